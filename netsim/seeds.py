@@ -1,0 +1,11 @@
+"""One seed decides everything, through separate streams that do not disturb each other."""
+
+import numpy as np
+
+# A stream's position is part of its seed: append, never reorder.
+_STREAMS = ("topology", "placement", "readings", "channel", "policy", "order", "faults", "shadowing")
+
+
+def stream(seed: int, name: str, *path: int) -> np.random.Generator:
+    """The generator for one concern; `path` tells batches, blocks and runs apart."""
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAMS.index(name), *path)))

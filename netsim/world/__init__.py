@@ -1,0 +1,1 @@
+"""What is true: the topology, the baseline and changed laws, and the readings drawn from them."""
