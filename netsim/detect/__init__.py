@@ -1,0 +1,1 @@
+"""What the fusion center knows: unit families, hypotheses, scores and policies."""

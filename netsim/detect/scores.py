@@ -1,0 +1,133 @@
+"""The score ξ of a unit: the log-likelihood ratio of its mixture of changed laws against its baseline."""
+
+import math
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from netsim.detect.hypotheses import Choices, Watch
+from netsim.world.baseline import Baseline
+from netsim.world.laws import Law
+from netsim.world.topology import Unit
+
+_LARGEST_READING = 1e75  # in standard units; its square is far from overflow
+LARGEST_SCORE = 1e6  # stands for infinity where one law rules a reading out
+
+
+class Mixture:
+    """The score of one kind of unit, on readings in standard units.
+
+    For Gaussian laws each hypothesis is a quadratic in (1, x₁, …, xₘ): `weights[h]` holds its
+    coefficients on the products listed in `terms`, the mixture weight included.
+    """
+
+    def __init__(self, baseline: Law, hypotheses: Sequence[Law]) -> None:
+        self.baseline, self.hypotheses = baseline, tuple(hypotheses)
+        self.gaussian = baseline.gaussian and all(law.gaussian for law in hypotheses)
+        self._hash = hash((baseline, self.hypotheses))
+        self._parts: dict[tuple[int, ...], Mixture | None] = {}
+        self._sparse: list[tuple[int, int, float]] | None = None
+        if self.gaussian:
+            self.terms = np.array(list(combinations_with_replacement(range(baseline.size + 1), 2))).T
+            before, twice = quadratic(baseline), 2 - (self.terms[0] == self.terms[1])
+            self.weights = np.array([(quadratic(law) - before)[*self.terms] * twice for law in hypotheses])
+            self.weights[:, 0] -= math.log(len(hypotheses))
+            if len(hypotheses) == 1 and baseline.size <= 4:
+                self._sparse = [t for t in zip(*self.terms.tolist(), self.weights[0].tolist()) if t[2]]
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mixture) and (self.baseline, self.hypotheses) == (
+            other.baseline,
+            other.hypotheses,
+        )
+
+    def __call__(self, values: Sequence[float]) -> float | None:
+        """The score of the readings that arrived (NaN is missing), or None if they carry no information."""
+        if not sum(map(abs, values)) < _LARGEST_READING:
+            arrived = tuple(place for place, value in enumerate(values) if value == value)
+            values = [max(-_LARGEST_READING, min(values[place], _LARGEST_READING)) for place in arrived]
+            if len(arrived) < self.baseline.size:
+                part = self.part(arrived)
+                return None if part is None else part(values)
+        x = (1.0, *values)
+        if self._sparse is not None:
+            total = 0.0
+            for i, j, weight in self._sparse:
+                total += weight * x[i] * x[j]
+            return total
+        if self.gaussian:
+            point = np.array(x)
+            return float(np.logaddexp.reduce(self.weights @ (point[self.terms[0]] * point[self.terms[1]])))
+        return float(self.of_rows(np.array([values]))[0])
+
+    def log_density(self, rows: np.ndarray) -> np.ndarray:
+        each = [law.log_density(rows) for law in self.hypotheses]
+        return np.logaddexp.reduce(each, axis=0) - math.log(len(each))
+
+    def of_rows(self, rows: np.ndarray) -> np.ndarray:
+        """The scores of many complete readings."""
+        if not self.gaussian:
+            with np.errstate(invalid="ignore"):
+                scores = self.log_density(rows) - self.baseline.log_density(rows)
+            # A reading that both sides rule out still cannot have come from the baseline.
+            return np.nan_to_num(scores, nan=LARGEST_SCORE).clip(-LARGEST_SCORE, LARGEST_SCORE)
+        scores = np.empty(len(rows))
+        batch = max(1, 200_000 // max(self.weights.shape))
+        for start in range(0, len(rows), batch):
+            part = rows[start : start + batch].T
+            points = np.vstack([np.ones(part.shape[1]), part])
+            each = self.weights @ (points[self.terms[0]] * points[self.terms[1]])
+            top = each.max(axis=0)
+            scores[start : start + batch] = top + np.log(np.exp(each - top).sum(axis=0))
+        return scores
+
+    def part(self, places: tuple[int, ...]) -> "Mixture | None":
+        """The score of some of the sensors by their marginal laws; None if no hypothesis changes them."""
+        if places not in self._parts:
+            before, after = self.baseline.of(places), [law.of(places) for law in self.hypotheses]
+            self._parts[places] = Mixture(before, after) if any(law != before for law in after) else None
+        return self._parts[places]
+
+
+def quadratic(law: Law) -> np.ndarray:
+    """The symmetric Q with log density = (1, x)ᵀ Q (1, x), up to the constant that all laws share."""
+    centring = np.column_stack([np.negative(law.shift), np.eye(law.size)])
+    form = -0.5 * centring.T @ np.linalg.solve(law.covariance, centring)
+    form[0, 0] -= 0.5 * np.linalg.slogdet(law.covariance)[1]
+    return form
+
+
+class Scorer:
+    """Scores any set of sensors on raw readings. Units with the same laws share one `Mixture`."""
+
+    def __init__(self, baseline: Baseline, watch: Watch) -> None:
+        self.baseline, self.watch = baseline, watch
+        self.uniform = baseline.dependence is None and not watch.per_sensor  # units differ only in size
+        self._by_size: dict[int, Mixture] = {}
+        self._by_laws = lru_cache(20_000)(self._mix)
+        self._by_unit = lru_cache(50_000)(self._look_up)
+
+    def _mix(self, baseline: Law, choices: Choices) -> Mixture:
+        return Mixture(baseline, self.watch.laws(baseline, choices))
+
+    def _look_up(self, unit: Unit) -> Mixture:
+        return self._by_laws(self.baseline.law(unit), self.watch.choices(unit))
+
+    def mixture(self, unit: Unit) -> Mixture:
+        if not self.uniform:
+            return self._by_unit(unit)
+        if len(unit) not in self._by_size:
+            self._by_size[len(unit)] = self._look_up(unit)
+        return self._by_size[len(unit)]
+
+    def score(self, unit: Unit, readings: Sequence[float]) -> float | None:
+        """ξ for the readings of `unit`, in its order. NaN is a missing reading; None is an empty step."""
+        if not self.baseline.standard:
+            mean, deviation = self.baseline.mean, self.baseline.deviation
+            readings = [(value - mean[k]) / deviation[k] for k, value in zip(unit, readings)]
+        return self.mixture(unit)(readings)
