@@ -1,0 +1,1 @@
+"""The SimPy deployment: sensors, fusion center, links, routing, energy and faults."""

@@ -1,0 +1,115 @@
+"""One run in SimPy: sensor processes, and the fusion center that polls them.
+
+Step n lasts from (n − 1)·period to n·period. The center sends its requests as the step opens and
+scores what has arrived as it closes. Links deliver strictly before the close or not at all, so no
+result rests on the order of events at one instant.
+"""
+
+import math
+from collections.abc import Callable, Generator, Iterable, Sequence
+from typing import Protocol
+
+import simpy
+
+from netsim.detect.policy import Policy, Referee
+from netsim.world.topology import Unit
+from netsim.world.world import Field
+
+Process = Generator[simpy.Event, object, None]
+Deliver = Callable[[], object]
+Observer = Callable[[int, Unit, Sequence[float], Policy, bool], None]  # step, unit, readings, policy, alarm
+
+
+class Links(Protocol):
+    """Carries requests out and replies back."""
+
+    period: float
+
+    def open_step(self, step: int) -> str | None:
+        """Begin a step, or say why no further one can bring news."""
+
+    def request(self, sensor: int, deliver: Deliver) -> None:
+        """Send a request, and call `deliver` if it arrives."""
+
+    def reply(self, sensor: int) -> Generator[simpy.Event, object, bool] | None:
+        """The journey of a reply, to be yielded from: True if it arrived. None means at once."""
+
+
+class IdealLinks:
+    """Every packet arrives at once and costs nothing."""
+
+    period = 1.0
+
+    def open_step(self, step: int) -> None:
+        return None
+
+    def request(self, sensor: int, deliver: Deliver) -> None:
+        deliver()
+
+    def reply(self, sensor: int) -> None:
+        return None
+
+
+class Sensor:
+    """Sleeps until it is called, takes its reading, and sends it back."""
+
+    __slots__ = ("_called", "place")
+
+    def __init__(self, center: "FusionCenter", index: int) -> None:
+        self.place = 0  # in the unit being read
+        self._called = center.env.event()
+        center.env.process(self._life(center, index))
+
+    def call(self) -> None:
+        self._called.succeed()
+
+    def _life(self, center: "FusionCenter", index: int) -> Process:
+        while True:
+            yield self._called
+            self._called = simpy.Event(center.env)
+            # This step's inbox: a late reply could never land in a later one.
+            inbox, place, reading = center.inbox, self.place, center.truth[self.place]
+            journey = center.links.reply(index)
+            if journey is None or (yield from journey):
+                inbox[place] = reading
+
+
+class FusionCenter:
+    """Polls the sensors that its policy names, within the budget, until an alarm or the horizon."""
+
+    def __init__(
+        self, env: simpy.Environment, links: Links, field: Field, policy: Policy, referee: Referee
+    ) -> None:
+        self.env, self.links = env, links
+        self._field, self._policy, self._referee = field, policy, referee
+        self.truth: list[float] = []
+        self.inbox: list[float] = []
+        self.steps = 0
+        self.ended: str | None = None  # why the links stopped the run
+
+    def watch(self, threshold: float, horizon: int, restart: bool, observers: Iterable[Observer]) -> Process:
+        env, links, policy, referee = self.env, self.links, self._policy, self._referee
+        sensors: dict[int, Sensor] = {}  # each starts when first called, so idle ones cost nothing
+        for step in range(1, horizon + 1):
+            self.ended = links.open_step(step)
+            if self.ended:
+                return
+            unit = referee.ask()
+            # Drawn whether or not the requests arrive, so the channel never disturbs the readings.
+            self.truth = self._field.read(step, unit)
+            self.inbox = inbox = [math.nan] * len(unit)
+            for place, index in enumerate(unit):
+                sensor = sensors.get(index)
+                if sensor is None:
+                    sensor = sensors[index] = Sensor(self, index)
+                sensor.place = place
+                links.request(index, sensor.call)
+            yield simpy.Timeout(env, step * links.period - env.now)
+            alarm = referee.tell(inbox) >= threshold
+            self.steps = step
+            for observe in observers:
+                observe(step, unit, inbox, policy, alarm)
+            if alarm:
+                if not restart:
+                    return
+                policy.reset()

@@ -1,0 +1,158 @@
+"""The radio network during one run: it carries the fusion center's polls, wears out and heals."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Generator
+
+import numpy as np
+import simpy
+
+from netsim.detect.family import Family, Subsets
+from netsim.network.channel import BurstyChannel, Channel
+from netsim.network.deployment import Deliver, Process
+from netsim.network.energy import Meter
+from netsim.network.faults import Faults
+from netsim.network.mac import Csma, Scheduled
+from netsim.network.plan import REPLY, REQUEST, Plan
+from netsim.network.routing import Hop, routes
+from netsim.network.traffic import Traffic
+
+_QUIET_STEPS = 10_000  # beyond a few cycles, a network that has brought nothing for so long is given up
+
+WORKING, UNREACHABLE, FAILED, DEAD = range(4)
+STATES = ("working", "unreachable", "failed", "dead")
+
+
+def observable_share(units: Family, least: int, heard: np.ndarray) -> float:
+    """The share of the units in which at least `least` sensors are `heard`, so that a score is possible."""
+    if heard.all():
+        return 1.0
+    if isinstance(units, Subsets):
+        good, bad = int(heard.sum()), int((~heard).sum())
+        ways = (math.comb(good, k) * math.comb(bad, units.size - k) for k in range(least, units.size + 1))
+        return sum(ways) / units.count
+    flags = heard.tolist()
+    return sum(sum(map(flags.__getitem__, unit)) >= least for unit in units) / units.count
+
+
+class Mesh:
+    """Implements `Links`. Failures, deaths and new routes take effect between steps, at no cost.
+
+    `on_change(step, states, links_down)` hears of each new state of the nodes and links.
+    """
+
+    def __init__(
+        self,
+        env: simpy.Environment,
+        plan: Plan,
+        watched: Family,
+        least: int,
+        patience: int,
+        rngs: tuple[np.random.Generator, np.random.Generator],
+        on_change: Callable[[int, np.ndarray, frozenset[int]], None] | None = None,
+    ) -> None:
+        self.period, self.plan = plan.period, plan
+        self._env, self._watched, self._least, self._on_change = env, watched, least, on_change
+        self._channel = BurstyChannel(rngs[0], plan.burst) if plan.burst else Channel(rngs[0])
+        self._faults, self._meter = Faults(plan, rngs[1]), Meter(plan)
+        self._mac = (Csma if plan.csma else Scheduled)(env, plan, self._channel, self._meter)
+        self._nodes_down: frozenset[int] = frozenset()
+        self._hopeless = False
+        self._called_at: dict[int, float] = {}
+        self._longest_silence = _QUIET_STEPS + 3 * patience * watched.count
+        self._last_news = self._replies = 0
+        self._unrouted = self._readings = 0
+        self.requested: Counter[int] = Counter()
+        self.delivered: Counter[int] = Counter()
+        self._latency = self._worst_latency = 0.0
+        power, frame = plan.power, max(plan.airtime) + plan.ack_time
+        self._frame_joules = frame * (power.send + power.receive)
+        # CSMA also spends energy on listening that leads to no transmission.
+        self._step_joules = plan.period * power.receive * plan.csma
+
+    def open_step(self, step: int) -> str | None:
+        if self._replies >= self._least or self._faults.repairs_scripted:
+            self._last_news = step - 1
+        self._replies, self._channel.step = 0, step
+        self._mac.open_step()
+        activity = self._mac.transmissions * self._frame_joules + self._readings * self.plan.power.sense
+        died = self._meter.exhausted((step - 1) * self.period, activity + step * self._step_joules)
+        if self._faults.advance(step) or died or step == 1:
+            self._heal(step)
+        if self._hopeless and not self._faults.repairs_pending:
+            if not self.routes.reachable.any():
+                return "no gateway is working"
+            late = (self.routes.reachable & ~self.routes.in_time).any()
+            return f"no unit can be read{' within the period' if late else ''}: too many sensors are dead or cut off"
+        if step - self._last_news > self._longest_silence:
+            return f"no unit's readings arrived in {self._longest_silence:,} steps"
+        return None
+
+    def _heal(self, step: int) -> None:
+        failed, links_down = self._faults.down(links=False), self._faults.down(links=True)
+        down = failed.union(self._meter.deaths)
+        for node in down ^ self._nodes_down:
+            self._meter.switch(node, node not in down, (step - 1) * self.period)
+        self._nodes_down, self.routes = down, routes(self.plan, down, links_down)
+        heard = self.routes.in_time[: self.plan.sensors]
+        if isinstance(self._watched, Subsets):
+            self._hopeless = heard.sum() < self._least
+        else:
+            self._hopeless = not any(sum(heard[k] for k in unit) >= self._least for unit in self._watched)
+        if self._on_change is not None:
+            states = np.where(self.routes.reachable, WORKING, UNREACHABLE)
+            states[list(failed)], states[list(self._meter.deaths)] = FAILED, DEAD
+            self._on_change(step, states, links_down)
+
+    def request(self, sensor: int, deliver: Deliver) -> None:
+        self.requested[sensor] += 1
+        if (paths := self.routes.paths(sensor)) is None:
+            self._unrouted += 1
+        else:
+            self._env.process(self._request(sensor, paths[REQUEST], deliver))
+
+    def _request(self, sensor: int, hops: list[Hop], deliver: Deliver) -> Process:
+        arrival = yield from self._mac.carry(hops, self.plan.airtime[REQUEST], 0.0)
+        if arrival is not None:
+            self._called_at[sensor] = arrival
+            deliver()
+
+    def reply(self, sensor: int) -> Generator[simpy.Event, object, bool]:
+        self._meter.readings[sensor] += 1
+        self._readings += 1
+        paths = self.routes.paths(sensor)
+        assert paths is not None
+        arrival = yield from self._mac.carry(paths[REPLY], self.plan.airtime[REPLY], self._called_at[sensor])
+        if arrival is None:
+            return False
+        self.delivered[sensor] += 1
+        self._replies += 1
+        self._latency += arrival
+        self._worst_latency = max(self._worst_latency, arrival)
+        return True
+
+    def traffic(self, steps: int, units: Family) -> Traffic:
+        """The totals of a run that has ended after `steps`."""
+        mac, meter = self._mac, self._meter
+        counts = Counter(
+            requested=self.requested.total(),
+            delivered=self.delivered.total(),
+            lost=mac.dropped["lost"],
+            late=mac.dropped["late"],
+            unrouted=self._unrouted,
+            transmissions=mac.transmissions,
+            collisions=mac.collisions,
+        )
+        return Traffic(
+            runs=1,
+            seconds=steps * self.period,
+            counts=counts,
+            latency=self._latency,
+            worst_latency=self._worst_latency,
+            joules=meter.joules(steps * self.period),
+            first_deaths=[min(meter.deaths.values())] if meter.deaths else [],
+            observable=observable_share(units, self._least, self.routes.in_time[: self.plan.sensors]),
+            unreachable=set(np.flatnonzero(~self.routes.reachable[: self.plan.sensors]).tolist())
+            - self._nodes_down,
+            down=set(self._nodes_down),
+        )

@@ -1,0 +1,92 @@
+"""All that is fixed about a radio network before a run starts.
+
+Its nodes are the sensors 0…K−1, followed by any that only relay or collect.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from netsim.world.topology import SensorId
+
+REQUEST, REPLY = 0, 1
+
+
+@dataclass(frozen=True)
+class Power:
+    """Watts, and joules per reading."""
+
+    send: float
+    receive: float
+    idle: float
+    sense: float
+
+
+@dataclass(frozen=True)
+class Outage:
+    """A node or a link is down in the steps after `time`, up to and including `until`."""
+
+    of_link: bool
+    index: int
+    time: int
+    until: float = math.inf
+
+
+@dataclass(frozen=True)
+class Wear:
+    """Chances per step."""
+
+    failure: float = 0.0
+    recovery: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Link l joins `ends[l]`. Its two directions are the arcs 2l (first end to second) and 2l + 1."""
+
+    names: list[SensorId]
+    sensors: int
+    gateways: tuple[int, ...]
+    ends: np.ndarray
+    delivery: np.ndarray  # [REQUEST or REPLY, arc]: the chance that one transmission arrives
+    routing: str
+    csma: bool
+    burst: float | None
+    retries: int
+    period: float
+    bitrate: float
+    airtime: tuple[float, float]  # seconds, of a request and a reply
+    ack_time: float
+    power: Power
+    battery: np.ndarray  # joules per node; infinite for mains power
+    outages: tuple[Outage, ...] = ()
+    node_wear: Wear = Wear()
+    link_wear: Wear = Wear()
+
+    @cached_property
+    def arcs(self) -> dict[tuple[int, int], int]:
+        return {pair: arc for arc, pair in enumerate(map(tuple, self.arc_ends.tolist()))}
+
+    @cached_property
+    def arc_ends(self) -> np.ndarray:
+        return np.column_stack([self.ends, self.ends[:, ::-1]]).reshape(-1, 2)
+
+    @property
+    def round_trip(self) -> float:
+        """The least time that one hop adds to a request and its reply."""
+        return sum(self.airtime) + 2 * self.ack_time
+
+    @property
+    def faultless(self) -> bool:
+        return not (self.outages or self.node_wear.failure or self.link_wear.failure)
+
+    @cached_property
+    def steady(self) -> "Plan":
+        """The network in a state that can last, as a false-alarm rate needs: no battery runs out, and
+        only failures that hold from the start or keep being repaired remain."""
+        node, link = (wear if wear.recovery else Wear() for wear in (self.node_wear, self.link_wear))
+        lasting = tuple(outage for outage in self.outages if (outage.time, outage.until) == (0, math.inf))
+        endless = np.full(len(self.names), math.inf)
+        return replace(self, battery=endless, outages=lasting, node_wear=node, link_wear=link)
