@@ -1,0 +1,1 @@
+"""The edge: scenarios, tables, site files and saved results."""

@@ -1,0 +1,87 @@
+"""What a cell of a table holds, however it is spelt."""
+
+import re
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from netsim.errors import InputError
+
+MISSING = frozenset(
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "#n/a", "<na>", "-", "--", "—", "–", "?"]
+    + ["inf", "-inf", "+inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!"]
+)
+_SPACING = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
+_NUMBER = re.compile(r"[-+]?(\d{1,3}( \d{3})+[.,]?\d*|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+_CLOCK = re.compile(
+    r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}.*|\d{1,2}:\d\d.*|\w{3,9} \d+, \d{4}.*"
+)
+
+
+def tidy(cell: str) -> str:
+    return cell.strip().translate(_SPACING)
+
+
+def is_missing(cell: str) -> bool:
+    return cell.strip().lower() in MISSING
+
+
+def is_number(cell: str) -> bool:
+    return bool(_NUMBER.fullmatch(tidy(cell))) and not is_clock(cell)
+
+
+def is_clock(cell: str) -> bool:
+    """Whether it looks like a date or a time of day."""
+    cell = cell.strip()
+    return bool(_CLOCK.fullmatch(cell)) and not re.fullmatch(r"\d{1,3}([. ]\d{3})+([.,]\d+)?", cell)
+
+
+def is_value(cell: str) -> bool:
+    return is_number(cell) or is_clock(cell)
+
+
+def simplified(name: str) -> str:
+    """A column name without case, spacing, punctuation or a unit in brackets."""
+    return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", name).lower())
+
+
+@dataclass(frozen=True)
+class Numbers:
+    """How a file writes its numbers. The other of '.' and ',' may group thousands."""
+
+    decimal: str = "."
+
+    @classmethod
+    def detect(cls, cells: Iterable[str], option: str) -> "Numbers":
+        numbers = [tidy(cell) for cell in cells if is_number(cell)]
+        proof, doubtful = {".": "", ",": ""}, ""
+        for number in numbers:
+            mark = max(".,", key=number.rfind)
+            if mark not in number:
+                continue
+            if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", number):
+                proof[mark] = number
+            elif mark == "," and number.count(",") == 1:
+                doubtful = number
+        if proof["."] and proof[","]:
+            raise InputError(
+                f"the file has both '{proof['.']}' and '{proof[',']}'. Use one decimal mark throughout."
+            )
+        if doubtful and not any(proof.values()):
+            raise InputError(
+                f"the comma in '{doubtful}' may mark decimals or thousands. Settle it with {option}."
+            )
+        return cls("," if proof[","] else ".")
+
+    def parse(self, cell: str) -> float | None:
+        """The number, or None for anything else."""
+        if not is_number(cell):
+            return None
+        text, group = tidy(cell).replace(" ", ""), "." if self.decimal == "," else ","
+        if group in text and not re.fullmatch(
+            rf"[-+]?\d{{1,3}}(\{group}\d{{3}})+(\{self.decimal}\d*)?", text
+        ):
+            return None
+        try:
+            return float(text.replace(group, "").replace(",", "."))
+        except ValueError:
+            return None

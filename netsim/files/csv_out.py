@@ -1,0 +1,70 @@
+"""The CSV tables of a result. Users' text stays text when a spreadsheet opens them."""
+
+import csv
+import json
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
+_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time")
+
+
+def as_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return f"'{text}" if text.startswith(_RISKY) and not re.fullmatch(r"-\d+", text) else text
+
+
+def _from_text(cell: Any) -> Any:
+    return cell[1:] if isinstance(cell, str) and cell.startswith("'") else cell
+
+
+def _cell(value: Any) -> Any:
+    if isinstance(value, list | tuple | dict):
+        return json.dumps(value, ensure_ascii=False)
+    return as_text(value) if isinstance(value, str) else None if value != value else value
+
+
+class TableWriter:
+    """Streams rows to a file. A key that a row lacks is an empty cell."""
+
+    def __init__(self, path: Path, columns: Sequence[str]) -> None:
+        self._columns, self._file = columns, path.open("w", encoding="utf-8", newline="")
+        self._writer = csv.writer(self._file, lineterminator="\n")
+        self._writer.writerow(map(as_text, columns))
+
+    def write(self, row: Mapping[str, Any]) -> None:
+        self._writer.writerow([_cell(row.get(column)) for column in self._columns])
+
+    def close(self) -> None:
+        self._file.close()
+
+
+def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None) -> None:
+    if columns is None:
+        rows = list(rows)
+        columns = list(dict.fromkeys(key for row in rows for key in row))
+    with closing(TableWriter(path, columns)) as table:
+        for row in rows:
+            table.write(row)
+
+
+def read_table(path: Path, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+    """A table as written here. Sensor ids are always text, so '007' and 'NA' survive."""
+    import pandas as pd
+
+    with path.open(encoding="utf-8", newline="") as file:
+        header = next(csv.reader(file))
+    types = {name: "category" if "_" in name else str for name in header if _TEXT_COLUMN.fullmatch(name)}
+    frame = pd.read_csv(path, dtype=types, usecols=columns, keep_default_na=False, na_values=[""])
+    for name in frame.columns:
+        if isinstance(frame[name].dtype, pd.CategoricalDtype):
+            frame[name] = frame[name].cat.rename_categories(_from_text)
+        elif not pd.api.types.is_numeric_dtype(frame[name]):
+            frame[name] = frame[name].map(_from_text)
+    return frame.rename(columns=_from_text)

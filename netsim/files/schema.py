@@ -1,0 +1,213 @@
+"""The scenario format. The descriptions here are the scenario reference in the manual."""
+
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+
+def _word(value: Any) -> Any:
+    return value.strip().lower().replace("_", "-").replace(" ", "-") if isinstance(value, str) else value
+
+
+def _as_list(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _key(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+Word = BeforeValidator(_word)
+Id = int | str
+Rho = Annotated[float, Field(gt=-1, lt=1)]
+Shift = Annotated[float, Field(ge=-1e3, le=1e3)]
+Scale = Annotated[float, Field(ge=1e-3, le=1e3)]
+Positive = Annotated[float, Field(gt=0)]
+Distribution = dict[str, float | str]
+LONGEST = 10**15
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+
+class SiteFile(Section):
+    """The keys that say how to read a site file."""
+
+    range: float | None = _key(None, "Link every pair of positions at most this many metres apart.", gt=0)
+    format: Annotated[
+        Literal["graphml", "gml", "json", "edges", "matrix", "positions", "latlon", "links"] | None, Word
+    ] = _key(None, "The form of the file, where it is not recognised.")
+    min_delivery: float = _key(0.0, "A measured link counts if delivery is above this both ways.", ge=0, lt=1)
+    separator: str | None = _key(None, "`comma`, `semicolon`, `tab`, `space`, `bar` or one character.")
+    decimal: str | None = _key(None, "`point` or `comma`.")
+    header: bool | None = _key(None, "Whether the table's first row holds names.")
+    encoding: str | None = _key(None, "The code page of a file that is not Unicode.")
+    sheet: str | None = _key(None, "The sheet of an xlsx workbook.")
+
+
+class TopologySection(SiteFile):
+    kind: Annotated[
+        Literal["line", "ring", "grid", "blocks", "star", "tree", "complete", "random-geometric", "file"],
+        Word,
+    ] = _key(..., "The shape. Generated sensors are named 1…K.")
+    sensors: int | None = _key(None, "K, for every kind but `grid` and `file`.", ge=1)
+    rows: int | None = _key(None, "Of a `grid`.", ge=1)
+    columns: int | None = _key(None, "Of a `grid`.", ge=1)
+    block_size: int | None = _key(None, "Sensors in each of the `blocks`.", ge=1)
+    branching: int = _key(2, "Children per sensor of a `tree`.", ge=1)
+    spacing: float = _key(1.0, "Metres between neighbours in a `line`, `ring` or `grid`.", gt=0, le=1e7)
+    side: float = _key(1.0, "Side of the `random-geometric` square, in metres.", gt=0, le=1e7)
+    path: str | None = _key(None, "The site file, relative to the scenario.")
+
+
+class BaselineSection(Section):
+    mean: float | list[float] | dict[str, float] = _key(
+        0.0, "One number, a list in sensor order, or a table by id (with an optional `default`)."
+    )
+    deviation: Positive | list[Positive] | dict[str, Positive] = _key(
+        1.0, "Standard deviations, given likewise."
+    )
+    correlation: list[list[float]] | str | None = _key(None, "A K × K correlation matrix, or a file of one.")
+    decay_length: float | None = _key(
+        None, "Correlation exp(−distance / this): metres where sensors have positions, otherwise hops.", gt=0
+    )
+    coupling: Rho | None = _key(None, "Strength of a Markov field on the graph, between −1 and 1.")
+    distribution: Distribution | None = _key(
+        None, 'A scipy.stats marginal in place of N(0, 1), such as `{name = "gamma", a = 2}`.'
+    )
+
+
+class ChangeSection(Section):
+    kind: Annotated[Literal["correlation", "mean", "variance", "distribution", "none"], Word] = _key(
+        ..., "What changes."
+    )
+    time: int = _key(0, "ν. Step ν + 1 is the first changed one.", ge=0, le=LONGEST)
+    rho: Rho | list[Rho] | None = _key(None, "The new correlation within a group: one, or one per group.")
+    shift: Shift | list[Shift | list[Shift]] | None = _key(
+        None, "The change of mean, in baseline deviations: one, one per group, or a list per group."
+    )
+    scale: Scale | list[Scale | list[Scale]] | None = _key(
+        None, "The factor on the standard deviation (not the variance), given likewise."
+    )
+    distribution: Distribution | list[Distribution | list[Distribution]] | None = _key(
+        None, "The new scipy.stats marginal, given likewise."
+    )
+    groups: list[list[Id]] | None = _key(None, "The sensors that change, by id.")
+    place: Annotated[Literal["edge", "block", "neighborhood", "anywhere"] | None, Word] = _key(
+        None, "Instead of `groups`: draw one group per run, and one of the listed values."
+    )
+    size: int | None = _key(None, "Sensors in a drawn `anywhere`, `neighborhood` or `block` group.", ge=1)
+
+
+class DetectorSection(Section):
+    policy: str = _key("round-robin", "`round-robin`, `pooled`, `cyclic`, `random`, `tras` or `full`.")
+    budget: int | None = _key(
+        None, "m, the sensors read per step. Default: 2 for a correlation, else 1.", ge=1
+    )
+    units: str | list[list[Id]] = _key(
+        "all",
+        "`all`, `edges`, `blocks`, `cliques`, `connected`, `matching`, `cover`, or a list of lists of ids.",
+    )
+    order: Annotated[Literal["natural", "shuffle", "given"], Word] | list[list[Id]] = _key(
+        "natural",
+        "`natural` (or `given`) keeps the family's order, `shuffle` follows the seed, a list goes first.",
+    )
+    watch: Annotated[Literal["correlation", "mean", "variance", "distribution"] | None, Word] = _key(
+        None, "The kind of change looked for. Default: the change's."
+    )
+    rho: Rho | list[Rho] | None = _key(None, "The plausible correlations. Default: the change's.")
+    shift: Shift | list[Shift] | dict[str, Shift | list[Shift]] | None = _key(
+        None, "The plausible shifts, or a table of them by id (with an optional `default`)."
+    )
+    scale: Scale | list[Scale] | dict[str, Scale | list[Scale]] | None = _key(
+        None, "The plausible factors on the deviation, given likewise."
+    )
+    distribution: Distribution | list[Distribution] | None = _key(None, "The plausible new marginals.")
+    hypotheses: Annotated[Literal["patterns", "cliques", "single", "whole"] | None, Word] = _key(
+        None, "How values combine within a unit. Default: `whole` for `blocks` units, else `patterns`."
+    )
+    gamma: float | None = _key(None, "γ: a threshold that keeps the ARL at γ or more.", gt=1, le=1e18)
+    arl: float | None = _key(None, "Calibrate the threshold to this true ARL.", gt=1, le=1e18)
+    threshold: float | None = _key(None, "A itself. Give exactly one of these three.", gt=0, le=1e5)
+    delta: float = _key(0.1, "Δ, which `tras` adds to each unread sensor.", ge=0, le=100)
+    top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
+
+
+class FailureEntry(Section):
+    sensor: Id | None = _key(None, "The sensor that fails, or")
+    link: list[Id] | None = _key(
+        None, "the two ends of the radio link that does.", min_length=2, max_length=2
+    )
+    time: int = _key(0, "Its last working step.", ge=0, le=LONGEST)
+    recover: int | None = _key(None, "Its last failed step. Default: it never recovers.", ge=1, le=LONGEST)
+
+
+class NetworkSection(SiteFile):
+    routing: Annotated[Literal["direct", "hops", "etx"] | None, Word] = _key(
+        None, "Default: `etx` with gateways, radio links or a loss model, else `direct`."
+    )
+    gateways: Annotated[list[Id], BeforeValidator(_as_list)] | None = _key(
+        None, "Mains-powered sensors wired to the fusion center. Multi-hop default: the first sensor."
+    )
+    links: str | None = _key(None, "A site file with the radio links, where they differ from the topology's.")
+    loss: Annotated[float, Field(ge=0, le=1)] | Annotated[Literal["measured", "radio"], Word] | None = _key(
+        None, "Per transmission. Default: `measured` where the links were, else 0."
+    )
+    burst: float | None = _key(None, "Mean length of an outage in steps; makes the loss two-state.", ge=1)
+    retries: int = _key(0, "Further tries per hop.", ge=0, le=100)
+    patience: int = _key(3, "Empty steps in a row before the fusion center leaves a unit.", ge=1)
+    period: float = _key(1.0, "Seconds per step, and so the deadline for replies.", ge=1e-6, le=1e7)
+    mac: Annotated[Literal["schedule", "csma"], Word] = _key(
+        "schedule", "Collision-free, or CSMA with backoff."
+    )
+    bitrate: float = _key(250_000.0, "Bits per second.", gt=0)
+    request_bytes: int = _key(20, "A request frame, headers included.", ge=1)
+    reply_bytes: int = _key(20, "A reply frame.", ge=1)
+    ack_bytes: int = _key(11, "An acknowledgement, sent only when `retries` is above 0.", ge=0)
+    battery: Positive | dict[str, Positive] = _key(
+        18_720.0, "Joules: one number, or a table by id (with an optional `default`)."
+    )
+    send_mw: float = _key(57.42, "Power while sending, in milliwatts.", ge=0)
+    receive_mw: float = _key(62.0, "Power while receiving.", ge=0)
+    idle_mw: float = _key(1.4, "Power otherwise.", ge=0)
+    sense_mj: float = _key(
+        0.02, "Energy per reading, in millijoules. Set it from your sensor's data sheet.", ge=0
+    )
+    transmit_dbm: float = _key(0.0, "Radio model: output power.", ge=-100, le=100)
+    sensitivity_dbm: float = _key(-95.0, "Radio model: the weakest signal received.", ge=-300, le=100)
+    noise_dbm: float = _key(-100.0, "Radio model: noise floor.", ge=-300, le=100)
+    path_loss_db: float = _key(55.0, "Radio model: path loss at 1 m.", ge=0, le=300)
+    path_loss_exponent: float = _key(2.4, "Radio model: n in 10·n·log₁₀(distance).", gt=0, le=10)
+    shadowing_db: float = _key(
+        4.0, "Radio model: deviation of the shadowing, drawn once per link.", ge=0, le=50
+    )
+    failures: list[FailureEntry] = _key([], "Scripted failures: `[[network.failures]]` entries.")
+    sensor_failure: float = _key(0.0, "Chance per step that a sensor (not a gateway) fails.", ge=0, le=1)
+    sensor_recovery: float = _key(0.0, "Chance per step that it comes back.", ge=0, le=1)
+    link_failure: float = _key(0.0, "Chance per step that a radio link fails.", ge=0, le=1)
+    link_recovery: float = _key(0.0, "Chance per step that it comes back.", ge=0, le=1)
+
+
+class Spec(Section):
+    seed: int = _key(0, "Decides everything that is random.", ge=0, lt=2**63)
+    horizon: int | None = _key(
+        None, "Most steps in one run. Default: ν + 10⁶, or ν + 10⁸ on the compiled engine.", ge=1, le=LONGEST
+    )
+    restart: bool = _key(False, "In `run`, go on after each alarm until the horizon.")
+    topology: TopologySection
+    baseline: BaselineSection = BaselineSection.model_validate({})
+    change: ChangeSection = ChangeSection.model_validate({"kind": "none"})
+    detector: DetectorSection
+    network: NetworkSection | None = None
+
+
+SECTIONS: dict[str, type[Section]] = {
+    "": Spec,
+    "topology": TopologySection,
+    "baseline": BaselineSection,
+    "change": ChangeSection,
+    "detector": DetectorSection,
+    "network": NetworkSection,
+    "network.failures": FailureEntry,
+}
