@@ -1,0 +1,1 @@
+"""Answers without simulation: exact run lengths, thresholds, information numbers and bounds."""
