@@ -1,0 +1,92 @@
+"""Random normals, log and exp in plain arithmetic, which LLVM turns into SIMD code.
+
+A call into libm or into NumPy's generator would stop a loop from being vectorised. The functions
+here are good to about 10⁻¹³, and the tests hold them against NumPy and SciPy.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from numba import njit
+
+# Kernels allocate nothing, so they run without reference counting, which would cost more than a step.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+kernel = njit(cache=True, **_OPTIONS)
+inlined = njit(cache=True, forceinline=True, **_OPTIONS)
+
+_GOLDEN = np.uint64(0x9E3779B97F4A7C15)
+_ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
+_ROOT_HALF = np.int64(0x3FE6A09E667F3BCD)
+_ROUNDING = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_LOG_2 = math.log(2)
+_ATANH = tuple(2 / k for k in range(17, 0, -2))
+_EXP = tuple(1 / math.factorial(k) for k in range(11, -1, -1))
+_SINE = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(13, 0, -2))
+_COSINE = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(14, -1, -2))
+
+
+@inlined
+def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    total = coefficients[0]
+    for place in range(1, len(coefficients)):
+        total = total * x + coefficients[place]
+    return total
+
+
+@inlined
+def log(x: float) -> float:
+    """For normal x > 0."""
+    bits = np.float64(x).view(np.int64)
+    exponent = (bits - _ROOT_HALF) >> 52
+    mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # in [√½, √2)
+    s = (mantissa - 1) / (mantissa + 1)
+    return np.int32(exponent) * _LOG_2 + s * _polynomial(s * s, _ATANH)
+
+
+@inlined
+def exp(x: float) -> float:
+    """For x ≤ 0."""
+    x = x if x > -700.0 else -700.0
+    shifted = x * (1 / _LOG_2) + _ROUNDING
+    power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
+    return power * _polynomial(x - (shifted - _ROUNDING) * _LOG_2, _EXP)
+
+
+@inlined
+def _bits(counter: np.uint64) -> np.uint64:
+    """SplitMix64 (Steele, Lea and Flood). Each output depends on a counter alone, so lanes are independent."""
+    z = counter * _GOLDEN
+    z = (z ^ (z >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    z = (z ^ (z >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return z ^ (z >> np.uint64(31))
+
+
+@inlined
+def _one_to_two(bits: np.uint64) -> float:
+    return np.uint64((bits >> np.uint64(12)) | _ONE).view(np.float64)
+
+
+@inlined
+def uniform(counters: np.ndarray, which: int) -> float:
+    counters[which] += np.uint64(1)
+    return _one_to_two(_bits(counters[which])) - 1.0
+
+
+@kernel
+def fill_normals(normals: np.ndarray, counters: np.ndarray) -> None:
+    """Box–Muller. The angle is drawn in one quadrant, and two spare bits turn it into any of the four."""
+    half = len(normals) // 2
+    first, second, start = normals[:half], normals[half:], counters[0]
+    for k in range(half):
+        counter = start + np.uint64(2 * k)
+        radius = math.sqrt(-2.0 * log(2.0 - _one_to_two(_bits(counter))))
+        bits = _bits(counter + np.uint64(1))
+        angle = (_one_to_two(bits) - 1.5) * (math.pi / 2)
+        across = radius * angle * _polynomial(angle * angle, _SINE)
+        along = radius * _polynomial(angle * angle, _COSINE)
+        along = -along if bits & np.uint64(1) else along
+        swap = (bits & np.uint64(2)) != 0
+        first[k] = across if swap else along
+        second[k] = along if swap else across
+    counters[0] = start + np.uint64(2 * half)

@@ -1,0 +1,220 @@
+"""From `gamma`, `arl` or `threshold` to the threshold A, exactly where possible and otherwise by simulation."""
+
+import math
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from netsim.detect.pooled import Pooled
+from netsim.detect.round_robin import RoundRobin
+from netsim.errors import InputError, NotApplicable
+from netsim.experiments.pool import Pool
+from netsim.experiments.setup import Setup
+from netsim.experiments.simulate import CALIBRATION, PILOT, Job, Outcomes, simulate_all
+from netsim.phrases import figure
+
+if TYPE_CHECKING:
+    from netsim.analysis.exact import ExactEngine
+
+_FEWEST_RUNS = 100
+_ASYMPTOTIC = 5.0  # from this threshold on, a CUSUM's ARL is a constant times e^A to within 4%
+
+
+@dataclass(frozen=True)
+class _Effort:
+    steps: float  # aimed at, for one calibration
+    most_runs: int
+    longest: float  # the ARL beyond which it extrapolates if it may
+    limit: float  # and beyond which it refuses
+
+
+_EFFORT = {True: _Effort(4e7, 4_000, 1e5, 1e8), False: _Effort(2e5, 1_000, 3e3, 2e5)}  # by whether compiled
+
+
+@dataclass(frozen=True)
+class Threshold:
+    value: float
+    basis: str  # given, guarantee, exact or simulation
+    arl: float | None = None
+    arl_se: float | None = None
+    arl_at: Callable[[float], float] | None = None  # at lower thresholds
+    warnings: Sequence[str] = field(default_factory=tuple)
+
+    def summary(self) -> dict[str, Any]:
+        calibration = None if self.arl is None else {"arl": self.arl, "se": self.arl_se}
+        return {"threshold": self.value, "threshold_basis": self.basis, "calibration": calibration}
+
+
+def known_threshold(setup: Setup) -> Threshold | None:
+    """The scenario's threshold, if it can be had without simulation."""
+    section = setup.scenario.spec.detector
+    if section.threshold is not None:
+        return Threshold(section.threshold, "given")
+    if section.gamma is not None:
+        safe = setup.policy.safe_threshold(setup.setting, section.gamma)
+        return None if safe is None else Threshold(safe, "guarantee")
+    return _exactly(setup, lambda engine: engine.calibrate(section.arl or 0))
+
+
+def threshold_of(setup: Setup, pool: Pool) -> Threshold:
+    """A policy with no guarantee has its `gamma` read as an ARL."""
+    section = setup.scenario.spec.detector
+    return known_threshold(setup) or calibrate(setup, section.arl or section.gamma or 0, pool)
+
+
+def _exactly(setup: Setup, find: "Callable[[ExactEngine], float]") -> Threshold | None:
+    with suppress(NotApplicable):
+        if setup.quiet.as_if_ideal:
+            engine = setup.ideal_exact
+            value = find(engine)
+            arl = engine.arl(value).first
+            return Threshold(value, "exact", arl, 0.0, lambda level: engine.arl(level).first, _wear(setup))
+    return None
+
+
+def _wear(setup: Setup) -> list[str]:
+    plan = setup.network
+    if plan is None or (plan.outages, plan.node_wear, plan.link_wear) == (
+        plan.steady.outages, plan.steady.node_wear, plan.steady.link_wear
+    ):  # fmt: skip
+        return []
+    return ["The ARL is that of the network before it wears out: later or unrepaired failures are left out."]
+
+
+def _quiet_job(setup: Setup) -> Job:
+    """Where the network cannot lose a reading, the ideal links give the same ARL much sooner."""
+    scenario = setup.scenario
+    if setup.network is not None and setup.quiet.as_if_ideal:
+        scenario = scenario.with_overrides({"network": None})
+    job = Job(scenario, False, (), 0, quiet=True)
+    return replace(job, compiled=not job.setup().why_not_compiled())
+
+
+def calibrate(setup: Setup, arl: float, pool: Pool) -> Threshold:
+    """The threshold with this true ARL."""
+    if exact := _exactly(setup, lambda engine: engine.calibrate(arl)):
+        return exact
+    job = _quiet_job(setup)
+    for reach in _reaches(setup, job) if _grows_exponentially(setup) else [_EFFORT[job.compiled].limit]:
+        if reach < arl and not _grows_exponentially(setup):
+            break
+        found = _search(job, min(arl, reach), pool)
+        if reach >= arl:
+            return replace(found, warnings=[*found.warnings, *_wear(setup)])
+        if found.value >= _ASYMPTOTIC:
+            return _extended(found, found.value + math.log(arl / (found.arl or reach)), setup)
+    raise _too_long(job, "detector.arl", arl)
+
+
+def measure(setup: Setup, threshold: float, pool: Pool) -> Threshold:
+    """The true ARL of this threshold."""
+    if exact := _exactly(setup, lambda engine: threshold):
+        return exact
+    job = _quiet_job(setup)
+    for reach in _reaches(setup, job):
+        if _pilot(job, reach, 0, pool) >= threshold:
+            ladder = _ladder(job, threshold, min(reach, setup.quiet.typical_steps(threshold)), reach, 0, pool)
+            return replace(_read_off(ladder, threshold), warnings=_wear(setup))
+        if _grows_exponentially(setup) and (found := _search(job, reach, pool)).value >= _ASYMPTOTIC:
+            return _extended(found, threshold, setup)
+    raise _too_long(job, "detector.threshold", _EFFORT[job.compiled].limit)
+
+
+def _grows_exponentially(setup: Setup) -> bool:
+    return setup.policy.safe_threshold(setup.setting, 2.0) is not None
+
+
+def _reaches(setup: Setup, job: Job) -> list[float]:
+    """The ARLs to simulate up to, in turn, until one is the target or can be extrapolated from."""
+    effort = _EFFORT[job.compiled]
+    # A CUSUM that is updated once a cycle takes many cycles to forget that it started at 0.
+    start = max(effort.longest, 0 if setup.policy in (RoundRobin, Pooled) else 50 * setup.watched.count)
+    return [start * 10**k for k in range(8) if start * 10**k < effort.limit] + [effort.limit]
+
+
+def _too_long(job: Job, key: str, arl: float) -> InputError:
+    return InputError(
+        f"{key}: this ARL ({figure(arl)} or more) must be found by simulation, whose limit here is "
+        f"{figure(_EFFORT[job.compiled].limit)}. Ask for less, or give detector.threshold to `estimate`."
+    )
+
+
+def _extended(found: Threshold, threshold: float, setup: Setup) -> Threshold:
+    base, base_arl, below = found.value, found.arl or 1.0, found.arl_at
+
+    def arl_at(level: float) -> float:
+        return below(level) if below and level < base else base_arl * math.exp(level - base)
+
+    error = math.hypot((found.arl_se or 0) / base_arl, 0.04)
+    note = f"The ARL was simulated up to {figure(base_arl, 2)} and extended from there in proportion to e^A."
+    return Threshold(
+        threshold, "simulation", arl_at(threshold), error * arl_at(threshold), arl_at, [note, *_wear(setup)]
+    )
+
+
+def _checked(job: Job, runs: int, pool: Pool) -> Outcomes:
+    outcomes = simulate_all(job, runs, pool, "calibrating")
+    if outcomes.endings:
+        raise InputError(
+            f"network: no threshold can be calibrated, because {outcomes.endings[0]}. "
+            "Mend the network, or give detector.gamma or detector.threshold."
+        )
+    return outcomes
+
+
+def _pilot(job: Job, steps: float, attempt: int, pool: Pool) -> float:
+    """The median of the highest statistic in `steps` steps: as a threshold, its ARL is near steps / log 2."""
+    levels = np.geomspace(1e-3, 1e5, 2000)
+    pilot = replace(job, levels=tuple(levels), horizon=math.ceil(steps), purpose=(PILOT, attempt))
+    reached = (_checked(pilot, 200 if job.compiled else 40, pool).passage > 0).sum(axis=1)
+    return float(levels[min(int(np.median(reached)), len(levels) - 1)])
+
+
+@dataclass(frozen=True)
+class _Ladder:
+    levels: np.ndarray
+    arl: np.ndarray
+    error: np.ndarray  # relative
+
+
+def _ladder(job: Job, top: float, typical: float, most: float, attempt: int, pool: Pool) -> _Ladder:
+    """One set of runs up to `top` gives the ARL of every threshold below it."""
+    effort, levels = _EFFORT[job.compiled], np.linspace(0, top, 201)[1:]
+    runs = int(np.clip(effort.steps / typical, _FEWEST_RUNS * (4 if job.compiled else 1), effort.most_runs))
+    climb = replace(job, levels=tuple(levels), horizon=math.ceil(40 * most), purpose=(CALIBRATION, attempt))
+    lengths = _checked(climb, runs, pool).lengths()
+    return _Ladder(
+        levels, lengths.mean(axis=0), lengths.std(axis=0, ddof=1) / lengths.mean(axis=0) / math.sqrt(runs)
+    )
+
+
+def _read_off(ladder: _Ladder, threshold: float) -> Threshold:
+    def arl_at(level: float) -> float:
+        return math.exp(np.interp(level, ladder.levels, np.log(ladder.arl)))
+
+    error = float(np.interp(threshold, ladder.levels, ladder.error))
+    return Threshold(threshold, "simulation", arl_at(threshold), error * arl_at(threshold), arl_at)
+
+
+def _search(job: Job, arl: float, pool: Pool) -> Threshold:
+    for attempt in range(8):
+        steps = arl * 2**attempt
+        ladder = _ladder(job, _pilot(job, steps, attempt, pool), arl, steps, attempt, pool)
+        if ladder.arl[0] > 1.1 * arl:
+            raise InputError(
+                f"detector.arl: even a threshold near 0 gives an ARL of {ladder.arl[0]:.3g}. Ask for more."
+            )
+        if ladder.arl[-1] < arl:
+            continue
+        above = int(np.searchsorted(ladder.arl, arl))
+        if above and ladder.arl[above] < 1.25 * ladder.arl[above - 1]:
+            return _read_off(ladder, float(np.interp(math.log(arl), np.log(ladder.arl), ladder.levels)))
+        found = _read_off(ladder, float(ladder.levels[above]))
+        note = f"The ARL rises in jumps, and the first at or above {figure(arl)} is {figure(found.arl)}."
+        return replace(found, warnings=[note])
+    raise InputError(
+        f"detector.arl: no threshold reaches an ARL of {figure(arl)}. Check the policy's statistic."
+    )
