@@ -12,7 +12,7 @@ from netsim.analysis.exact import ExactEngine, Kind, kinds_in
 from netsim.analysis.information import most_information
 from netsim.errors import NotApplicable
 from netsim.experiments.record import sizes
-from netsim.experiments.setup import Setup, prepare
+from netsim.experiments.setup import MOST_SURVEYED, Setup, prepare, survey
 from netsim.experiments.thresholds import known_threshold
 from netsim.files.results import PathLike, Result, recording
 from netsim.files.scenario import ScenarioLike, load
@@ -22,7 +22,16 @@ from netsim.world.change import Change
 
 _DELAYS = ("delay", "delay_mean_start", "delay_worst_start")
 _BOUNDS = ("first_order_bound", "upper_bound", "upper_bound_simple", "efficiency_bound")
-_KEYS = ("arl", *_DELAYS, "located", "blind", "numerical_error", "max_information", "lower_bound", *_BOUNDS)
+_KEYS = (
+    "arl",
+    *_DELAYS,
+    "delay_se",
+    "located",
+    "numerical_error",
+    "max_information",
+    "lower_bound",
+    *_BOUNDS,
+)
 
 
 def analyze(
@@ -44,12 +53,14 @@ def analyze(
     return record.result
 
 
-def survey(setup: Setup, budget: int) -> list[Change]:
-    """Every placement of the change, or a sample as large as solving each one allows."""
-    sensors, least = setup.world.topology.size, setup.setting.scorer.watch.core_size
-    affected = math.comb(max(sensors - least, 0), max(budget - least, 0))
-    most = max(100, min(5_000, 20_000 // max(affected, 1)))
-    return setup.world.placement.survey(most, stream(setup.scenario.spec.seed, "placement"))
+def solvable(setup: Setup, changes: list[Change]) -> list[Change]:
+    """These changes, or a sample of them if each affects so many units that solving all would be slow."""
+    affected = max(len(setup.affected_units(change, 300)) for change in changes[:: max(len(changes) // 3, 1)])
+    most = max(100, 4 * MOST_SURVEYED // max(affected, 1))
+    if len(changes) <= most:
+        return changes
+    picks = stream(setup.scenario.spec.seed, "placement", 0).choice(len(changes), most, replace=False)
+    return [changes[k] for k in sorted(picks)]
 
 
 def lower_bound(
@@ -57,8 +68,8 @@ def lower_bound(
 ) -> tuple[list[float], float | None, bool]:
     """Per change, the most information in any m sensors; the mean of log γ over it; and whether proved."""
     world, budget = setup.world, setup.setting.budget
-    if world.baseline.dependence is not None and len(changes) > 20:  # each search is long: take a spread
-        changes = [changes[k] for k in np.linspace(0, len(changes) - 1, 20).astype(int)]
+    if world.baseline.dependence is not None and budget > setup.setting.scorer.watch.core_size:
+        changes = changes[:: math.ceil(len(changes) / 20)]  # each search is long, so take a spread
     known: dict[object, tuple[float, bool]] = {}
     found = []
     for change in changes:
@@ -78,18 +89,24 @@ class _Findings:
     warnings: list[str]
 
 
-def analysed(setup: Setup) -> tuple[dict[str, Any], list[str]]:
+def analysed(setup: Setup, theory: bool = True) -> tuple[dict[str, Any], list[str]]:
     world, section = setup.world, setup.scenario.spec.detector
     threshold = known_threshold(setup)
     values = (
         sizes(setup) | {"threshold": threshold and threshold.value, "engine": "exact"} | dict.fromkeys(_KEYS)
     )
-    values |= {"optimal": None, "optimality": None, "kinds": [], "asymptotic": ["lower_bound", *_BOUNDS]}
+    values |= {
+        "blind": setup.blind,
+        "optimal": None,
+        "optimality": None,
+        "kinds": [],
+        "asymptotic": ["lower_bound", *_BOUNDS],
+    }
     found = _Findings(values, list(setup.warnings))
-    changes = [] if world.kind == "none" else survey(setup, setup.setting.budget)
+    changes = [] if world.kind == "none" else solvable(setup, survey(world, setup.scenario.spec.seed))
     most: list[float] = []
     gamma = section.gamma or section.arl or math.exp(min(section.threshold or 0, 700))
-    if changes and setup.policy.within_budget:
+    if theory and changes and setup.policy.within_budget:
         most, values["lower_bound"], proved = lower_bound(setup, changes, gamma)
         values["max_information"] = max(most)
         if not proved:
@@ -105,7 +122,8 @@ def analysed(setup: Setup) -> tuple[dict[str, Any], list[str]]:
         level = threshold.value if threshold else engine.calibrate(gamma)
         quiet = engine.arl(level)
         values |= {"arl": quiet.first, "numerical_error": quiet.error}
-        _theory(setup, engine, changes, level, most, found)
+        if theory:
+            _theory(setup, engine, changes, level, most, found)
         if changes:
             _delays(setup, setup.exact(), changes, level, found)
     except NotApplicable as reason:
@@ -119,9 +137,7 @@ def analysed(setup: Setup) -> tuple[dict[str, Any], list[str]]:
 def _delays(
     setup: Setup, engine: ExactEngine, changes: list[Change], threshold: float, found: _Findings
 ) -> None:
-    seen = [change for change in changes if setup.sees(change)]
-    found.values["blind"] = 1 - len(seen) / len(changes)
-    if len(seen) < len(changes):
+    if setup.blind:
         found.warnings.append(
             "There is no delay where the change is unseen: the run lasts until a false alarm."
         )
@@ -130,8 +146,10 @@ def _delays(
     table = np.array([(one.first, one.mean_start, one.worst_start, one.located) for one in each])
     found.values |= dict(zip((*_DELAYS, "located"), table.mean(axis=0).tolist()))
     found.values["numerical_error"] = max(found.values["numerical_error"], *(one.error for one in each))
+    found.values["delay_se"] = 0.0
     if setup.world.placement.count > len(changes):
-        error = table[:, 0].std(ddof=1) / math.sqrt(len(changes)) / found.values["delay"]
+        found.values["delay_se"] = float(table[:, 0].std(ddof=1)) / math.sqrt(len(changes))
+        error = found.values["delay_se"] / found.values["delay"]
         found.values["numerical_error"] += 2 * error
         found.warnings.append(
             f"The delays are means over {len(changes):,} sampled placements, good to {2 * error:.1%}."

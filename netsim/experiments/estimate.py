@@ -49,11 +49,7 @@ def estimate(
     With both, `runs` is the most to make. After Ctrl-C the result holds the runs that finished.
     """
     engine = engine_name(engine, ("auto", "compiled", "simpy"))
-    if precision is not None and not 1e-4 <= precision < 1:
-        raise InputError(
-            f"--precision: {precision} does not fit. Give a share from 0.0001 to 1, such as 0.01 for 1%."
-        )
-    check_runs(runs := (DEFAULT_RUNS if precision is None else MAX_RUNS) if runs is None else runs)
+    runs = runs_for(runs, precision)
     loaded = load(scenario, overrides, seed)
     setup = prepare(loaded)
     with recording("estimate", loaded, out, overwrite) as record, Pool(workers, scheduler, progress) as pool:
@@ -77,6 +73,16 @@ def estimate(
         arguments = "scenario.toml", "--runs", len(outcomes), "--engine", values["engine"]
         record.conclude(_verdict(values), values, warnings, *arguments)
     return record.result
+
+
+def runs_for(runs: int | None, precision: float | None) -> int:
+    """The most runs to make."""
+    if precision is not None and not 1e-4 <= precision < 1:
+        raise InputError(
+            f"--precision: {precision} does not fit. Give a share from 0.0001 to 1, such as 0.01 for 1%."
+        )
+    check_runs(runs := (DEFAULT_RUNS if precision is None else MAX_RUNS) if runs is None else runs)
+    return runs
 
 
 def estimated(
@@ -158,6 +164,7 @@ def _statistics(setup: Setup, outcomes: Outcomes) -> dict[str, Any]:
         "runs": len(outcomes),
         "steps": int(steps.sum()),
         "change_time": None if world.kind == "none" else world.change_time,
+        "blind": setup.blind,
         "censored": int((~alarmed).sum()),
         "false_alarms": false_alarms,
         "run_length": mean_of(steps, ~alarmed),

@@ -3,7 +3,7 @@
 import os
 import signal
 import time
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
 from typing import Any, TypeVar
@@ -117,7 +117,7 @@ class Pool:
 
     def each(
         self, work: Work[Task, Done], tasks: Iterable[Task], releases_gil: bool = False
-    ) -> Iterator[tuple[int, Done]]:
+    ) -> Generator[tuple[int, Done], None, None]:
         """The results as they end, each with the number of its task.
 
         On Ctrl-C it sets `interrupted`, yields what the tasks in this process had finished, and ends.

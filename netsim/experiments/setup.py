@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from netsim.network.plan import Plan
 
 MAX_COMPILED_DEPENDENT = 3_000
-_SURVEYED = 300
+MOST_SURVEYED = 5_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +48,9 @@ class Setup:
         """The same deployment with no change and a network that lasts: what an ARL is measured on."""
         world = World(self.world.topology, self.world.baseline)
         return replace(self, world=world, network=self.network and self.network.steady)
+
+    def changing_at(self, change_time: int) -> "Setup":
+        return replace(self, world=replace(self.world, change_time=change_time))
 
     @cached_property
     def as_if_ideal(self) -> bool:
@@ -71,24 +74,28 @@ class Setup:
         return bool(self.affected_units(change, 1))
 
     @cached_property
+    def _surveyed(self) -> tuple[list[Change], int]:
+        changes = survey(self.world, self.scenario.spec.seed)
+        return [change for change in changes if self.sees(change)], len(changes)
+
+    @property
+    def blind(self) -> float | None:
+        """The share of the placements that no watched set can see."""
+        return None if self.world.kind == "none" else 1 - len(self._surveyed[0]) / self._surveyed[1]
+
+    @cached_property
     def warnings(self) -> list[str]:
         """The notes, and what stands between the detector and the change."""
-        world = self.world
-        if world.kind == "none":
+        if self.blind is None:
             return list(self.notes)
-        changes = world.placement.survey(_SURVEYED, stream(self.scenario.spec.seed, "placement"))
-        seen = [change for change in changes if self.sees(change)]
-        found = []
+        seen, found = self._surveyed[0], []
         if not seen:
             found.append(
                 "No unit can see the change: the detector is blind to it, and any alarm is a false one. "
                 "Choose units that hold the changed sensors together."
             )
-        elif len(seen) < len(changes):
-            about = "about " if world.placement.count > len(changes) else ""
-            found.append(
-                f"No unit can see the change in {about}{1 - len(seen) / len(changes):.0%} of its placements."
-            )
+        elif self.blind:
+            found.append(f"No unit can see the change in {100 * self.blind:.3g}% of its placements.")
         if seen and (drift := self._least_drift(seen[:3])) <= 1e-9:
             found.append(
                 f"The drift of the score is not positive ({drift:.3f}) on an affected unit, so detection there "
@@ -157,6 +164,11 @@ class Setup:
             if self.world.kind == "none"
             else min(quiet, self.world.change_time + 30 + 3 * self.watched.count)
         )
+
+
+def survey(world: World, seed: int) -> list[Change]:
+    """Every placement of the change, or a sample if there are very many."""
+    return world.placement.survey(MOST_SURVEYED, stream(seed, "placement"))
 
 
 _built: OrderedDict[str, Setup] = OrderedDict()

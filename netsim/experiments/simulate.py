@@ -89,9 +89,9 @@ def use_compiled(setup: Setup, engine: str) -> bool:
     return engine != "simpy" and not reason
 
 
-def check_runs(runs: int) -> None:
-    if not 1 <= runs <= MAX_RUNS:
-        raise InputError(f"--runs: {runs:,} does not fit. Give a number from 1 to {MAX_RUNS:,}.")
+def check_runs(runs: int, fewest: int = 1) -> None:
+    if not fewest <= runs <= MAX_RUNS:
+        raise InputError(f"--runs: {runs:,} does not fit. Give a number from {fewest} to {MAX_RUNS:,}.")
 
 
 def simulate(
@@ -114,7 +114,7 @@ def simulate(
     with (
         pool.bar(label, None if enough else runs) as advance,
         closing(pool.each(_block, blocks, job.compiled)) as results,
-    ):  # type: ignore[type-var]
+    ):
         for number, part in results:
             early[number] = part
             advance(len(part))

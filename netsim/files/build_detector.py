@@ -28,7 +28,7 @@ _NEUTRAL = {"mean": 0.0, "variance": 1.0}
 def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tuple[type[Policy], Setting]:
     spec, topology = scenario.spec, world.topology
     section = spec.detector
-    policy = _named("detector.policy", section.policy, POLICIES, scenario.plugins)
+    policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
     if not (isinstance(policy, type) and issubclass(policy, Policy)):
         raise InputError(f"detector.policy: {section.policy} is not a policy. Subclass netsim.Policy.")
     watch = _watch(spec, world, warnings)
@@ -57,7 +57,7 @@ def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tup
     return policy, setting
 
 
-def _named(key: str, name: str, built_in: dict[str, Any], plugins: dict[str, Any]) -> Any:
+def named(key: str, name: str, built_in: dict[str, Any], plugins: dict[str, Any]) -> Any:
     found = plugins.get(name) or built_in.get(name.strip().lower().replace("_", "-").replace(" ", "-"))
     if found is None:
         raise InputError(
@@ -105,7 +105,7 @@ def _family(scenario: Scenario, topology: Topology, budget: int) -> Family:
     units = scenario.spec.detector.units
     if isinstance(units, list):
         return _given(units, topology, "detector.units")
-    make = _named("detector.units", units, FAMILIES, scenario.plugins)
+    make = named("detector.units", units, FAMILIES, scenario.plugins)
     if units not in scenario.plugins:
         return make(topology, budget)
     graph = nx.relabel_nodes(topology.graph, dict(enumerate(topology.names)))

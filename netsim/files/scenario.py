@@ -118,17 +118,6 @@ def read_data(scenario: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Pa
             ) from None
 
 
-def parse_value(text: str) -> Any:
-    """A value typed on the command line: TOML if it reads as such, otherwise plain text."""
-    try:
-        return tomllib.loads(f"value = {text}")["value"]
-    except tomllib.TOMLDecodeError:
-        try:
-            return float(text)  # .5 and NaN, which TOML spells otherwise
-        except ValueError:
-            return text.strip() or None
-
-
 def _build(
     name: str,
     data: Mapping[str, Any],

@@ -1,0 +1,77 @@
+"""The order of a comparison's rows, and the sentence that sums it up."""
+
+import math
+from typing import Any
+
+from netsim.phrases import figure, with_error
+
+Row = dict[str, Any]
+_TIE = 2.0  # standard errors of the difference
+
+
+def ranked(rows: list[Row]) -> list[Row]:
+    """Best first. Rows that tie share a rank; a row without a delay, or outside the budget, has none."""
+
+    def order(row: Row) -> tuple[Any, ...]:
+        return (
+            not row["within_budget"],
+            row["delay"] is None,
+            row["blind"],
+            row["delay_when_seen"] or math.inf,
+        )
+
+    rows = sorted(rows, key=order)
+    leader = None
+    for place, row in enumerate(rows, 1):
+        row["rank"] = None
+        if row["within_budget"] and row["delay"] is not None:
+            row["rank"] = leader["rank"] if leader and _tied(leader, row) else place
+            leader = row if row["rank"] == place else leader
+    return rows
+
+
+def _tied(better: Row, worse: Row) -> bool:
+    numerical = sum(row["numerical_error"] * row["delay"] for row in (better, worse))
+    return (
+        worse["delay"] - better["delay"]
+        <= _TIE * math.hypot(better["delay_se"], worse["delay_se"]) + numerical
+    )
+
+
+def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
+    """Among rows that tie for first, the smallest budget and then the fewest units."""
+    allowed = [row for row in rows if row["within_budget"]]
+    first = sorted(
+        (row for row in rows if row["rank"] == 1), key=lambda row: (row["budget"], row["unit_count"])
+    )
+    if not allowed:
+        return "Nothing is recommended: every row is outside the budget."
+    if not first:
+        least = allowed[0]
+        if not least["blind"]:
+            return f"Nothing is recommended: even {least['label']} raised no alarm in {least['censored']:,} of its runs."
+        return (
+            f"Nothing is recommended, as every row is blind to some of the change (at best {least['label']}, "
+            f"to {least['blind']:.0%} of its placements): try units that hold the changed sensors, such as 'all'."
+        )
+    best = first[0]
+    rate = (
+        "equal thresholds, so unequal false-alarm rates"
+        if equal_thresholds
+        else f"an ARL of {figure(best['arl'], 3)}"
+    )
+    clauses = [
+        f"Use {best['label']}: its mean delay is {with_error(best['delay'], best['delay_se'])} steps at {rate}"
+    ]
+    if len(first) > 1:
+        clauses.append(f"it ties with {' and '.join(row['label'] for row in first[1:4])}")
+    elif slower := next((row for row in rows if (row["rank"] or 0) > 1), None):
+        clauses[0] += f", against {figure(slower['delay'])} for {slower['label']}"
+    if best["located"] < 0.8:
+        clauses.append(f"but {1 - best['located']:.0%} of its alarms come from unaffected units")
+    if blind := next((row for row in allowed if row["blind"]), None):
+        share = (
+            "the change" if blind["blind"] == 1 else f"{figure(100 * blind['blind'], 2)}% of the placements"
+        )
+        clauses.append(f"{blind['label']} is blind to {share}")
+    return "; ".join(clauses) + "."

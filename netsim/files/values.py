@@ -1,0 +1,39 @@
+"""Scenario values as they are typed on a command line."""
+
+import json
+import re
+import tomllib
+from typing import Any
+
+
+def parse_value(text: str) -> Any:
+    """A value typed on the command line: TOML if it reads as such, otherwise plain text."""
+    try:
+        return tomllib.loads(f"value = {text}")["value"]
+    except tomllib.TOMLDecodeError:
+        try:
+            return float(text)  # .5 and NaN, which TOML spells otherwise
+        except ValueError:
+            return text.strip() or None
+
+
+def parse_values(text: str) -> list[Any]:
+    """Values separated by the commas that are outside brackets and quotes."""
+    parts, depth = [""], 0
+    for token in re.findall(r""" "[^"]*" | '[^']*' | . """, text, re.VERBOSE):
+        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token == "," and not depth:
+            parts.append("")
+        else:
+            parts[-1] += token
+    return [parse_value(part) for part in parts if part.strip()]
+
+
+def typed(value: Any, nested: bool = False) -> str:
+    """What `parse_value` reads back as `value`."""
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{json.dumps(key)}={typed(inner, True)}" for key, inner in value.items()) + "}"
+    if isinstance(value, list):
+        return "[" + ",".join(typed(inner, True) for inner in value) + "]"
+    bare = isinstance(value, str) and re.fullmatch(r"[\w./-]+", value) and parse_value(value) == value
+    return value if bare and not nested else json.dumps(value, ensure_ascii=False)
