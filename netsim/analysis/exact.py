@@ -8,7 +8,7 @@ from functools import lru_cache
 from itertools import groupby, permutations
 
 from netsim.analysis.score_laws import has_closed_form, score_model
-from netsim.analysis.visits import Visit, solve_visit
+from netsim.analysis.visits import Visit, refined_model, solve_visit
 from netsim.detect.policy import Setting
 from netsim.detect.scores import Mixture
 from netsim.errors import InputError, NotApplicable
@@ -19,7 +19,7 @@ from netsim.world.topology import Unit
 MAX_THRESHOLD = 200.0
 MAX_UNLIKE_UNITS = 200_000
 MAX_KINDS = 600  # a kind whose score law must be sampled counts as 10
-MAX_ERROR = 0.01
+MAX_ERROR = 0.02
 
 
 @dataclass(frozen=True)
@@ -90,7 +90,8 @@ class ExactEngine:
 
     def visit(self, kind: Kind, threshold: float) -> Visit:
         if (kind, threshold) not in self._visits:
-            model = score_model(kind.mixture, kind.truth)
+            few = self.setting.scorer.uniform  # few kinds, so each can have more care
+            model = (refined_model if few else score_model)(kind.mixture, kind.truth)
             if model.lumpy:
                 raise NotApplicable(
                     "the score takes single values with positive chance, so it has no density"

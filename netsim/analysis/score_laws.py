@@ -130,13 +130,17 @@ def normal_points(size: int, replica: int, power: int) -> tuple[np.ndarray, np.n
     return ndtri(cube[:, :-1]), np.full(len(cube), 1 / len(cube)), cube[:, -1]
 
 
-def _sample(mixture: Mixture, truth: Law, replica: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _sample(
+    mixture: Mixture, truth: Law, replica: int, finer: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Scores, with weights under the truth and under the mixture.
 
     Half the points come from each, so both the bulk and the rare path to an alarm are covered.
     """
     count = len(mixture.hypotheses)
-    normals, weights, spare = normal_points(truth.size, replica, 15 if count * truth.size <= 400 else 13)
+    normals, weights, spare = normal_points(
+        truth.size, replica, (15 if count * truth.size <= 400 else 13) + finer
+    )
     mixed, picks = np.empty_like(normals), (spare * count).astype(int)
     for number, law in enumerate(mixture.hypotheses):
         mixed[picks == number] = law.from_normals(normals[picks == number])
@@ -153,13 +157,14 @@ def _sample(mixture: Mixture, truth: Law, replica: int) -> tuple[np.ndarray, np.
 
 
 @lru_cache(maxsize=256)
-def score_model(mixture: Mixture, truth: Law) -> ScoreModel:
+def score_model(mixture: Mixture, truth: Law, finer: int = 0) -> ScoreModel:
+    """A law with no closed form is sampled, at 2^`finer` times the usual number of points."""
     quiet = truth == mixture.baseline
     if closed := _closed_form(mixture, truth):
         tilted = _closed_form(mixture, mixture.hypotheses[0]) if quiet else None
         if tilted or not quiet:
             return ScoreModel(closed[0], tilted and tilted[0], closed[1], closed[2])
-    samples = [_sample(mixture, truth, replica) for replica in range(_REPLICAS)]
+    samples = [_sample(mixture, truth, replica, finer) for replica in range(_REPLICAS)]
     scores, weights = (np.concatenate([sample[part] for sample in samples]) for part in (0, 1))
     mean = float(np.average(scores, weights=weights))
     variance = float(np.average((scores - mean) ** 2, weights=weights))

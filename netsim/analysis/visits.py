@@ -8,11 +8,14 @@ harm. The grid is halved, with Richardson extrapolation, until two answers agree
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy.linalg import toeplitz
 
-from netsim.analysis.score_laws import Normal, ScoreLaw, ScoreModel
+from netsim.analysis.score_laws import Normal, ScoreLaw, ScoreModel, score_model
+from netsim.detect.scores import Mixture
+from netsim.world.laws import Law
 
 _COARSEST, _FINEST = 32, 2048
 
@@ -50,6 +53,18 @@ def _solve(law: ScoreLaw, tilted: ScoreLaw | None, threshold: float, cells: int)
         growth = np.exp(np.linspace(threshold, 0, cells + 1))
         alarm = np.linalg.solve(_system(tilted, threshold, cells)[0], exits * growth)[0] / growth[0]
     return np.log([max(alarm, 1e-300), max(length, 1.0)])
+
+
+@lru_cache(maxsize=256)
+def refined_model(mixture: Mixture, truth: Law) -> ScoreModel:
+    """The score's law, sampled again at four times the points where that is affordable and would show."""
+    model = score_model(mixture, truth)
+    rough = model.replicas and not model.lumpy and solve_visit(model, 7.0).error > 2e-3
+    return (
+        score_model(mixture, truth, 2)
+        if rough and mixture.gaussian and len(mixture.hypotheses) < 200
+        else model
+    )
 
 
 def solve_visit(model: ScoreModel, threshold: float) -> Visit:

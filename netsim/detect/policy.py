@@ -76,6 +76,10 @@ class Policy(ABC):
         return setting.units
 
     @classmethod
+    def scored_per_step(cls, setting: Setting) -> int:
+        return 1
+
+    @classmethod
     def safe_threshold(cls, setting: Setting, gamma: float) -> float | None:
         """A threshold proved to keep the ARL at `gamma` or more. With None it is found by simulation."""
         return None

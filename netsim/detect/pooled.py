@@ -1,8 +1,9 @@
 """The pooled policy: one CUSUM per watched pair (or sensor), and every pair that is read gets scored."""
 
+import heapq
 import math
-from collections import OrderedDict, defaultdict
-from collections.abc import Iterator, Sequence
+from collections import defaultdict
+from collections.abc import Sequence
 from itertools import combinations
 
 import numpy as np
@@ -13,45 +14,72 @@ from netsim.detect.policy import Setting
 from netsim.world.topology import Unit
 
 WINDOW = 32  # partners of each chosen sensor that are weighed in one step, whatever K is
+MOST_LOG_ODDS = 300.0
 
 
 class Pooled(CusumBank):
-    """Fill the budget by three rules, always taking the first that fits the places left.
+    """Read the pair most likely to have changed, then add the sensors that bring in the most likelihood.
 
-    1. The pair with the highest positive statistic.
-    2. The sensor whose pairs with those already chosen have been unseen for longest, in sum.
-    3. The pair unseen for longest.
+    A pair's odds are its Shiryaev–Roberts statistic: they grow by 1 at every step, and are multiplied
+    by e^ξ when it is read. So one number weighs fresh evidence against time unseen. All pairs grow
+    alike, so each is filed under its odds less the step, and a step costs a few heap operations.
     """
 
     reads_whole_units = False
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
-        super().__init__(setting, rng)
-        cores = setting.cores
         self._size = setting.scorer.watch.core_size
-        self._seen: OrderedDict[Unit, int] = OrderedDict()  # the step of the last look, oldest first
-        self._fresh = 0  # every core before this place in the order has been seen
-        self._step = 1
         self._partners: dict[int, list[int]] | None = None  # None: every pair is watched
-        self._listed: set[Unit] | None = None
-        if not isinstance(cores, Subsets):
-            self._listed, self._partners = set(cores), defaultdict(list)
-            for core in sorted(cores) if self._size == 2 else []:
+        self._places: dict[Unit, int] = {}  # in the order of the cores, which breaks ties
+        if not isinstance(setting.cores, Subsets):
+            self._places, self._partners = (
+                {core: k for k, core in enumerate(setting.cores)},
+                defaultdict(list),
+            )
+            for core in sorted(self._places) if self._size == 2 else []:
                 self._partners[core[0]].append(core[1])
                 self._partners[core[1]].append(core[0])
+        self._filed: dict[Unit, float] = {}  # a core never read is at 0
+        self._heap: list[tuple[float, int, Unit]] = []  # outdated entries are skipped when met
+        self._queued = 0  # the cores from this place on have not been put in the heap yet
+        self._step = 1
+        self.positive = {}
+        super().__init__(setting, rng)
+
+    def reset(self) -> None:
+        """What was suspected goes to the back of the queue, so that one lasting fault does not hide others."""
+        for core in self.positive:
+            self._file(core, 0.0)
         self._chosen: Unit | None = None
+        super().reset()
 
     def _watches(self, core: Unit) -> bool:
-        return self._listed is None or core in self._listed
+        return self._partners is None or core in self._places
 
-    def _by_age(self) -> Iterator[Unit]:
-        cores = self.setting.cores
-        while self._fresh < cores.count and cores[self._fresh] in self._seen:
-            self._fresh += 1
-        yield from (
-            core for place in range(self._fresh, cores.count) if (core := cores[place]) not in self._seen
-        )
-        yield from self._seen
+    def _file(self, core: Unit, odds: float) -> None:
+        if core not in self._places:
+            self._places[core] = next(self.setting.cores.containing(core))[0]
+        self._filed[core] = odds - self._step
+        heapq.heappush(self._heap, (self._step - odds, self._places[core], core))
+
+    def _likeliest(self, chosen: list[int]) -> Unit:
+        """The core with the highest odds that shares no sensor with `chosen`."""
+        heap, cores, passed = self._heap, self.setting.cores, []
+        found: Unit = ()
+        while not found and (heap or self._queued < cores.count):
+            if self._queued < cores.count and (not heap or heap[0][:2] >= (0.0, self._queued)):
+                heapq.heappush(heap, (0.0, self._queued, cores[self._queued]))
+                self._queued += 1
+            negated, _, core = heap[0]
+            if -negated != self._filed.get(core, 0.0):
+                heapq.heappop(heap)
+            elif any(sensor in chosen for sensor in core):
+                passed.append(heapq.heappop(heap))
+            else:
+                found = core
+        for entry in passed:
+            heapq.heappush(heap, entry)
+        return found
 
     def _window(self, sensor: int) -> list[int]:
         """Up to WINDOW partners of `sensor`; with more than that, a window that moves on each step."""
@@ -63,39 +91,38 @@ class Pooled(CusumBank):
             return [place + (place >= sensor) for place in places]
         return [self._partners[sensor][place] for place in places]
 
-    def _worth(self, sensor: int, chosen: list[int]) -> tuple[int, int]:
-        pairs = ((other, sensor) if other < sensor else (sensor, other) for other in chosen)
-        return sum(self._step - self._seen.get(pair, 0) for pair in pairs if self._watches(pair)), -sensor
+    def _worth(self, sensor: int, chosen: list[int]) -> tuple[float, int]:
+        total = 0.0
+        for other in chosen:
+            if self._watches(pair := (other, sensor) if other < sensor else (sensor, other)):
+                total += self._filed.get(pair, 0.0) + self._step
+        return total, -sensor
 
     def _next_sensors(self, chosen: list[int]) -> Sequence[int]:
-        room = self.setting.budget - len(chosen)
-        for core in sorted(self.positive, key=self.positive.__getitem__, reverse=True):
-            if 0 < len(new := [k for k in core if k not in chosen]) <= room:
-                return new
         if self._size == 2:
             candidates = {other for sensor in chosen for other in self._window(sensor)}.difference(chosen)
             if candidates:
                 return [max(candidates, key=lambda sensor: self._worth(sensor, chosen))]
-        if room < self._size:
-            return []
-        return next((core for core in self._by_age() if not any(k in chosen for k in core)), ())
+        return self._likeliest(chosen) if len(chosen) + self._size <= self.setting.budget else ()
 
     def ask(self) -> Unit:
         if self._chosen is None:
             chosen: list[int] = []
             while len(chosen) < self.setting.budget and (more := self._next_sensors(chosen)):
-                chosen += more
-            self._chosen = tuple(sorted(chosen))
+                chosen = sorted([*chosen, *more])
+            self._chosen = tuple(chosen)
         return self._chosen
 
     def tell(self, readings: Sequence[float]) -> None:
-        scores = []
-        for core, values in zip(combinations(self.ask(), self._size), combinations(readings, self._size)):
-            if self._watches(core):
-                scores.append(self.update(core, values))
-                self._seen[core] = self._step
-                self._seen.move_to_end(core)
-        self.conclude(scores)
+        read = zip(combinations(self.ask(), self._size), combinations(readings, self._size))
+        scored = [(core, values) for core, values in read if self._watches(core)]
+        for (core, _), score in zip(scored, self.update(scored)):
+            odds = (self._filed.get(core, 0.0) + self._step) * math.exp(min(score or 0.0, MOST_LOG_ODDS))
+            self._file(core, min(odds, math.exp(MOST_LOG_ODDS)))
+        if len(self._heap) > 2 * len(self._filed) + 1000:
+            self._heap = sorted(
+                {entry for entry in self._heap if -entry[0] == self._filed.get(entry[2], 0.0)}
+            )
         self._step += 1
         self._chosen = None
 

@@ -29,7 +29,7 @@ class Cyclic(CusumBank):
         return self._unit
 
     def tell(self, readings: Sequence[float]) -> None:
-        self.conclude([self.update(self._unit, readings)])
+        self.update([(self._unit, readings)])
         self._unit = self._choose()
 
 
@@ -59,7 +59,7 @@ class Full(CusumBank):
         return self._everything
 
     def tell(self, readings: Sequence[float]) -> None:
-        self.conclude([self.update(cell, [readings[k] for k in cell]) for cell in self._cells])
+        self.update((cell, [readings[k] for k in cell]) for cell in self._cells)
 
     @classmethod
     def watched(cls, setting: Setting) -> Family:

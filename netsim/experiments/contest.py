@@ -85,8 +85,10 @@ def _delays(
                 raise InputError(f"--engine: the exact engine does not apply, because {reason}.") from None
     compiled = use_compiled(setup, engine)
     job = Job(setup.scenario, compiled, tuple(levels), setup.horizon(compiled), changes=seen)
-    steps, fewest, most = (1e8, 400, 4_000) if compiled else (1e5, 100, 1_000)
-    runs = runs or int(np.clip(steps / setup.typical_steps(levels[-1]), fewest, most))
+    steps, fewest, most = (2e7, 200, 4_000) if compiled else (1e5, 100, 1_000)
+    runs = runs or int(
+        np.clip(steps / setup.typical_steps(levels[-1]) / setup.step_cost(compiled), fewest, most)
+    )
     outcomes = simulate_all(job, runs, pool, "delays")
     delays = _Delays("compiled" if compiled else "simpy", runs=runs, censored=int((~outcomes.alarmed).sum()))
     each = [_after(column, setup) for column in outcomes.lengths().T]

@@ -156,6 +156,15 @@ class Setup:
     def horizon(self, compiled: bool = False) -> int:
         return self.scenario.spec.horizon or self.world.change_time + (10**8 if compiled else 10**6)
 
+    def step_cost(self, compiled: bool) -> float:
+        """Roughly how many plain steps one step is worth, for sizing work to the time it takes."""
+        mixture = self.setting.scorer.mixture(self.watched[0])
+        terms = len(mixture.hypotheses) * (mixture.baseline.size + 1) ** 2
+        scores = self.policy.scored_per_step(self.setting)
+        if compiled:
+            return max(scores * terms / (200 if self.policy is RoundRobin else 30), 1)
+        return max(scores * (0.2 + terms / 5_000), 1)
+
     def typical_steps(self, threshold: float) -> float:
         """The order of magnitude of one run's length, for cutting work into pieces."""
         quiet = 5 * math.exp(min(threshold, 40))

@@ -102,8 +102,7 @@ def simulate(
     After Ctrl-C the result has the runs up to the first unfinished one, and `pool.interrupted` is set.
     """
     setup = job.setup()
-    work = min(setup.typical_steps(job.levels[-1]), job.horizon)
-    work *= setup.policy.scored_per_step(setup.setting) if hasattr(setup.policy, "scored_per_step") else 1
+    work = min(setup.typical_steps(job.levels[-1]), job.horizon) * setup.step_cost(job.compiled)
     size = int(np.clip(5e6 / work, 1, 250) if job.compiled else np.clip(1e4 / work, 1, 25))
     if job.compiled and not pool.scheduler:  # compile here, where Ctrl-C can stop it
         _block((job, 0, 1), np.ones(1, np.bool_))

@@ -165,11 +165,18 @@ def _checked(job: Job, runs: int, pool: Pool) -> Outcomes:
     return outcomes
 
 
+def _runs(job: Job, steps: float) -> int:
+    effort = _EFFORT[job.compiled]
+    affordable = effort.steps / steps / job.setup().step_cost(job.compiled)
+    return int(np.clip(affordable, _FEWEST_RUNS, effort.most_runs))
+
+
 def _pilot(job: Job, steps: float, attempt: int, pool: Pool) -> float:
     """The median of the highest statistic in `steps` steps: as a threshold, its ARL is near steps / log 2."""
     levels = np.geomspace(1e-3, 1e5, 2000)
+    runs = _runs(job, steps) // 20 + 30
     pilot = replace(job, levels=tuple(levels), horizon=math.ceil(steps), purpose=(PILOT, attempt))
-    reached = (_checked(pilot, 200 if job.compiled else 40, pool).passage > 0).sum(axis=1)
+    reached = (_checked(pilot, runs, pool).passage > 0).sum(axis=1)
     return float(levels[min(int(np.median(reached)), len(levels) - 1)])
 
 
@@ -182,8 +189,7 @@ class _Ladder:
 
 def _ladder(job: Job, top: float, typical: float, most: float, attempt: int, pool: Pool) -> _Ladder:
     """One set of runs up to `top` gives the ARL of every threshold below it."""
-    effort, levels = _EFFORT[job.compiled], np.linspace(0, top, 201)[1:]
-    runs = int(np.clip(effort.steps / typical, _FEWEST_RUNS * (4 if job.compiled else 1), effort.most_runs))
+    runs, levels = _runs(job, typical), np.linspace(0, top, 201)[1:]
     climb = replace(job, levels=tuple(levels), horizon=math.ceil(40 * most), purpose=(CALIBRATION, attempt))
     lengths = _checked(climb, runs, pool).lengths()
     return _Ladder(

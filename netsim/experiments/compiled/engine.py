@@ -110,7 +110,7 @@ class CompiledEngine:
             np.zeros((coupled, coupled)),
             np.ones(widest + 1),
             np.zeros((3, BLOCK if self._name == "round-robin" else scratch)),
-            np.zeros((5, scratch), np.int64),
+            np.zeros((3, scratch), np.int64),
         )
 
 
