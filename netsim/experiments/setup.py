@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from netsim.detect.family import MAX_LISTED, Family
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
+from netsim.detect.pooled import Pooled
 from netsim.detect.round_robin import RoundRobin
 from netsim.errors import NotApplicable, in_file
 from netsim.files.build_detector import build_detector
@@ -162,7 +163,7 @@ class Setup:
         terms = len(mixture.hypotheses) * (mixture.baseline.size + 1) ** 2
         scores = self.policy.scored_per_step(self.setting)
         if compiled:
-            return max(scores * terms / (200 if self.policy is RoundRobin else 30), 1)
+            return max(scores * terms / {RoundRobin: 200, Pooled: 10}.get(self.policy, 30), 1)
         return max(scores * (0.2 + terms / 5_000), 1)
 
     def typical_steps(self, threshold: float) -> float:

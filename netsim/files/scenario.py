@@ -5,7 +5,7 @@ import json
 import os
 import pickle
 import tomllib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -42,7 +42,7 @@ class Scenario:
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
         """A copy with keys such as "detector.budget" set. None removes a key."""
-        return _build(self.name, self.data(), self.folder, overrides, self) if overrides else self
+        return assemble(self.name, self.data(), self.folder, overrides, self) if overrides else self
 
     def data(self) -> dict[str, Any]:
         return {"seed": self.spec.seed} | self.spec.model_dump(exclude_unset=True, exclude_none=True)
@@ -93,8 +93,8 @@ def load(
     if isinstance(scenario, Scenario):
         return scenario.with_overrides(overrides)
     if isinstance(scenario, Mapping):
-        return _build("scenario", scenario, Path.cwd(), overrides)
-    return _build(*read_data(scenario), overrides)
+        return assemble("scenario", scenario, Path.cwd(), overrides)
+    return assemble(*read_data(scenario), overrides)
 
 
 def read_data(scenario: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Path]:
@@ -118,18 +118,21 @@ def read_data(scenario: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Pa
             ) from None
 
 
-def _build(
+def assemble(
     name: str,
     data: Mapping[str, Any],
     folder: Path,
     overrides: Mapping[str, Any],
     parent: Scenario | None = None,
+    complete: Callable[[dict[str, Any]], dict[str, bytes]] = lambda data: {},
 ) -> Scenario:
+    """`complete` may edit the keys after the overrides, and returns any files that it makes them name."""
     plugins = dict(parent.plugins) if parent else {}
     with in_file(name):
         plain = _plain(data, plugins)
         for key, value in overrides.items():
             _override(plain, key, _plain(value, plugins))
+        known = (parent.files if parent else {}) | complete(plain)
         spec = validate(plain)
         for section, keys in _EXCLUSIVE.items():
             given = [key for key in keys if getattr(getattr(spec, section), key) is not None]
@@ -139,7 +142,7 @@ def _build(
         files = {}
         for section, key, path in _named_files(plain):
             try:
-                files[path] = parent.files[path] if parent and path in parent.files else _attach(folder, path)
+                files[path] = known[path] if path in known else _attach(folder, path)
             except InputError as error:
                 raise InputError(
                     f"{section}.{key}: {error} Paths are relative to the scenario file."

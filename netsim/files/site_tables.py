@@ -103,7 +103,9 @@ class SiteTable:
         """The names, the rows of numbers, and the column in which the numbers start."""
         rows, names, width = self._rows, self._header, self._table.width
         first = [row[0] for _, row in rows]
-        if names is None and (len(rows) == width + 1 or rows[0][1][1:] == first[1:]):
+        # Any symmetric matrix mirrors its first row in its first column. Names there break the diagonal.
+        mirrored = len(rows) > 1 and rows[0][1][1:] == first[1:] and first[:1] != rows[1][1][1:2]
+        if names is None and (len(rows) == width + 1 or (mirrored and not self._fractional(0))):
             distinct = len(set(rows[0][1])) == len(rows[0][1])
             if distinct and (not first[0] or len(rows) > 3):
                 names, rows = rows[0][1], rows[1:]
@@ -139,9 +141,8 @@ class SiteTable:
             for column, cell in enumerate(row[start:]):
                 if cell not in ("", "0"):
                     matrix[place, column] = self._number(line, row, column + start, "a number, 0 for none,")
-        if start and self._header and (order := self._header[1 : size + 1]) != names:
-            if sorted(order) == sorted(names or []):
-                matrix = matrix[:, [order.index(name) for name in names or []]]
+        if start and names and sorted(order := (self._header or [])[1 : size + 1]) == sorted(names):
+            matrix = matrix[:, [order.index(name) for name in names]]
         if names and len(set(names)) < size:
             raise InputError("two rows of the matrix have one name. Give each sensor its own.")
         return names, matrix

@@ -170,13 +170,13 @@ def _find_header(rows: list[list[str]], separator: str) -> tuple[int, int | None
     body = rows[len(rows) // 2 :]
     width = Counter(len(_trimmed(row)) for row in body).most_common(1)[0][0]
     numeric = []
-    for column in range(width):
+    for column in range(min(width, 300)):
         filled = [row[column] for row in body[:50] if column < len(row) and not is_missing(row[column])]
         if filled and sum(map(is_value, filled)) >= 0.7 * len(filled):
             numeric.append(column)
     named = None
     for place, row in enumerate(_trimmed(row) for row in rows[:50]):
-        words = [c for c, cell in enumerate(row) if not is_missing(cell) and not is_value(cell)]
+        words = [c for c, cell in enumerate(row[:300]) if not is_missing(cell) and not is_value(cell)]
         fits = len(row) == width if separator == " " else len(row) >= width - 1
         fits |= len(row) == width - 1 > 1 and is_clock(body[0][0])
         fits &= sum(map(bool, row)) >= min(2, width)

@@ -1,0 +1,1 @@
+"""Recorded sensor data, however it was saved."""
