@@ -1,0 +1,28 @@
+"""Pictures and reports, drawn from netsim's results: a `Result`, or the folder that holds one.
+
+`plot` and `report` write files. Each of the other functions draws on the matplotlib axes `ax`, or on
+a new figure, and returns the axes.
+"""
+
+from viz.comparison import curves, energy, family, ranking
+from viz.figures import plot
+from viz.graph import topology
+from viz.page import report
+from viz.summaries import delays, study, sweep
+from viz.timeline import schedule, signals, statistic
+
+__all__ = [
+    "curves",
+    "delays",
+    "energy",
+    "family",
+    "plot",
+    "ranking",
+    "report",
+    "schedule",
+    "signals",
+    "statistic",
+    "study",
+    "sweep",
+    "topology",
+]

@@ -1,8 +1,10 @@
 """`paper`: the three simulation studies of Chaudhuri, Fellouris and Tajer, beside their exact values."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
+from netsim.errors import InputError
 from netsim.experiments.analyze import analysed
 from netsim.experiments.estimate import estimated
 from netsim.experiments.pool import Pool
@@ -10,8 +12,10 @@ from netsim.experiments.setup import prepare
 from netsim.experiments.simulate import check_runs, engine_name
 from netsim.files.results import PathLike, Result, recording
 from netsim.files.scenario import load
+from netsim.files.values import typed
 
 SENSORS = 10
+_FREE_KEYS = ("seed", "detector.hypotheses", "detector.order")
 STUDIES = {  # the curves of each: budget, ρ, γ
     1: [(2, 0.7, 100), (2, 0.7, 100_000)],
     2: [(2, 0.7, 100), (3, 0.7, 100)],
@@ -24,6 +28,7 @@ def paper(
     runs: int = 4_000,
     engine: str = "auto",
     workers: int | None = None,
+    overrides: Mapping[str, Any] | None = None,
     seed: int = 0,
     out: PathLike | None = None,
     overwrite: bool = False,
@@ -38,13 +43,18 @@ def paper(
         for curve in curves
         for size in range(2, SENSORS + 1)
     ]
-    load(_scenario(*points[0][1:]), seed=seed)
+    overrides = dict(overrides or {})
+    if fixed := [key for key in overrides if key not in _FREE_KEYS]:
+        raise InputError(
+            f"--set: the studies fix {fixed[0]}. Set only {', '.join(_FREE_KEYS)}, or use `sweep`."
+        )
+    seed = load(_scenario(*points[0][1:]), {"seed": seed} | overrides).spec.seed
     with recording("paper", None, out, overwrite) as record, Pool(workers, progress=progress) as pool:
         rows = []
         with pool.bar("points", len(points)) as advance:
             for number, (study, budget, rho, gamma, size) in enumerate(points):
                 own_seed = (seed * len(points) + number) % 2**63
-                setup = prepare(load(_scenario(budget, rho, gamma, size), seed=own_seed))
+                setup = prepare(load(_scenario(budget, rho, gamma, size), overrides, own_seed))
                 simulated, _, _ = estimated(setup, runs, None, engine, pool)
                 if pool.interrupted:
                     raise KeyboardInterrupt
@@ -68,9 +78,9 @@ def paper(
             verdict += f" The largest gap between a simulated delay and its exact value is {max(gaps):.1f} standard errors."
         warning = "At m = 3 and ρ = 0.7 a triple with one correlated pair has a negative drift, so no upper bound holds."
         values = {"seed": seed, "runs": runs, "engine": simulated["engine"], "rows": rows}
-        record.conclude(
-            verdict, values, [warning], "--runs", runs, "--seed", seed, "--engine", values["engine"]
-        )
+        flags = ["--runs", runs, "--seed", seed, "--engine", values["engine"]]
+        flags += [f"--set={key}={typed(value)}" for key, value in overrides.items()]
+        record.conclude(verdict, values, [warning] * any(row["upper_bound"] is None for row in rows), *flags)
     return record.result
 
 

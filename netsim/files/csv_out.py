@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time")
+_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time|label|family")
 
 
 def as_text(text: str) -> str:
@@ -55,16 +55,18 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence
 
 
 def read_table(path: Path, columns: Sequence[str] | None = None) -> "pd.DataFrame":
-    """A table as written here. Sensor ids are always text, so '007' and 'NA' survive."""
+    """A table as written here. Sensor ids are always text, so '007' and 'NA' survive; a unit is a list."""
     import pandas as pd
 
     with path.open(encoding="utf-8", newline="") as file:
         header = next(csv.reader(file))
-    types = {name: "category" if "_" in name else str for name in header if _TEXT_COLUMN.fullmatch(name)}
+    types = {name: str for name in header if _TEXT_COLUMN.fullmatch(name)}
     frame = pd.read_csv(path, dtype=types, usecols=columns, keep_default_na=False, na_values=[""])
     for name in frame.columns:
-        if isinstance(frame[name].dtype, pd.CategoricalDtype):
-            frame[name] = frame[name].cat.rename_categories(_from_text)
+        if name in types and "_" in name:  # a trace repeats few names very often
+            frame[name] = frame[name].astype("category").cat.rename_categories(_from_text)
         elif not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = frame[name].map(_from_text)
+    if "unit" in frame:
+        frame["unit"] = frame["unit"].map(json.loads)
     return frame.rename(columns=_from_text)

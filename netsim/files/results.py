@@ -31,8 +31,8 @@ PathLike = str | os.PathLike[str]
 class Result:
     """What a command found. The keys of its JSON are attributes and items: `result.delay`, `result["delay"]`."""
 
-    def __init__(self, folder: Path, summary: dict[str, Any]) -> None:
-        self.folder, self.summary = folder, summary
+    def __init__(self, folder: Path, summary: dict[str, Any], temporary: bool = False) -> None:
+        self.folder, self.summary, self.temporary = folder, summary, temporary
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -71,25 +71,11 @@ class Result:
         return f"<Result of {self.summary['command']}: {self.summary['verdict']}>"
 
     def _repr_html_(self) -> str:
-        import pandas as pd
+        from netsim.tabulate import as_html, sections
 
-        if "rows" in self.tables:
-            table = self.table().to_html(index=False, na_rep="", max_rows=100)
-        else:
-            table = pd.DataFrame(flattened(self.summary), columns=["key", "value"]).to_html(index=False)
+        tables = "".join(as_html(section, "h4") for section in sections(self.summary))
         notes = "".join(f"<p><i>{html.escape(note)}</i></p>" for note in self.summary["warnings"])
-        return f"<p><b>{html.escape(self.summary['verdict'])}</b></p>{table}{notes}"
-
-
-def flattened(summary: Mapping[str, Any], prefix: str = "") -> list[tuple[str, Any]]:
-    """The single values of a summary, nested keys joined by dots."""
-    pairs = []
-    for key, value in summary.items():
-        if isinstance(value, dict):
-            pairs += flattened(value, f"{prefix}{key}.")
-        elif not isinstance(value, list) and value is not None and key not in ("verdict", "reproduce"):
-            pairs.append((prefix + key, value))
-    return pairs
+        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self["verdict"])}</b></p>{tables}{notes}</div>'
 
 
 def load_result(folder: PathLike) -> Result:
@@ -208,7 +194,7 @@ def recording(
     """Write a result whole or not at all. Without `out` it lasts as long as its `Result` does."""
     with ExitStack() as stack:
         if out is None:
-            result = Result(Path(tempfile.mkdtemp(prefix="netsim-")), {})
+            result = Result(Path(tempfile.mkdtemp(prefix="netsim-")), {}, temporary=True)
             weakref.finalize(result, shutil.rmtree, result.folder, ignore_errors=True)
             folder = result.folder
         else:

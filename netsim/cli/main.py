@@ -1,0 +1,146 @@
+"""The `netsim` command, and those of its subcommands that simulate nothing."""
+
+import io
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import netsim
+from netsim.cli import options as flag
+from netsim.cli import output, replaying, simulating
+from netsim.errors import InputError
+
+app = typer.Typer(
+    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+Folder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
+Elsewhere = Annotated[Path | None, Option(metavar="DIR", help="Write here instead of in the result folder.")]
+
+
+def _version(asked: bool) -> None:
+    if asked:
+        print(f"netsim {netsim.__version__}")
+        raise typer.Exit
+
+
+@app.callback(context_settings={"help_option_names": ["--help", "-h"], "max_content_width": 110})
+def _netsim(
+    version: Annotated[
+        bool, Option("--version", callback=_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Simulate a sensor network that watches for a change while reading only a few sensors per step.
+
+    Try: netsim run consecutive-pairs
+    """
+
+
+def _idle(**given: object) -> None:
+    for name, value in given.items():
+        if value is not None:
+            output.warn(f"--{name} has no effect on this command.")
+
+
+def plot(
+    result: Folder,
+    formats: Annotated[
+        list[str] | None, Option("--format", metavar="png,svg,pdf", help="Default: png.")
+    ] = None,
+    animate: Annotated[bool, Option("--animate", help="Also make a GIF of a run's sampling.")] = False,
+    out: Elsewhere = None,
+    seed: flag.IdleSeed = None,
+    settings: flag.IdleSet = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Draw the pictures of a saved result."""
+    import viz
+
+    _idle(seed=seed, set=settings)
+    output.show_files(
+        viz.plot(result, out=out, formats=flag.words(formats) or "png", animate=animate), as_json
+    )
+
+
+def report(
+    result: Folder,
+    out: Elsewhere = None,
+    seed: flag.IdleSeed = None,
+    settings: flag.IdleSet = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Write an interactive report.html that works offline."""
+    import viz
+
+    _idle(seed=seed, set=settings)
+    output.show_files([viz.report(result, out=out)], as_json)
+
+
+def scenarios(
+    out: Annotated[Path | None, Option(metavar="DIR", help="Also copy them all into this folder.")] = None,
+    seed: flag.IdleSeed = None,
+    settings: flag.IdleSet = None,
+    as_json: flag.Json = False,
+) -> None:
+    """List the bundled scenarios, which run by name."""
+    _idle(seed=seed, set=settings)
+    known = netsim.scenarios()
+    files = [str(netsim.new(out / f"{name}.toml", example=name)) for name in known] if out else []
+    if as_json:
+        output.print_json(
+            {"scenarios": [{"name": name, "description": known[name]} for name in known], "files": files}
+        )
+    else:
+        output.print_table(["", ""], list(known.items()))
+
+
+def new(
+    path: Annotated[Path, Argument(metavar="FILE")] = Path("scenario.toml"),
+    example: Annotated[str, Option(help="The bundled scenario to copy.")] = "starter",
+    out: Annotated[Path | None, Option(metavar="DIR", help="The folder to write in.")] = None,
+    overwrite: Annotated[bool, Option("--overwrite", help="Replace the file if it exists.")] = False,
+    seed: flag.IdleSeed = None,
+    settings: flag.IdleSet = None,
+    as_json: flag.Json = False,
+) -> None:
+    """Write a commented scenario to edit."""
+    _idle(seed=seed, set=settings)
+    output.show_files(
+        [netsim.new(out / path if out else path, example=example, overwrite=overwrite)], as_json
+    )
+
+
+for _command in (
+    simulating.run,
+    simulating.analyze,
+    simulating.estimate,
+    simulating.compare,
+    simulating.sweep,
+    simulating.paper,
+    replaying.replay,
+    plot,
+    report,
+    scenarios,
+    new,
+):
+    app.command()(_command)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Bad input, and a file that cannot be read or written, exit 2 with one message."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a console that lacks ρ or ± must not end the command
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name="netsim")
+    except InputError as error:
+        print(f"error: {error}", file=sys.stderr)
+        sys.exit(2)
+    except OSError as error:
+        print(
+            f"error: {error.filename or 'a file'}: {error.strerror}. Check the path and the disk.",
+            file=sys.stderr,
+        )
+        sys.exit(2)

@@ -1,0 +1,89 @@
+"""The `replay` command."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+import netsim
+from netsim.cli import options as flag
+from netsim.cli.output import show
+
+
+def replay(
+    data: Annotated[
+        Path, Argument(metavar="DATA", help="A log: CSV, TSV, whitespace, xlsx, or gzip of these.")
+    ],
+    train: Annotated[
+        str, Option(metavar="ROWS|FILE", help="Quiet data: the first so many rows, or another file.")
+    ],
+    scenario: Annotated[
+        str | None, Option(help="Take the topology and the detector from this scenario.")
+    ] = None,
+    whiten: Annotated[bool, Option(help="Filter each sensor by its own past.")] = True,
+    label: Annotated[
+        str | None, Option(metavar="COLUMN", help="Score the alarms against this column.")
+    ] = None,
+    missing: Annotated[
+        list[str] | None, Option(metavar="VALUE", help="Also means 'no reading'. Repeatable.")
+    ] = None,
+    columns: Annotated[
+        list[str] | None, Option(metavar="A,B", help="The columns of readings, by name or number.")
+    ] = None,
+    ignore: Annotated[list[str] | None, Option(metavar="A,B", help="Columns to leave out.")] = None,
+    time: Annotated[
+        list[str] | None, Option(metavar="A[,B]", help="The time column or columns, or none.")
+    ] = None,
+    sensor_column: Annotated[
+        str | None, Option(metavar="COLUMN", help="Names the sensor in a long table.")
+    ] = None,
+    layout: Annotated[str | None, Option(help="wide, long, or transposed (a row per sensor).")] = None,
+    date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None,
+    separator: Annotated[
+        str | None, Option(help="comma, semicolon, tab, space, bar or one character.")
+    ] = None,
+    decimal: Annotated[str | None, Option(help="point or comma.")] = None,
+    header: Annotated[
+        bool | None, Option(help="Whether the first row holds names.", show_default=False)
+    ] = None,
+    encoding: Annotated[str | None, Option(help="The code page of a file that is not Unicode.")] = None,
+    skip: Annotated[int, Option(help="Lines to pass over at the top.", show_default=False)] = 0,
+    sheet: Annotated[str | None, Option(help="The sheet of an xlsx workbook.")] = None,
+    seed: flag.Seed = None,
+    settings: flag.Set = None,
+    out: flag.Out = None,
+    overwrite: flag.Overwrite = False,
+    no_plots: flag.NoPlots = False,
+    as_json: flag.Json = False,
+) -> None:
+    """Run the detector on a recording.
+
+    By default it reads one sensor per row and watches for a shift of ±2 deviations, with gamma = 1000.
+    The flags from --columns to --sheet overrule its guesses about the file.
+    """
+    result = netsim.replay(
+        data,
+        train=train,
+        scenario=scenario,
+        whiten=whiten,
+        label=label,
+        missing=missing,
+        columns=flag.words(columns),
+        ignore=flag.words(ignore),
+        time=flag.words(time),
+        sensor_column=sensor_column,
+        layout=layout,
+        date_order=date_order,
+        separator=separator,
+        decimal=decimal,
+        header=header,
+        encoding=encoding,
+        skip=skip,
+        sheet=sheet,
+        overrides=flag.overrides(settings),
+        seed=seed,
+        out=flag.folder(out, data, "replay"),
+        overwrite=overwrite,
+        progress=True,
+    )
+    show(result, as_json, no_plots)

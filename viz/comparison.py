@@ -1,0 +1,125 @@
+"""Pictures of a comparison."""
+
+from itertools import combinations
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+
+from netsim.errors import InputError, suggest
+from netsim.phrases import duration, figure, with_error
+from viz import graph, style
+from viz.site import ResultLike, Site, opened
+
+_MOST_CURVES, _MOST_PAIRS = 12, 20_000
+
+
+def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
+    """Mean delays, best on top, with 95% intervals and the worst placement. A blind row has no bar."""
+    found = opened(result, "compare")
+    rows = found["rows"]
+    with style.drawing(ax, (7, 1.4 + 0.3 * len(rows))) as ax:
+        ends = [max(row["delay_worst"], row["delay"] + 2 * row["delay_se"]) for row in rows if row["delay"]]
+        for place, row in enumerate(rows):
+            if row["delay"] is None:
+                why = (
+                    f"blind to {figure(100 * row['blind'], 3)}% of the placements"
+                    if row["blind"]
+                    else "runs without an alarm"
+                )
+                ax.text(0.01, place, why, transform=ax.get_yaxis_transform(), va="center", color=style.CHANGE)
+                continue
+            colour = style.FAINT if row["rank"] is None else style.READ if row["rank"] == 1 else "#56B4E9"
+            ax.barh(
+                place, row["delay"], 0.62, color=colour, xerr=1.96 * row["delay_se"] or None, ecolor=style.INK
+            )
+            if row["delay_worst"] > row["delay"]:
+                ax.plot(row["delay_worst"], place, "|", color=style.INK, ms=10, mew=1.5)
+            end = max(row["delay_worst"], row["delay"] + 2 * row["delay_se"])
+            label = with_error(row["delay"], row["delay_se"])
+            ax.annotate(label, (end, place), (5, 0), textcoords="offset points", va="center", fontsize=8)
+        ax.set_yticks(range(len(rows)), [style.text(row["label"], 44) for row in rows])
+        ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, 1.22 * max(ends, default=1)))
+        spread = any(row["delay"] and row["delay_worst"] > row["delay"] for row in rows)
+        ax.set_xlabel("mean delay (steps)" + ("; the mark | is the worst placement" if spread else ""))
+        ax.set_title(
+            "At equal thresholds" if found["equal_thresholds"] else f"At an ARL of {figure(found['arl'])}"
+        )
+    return ax
+
+
+def curves(result: ResultLike, ax: Axes | None = None) -> Axes:
+    """Mean delay against the ARL, on a logarithmic scale, for the best rows that have a delay."""
+    table = opened(result, "compare").table("curves")
+    with style.drawing(ax, (7, 4)) as ax:
+        for number, (label, own) in enumerate(list(table.groupby("label", sort=False))[:_MOST_CURVES]):
+            ax.plot(own["arl"], own["delay"], label=style.text(label, 44), **style.series(number))
+        ax.set(
+            xscale="log",
+            xlabel="mean steps to a false alarm (ARL)",
+            ylabel="mean delay (steps)",
+            ylim=(0, None),
+        )
+        if len(table):
+            ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    return ax
+
+
+def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
+    """Mean delay against the energy per step, for a comparison over a network."""
+    found = opened(result, "compare")
+    if "energy_per_step" not in found["rows"][0]:
+        raise InputError(f"{found.folder}: this comparison has no energy. Add a [network] to the scenario.")
+    with style.drawing(ax, (7, 4)) as ax:
+        rows = [row for row in found["rows"] if row["delay"]][:_MOST_CURVES]
+        for number, row in enumerate(rows):
+            lasts = (
+                f" (first battery: {duration(row['projected_lifetime'])})"
+                if row["projected_lifetime"]
+                else ""
+            )
+            point = 1e3 * row["energy_per_step"], row["delay"], 1.96 * row["delay_se"]
+            ax.errorbar(
+                *point, ls="", ms=7, label=style.text(row["label"], 40) + lasts, **style.series(number)
+            )
+        ax.set(
+            xlabel="energy per step, all batteries together (mJ)", ylabel="mean delay (steps)", ylim=(0, None)
+        )
+        ax.ticklabel_format(useOffset=False)
+        ax.margins(x=0.15)
+        if rows:
+            ax.legend(loc="best", title="lifetimes are projected", title_fontsize=8)
+    return ax
+
+
+def family(result: ResultLike, name: str | None = None, ax: Axes | None = None) -> Axes:
+    """One family of a comparison on the graph: the pairs that it reads together. Default: the best."""
+    found = opened(result, "compare")
+    site, table = Site(found), found.table("units")
+    known = list(dict.fromkeys(table["family"]))
+    chosen = next((one for one in known if name in (None, one, one.rpartition(",")[0])), None)
+    if chosen is None:
+        raise InputError(f"{found.folder}: there is no family '{name}'. {suggest(name, known)}")
+    own = table[table["family"] == chosen]
+    with style.drawing(ax, (5, 4)) as ax:
+        draw_family(
+            site, ax, chosen, [site.places(unit) for unit in own["unit"]], int(own["unit_count"].iloc[0])
+        )
+    return ax
+
+
+def draw_family(site: Site, ax: Axes, name: str, units: list[list[int]], count: int) -> None:
+    held = np.isin(np.arange(site.size), [sensor for unit in units for sensor in unit]) | (count > len(units))
+    graph.draw_site(site, ax, 0.3, c=np.where(held, style.READ, "#FFFFFF"))
+    pairs = np.array(
+        list({pair for unit in units for pair in combinations(sorted(unit), 2)})[:_MOST_PAIRS], int
+    )
+    faint = float(np.clip(60 / max(len(pairs), 1), 0.06, 1) if len(pairs) > 3 * site.size else 1)
+    weight = 1.6 if len(pairs) < 100 else 0.6
+    graph.draw_pairs(site, ax, pairs.reshape(-1, 2), color=style.READ, lw=weight, alpha=faint, zorder=2)
+    if len(units) <= 40:
+        shapes = [site.points[unit] for unit in units if len(unit) > 2]
+        rounds = [points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))] for points in shapes]
+        ax.add_collection(PolyCollection(rounds, facecolors=style.READ, alpha=0.15, zorder=1))
+    part = f" (the first {len(units):,} drawn)" if count > len(units) else ""
+    ax.set_title(f"{style.text(name, 36)}: {count:,} units{part}", fontsize=9)

@@ -1,0 +1,183 @@
+"""The figures of each kind of result, and saving them."""
+
+import math
+import os
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from netsim.errors import InputError, listing
+from netsim.files.results import Result
+from viz import comparison, graph, style, summaries, timeline
+from viz.history import History, compared_histories, run_history
+from viz.site import ResultLike, Site, opened
+
+FORMATS = ("png", "svg", "pdf")
+_CLOSE_UP = 80  # steps
+_MOST_FAMILIES = 12
+Figures = Iterator[tuple[str, Figure]]
+
+
+def plot(
+    result: ResultLike,
+    *,
+    out: str | os.PathLike[str] | None = None,
+    formats: str | Sequence[str] = "png",
+    animate: bool = False,
+) -> list[Path]:
+    """Save the result's pictures in `out`, by default its own folder, and return their paths."""
+    formats = [
+        one.strip().lower().lstrip(".")
+        for one in (formats.split(",") if isinstance(formats, str) else formats)
+    ]
+    if not formats or not set(formats) <= set(FORMATS):
+        raise InputError(f"--format: '{','.join(formats)}' is not known. Choose from: {listing(FORMATS)}.")
+    found = opened(result, "run", "replay") if animate else opened(result, *_FIGURES)
+    folder, files = destination(found, out), []
+    with style.styled():
+        for name, figure in figures(found):
+            for suffix in dict.fromkeys(formats):
+                files.append(folder / f"{name}.{suffix}")
+                save(figure, files[-1], suffix)
+        if animate:
+            from viz.animation import save_animation
+
+            files.append(save_animation(run_history(found), folder / "sampling.gif"))
+    return files
+
+
+def destination(result: Result, out: str | os.PathLike[str] | None) -> Path:
+    if out is None and result.temporary:
+        raise InputError(
+            "this result was not saved, so its folder will vanish. Say where to write with out=."
+        )
+    folder = result.folder if out is None else Path(out)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"{folder}: cannot write there ({error.strerror}). Choose another --out.") from None
+    return folder
+
+
+def save(figure: Figure, target: Path | IO[bytes], suffix: str, dpi: int = 170) -> None:
+    undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+        figure.savefig(target, format=suffix, dpi=dpi, metadata=undated)
+
+
+def figures(result: Result) -> Figures:
+    """Call within `style.styled()`."""
+    return _FIGURES[result["command"]](result) if result["command"] in _FIGURES else iter(())
+
+
+def _figure(width: float, height: float) -> Figure:
+    return Figure((width, height), layout="constrained")
+
+
+def _single(draw: Callable[..., object], *arguments: object, size: tuple[float, float] = (7, 4.2)) -> Figure:
+    figure = _figure(*size)
+    draw(*arguments, ax=figure.subplots())
+    return figure
+
+
+def _schedule_figure(history: History) -> Figure:
+    """The whole run; and below it, if that had to be aggregated, every step around the moments that matter."""
+    long = len(history.sensors) > timeline.MOST_BINS or history.site.size > timeline.MOST_ROWS
+    moments = history.moments() if long and len(history.sensors) > _CLOSE_UP else []
+    tall = float(
+        np.clip(
+            0.125 * history.site.size + 0.6, 2.0, 7.0 if history.site.size <= timeline.MOST_NAMED else 4.0
+        )
+    )
+    figure = _figure(9, tall + 2.3 + (4.2 if moments else 0))
+    panels = figure.subfigures(2, 1, height_ratios=[tall + 2.3, 4.2]) if moments else [figure]
+    upper, lower = panels[0].subplots(2, 1, sharex=True, height_ratios=[tall, 1.4])
+    timeline.draw_schedule(history, upper)
+    timeline.draw_statistic(history, lower)
+    upper.legend(
+        handles=timeline.legend(history), loc="lower left", bbox_to_anchor=(0, 1), ncols=7, columnspacing=1.2
+    )
+    if moments:
+        grid = panels[1].subplots(2, len(moments), sharex="col", height_ratios=[2.6, 1], squeeze=False)
+        for (name, step), (upper, lower) in zip(moments, grid.T):
+            stop = min(
+                max(step + _CLOSE_UP // (2 if name == "the change" else 8), history.first + _CLOSE_UP),
+                history.last,
+            )
+            timeline.draw_schedule(history, upper, (stop - _CLOSE_UP, stop), scale_bar=False)
+            timeline.draw_statistic(history, lower, (stop - _CLOSE_UP, stop))
+            upper.set_title(f"Around {name}", fontsize=9)
+    return figure
+
+
+def _run(result: Result) -> Figures:
+    history = run_history(result)
+    site = history.site
+    yield "schedule", _schedule_figure(history)
+    if result["command"] == "replay":
+        figure = _figure(9, 1.2 + 0.45 * min(site.size, 16))
+        ax = figure.subplots()
+        timeline.draw_signals(result, history, ax, 16)
+        ax.legend(handles=timeline.legend(history), loc="lower left", bbox_to_anchor=(0, 1), ncols=7)
+        yield "signals", figure
+    if result["command"] == "run" or len(site.links):
+        yield (
+            "topology",
+            _single(graph.draw_topology, result, site, size=(8, 0.8 + 7 * graph.proportions(site))),
+        )
+
+
+def _compare(result: Result) -> Figures:
+    rows = result["rows"]
+    yield "ranking", _single(comparison.ranking, result, size=(7.5, 1.3 + 0.3 * len(rows)))
+    if any(row["delay"] for row in rows):
+        yield "curves", _single(comparison.curves, result, size=(7.5, 4))
+        if "energy_per_step" in rows[0]:
+            yield "energy", _single(comparison.energy, result)
+    site, families = Site(result), list(result.table("units").groupby("family", sort=False))[:_MOST_FAMILIES]
+    columns = 2 if len(families) == 4 else min(len(families), 3)
+    lines = math.ceil(len(families) / columns)
+    figure = _figure(3.6 * columns, lines * (0.4 + 3.4 * graph.proportions(site)))
+    for place, (name, own) in enumerate(families, 1):
+        units = [site.places(unit) for unit in own["unit"]]
+        comparison.draw_family(
+            site, figure.add_subplot(lines, columns, place), name, units, int(own["unit_count"].iloc[0])
+        )
+    yield "families", figure
+    if histories := compared_histories(result):
+        yield "schedules", _schedules_figure(result, histories)
+
+
+def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
+    """On one time axis, which ends a while after the last true alarm so that a blind row does not squeeze it."""
+    runs = {run["label"]: run for run in result["schedules"]}
+    true = [run["steps"] for run in runs.values() if run.get("located")]
+    stop = max(int(1.08 * max(true)) if true else min(max(run["steps"] for run in runs.values()), 500), 10)
+    tall = float(np.clip(0.11 * result["sensors"] + 0.5, 1.5, 2.6))
+    figure = _figure(9, 0.8 + tall * len(runs))
+    axes = figure.subplots(len(runs), 1, sharex=True, squeeze=False)[:, 0]
+    for ax, (label, history) in zip(axes, histories.items()):
+        timeline.draw_schedule(history, ax, (1, stop))
+        run = runs[label]
+        end = f"no alarm in {run['steps']:,} steps"
+        if run["alarm_time"]:
+            end = f"{'alarm' if run['located'] else 'alarm by chance'} at step {run['alarm_time']:,}"
+        ax.set(xlim=(0.5, stop + 0.5), title=f"{style.text(label, 50)}: {end}")
+    axes[-1].set_xlabel("step (one run of each, on the same change)")
+    figure.legend(handles=timeline.legend(next(iter(histories.values()))), loc="outside upper right", ncols=5)
+    return figure
+
+
+_FIGURES: dict[str, Callable[[Result], Figures]] = {
+    "run": _run,
+    "replay": _run,
+    "compare": _compare,
+    "estimate": lambda result: iter([("delays", _single(summaries.delays, result))]),
+    "sweep": lambda result: iter([("sweep", _single(summaries.sweep, result))]),
+    "paper": lambda result: ((f"study-{n}", _single(summaries.study, result, n)) for n in (1, 2, 3)),
+}

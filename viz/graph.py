@@ -1,0 +1,129 @@
+"""The sensors in their places."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PathCollection
+from matplotlib.colors import PowerNorm
+from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
+
+from netsim.files.results import Result
+from viz import style
+from viz.site import ResultLike, Site, opened
+
+_MOST_NAMED, _MOST_LINKS = 60, 60_000
+
+
+def dot_area(site: Site) -> float:
+    return float(np.clip(9_000 / site.size, 3, 260))
+
+
+def proportions(site: Site) -> float:
+    """A height for a picture of the site, as a share of its width."""
+    across, up = np.ptp(site.points, axis=0)
+    return float(np.clip(up / (across or 1) + 0.08, 0.3, 0.85))
+
+
+def draw_pairs(site: Site, ax: Axes, pairs: np.ndarray, **look: Any) -> LineCollection:
+    lines = LineCollection(site.paths(pairs), rasterized=len(pairs) > 5_000, **look)  # type: ignore[arg-type]
+    ax.add_collection(lines)
+    return lines
+
+
+def draw_site(site: Site, ax: Axes, scale: float = 1.0, **fill: Any) -> PathCollection:
+    """The links and the sensors. Of very many links an even sample is enough to show their spread."""
+    links = site.links[:: len(site.links) // _MOST_LINKS + 1]
+    draw_pairs(site, ax, links, color=style.FAINT, lw=0.8 if len(links) < 500 else 0.25, zorder=1)
+    outline = {"edgecolors": "#555555", "linewidths": 0.6 if site.size <= 2_000 else 0}
+    dots = ax.scatter(
+        *site.points.T, s=dot_area(site) * scale, zorder=3, rasterized=site.size > 2_000, **outline, **fill
+    )
+    ax.set_aspect("equal", adjustable="datalim")
+    ax.margins(0.07)
+    ax.set_axis_off()
+    return dots
+
+
+def ring(site: Site, ax: Axes, which: Any, colour: str, growth: float, marker: str = "o") -> PathCollection:
+    area = max(dot_area(site), 25) * growth
+    return ax.scatter(
+        *site.points[which].T, s=area, marker=marker, facecolors="none", edgecolors=colour, lw=1.6, zorder=4
+    )
+
+
+def name_sensors(site: Site, ax: Axes, always: np.ndarray) -> None:
+    """All of a few; of many, only those in `always`."""
+    few, lift = site.size <= _MOST_NAMED, np.sqrt(max(dot_area(site), 25)) * 0.85 + 2
+    for number, sensor in enumerate(range(site.size) if few else np.flatnonzero(always)[:8]):
+        below = not few and number % 2
+        place = {
+            "xytext": (0, -lift if below else lift),
+            "textcoords": "offset points",
+            "va": "top" if below else "baseline",
+        }
+        ax.annotate(
+            style.text(site.names[sensor], 16),
+            site.points[sensor],
+            ha="center",
+            fontsize=7.5,
+            zorder=6,
+            **place,
+        )  # type: ignore[arg-type]
+
+
+def key(label: str, colour: str, marker: str = "") -> Line2D:
+    return Line2D(
+        [],
+        [],
+        color=colour,
+        marker=marker,
+        ls="" if marker else "-",
+        lw=2.5,
+        mfc="none",
+        mew=1.5,
+        ms=8,
+        label=label,
+    )
+
+
+def topology(result: ResultLike, ax: Axes | None = None) -> Axes:
+    """Each sensor's sampling share, the changed links and the unit that alarmed, for a run or a replay."""
+    found = opened(result, "run", "replay")
+    with style.drawing(ax, (7, 5)) as ax:
+        draw_topology(found, Site(found), ax)
+    return ax
+
+
+def draw_topology(result: Result, site: Site, ax: Axes) -> None:
+    share = site.table["share"].to_numpy(float)
+    dots = draw_site(site, ax, c=share, cmap=style.SHARES, norm=PowerNorm(0.6, 0, share.max() or 1))
+    bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=28, label="share of steps read")
+    bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
+    keys = [key("link", style.FAINT)] if len(site.links) else []
+    if len(site.changed):
+        draw_pairs(
+            site, ax, site.changed, color=style.CHANGE, lw=2.5 if len(site.changed) < 100 else 0.6, zorder=2
+        )
+        keys.append(key("changed pair", style.CHANGE))
+    alarms = result["alarms"]
+    true = next((alarm for alarm in alarms if not alarm.get("false_alarm")), None)
+    alarmed = np.isin(np.arange(site.size), site.places((true or alarms[0])["unit"] if alarms else None))
+    network = result.summary.get("network", {})
+    down, cut_off = (
+        np.isin(site.names, [str(name) for name in network.get(state, [])])
+        for state in ("down", "unreachable")
+    )
+    for label, which, colour, growth, marker in (
+        ("affected sensor", site.affected, style.CHANGE, 1.0, "o"),
+        ("alarming unit" if true or not alarms else "false alarm", alarmed, style.ALARM, 2.0, "o"),
+        ("gateway", site.flag("gateway"), "#009E73", 1.7, "s"),
+        ("dead or failed", down, style.INK, 0.7, "X"),
+        ("unreachable", cut_off, style.LOST, 0.5, "v"),
+    ):
+        if which.any():
+            ring(site, ax, which, colour, growth, marker)
+            keys.append(key(label, colour, marker))
+    name_sensors(site, ax, alarmed | site.affected)
+    style.legend_below(ax, keys)

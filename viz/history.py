@@ -1,0 +1,140 @@
+"""What was read at each step of a run, and its aggregation into sampling shares."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from netsim.files.results import Result
+from viz.site import Site
+
+Outage = tuple[int, int, int, int, str]  # sensor, the link's other end or −1, first step, last step, state
+
+
+@dataclass
+class Shares:
+    """Per row of sensors and bin of steps: the shares of the steps in which a reading came, or was lost."""
+
+    edges: np.ndarray  # of the bins, half-way between steps
+    arrived: np.ndarray
+    lost: np.ndarray
+
+
+@dataclass
+class History:
+    """`sensors` has a row per step from `first` on, padded with −1."""
+
+    site: Site
+    first: int
+    sensors: np.ndarray
+    lost: np.ndarray
+    statistic: np.ndarray
+    threshold: float
+    change_time: int | None
+    alarms: list[dict[str, Any]]  # each with `step` and `sensors`
+    outages: list[Outage] = field(default_factory=list)
+    events: list[dict[str, Any]] = field(default_factory=list)  # labelled stretches of a recording
+    readings: np.ndarray | None = None
+
+    @property
+    def last(self) -> int:
+        return self.first + len(self.sensors) - 1
+
+    def span(self, steps: tuple[int, int] | None) -> tuple[int, int]:
+        start = max(steps[0], self.first) if steps else self.first
+        return start, max(min(steps[1], self.last) if steps else self.last, start)
+
+    def rows(self, start: int, stop: int) -> slice:
+        return slice(start - self.first, stop - self.first + 1)
+
+    def shares(self, start: int, stop: int, row_of: np.ndarray, most_bins: int) -> Shares:
+        """Every step counts. `row_of` gives each sensor's row, or −1 to leave it out."""
+        width = -(-(stop - start + 1) // most_bins)
+        edges = np.append(np.arange(start, stop + 1, width), stop + 1)
+        row = np.append(row_of, -1)[self.sensors[self.rows(start, stop)]]
+        shape = (row_of.max() + 1, len(edges) - 1)
+        cell, lost = (
+            row * shape[1] + (np.arange(len(row)) // width)[:, None],
+            self.lost[self.rows(start, stop)],
+        )
+        possible = (
+            np.diff(edges) * np.minimum(np.bincount(row_of[row_of >= 0]), self.sensors.shape[1])[:, None]
+        )
+        counts = (
+            np.bincount(cell[(row >= 0) & kept], minlength=shape[0] * shape[1]) for kept in (~lost, lost)
+        )
+        return Shares(edges - 0.5, *(count.reshape(shape) / possible for count in counts))
+
+    def moments(self) -> list[tuple[str, int]]:
+        """The steps that deserve a close look: the change, and the first alarms before and after it."""
+        found = (
+            []
+            if self.change_time is None or self.change_time >= self.last
+            else [("the change", self.change_time + 1)]
+        )
+        steps = [alarm["step"] for alarm in self.alarms]
+        after = [step for step in steps if step > (self.change_time or 0)]
+        chosen = list(dict.fromkeys([*steps[:1], *after[:1], *steps[1:3]]))[: 3 - len(found)]
+        found += [(f"the alarm at step {step:,}", step) for step in chosen]
+        return sorted(found, key=lambda moment: moment[1]) or [("the end", self.last)]
+
+
+def run_history(result: Result) -> History:
+    """Of a run or a replay."""
+    site, trace = Site(result), result.table("trace")
+    columns = [name for name in trace.columns if name.startswith("sensor_")]
+    codes = [(trace[name].cat.categories, trace[name].cat.codes.to_numpy()) for name in columns]
+    sensors = np.column_stack(
+        [np.array([*map(site.place.get, names), -1], np.int32)[code] for names, code in codes]
+    )
+    readings = trace[[name.replace("sensor", "reading") for name in columns]].to_numpy(float)
+    alarms = result.table("alarms").to_dict("records")
+    for alarm in alarms:
+        alarm["sensors"] = site.places(alarm["unit"])
+    history = History(
+        site,
+        result.summary.get("first_step", 1),
+        sensors,
+        np.isnan(readings) & (sensors >= 0),
+        trace["statistic"].to_numpy(float),
+        result["threshold"],
+        result.summary.get("change_time"),
+        alarms,
+        events=(result.summary.get("labels") or {}).get("events", []),
+        readings=readings,
+    )
+    if "events" in result.tables:
+        history.outages = _outages(result, site, history.last)
+    return history
+
+
+def _outages(result: Result, site: Site, last: int) -> list[Outage]:
+    found: list[Outage] = []
+    began: dict[tuple[int, int], tuple[int, str]] = {}
+    for step, state, source, target in result.table("events").itertuples(index=False):
+        part = site.place.get(source, -2), site.place.get(target, -2) if isinstance(target, str) else -1
+        if part in began:
+            since, was = began.pop(part)
+            found.append((*part, since, step - 1, was))
+        if state != "working" and -2 not in part:  # a pure relay has no place in the picture
+            began[part] = step, state
+    return found + [(*part, since, max(last, since), was) for part, (since, was) in began.items()]
+
+
+def compared_histories(result: Result) -> dict[str, History]:
+    """The one run that a comparison keeps of each of its best rows."""
+    site, table = Site(result), result.table("schedules")
+    histories = {}
+    for run in result["schedules"]:
+        own = table[table["label"] == run["label"]]
+        slot = own.groupby("step").cumcount().to_numpy()
+        sensors = np.full((run["steps"], slot.max(initial=0) + 1), -1)
+        sensors[own["step"].to_numpy(int) - 1, slot] = own["sensor"].map(site.place).to_numpy(int)
+        alarms = (
+            [{"step": run["alarm_time"], "sensors": site.places(run["alarm_unit"])}]
+            if run["alarm_time"]
+            else []
+        )
+        change_time, nothing = result["schedule_change_time"], np.zeros(sensors.shape, bool)
+        histories[run["label"]] = History(site, 1, sensors, nothing, np.zeros(0), 0.0, change_time, alarms)
+    return histories

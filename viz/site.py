@@ -1,0 +1,98 @@
+"""A result's sensors and links, as arrays ready to draw."""
+
+import math
+import os
+from functools import cached_property
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.files.results import Result, load_result
+
+ResultLike = Result | str | os.PathLike[str]
+
+
+def opened(result: ResultLike, *commands: str) -> Result:
+    found = result if isinstance(result, Result) else load_result(result)
+    if commands and found["command"] not in commands:
+        raise InputError(
+            f"{found.folder}: this is the result of `{found['command']}`. "
+            f"This picture needs one of `{'` or `'.join(commands)}`."
+        )
+    return found
+
+
+class Site:
+    def __init__(self, result: Result) -> None:
+        self._result, self.table = result, result.table("sensors")
+        self.names: list[str] = self.table["sensor"].tolist()
+        self.place = {name: index for index, name in enumerate(self.names)}
+        self.size = len(self.names)
+        self.affected = self.flag("affected")
+
+    def flag(self, column: str) -> np.ndarray:
+        return self.table[column].to_numpy() == 1 if column in self.table else np.zeros(self.size, bool)
+
+    def places(self, names: list[object] | None) -> list[int]:
+        return [self.place[str(name)] for name in names or []]
+
+    @cached_property
+    def _pairs(self) -> np.ndarray:
+        table = self._result.table("links")
+        ends = [table[end].map(self.place).to_numpy(int) for end in ("source", "target")]
+        return np.column_stack([*ends, table["linked"].to_numpy(int), table["changed"].to_numpy(int)])
+
+    @property
+    def links(self) -> np.ndarray:
+        return self._pairs[self._pairs[:, 2] == 1, :2]
+
+    @property
+    def changed(self) -> np.ndarray:
+        return self._pairs[self._pairs[:, 3] == 1, :2]
+
+    @cached_property
+    def points(self) -> np.ndarray:
+        """The sensors' own places. One that has none sits among its neighbours."""
+        points = self.table[["x", "y"]].to_numpy(float, copy=True)
+        unknown = np.isnan(points).any(axis=1)
+        if unknown.mean() > 0.5:
+            return _laid_out(self.size, self.links)
+        spread, arcs = (
+            np.ptp(points[~unknown], axis=0).max() or 1.0,
+            np.vstack([self.links, self.links[:, ::-1]]),
+        )
+        points[unknown] = points[~unknown].mean(axis=0)
+        for _ in range(20 if unknown.any() else 0):
+            sums, degrees = np.zeros_like(points), np.bincount(arcs[:, 0], minlength=self.size)
+            np.add.at(sums, arcs[:, 0], points[arcs[:, 1]])
+            points[unknown & (degrees > 0)] = (sums / np.maximum(degrees, 1)[:, None])[
+                unknown & (degrees > 0)
+            ]
+        turns = 2.4 * np.arange(unknown.sum())
+        points[unknown] += 0.05 * spread * np.column_stack([np.cos(turns), np.sin(turns)])
+        return points
+
+    def paths(self, pairs: np.ndarray) -> np.ndarray:
+        """A line per pair: straight for a link, bowed for any other so that it passes no third sensor."""
+        linked = np.isin(
+            np.sort(pairs, axis=1) @ [self.size, 1], np.sort(self.links, axis=1) @ [self.size, 1]
+        )
+        start, end = self.points[pairs[:, 0], None], self.points[pairs[:, 1], None]
+        along = np.linspace(0, 1, 2 if linked.all() else 13)[None, :, None]
+        aside = (end - start)[..., ::-1] * [-1, 1] * ~linked[:, None, None]
+        return start + along * (end - start) + 0.7 * along * (1 - along) * aside
+
+
+def _laid_out(size: int, links: np.ndarray) -> np.ndarray:
+    """By forces where that is quick; otherwise on a lattice, in an order that keeps neighbours near."""
+    import networkx as nx
+
+    graph = nx.empty_graph(size)
+    graph.add_edges_from(links.tolist())
+    if len(links) and size <= 1_000:
+        tidy = size <= 300 and nx.is_connected(graph)
+        layout = nx.kamada_kawai_layout(graph) if tidy else nx.spring_layout(graph, seed=0)
+        return np.array([layout[node] for node in range(size)])
+    order = np.argsort(list(nx.dfs_preorder_nodes(graph)))
+    row, column = np.divmod(order, math.ceil(math.sqrt(1.6 * size)))
+    return np.column_stack([column, -row]).astype(float)

@@ -1,0 +1,67 @@
+"""One look for every picture: the Okabe–Ito colours, which colour-blind readers can tell apart."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import matplotlib as mpl
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+READ, LOST, CHANGE, ALARM = "#0072B2", "#E69F00", "#D55E00", "#000000"
+AFFECTED, DOWN, CUT_OFF, FAINT, INK = "#FBE3D3", "#8C8C8C", "#DDDDDD", "#BBBBBB", "#222222"
+SHARES = LinearSegmentedColormap.from_list("shares", ["#FFFFFF", READ])
+_SERIES = (READ, CHANGE, "#009E73", "#CC79A7", LOST, "#56B4E9", INK)
+_MARKERS = "osD^v"
+
+_SETTINGS: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.titlelocation": "left",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "legend.fontsize": 8,
+    "lines.markersize": 4.5,
+    "lines.linewidth": 1.3,
+    "text.usetex": False,
+    "text.parse_math": True,
+    "pdf.fonttype": 42,  # real text, as journals ask
+    "svg.fonttype": "none",
+    "svg.hashsalt": "netsim",
+}
+
+
+def styled() -> Any:
+    return mpl.rc_context(_SETTINGS)
+
+
+@contextmanager
+def drawing(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Iterator[Axes]:
+    with styled():
+        if ax is None:
+            from matplotlib import pyplot
+
+            ax = pyplot.subplots(figsize=size, layout="constrained")[1]
+        yield ax
+
+
+def text(name: object, most: int = 28) -> str:
+    """A user's text, shortened, and safe from being read as a formula."""
+    plain = " ".join(str(name).split())
+    return (plain if len(plain) <= most else plain[: most - 1] + "…").replace("$", r"\$")
+
+
+def series(number: int) -> dict[str, Any]:
+    """Colour and marker both differ, so the series survive printing in grey."""
+    return {"color": _SERIES[number % len(_SERIES)], "marker": _MARKERS[number % len(_MARKERS)]}
+
+
+def whole_numbers(axis: Any, bins: int = 7) -> None:
+    axis.set_major_locator(MaxNLocator(bins, integer=True))
+    axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+
+
+def legend_below(ax: Axes, handles: Sequence[Any], columns: int = 4) -> None:
+    ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, columnspacing=1.2)
