@@ -78,7 +78,7 @@ def _deployment(summary: Row) -> Iterator[Section]:
         death = (
             network["first_death"] and f"{duration(network['first_death'])} ({network['first_death_basis']})"
         )
-        facts = {
+        facts: dict[str, Any] = {
             "readings delivered": fates.format_map(network),
             "latency": latency and "{} ms, at most {} ms".format(*latency),
         }
@@ -163,6 +163,9 @@ def _compare(summary: Row) -> Iterator[Section]:
         "rank": lambda row: f"{row['rank']}{'=' * (ranks.count(row['rank']) > 1)}" if row["rank"] else "–",
         "choice": lambda row: row["label"],
         "units": _number("unit_count"),
+        "hypotheses": lambda row: (
+            row["hypotheses"] * (len({one["hypotheses"] for one in summary["rows"]}) > 1)
+        ),
         "threshold": _number("threshold"),
         "ARL": _measured("arl"),
         "delay": _measured("delay"),

@@ -5,6 +5,7 @@ from itertools import combinations
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.patches import Rectangle
 
 from netsim.errors import InputError, suggest
 from netsim.phrases import duration, figure, with_error
@@ -37,9 +38,10 @@ def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
                 ax.plot(row["delay_worst"], place, "|", color=style.INK, ms=10, mew=1.5)
             end = max(row["delay_worst"], row["delay"] + 2 * row["delay_se"])
             label = with_error(row["delay"], row["delay_se"])
+            label += f", worst {figure(row['delay_worst'], 3)}" * (row["delay_worst"] > row["delay"])
             ax.annotate(label, (end, place), (5, 0), textcoords="offset points", va="center", fontsize=8)
         ax.set_yticks(range(len(rows)), [style.text(row["label"], 44) for row in rows])
-        ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, 1.22 * max(ends, default=1)))
+        ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, 1.45 * max(ends, default=1)))
         spread = any(row["delay"] and row["delay_worst"] > row["delay"] for row in rows)
         ax.set_xlabel("mean delay (steps)" + ("; the mark | is the worst placement" if spread else ""))
         ax.set_title(
@@ -121,5 +123,6 @@ def draw_family(site: Site, ax: Axes, name: str, units: list[list[int]], count: 
         shapes = [site.points[unit] for unit in units if len(unit) > 2]
         rounds = [points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))] for points in shapes]
         ax.add_collection(PolyCollection(rounds, facecolors=style.READ, alpha=0.15, zorder=1))
+    ax.add_patch(Rectangle((0, 0), 1, 1, transform=ax.transAxes, fill=False, ec=style.CUT_OFF, clip_on=False))
     part = f" (the first {len(units):,} drawn)" if count > len(units) else ""
     ax.set_title(f"{style.text(name, 36)}: {count:,} units{part}", fontsize=9)

@@ -13,11 +13,10 @@ from matplotlib.figure import Figure
 from netsim.errors import InputError, listing
 from netsim.files.results import Result
 from viz import comparison, graph, style, summaries, timeline
-from viz.history import History, compared_histories, run_history
+from viz.history import CLOSE_UP, History, compared_histories, run_history
 from viz.site import ResultLike, Site, opened
 
 FORMATS = ("png", "svg", "pdf")
-_CLOSE_UP = 80  # steps
 _MOST_FAMILIES = 12
 Figures = Iterator[tuple[str, Figure]]
 
@@ -88,14 +87,14 @@ def _single(draw: Callable[..., object], *arguments: object, size: tuple[float, 
 def _schedule_figure(history: History) -> Figure:
     """The whole run; and below it, if that had to be aggregated, every step around the moments that matter."""
     long = len(history.sensors) > timeline.MOST_BINS or history.site.size > timeline.MOST_ROWS
-    moments = history.moments() if long and len(history.sensors) > _CLOSE_UP else []
+    moments = history.moments() if long and len(history.sensors) > CLOSE_UP else []
     tall = float(
         np.clip(
             0.125 * history.site.size + 0.6, 2.0, 7.0 if history.site.size <= timeline.MOST_NAMED else 4.0
         )
     )
     figure = _figure(9, tall + 2.3 + (4.2 if moments else 0))
-    panels = figure.subfigures(2, 1, height_ratios=[tall + 2.3, 4.2]) if moments else [figure]
+    panels: Any = figure.subfigures(2, 1, height_ratios=[tall + 2.3, 4.2]) if moments else [figure]
     upper, lower = panels[0].subplots(2, 1, sharex=True, height_ratios=[tall, 1.4])
     timeline.draw_schedule(history, upper)
     timeline.draw_statistic(history, lower)
@@ -106,12 +105,16 @@ def _schedule_figure(history: History) -> Figure:
         grid = panels[1].subplots(2, len(moments), sharex="col", height_ratios=[2.6, 1], squeeze=False)
         for (name, step), (upper, lower) in zip(moments, grid.T):
             stop = min(
-                max(step + _CLOSE_UP // (2 if name == "the change" else 8), history.first + _CLOSE_UP),
+                max(step + CLOSE_UP // (2 if name == "the change" else 8), history.first + CLOSE_UP),
                 history.last,
             )
-            timeline.draw_schedule(history, upper, (stop - _CLOSE_UP, stop), scale_bar=False)
-            timeline.draw_statistic(history, lower, (stop - _CLOSE_UP, stop))
+            timeline.draw_schedule(history, upper, (stop - CLOSE_UP, stop), scale_bar=False)
+            timeline.draw_statistic(history, lower, (stop - CLOSE_UP, stop))
             upper.set_title(f"Around {name}", fontsize=9)
+            if upper is not grid[0, 0]:
+                upper.set_ylabel("")
+                lower.set_ylabel("")
+                upper.tick_params(labelleft=history.site.size > timeline.MOST_NAMED)  # else the same rows
     return figure
 
 

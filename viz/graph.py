@@ -36,9 +36,18 @@ def draw_site(site: Site, ax: Axes, scale: float = 1.0, **fill: Any) -> PathColl
     """The links and the sensors. Of very many links an even sample is enough to show their spread."""
     links = site.links[:: len(site.links) // _MOST_LINKS + 1]
     draw_pairs(site, ax, links, color=style.FAINT, lw=0.8 if len(links) < 500 else 0.25, zorder=1)
-    outline = {"edgecolors": "#555555", "linewidths": 0.6 if site.size <= 2_000 else 0}
+    outline: dict[str, Any] = {
+        "edgecolors": "#555555",
+        "linewidths": 0.6 if site.size <= 300 else 0.15 if site.size <= 2_000 else 0,
+    }
     dots = ax.scatter(
-        *site.points.T, s=dot_area(site) * scale, zorder=3, rasterized=site.size > 2_000, **outline, **fill
+        site.points[:, 0],
+        site.points[:, 1],
+        s=dot_area(site) * scale,
+        zorder=3,
+        rasterized=site.size > 2_000,
+        **outline,
+        **fill,
     )
     ax.set_aspect("equal", adjustable="datalim")
     ax.margins(0.07)
@@ -49,7 +58,14 @@ def draw_site(site: Site, ax: Axes, scale: float = 1.0, **fill: Any) -> PathColl
 def ring(site: Site, ax: Axes, which: Any, colour: str, growth: float, marker: str = "o") -> PathCollection:
     area = max(dot_area(site), 25) * growth
     return ax.scatter(
-        *site.points[which].T, s=area, marker=marker, facecolors="none", edgecolors=colour, lw=1.6, zorder=4
+        site.points[which, 0],
+        site.points[which, 1],
+        s=area,
+        marker=marker,
+        facecolors="none",
+        edgecolors=colour,
+        lw=1.6,
+        zorder=4,
     )
 
 
@@ -58,7 +74,7 @@ def name_sensors(site: Site, ax: Axes, always: np.ndarray) -> None:
     few, lift = site.size <= _MOST_NAMED, np.sqrt(max(dot_area(site), 25)) * 0.85 + 2
     for number, sensor in enumerate(range(site.size) if few else np.flatnonzero(always)[:8]):
         below = not few and number % 2
-        place = {
+        place: dict[str, Any] = {
             "xytext": (0, -lift if below else lift),
             "textcoords": "offset points",
             "va": "top" if below else "baseline",
@@ -70,7 +86,7 @@ def name_sensors(site: Site, ax: Axes, always: np.ndarray) -> None:
             fontsize=7.5,
             zorder=6,
             **place,
-        )  # type: ignore[arg-type]
+        )
 
 
 def key(label: str, colour: str, marker: str = "") -> Line2D:

@@ -8,6 +8,7 @@ import numpy as np
 from netsim.files.results import Result
 from viz.site import Site
 
+CLOSE_UP = 80  # the steps in a close look
 Outage = tuple[int, int, int, int, str]  # sensor, the link's other end or −1, first step, last step, state
 
 
@@ -74,8 +75,11 @@ class History:
         )
         steps = [alarm["step"] for alarm in self.alarms]
         after = [step for step in steps if step > (self.change_time or 0)]
-        chosen = list(dict.fromkeys([*steps[:1], *after[:1], *steps[1:3]]))[: 3 - len(found)]
-        found += [(f"the alarm at step {step:,}", step) for step in chosen]
+        chosen: list[int] = []
+        for step in [*steps[:1], *after[:1], *steps[1:200]]:
+            if len(found) + len(chosen) < 3 and all(abs(step - other) > CLOSE_UP for other in chosen):
+                chosen.append(step)
+        found += [(f"the alarm at {step:,}", step) for step in chosen]
         return sorted(found, key=lambda moment: moment[1]) or [("the end", self.last)]
 
 

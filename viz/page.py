@@ -135,4 +135,7 @@ def _scripts(history: History) -> str:
 
     data = json.dumps(_data(history), separators=(",", ":")).replace("<", "\\u003c")
     code = "\n".join(_asset(f"{name}.js") for name in ("trace", "map", "timeline", "controls"))
-    return f'<script type="application/json" id="data">{data}</script><script>{get_plotlyjs()}</script><script>{code}</script>'
+    return (
+        '<script type="application/json" '
+        f'id="data">{data}</script><script>{get_plotlyjs()}</script><script>{code}</script>'
+    )

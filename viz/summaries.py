@@ -72,11 +72,10 @@ def sweep(result: ResultLike, ax: Axes | None = None, *, x: str | None = None, y
                 for row in own
             ]
             at, values, errors, censored = np.array(sorted(points, key=lambda point: point[0]), float).T
-            look = style.series(number) | {"ls": "-" if numeric[x] else ""}
+            look: dict[str, Any] = style.series(number) | {"ls": "-" if numeric[x] else ""}
             ax.errorbar(at, values, 1.96 * errors, label=style.text(label, 50), **look)
-            ax.plot(
-                at[censored > 0], values[censored > 0], mfc="white", zorder=3, **look | {"ls": "", "ms": 7}
-            )
+            look.update(ls="", ms=7, mfc="white", zorder=3)
+            ax.plot(at[censored > 0], values[censored > 0], **look)
         if not numeric[x]:
             ax.set_xticks(range(len(vary[x])), [style.text(typed(value), 18) for value in vary[x]])
             ax.set_xlim(-0.5, len(vary[x]) - 0.5)

@@ -68,7 +68,10 @@ def _rows(history: History, start: int, stop: int) -> tuple[np.ndarray, list[str
     size = -(-len(shown) // MOST_ROWS)
     row_of = np.full(site.size, -1)
     row_of[shown] = np.arange(len(shown)) // size
-    return row_of, [site.names[sensor] for sensor in shown[::size]]
+    names = [site.names[sensor] for sensor in shown[::size]]
+    for sensor in shown[site.affected[shown]][::-1]:  # a row of several goes by its affected one
+        names[row_of[sensor]] = site.names[sensor]
+    return row_of, names
 
 
 def draw_schedule(history: History, ax: Axes, steps: Steps = None, scale_bar: bool = True) -> None:
@@ -147,7 +150,7 @@ def _mark(history: History, ax: Axes, start: int, stop: int, row_of: np.ndarray 
     else:
         points = [(alarm["step"], row_of[k]) for alarm in inside for k in alarm["sensors"] if row_of[k] >= 0]
     if points:
-        crowded = {"ms": 2.5, "mew": 0.6} if len(inside) > 60 else {}
+        crowded: dict[str, Any] = {"ms": 2.5, "mew": 0.6} if len(inside) > 60 else {}
         ax.plot(
             *zip(*points), clip_on=False, zorder=5, rasterized=len(points) > 2_000, **_ALARM_MARK | crowded
         )
@@ -167,8 +170,8 @@ def draw_statistic(history: History, ax: Axes, steps: Steps = None) -> None:
         ax.fill_between(start + starts + (width - 1) / 2, low, high, color=style.READ, lw=0.3)
     level = history.threshold
     ax.axhline(level, color=style.INK, lw=0.9, ls=":")
-    where = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
-    ax.annotate(f"threshold {level:.3g}", (0, level), (4, 4), fontsize=8, **where)  # type: ignore[arg-type]
+    where: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
+    ax.annotate(f"threshold {level:.3g}", (0, level), (4, 4), fontsize=8, **where)
     ax.set_ylim(max(values.min(initial=0), -0.5 * level) - 0.05 * level, 1.4 * level)
     ax.set(xlabel="step", ylabel="statistic")
     _mark(history, ax, start, stop, None)

@@ -213,7 +213,10 @@ def _kind_row(
 def _verdict(setup: Setup, values: dict[str, Any]) -> str:
     if values["arl"] is None:
         return "No exact values apply to this scenario. Use `netsim estimate`."
-    text = f"At threshold {figure(values['threshold'])} a false alarm comes every {figure(values['arl'])} steps on average"
+    text = (
+        f"At threshold {figure(values['threshold'])} a false alarm comes every {figure(values['arl'])} "
+        "steps on average"
+    )
     if values["delay"] is not None:
         over = " over the placements" if setup.world.placement.random else ""
         text += f", and the mean delay{over} is {figure(values['delay'])} steps"

@@ -75,7 +75,7 @@ def compare(
         if not judge.rows:
             raise InputError(f"no combination can run. {judge.skipped[0]['reason']}")
         rows = _labelled(ranked(judge.rows))
-        values = {"sensors": world.topology.size, "links": len(world.topology.edges), "arl": judge.arl}
+        values: Row = {"sensors": world.topology.size, "links": len(world.topology.edges), "arl": judge.arl}
         values |= {"equal_thresholds": equal_thresholds, "placements": len(judge.changes)}
         values |= {"rows": rows, "skipped": judge.skipped} | judge.write(record, rows)
         flags = [
@@ -276,7 +276,8 @@ def _caveats(rows: list[Row]) -> list[str]:
             )
         if row["censored"]:
             notes.append(
-                f"{row['label']}: {row['censored']:,} of {row['runs']:,} runs ended without an alarm, so it has no rank."
+                f"{row['label']}: {row['censored']:,} of {row['runs']:,} runs ended without an alarm, "
+                "so it has no rank."
             )
         if row["delay"] is not None and row["located"] < 0.8:
             notes.append(

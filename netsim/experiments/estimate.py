@@ -119,7 +119,7 @@ class _Precision:
         count, total, squares = self._sums
         if count < _FEWEST_FOR_PRECISION:
             return self._runs >= 100 * _FEWEST_FOR_PRECISION  # hardly a run lasts until the change
-        self.met = (squares - total**2 / count) / (count - 1) * count <= (self._wanted * total) ** 2
+        self.met = bool((squares - total**2 / count) / (count - 1) * count <= (self._wanted * total) ** 2)
         return self.met
 
 
@@ -189,7 +189,8 @@ def _caveats(values: dict[str, Any], outcomes: Outcomes) -> list[str]:
     ]
     if count := values["censored"] - len(outcomes.endings):
         notes.append(
-            f"{count:,} of {counted(runs, 'run')} were censored at the horizon of {values['horizon']:,} steps. Raise it."
+            f"{count:,} of {counted(runs, 'run')} were censored at the horizon of "
+            f"{values['horizon']:,} steps. Raise it."
         )
     if values["interrupted"]:
         notes.append(f"Interrupted: these figures are from the {counted(runs, 'run')} that had finished.")
@@ -207,8 +208,8 @@ def _verdict(values: dict[str, Any]) -> str:
     name, found = ("time to a false alarm", values["run_length"]) if quiet else ("delay", values["delay"])
     basis = f"{counted(values['runs'], 'run')} on the {values['engine']} engine"
     if found["mean"] is None:
-        why = "no run raised an alarm" if quiet or found["count"] else "every run raised a false alarm first"
-        text = f"There is no mean {name}: {why.replace('an alarm', 'an alarm' if quiet else 'an alarm after the change')} ({basis})."
+        why = "no run raised an alarm" + " after the change" * (not quiet)
+        text = f"There is no mean {name}: {why} ({basis})."
     else:
         least = "at least " if found["lower_bound_only"] else ""
         seconds = values.get("delay_seconds", {}).get("mean")

@@ -75,8 +75,14 @@ def paper(
         gaps = [abs(row["delay"] - row["exact"]) / row["se"] for row in rows if row["se"]]
         verdict = f"{len(rows)} points of {runs:,} runs each."
         if gaps:
-            verdict += f" The largest gap between a simulated delay and its exact value is {max(gaps):.1f} standard errors."
-        warning = "At m = 3 and ρ = 0.7 a triple with one correlated pair has a negative drift, so no upper bound holds."
+            verdict += (
+                f" The largest gap between a simulated delay and its exact value is {max(gaps):.1f} "
+                "standard errors."
+            )
+        warning = (
+            "At m = 3 and ρ = 0.7 a triple with one correlated pair has a negative drift, so no upper "
+            "bound holds."
+        )
         values = {"seed": seed, "runs": runs, "engine": simulated["engine"], "rows": rows}
         flags = ["--runs", runs, "--seed", seed, "--engine", values["engine"]]
         flags += [f"--set={key}={typed(value)}" for key, value in overrides.items()]

@@ -12,7 +12,8 @@ import numpy as np
 
 from netsim.errors import InputError
 
-Task, Done = TypeVar("Task"), TypeVar("Done")
+Task = TypeVar("Task")
+Done = TypeVar("Done")
 Work = Callable[[Task, np.ndarray], Done]  # its second argument is a flag, raised to ask it to stop
 
 MAX_WORKERS = 256

@@ -49,7 +49,10 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
     if not first:
         least = allowed[0]
         if not least["blind"]:
-            return f"Nothing is recommended: even {least['label']} raised no alarm in {least['censored']:,} of its runs."
+            return (
+                f"Nothing is recommended: even {least['label']} raised no alarm in {least['censored']:,} "
+                "of its runs."
+            )
         return (
             f"Nothing is recommended, as every row is blind to some of the change (at best {least['label']}, "
             f"to {least['blind']:.0%} of its placements): try units that hold the changed sensors, such as 'all'."

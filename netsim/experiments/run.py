@@ -71,11 +71,11 @@ def run(
         deployment.run(threshold.value, setup.horizon(), [log], spec.restart)
         files.close()
         values = sizes(setup) | threshold.summary() | _outcome(setup, change, deployment, log)
-        verdict = _verdict(values, spec.restart, warnings)
         share = [count / max(deployment.center.steps, 1) for count in log.reads]
         columns: dict[str, Any] = {"reads": log.reads, "share": share}
         if deployment.mesh is not None:
-            verdict += _add_network(setup, deployment, values, columns, warnings)
+            _add_network(setup, deployment, values, columns, warnings)
+        verdict = _verdict(values, spec.restart, warnings)
         write_site(record, world.topology, change, **columns)
         record.conclude(verdict, values, [*warnings, *threshold.warnings], "scenario.toml")
     return record.result
@@ -164,44 +164,41 @@ def _outcome(setup: Setup, change: Change, deployment: Deployment, log: _Log) ->
 
 
 def _verdict(values: dict[str, Any], restart: bool, warnings: list[str]) -> str:
-    steps, change_time, delay = values["steps"], values["change_time"], values["delay"]
-    stopped = (
-        f" The run stopped after {counted(steps, 'step')}: {values['ended']}." if values["ended"] else ""
-    )
+    steps, change_time, delay = counted(values["steps"], "step"), values["change_time"], values["delay"]
+    stopped = f" The run stopped after {steps}, because {values['ended']}." if values["ended"] else ""
     if stopped:
         warnings.append(stopped.strip())
     if values["censored"]:
-        early = " The change had not yet come." if change_time is not None and steps <= change_time else ""
-        return (
-            f"No alarm.{stopped}{early}"
-            if stopped
-            else f"No alarm in {counted(steps, 'step')}: the run is censored at its horizon.{early}"
+        text = (
+            f"No alarm.{stopped}" if stopped else f"No alarm in {steps}: the run is censored at its horizon."
         )
-    unit = values["alarm_unit"]
-    text = f"at step {values['alarm_time']:,} on sensor{'s' * (len(unit) > 1)} {listing(unit)}"
-    if values["false_alarm"]:
-        why = (
-            "nothing changes in this scenario"
-            if change_time is None
-            else f"the change comes after step {change_time:,}"
+        return text + " The change had not yet come." * (
+            change_time is not None and values["steps"] <= change_time
         )
-        text = f"False alarm {text}: {why}."
+    unit, late = values["alarm_unit"], counted(delay or 0, "step")
+    if values.get("delay_seconds"):
+        late += f" ({duration(values['delay_seconds'])})"
+    text = f"on sensor{'s' * (len(unit) > 1)} {listing(unit)} at step {values['alarm_time']:,}"
+    if values["false_alarm"] and change_time is None:
+        text = f"False alarm {text}: nothing changes in this scenario."
+    elif values["false_alarm"]:
+        text = f"False alarm {text}: the change comes only after step {change_time:,}."
     elif values["located"]:
-        text = f"True alarm {text}, {counted(delay, 'step')} after the change."
+        text = f"True alarm {text}: {late} after the change."
     else:
-        text = f"Alarm {text}, {counted(delay, 'step')} after the change, but by chance: it did not affect that unit."
+        text = f"Alarm {text}: {late} after the change, but by chance, for it did not affect that unit."
         warnings.append("The alarm came from an unaffected unit, so its delay is not that of a detection.")
     if restart:
-        text += f" In all, {counted(values['alarm_count'], 'alarm')} in {counted(steps, 'step')}"
+        text += f" In all, {counted(values['alarm_count'], 'alarm')} in {steps}"
         text += "." if change_time is None else f", {values['false_alarms']:,} of them before the change."
         if values["false_alarm"] and delay is not None:
-            text += f" The first one after it came {counted(delay, 'step')} late."
-    return text + stopped
+            text += f" The first one after it came {late} late."
+    return text + stopped + (network_sentence(values["network"]) if "network" in values else "")
 
 
 def _add_network(
     setup: Setup, deployment: Deployment, values: dict[str, Any], columns: dict[str, Any], warnings: list[str]
-) -> str:
+) -> None:
     mesh = deployment.mesh
     assert mesh is not None
     plan, traffic = mesh.plan, mesh.traffic(deployment.center.steps, setup.watched)
@@ -213,5 +210,3 @@ def _add_network(
     for key, state in (("down", "dead or failed"), ("unreachable", "unreachable")):
         if network[key]:
             warnings.append(f"At the end of the run these nodes were {state}: {listing(network[key])}.")
-    late = f" That delay is {duration(values['delay_seconds'])}." if values["delay"] else ""
-    return late + network_sentence(network)

@@ -159,7 +159,8 @@ def _block(task: tuple[Job, int, int], stop: np.ndarray) -> Outcomes:
 def _run(
     job: Job, setup: Setup, path: tuple[int, ...], change: Change, pick: np.ndarray, stop: np.ndarray
 ) -> Outcomes:
-    levels, passage = [*job.levels, np.nan], []  # nothing reaches NaN
+    levels = [*job.levels, np.nan]  # nothing reaches NaN
+    passage: list[int] = []
     suspects: Unit = ()
 
     def climb(step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from netsim.errors import InputError
 
 MISSING = frozenset(
-    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "#n/a", "<na>", "-", "--", "—", "–", "?"]
-    + ["inf", "-inf", "+inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!"]
-)
+    ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "#n/a", "<na>", "-", "--", "—", "–", "?",
+     "inf", "-inf", "+inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!"]
+)  # fmt: skip
 _SPACING = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
 _NUMBER = re.compile(r"[-+]?(\d{1,3}( \d{3})+[.,]?\d*|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _CLOCK = re.compile(

@@ -75,7 +75,10 @@ class Result:
 
         tables = "".join(as_html(section, "h4") for section in sections(self.summary))
         notes = "".join(f"<p><i>{html.escape(note)}</i></p>" for note in self.summary["warnings"])
-        return f'<div class="tex2jax_ignore mathjax_ignore"><p><b>{html.escape(self["verdict"])}</b></p>{tables}{notes}</div>'
+        return (
+            '<div class="tex2jax_ignore '
+            f'mathjax_ignore"><p><b>{html.escape(self["verdict"])}</b></p>{tables}{notes}</div>'
+        )
 
 
 def load_result(folder: PathLike) -> Result:

@@ -45,9 +45,11 @@ class Site:
             notes.append(f"{section}.range is not used, because the file gives its own links")
         uses = Counter(self.labels.values())
         if repeated := [label for label, count in uses.items() if count > 1]:
-            notes.append(f"labels repeat ({listing(repeated, 3)}); those sensors stay apart, under their ids")
+            notes.append(
+                f"labels repeat ({listing(map(repr, repeated), 3)}); those sensors stay apart, under their ids"
+            )
         aliases = {label: place[name] for name, label in self.labels.items() if uses[label] == 1}
-        delivery = self.delivery and {(place[a], place[b]): p for (a, b), p in self.delivery.items()}
+        delivery = {(place[a], place[b]): p for (a, b), p in (self.delivery or {}).items()}
         return Topology(
             as_ids(self.sensors), graph, positions, layout, None, delivery or None, aliases, notes
         )

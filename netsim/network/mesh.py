@@ -83,7 +83,8 @@ class Mesh:
             if not self.routes.reachable.any():
                 return "no gateway is working"
             late = (self.routes.reachable & ~self.routes.in_time).any()
-            return f"no unit can be read{' within the period' if late else ''}: too many sensors are dead or cut off"
+            cause = "too far to reply within the period" if late else "dead or cut off"
+            return f"the sensors of every unit are {cause}"
         if step - self._last_news > self._longest_silence:
             return f"no unit's readings arrived in {self._longest_silence:,} steps"
         return None

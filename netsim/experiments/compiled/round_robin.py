@@ -113,7 +113,7 @@ def simulate(truth: Truth, cells: Cells, work: Work, out: Out) -> int:
                     unit += statistic <= 0
                     if statistic >= bar or unit == ahead:
                         break
-                t = np.int64(at)
+                t = np.int64(at)  # type: ignore[assignment]
                 if len(out.trace):
                     for place in range(count):
                         work.readings[place] = work.normals[place * BLOCK + t - 1]

@@ -39,7 +39,8 @@ def suspected_codes(names: Sequence[str], values: np.ndarray) -> list[str]:
             if not len(others) or np.abs(others - code).min() > max(0.1 * np.ptp(others), 50):
                 found.setdefault(code, []).append(name)
     return [
-        f"The value {code:g} in {listing(where, 4)} looks like a code for a missing reading. If so, add --missing={code:g}."
+        f"The value {code:g} in {listing(where, 4)} looks like a code for a missing reading. If so, "
+        f"add --missing={code:g}."
         for code, where in found.items()
     ]
 

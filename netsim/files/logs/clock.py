@@ -10,7 +10,8 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.files.logs.log import Times
 
-_CLOCK = r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap])?\.?m?\.?\s*(?:z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
+_ZONE = r"(?:z|utc|gmt)?\s*(?:([-+])(\d\d):?(\d\d)?)?"
+_CLOCK = r"(\d{1,2})[:.](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?\s*([ap])?\.?m?\.?\s*" + _ZONE
 _DATE = r"(?:[a-z]{3,9},?\s+(?=.*[a-z]{3}))?(\w{1,9})\.?[-/. ]+(\w{1,9})\.?,?[-/. ]+(\d{1,4})"
 _STAMP = re.compile(rf"(?:(?P<date>{_DATE})(?:$|[\st,_]+))?(?P<clock>{_CLOCK})?")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
@@ -49,10 +50,7 @@ def parse_times(texts: np.ndarray, lines: np.ndarray, order: str | None, descrip
     if all(np.array_equal(first, other) for other in seconds.values()):
         description.append(f"dates {_ORDERS[name]}")
         return Times(first)
-    if any(
-        not np.array_equal(*(np.argsort(one, kind="stable") for one in (first, other)))
-        for other in seconds.values()
-    ):
+    if len({np.argsort(one, kind="stable").tobytes() for one in seconds.values()}) > 1:
         raise InputError(
             f"dates such as '{texts[0]}' may be day first or month first. Settle it with --date-order."
         )

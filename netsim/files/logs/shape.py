@@ -32,8 +32,8 @@ def _ids_on_top(table: Table) -> bool:
         return False
     ids = np.array([float(cell) for cell in first])
     below = [cell for row in table.sample[1:50] for cell in row[:200] if is_value(cell)]
-    chance = np.mean([cell.lstrip("-").isdecimal() for cell in below] or [1]) ** len(first)
-    if chance < 1e-3 or (len(ids) > 2 and ids[0] <= 1 and (np.diff(ids) == 1).all() and len(ids) > 3):
+    chance = np.mean([cell.lstrip("-").isdecimal() for cell in below] or [True]) ** len(first)
+    if chance < 1e-3 or (len(ids) > 3 and ids[0] <= 1 and (np.diff(ids) == 1).all()):
         return True
     if chance < 0.05 and (np.diff(ids) > 0).all():
         raise InputError(
