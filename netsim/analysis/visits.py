@@ -81,4 +81,5 @@ def solve_visit(model: ScoreModel, threshold: float) -> Visit:
     if model.replicas:
         copies = np.array([_solve(*replica, threshold, 2 * _COARSEST) for replica in model.replicas])
         error += 3 * float(copies.std(axis=0, ddof=1).max()) / math.sqrt(len(copies))
-    return Visit(min(math.exp(best[0]), 1.0), math.exp(best[1]), error)
+    best = best.round(10)  # the last bits depend on how many threads the linear algebra had
+    return Visit(min(math.exp(best[0]), 1.0), math.exp(best[1]), round(error, 9))

@@ -1,6 +1,7 @@
 """The `netsim` command, and those of its subcommands that simulate nothing."""
 
 import io
+import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -133,6 +134,8 @@ def main(arguments: list[str] | None = None) -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks ρ or ± must not end the command
             stream.reconfigure(errors="backslashreplace")
+    # The matrices are small, and threads that spin on them only slow the workers down.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         app(arguments, prog_name="netsim")
     except InputError as error:

@@ -138,6 +138,10 @@ def _widened(header: list[str], first_row: list[str]) -> list[str]:
     return ["", *header] if first_row[-1] else header
 
 
+def _one_value(word: str) -> bool:
+    return is_number(word) or (is_clock(word) and "," not in word)
+
+
 def _separator(lines: list[str], stated: str | None, prefix: str) -> str:
     if stated is not None:
         mark = {**SEPARATORS, "\\t": "\t", "whitespace": " "}.get(stated.lower(), stated)
@@ -149,7 +153,7 @@ def _separator(lines: list[str], stated: str | None, prefix: str) -> str:
         if sum(mark in line for line in body) < 0.6 * len(body):
             continue
         words = [line.split() for line in body]
-        numeric = all(len(row) > 1 and all(map(is_value, row)) for row in words)
+        numeric = all(len(row) > 1 and all(map(_one_value, row)) for row in words)
         if mark == "," and numeric and not any(word.endswith(",") for row in words for word in row):
             return " "  # the commas are decimal marks
         ragged = len({line.count(mark) for line in body}) > 1 or any(" " in line for line in body)

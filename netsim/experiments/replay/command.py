@@ -75,7 +75,7 @@ def replay(
         fitted = Fitted(log, training, os.fspath(data), scenario, overrides, whiten)
         steps, setup = len(log.values) - skipped, fitted.setup
         alarms = _watch(record, fitted, log, skipped, pool)
-        grouped = episodes(alarms, gap=max(50, 5 * min(setup.watched.count, 10_000)))
+        grouped = episodes(alarms, gap=max(100, 5 * min(setup.watched.count, 10_000)))
         labels = None if log.labels is None else against_labels(alarms, log.labels[skipped:], skipped + 1)
         record.table(
             "alarms",

@@ -80,7 +80,7 @@ def diagnosis(
         (
             "Noise may come and go",
             lambda row: row["tracks_noise"],
-            "in a noisy spell the errors are scaled down",
+            "errors are measured against the recent noise",
         ),
         (
             "Slow",

@@ -61,8 +61,10 @@ def held_out_threshold(setup: Setup, scores: np.ndarray, nominal: float, gamma: 
         return sum(alarm for *_, alarm in feed(setup, map(scores.__getitem__, order), level))
 
     allowed, found = steps / tested, alarms(start)
-    if found <= allowed + 2 * math.sqrt(allowed):
+    # A guarantee leaves a wide margin on ideal data. A calibrated ARL leaves none, so chance must be allowed for.
+    if found <= allowed + (2 * math.sqrt(allowed) if setup.scenario.spec.detector.arl else 0):
         return Check(nominal, steps, found)
+    allowed /= 1 if setup.scenario.spec.detector.arl else 2
     low, high = start, 2 * start
     while alarms(high) > allowed:
         low, high = high, 2 * high

@@ -15,8 +15,9 @@ from scipy.special import ndtri
 _LONGEST_ORDER = 30
 _MOST_FITTED = 20_000  # the latest training readings that the filter is fitted to
 _MOST_KNOTS = 2_000
-_MEMORY = 50  # readings, of the noise tracker
-_UNIT_ROOT = -3.43  # the 1% point of the Dickey–Fuller statistic
+_MEMORY = 25  # readings, of the noise tracker
+_QUIETEST = 0.5  # of the usual roughness: a flat spell magnifies the errors by 4 at most
+_UNIT_ROOT = -4.0  # about the 0.1% point of the Dickey–Fuller statistic: a wrong "steady" costs more
 _LEVEL_MOVED = 0.1  # in deviations of the error
 
 
@@ -100,10 +101,10 @@ def _noise_varies(errors: np.ndarray) -> bool:
 
 
 def _steadied(errors: np.ndarray, usual: float) -> np.ndarray:
-    """Each error over the recent noise, where that is above the `usual` roughness. Never magnified."""
+    """Each error over the recent noise, as a multiple of its `usual` size."""
     weight = 1 / _MEMORY
     recent = lfilter([0, weight], [1, weight - 1], _roughness(errors) / usual - 1) + 1
-    return errors / np.maximum(recent, 1) ** 2
+    return errors / np.maximum(recent, _QUIETEST) ** 2
 
 
 class NormalScores:

@@ -172,22 +172,25 @@ class Guesser:
         """A column of names that repeat, under a telling header or beside times that repeat."""
         stamps = list(zip(*(self._cells(column) for column in time)))
         shared = len(set(stamps)) <= 0.6 * len(stamps) and len(stamps) > 0
-        for by_name in (True, False):
-            for column, kind in kinds.items():
-                cells = self._cells(column)
-                whole = kind == "text" or (kind == "number" and not (self._numbers(column) % 1).any())
-                if not whole or not cells or len(set(cells)) == len(cells):
-                    continue
-                narrow = len(kinds) == 2 and column == min(kinds) and bool(time)
-                paired = shared and len(set(zip(stamps, cells))) > 0.9 * len(cells)
-                if self._words[column] in _NAMED["sensor"] if by_name else (
-                    self._words[column] not in _NAMED["label"]
-                    and ((kind == "text" and (paired or narrow)) or (paired and narrow) or self._options.layout == "long")
-                ):  # fmt: skip
-                    return column
+        repeating = [column for column, kind in kinds.items() if self._holds_names(column, kind)]
+        for column in repeating:
+            if self._words[column] in _NAMED["sensor"]:
+                return column
+        for column in (column for column in repeating if self._words[column] not in _NAMED["label"]):
+            cells = self._cells(column)
+            narrow = len(kinds) == 2 and column == min(kinds) and bool(time)  # time, sensor, value
+            paired = shared and len(set(zip(stamps, cells))) > 0.9 * len(cells)
+            likely = (paired or narrow) if kinds[column] == "text" else (paired and narrow)
+            if likely or self._options.layout == "long":
+                return column
         if self._options.layout == "long":
             raise InputError("--layout: no column names the sensors. Give it with --sensor-column.")
         return None
+
+    def _holds_names(self, column: int, kind: str) -> bool:
+        cells = self._cells(column)
+        whole = kind == "text" or (kind == "number" and not (self._numbers(column) % 1).any())
+        return whole and len(set(cells)) < len(cells)
 
     def _why_no_sensor(self, column: int, kind: str) -> str | None:
         word = self._words[column]

@@ -31,8 +31,10 @@ def _ids_on_top(table: Table) -> bool:
     if len(table.sample) < 3 or not all(cell.isdecimal() for cell in first) or len(set(first)) < len(first):
         return False
     ids = np.array([float(cell) for cell in first])
-    below = [cell for row in table.sample[1:50] for cell in row[:200] if is_value(cell)]
-    chance = np.mean([cell.lstrip("-").isdecimal() for cell in below] or [True]) ** len(first)
+    columns = islice(zip(*table.sample[:50]), 200)
+    chance = np.prod(
+        [np.mean([cell.lstrip("-").isdecimal() for cell in cells]) for cells in columns if cells[0]]
+    )
     if chance < 1e-3 or (len(ids) > 3 and ids[0] <= 1 and (np.diff(ids) == 1).all()):
         return True
     if chance < 0.05 and (np.diff(ids) > 0).all():

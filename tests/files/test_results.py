@@ -1,0 +1,62 @@
+import csv
+import json
+from pathlib import Path
+
+import pytest
+from support import scenario
+
+import netsim
+
+NAMES = ["<b>x</b>", "$a_b", "=1+1", "007", "NA", 'say "hi", twice', "'quote", "-3"]
+
+
+def test_a_saved_result_opens_whole_and_needs_no_other_file():
+    Path("site.txt").write_text("1 2\n2 3\n")
+    result = netsim.run(
+        scenario(topology={"kind": "file", "path": "site.txt"}, change={"place": "edge"}), out="out"
+    )
+    Path("site.txt").unlink()
+    opened = netsim.load_result("out")
+    assert opened.summary == result.summary
+    assert (opened.version, opened.format_version, opened.seed) == (netsim.__version__, 1, 1)
+    assert netsim.run("out").alarms == result.alarms
+
+
+def test_nothing_is_replaced_unasked():
+    first = netsim.run(scenario(), out="out")
+    with pytest.raises(netsim.InputError, match="--overwrite"):
+        netsim.run(scenario(), out="out", seed=2)
+    with pytest.raises(netsim.InputError, match="Ask for more"):
+        netsim.run(scenario(detector={"arl": 1.01}), out="out", overwrite=True)
+    assert netsim.load_result("out").summary == first.summary
+    assert (
+        netsim.run(scenario(), out="out", seed=2, overwrite=True).seed == netsim.load_result("out").seed == 2
+    )
+    Path("mine").mkdir()
+    Path("mine/thesis.tex").write_text("years of work")
+    with pytest.raises(netsim.InputError, match="not a result folder"):
+        netsim.run(scenario(), out="mine", overwrite=True)
+    assert sorted(path.name for path in Path().iterdir()) == ["mine", "out"]
+
+
+def test_a_newer_or_damaged_result_is_refused(cli):
+    summary = netsim.run(scenario(), out="out").summary
+    Path("out/trace.csv").write_text("")
+    assert "trace.csv: the table is damaged" in cli("plot", "out").err
+    Path("out/summary.json").write_text(json.dumps(summary | {"format_version": 99}))
+    assert "Upgrade" in cli("plot", "out").err
+
+
+def test_names_stay_text_in_tables_and_notebooks():
+    Path("site.json").write_text(json.dumps({"nodes": [{"id": name} for name in NAMES], "links": []}))
+    keys = scenario(
+        topology={"kind": "file", "path": "site.json"}, change={"groups": [NAMES[:2]], "time": 100}
+    )
+    result = netsim.run(keys, overrides={"detector.units": "all", "detector.gamma": 1e6})
+    assert result.table("sensors")["sensor"].tolist() == NAMES
+    assert set(result.table("trace")["sensor_2"]) == set(NAMES[1:])
+    for table in result.tables:
+        with (result.folder / f"{table}.csv").open(encoding="utf-8") as file:
+            assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
+    assert "&lt;b&gt;x&lt;/b&gt;" in result._repr_html_()
+    assert "<table" in result._repr_html_()

@@ -1,0 +1,116 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
+from PIL import Image
+from support import scenario
+
+import netsim
+import viz
+from viz import style
+from viz.animation import frames
+from viz.history import run_history
+
+
+def axes():
+    return Figure().subplots()
+
+
+def test_the_schedule_shows_exactly_what_the_trace_says():
+    result = netsim.run("relay-dies")
+    ax = axes()
+    assert viz.schedule(result, ax) is ax
+    image, trace = np.asarray(ax.images[0].get_array()), result.table("trace")
+    for colour, arrived in ((style.READ, True), (style.LOST, False)):
+        cells = {
+            (int(sensor) - 1, step - 1)
+            for place in "12"
+            for step, sensor, reading in trace[["step", f"sensor_{place}", f"reading_{place}"]].itertuples(
+                index=False
+            )
+            if np.isnan(reading) != arrived
+        }
+        assert set(map(tuple, np.argwhere(np.isclose(image, to_rgb(colour)).all(axis=2)))) == cells
+    dead = np.argwhere(np.isclose(image, to_rgb(style.DOWN)).all(axis=2))
+    assert (set(dead[:, 0]), dead[:, 1].min() >= 80) == ({1}, True)
+    assert viz.statistic(result, axes()).lines[0].get_ydata() == pytest.approx(trace["statistic"])
+
+
+def test_aggregation_drops_no_step_and_the_animation_slows_at_the_change():
+    keys = scenario(
+        topology={"sensors": 450}, change={"time": 3_000}, detector={"threshold": 1e4}, horizon=5_003
+    )
+    history = run_history(netsim.run(keys))
+    shares = history.shares(1, 5_003, np.arange(450) // 3, 500)
+    assert (shares.arrived * np.diff(shares.edges) * 2).sum() == pytest.approx(2 * 5_003)
+    stretches = frames(history)
+    assert [step for first, last in stretches for step in range(first, last + 1)] == list(range(1, 5_004))
+    assert (3_001, 3_001) in stretches
+
+
+def test_names_stay_text_in_every_format():
+    names = ["<b>x</b>", "$a_b", "$\\frac$", "=1+1"]
+    Path("site.json").write_text(json.dumps({"nodes": [{"id": name} for name in names], "links": []}))
+    keys = scenario(
+        topology={"kind": "file", "path": "site.json"},
+        change={"groups": [names[:2]]},
+        detector={"units": "all"},
+    )
+    result = netsim.run(keys, out="out")
+    files = viz.plot("out", formats=["png", "svg", "pdf"], animate=True)
+    assert len(files) == 7
+    for name in ("schedule", "topology"):
+        drawing = Path(f"out/{name}.svg").read_text(encoding="utf-8")
+        assert all(f">{text}<" in drawing for text in ("&lt;b&gt;x&lt;/b&gt;", *names[1:]))
+    assert Path("out/schedule.pdf").read_bytes().startswith(b"%PDF")
+    with Image.open("out/sampling.gif") as animation:
+        assert animation.n_frames == result.steps
+
+
+def test_the_pictures_of_a_comparison_carry_its_numbers():
+    result = netsim.compare("starter", out="out")
+    delays = [row["delay"] for row in result.rows if row["delay"]]
+    assert [bar.get_width() for bar in viz.ranking(result, axes()).patches] == pytest.approx(delays)
+    assert [line.get_ydata()[-1] for line in viz.curves(result, axes()).lines] == pytest.approx(delays)
+    assert len(viz.family(result, "matching", axes()).collections[2].get_segments()) == 6
+    assert [path.stem for path in viz.plot(result)] == ["ranking", "curves", "families", "schedules"]
+
+
+def test_the_pictures_of_many_runs_carry_their_numbers():
+    assert (
+        sum(bar.get_height() for bar in viz.delays(netsim.estimate("starter", runs=300), axes()).patches)
+        == 300
+    )
+    swept = netsim.sweep("starter", {"detector.units": ["edges", "all"], "change.rho": [0.8, 0.6]})
+    line = viz.sweep(swept, axes()).lines[0]
+    assert list(zip(*line.get_data())) == [(row["change.rho"], row["delay"]) for row in swept.rows[1::-1]]
+
+
+@pytest.mark.parametrize(
+    "sections",
+    [
+        {"horizon": 1},
+        {
+            "topology": {"sensors": 1},
+            "change": {"kind": "mean", "shift": 1, "groups": [[1]]},
+            "detector": {"units": "all"},
+        },
+        {"change": {"kind": "none"}, "detector": {"rho": 0.7, "gamma": 5}, "restart": True, "horizon": 3_000},
+        {"detector": {"policy": "pooled", "units": "matching", "budget": 3}, "change": {"time": 10**9}},
+    ],
+    ids=["one step", "one sensor", "many alarms", "an unfilled budget"],
+)
+def test_odd_runs_draw(sections):
+    for path in viz.plot(netsim.run(scenario(**sections)), out="pictures"):
+        with Image.open(path) as image:
+            assert len(image.getcolors(10**6)) > 20
+
+
+def test_the_wrong_kind_of_result_is_refused():
+    with pytest.raises(netsim.InputError, match="needs one of `compare`"):
+        viz.ranking(netsim.run(scenario()))
+    with pytest.raises(netsim.InputError, match="out="):
+        viz.plot(netsim.run(scenario()))
