@@ -1,6 +1,7 @@
 """What a cell of a table holds, however it is spelt."""
 
 import re
+import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "#n/a", "<na>", "-", "--", "—", "–", "?",
      "inf", "-inf", "+inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!"]
 )  # fmt: skip
-_SPACING = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "'": None, "’": None})
+_SPACING = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "’": None})
 _NUMBER = re.compile(r"[-+]?(\d{1,3}( \d{3})+[.,]?\d*|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _CLOCK = re.compile(
     r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}.*|\d{1,2}:\d\d.*|\w{3,9} \d+, \d{4}.*"
@@ -18,7 +19,14 @@ _CLOCK = re.compile(
 
 
 def tidy(cell: str) -> str:
-    return cell.strip().translate(_SPACING)
+    """With the plain digits and leading minus that `float` reads."""
+    cell = cell.strip()
+    cell = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_SPACING))).replace(
+        "'", ""
+    )
+    if cell[-1:] in ")-" and (bookkept := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell)):
+        return f"-{bookkept[1] or bookkept[2]}"
+    return cell
 
 
 def is_missing(cell: str) -> bool:

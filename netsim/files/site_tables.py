@@ -35,7 +35,8 @@ class SiteTable:
         if self._header is None:  # above names rather than numbers, a header shows only by its words
             for place, (_, row) in enumerate(self._rows[:3]):
                 words = [simplified(cell) for cell in row[:2]]
-                if {"source", "target"} <= _roles(row).keys() or words == ["u", "v"]:
+                roles = _roles(row).keys()
+                if {"source", "target"} <= roles or {"id", "x", "y"} <= roles or words == ["u", "v"]:
                     self._header, self._columns, self._rows = row, _roles(row), self._rows[place + 1 :]
                     break
 
@@ -174,6 +175,10 @@ class SiteTable:
             if geographic and (abs(point[0]) > 90 or abs(point[1]) > 360):
                 raise InputError(f"line {line}: {point[:2]} is no latitude and longitude. Check their order.")
             name = str(number) if ids is None else self._name(line, row, ids)
+            if number == len(self._rows) and simplified(name) in ("total", "sum", "mean", "average"):
+                raise InputError(
+                    f"line {line}: '{name}' looks like a summary, not a sensor. Remove or rename it."
+                )
             if places.setdefault(name, point) != point:
                 raise InputError(
                     f"line {line}: sensor '{name}' already has another position. Keep one of them."

@@ -101,8 +101,14 @@ class Table:
     def lines(self) -> Iterator[tuple[int, str]]:
         """The rows as text with their line numbers, less empty rows, comments and repeats of the header."""
         with self._source.lines(self.encoding) as text:
-            for number, line in enumerate(islice(text, self._first_line - 1, None), self._first_line):
-                comment = line[0] in "#%" and not line.upper().startswith("#N/A")
+            numbered = enumerate(islice(text, self._first_line - 1, None), self._first_line)
+            for number, line in numbered:
+                while line.count('"') % 2 and line[0] != "#" and re.search(r'(^|[,;|\t])"[^"]*$', line):
+                    more = next(numbered, None)  # a line break inside a quoted cell
+                    if more is None or more[0] > number + 20:
+                        raise InputError(f"line {number} opens a quotation that never closes. Close it.")
+                    line = f"{line.rstrip()} {more[1]}"
+                comment = line[0] in "#%`" and not line.upper().startswith("#N/A")
                 if line.strip(_EMPTY) and not comment and line != self._header_text:
                     yield number, line
 
@@ -185,9 +191,11 @@ def _find_header(rows: list[list[str]], separator: str) -> tuple[int, int | None
         fits |= len(row) == width - 1 > 1 and is_clock(body[0][0])
         fits &= sum(map(bool, row)) >= min(2, width)
         above_numbers = any(column in numeric for column in words)
+        if named == place - 1 and "-" in row and not any(map(is_value, row)):
+            continue  # a row of units
         if not words or (fits and not above_numbers and (len(row) >= width or any(map(is_value, row)))):
             return place, named
-        if named is not None and separator != " " and any(map(is_number, row)):
+        if named is not None and separator != " " and any(map(is_value, row)):
             return place, named  # a row of data with a bad cell, which the caller reports
         if fits and above_numbers and (named is None or separator == " "):
             named = place

@@ -75,9 +75,21 @@ class Source:
                 raise InputError("this is not a text file. Save it as CSV, plain text or xlsx.")
             candidates = ["utf-16-le" if odd > even else "utf-16-be"]
         for name in candidates or ["utf-8", LEGACY, "latin-1"]:
+            if name == LEGACY and not candidates:
+                self._refuse_mixed()
             if self._decodes(name):
                 return name
         raise InputError(f"the file is not valid {candidates[0]} text. Save it again as UTF-8.")
+
+    def _refuse_mixed(self) -> None:
+        """Read in a code page, mostly sound UTF-8 would spell one name in two ways."""
+        text = self.start(1 << 20).decode("utf-8", "replace")
+        broken = text.count("\ufffd")
+        if sum(letter > "\x7f" for letter in text) > 2 * broken > 0:
+            line = text.count("\n", 0, text.index("\ufffd")) + 1
+            raise InputError(
+                f"line {line} is not UTF-8, as the rest is. Save it again, or state its encoding."
+            )
 
     def _decodes(self, encoding: str) -> bool:
         try:

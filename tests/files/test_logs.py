@@ -1,4 +1,5 @@
 import gzip
+import re
 from pathlib import Path
 
 import numpy as np
@@ -36,6 +37,9 @@ SAME = {
     "byte-order mark": CLEAN.encode("utf-8-sig"),
     "UTF-16": CLEAN.encode("utf-16"),
     "code page": CLEAN.encode("cp1252"),
+    "bookkeepers' minus": re.sub(r",-([\d.]+)", r",(\1)", CLEAN),
+    "a row of units": CLEAN.replace("\n", "\n-,°C,l/s,-\n", 1),
+    "a line break in a name": CLEAN.replace("time,", '"time\n(UTC)",', 1),
     "gzip": gzip.compress(CLEAN.encode()),
     "titles and gaps": "Plant 4, export\n\n" + CLEAN.replace("\n", ",,\n\n") + ",,,,,\n",
     "an index and labels": WIDE.assign(Anomaly=0, note="ok").to_csv(),
@@ -118,8 +122,20 @@ def test_missing_readings():
         ("a;b\n1,234;5,678\n2,345;6,789\n", "--decimal"),
         (pd.DataFrame(np.ones((20, 30)) / 3).to_csv(index=False, header=False), "--layout"),
         ("a,b\n", "no rows|no column"),
+        (LONG.to_csv(index=False).replace(",a,", ",a,about ", 1), "line 2, column 'value'"),
+        (LONG.to_csv(index=False).encode() + b"2024-03-14 02:00:00,\xe9,1\n", "line 182 is not UTF-8"),
     ],
-    ids=["text", "ragged", "footer", "dates", "commas", "shape", "empty"],
+    ids=[
+        "text",
+        "ragged",
+        "footer",
+        "dates",
+        "commas",
+        "shape",
+        "empty",
+        "a bad first row",
+        "mixed encodings",
+    ],
 )
 def test_what_is_ambiguous_or_broken_is_refused(content, message):
     with pytest.raises(InputError, match=f"^log: .*({message})"):

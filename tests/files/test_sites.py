@@ -89,6 +89,8 @@ def test_measured_links_keep_each_direction():
         ("id,x,y\na,0,0\na,1,1\n", {"range": 2}, "line 3: sensor 'a' already"),
         ("from,to,prr\na,b,1.5\n", {}, "line 2: 1.5 is no probability"),
         ("", {}, "no rows"),
+        ("id,x,y\n", {"range": 2}, "names no sensors"),
+        ("id,x,y\na,0,0\nb,1,1\nTotal,1,1\n", {"range": 2}, "line 4: 'Total'"),
         ("<graphml><graph>", {}, "not valid GraphML"),
         ('{"nodes": [1], "links": [{"source": 1, "target": 2}]}', {}, "link 1 ends at '2'"),
     ],

@@ -67,7 +67,7 @@ def _frame(table: Table, rows: list[tuple[int, str]], used: list[int], textual: 
     separator, width = table.separator, table.width
     for number, line in rows:
         odd = len(line.split()) != width if separator == " " else line.count(separator) >= width
-        if odd or line.count('"') % 2:
+        if odd:
             _check_row(table, number, line, last=number == rows[-1][0])
     text = separator.join(map(str, range(width))) + "\n" + "".join(line for _, line in rows).rstrip("\x1a")
     frame = pd.read_csv(
@@ -88,8 +88,6 @@ def _frame(table: Table, rows: list[tuple[int, str]], used: list[int], textual: 
 
 def _check_row(table: Table, number: int, line: str, last: bool) -> None:
     """A short row just lacks its last readings, unless only spaces tell its columns apart."""
-    if line.count('"') % 2:
-        raise InputError(f"line {number} has a quotation mark that is never closed. Close it, or remove it.")
     cells = table.split(line)
     if any(cells[table.width :]) or (table.separator == " " and len(cells) < table.width and not last):
         raise InputError(

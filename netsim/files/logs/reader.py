@@ -14,7 +14,7 @@ from netsim.files.logs.columns import Guesser, Roles
 from netsim.files.logs.log import Log, LogOptions, Times
 from netsim.files.logs.shape import upright
 from netsim.files.tables import Table
-from netsim.files.text import Source, require_file
+from netsim.files.text import LEGACY, Source, require_file
 from netsim.phrases import counted, duration, figure
 
 MAX_SENSORS = 10_000
@@ -36,6 +36,8 @@ def read_log(path: Path, options: LogOptions, sensors: int | None = None) -> Log
         log = Log([roles.names[c] for c in roles.values], body.values, table.header is not None)
         if not log.named and not options.columns:
             log.names = [str(number) for number in range(1, len(roles.values) + 1)]
+        if table.encoding == LEGACY and options.table.encoding is None:
+            log.notes.append("read as Windows-1252; if names look wrong, use --encoding")
         log.description, log.times = description, _times(body, roles, table, options, description)
         if roles.label is not None:
             log.labels = _labels(body.texts[roles.label], table)
