@@ -49,13 +49,22 @@ def _reordered(truth: Law) -> Law:
     return min((truth.of(order) for order in permutations(range(truth.size))), key=repr)
 
 
+@lru_cache(maxsize=8 * MAX_KINDS)
+def _visit(mixture: Mixture, truth: Law, careful: bool, threshold: float) -> Visit:
+    if threshold > MAX_THRESHOLD:
+        raise NotApplicable(f"the threshold is above {MAX_THRESHOLD:g}")
+    model = (refined_model if careful else score_model)(mixture, truth)
+    if model.lumpy:
+        raise NotApplicable("the score takes single values with positive chance, so it has no density")
+    return solve_visit(model, threshold)
+
+
 class ExactEngine:
     """Solves each kind of unit once per threshold, and chains the visits around the cycle."""
 
     def __init__(self, setting: Setting) -> None:
         self.setting = setting
         self.examples: dict[Kind, Unit] = {}
-        self._visits: dict[tuple[Kind, float], Visit] = {}
         self._cost = 0
         units = setting.units
         if setting.scorer.uniform and len(units.sizes) == 1:
@@ -89,17 +98,8 @@ class ExactEngine:
         return list(_spliced(self.quiet, sorted(found.items(), reverse=True)))
 
     def visit(self, kind: Kind, threshold: float) -> Visit:
-        if (kind, threshold) not in self._visits:
-            few = self.setting.scorer.uniform  # few kinds, so each can have more care
-            model = (refined_model if few else score_model)(kind.mixture, kind.truth)
-            if model.lumpy:
-                raise NotApplicable(
-                    "the score takes single values with positive chance, so it has no density"
-                )
-            if threshold > MAX_THRESHOLD:
-                raise NotApplicable(f"the threshold is above {MAX_THRESHOLD:g}")
-            self._visits[kind, threshold] = solve_visit(model, threshold)
-        return self._visits[kind, threshold]
+        # Like units make few kinds, so each can have more care.
+        return _visit(kind.mixture, kind.truth, self.setting.scorer.uniform, threshold)
 
     def run_lengths(self, cycle: Cycle, threshold: float) -> RunLengths:
         """E[T] = Σᵢ eᵢ Πⱼ₍ⱼ<ᵢ₎ (1 − pⱼ) / (1 − Πⱼ (1 − pⱼ)), with runs of one kind summed in closed form."""

@@ -187,6 +187,7 @@ def score_model(mixture: Mixture, truth: Law, finer: int = 0) -> ScoreModel:
     return ScoreModel(*pair(masses.sum(axis=0)), mean, variance, tuple(map(pair, masses)), lumpy)
 
 
+@lru_cache(maxsize=256)
 def drift(mixture: Mixture, truth: Law) -> float:
     """E[ξ]. A sampled one is good to about 10⁻⁴."""
     if closed := _closed_form(mixture, truth):

@@ -1,5 +1,6 @@
 """Put a setup's parts into a SimPy environment and run it once."""
 
+import gc
 from collections.abc import Callable, Iterable
 from typing import TYPE_CHECKING
 
@@ -29,6 +30,7 @@ class Deployment:
     ) -> None:
         seed, setting, env = setup.scenario.spec.seed, setup.setting, simpy.Environment()
         self.policy = setup.policy(setting, stream(seed, "policy", *path))
+        self._sensors = setting.topology.size
         self.mesh: Mesh | None = None
         if setup.network is not None:
             from netsim.network import mesh
@@ -44,5 +46,11 @@ class Deployment:
     def run(
         self, threshold: float, horizon: int, observers: Iterable[Observer], restart: bool = False
     ) -> None:
-        env = self.center.env
-        env.run(env.process(self.center.watch(threshold, horizon, restart, observers)))
+        env, usual = self.center.env, gc.get_threshold()
+        # Sensors start throughout the first cycle and then stay. At its usual pace the cycle collector
+        # would go over all of them again and again, and double the cost of a step in a large field.
+        gc.set_threshold(max(usual[0], self._sensors))
+        try:
+            env.run(env.process(self.center.watch(threshold, horizon, restart, observers)))
+        finally:
+            gc.set_threshold(*usual)

@@ -51,27 +51,30 @@ class IdealLinks:
 
 
 class Sensor:
-    """Sleeps until it is called, takes its reading, and sends it back."""
+    """Takes its reading when called, sends it back, and sleeps. Its process starts at its first call."""
 
-    __slots__ = ("_called", "place")
+    __slots__ = ("_called", "_center", "_index", "place")
 
     def __init__(self, center: "FusionCenter", index: int) -> None:
+        self._center, self._index = center, index
+        self._called: simpy.Event | None = None
         self.place = 0  # in the unit being read
-        self._called = center.env.event()
-        center.env.process(self._life(center, index))
 
     def call(self) -> None:
-        self._called.succeed()
+        if self._called is None:
+            simpy.Process(self._center.env, self._life(self._center))
+        else:
+            self._called.succeed()
 
-    def _life(self, center: "FusionCenter", index: int) -> Process:
+    def _life(self, center: "FusionCenter") -> Process:
         while True:
-            yield self._called
             self._called = simpy.Event(center.env)
             # This step's inbox: a late reply could never land in a later one.
             inbox, place, reading = center.inbox, self.place, center.truth[self.place]
-            journey = center.links.reply(index)
+            journey = center.links.reply(self._index)
             if journey is None or (yield from journey):
                 inbox[place] = reading
+            yield self._called
 
 
 class FusionCenter:

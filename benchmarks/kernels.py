@@ -1,0 +1,71 @@
+"""The compiled engine under the baseline, through `estimate`, against NumPy and against drawing alone."""
+
+import math
+from functools import partial
+
+import numpy as np
+from numba import njit
+
+import netsim
+from benchmarks.measure import in_turns, quiet_line, report, seconds
+
+RUNS, RHO = 4_000, 0.7
+
+
+def lockstep(steps: int) -> None:
+    """The runs side by side. Under the baseline all pairs are alike, so only the statistic is kept."""
+    rng, statistic, alarms = np.random.default_rng(0), np.zeros(RUNS), 0
+    for _ in range(steps):
+        x, y = rng.standard_normal((2, RUNS))
+        score = -math.log(1 - RHO**2) / 2 - (RHO**2 * (x * x + y * y) - 2 * RHO * x * y) / (2 - 2 * RHO**2)
+        statistic = np.maximum(statistic, 0) + score
+        alarms += np.count_nonzero(statistic >= 100)
+
+
+@njit
+def draw(rng: np.random.Generator, steps: int) -> float:
+    total = 0.0
+    for _ in range(steps):
+        total += rng.standard_normal() + rng.standard_normal()
+    return total
+
+
+@njit
+def plain_triples(rng: np.random.Generator, weights: np.ndarray, steps: int) -> float:
+    statistic = 0.0
+    for _ in range(steps):
+        x, y, z = rng.standard_normal(), rng.standard_normal(), rng.standard_normal()
+        total = 0.0
+        for w in weights:
+            total += math.exp(
+                w[0] + x * (w[1] * x + w[2] * y + w[3] * z) + y * (w[4] * y + w[5] * z) + w[6] * z * z
+            )
+        statistic = max(statistic, 0.0) + math.log(total)
+    return statistic
+
+
+def speeds(gamma: float, *workers: int, **detector: object) -> list[float]:
+    scenario = netsim.load(quiet_line(10, 10**9, units="all", **detector), {"detector.gamma": gamma})
+    steps = netsim.estimate(scenario, runs=RUNS).steps
+    works = (partial(netsim.estimate, scenario, runs=RUNS, workers=count) for count in workers)
+    return [steps / taken for taken in in_turns(*works)]
+
+
+def main() -> None:
+    rng = np.random.default_rng(0)
+    numpy = 3_000 * RUNS / seconds(lambda: lockstep(3_000))
+    drawing = 3e7 / seconds(lambda: draw(rng, 30_000_000))
+    one, two = speeds(2e4, 1, 2)
+    report("pairs, one core", one / 1e6, "M steps/s")
+    report(f"against NumPy in lockstep ({numpy / 1e6:.0f} M steps/s)", one / numpy, "×", least=2.5)
+    report(
+        f"against drawing the normals in Numba ({drawing / 1e6:.0f} M steps/s)", one / drawing, "×", least=0.7
+    )
+    report("two cores against one", two / one, "×", least=1.7)
+    weights = rng.normal(-0.2, 0.1, (7, 7))
+    plain, triples = (
+        3e6 / seconds(lambda: plain_triples(rng, weights, 3_000_000)),
+        speeds(3e3, 1, budget=3)[0],
+    )
+    report("triples with 7 hypotheses, one core", triples / 1e6, "M steps/s")
+    report(f"against a plain Numba loop ({plain / 1e6:.0f} M steps/s)", triples / plain, "×")

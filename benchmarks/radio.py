@@ -1,0 +1,61 @@
+"""Multi-hop polling on a 10 × 10 grid, against wsnsimpy's plain nodes on the same routes."""
+
+from collections.abc import Generator
+from functools import partial
+from typing import Any
+
+from wsnsimpy import wsnsimpy
+
+import netsim
+from benchmarks.measure import command, in_turns, quiet_line, report, seconds
+
+SIDE, STEPS = 10, 3_000
+
+
+def field(side: int, steps: int, **network: Any) -> dict[str, Any]:
+    topology = {"kind": "grid", "rows": side, "columns": side}
+    return quiet_line(0, steps) | {"topology": topology, "network": {"routing": "hops"} | network}
+
+
+def poll_with_wsnsimpy(units: list[list[int]]) -> int:
+    """It forwards each request and reply, and models no airtime, loss or energy. Returns the hops made."""
+    hops = 0
+
+    class Node(wsnsimpy.Node):
+        tx_range = 1.1
+
+        def on_receive(self, sender: int, route: list[int], place: int) -> None:
+            nonlocal hops
+            if place + 1 < len(route):
+                hops += 1
+                self.send(route[place + 1], route, place + 1)
+
+        def run(self) -> Generator[Any, Any, None]:
+            for unit in units if self.id == 0 else []:
+                for sensor in unit:
+                    self.on_receive(0, routes[sensor], 0)
+                yield self.timeout(1)
+
+    outward = [[*range(k % SIDE), *range(k % SIDE, k + 1, SIDE)] for k in range(SIDE * SIDE)]
+    routes = [route + route[-2::-1] for route in outward]
+    simulator = wsnsimpy.Simulator(until=len(units), timescale=0)
+    for k in range(SIDE * SIDE):
+        simulator.add_node(Node, divmod(k, SIDE))
+    simulator.run()
+    return hops
+
+
+def main() -> None:
+    result = netsim.run(field(SIDE, STEPS))
+    units = (result.table("trace")[["sensor_1", "sensor_2"]].astype(int) - 1).to_numpy().tolist()
+    hops = result.network["transmissions"]
+    if poll_with_wsnsimpy(units) != hops:
+        raise RuntimeError("the two simulators did different work")
+    theirs = seconds(lambda: poll_with_wsnsimpy(units))
+    report("wsnsimpy", hops / theirs, "hops/s")
+    report("netsim run", theirs / seconds(lambda: netsim.run(field(SIDE, STEPS))), "×", least=2)
+    taken, memory = command("run", field(100, 10_000, loss=0.02, retries=2), "--no-plots")
+    report(f"10,000 sensors for 10,000 steps ({taken:.0f} s)", memory, "MB", most=1_000)
+    near = [netsim.load(field(side, 20_000), {"detector.units": [[2, 3], [3, 4]]}) for side in (SIDE, 100)]
+    few, many = in_turns(*(partial(netsim.estimate, scenario, runs=1, workers=1) for scenario in near))
+    report("the same polls among 10,000 sensors against 100", many / few, "×", most=1.2)
