@@ -76,7 +76,7 @@ def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
         rows = [row for row in found["rows"] if row["delay"]][:_MOST_CURVES]
         for number, row in enumerate(rows):
             lasts = (
-                f" (first battery: {duration(row['projected_lifetime'])})"
+                f" (projected to last {duration(row['projected_lifetime'])})"
                 if row["projected_lifetime"]
                 else ""
             )
@@ -90,7 +90,7 @@ def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
         ax.ticklabel_format(useOffset=False)
         ax.margins(x=0.15)
         if rows:
-            ax.legend(loc="best", title="lifetimes are projected", title_fontsize=8)
+            ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=1 + (len(rows) > 6))
     return ax
 
 

@@ -268,7 +268,8 @@ def _labelled(rows: list[Row]) -> list[Row]:
 
 
 def _caveats(rows: list[Row]) -> list[str]:
-    notes = []
+    rough = any(row["delay"] and row["runs"] and row["delay_se"] > 0.05 * row["delay"] for row in rows)
+    notes = ["Some delays have a standard error above 5%. More --runs would narrow it."] * rough
     for row in rows:
         if row["blind"]:
             notes.append(

@@ -24,7 +24,7 @@ class _Delays:
     """Over the placements that the detector can see."""
 
     engine: str
-    means: list[float] = field(default_factory=list)  # at each level of the curve
+    means: list[float] = field(default_factory=list)  # at the highest levels of the curve
     se: float = 0.0
     worst: float | None = None
     located: float | None = None
@@ -40,10 +40,13 @@ def contest(
     seen = [change for change in changes if setup.sees(change)]
     levels = [share * threshold.value for share in _CURVE]
     delays = _delays(setup, seen, levels, runs, engine, pool) if seen else _Delays("")
+    levels = levels[len(levels) - len(delays.means) :]
     arls = [threshold.arl_at(level) for level in levels] if threshold.arl_at else []
     mean, se = (delays.means[-1], delays.se) if delays.means else (None, None)
     if mean is not None and threshold.arl_se:  # the threshold is uncertain, and the delay moves with it
-        slope = (mean - delays.means[-2]) / math.log(arls[-1] / arls[-2])
+        slope = mean / threshold.value
+        if len(arls) > 1 and arls[-1] > arls[-2]:
+            slope = (mean - delays.means[-2]) / math.log(arls[-1] / arls[-2])
         se = math.hypot(delays.se, slope * threshold.arl_se / arls[-1])
     whole = mean is not None and len(seen) == len(changes) and not delays.censored
     bound = lower_bound(setup, changes, threshold.arl or 1)[1] if setup.policy.within_budget else None
@@ -85,18 +88,19 @@ def _delays(
                 raise InputError(f"--engine: the exact engine does not apply, because {reason}.") from None
     compiled = use_compiled(setup, engine)
     job = Job(setup.scenario, compiled, tuple(levels), setup.horizon(compiled), changes=seen)
-    steps, fewest, most = (2e7, 200, 4_000) if compiled else (1e5, 100, 1_000)
+    steps, fewest, most = (2e7, 200, 4_000) if compiled else (2e5, 200, 1_000)
     runs = runs or int(
         np.clip(steps / setup.typical_steps(levels[-1]) / setup.step_cost(compiled), fewest, most)
     )
     outcomes = simulate_all(job, runs, pool, "delays")
     delays = _Delays("compiled" if compiled else "simpy", runs=runs, censored=int((~outcomes.alarmed).sum()))
     each = [_after(column, setup) for column in outcomes.lengths().T]
-    if min(map(len, each)) < 2:
+    if len(each[-1]) < 2:
         raise InputError(
             "change.time: hardly a run lasts until the change. Make it earlier, or raise the ARL or --runs."
         )
-    delays.means = [float(values.mean()) for values in each]
+    # At a low threshold few runs last until a late change, so the curve may start higher up.
+    delays.means = [float(values.mean()) for values in each if len(values) >= min(30, len(each[-1]))]
     delays.se = float(each[-1].std(ddof=1)) / math.sqrt(len(each[-1]))
     delays.located = float(
         (outcomes.located & outcomes.alarmed)[outcomes.steps > setup.world.change_time].mean()

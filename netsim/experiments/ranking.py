@@ -67,7 +67,7 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
         f"Use {best['label']}: its mean delay is {with_error(best['delay'], best['delay_se'])} steps at {rate}"
     ]
     if len(first) > 1:
-        clauses.append(f"it ties with {' and '.join(row['label'] for row in first[1:4])}")
+        clauses.append(f"it ties with {first[1]['label']}" + f" and {len(first) - 2} more" * (len(first) > 2))
     elif slower := next((row for row in rows if (row["rank"] or 0) > 1), None):
         clauses[0] += f", against {figure(slower['delay'])} for {slower['label']}"
     if best["located"] < 0.8:

@@ -64,12 +64,30 @@ class Setup:
         slowest = reads * routes(plan).hops[: plan.sensors].max() * plan.round_trip
         return plan.faultless and not plan.csma and bool((plan.delivery == 1).all() and slowest < plan.period)
 
+    @cached_property
+    def _silent(self) -> frozenset[int]:
+        """The sensors that will never be heard after the change, whatever chance brings."""
+        if (plan := self.network) is None:
+            return frozenset()
+        from netsim.network.routing import routes
+
+        lasting = [
+            one for one in plan.outages if one.time <= self.world.change_time and one.until == math.inf
+        ]
+        down = (frozenset(one.index for one in lasting if one.of_link == links) for links in (False, True))
+        return frozenset(k for k, heard in enumerate(routes(plan, *down).in_time.tolist()) if not heard)
+
     def affected_units(self, change: Change, most: int) -> list[tuple[int, Unit]]:
-        """Up to `most` of the watched sets that `change` affects, each with its place in the order."""
-        holders = (found for core in change.cores() for found in self.watched.containing(core))
-        return list(
-            islice((found for found in holders if change.affects(self.world.baseline, found[1])), most)
-        )
+        """Up to `most` of the watched sets in which `change` can show, each with its place in the order."""
+        cores = (core for core in change.cores() if self._silent.isdisjoint(core))
+        holders = (found for core in cores for found in self.watched.containing(core))
+        least, baseline = self.setting.scorer.watch.core_size, self.world.baseline
+
+        def shows(unit: Unit) -> bool:
+            heard = tuple(k for k in unit if k not in self._silent)
+            return len(heard) >= least and change.affects(baseline, heard)
+
+        return list(islice((found for found in holders if shows(found[1])), most))
 
     def sees(self, change: Change) -> bool:
         return bool(self.affected_units(change, 1))
@@ -93,7 +111,7 @@ class Setup:
         if not seen:
             found.append(
                 "No unit can see the change: the detector is blind to it, and any alarm is a false one. "
-                "Choose units that hold the changed sensors together."
+                f"Choose units that hold the changed sensors together{', and keep them in reach' * bool(self._silent)}."
             )
         elif self.blind:
             found.append(f"No unit can see the change in {100 * self.blind:.3g}% of its placements.")
@@ -164,7 +182,7 @@ class Setup:
         scores = self.policy.scored_per_step(self.setting)
         if compiled:
             return max(scores * terms / {RoundRobin: 200, Pooled: 10}.get(self.policy, 30), 1)
-        return max(scores * (0.2 + terms / 5_000), 1)
+        return max(scores * (0.2 + terms / 5_000), 1) + (self.policy is Pooled) + (self.network is not None)
 
     def typical_steps(self, threshold: float) -> float:
         """The order of magnitude of one run's length, for cutting work into pieces."""

@@ -135,9 +135,9 @@ class DetectorSection(Section):
 
 
 class FailureEntry(Section):
-    sensor: Id | None = _key(None, "The sensor that fails, or")
+    sensor: Id | None = _key(None, "The sensor that fails.")
     link: list[Id] | None = _key(
-        None, "the two ends of the radio link that does.", min_length=2, max_length=2
+        None, "Instead, the two ends of the radio link that fails.", min_length=2, max_length=2
     )
     time: int = _key(0, "Its last working step.", ge=0, le=LONGEST)
     recover: int | None = _key(None, "Its last failed step. Default: it never recovers.", ge=1, le=LONGEST)

@@ -81,6 +81,21 @@ def test_gamma_is_read_as_an_arl_unless_equal_thresholds_are_asked_for():
     assert equal[2]["arl"] == pytest.approx(662, rel=2e-3)
 
 
+def test_a_late_change_shortens_the_curve_but_keeps_the_row():
+    result = netsim.compare(scenario(change={"time": 300}, detector={"arl": 300}), units=["edges"])
+    later = netsim.estimate(scenario(change={"time": 300}, detector={"arl": 300}), runs=4_000, seed=2).delay
+    assert_agrees(later, result.rows[0]["delay"], result.rows[0]["delay_se"])
+    assert 1 <= len(result.table("curves")) < 5
+
+
+def test_a_change_on_dead_or_cut_off_sensors_counts_as_blind():
+    network = {"routing": "hops", "failures": [{"sensor": 5}]}
+    keys = scenario(change={"place": "edge"}, detector={"threshold": 2}, network=network)
+    assert netsim.estimate(keys, runs=1).blind == pytest.approx(2 / 5)
+    row = netsim.compare(keys, units=["edges"], runs=20, overrides={"detector.arl": 15}, workers=1).rows[0]
+    assert (row["blind"], row["delay"]) == (pytest.approx(2 / 5), None)
+
+
 def test_censored_rows_have_no_rank():
     result = netsim.compare(scenario(horizon=20, change={"time": 1}), units=["edges"])
     assert (result.rows[0]["delay"], result.rows[0]["rank"]) == (None, None)
