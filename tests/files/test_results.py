@@ -60,3 +60,14 @@ def test_names_stay_text_in_tables_and_notebooks():
             assert not any(cell.startswith("=") for row in csv.reader(file) for cell in row)
     assert "&lt;b&gt;x&lt;/b&gt;" in result._repr_html_()
     assert "<table" in result._repr_html_()
+
+
+@pytest.mark.parametrize(
+    "folder", sorted((Path(__file__).parent / "saved").glob("*/*")), ids=lambda path: path.name
+)
+def test_results_of_every_released_format_still_open(folder, cli):
+    result = netsim.load_result(folder)
+    assert result.command == folder.name
+    assert all(len(result.table(name).columns) for name in result.tables)
+    assert netsim.load(folder).to_toml()
+    assert cli("report", folder, "--out", "page").code == 0

@@ -1,0 +1,78 @@
+"""The manual's commands and snippets run, and its references are complete."""
+
+import json
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+import typer
+from support import ROOT
+
+import netsim
+import viz
+from netsim.cli.main import app
+from netsim.files.schema import SECTIONS, SiteFile
+
+PAGES = {
+    path.stem: path.read_text(encoding="utf-8")
+    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
+}
+SHRUNK = {"compare": "--runs 20 --no-plots --set detector.arl=30", "paper": "--runs 5 --no-plots"}
+
+
+@pytest.mark.parametrize("page", sorted(name for name in PAGES if re.search("```(sh|python)", PAGES[name])))
+def test_the_examples_run(page, cli):
+    names = {"__name__": "__main__"}
+    for before, kind, code in re.findall(r"([^\n]*)\n\n```([\w ]+)\n(.*?)```", PAGES[page], re.DOTALL):
+        if kind == "python":
+            exec(code, names)
+        elif kind in ("csv", "toml"):
+            Path(re.search("`(.*)`", before)[1]).write_text(code)
+        for line in code.replace("\\\n", "").splitlines() if kind.startswith("sh") else []:
+            words = shlex.split(line, comments=True)[1:]
+            done = cli(*words, *(SHRUNK[words[0]].split() if kind == "sh slow" else []))
+            assert done.code == 0, (line, done.err)
+            assert "is not used" not in done.err
+    if page == "tutorial":
+        assert f"mean delay is {netsim.analyze('greenhouse.toml').delay:.1f} steps" in PAGES[page]
+
+
+def reference_rows(section):
+    for name, field in SECTIONS[section].model_fields.items():
+        if field.description and not (section == "network" and name in SiteFile.model_fields):
+            default = (
+                "required"
+                if field.is_required()
+                else ""
+                if field.default in (None, [])
+                else f"`{json.dumps(field.default)}`"
+            )
+            yield f"| `{name}` | {default} | {field.description} |"
+
+
+def test_the_scenario_reference_is_the_schema():
+    listed = re.findall(
+        r"^\| `\w+` \| (?:required|`.*?`|) \| .*$",
+        PAGES["scenarios"].partition("## Unit families")[0],
+        re.MULTILINE,
+    )
+    assert sorted(listed) == sorted(row for section in SECTIONS for row in reference_rows(section))
+
+
+def test_every_flag_and_public_name_is_documented():
+    for command in typer.main.get_command(app).commands.values():
+        for flag in (flag for option in command.params for flag in option.opts if flag.startswith("--")):
+            assert flag.replace("--whiten", "--no-whiten") in PAGES["commands"] + PAGES["replay"]
+    for name in {*netsim.__all__, *viz.__all__} - {"__version__"}:
+        assert re.search(rf"[`.]{name}\b", PAGES["python"]), name
+
+
+def test_links_lead_somewhere():
+    for page, text in PAGES.items():
+        for target, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", text):
+            assert ((ROOT if page == "README" else ROOT / "docs") / target).exists(), (page, target)
+            headings = re.findall("^#+ (.*)", PAGES.get(Path(target).stem or page, ""), re.MULTILINE)
+            assert not anchor or anchor in [
+                re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in headings
+            ]
