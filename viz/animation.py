@@ -1,6 +1,5 @@
 """A GIF of the sampling moving over the graph."""
 
-import warnings
 from pathlib import Path
 
 import numpy as np
@@ -41,8 +40,7 @@ def save_animation(history: History, path: Path) -> Path:
     graph.name_sensors(site, above, site.affected)
     timeline.draw_statistic(history, below)
     title = above.set_title(" ")
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")
+    with style.rendering():
         canvas.draw()
     figure.set_layout_engine("none")
     background = canvas.copy_from_bbox(figure.bbox)

@@ -88,7 +88,9 @@ def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
             xlabel="energy per step, all batteries together (mJ)", ylabel="mean delay (steps)", ylim=(0, None)
         )
         ax.ticklabel_format(useOffset=False)
-        ax.margins(x=0.15)
+        if joules := [1e3 * row["energy_per_step"] for row in rows]:  # never magnify a trifling difference
+            margin = max(0.15 * (max(joules) - min(joules)), 0.05 * max(joules), 1e-9)
+            ax.set_xlim(max(min(joules) - margin, 0), max(joules) + margin)
         if rows:
             ax.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=1 + (len(rows) > 6))
     return ax

@@ -2,7 +2,6 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import IO, Any
@@ -64,8 +63,7 @@ def destination(result: Result, out: str | os.PathLike[str] | None) -> Path:
 
 def save(figure: Figure, target: Path | IO[bytes], suffix: str, dpi: int = 170) -> None:
     undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing")  # a name in a script that the font lacks
+    with style.rendering():
         figure.savefig(target, format=suffix, dpi=dpi, metadata=undated)
 
 

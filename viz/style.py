@@ -1,5 +1,6 @@
 """One look for every picture: the Okabe–Ito colours, which colour-blind readers can tell apart."""
 
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 import matplotlib as mpl
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap
+from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 READ, LOST, CHANGE, ALARM = "#0072B2", "#E69F00", "#D55E00", "#000000"
@@ -33,8 +35,37 @@ _SETTINGS: dict[Any, Any] = {
 }
 
 
+_WIDER_FONTS = (
+    "Noto Sans CJK JP",
+    "Noto Sans CJK SC",
+    "Microsoft YaHei",
+    "Malgun Gothic",
+    "Arial Unicode MS",
+)
+
+
 def styled() -> Any:
-    return mpl.rc_context(_SETTINGS)
+    """Letters that the default font lacks come from a wider one, if any is installed."""
+    installed = {font.name for font in fontManager.ttflist}
+    wider: dict[Any, Any] = {
+        "font.family": ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed)]
+    }
+    return mpl.rc_context(_SETTINGS | wider)
+
+
+@contextmanager
+def rendering() -> Iterator[None]:
+    """One warning in place of matplotlib's one for each letter that no font has."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        yield
+    lacking = (
+        "No installed font has all the letters of the names. Install Noto Sans CJK, or use SVG or the report."
+    )
+    for message in dict.fromkeys(
+        lacking if "missing from" in str(one.message) else str(one.message) for one in caught
+    ):
+        warnings.warn(message, stacklevel=1)
 
 
 @contextmanager

@@ -3,6 +3,7 @@
 import io
 import os
 import sys
+import warnings
 from pathlib import Path
 from typing import Annotated
 
@@ -137,7 +138,9 @@ def main(arguments: list[str] | None = None) -> None:
     # The matrices are small, and threads that spin on them only slow the workers down.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
-        app(arguments, prog_name="netsim")
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_: output.warn(str(message))  # type: ignore[assignment]
+            app(arguments, prog_name="netsim")
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)

@@ -33,14 +33,24 @@ class Detector:
     def tell(self, readings: Sequence[float | None] | Mapping[Any, float | None]) -> bool:
         """Take the readings, in the order asked or by id, and return True on an alarm.
 
-        None, NaN and an id left out are missing readings.
+        None, NaN, infinity and an id left out are missing readings.
         """
         asked = self.ask()
         if isinstance(readings, Mapping):
             readings = [readings.get(name, readings.get(str(name))) for name in asked]
-        if len(readings) != len(asked):
-            raise InputError(f"tell() got {len(readings)} readings. Give one for each of {asked}.")
-        values = [math.nan if value is None else float(value) for value in readings]
+        elif hasattr(readings, "keys"):
+            raise InputError(
+                "tell() cannot know if a Series goes by id or by order. Use its to_dict() or tolist()."
+            )
+        try:
+            values = [math.nan if value is None else float(value) for value in readings]
+        except (TypeError, ValueError):
+            values = []
+        if len(values) != len(asked):
+            raise InputError(
+                f"tell() got {readings!r}. Give a list with a number or None for each of {asked}."
+            )
+        values = [value if math.isfinite(value) else math.nan for value in values]
         self._asked = None
         if self._referee.tell(values) >= self.threshold:
             self.alarm_unit = self._policy.setting.topology.ids(self._policy.suspect) or asked

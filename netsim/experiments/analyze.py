@@ -64,7 +64,7 @@ def solvable(setup: Setup, changes: list[Change]) -> list[Change]:
 
 
 def lower_bound(
-    setup: Setup, changes: Sequence[Change], gamma: float
+    setup: Setup, changes: Sequence[Change], log_gamma: float
 ) -> tuple[list[float], float | None, bool]:
     """Per change, the most information in any m sensors; the mean of log γ over it; and whether proved."""
     world, budget = setup.world, setup.setting.budget
@@ -79,7 +79,7 @@ def lower_bound(
             known[shape] = most_information(world.topology, world.baseline, change, budget)
         found.append(known[shape])
     most = [value for value, _ in found]
-    bound = float(np.mean(math.log(gamma) / np.array(most))) if min(most) > 1e-12 else None
+    bound = float(np.mean(log_gamma / np.array(most))) if min(most) > 1e-12 else None
     return most, bound, all(complete for _, complete in found)
 
 
@@ -105,9 +105,11 @@ def analysed(setup: Setup, theory: bool = True) -> tuple[dict[str, Any], list[st
     found = _Findings(values, list(setup.warnings))
     changes = [] if world.kind == "none" else solvable(setup, survey(world, setup.scenario.spec.seed))
     most: list[float] = []
-    gamma = section.gamma or section.arl or math.exp(min(section.threshold or 0, 700))
+    gamma = section.gamma or section.arl or 0.0
     if theory and changes and setup.policy.within_budget:
-        most, values["lower_bound"], proved = lower_bound(setup, changes, gamma)
+        most, values["lower_bound"], proved = lower_bound(
+            setup, changes, section.threshold or math.log(gamma)
+        )
         values["max_information"] = max(most)
         if not proved:
             found.warnings.append(

@@ -57,7 +57,7 @@ def compare(
     """Cross `units`, `policies` and `budgets`. One left out is the scenario's own; with all three left
     out, the families that suit the topology are tried. Each takes names, plug-ins or both."""
     engine = engine_name(engine, ("auto", "exact", "compiled", "simpy"))
-    check_runs(2 if runs is None else runs, fewest=2)
+    runs = None if runs is None else check_runs(runs, fewest=2)
     loaded = load(scenario, overrides, seed)
     with recording("compare", loaded, out, overwrite) as record, Pool(workers, scheduler, progress) as pool:
         warnings: list[str] = []
@@ -203,7 +203,7 @@ class _Judge:
         )
         self.rows.append(row | {"hypotheses": setup.setting.scorer.watch.hypotheses})
         self._kept[id(self.rows[-1])] = setup, curve
-        self._warnings += [*setup.notes, *threshold.warnings]
+        self._warnings += [*setup.notes, *threshold.warnings, *(setup.silence if row["blind"] else [])]
 
     def _refuse_repeat(self, setup: Setup) -> None:
         for row in self.rows:

@@ -49,7 +49,9 @@ def contest(
             slope = (mean - delays.means[-2]) / math.log(arls[-1] / arls[-2])
         se = math.hypot(delays.se, slope * threshold.arl_se / arls[-1])
     whole = mean is not None and len(seen) == len(changes) and not delays.censored
-    bound = lower_bound(setup, changes, threshold.arl or 1)[1] if setup.policy.within_budget else None
+    bound = (
+        lower_bound(setup, changes, math.log(threshold.arl or 1))[1] if setup.policy.within_budget else None
+    )
     row = {
         "threshold": threshold.value,
         "arl": threshold.arl,

@@ -81,8 +81,7 @@ def runs_for(runs: int | None, precision: float | None) -> int:
         raise InputError(
             f"--precision: {precision} does not fit. Give a share from 0.0001 to 1, such as 0.01 for 1%."
         )
-    check_runs(runs := (DEFAULT_RUNS if precision is None else MAX_RUNS) if runs is None else runs)
-    return runs
+    return check_runs((DEFAULT_RUNS if precision is None else MAX_RUNS) if runs is None else runs)
 
 
 def estimated(

@@ -36,7 +36,7 @@ def paper(
 ) -> Result:
     """Ten sensors, of which the last 2 to 10 become correlated at time 0, watched through all units."""
     engine = engine_name(engine, ("auto", "compiled", "simpy"))
-    check_runs(runs)
+    runs = check_runs(runs)
     points = [
         (study, *curve, size)
         for study, curves in STUDIES.items()

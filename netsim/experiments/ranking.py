@@ -53,9 +53,10 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
                 f"Nothing is recommended: even {least['label']} raised no alarm in {least['censored']:,} "
                 "of its runs."
             )
+        mend = "keep the changed sensors in reach" if least["units"] == "all" else "try the family 'all'"
         return (
             f"Nothing is recommended, as every row is blind to some of the change (at best {least['label']}, "
-            f"to {least['blind']:.0%} of its placements): try units that hold the changed sensors, such as 'all'."
+            f"to {least['blind']:.0%} of its placements): {mend}."
         )
     best = first[0]
     rate = (

@@ -13,7 +13,7 @@ from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
 from netsim.detect.pooled import Pooled
 from netsim.detect.round_robin import RoundRobin
-from netsim.errors import NotApplicable, in_file
+from netsim.errors import NotApplicable, in_file, listing
 from netsim.files.build_detector import build_detector
 from netsim.files.build_world import build_world
 from netsim.files.scenario import Scenario
@@ -77,6 +77,14 @@ class Setup:
         down = (frozenset(one.index for one in lasting if one.of_link == links) for links in (False, True))
         return frozenset(k for k, heard in enumerate(routes(plan, *down).in_time.tolist()) if not heard)
 
+    @property
+    def silence(self) -> list[str]:
+        topology = self.world.topology
+        names = listing(topology.ids(sorted(k for k in self._silent if k < topology.size)))
+        return [
+            f"A change cannot show on these sensors, which are dead or out of reach by then: {names}."
+        ] * bool(names)
+
     def affected_units(self, change: Change, most: int) -> list[tuple[int, Unit]]:
         """Up to `most` of the watched sets in which `change` can show, each with its place in the order."""
         cores = (core for core in change.cores() if self._silent.isdisjoint(core))
@@ -111,7 +119,7 @@ class Setup:
         if not seen:
             found.append(
                 "No unit can see the change: the detector is blind to it, and any alarm is a false one. "
-                f"Choose units that hold the changed sensors together{', and keep them in reach' * bool(self._silent)}."
+                "Choose units that hold the changed sensors together."
             )
         elif self.blind:
             found.append(f"No unit can see the change in {100 * self.blind:.3g}% of its placements.")
@@ -120,7 +128,7 @@ class Setup:
                 f"The drift of the score is not positive ({drift:.3f}) on an affected unit, so detection there "
                 "is slow or left to chance. Watch for a change nearer the true one, or use fewer hypotheses."
             )
-        return [*self.notes, *found]
+        return [*self.notes, *found, *(self.silence if self.blind else [])]
 
     def _least_drift(self, changes: list[Change]) -> float:
         from netsim.analysis.score_laws import drift

@@ -89,9 +89,10 @@ def use_compiled(setup: Setup, engine: str) -> bool:
     return engine != "simpy" and not reason
 
 
-def check_runs(runs: int, fewest: int = 1) -> None:
-    if not fewest <= runs <= MAX_RUNS:
-        raise InputError(f"--runs: {runs:,} does not fit. Give a number from {fewest} to {MAX_RUNS:,}.")
+def check_runs(runs: float, fewest: int = 1) -> int:
+    if not (isinstance(runs, int | float | np.number) and fewest <= runs <= MAX_RUNS and runs == int(runs)):
+        raise InputError(f"--runs: {runs!r} does not fit. Give a whole number from {fewest} to {MAX_RUNS:,}.")
+    return int(runs)
 
 
 def simulate(

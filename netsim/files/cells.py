@@ -72,7 +72,7 @@ class Numbers:
                 doubtful = number
         if proof["."] and proof[","]:
             raise InputError(
-                f"the file has both '{proof['.']}' and '{proof[',']}'. Use one decimal mark throughout."
+                f"the file has both '{proof['.']}' and '{proof[',']}'. Use one decimal mark, or set {option}."
             )
         if doubtful and not any(proof.values()):
             raise InputError(

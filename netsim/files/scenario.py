@@ -89,6 +89,8 @@ def load(
     `overrides` sets keys, as in {"detector.budget": 3}. "detector.policy" also takes a `Policy`
     subclass, and "detector.units" a function (graph, budget) → units.
     """
+    if not isinstance(overrides or {}, Mapping):
+        raise InputError("overrides: give a dict, such as {'change.rho': 0.8}.")
     overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
     if isinstance(scenario, Scenario):
         return scenario.with_overrides(overrides)

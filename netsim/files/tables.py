@@ -191,13 +191,17 @@ def _find_header(rows: list[list[str]], separator: str) -> tuple[int, int | None
         fits |= len(row) == width - 1 > 1 and is_clock(body[0][0])
         fits &= sum(map(bool, row)) >= min(2, width)
         above_numbers = any(column in numeric for column in words)
+        if row[:1] == ["TOA5"]:
+            continue  # a Campbell logger's line about itself
         if named == place - 1 and "-" in row and not any(map(is_value, row)):
             continue  # a row of units
         if not words or (fits and not above_numbers and (len(row) >= width or any(map(is_value, row)))):
             return place, named
         if named is not None and separator != " " and any(map(is_value, row)):
             return place, named  # a row of data with a bad cell, which the caller reports
-        if fits and above_numbers and (named is None or separator == " "):
+        # Of several rows of text, the names are the first that is as wide as the data.
+        outdone = named is None or separator == " " or len(_trimmed(rows[named])) > width == len(row)
+        if fits and above_numbers and outdone:
             named = place
     return (0, None) if named is None else (named + 1, named)
 

@@ -11,8 +11,8 @@ def parse_value(text: str) -> Any:
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
-        try:
-            return float(text)  # .5 and NaN, which TOML spells otherwise
+        try:  # .5 and NaN, which TOML spells otherwise; but 007 is an id
+            return text.strip() if text.strip().isdecimal() else float(text)
         except ValueError:
             return text.strip() or None
 

@@ -101,6 +101,28 @@ def test_useless_columns_are_named_and_left_out():
     assert result.dropped == {"flat": "constant", "copy": "a duplicate of 'a'", "rare": "nearly empty"}
 
 
+@pytest.mark.parametrize(
+    "odd",
+    [3 - 1e-4 * np.arange(900), np.where(np.arange(900) < 420, 0, 30) + noise(900, 1, 5)[:, 0]],
+    ids=["ramp", "jump"],
+)
+def test_one_unpredictable_column_does_not_deafen_the_others(odd):
+    values = noise(900, 4)
+    values[750:, 2] += 3
+    result = netsim.replay(saved(values, battery=odd), train=600)
+    assert 750 < next(alarm["step"] for alarm in result.alarms if alarm["unit"] == ["c"]) < 775
+    assert result.threshold < 4 * result.nominal_threshold
+
+
+def test_silence_is_not_taken_for_quiet():
+    values = noise(900, 3)
+    values[700:, 1] = np.nan
+    assert "b (from row 701)" in netsim.replay(saved(values, time=range(900)), train=600).warnings[0]
+    values[600:] = np.nan
+    with pytest.raises(netsim.InputError, match="no readings"):
+        netsim.replay(saved(values, time=range(900)), train=600)
+
+
 def test_the_fitted_baseline_is_a_scenario(cli, monkeypatch):
     values = noise(3_000, 3) @ np.array([[1, 0.6, 0], [0, 0.8, 0], [0, 0, 1]]) * [2, 3, 4] + [10, 20, 30]
     result = netsim.replay(saved(values), train=2_500, out="out")

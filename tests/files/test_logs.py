@@ -40,6 +40,10 @@ SAME = {
     "bookkeepers' minus": re.sub(r",-([\d.]+)", r",(\1)", CLEAN),
     "a row of units": CLEAN.replace("\n", "\n-,°C,l/s,-\n", 1),
     "a line break in a name": CLEAN.replace("time,", '"time\n(UTC)",', 1),
+    "a logger's own header": "TOA5,st,CR1000,1,os,prog,77,Table\n"
+    + CLEAN.replace("\n", "\nTS,V,V,V\n,Smp,Smp,Smp\n", 1),
+    "a column per part of the date": "year,month,day,hour,minute"
+    + dated("%Y@%m@%d@%H@%M").replace("@", ",").removeprefix("time"),
     "gzip": gzip.compress(CLEAN.encode()),
     "titles and gaps": "Plant 4, export\n\n" + CLEAN.replace("\n", ",,\n\n") + ",,,,,\n",
     "an index and labels": WIDE.assign(Anomaly=0, note="ok").to_csv(),
@@ -100,6 +104,25 @@ def test_files_without_times(content, names):
 def test_sensors_with_clocks_of_their_own_are_gathered_into_steps():
     jitter = pd.to_timedelta(np.random.default_rng(0).integers(-120, 120, len(LONG)), "s")
     assert read(LONG.assign(time=LONG["time"] + jitter).to_csv(index=False)).values == pytest.approx(VALUES)
+
+
+def test_numbered_nodes_with_clocks_of_their_own():
+    stamps = 1.7e9 + np.arange(60).repeat(3) * 60 + np.random.default_rng(0).integers(0, 9, 180)
+    table = pd.DataFrame({"t": stamps, "addr": [17, 4, 230] * 60, "value": VALUES[:, [1, 0, 2]].ravel()})
+    for header in (True, False):
+        log = read(table.to_csv(index=False, header=header))
+        assert (log.names, log.values) == (["4", "17", "230"], pytest.approx(VALUES))
+
+
+def test_ids_above_whole_readings():
+    whole = pd.DataFrame(VALUES.round().astype(int))
+    assert read(whole.to_csv(index=False, header=["101", "102", "103"])).names == ["101", "102", "103"]
+    with pytest.raises(InputError, match="--header"):
+        read(whole.to_csv(index=False, header=["300", "7", "5000"]))
+
+
+def test_a_column_of_text_is_warned_of():
+    assert "'b' holds text such as 'offline'" in read(WIDE.assign(b="offline").to_csv(index=False)).notes[0]
 
 
 def test_missing_readings():

@@ -12,7 +12,7 @@ import numpy as np
 from netsim.errors import InputError, in_file, listing
 from netsim.experiments.pool import Pool
 from netsim.experiments.record import sizes, write_site
-from netsim.experiments.replay.diagnosis import FEWEST_READINGS, suspected_codes
+from netsim.experiments.replay.diagnosis import FEWEST_READINGS, silences, suspected_codes
 from netsim.experiments.replay.events import Row, against_labels, episodes
 from netsim.experiments.replay.feed import feed
 from netsim.experiments.replay.fitted import Fitted
@@ -60,6 +60,10 @@ def replay(
 
     The arguments from `label` to `sheet` say how to read the files, as the flags of the command do.
     """
+    if not isinstance(data, str | os.PathLike):
+        raise InputError(
+            "replay() reads a file. Save the table, with to_csv for instance, and give its path."
+        )
     if skip < 0:
         raise InputError(f"--skip: {skip} does not fit. Give the number of lines above the table.")
     table = TableOptions(separator, decimal, header, encoding, skip, sheet)
@@ -74,7 +78,14 @@ def replay(
         training, skipped = _training(log, train, options, warnings)
         fitted = Fitted(log, training, os.fspath(data), scenario, overrides, whiten)
         steps, setup = len(log.values) - skipped, fitted.setup
-        alarms = _watch(record, fitted, log, skipped, pool)
+        scores = fitted.scores(log.values)[skipped:]
+        watched = [k for k, column in enumerate(fitted.columns) if column is not None]
+        warnings += silences({fitted.names[k]: scores[:, k] for k in watched}, skipped + 1)
+        if np.isnan(scores).all():
+            raise InputError(
+                "there are no readings to watch after the training rows. Check the file, and --missing."
+            )
+        alarms = _watch(record, fitted, log, scores, pool)
         grouped = episodes(alarms, gap=max(100, 5 * min(setup.watched.count, 10_000)))
         labels = None if log.labels is None else against_labels(alarms, log.labels[skipped:], skipped + 1)
         record.table(
@@ -170,11 +181,11 @@ def _training(
     return quiet.values[:, found], 0  # type: ignore[index]
 
 
-def _watch(record: Record, fitted: Fitted, log: Log, skipped: int, pool: Pool) -> list[Row]:
+def _watch(record: Record, fitted: Fitted, log: Log, scores: np.ndarray, pool: Pool) -> list[Row]:
     """Writes the trace, whose readings are the scores that the policy was told."""
     setup, alarms = fitted.setup, []
     named = replace(setup.world.topology, names=as_ids(fitted.names))
-    scores, reads = fitted.scores(log.values)[skipped:], [0] * named.size
+    skipped, reads = len(log.values) - len(scores), [0] * named.size
     width = setup.setting.budget if setup.policy.within_budget else named.size
     with (
         closing(TraceWriter(record.folder / "trace.csv", named.names, width)) as trace,

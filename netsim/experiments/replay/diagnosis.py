@@ -25,9 +25,36 @@ def unusable(names: Sequence[str], training: np.ndarray) -> dict[str, str]:
             reasons[name] = "nearly empty"
         elif present.min() == present.max():
             reasons[name] = "constant"
+        elif _is_ramp(present):
+            reasons[name] = "a steady ramp, like a counter"
         elif twin != place:
             reasons[name] = f"a duplicate of '{names[twin]}'"
     return reasons
+
+
+def _is_ramp(readings: np.ndarray) -> bool:
+    steps = np.diff(readings)
+    usual = np.median(steps)
+    return bool(usual and np.isclose(steps, usual, rtol=1e-3, atol=0).mean() > 0.95)
+
+
+def silences(scores: Mapping[str, np.ndarray], first: int) -> list[str]:
+    """No alarm means nothing where there were no readings. `scores` starts at the step `first`."""
+    stopped, thin = [], []
+    for name, column in scores.items():
+        present = np.flatnonzero(~np.isnan(column))
+        end = present[-1] + 1 if len(present) else 0
+        if len(column) - end > max(
+            0.1 * len(column), 10 * np.median(np.diff(present)) if len(present) > 1 else 0
+        ):
+            stopped.append(f"{name} (from row {first + end:,})")
+        elif len(present) < 0.5 * len(column):
+            thin.append(f"{name} ({1 - len(present) / len(column):.0%})")
+    notes = (
+        ("stopped reporting, and were not watched after that", stopped),
+        ("lack most of their readings", thin),
+    )
+    return [f"These sensors {what}: {listing(which, 8)}." for what, which in notes if which]
 
 
 def suspected_codes(names: Sequence[str], values: np.ndarray) -> list[str]:
@@ -113,8 +140,5 @@ def diagnosis(
     lines = lines or [f"The {figure(rows)} training rows look independent and Gaussian."]
     return [
         *lines,
-        *(
-            f"'{name}' is {reason} in the training rows, so it is not watched."
-            for name, reason in dropped.items()
-        ),
+        *(f"Not watched: '{name}' is {reason}." for name, reason in dropped.items()),
     ]

@@ -1,6 +1,7 @@
 """Feed rows of scores to a policy under its budget, and check a threshold on held-out rows."""
 
 import math
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
@@ -34,7 +35,7 @@ def feed(
 class Check:
     threshold: float
     steps: int
-    alarms: int  # at the nominal threshold
+    blame: Counter[int]  # per sensor, its alarms just below that threshold
 
 
 def held_out_threshold(setup: Setup, scores: np.ndarray, nominal: float, gamma: float) -> Check:
@@ -54,21 +55,22 @@ def held_out_threshold(setup: Setup, scores: np.ndarray, nominal: float, gamma: 
     tested = min(gamma, steps / _FEWEST_ALARMS)
     start = nominal - math.log(gamma / tested)
     if start < 1:
-        return Check(nominal, 0, 0)
+        return Check(nominal, 0, Counter())
     order = np.arange(steps) % len(scores)
 
-    def alarms(level: float) -> int:
-        return sum(alarm for *_, alarm in feed(setup, map(scores.__getitem__, order), level))
+    def alarms(level: float) -> list[Unit]:
+        fed = feed(setup, map(scores.__getitem__, order), level)
+        return [tuple(policy.suspect) or unit for unit, _, policy, alarm in fed if alarm]
 
-    allowed, found = steps / tested, alarms(start)
     # A guarantee leaves a wide margin on ideal data. A calibrated ARL leaves none, so chance must be allowed for.
-    if found <= allowed + (2 * math.sqrt(allowed) if setup.scenario.spec.detector.arl else 0):
-        return Check(nominal, steps, found)
-    allowed /= 1 if setup.scenario.spec.detector.arl else 2
+    allowed, calibrated = steps / tested, setup.scenario.spec.detector.arl
+    if len(alarms(start)) <= allowed + (2 * math.sqrt(allowed) if calibrated else 0):
+        return Check(nominal, steps, Counter())
+    allowed /= 1 if calibrated else 2
     low, high = start, 2 * start
-    while alarms(high) > allowed:
+    while len(alarms(high)) > allowed:
         low, high = high, 2 * high
     while high > 1.03 * low:
         middle = math.sqrt(low * high)
-        low, high = (middle, high) if alarms(middle) > allowed else (low, middle)
-    return Check(nominal * high / start, steps, found)
+        low, high = (middle, high) if len(alarms(middle)) > allowed else (low, middle)
+    return Check(nominal * high / start, steps, Counter(sensor for unit in alarms(low) for sensor in unit))

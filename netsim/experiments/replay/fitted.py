@@ -1,11 +1,12 @@
 """A detector fitted to the training rows of a recording."""
 
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from netsim.errors import InputError, in_file
+from netsim.errors import InputError, in_file, listing
 from netsim.experiments.pool import Pool
 from netsim.experiments.replay.diagnosis import FEWEST_READINGS, diagnosis, findings, unusable
 from netsim.experiments.replay.feed import held_out_threshold
@@ -21,6 +22,8 @@ from netsim.world.change import VALUE_KEY
 
 _FITTED_SHARE = 2 / 3  # of the training rows, when the rest check the threshold
 _MOST_HELD_OUT = 40_000
+_DEAF = 4.0  # rather than raise the threshold this many times, leave out the sensor that causes it
+_MOST_SET_ASIDE = 5
 
 
 class Fitted:
@@ -35,8 +38,33 @@ class Fitted:
         overrides: Mapping[str, Any],
         whiten: bool,
     ) -> None:
-        self.warnings: list[str] = []
         self.dropped = unusable(log.names, training)
+        build = partial(self._build, log, training, name, given, overrides, whiten)
+        blamed, plainly_unusable = build(), dict(self.dropped)
+        for _ in range(min(len(self.table) // 3, _MOST_SET_ASIDE) if whiten else 0):
+            if self.threshold >= _DEAF * self.nominal:
+                self.dropped[blamed[0]] = "too unlike its own past to be predicted"
+                blamed = build()
+        if self.threshold >= _DEAF * self.nominal and self.dropped != plainly_unusable:  # it was no cure
+            self.dropped = plainly_unusable
+            blamed = build()
+        if self.threshold > 1.5 * self.nominal:
+            self.warnings.append(
+                f"The threshold was raised {self.threshold / self.nominal:.1f}-fold, which slows detection on every "
+                f"sensor. The cause is {listing(blamed, 3)}: train on quieter rows, or use --ignore."
+            )
+
+    def _build(
+        self,
+        log: Log,
+        training: np.ndarray,
+        name: str,
+        given: ScenarioLike | None,
+        overrides: Mapping[str, Any],
+        whiten: bool,
+    ) -> list[str]:
+        """Fit every column that is not dropped. Returns those that raised the threshold, worst first."""
+        self.warnings: list[str] = []
         usable = [name for name in log.names if name not in self.dropped]
         if not usable:
             raise InputError("no column varies over the training rows. Train on more rows, or on others.")
@@ -73,8 +101,7 @@ class Fitted:
         with in_file(scenario.name), Pool() as pool:
             self.threshold = self.nominal = threshold_of(self.setup, pool).value
         self.promise = scenario.spec.detector.gamma or scenario.spec.detector.arl
-        if self.promise:
-            self._check(training[-3 * _MOST_HELD_OUT :], whiten, self.promise)
+        return self._check(training[-3 * _MOST_HELD_OUT :], whiten, self.promise) if self.promise else []
 
     def _fit(self, training: np.ndarray, whiten: bool) -> list[SensorModel | None]:
         def enough(column: np.ndarray) -> bool:
@@ -98,7 +125,7 @@ class Fitted:
         """A column per sensor of the topology."""
         return self._scores(self._models, values)
 
-    def _check(self, training: np.ndarray, whiten: bool, gamma: float) -> None:
+    def _check(self, training: np.ndarray, whiten: bool, gamma: float) -> list[str]:
         cut = int(len(training) * _FITTED_SHARE)
         scores = self._scores(self._fit(training[:cut], whiten), training)[cut:]
         check = held_out_threshold(self.setup, scores, self.nominal, gamma)
@@ -116,6 +143,7 @@ class Fitted:
             self.diagnosis.append(
                 f"Held out from the fit, the last {rows} kept the promised false-alarm rate."
             )
+        return [self.names[sensor] for sensor, _ in check.blame.most_common()]
 
     def site(self) -> Scenario:
         """The scenario with the fitted baseline, for simulating this site."""

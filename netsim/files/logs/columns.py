@@ -34,6 +34,7 @@ class Roles:
     sensor: int | None = None
     label: int | None = None
     left_out: dict[int, str] = field(default_factory=dict)  # and why
+    notes: list[str] = field(default_factory=list)
 
     def description(self) -> list[str]:
         parts = [
@@ -46,6 +47,17 @@ class Roles:
                 "not sensors: " + listing(f"'{self.names[c]}' ({why})" for c, why in self.left_out.items())
             )
         return parts
+
+
+def _take_turns(cells: list[str]) -> bool:
+    """Whether each value comes round at nearly even intervals, as ids do and readings do not."""
+    last: dict[str, int] = {}
+    gaps = []
+    for place, cell in enumerate(cells):
+        if cell in last:
+            gaps.append(place - last[cell])
+        last[cell] = place
+    return len(last) > 1 and len(gaps) >= 20 and bool(np.mean(gaps) > max(1.5, np.std(gaps) / 0.45))
 
 
 class Guesser:
@@ -111,6 +123,11 @@ class Guesser:
         for column, kind in kinds.items():
             if column != roles.sensor and (why := self._why_no_sensor(column, kind)):
                 roles.left_out[column] = why
+                if why == "text" and not wanted:
+                    roles.notes.append(
+                        f"'{self._names[column]}' holds text such as '{self._cells(column)[0][:20]}', so it is not "
+                        "watched; if it is a sensor, name that text with --missing, or make its cells plain numbers"
+                    )
         roles.values = wanted or [c for c in kinds if c != roles.sensor and c not in roles.left_out]
         if not roles.values:
             raise InputError(
@@ -120,6 +137,11 @@ class Guesser:
 
     def _time(self, kinds: dict[int, str]) -> list[int]:
         clocks = [column for column, kind in kinds.items() if kind == "clock"]
+        parts = {self._words[column]: column for column in kinds}
+        if not clocks and {"year", "month", "day"} <= parts.keys():
+            return [
+                parts[part] for part in ("year", "month", "day", "hour", "minute", "second") if part in parts
+            ]
         if clocks:
             # A date and a time of day are one stamp; any other clock column is a second opinion.
             bare = [
@@ -158,11 +180,11 @@ class Guesser:
         values = np.unique(self._numbers(column))
         if len(values) < 10 or np.isnan(values).any():
             return False
+        if any(9e8 * scale < values[0] < values[-1] < 4e9 * scale for scale in (1, 1e3)):
+            return True  # seconds or milliseconds since 1970
         rising = self._counts_up(column, evenly=False) and len(values) > len(self._rows) / 60
-        return (rising and (self._counts_up(column, evenly=True) or self._repeats_evenly(column))) or (
-            len(values) == len(self._cells(column)) > 30
-            and (rising or bool((values % 1 == 0).all() and values[0] > 1e9))
-        )
+        distinct = len(values) == len(self._cells(column)) > 30
+        return rising and (distinct or self._counts_up(column, evenly=True) or self._repeats_evenly(column))
 
     def _repeats_evenly(self, column: int) -> bool:
         counts = Counter(Counter(self._cells(column)).values())
@@ -180,7 +202,9 @@ class Guesser:
             cells = self._cells(column)
             narrow = len(kinds) == 2 and column == min(kinds) and bool(time)  # time, sensor, value
             paired = shared and len(set(zip(stamps, cells))) > 0.9 * len(cells)
-            likely = (paired or narrow) if kinds[column] == "text" else (paired and narrow)
+            likely = (
+                (paired or narrow) if kinds[column] == "text" else narrow and (paired or _take_turns(cells))
+            )
             if likely or self._options.layout == "long":
                 return column
         if self._options.layout == "long":

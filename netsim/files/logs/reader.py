@@ -36,6 +36,7 @@ def read_log(path: Path, options: LogOptions, sensors: int | None = None) -> Log
         log = Log([roles.names[c] for c in roles.values], body.values, table.header is not None)
         if not log.named and not options.columns:
             log.names = [str(number) for number in range(1, len(roles.values) + 1)]
+        log.notes += roles.notes
         if table.encoding == LEGACY and options.table.encoding is None:
             log.notes.append("read as Windows-1252; if names look wrong, use --encoding")
         log.description, log.times = description, _times(body, roles, table, options, description)
@@ -62,8 +63,12 @@ def _times(
     if not roles.time:
         return None
     texts = body.texts[roles.time[0]]
-    for column in roles.time[1:]:
-        texts = texts + " " + body.texts[column]
+    if len(roles.time) > 2:  # year, month, day and so on
+        parts = [pd.Series(body.texts[column]).str.zfill(2).to_numpy(object) for column in roles.time[1:6]]
+        for mark, part in zip("-- ::", [*parts, *["00"] * (5 - len(parts))]):
+            texts = texts + mark + part
+    elif len(roles.time) == 2:
+        texts = texts + " " + body.texts[roles.time[1]]
     if not is_number(texts[0]):
         return parse_times(texts, body.lines, options.date_order, description)
     seconds = np.array(pd.to_numeric(texts, errors="coerce"), dtype=float)

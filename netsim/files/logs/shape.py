@@ -26,18 +26,26 @@ def upright(source: Source, options: LogOptions, sensors: int | None) -> tuple[T
 
 
 def _ids_on_top(table: Table) -> bool:
-    """Distinct whole numbers above readings that are seldom whole, or that count 1, 2, 3…"""
+    """Distinct whole numbers above readings that are seldom whole, or that count up and are unlike them."""
     first = [cell for cell in table.sample[0] if cell]
     if len(table.sample) < 3 or not all(cell.isdecimal() for cell in first) or len(set(first)) < len(first):
         return False
     ids = np.array([float(cell) for cell in first])
-    columns = islice(zip(*table.sample[:50]), 200)
+    columns = list(islice(zip(*table.sample[:50]), 200))
     chance = np.prod(
         [np.mean([cell.lstrip("-").isdecimal() for cell in cells]) for cells in columns if cells[0]]
     )
     if chance < 1e-3 or (len(ids) > 3 and ids[0] <= 1 and (np.diff(ids) == 1).all()):
         return True
-    if chance < 0.05 and (np.diff(ids) > 0).all():
+    below = [
+        [float(cell) for cell in cells[1:] if cell.lstrip("-").isdecimal()] for cells in columns if cells[0]
+    ]
+    apart = all(
+        own and not min(own) - np.ptp(own) <= top <= max(own) + np.ptp(own) for top, own in zip(ids, below)
+    )
+    if apart and len(ids) > 2 and (np.diff(ids) == 1).all():
+        return True
+    if (chance < 0.05 and (np.diff(ids) > 0).all()) or (apart and len(ids) > 1 and len(table.sample) > 20):
         raise InputError(
             "the first row may be sensor ids or readings. Settle it with --header or --no-header."
         )
