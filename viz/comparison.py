@@ -38,6 +38,7 @@ def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
                 ax.plot(row["delay_worst"], place, "|", color=style.INK, ms=10, mew=1.5)
             end = max(row["delay_worst"], row["delay"] + 2 * row["delay_se"])
             label = with_error(row["delay"], row["delay_se"])
+            label += f", {1 - row['located']:.0%} by chance" * (row["rank"] is None and row["within_budget"])
             label += f", worst {figure(row['delay_worst'], 3)}" * (row["delay_worst"] > row["delay"])
             ax.annotate(label, (end, place), (5, 0), textcoords="offset points", va="center", fontsize=8)
         ax.set_yticks(range(len(rows)), [style.text(row["label"], 44) for row in rows])

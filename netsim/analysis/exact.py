@@ -117,6 +117,8 @@ class ExactEngine:
         error = spread / time + sum(count * visit.alarm * visit.error for visit, _, count in runs) / alarms
         if error > MAX_ERROR:
             raise NotApplicable(f"its numerical error would be above {MAX_ERROR:.0%}")
+        if ending < 1e-280:
+            raise NotApplicable("an alarm is too rare for its time to be a floating-point number")
         first = later = worst = time / ending
         total = 0.0
         for visit, _, count in reversed(runs):  # `later` is E[T] from the unit after this run
@@ -138,7 +140,10 @@ class ExactEngine:
 
     def calibrate(self, arl: float) -> float:
         """The threshold whose true ARL is `arl`."""
-        return _rising_root(lambda threshold: math.log(self.arl(threshold).first / arl), math.log(arl), arl)
+        kind = self.quiet[0][0]
+        # A faint score wanders like a random walk, which takes (A / deviation)² steps to reach A.
+        start = min(3.0, math.sqrt(arl * score_model(kind.mixture, kind.truth).variance))
+        return _rising_root(lambda threshold: math.log(self.arl(threshold).first / arl), start, arl)
 
 
 def kinds_in(cycle: Cycle) -> Counter[Kind]:
@@ -172,10 +177,12 @@ def _visits_made(alarm: float, count: int) -> float:
     return -math.expm1(count * _log_miss(alarm)) / alarm
 
 
-def _rising_root(excess: Callable[[float], float], high: float, arl: float) -> float:
+def _rising_root(excess: Callable[[float], float], start: float, arl: float) -> float:
     """log ARL is close to A + constant, so the secant method from slope 1 needs few steps."""
     lowest = 1e-6
-    low, point, slope = 0.0, min(high, 3.0), 1.0  # A = log ARL is known to be enough
+    low, high = 0.0, math.log(arl)  # which is known to be enough
+    point = max(min(high, start), lowest)
+    slope = max(1.0, 2 / point)
     value = excess(point)
     for _ in range(60):
         if abs(value) < 1e-7 or high - low < 1e-7:

@@ -148,6 +148,10 @@ def _delays(
     table = np.array([(one.first, one.mean_start, one.worst_start, one.located) for one in each])
     found.values |= dict(zip((*_DELAYS, "located"), table.mean(axis=0).tolist()))
     found.values["numerical_error"] = max(found.values["numerical_error"], *(one.error for one in each))
+    if (astray := 1 - found.values["located"]) > 0.2:
+        found.warnings.append(
+            f"{astray:.0%} of the alarms come from unaffected units, and count in the delay."
+        )
     found.values["delay_se"] = 0.0
     if setup.world.placement.count > len(changes):
         found.values["delay_se"] = float(table[:, 0].std(ddof=1)) / math.sqrt(len(changes))

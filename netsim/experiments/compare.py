@@ -12,8 +12,9 @@ from netsim.detect.policies import POLICIES
 from netsim.errors import InputError
 from netsim.experiments.contest import contest
 from netsim.experiments.deploy import Deployment
+from netsim.experiments.estimate import check_horizon
 from netsim.experiments.pool import Pool
-from netsim.experiments.ranking import Row, ranked, recommendation
+from netsim.experiments.ranking import LEAST_LOCATED, Row, ranked, recommendation
 from netsim.experiments.record import write_site
 from netsim.experiments.setup import MOST_SURVEYED, Setup, prepare, survey
 from netsim.experiments.simulate import MAIN, check_runs, engine_name
@@ -64,6 +65,7 @@ def compare(
         world = build_world(loaded, warnings)
         if world.kind == "none":
             raise InputError("change.kind: a comparison needs a change to detect. Add a [change].")
+        check_horizon(loaded)
         if not (units or policies or budgets):
             units = _suitable(loaded, world)
         entries = list(_entries(loaded, units, policies, budgets))
@@ -122,7 +124,8 @@ def _entries(
     axes = []
     for given, own in ((units, own_units), (policies, section.policy), (budgets, section.budget)):
         given = [given] if isinstance(given, str | int) or callable(given) else list(given or [own])
-        axes.append([one for place, one in enumerate(given) if one not in given[:place]])
+        spelt = [one.lower() if isinstance(one, str) else one for one in given]
+        axes.append([one for place, one in enumerate(given) if spelt[place] not in spelt[:place]])
     if (count := math.prod(map(len, axes))) > MAX_ROWS:
         raise InputError(
             f"{count:,} combinations is past the limit of {MAX_ROWS}. Compare fewer, or use `sweep`."
@@ -204,6 +207,8 @@ class _Judge:
         self.rows.append(row | {"hypotheses": setup.setting.scorer.watch.hypotheses})
         self._kept[id(self.rows[-1])] = setup, curve
         self._warnings += [*setup.notes, *threshold.warnings, *(setup.silence if row["blind"] else [])]
+        where = "{units}, {policy}, m = {budget}".format_map(row)
+        self._warnings += [f"{where}: {note}" for note in setup.drift_warning]
 
     def _refuse_repeat(self, setup: Setup) -> None:
         for row in self.rows:
@@ -281,7 +286,8 @@ def _caveats(rows: list[Row]) -> list[str]:
                 "so it has no rank."
             )
         if row["delay"] is not None and row["located"] < 0.8:
+            cost = ", so it has no rank" * (row["located"] < LEAST_LOCATED)
             notes.append(
-                f"{row['label']}: {1 - row['located']:.0%} of its alarms come from unaffected units."
+                f"{row['label']}: {1 - row['located']:.0%} of its alarms come from unaffected units{cost}."
             )
     return notes

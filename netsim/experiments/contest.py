@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim.errors import InputError, NotApplicable
 from netsim.experiments.analyze import lower_bound, solvable
+from netsim.experiments.lifetime import quiet_use
 from netsim.experiments.pool import Pool
 from netsim.experiments.setup import MOST_SURVEYED, Setup
 from netsim.experiments.simulate import CHECK, Job, Outcomes, simulate_all, use_compiled
@@ -31,6 +32,7 @@ class _Delays:
     numerical_error: float = 0.0  # relative
     runs: int = 0
     censored: int = 0
+    delivery_rate: float | None = None
 
 
 def contest(
@@ -70,9 +72,10 @@ def contest(
         "censored": delays.censored,
     }
     if setup.network is not None:
-        row |= {"delay_seconds": mean * setup.network.period if whole and mean else None} | _energy(
-            setup, pool
-        )
+        use = quiet_use(setup, pool)
+        row["delay_seconds"] = mean * setup.network.period if whole and mean else None
+        row |= {"delivery_rate": delays.delivery_rate, "energy_per_step": use["energy_per_step"]}
+        row["projected_lifetime"] = use["first_death"]
     curve = [
         {"threshold": a, "arl": arl, "delay": delay} for a, arl, delay in zip(levels, arls, delays.means)
     ]
@@ -107,6 +110,8 @@ def _delays(
     delays.located = float(
         (outcomes.located & outcomes.alarmed)[outcomes.steps > setup.world.change_time].mean()
     )
+    if setup.network and outcomes.traffic:
+        delays.delivery_rate = outcomes.traffic.summary(setup.network)["delivery_rate"]
     delays.worst = delays.means[-1]
     if len(seen) > 1 and not delays.censored:
         delays.worst = max(delays.worst, _worst(setup, job, outcomes, max(runs // 4, 20), pool))
@@ -143,15 +148,3 @@ def _worst(setup: Setup, job: Job, outcomes: Outcomes, runs: int, pool: Pool) ->
         delays = _after(simulate_all(again, runs, pool, "worst placement").steps, setup)
         means.append(float(delays.mean()) if len(delays) else 0.0)
     return max(means)
-
-
-def _energy(setup: Setup, pool: Pool) -> dict[str, Any]:
-    """From some cycles with no change, which is how a deployment spends nearly all its life."""
-    assert setup.network is not None
-    steps = int(np.clip(30 * setup.watched.count, 2_000, 20_000))
-    job = Job(setup.scenario, False, (math.inf,), steps, (CHECK,), quiet=True)
-    traffic = simulate_all(job, 1, pool, "energy").traffic
-    assert traffic is not None
-    network = traffic.summary(setup.network)
-    kept = {key: network[key] for key in ("delivery_rate", "energy_per_step")}
-    return kept | {"projected_lifetime": network["first_death"]}

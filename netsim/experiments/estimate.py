@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError, listing
+from netsim.experiments.lifetime import quiet_use
 from netsim.experiments.pool import Pool
 from netsim.experiments.record import energy_columns, network_sentence, sizes
 from netsim.experiments.setup import Setup, prepare
@@ -22,7 +23,7 @@ from netsim.experiments.simulate import (
 )
 from netsim.experiments.thresholds import threshold_of
 from netsim.files.results import PathLike, Result, recording
-from netsim.files.scenario import ScenarioLike, load
+from netsim.files.scenario import Scenario, ScenarioLike, load
 from netsim.phrases import counted, duration, with_error
 
 DEFAULT_RUNS = 1_000
@@ -84,18 +85,26 @@ def runs_for(runs: int | None, precision: float | None) -> int:
     return check_runs((DEFAULT_RUNS if precision is None else MAX_RUNS) if runs is None else runs)
 
 
+def check_horizon(scenario: Scenario) -> None:
+    horizon, change = scenario.spec.horizon, scenario.spec.change
+    if horizon is not None and change.kind != "none" and horizon <= change.time:
+        raise InputError(f"horizon: the runs would end before the change at {change.time:,}. Raise it.")
+
+
 def estimated(
     setup: Setup, runs: int, precision: float | None, engine: str, pool: Pool
 ) -> tuple[dict[str, Any], list[str], Outcomes]:
     compiled, world = use_compiled(setup, engine), setup.world
+    check_horizon(setup.scenario)
     threshold = threshold_of(setup, pool)
     job = Job(setup.scenario, compiled, (threshold.value,), setup.horizon(compiled))
-    if job.horizon <= world.change_time:
-        raise InputError(f"horizon: the runs would end before the change at {world.change_time:,}. Raise it.")
     enough = _Precision(precision, world.change_time) if precision else None
     outcomes = simulate(job, runs, pool, "runs", enough)
     values = sizes(setup) | threshold.summary() | {"engine": "compiled" if compiled else "simpy"}
     values |= _statistics(setup, outcomes) | {"horizon": job.horizon, "interrupted": pool.interrupted}
+    network: Any = values.get("network", {})
+    if network.get("first_death_basis") == "projected" and not pool.interrupted:
+        network["first_death"] = quiet_use(setup, pool)["first_death"]
     warnings = [*setup.warnings, *threshold.warnings, *_caveats(values, outcomes)]
     if enough and not enough.met and not pool.interrupted:
         warnings.append(

@@ -6,28 +6,29 @@ from typing import Any
 from netsim.phrases import figure, with_error
 
 Row = dict[str, Any]
+LEAST_LOCATED = 0.5  # below it, a delay is mostly the time to a false alarm
 _TIE = 2.0  # standard errors of the difference
 
 
 def ranked(rows: list[Row]) -> list[Row]:
-    """Best first. Rows that tie share a rank; a row without a delay, or outside the budget, has none."""
+    """Best first. Rows that tie share a rank; one that fails to detect, or is outside the budget, has none."""
 
     def order(row: Row) -> tuple[Any, ...]:
-        return (
-            not row["within_budget"],
-            row["delay"] is None,
-            row["blind"],
-            row["delay_when_seen"] or math.inf,
-        )
+        flaws = not row["within_budget"], not _detects(row), row["delay"] is None, row["blind"]
+        return *flaws, row["delay_when_seen"] or math.inf
 
     rows = sorted(rows, key=order)
     leader = None
     for place, row in enumerate(rows, 1):
         row["rank"] = None
-        if row["within_budget"] and row["delay"] is not None:
+        if row["within_budget"] and _detects(row):
             row["rank"] = leader["rank"] if leader and _tied(leader, row) else place
             leader = row if row["rank"] == place else leader
     return rows
+
+
+def _detects(row: Row) -> bool:
+    return row["delay"] is not None and row["located"] >= LEAST_LOCATED
 
 
 def _tied(better: Row, worse: Row) -> bool:
@@ -48,6 +49,11 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
         return "Nothing is recommended: every row is outside the budget."
     if not first:
         least = allowed[0]
+        if least["delay"] is not None:
+            chance = (
+                f"{1 - least['located']:.0%} of the alarms of {least['label']} come from unaffected units"
+            )
+            return f"Nothing is recommended, as no row detects the change: {chance}."
         if not least["blind"]:
             return (
                 f"Nothing is recommended: even {least['label']} raised no alarm in {least['censored']:,} "
@@ -69,7 +75,7 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
     ]
     if len(first) > 1:
         clauses.append(f"it ties with {first[1]['label']}" + f" and {len(first) - 2} more" * (len(first) > 2))
-    elif slower := next((row for row in rows if (row["rank"] or 0) > 1), None):
+    elif slower := next((row for row in allowed[1:] if (row["delay"] or 0) > best["delay"]), None):
         clauses[0] += f", against {figure(slower['delay'])} for {slower['label']}"
     if best["located"] < 0.8:
         clauses.append(f"but {1 - best['located']:.0%} of its alarms come from unaffected units")

@@ -207,6 +207,10 @@ def _add_network(
     columns |= energy_columns(plan, traffic.joules)
     columns["delivered"] = [mesh.delivered[sensor] for sensor in range(plan.sensors)]
     columns["hops"] = [int(hops) if hops < np.inf else None for hops in mesh.routes.hops]
+    if network["first_death_basis"] == "projected" and values["steps"] < 10 * setup.watched.count:
+        warnings.append(
+            "The battery life is projected from a short run. `netsim estimate` gives a sounder one."
+        )
     for key, state in (("down", "dead or failed"), ("unreachable", "unreachable")):
         if network[key]:
             warnings.append(f"At the end of the run these nodes were {state}: {listing(network[key])}.")

@@ -123,12 +123,17 @@ class Setup:
             )
         elif self.blind:
             found.append(f"No unit can see the change in {100 * self.blind:.3g}% of its placements.")
-        if seen and (drift := self._least_drift(seen[:3])) <= 1e-9:
-            found.append(
-                f"The drift of the score is not positive ({drift:.3f}) on an affected unit, so detection there "
-                "is slow or left to chance. Watch for a change nearer the true one, or use fewer hypotheses."
-            )
-        return [*self.notes, *found, *(self.silence if self.blind else [])]
+        return [*self.notes, *found, *self.drift_warning, *(self.silence if self.blind else [])]
+
+    @cached_property
+    def drift_warning(self) -> list[str]:
+        seen = self._surveyed[0]
+        if not seen or (drift := self._least_drift(seen[:3])) > 1e-9:
+            return []
+        return [
+            f"The drift of the score is not positive ({drift:.3f}) on an affected unit, so detection there "
+            "is slow or left to chance. Watch for a change nearer the true one, or use fewer hypotheses."
+        ]
 
     def _least_drift(self, changes: list[Change]) -> float:
         from netsim.analysis.score_laws import drift

@@ -194,7 +194,7 @@ def _on_worker(point: _Point, stop: np.ndarray) -> Row | None:
 
 def _row(point: _Point, pool: Pool) -> Row | None:
     """None if it was interrupted."""
-    row: Row = dict.fromkeys((*_COLUMNS, "engine", "skipped")) | {"warnings": []}
+    row: Row = dict.fromkeys((*_COLUMNS, "engine", "skipped")) | {"lower_bound_only": False, "warnings": []}
     try:
         with in_file(point.scenario.name):
             setup = prepare(point.scenario)
@@ -224,10 +224,12 @@ def _simulated(setup: Setup, point: _Point, pool: Pool) -> Row:
     """As in `compare`, a point that is blind to some placements has no delay."""
     values, warnings, _ = estimated(setup, point.runs, point.precision, point.engine, pool)
     row = {key: values[key] for key in ("threshold", "runs", "censored", "false_alarms", "engine", "blind")}
-    arl = values["run_length"] if setup.world.kind == "none" else values["calibration"] or {}
+    measured = setup.world.kind == "none" and not values["censored"]
+    arl = values["run_length"] if measured else values["calibration"] or {}
     row |= {"arl": arl.get("mean", arl.get("arl")), "arl_se": arl.get("se"), "warnings": warnings}
     if not values["blind"]:
-        row |= {"delay": values["delay"]["mean"], "delay_se": values["delay"]["se"]}
+        row |= {"delay": values["delay"]["mean"], "lower_bound_only": values["delay"]["lower_bound_only"]}
+        row["delay_se"] = None if row["lower_bound_only"] else values["delay"]["se"]
         row["located"] = values["location_accuracy"]["mean"]
     if setup.network is not None:
         row["delay_seconds"] = row.get("delay") and row["delay"] * setup.network.period

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from netsim.analysis.exact import ExactEngine
 
 _FEWEST_RUNS = 100
+_MEASURABLE = 3.5  # the least threshold below which a slope can be measured
 _ASYMPTOTIC = 5.0  # from this threshold on, a CUSUM's ARL is a constant times e^A to within 4%
 
 
@@ -71,17 +72,20 @@ def _exactly(setup: Setup, find: "Callable[[ExactEngine], float]") -> Threshold 
             engine = setup.ideal_exact
             value = find(engine)
             arl = engine.arl(value).first
-            return Threshold(value, "exact", arl, 0.0, lambda level: engine.arl(level).first, _wear(setup))
+            return _with_wear(
+                Threshold(value, "exact", arl, 0.0, lambda level: engine.arl(level).first), setup
+            )
     return None
 
 
-def _wear(setup: Setup) -> list[str]:
-    plan = setup.network
-    if plan is None or (plan.outages, plan.node_wear, plan.link_wear) == (
-        plan.steady.outages, plan.steady.node_wear, plan.steady.link_wear
-    ):  # fmt: skip
-        return []
-    return ["The ARL is that of the network before it wears out: later or unrepaired failures are left out."]
+def _with_wear(found: Threshold, setup: Setup) -> Threshold:
+    if setup.network is None or not setup.network.wears_out:
+        return found
+    note = (
+        "The ARL and any projection are for the network before it wears out: later or unrepaired "
+        "failures are left out."
+    )
+    return replace(found, warnings=[*found.warnings, note])
 
 
 def _quiet_job(setup: Setup) -> Job:
@@ -103,9 +107,9 @@ def calibrate(setup: Setup, arl: float, pool: Pool) -> Threshold:
             break
         found = _search(job, min(arl, reach), pool)
         if reach >= arl:
-            return replace(found, warnings=[*found.warnings, *_wear(setup)])
-        if found.value >= _ASYMPTOTIC:
-            return _extended(found, found.value + math.log(arl / (found.arl or reach)), setup)
+            return _with_wear(found, setup)
+        if _extendable(found, job):
+            return _with_wear(_extended(found, job, arl=arl), setup)
     raise _too_long(job, "detector.arl", arl)
 
 
@@ -117,9 +121,9 @@ def measure(setup: Setup, threshold: float, pool: Pool) -> Threshold:
     for reach in _reaches(setup, job):
         if _pilot(job, reach, 0, pool) >= threshold:
             ladder = _ladder(job, threshold, min(reach, setup.quiet.typical_steps(threshold)), reach, 0, pool)
-            return replace(_read_off(ladder, threshold), warnings=_wear(setup))
-        if _grows_exponentially(setup) and (found := _search(job, reach, pool)).value >= _ASYMPTOTIC:
-            return _extended(found, threshold, setup)
+            return _with_wear(_read_off(ladder, threshold), setup)
+        if _grows_exponentially(setup) and _extendable(found := _search(job, reach, pool), job):
+            return _with_wear(_extended(found, job, threshold=threshold), setup)
     raise _too_long(job, "detector.threshold", _EFFORT[job.compiled].limit)
 
 
@@ -142,17 +146,34 @@ def _too_long(job: Job, key: str, arl: float) -> InputError:
     )
 
 
-def _extended(found: Threshold, threshold: float, setup: Setup) -> Threshold:
+def _extendable(found: Threshold, job: Job) -> bool:
+    return found.value >= (_ASYMPTOTIC if job.setup().network is None else _MEASURABLE)
+
+
+def _extended(
+    found: Threshold, job: Job, arl: float | None = None, threshold: float | None = None
+) -> Threshold:
+    """Beyond what was simulated, to this `arl` or this `threshold`.
+
+    log ARL rises with A at slope 1. Where readings get lost it is steeper, because `patience` cuts long
+    visits short, so there the slope is measured, and its error grows with the distance.
+    """
     base, base_arl, below = found.value, found.arl or 1.0, found.arl_at
+    assert below is not None
+    error, slope, slope_error = math.hypot((found.arl_se or 0) / base_arl, 0.04), 1.0, 0.0
+    if job.setup().network is not None:
+        slope, slope_error = max(math.log(base_arl / below(base - 2)) / 2, 1.0), math.hypot(error / 2, 0.06)
 
     def arl_at(level: float) -> float:
-        return below(level) if below and level < base else base_arl * math.exp(level - base)
+        return below(level) if level < base else base_arl * math.exp(min(slope * (level - base), 600))
 
-    error = math.hypot((found.arl_se or 0) / base_arl, 0.04)
-    note = f"The ARL was simulated up to {figure(base_arl, 2)} and extended from there in proportion to e^A."
-    return Threshold(
-        threshold, "simulation", arl_at(threshold), error * arl_at(threshold), arl_at, [note, *_wear(setup)]
+    value = threshold or base + math.log((arl or base_arl) / base_arl) / slope
+    error = math.hypot(error, slope_error * (value - base))
+    note = (
+        f"The ARL was simulated up to {figure(base_arl, 2)} and extended from there, so it is good to "
+        f"about {error:.0%}."
     )
+    return Threshold(value, "simulation", arl_at(value), error * arl_at(value), arl_at, [note])
 
 
 def _checked(job: Job, runs: int, pool: Pool) -> Outcomes:

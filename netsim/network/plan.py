@@ -82,6 +82,15 @@ class Plan:
     def faultless(self) -> bool:
         return not (self.outages or self.node_wear.failure or self.link_wear.failure)
 
+    @property
+    def wears_out(self) -> bool:
+        steady = self.steady
+        return (self.outages, self.node_wear, self.link_wear) != (
+            steady.outages,
+            steady.node_wear,
+            steady.link_wear,
+        )
+
     @cached_property
     def steady(self) -> "Plan":
         """The network in a state that can last, as a false-alarm rate needs: no battery runs out, and

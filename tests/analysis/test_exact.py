@@ -50,6 +50,10 @@ def test_calibration_gives_the_arl_asked_for(arl):
     assert exact(detector={"threshold": threshold})["arl"] == pytest.approx(arl, rel=1e-5)
 
 
+def test_a_faint_change_is_calibrated_too():
+    assert exact(change={"rho": 0.003}, detector={"arl": 1_000})["arl"] == pytest.approx(1_000, rel=1e-5)
+
+
 def test_the_other_starts_are_the_rotations_of_the_cycle():
     units = [[1, 2], [2, 3], [3, 4, 5], [1, 6], [4, 6], [5, 6]]
     each = [exact(detector={"units": units[k:] + units[:k], "hypotheses": "single"}) for k in range(6)]

@@ -96,6 +96,18 @@ def test_a_change_on_dead_or_cut_off_sensors_counts_as_blind():
     assert (row["blind"], row["delay"]) == (pytest.approx(2 / 5), None)
 
 
+def test_a_row_that_alarms_only_by_chance_is_not_recommended():
+    result = netsim.compare(scenario(change={"rho": -0.7}, detector={"rho": 0.7, "arl": 1_000}))
+    assert {row["rank"] for row in result.rows} == {None}
+    assert result.verdict.startswith("Nothing is recommended")
+    assert any("drift" in warning for warning in result.warnings)
+
+
+def test_delivery_is_that_of_the_failing_network():
+    network = {"failures": [{"sensor": sensor, "time": 1} for sensor in (2, 3)]}
+    assert netsim.compare(scenario(network=network), units=["edges"], runs=20).rows[0]["delivery_rate"] < 0.9
+
+
 def test_censored_rows_have_no_rank():
     result = netsim.compare(scenario(horizon=20, change={"time": 1}), units=["edges"])
     assert (result.rows[0]["delay"], result.rows[0]["rank"]) == (None, None)

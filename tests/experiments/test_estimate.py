@@ -4,6 +4,7 @@ import threading
 
 import numpy as np
 import pytest
+from scipy import stats
 from support import assert_agrees, scenario, shifted
 
 import netsim
@@ -103,6 +104,29 @@ def test_a_long_arl_is_extended_from_a_shorter_one_and_says_so():
     ).arl  # with one unit the policies coincide
     assert_agrees({"mean": 1e9, "se": found.calibration["se"]}, exact)
     assert "extended" in found.warnings[0]
+
+
+def test_under_loss_the_extension_follows_the_steeper_growth():
+    """With a patience of 1 any loss ends a visit, so the visit equations hold with g scaled by the delivery."""
+    network = {"loss": 0.1, "patience": 1}
+    found = netsim.estimate(
+        scenario(topology={"sensors": 1}, network=network, horizon=9, **shifted(groups=[[1]], arl=1e6)),
+        runs=1,
+    )
+    edges = np.linspace(0, found.threshold, 801)
+    starts = np.append(0, (edges[1:] + edges[:-1]) / 2)[:, None]
+    moves = 0.81 * np.diff(stats.norm.cdf(edges - starts + 0.5))
+    ends = np.column_stack([0.81 * stats.norm.sf(found.threshold - starts + 0.5), np.ones(801)])
+    alarm, length = ends[0] + moves[0] @ np.linalg.solve(np.eye(800) - moves[1:], ends[1:])
+    assert abs(np.log(length / alarm / 1e6)) < 3 * found.calibration["se"] / 1e6 < 1.1
+
+
+def test_a_lifetime_is_projected_from_quiet_running():
+    keys = scenario(change={"groups": [[1, 2]]}, network={"idle_mw": 0})
+    joules = 160 / 250_000 * (57.42e-3 + 62e-3) + 0.02e-3  # of one poll; an inner sensor has 2 of the 5 units
+    assert netsim.estimate(keys, runs=20).network["first_death"] == pytest.approx(
+        18_720 / (0.4 * joules), rel=0.15
+    )
 
 
 def test_the_papers_studies():

@@ -31,6 +31,11 @@ def test_each_row_is_what_its_own_command_gives():
     assert "the budget is 3" in rows[1]["skipped"]
 
 
+def test_a_censored_point_is_flagged():
+    row = netsim.sweep(scenario(horizon=20), {"change.time": [1]}, runs=100).rows[0]
+    assert (row["lower_bound_only"], row["delay_se"]) == (True, None)
+
+
 def test_a_lossy_point_is_never_given_ideal_values():
     rows = netsim.sweep(scenario(), {"network.loss": [0, 0.2]}, runs=100, workers=1).rows
     assert [row["engine"] for row in rows] == ["simpy"] * 2
