@@ -56,7 +56,7 @@ def _visit(mixture: Mixture, truth: Law, careful: bool, threshold: float) -> Vis
     model = (refined_model if careful else score_model)(mixture, truth)
     if model.lumpy:
         raise NotApplicable("the score takes single values with positive chance, so it has no density")
-    return solve_visit(model, threshold)
+    return solve_visit(model, threshold, careful)
 
 
 class ExactEngine:

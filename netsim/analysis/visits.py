@@ -67,8 +67,8 @@ def refined_model(mixture: Mixture, truth: Law) -> ScoreModel:
     )
 
 
-def solve_visit(model: ScoreModel, threshold: float) -> Visit:
-    tolerance = 2e-6 if isinstance(model.law, Normal) else 2e-4
+def solve_visit(model: ScoreModel, threshold: float, careful: bool = True) -> Visit:
+    tolerance = 2e-6 if isinstance(model.law, Normal) else 2e-4 if careful else 2e-3
     cells = 2 * _COARSEST
     coarse, fine = (_solve(model.law, model.tilted, threshold, count) for count in (_COARSEST, cells))
     best, error = fine + (fine - coarse) / 3, math.inf

@@ -56,7 +56,8 @@ def analyze(
 def solvable(setup: Setup, changes: list[Change]) -> list[Change]:
     """These changes, or a sample of them if each affects so many units that solving all would be slow."""
     affected = max(len(setup.affected_units(change, 300)) for change in changes[:: max(len(changes) // 3, 1)])
-    most = max(100, 4 * MOST_SURVEYED // max(affected, 1))
+    unlike = 0 if setup.setting.scorer.uniform else setup.watched.count // 20  # each is chained in separately
+    most = max(100, 4 * MOST_SURVEYED // max(affected + unlike, 1))
     if len(changes) <= most:
         return changes
     picks = stream(setup.scenario.spec.seed, "placement", 0).choice(len(changes), most, replace=False)
