@@ -33,7 +33,7 @@ def links(topology):
         "# links\na\tb\r\n\r\nb\tc\r\nc\td",
         "Source;Target\na;b\nb;c\nc;d\n;\n".encode("utf-16"),
         "Links of the north site\n\nfrom,to,weight\na,b,2.5\nb,c,1\nc,d,4\n",
-        gzip.compress(b"a,b\nb,c\nc,d\n"),
+        gzip.compress(b"a,b\nb,c\nc,d\n", mtime=0),
         "a b {'weight': 1}\nb c {}\nc d {}\n",
         ",a,b,c,d\na,0,1,0,0\nb,1,0,1,0\nc,0,1,0,1\nd,0,0,1,0\n",
         "a,b,c,d\n0,1,0,0\n1,0,1,0\n0,1,0,1\n0,0,1,0\n",
