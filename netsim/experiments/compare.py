@@ -206,9 +206,9 @@ class _Judge:
         )
         self.rows.append(row | {"hypotheses": setup.setting.scorer.watch.hypotheses})
         self._kept[id(self.rows[-1])] = setup, curve
-        self._warnings += [*setup.notes, *threshold.warnings, *(setup.silence if row["blind"] else [])]
+        self._warnings.extend([*setup.notes, *threshold.warnings, *(setup.silence if row["blind"] else [])])
         where = "{units}, {policy}, m = {budget}".format_map(row)
-        self._warnings += [f"{where}: {note}" for note in setup.drift_warning]
+        self._warnings.extend([f"{where}: {note}" for note in setup.drift_warning])
 
     def _refuse_repeat(self, setup: Setup) -> None:
         for row in self.rows:

@@ -53,7 +53,10 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
             chance = (
                 f"{1 - least['located']:.0%} of the alarms of {least['label']} come from unaffected units"
             )
-            return f"Nothing is recommended, as no row detects the change: {chance}."
+            return (
+                f"Nothing is recommended, as no row detects the change: {chance}. Try a longer ARL or a "
+                "larger budget."
+            )
         if not least["blind"]:
             return (
                 f"Nothing is recommended: even {least['label']} raised no alarm in {least['censored']:,} "

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from netsim.detect.family import Family
 from netsim.experiments.setup import Setup
 from netsim.files.results import Record
 from netsim.network.plan import Plan
@@ -58,10 +57,6 @@ def _links(topology: Topology, change: Change) -> Iterator[dict[str, Any]]:
                 "linked": linked,
                 "changed": int(changed),
             }
-
-
-def unit_rows(units: Family, topology: Topology, most: int) -> Iterator[dict[str, Any]]:
-    return ({"unit": topology.ids(unit)} for unit in islice(units, most))
 
 
 def energy_columns(plan: Plan, joules: np.ndarray) -> dict[str, list[Any]]:

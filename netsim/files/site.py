@@ -14,7 +14,6 @@ _EARTH_RADIUS = 6_371_008.8  # metres, mean
 
 @dataclass
 class Site:
-    form: str
     sensors: list[str]
     links: list[tuple[str, str]] = field(default_factory=list)
     points: np.ndarray | None = None  # x, y[, z], or latitude, longitude[, height]; NaN where unknown

@@ -20,7 +20,7 @@ def read_graphml(text: str) -> Site:
         )
     except (ParseError, nx.NetworkXError, ValueError, KeyError) as error:
         raise InputError(f"this is not valid GraphML ({error}). Export it again.") from None
-    return _site("GraphML", dict(graph.nodes(data=True)), list(graph.edges()))
+    return _site(dict(graph.nodes(data=True)), list(graph.edges()))
 
 
 def read_gml(text: str) -> Site:
@@ -35,7 +35,7 @@ def read_gml(text: str) -> Site:
     # networkx writes a node's own name as its label, under a running id.
     if "Creator" not in text and list(graph) == list(range(len(set(labels.values())))):
         graph = nx.relabel_nodes(graph, labels)
-    return _site("GML", dict(graph.nodes(data=True)), list(graph.edges()))
+    return _site(dict(graph.nodes(data=True)), list(graph.edges()))
 
 
 def read_node_link(text: str) -> Site:
@@ -63,7 +63,7 @@ def read_node_link(text: str) -> Site:
                 raise InputError(
                     f"link {number} ends at '{end}', which is not among the nodes. Add it there."
                 )
-    site = _site("node-link JSON", nodes, links)
+    site = _site(nodes, links)
     if len(nodes) < len(names):
         site.notes.append(f"merged {len(names) - len(nodes)} repeated node(s)")
     return site
@@ -73,8 +73,8 @@ def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
     return {key.lower(): value for key, value in table.items()}
 
 
-def _site(form: str, nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, Any]]) -> Site:
-    site = Site(form, [str(node) for node in nodes], [(str(a), str(b)) for a, b in links])
+def _site(nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, Any]]) -> Site:
+    site = Site([str(node) for node in nodes], [(str(a), str(b)) for a, b in links])
     attributes = [{simplified(key): value for key, value in data.items()} for data in nodes.values()]
     for data in attributes:
         if isinstance(data.get("pos"), list):

@@ -152,7 +152,7 @@ class SiteTable:
         names, matrix = self.values()
         names = names or [str(k) for k in range(1, len(matrix) + 1)]
         linked = matrix != 0
-        site = Site("adjacency matrix", names)
+        site = Site(names)
         site.links = [(names[a], names[b]) for a, b in np.argwhere(np.triu(linked | linked.T))]
         if one_way := int((linked & ~linked.T).sum()):
             site.notes.append(f"{one_way:,} one-way entries were taken as two-way links")
@@ -183,7 +183,7 @@ class SiteTable:
                 raise InputError(
                     f"line {line}: sensor '{name}' already has another position. Keep one of them."
                 )
-        site = Site("positions", list(places), points=np.array(list(places.values())), geographic=geographic)
+        site = Site(list(places), points=np.array(list(places.values())), geographic=geographic)
         if len(places) < len(self._rows):
             site.notes.append(f"merged {len(self._rows) - len(places)} repeated row(s)")
         return site
@@ -199,7 +199,7 @@ class SiteTable:
 
     def edges(self) -> Site:
         links = [self._ends(line, row) for line, row in self._rows]
-        site = Site("edge list", _in_order(links), links)
+        site = Site(_in_order(links), links)
         if self._table.width > 2:
             site.notes.append("columns other than the two ends were dropped")
         return site
@@ -220,7 +220,7 @@ class SiteTable:
                 raise InputError(f"line {line}: {row[column]} is no probability. Give a value from 0 to 1.")
             measured.setdefault(self._ends(line, row), []).append(value)
         delivery = {(a, b): float(np.mean(values)) for (a, b), values in measured.items() if a != b}
-        site = Site("measured links", _in_order(list(measured)))
+        site = Site(_in_order(list(measured)))
         if sum((b, a) in delivery for a, b in delivery) <= len(delivery) / 2:
             delivery = {(b, a): value for (a, b), value in delivery.items()} | delivery
             site.notes.append("a link measured one way was taken to be the same both ways")
