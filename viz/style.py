@@ -63,7 +63,9 @@ def rendering() -> Iterator[None]:
         "No installed font has all the letters of the names. Install Noto Sans CJK, or use SVG or the report."
     )
     for message in dict.fromkeys(
-        lacking if "missing from" in str(one.message) else str(one.message) for one in caught
+        lacking if "missing from" in str(one.message) else str(one.message)
+        for one in caught
+        if one.category is UserWarning
     ):
         warnings.warn(message, stacklevel=1)
 

@@ -73,6 +73,11 @@ class Plan:
     def arc_ends(self) -> np.ndarray:
         return np.column_stack([self.ends, self.ends[:, ::-1]]).reshape(-1, 2)
 
+    @cached_property
+    def tie_breaks(self) -> np.ndarray:
+        """A fixed factor near 1 per arc. Left to SciPy, ties between routes would change with its version."""
+        return 1 + 1e-10 * np.random.default_rng(0).random(2 * len(self.ends))
+
     @property
     def round_trip(self) -> float:
         """The least time that one hop adds to a request and its reply."""

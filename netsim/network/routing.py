@@ -25,6 +25,7 @@ class Routes:
         usable.reshape(-1, 2)[list(links_down)] = False
         out, back = out[usable], back[usable]
         cost = 1 / out + 1 / back if plan.routing != "hops" else 1 + (1 - out * back) / size
+        cost *= plan.tie_breaks[usable]
         graph = csr_array((cost, (senders[usable], receivers[usable])), shape=(size, size))
         gateways = [node for node in plan.gateways if working[node]]
         self.parent, self.hops = np.full(size, -1), np.full(size, np.inf)
