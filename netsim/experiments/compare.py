@@ -2,34 +2,29 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import closing
 from dataclasses import dataclass
-from itertools import islice, product
+from itertools import product
 from typing import Any
 
 from netsim.detect.families import FAMILIES
 from netsim.detect.policies import POLICIES
 from netsim.errors import InputError
 from netsim.experiments.contest import contest
-from netsim.experiments.deploy import Deployment
 from netsim.experiments.estimate import check_horizon
+from netsim.experiments.exhibits import write_exhibits
 from netsim.experiments.pool import Pool
 from netsim.experiments.ranking import LEAST_LOCATED, Row, ranked, recommendation
-from netsim.experiments.record import write_site
 from netsim.experiments.setup import MOST_SURVEYED, Setup, prepare, survey
-from netsim.experiments.simulate import MAIN, check_runs, engine_name
+from netsim.experiments.simulate import check_runs, engine_name
 from netsim.experiments.thresholds import calibrate, measure, threshold_of
 from netsim.files.build_detector import named
 from netsim.files.build_world import build_world
-from netsim.files.csv_out import TableWriter
-from netsim.files.results import PathLike, Record, Result, recording
+from netsim.files.results import PathLike, Result, recording
 from netsim.files.scenario import Scenario, ScenarioLike, load, plugin_name
-from netsim.seeds import stream
 from netsim.world.world import World
 
 MAX_ROWS = 200
 _LISTED = "listed"  # stands for the scenario's own list of units
-_UNITS_DRAWN, _SCHEDULES, _SCHEDULE_STEPS = 20_000, 8, 10_000
 
 
 @dataclass(frozen=True)
@@ -77,9 +72,12 @@ def compare(
         if not judge.rows:
             raise InputError(f"no combination can run. {judge.skipped[0]['reason']}")
         rows = _labelled(ranked(judge.rows))
+        record.table("rows", rows)
         values: Row = {"sensors": world.topology.size, "links": len(world.topology.edges), "arl": judge.arl}
         values |= {"equal_thresholds": equal_thresholds, "placements": len(judge.changes)}
-        values |= {"rows": rows, "skipped": judge.skipped} | judge.write(record, rows)
+        values |= {"rows": rows, "skipped": judge.skipped} | write_exhibits(
+            record, [(row, *judge.kept[id(row)]) for row in rows]
+        )
         flags = [
             (f"--{flag}", key)
             for flag, key in (("units", "units"), ("policies", "policy"), ("budgets", "budget"))
@@ -171,7 +169,7 @@ class _Judge:
             warnings.append(f"The figures are over a sample of {MOST_SURVEYED:,} of the placements.")
         self.rows: list[Row] = []
         self.skipped: list[Row] = []
-        self._kept: dict[int, tuple[Setup, list[dict[str, float]]]] = {}  # by id of the row
+        self.kept: dict[int, tuple[Setup, list[dict[str, float]]]] = {}  # by id of the row
         section = scenario.spec.detector
         self.arl, self._threshold = section.arl or section.gamma, None
         if equal:
@@ -205,55 +203,16 @@ class _Judge:
             | {"unit_count": setup.setting.units.count, "within_budget": setup.policy.within_budget}
         )
         self.rows.append(row | {"hypotheses": setup.setting.scorer.watch.hypotheses})
-        self._kept[id(self.rows[-1])] = setup, curve
+        self.kept[id(self.rows[-1])] = setup, curve
         self._warnings.extend([*setup.notes, *threshold.warnings, *(setup.silence if row["blind"] else [])])
         where = "{units}, {policy}, m = {budget}".format_map(row)
         self._warnings.extend([f"{where}: {note}" for note in setup.drift_warning])
 
     def _refuse_repeat(self, setup: Setup) -> None:
         for row in self.rows:
-            other = self._kept[id(row)][0]
+            other = self.kept[id(row)][0]
             if other.policy is setup.policy and list(other.watched) == list(setup.watched):
                 raise InputError("it has no budget, and watches the same sets as an earlier row.")
-
-    def write(self, record: Record, rows: list[Row]) -> dict[str, Any]:
-        """The tables, with one SimPy run of each of the best rows on one change."""
-        kept = [(row, *self._kept[id(row)]) for row in rows]
-        topology = self._world.topology
-        record.table("rows", rows)
-        points = ({"label": row["label"], **point} for row, _, curve in kept for point in curve)
-        record.table("curves", points, ["label", "threshold", "arl", "delay"])
-        families = {f"{row['units']}, m = {row['budget']}": setup.setting.units for row, setup, _ in kept}
-        members = (
-            {"family": name, "unit": topology.ids(unit), "unit_count": family.count}
-            for name, family in families.items()
-            for unit in islice(family, _UNITS_DRAWN)
-        )
-        record.table("units", members, ["family", "unit", "unit_count"])
-        change = self._world.placement.draw(stream(self._scenario.spec.seed, "placement", MAIN, 0))
-        write_site(record, topology, change)
-        change_time, shown = min(self._world.change_time, _SCHEDULE_STEPS // 10), []
-        with closing(TableWriter(record.folder / "schedules.csv", ["label", "step", "sensor"])) as table:
-            for row, setup, _ in [entry for entry in kept if entry[0]["within_budget"]][:_SCHEDULES]:
-                shown.append(_schedule(setup.changing_at(change_time), row, change, table))
-        return {"schedules": shown, "schedule_change_time": change_time}
-
-
-def _schedule(setup: Setup, row: Row, change: Any, table: TableWriter) -> Row:
-    outcome: Row = {"label": row["label"], "alarm_time": None, "alarm_unit": None}
-    topology = setup.world.topology
-
-    def note(step: int, unit: tuple[int, ...], readings: Any, policy: Any, alarm: bool) -> None:
-        for sensor in topology.ids(unit):
-            table.write({"label": row["label"], "step": step, "sensor": sensor})
-        if alarm:
-            suspects = tuple(policy.suspect) or unit
-            located = step > setup.world.change_time and change.affects(setup.world.baseline, suspects)
-            outcome.update(alarm_time=step, alarm_unit=topology.ids(suspects), located=located)
-
-    deployment = Deployment(setup, (MAIN, 0), change)
-    deployment.run(row["threshold"], _SCHEDULE_STEPS, [note])
-    return outcome | {"steps": deployment.center.steps}
 
 
 def _labelled(rows: list[Row]) -> list[Row]:
