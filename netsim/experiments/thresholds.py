@@ -24,6 +24,10 @@ _MEASURABLE = 3.5  # the least threshold below which a slope can be measured
 _ASYMPTOTIC = 5.0  # from this threshold on, a CUSUM's ARL is a constant times e^A to within 4%
 
 
+class _DeadNetwork(InputError):
+    """Its runs end before any alarm, so it has no ARL."""
+
+
 @dataclass(frozen=True)
 class _Effort:
     steps: float  # aimed at, for one calibration
@@ -63,7 +67,14 @@ def known_threshold(setup: Setup) -> Threshold | None:
 def threshold_of(setup: Setup, pool: Pool) -> Threshold:
     """A policy with no guarantee has its `gamma` read as an ARL."""
     section = setup.scenario.spec.detector
-    return known_threshold(setup) or calibrate(setup, section.arl or section.gamma or 0, pool)
+    target = section.arl or section.gamma or 0
+    try:
+        return known_threshold(setup) or calibrate(setup, target, pool)
+    except _DeadNetwork:
+        if (safe := setup.policy.safe_threshold(setup.setting, target)) is None:
+            raise
+        note = "This network brings nothing to calibrate on, so detector.arl was read as a gamma."
+        return Threshold(safe, "guarantee", warnings=[note])
 
 
 def _exactly(setup: Setup, find: "Callable[[ExactEngine], float]") -> Threshold | None:
@@ -179,7 +190,7 @@ def _extended(
 def _checked(job: Job, runs: int, pool: Pool) -> Outcomes:
     outcomes = simulate_all(job, runs, pool, "calibrating")
     if outcomes.endings:
-        raise InputError(
+        raise _DeadNetwork(
             f"network: no threshold can be calibrated, because {outcomes.endings[0]}. "
             "Mend the network, or give detector.gamma or detector.threshold."
         )

@@ -155,6 +155,13 @@ def test_a_network_that_can_bring_nothing_ends_the_run(network, reason, cli):
     assert (estimate.censored, estimate.delay["mean"]) == (2, None)
 
 
+def test_a_dead_gateway_gives_a_result_even_where_an_arl_was_asked_for():
+    result = netsim.run(
+        scenario(detector={"arl": 500}, network={"routing": "hops", "failures": [{"sensor": 1}]})
+    )
+    assert (result.ended, result.threshold_basis) == ("no gateway is working", "guarantee")
+
+
 def test_the_guarantee_holds_under_loss_and_dead_sensors():
     network = {"loss": 0.3, "failures": [{"sensor": 4}]}
     keys = scenario(
