@@ -3,6 +3,7 @@
 from itertools import combinations
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
@@ -105,15 +106,14 @@ def family(result: ResultLike, name: str | None = None, ax: Axes | None = None) 
     chosen = next((one for one in known if name in (None, one, one.rpartition(",")[0])), None)
     if chosen is None:
         raise InputError(f"{found.folder}: there is no family '{name}'. {suggest(name, known)}")
-    own = table[table["family"] == chosen]
     with style.drawing(ax, (5, 4)) as ax:
-        draw_family(
-            site, ax, chosen, [site.places(unit) for unit in own["unit"]], int(own["unit_count"].iloc[0])
-        )
+        draw_family(site, ax, chosen, table[table["family"] == chosen])
     return ax
 
 
-def draw_family(site: Site, ax: Axes, name: str, units: list[list[int]], count: int) -> None:
+def draw_family(site: Site, ax: Axes, name: str, rows: pd.DataFrame) -> None:
+    """`rows` are the family's own in the table of units."""
+    units, count = [site.places(unit) for unit in rows["unit"]], int(rows["unit_count"].iloc[0])
     held = np.isin(np.arange(site.size), [sensor for unit in units for sensor in unit]) | (count > len(units))
     graph.draw_site(site, ax, 0.3, c=np.where(held, style.READ, "#FFFFFF"))
     pairs = np.array(

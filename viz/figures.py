@@ -145,10 +145,7 @@ def _compare(result: Result) -> Figures:
     lines = math.ceil(len(families) / columns)
     figure = _figure(3.6 * columns, lines * (0.4 + 3.4 * graph.proportions(site)))
     for place, (name, own) in enumerate(families, 1):
-        units = [site.places(unit) for unit in own["unit"]]
-        comparison.draw_family(
-            site, figure.add_subplot(lines, columns, place), name, units, int(own["unit_count"].iloc[0])
-        )
+        comparison.draw_family(site, figure.add_subplot(lines, columns, place), name, own)
     yield "families", figure
     if histories := compared_histories(result):
         yield "schedules", _schedules_figure(result, histories)

@@ -144,10 +144,6 @@ def main(arguments: list[str] | None = None) -> None:
     except InputError as error:
         print(f"error: {error}", file=sys.stderr)
         sys.exit(2)
-    except SystemExit as ending:
-        if ending.code == 130 and "sweep" in (sys.argv[1:2] if arguments is None else arguments[:1]):
-            print("Stopped. The same command resumes from the points that had finished.", file=sys.stderr)
-        raise
     except OSError as error:
         print(
             f"error: {error.filename or 'a file'}: {error.strerror}. Check the path and the disk.",

@@ -1,5 +1,6 @@
 """The commands that take a scenario, and `paper`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -142,18 +143,22 @@ def sweep(
     as_json: flag.Json = False,
 ) -> None:
     """Vary scenario keys over a grid. If it is stopped, the same command resumes."""
-    result = netsim.sweep(
-        netsim.load(scenario, flag.overrides(settings), seed),
-        flag.varied(vary),
-        runs=runs,
-        precision=precision,
-        engine=engine,
-        workers=workers,
-        scheduler=scheduler,
-        out=flag.folder(out, scenario, "sweep"),
-        overwrite=overwrite,
-        progress=True,
-    )
+    try:
+        result = netsim.sweep(
+            netsim.load(scenario, flag.overrides(settings), seed),
+            flag.varied(vary),
+            runs=runs,
+            precision=precision,
+            engine=engine,
+            workers=workers,
+            scheduler=scheduler,
+            out=flag.folder(out, scenario, "sweep"),
+            overwrite=overwrite,
+            progress=True,
+        )
+    except KeyboardInterrupt:
+        print("Stopped. The same command resumes from the points that had finished.", file=sys.stderr)
+        raise
     show(result, as_json, no_plots)
 
 

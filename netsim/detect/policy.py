@@ -76,6 +76,11 @@ class Policy(ABC):
         return setting.units
 
     @classmethod
+    def most_read(cls, setting: Setting) -> int:
+        """In one step."""
+        return setting.budget if cls.within_budget else setting.topology.size
+
+    @classmethod
     def scored_per_step(cls, setting: Setting) -> int:
         return 1
 
@@ -90,7 +95,7 @@ class Referee:
 
     def __init__(self, policy: Policy, setting: Setting) -> None:
         self._policy, self._sensors = policy, setting.topology.size
-        self.most = setting.budget if policy.within_budget else self._sensors
+        self._most = policy.most_read(setting)
         self._approved: Unit | None = None
 
     def ask(self) -> Unit:
@@ -109,8 +114,8 @@ class Referee:
             raise PolicyError(
                 f"{name}.ask() returned {asked!r}. Return different sensor positions, 0 to {self._sensors - 1}."
             )
-        if len(unit) > self.most:
-            raise PolicyError(f"{name} asked for {len(unit)} sensors, but the budget is {self.most}.")
+        if len(unit) > self._most:
+            raise PolicyError(f"{name} asked for {len(unit)} sensors, but the budget is {self._most}.")
         self._approved = unit
         return unit
 

@@ -12,7 +12,7 @@ from netsim.analysis.exact import ExactEngine, Kind, kinds_in
 from netsim.analysis.information import most_information
 from netsim.errors import NotApplicable
 from netsim.experiments.record import sizes
-from netsim.experiments.setup import MOST_SURVEYED, Setup, prepare, survey
+from netsim.experiments.setup import MOST_SURVEYED, Setup, prepare
 from netsim.experiments.thresholds import known_threshold
 from netsim.files.results import PathLike, Result, recording
 from netsim.files.scenario import ScenarioLike, load
@@ -91,7 +91,7 @@ class _Findings:
 
 
 def analysed(setup: Setup, theory: bool = True) -> tuple[dict[str, Any], list[str]]:
-    world, section = setup.world, setup.scenario.spec.detector
+    section = setup.scenario.spec.detector
     threshold = known_threshold(setup)
     values = (
         sizes(setup) | {"threshold": threshold and threshold.value, "engine": "exact"} | dict.fromkeys(_KEYS)
@@ -104,7 +104,7 @@ def analysed(setup: Setup, theory: bool = True) -> tuple[dict[str, Any], list[st
         "asymptotic": ["lower_bound", *_BOUNDS],
     }
     found = _Findings(values, list(setup.warnings))
-    changes = [] if world.kind == "none" else solvable(setup, survey(world, setup.scenario.spec.seed))
+    changes = solvable(setup, setup.placements) if setup.placements else []
     most: list[float] = []
     gamma = section.gamma or section.arl or 0.0
     if theory and changes and setup.policy.within_budget:

@@ -14,7 +14,7 @@ from netsim.experiments.estimate import check_horizon
 from netsim.experiments.exhibits import write_exhibits
 from netsim.experiments.pool import Pool
 from netsim.experiments.ranking import LEAST_LOCATED, Row, ranked, recommendation
-from netsim.experiments.setup import MOST_SURVEYED, Setup, prepare, survey
+from netsim.experiments.setup import MOST_SURVEYED, Setup, prepare
 from netsim.experiments.simulate import check_runs, engine_name
 from netsim.experiments.thresholds import calibrate, measure, threshold_of
 from netsim.files.build_detector import named
@@ -74,19 +74,16 @@ def compare(
         rows = _labelled(ranked(judge.rows))
         record.table("rows", rows)
         values: Row = {"sensors": world.topology.size, "links": len(world.topology.edges), "arl": judge.arl}
-        values |= {"equal_thresholds": equal_thresholds, "placements": len(judge.changes)}
+        values |= {
+            "equal_thresholds": equal_thresholds,
+            "placements": min(world.placement.count, MOST_SURVEYED),
+        }
         values |= {"rows": rows, "skipped": judge.skipped} | write_exhibits(
             record, [(row, *judge.kept[id(row)]) for row in rows]
         )
-        flags = [
-            (f"--{flag}", key)
-            for flag, key in (("units", "units"), ("policies", "policy"), ("budgets", "budget"))
-        ]
-        arguments = [
-            word
-            for flag, key in flags
-            for word in (flag, ",".join(dict.fromkeys(str(e.names[key]) for e in entries)))
-        ]
+        arguments = []
+        for flag, key in (("--units", "units"), ("--policies", "policy"), ("--budgets", "budget")):
+            arguments += [flag, ",".join(dict.fromkeys(str(entry.names[key]) for entry in entries))]
         arguments += [
             "--engine",
             engine,
@@ -162,9 +159,8 @@ class _Judge:
         pool: Pool,
         warnings: list[str],
     ) -> None:
-        self._scenario, self._world, self._pool, self._warnings = scenario, world, pool, warnings
+        self._scenario, self._pool, self._warnings = scenario, pool, warnings
         self._runs, self._engine = runs, engine
-        self.changes = survey(world, scenario.spec.seed)
         if world.placement.count > MOST_SURVEYED:
             warnings.append(f"The figures are over a sample of {MOST_SURVEYED:,} of the placements.")
         self.rows: list[Row] = []
@@ -193,7 +189,7 @@ class _Judge:
                 threshold = measure(setup, self._threshold, self._pool)
             else:
                 threshold = calibrate(setup, self.arl or 0, self._pool)
-            figures, curve = contest(setup, threshold, self.changes, self._runs, self._engine, self._pool)
+            figures, curve = contest(setup, threshold, self._runs, self._engine, self._pool)
         except InputError as error:
             self.skipped.append(entry.names | {"reason": str(error).removeprefix(f"{self._scenario.name}: ")})
             return

@@ -1,20 +1,18 @@
 """One row of a comparison: a detector's delay on the change, at its threshold and at a few lower ones."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
-from netsim.errors import InputError, NotApplicable
+from netsim.errors import InputError
 from netsim.experiments.analyze import lower_bound, solvable
 from netsim.experiments.lifetime import quiet_use
 from netsim.experiments.pool import Pool
 from netsim.experiments.setup import MOST_SURVEYED, Setup
-from netsim.experiments.simulate import CHECK, Job, Outcomes, simulate_all, use_compiled
+from netsim.experiments.simulate import CHECK, Job, Outcomes, simulate_all, try_exact, use_compiled
 from netsim.experiments.thresholds import Threshold
-from netsim.world.change import Change
 
 _CURVE = (0.4, 0.55, 0.7, 0.85, 1.0)  # shares of the threshold
 _WORST_TRIED = 3
@@ -36,12 +34,11 @@ class _Delays:
 
 
 def contest(
-    setup: Setup, threshold: Threshold, changes: Sequence[Change], runs: int | None, engine: str, pool: Pool
+    setup: Setup, threshold: Threshold, runs: int | None, engine: str, pool: Pool
 ) -> tuple[dict[str, Any], list[dict[str, float]]]:
     """The row's figures, and its curve of delay against ARL. A row that misses changes has no delay."""
-    seen = [change for change in changes if setup.sees(change)]
     levels = [share * threshold.value for share in _CURVE]
-    delays = _delays(setup, seen, levels, runs, engine, pool) if seen else _Delays("")
+    delays = _delays(setup, levels, runs, engine, pool) if setup.seen else _Delays("")
     levels = levels[len(levels) - len(delays.means) :]
     arls = [threshold.arl_at(level) for level in levels] if threshold.arl_at else []
     mean, se = (delays.means[-1], delays.se) if delays.means else (None, None)
@@ -50,9 +47,11 @@ def contest(
         if len(arls) > 1 and arls[-1] > arls[-2]:
             slope = (mean - delays.means[-2]) / math.log(arls[-1] / arls[-2])
         se = math.hypot(delays.se, slope * threshold.arl_se / arls[-1])
-    whole = mean is not None and len(seen) == len(changes) and not delays.censored
+    whole = mean is not None and not setup.blind and not delays.censored
     bound = (
-        lower_bound(setup, changes, math.log(threshold.arl or 1))[1] if setup.policy.within_budget else None
+        lower_bound(setup, setup.placements, math.log(threshold.arl or 1))[1]
+        if setup.policy.within_budget
+        else None
     )
     row = {
         "threshold": threshold.value,
@@ -61,7 +60,7 @@ def contest(
         "delay": mean if whole else None,
         "delay_se": se if whole else None,
         "delay_worst": delays.worst if whole else None,
-        "blind": 1 - len(seen) / len(changes),
+        "blind": setup.blind,
         "delay_when_seen": mean,
         "located": delays.located,
         "lower_bound": bound,
@@ -82,17 +81,11 @@ def contest(
     return row, curve if whole else []
 
 
-def _delays(
-    setup: Setup, seen: list[Change], levels: list[float], runs: int | None, engine: str, pool: Pool
-) -> _Delays:
-    if engine in ("auto", "exact"):
-        try:
-            return _exact(setup, seen, levels)
-        except NotApplicable as reason:
-            if engine == "exact":
-                raise InputError(f"--engine: the exact engine does not apply, because {reason}.") from None
+def _delays(setup: Setup, levels: list[float], runs: int | None, engine: str, pool: Pool) -> _Delays:
+    if exact := try_exact(engine, lambda: _exact(setup, levels)):
+        return exact
     compiled = use_compiled(setup, engine)
-    job = Job(setup.scenario, compiled, tuple(levels), setup.horizon(compiled), changes=seen)
+    job = Job(setup.scenario, compiled, tuple(levels), setup.horizon(compiled), changes=setup.seen)
     steps, fewest, most = (2e7, 200, 4_000) if compiled else (2e5, 200, 1_000)
     runs = runs or int(
         np.clip(steps / setup.typical_steps(levels[-1]) / setup.step_cost(compiled), fewest, most)
@@ -113,7 +106,7 @@ def _delays(
     if setup.network and outcomes.traffic:
         delays.delivery_rate = outcomes.traffic.summary(setup.network)["delivery_rate"]
     delays.worst = delays.means[-1]
-    if len(seen) > 1 and not delays.censored:
+    if len(setup.seen) > 1 and not delays.censored:
         delays.worst = max(delays.worst, _worst(setup, job, outcomes, max(runs // 4, 20), pool))
     return delays
 
@@ -122,15 +115,15 @@ def _after(lengths: np.ndarray, setup: Setup) -> np.ndarray:
     return lengths[lengths > setup.world.change_time] - setup.world.change_time
 
 
-def _exact(setup: Setup, seen: list[Change], levels: list[float]) -> _Delays:
-    engine, tried = setup.exact(), solvable(setup, seen)
+def _exact(setup: Setup, levels: list[float]) -> _Delays:
+    engine, tried = setup.exact(), solvable(setup, setup.seen)
     cycles = [engine.cycle(change) for change in tried]
     found = [[engine.run_lengths(cycle, level) for cycle in cycles] for level in levels]
     first = np.array([[one.first for one in at_level] for at_level in found])
     delays = _Delays("exact", first.mean(axis=1).tolist(), worst=float(first[-1].max()))
     delays.located = float(np.mean([one.located for one in found[-1]]))
     delays.numerical_error = max(one.error for one in found[-1])
-    if len(tried) > 1 and (len(tried) < len(seen) or setup.world.placement.count > MOST_SURVEYED):
+    if len(tried) > 1 and (len(tried) < len(setup.seen) or setup.world.placement.count > MOST_SURVEYED):
         delays.se = float(first[-1].std(ddof=1)) / math.sqrt(len(tried))
     return delays
 

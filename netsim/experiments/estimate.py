@@ -55,22 +55,13 @@ def estimate(
     setup = prepare(loaded)
     with recording("estimate", loaded, out, overwrite) as record, Pool(workers, scheduler, progress) as pool:
         values, warnings, outcomes = estimated(setup, runs, precision, engine, pool)
-        columns = ["run", "steps", "alarm", "located"]
-        flags = (
-            outcomes.alarmed,
-            outcomes.located & outcomes.alarmed & (outcomes.steps > setup.world.change_time),
-        )
-        rows = zip(
-            range(1, len(outcomes) + 1),
-            outcomes.steps.tolist(),
-            *(flag.astype(int).tolist() for flag in flags),
-        )
-        record.table("runs", (dict(zip(columns, row)) for row in rows), columns)
+        located = outcomes.located & outcomes.alarmed & (outcomes.steps > setup.world.change_time)
+        each = {"steps": outcomes.steps, "alarm": outcomes.alarmed, "located": located}
+        numbers = {name: column.astype(int).tolist() for name, column in each.items()}
+        record.columns("runs", {"run": range(1, len(outcomes) + 1), **numbers})
         if setup.network and outcomes.traffic:
-            energy = {"sensor": setup.network.names} | energy_columns(
-                setup.network, outcomes.traffic.joules / len(outcomes)
-            )
-            record.table("sensors", (dict(zip(energy, row)) for row in zip(*energy.values())))
+            energy = energy_columns(setup.network, outcomes.traffic.joules / len(outcomes))
+            record.columns("sensors", {"sensor": setup.network.names, **energy})
         arguments = "scenario.toml", "--runs", len(outcomes), "--engine", values["engine"]
         record.conclude(_verdict(values), values, warnings, *arguments)
     return record.result

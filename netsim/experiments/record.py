@@ -37,8 +37,7 @@ def write_site(record: Record, topology: Topology, change: Change, **columns: Se
         "y": layout[:, 1].tolist(),
         "affected": affected,
     }
-    table |= columns
-    record.table("sensors", (dict(zip(table, row)) for row in zip(*table.values())), list(table))
+    record.columns("sensors", table | columns)
     record.table("links", _links(topology, change), ["source", "target", "linked", "changed"])
 
 

@@ -71,8 +71,7 @@ def run(
         deployment.run(threshold.value, setup.horizon(), [log], spec.restart)
         files.close()
         values = sizes(setup) | threshold.summary() | _outcome(setup, change, deployment, log)
-        share = [count / max(deployment.center.steps, 1) for count in log.reads]
-        columns: dict[str, Any] = {"reads": log.reads, "share": share}
+        columns: dict[str, Any] = log.trace.sampling()
         if deployment.mesh is not None:
             _add_network(setup, deployment, values, columns, warnings)
         verdict = _verdict(values, spec.restart, warnings)
@@ -87,21 +86,18 @@ class _Log:
     def __init__(self, setup: Setup, change: Change, record: Record, files: ExitStack, advance: Any) -> None:
         self._world, self._change, self._advance = setup.world, change, advance
         topology = setup.world.topology
-        width = setup.setting.budget if setup.policy.within_budget else topology.size
-        self._trace = files.enter_context(
+        width = setup.policy.most_read(setup.setting)
+        self.trace = files.enter_context(
             closing(TraceWriter(record.folder / "trace.csv", topology.names, width))
         )
         columns = ["step", "unit", "statistic", "false_alarm", "located"]
         self._table = files.enter_context(closing(TableWriter(record.folder / "alarms.csv", columns)))
-        self.reads = [0] * topology.size
         self.alarms: list[dict[str, Any]] = []
         self.count = self.false_count = 0
         self.detection: dict[str, Any] | None = None  # the first alarm after the change
 
     def __call__(self, step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:
-        self._trace.write(step, unit, readings, policy.score, policy.statistic, alarm)
-        for sensor in unit:
-            self.reads[sensor] += 1
+        self.trace.write(step, unit, readings, policy.score, policy.statistic, alarm)
         if not step % 4096:
             self._advance(4096)
         if alarm:
@@ -201,7 +197,7 @@ def _add_network(
 ) -> None:
     mesh = deployment.mesh
     assert mesh is not None
-    plan, traffic = mesh.plan, mesh.traffic(deployment.center.steps, setup.watched)
+    plan, traffic = mesh.plan, mesh.traffic(deployment.center.steps)
     values["network"] = network = traffic.summary(plan)
     values["delay_seconds"] = values["delay"] and values["delay"] * plan.period
     columns |= energy_columns(plan, traffic.joules)

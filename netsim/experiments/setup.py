@@ -60,7 +60,7 @@ class Setup:
             return True
         from netsim.network.routing import routes
 
-        reads = self.setting.budget if self.policy.within_budget else plan.sensors
+        reads = self.policy.most_read(self.setting)
         slowest = reads * routes(plan).hops[: plan.sensors].max() * plan.round_trip
         return plan.faultless and not plan.csma and bool((plan.delivery == 1).all() and slowest < plan.period)
 
@@ -101,22 +101,28 @@ class Setup:
         return bool(self.affected_units(change, 1))
 
     @cached_property
-    def _surveyed(self) -> tuple[list[Change], int]:
-        changes = survey(self.world, self.scenario.spec.seed)
-        return [change for change in changes if self.sees(change)], len(changes)
+    def placements(self) -> list[Change]:
+        """Every placement of the change, or a sample if there are very many. The seed alone decides which."""
+        if self.world.kind == "none":
+            return []
+        return self.world.placement.survey(MOST_SURVEYED, stream(self.scenario.spec.seed, "placement"))
+
+    @cached_property
+    def seen(self) -> list[Change]:
+        return [change for change in self.placements if self.sees(change)]
 
     @property
     def blind(self) -> float | None:
         """The share of the placements that no watched set can see."""
-        return None if self.world.kind == "none" else 1 - len(self._surveyed[0]) / self._surveyed[1]
+        return 1 - len(self.seen) / len(self.placements) if self.placements else None
 
     @cached_property
     def warnings(self) -> list[str]:
         """The notes, and what stands between the detector and the change."""
         if self.blind is None:
             return list(self.notes)
-        seen, found = self._surveyed[0], []
-        if not seen:
+        found = []
+        if not self.seen:
             found.append(
                 "No unit can see the change: the detector is blind to it, and any alarm is a false one. "
                 "Choose units that hold the changed sensors together."
@@ -127,8 +133,7 @@ class Setup:
 
     @cached_property
     def drift_warning(self) -> list[str]:
-        seen = self._surveyed[0]
-        if not seen or (drift := self._least_drift(seen[:3])) > 1e-9:
+        if not self.seen or (drift := self._least_drift(self.seen[:3])) > 1e-9:
             return []
         return [
             f"The drift of the score is not positive ({drift:.3f}) on an affected unit, so detection there "
@@ -205,11 +210,6 @@ class Setup:
             if self.world.kind == "none"
             else min(quiet, self.world.change_time + 30 + 3 * self.watched.count)
         )
-
-
-def survey(world: World, seed: int) -> list[Change]:
-    """Every placement of the change, or a sample if there are very many."""
-    return world.placement.survey(MOST_SURVEYED, stream(seed, "placement"))
 
 
 _built: OrderedDict[str, Setup] = OrderedDict()

@@ -9,12 +9,12 @@ from contextlib import closing
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
 
 from netsim.detect.policy import Policy
-from netsim.errors import InputError, suggest
+from netsim.errors import InputError, NotApplicable, suggest
 from netsim.experiments.deploy import Deployment
 from netsim.experiments.pool import Pool
 from netsim.experiments.setup import Setup, prepare
@@ -26,6 +26,7 @@ from netsim.world.topology import Unit
 if TYPE_CHECKING:
     from netsim.network.traffic import Traffic
 
+Answer = TypeVar("Answer")
 MAX_RUNS = 10_000_000
 MAIN, PILOT, CALIBRATION, CHECK = range(4)  # purposes: each draws from streams of its own
 
@@ -79,6 +80,18 @@ def engine_name(engine: str, known: Sequence[str]) -> str:
     if engine.lower() not in known:
         raise InputError(f"--engine: '{engine}' is not an engine of this command. {suggest(engine, known)}")
     return engine.lower()
+
+
+def try_exact(engine: str, solve: Callable[[], Answer]) -> Answer | None:
+    """The exact answer, or None if it is to be simulated: by choice, or because `solve` does not apply."""
+    if engine not in ("auto", "exact"):
+        return None
+    try:
+        return solve()
+    except NotApplicable as reason:
+        if engine == "exact":
+            raise InputError(f"--engine: the exact engine does not apply, because {reason}.") from None
+        return None
 
 
 def use_compiled(setup: Setup, engine: str) -> bool:
@@ -180,6 +193,6 @@ def _run(
         np.array([center.steps]),
         np.array([bool(suspects) and change.affects(setup.world.baseline, suspects)]),
         pick,
-        mesh.traffic(center.steps, setup.watched) if mesh else None,
+        mesh.traffic(center.steps) if mesh else None,
         [center.ended] if center.ended else [],
     )

@@ -17,7 +17,7 @@ from netsim.experiments.analyze import analysed
 from netsim.experiments.estimate import estimated, runs_for
 from netsim.experiments.pool import Pool
 from netsim.experiments.setup import Setup, prepare
-from netsim.experiments.simulate import engine_name
+from netsim.experiments.simulate import engine_name, try_exact
 from netsim.files.results import PathLike, Result, check_free, load_result, recording, strict
 from netsim.files.scenario import Scenario, ScenarioLike, load, plugin_name
 from netsim.files.values import typed
@@ -198,24 +198,17 @@ def _row(point: _Point, pool: Pool) -> Row | None:
     try:
         with in_file(point.scenario.name):
             setup = prepare(point.scenario)
-            row |= _exact(setup, point.engine) or _simulated(setup, point, pool)
+            row |= try_exact(point.engine, lambda: _exact(setup)) or _simulated(setup, point, pool)
     except InputError as error:
         row["skipped"] = str(error).removeprefix(f"{point.scenario.name}: ")
     return None if pool.interrupted else strict(row)
 
 
-def _exact(setup: Setup, engine: str) -> Row | None:
-    if engine not in ("auto", "exact"):
-        return None
-    try:
-        setup.exact()
-        values, _ = analysed(setup, theory=False)
-        if values["arl"] is None or (values["delay"] is None and values["blind"] == 0):
-            raise NotApplicable("it cannot solve these units")
-    except NotApplicable as reason:
-        if engine == "exact":
-            raise InputError(f"--engine: the exact engine does not apply, because {reason}.") from None
-        return None
+def _exact(setup: Setup) -> Row:
+    setup.exact()
+    values, _ = analysed(setup, theory=False)
+    if values["arl"] is None or (values["delay"] is None and values["blind"] == 0):
+        raise NotApplicable("it cannot solve these units")
     row = {key: values[key] for key in ("threshold", "arl", "delay", "delay_se", "blind", "located")}
     return row | {"arl_se": 0.0, "engine": "exact", "warnings": setup.warnings}
 

@@ -113,9 +113,11 @@ def calibrate(setup: Setup, arl: float, pool: Pool) -> Threshold:
     if exact := _exactly(setup, lambda engine: engine.calibrate(arl)):
         return exact
     job = _quiet_job(setup)
-    for reach in _reaches(setup, job) if _grows_exponentially(setup) else [_EFFORT[job.compiled].limit]:
-        if reach < arl and not _grows_exponentially(setup):
-            break
+    if not _grows_exponentially(setup):
+        if arl > _EFFORT[job.compiled].limit:
+            raise _too_long(job, "detector.arl", arl)
+        return _with_wear(_search(job, arl, pool), setup)
+    for reach in _reaches(setup, job):
         found = _search(job, min(arl, reach), pool)
         if reach >= arl:
             return _with_wear(found, setup)

@@ -54,14 +54,14 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence
             table.write(row)
 
 
-def read_table(path: Path, columns: Sequence[str] | None = None) -> "pd.DataFrame":
+def read_table(path: Path) -> "pd.DataFrame":
     """A table as written here. Sensor ids are always text, so '007' and 'NA' survive; a unit is a list."""
     import pandas as pd
 
     with path.open(encoding="utf-8", newline="") as file:
         header = next(csv.reader(file))
     types = {name: str for name in header if _TEXT_COLUMN.fullmatch(name)}
-    frame = pd.read_csv(path, dtype=types, usecols=columns, keep_default_na=False, na_values=[""])
+    frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in frame.columns:
         if name in types and "_" in name:  # a trace repeats few names very often
             frame[name] = frame[name].astype("category").cat.rename_categories(_from_text)

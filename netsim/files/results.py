@@ -49,7 +49,7 @@ class Result:
     def tables(self) -> list[str]:
         return sorted(path.stem for path in self.folder.glob("*.csv"))
 
-    def table(self, name: str = "rows", columns: Sequence[str] | None = None) -> "pd.DataFrame":
+    def table(self, name: str = "rows") -> "pd.DataFrame":
         """One of `tables`, as a DataFrame."""
         with in_file(self.folder / f"{name}.csv"):
             if name not in self.tables:
@@ -57,7 +57,7 @@ class Result:
                     f"there is no such table. This result has: {listing(self.tables) or 'none'}."
                 )
             try:
-                return read_table(self.folder / f"{name}.csv", columns)
+                return read_table(self.folder / f"{name}.csv")
             except (ValueError, StopIteration) as error:
                 raise InputError(f"the table is damaged ({error}). Run the command again.") from None
 
@@ -178,6 +178,10 @@ class Record:
         self, name: str, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None
     ) -> None:
         write_table(self.folder / f"{name}.csv", rows, columns)
+
+    def columns(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
+        """A table given column by column, as long as the shortest."""
+        self.table(name, (dict(zip(columns, row)) for row in zip(*columns.values())), list(columns))
 
     def conclude(
         self, verdict: str, values: Mapping[str, Any], warnings: Iterable[str], *arguments: object

@@ -89,14 +89,18 @@ def load(
     `overrides` sets keys, as in {"detector.budget": 3}. "detector.policy" also takes a `Policy`
     subclass, and "detector.units" a function (graph, budget) → units.
     """
-    if not isinstance(overrides or {}, Mapping):
-        raise InputError("overrides: give a dict, such as {'change.rho': 0.8}.")
-    overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
+    overrides = with_seed(overrides, seed)
     if isinstance(scenario, Scenario):
         return scenario.with_overrides(overrides)
     if isinstance(scenario, Mapping):
         return assemble("scenario", scenario, Path.cwd(), overrides)
     return assemble(*read_data(scenario), overrides)
+
+
+def with_seed(overrides: Mapping[str, Any] | None, seed: int | None) -> dict[str, Any]:
+    if not isinstance(overrides or {}, Mapping):
+        raise InputError("overrides: give a dict, such as {'change.rho': 0.8}.")
+    return {**(overrides or {}), **({} if seed is None else {"seed": seed})}
 
 
 def read_data(scenario: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Path]:

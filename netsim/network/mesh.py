@@ -61,8 +61,7 @@ class Mesh:
         self._called_at: dict[int, float] = {}
         self._longest_silence = _QUIET_STEPS + 3 * patience * watched.count
         self._last_news = self._replies = 0
-        self._unrouted = self._readings = 0
-        self.requested: Counter[int] = Counter()
+        self._requested = self._unrouted = self._readings = 0
         self.delivered: Counter[int] = Counter()
         self._latency = self._worst_latency = 0.0
         power, frame = plan.power, max(plan.airtime) + plan.ack_time
@@ -106,7 +105,7 @@ class Mesh:
             self._on_change(step, states, links_down)
 
     def request(self, sensor: int, deliver: Deliver) -> None:
-        self.requested[sensor] += 1
+        self._requested += 1
         if (paths := self.routes.paths(sensor)) is None:
             self._unrouted += 1
         else:
@@ -132,11 +131,11 @@ class Mesh:
         self._worst_latency = max(self._worst_latency, arrival)
         return True
 
-    def traffic(self, steps: int, units: Family) -> Traffic:
+    def traffic(self, steps: int) -> Traffic:
         """The totals of a run that has ended after `steps`."""
         mac, meter = self._mac, self._meter
         counts = Counter(
-            requested=self.requested.total(),
+            requested=self._requested,
             delivered=self.delivered.total(),
             lost=mac.dropped["lost"],
             late=mac.dropped["late"],
@@ -152,7 +151,7 @@ class Mesh:
             worst_latency=self._worst_latency,
             joules=meter.joules(steps * self.period),
             first_deaths=[min(meter.deaths.values())] if meter.deaths else [],
-            observable=observable_share(units, self._least, self.routes.in_time[: self.plan.sensors]),
+            observable=observable_share(self._watched, self._least, self.routes.in_time[: self.plan.sensors]),
             unreachable=set(np.flatnonzero(~self.routes.reachable[: self.plan.sensors]).tolist())
             - self._nodes_down,
             down=set(self._nodes_down),

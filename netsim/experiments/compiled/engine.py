@@ -23,7 +23,7 @@ class CompiledEngine:
         self._world, self._setting = world, setting
         self._name = next(name for name, known in POLICIES.items() if known is policy)
         self._cells = _cells(policy.watched(setting), setting)
-        self._width = setting.budget if policy.within_budget else world.topology.size
+        self._width = policy.most_read(setting)
         dependence = world.baseline.dependence
         joint = dependence is not None and self._width > 1
         self._baseline = (

@@ -19,7 +19,7 @@ from netsim.experiments.replay.fitted import Fitted
 from netsim.files.logs.log import Log, LogOptions
 from netsim.files.logs.reader import read_log
 from netsim.files.results import PathLike, Record, Result, recording
-from netsim.files.scenario import ScenarioLike
+from netsim.files.scenario import ScenarioLike, with_seed
 from netsim.files.tables import TableOptions
 from netsim.files.trace import TraceWriter
 from netsim.phrases import counted, figure
@@ -71,7 +71,7 @@ def replay(
     options = LogOptions(
         table, layout, _listed(time), sensor_column, chosen, ignored, label, codes, date_order
     )
-    overrides = {**(overrides or {}), **({} if seed is None else {"seed": seed})}
+    overrides = with_seed(overrides, seed)
     with recording("replay", None, out, overwrite) as record, Pool(progress=progress) as pool, in_file(data):
         log = read_log(Path(data), options)
         warnings = [*log.notes, *suspected_codes(log.names, log.values)]
@@ -185,8 +185,8 @@ def _watch(record: Record, fitted: Fitted, log: Log, scores: np.ndarray, pool: P
     """Writes the trace, whose readings are the scores that the policy was told."""
     setup, alarms = fitted.setup, []
     named = replace(setup.world.topology, names=as_ids(fitted.names))
-    skipped, reads = len(log.values) - len(scores), [0] * named.size
-    width = setup.setting.budget if setup.policy.within_budget else named.size
+    skipped = len(log.values) - len(scores)
+    width = setup.policy.most_read(setup.setting)
     with (
         closing(TraceWriter(record.folder / "trace.csv", named.names, width)) as trace,
         pool.bar("rows", len(scores)) as advance,
@@ -195,14 +195,12 @@ def _watch(record: Record, fitted: Fitted, log: Log, scores: np.ndarray, pool: P
             feed(setup, scores, fitted.threshold), skipped + 1
         ):
             trace.write(step, unit, readings, policy.score, policy.statistic, alarm)
-            for sensor in unit:
-                reads[sensor] += 1
             if not step % 4096:
                 advance(4096)
             if alarm:
                 when, suspects = log.times and log.times.shown(step - 1), named.ids(policy.suspect or unit)
                 alarms.append({"step": step, "time": when, "unit": suspects, "statistic": policy.statistic})
-    write_site(record, named, NO_CHANGE, reads=reads, share=[count / len(scores) for count in reads])
+    write_site(record, named, NO_CHANGE, **trace.sampling())
     return alarms
 
 

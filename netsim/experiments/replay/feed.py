@@ -45,10 +45,8 @@ def held_out_threshold(setup: Setup, scores: np.ndarray, nominal: float, gamma: 
     meeting other readings each time. Where they are still too few for `gamma`, the test is made at a
     lower threshold and rate, and the threshold is raised in the same proportion.
     """
-    reads = setup.setting.budget if setup.policy.within_budget else scores.shape[1]
-    passes = (
-        min(max(setup.watched.count, scores.shape[1] // reads), 1_000) if setup.policy.within_budget else 1
-    )
+    turns = max(setup.watched.count, scores.shape[1] // setup.setting.budget)
+    passes = min(turns, 1_000) if setup.policy.within_budget else 1
     steps = min(
         len(scores) * passes, int(_MOST_CHECK_STEPS / setup.step_cost(compiled=False)) + len(scores[:500])
     )

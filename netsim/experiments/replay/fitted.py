@@ -39,36 +39,30 @@ class Fitted:
         whiten: bool,
     ) -> None:
         self.dropped = unusable(log.names, training)
-        build = partial(self._build, log, training, name, given, overrides, whiten)
-        blamed, plainly_unusable = build(), dict(self.dropped)
+        self._log, self._training, self._whiten = log, training, whiten
+        self._scenario_for = partial(replay_scenario, given, overrides, name, log)
+        blamed, plainly_unusable = self._build(), dict(self.dropped)
         for _ in range(min(len(self.table) // 3, _MOST_SET_ASIDE) if whiten else 0):
             if self.threshold >= _DEAF * self.nominal:
                 self.dropped[blamed[0]] = "too unlike its own past to be predicted"
-                blamed = build()
+                blamed = self._build()
         if self.threshold >= _DEAF * self.nominal and self.dropped != plainly_unusable:  # it was no cure
             self.dropped = plainly_unusable
-            blamed = build()
+            blamed = self._build()
         if self.threshold > 1.5 * self.nominal:
             self.warnings.append(
                 f"The threshold was raised {self.threshold / self.nominal:.1f}-fold, which slows detection on every "
                 f"sensor. The cause is {listing(blamed, 3)}: train on quieter rows, or use --ignore."
             )
 
-    def _build(
-        self,
-        log: Log,
-        training: np.ndarray,
-        name: str,
-        given: ScenarioLike | None,
-        overrides: Mapping[str, Any],
-        whiten: bool,
-    ) -> list[str]:
+    def _build(self) -> list[str]:
         """Fit every column that is not dropped. Returns those that raised the threshold, worst first."""
+        log, training = self._log, self._training
         self.warnings: list[str] = []
         usable = [name for name in log.names if name not in self.dropped]
         if not usable:
             raise InputError("no column varies over the training rows. Train on more rows, or on others.")
-        self._scenario = scenario = replay_scenario(given, overrides, name, log, usable)
+        self._scenario = scenario = self._scenario_for(usable)
         # The recording has its own change and its own losses. Only the watched values are borrowed.
         lent = {
             key: value
@@ -91,24 +85,24 @@ class Fitted:
             section.scale is section.distribution is None
             for section in (scenario.spec.detector, scenario.spec.change)
         )
-        self._models = self._fit(training, whiten)
+        self._models = self._fit(training)
         self._matrix = correlations(self._scores(self._models, training))
         self.setup = prepare(with_baseline(scenario, self._matrix, bare))
         self.table = {
             name: findings(model, len(training)) for name, model in zip(self.names, self._models) if model
         }
-        self.diagnosis = diagnosis(self.table, self.dropped, len(training), whiten)
+        self.diagnosis = diagnosis(self.table, self.dropped, len(training), self._whiten)
         with in_file(scenario.name), Pool() as pool:
             self.threshold = self.nominal = threshold_of(self.setup, pool).value
         self.promise = scenario.spec.detector.gamma or scenario.spec.detector.arl
-        return self._check(training[-3 * _MOST_HELD_OUT :], whiten, self.promise) if self.promise else []
+        return self._check(training[-3 * _MOST_HELD_OUT :], self.promise) if self.promise else []
 
-    def _fit(self, training: np.ndarray, whiten: bool) -> list[SensorModel | None]:
+    def _fit(self, training: np.ndarray) -> list[SensorModel | None]:
         def enough(column: np.ndarray) -> bool:
             return (~np.isnan(column)).sum() >= FEWEST_READINGS / 2
 
         return [
-            SensorModel(training[:, c], whiten, self._steady)
+            SensorModel(training[:, c], self._whiten, self._steady)
             if c is not None and enough(training[:, c])
             else None
             for c in self.columns
@@ -125,9 +119,9 @@ class Fitted:
         """A column per sensor of the topology."""
         return self._scores(self._models, values)
 
-    def _check(self, training: np.ndarray, whiten: bool, gamma: float) -> list[str]:
+    def _check(self, training: np.ndarray, gamma: float) -> list[str]:
         cut = int(len(training) * _FITTED_SHARE)
-        scores = self._scores(self._fit(training[:cut], whiten), training)[cut:]
+        scores = self._scores(self._fit(training[:cut]), training)[cut:]
         check = held_out_threshold(self.setup, scores, self.nominal, gamma)
         self.threshold, rows = check.threshold, counted(len(scores), "training row")
         if not check.steps:

@@ -19,7 +19,7 @@ def upright(source: Source, options: LogOptions, sensors: int | None) -> tuple[T
     table = Table(source, options.table)
     description = table.description()
     if options.layout == "transposed" or (options.layout is None and _is_transposed(table, sensors)):
-        return _transposed(table, options), [*description, "a row per sensor"]
+        return _transposed(table), [*description, "a row per sensor"]
     if table.header is None and options.table.header is None and _ids_on_top(table):
         table = Table(source, replace(options.table, header=True))
     return table, [*description, "a header" if table.header else "no header"]
@@ -74,7 +74,7 @@ def _is_transposed(table: Table, sensors: int | None) -> bool:
     )
 
 
-def _transposed(table: Table, options: LogOptions) -> Table:
+def _transposed(table: Table) -> Table:
     rows = [*([table.header] if table.header else []), *(row for _, row in table.rows())]
     text = io.StringIO()
     csv.writer(text, delimiter="\t", lineterminator="\n").writerows(zip_longest(*rows, fillvalue=""))
