@@ -83,7 +83,8 @@ def compare(
         )
         arguments = []
         for flag, key in (("--units", "units"), ("--policies", "policy"), ("--budgets", "budget")):
-            arguments += [flag, ",".join(dict.fromkeys(str(entry.names[key]) for entry in entries))]
+            if entries[0].names[key] is not None:  # a scenario need not state its budget
+                arguments += [flag, ",".join(dict.fromkeys(str(entry.names[key]) for entry in entries))]
         arguments += [
             "--engine",
             engine,

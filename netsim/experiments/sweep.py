@@ -206,11 +206,11 @@ def _row(point: _Point, pool: Pool) -> Row | None:
 
 def _exact(setup: Setup) -> Row:
     setup.exact()
-    values, _ = analysed(setup, theory=False)
+    values, warnings = analysed(setup, theory=False)
     if values["arl"] is None or (values["delay"] is None and values["blind"] == 0):
         raise NotApplicable("it cannot solve these units")
     row = {key: values[key] for key in ("threshold", "arl", "delay", "delay_se", "blind", "located")}
-    return row | {"arl_se": 0.0, "engine": "exact", "warnings": setup.warnings}
+    return row | {"arl_se": 0.0, "engine": "exact", "warnings": warnings}
 
 
 def _simulated(setup: Setup, point: _Point, pool: Pool) -> Row:

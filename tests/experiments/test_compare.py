@@ -108,6 +108,12 @@ def test_delivery_is_that_of_the_failing_network():
     assert netsim.compare(scenario(network=network), units=["edges"], runs=20).rows[0]["delivery_rate"] < 0.9
 
 
+def test_the_saved_command_works_where_the_scenario_states_no_budget(cli, monkeypatch):
+    result = netsim.compare(scenario(), out="out")
+    monkeypatch.chdir("out")
+    assert cli(*result.reproduce.split()[1:], "--json", "--no-plots").json["rows"] == result.rows
+
+
 def test_censored_rows_have_no_rank():
     result = netsim.compare(scenario(horizon=20, change={"time": 1}), units=["edges"])
     assert (result.rows[0]["delay"], result.rows[0]["rank"]) == (None, None)

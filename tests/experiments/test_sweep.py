@@ -31,6 +31,11 @@ def test_each_row_is_what_its_own_command_gives():
     assert "the budget is 3" in rows[1]["skipped"]
 
 
+def test_an_exact_point_warns_when_its_alarms_are_mostly_chance():
+    keys = scenario(topology={"sensors": 30}, change={"groups": [[29, 30]]}, detector={"units": "all"})
+    assert "unaffected units" in netsim.sweep(keys, {"change.rho": [0.7]}).warnings[0]
+
+
 def test_a_censored_point_is_flagged():
     row = netsim.sweep(scenario(horizon=20), {"change.time": [1]}, runs=100).rows[0]
     assert (row["lower_bound_only"], row["delay_se"]) == (True, None)
