@@ -5,8 +5,8 @@ from random import random  # a new question each time, because answers are cache
 import netsim
 from benchmarks.deployment import bare_loop
 from benchmarks.measure import command, process, report, seconds
-from netsim.analysis.exact import ExactEngine
-from netsim.experiments.setup import prepare
+from netsim.engines.exact.cycle import ExactEngine
+from netsim.scenario.setup import prepare
 
 
 def main() -> None:

@@ -9,19 +9,19 @@ from typing import TYPE_CHECKING, Any
 from netsim.version import __version__
 
 if TYPE_CHECKING:
+    from netsim.commands.analyze import analyze
+    from netsim.commands.compare.command import compare
+    from netsim.commands.estimate import estimate
+    from netsim.commands.paper import paper
+    from netsim.commands.replay.command import replay
+    from netsim.commands.run import detector, run
+    from netsim.commands.sweep import sweep
     from netsim.detect.live import Detector
     from netsim.detect.policy import Policy, Setting
     from netsim.errors import InputError, PolicyError
-    from netsim.experiments.analyze import analyze
-    from netsim.experiments.compare import compare
-    from netsim.experiments.estimate import estimate
-    from netsim.experiments.paper import paper
-    from netsim.experiments.replay.command import replay
-    from netsim.experiments.run import detector, run
-    from netsim.experiments.sweep import sweep
-    from netsim.files.bundled import new, scenarios
-    from netsim.files.results import Result, load_result
-    from netsim.files.scenario import Scenario, load
+    from netsim.results.folder import Result, load_result
+    from netsim.scenario.bundled import new, scenarios
+    from netsim.scenario.loading import Scenario, load
 
 __all__ = [
     "Detector",
@@ -51,16 +51,16 @@ _HOMES = {
     "detect.live": "Detector",
     "detect.policy": "Policy Setting",
     "errors": "InputError PolicyError",
-    "experiments.analyze": "analyze",
-    "experiments.compare": "compare",
-    "experiments.estimate": "estimate",
-    "experiments.paper": "paper",
-    "experiments.replay.command": "replay",
-    "experiments.run": "detector run",
-    "experiments.sweep": "sweep",
-    "files.bundled": "new scenarios",
-    "files.results": "Result load_result",
-    "files.scenario": "Scenario load",
+    "commands.analyze": "analyze",
+    "commands.compare.command": "compare",
+    "commands.estimate": "estimate",
+    "commands.paper": "paper",
+    "commands.replay.command": "replay",
+    "commands.run": "detector run",
+    "commands.sweep": "sweep",
+    "scenario.bundled": "new scenarios",
+    "results.folder": "Result load_result",
+    "scenario.loading": "Scenario load",
 }
 
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import netsim
-from netsim.experiments.setup import prepare
+from netsim.scenario.setup import prepare
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

@@ -12,7 +12,7 @@ from support import ROOT
 import netsim
 import viz
 from netsim.cli.main import app
-from netsim.files.schema import SECTIONS, SiteFile
+from netsim.scenario.schema import SECTIONS, SiteFile
 
 PAGES = {
     path.stem: path.read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from netsim.errors import InputError, listing
-from netsim.files.results import Result
+from netsim.results.folder import Result
 from viz import comparison, graph, style, summaries, timeline
 from viz.history import CLOSE_UP, History, compared_histories, run_history
 from viz.site import ResultLike, Site, opened

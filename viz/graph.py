@@ -9,7 +9,7 @@ from matplotlib.colors import PowerNorm
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from netsim.files.results import Result
+from netsim.results.folder import Result
 from viz import style
 from viz.site import ResultLike, Site, opened
 

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.files.results import Result
+from netsim.results.folder import Result
 from viz.site import Site
 
 CLOSE_UP = 80  # the steps in a close look

@@ -13,8 +13,8 @@ from typing import Any
 
 import numpy as np
 
-from netsim.files.results import Result
-from netsim.tabulate import as_html, sections
+from netsim.results.folder import Result
+from netsim.results.tabulate import as_html, sections
 from viz import graph, style
 from viz.figures import destination, figures, save
 from viz.history import History, run_history

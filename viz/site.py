@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.files.results import Result, load_result
+from netsim.results.folder import Result, load_result
 
 ResultLike = Result | str | os.PathLike[str]
 

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from netsim.errors import InputError
-from netsim.files.values import typed
 from netsim.phrases import with_error
+from netsim.values import typed
 from viz import style
 from viz.site import ResultLike, opened
 

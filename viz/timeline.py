@@ -10,7 +10,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import PercentFormatter
 
-from netsim.files.results import Result
+from netsim.results.folder import Result
 from viz import style
 from viz.history import History, run_history
 from viz.site import ResultLike, opened

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from netsim.errors import InputError
-from netsim.files.values import parse_value, parse_values
+from netsim.values import parse_value, parse_values
 
 ScenarioArgument = Annotated[
     str, Argument(metavar="SCENARIO", help="A TOML file, a result folder, or a name from `netsim scenarios`.")

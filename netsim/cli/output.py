@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from netsim.files.results import Result
+    from netsim.results.folder import Result
 
 _MOST_ROWS = 60
 
@@ -43,7 +43,7 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 def show(result: "Result", as_json: bool, no_plots: bool) -> None:
     """Draw the pictures, and print the result. A comparison ends with its verdict; the others begin with it."""
-    from netsim.tabulate import sections
+    from netsim.results.tabulate import sections
 
     pictures: list[Path] = []
     if not no_plots and not result.summary.get("interrupted"):

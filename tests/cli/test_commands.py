@@ -92,11 +92,15 @@ def test_every_public_name_exists():
 MAY_IMPORT = {
     "netsim/world": "world",
     "netsim/detect": "world detect",
-    "netsim/analysis": "world detect analysis",
-    "netsim/network": "world detect network simpy",
-    "netsim/files": "world detect network files",
-    "netsim/experiments": "world detect analysis network files experiments simpy",
-    "viz": "files viz",
+    "netsim/network": "world detect simpy network",
+    "netsim/theory": "world detect engines theory",
+    "netsim/readers": "world scenario readers",
+    "netsim/scenario": "world detect network theory readers engines scenario",
+    "netsim/results": "world network scenario results",
+    "netsim/engines": "world detect network theory scenario simpy engines",
+    "netsim/recordings": "world detect readers scenario engines recordings",
+    "netsim/commands": "world detect network theory readers scenario results engines recordings commands",
+    "viz": "results viz",
 }
 
 

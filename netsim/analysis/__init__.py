@@ -1,1 +1,0 @@
-"""Answers without simulation: exact run lengths, thresholds, information numbers and bounds."""

@@ -1,0 +1,1 @@
+"""The commands as functions. Each asks the engines and writes a result."""

@@ -1,0 +1,1 @@
+"""`replay`: the detector on a recording."""

@@ -1,0 +1,1 @@
+"""The exact engine: integral equations for round robin, with no sampling error."""

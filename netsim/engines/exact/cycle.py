@@ -1,0 +1,199 @@
+"""Exact mean run lengths of round robin on ideal links, for a change at ν = 0."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import groupby, permutations
+
+from netsim.detect.policy import Setting
+from netsim.detect.scores import Mixture
+from netsim.engines.exact.visits import Visit, refined_model, solve_visit
+from netsim.errors import InputError, NotApplicable
+from netsim.theory.score_laws import has_closed_form, score_model
+from netsim.world.change import Change
+from netsim.world.laws import Law
+from netsim.world.topology import Unit
+
+MAX_THRESHOLD = 200.0
+MAX_UNLIKE_UNITS = 200_000
+MAX_KINDS = 600  # a kind whose score law must be sampled counts as 10
+MAX_ERROR = 0.02
+
+
+@dataclass(frozen=True)
+class Kind:
+    """Units that are alike in what they are scored by and in what they truly read."""
+
+    mixture: Mixture
+    truth: Law
+    affected: bool
+
+
+Cycle = list[tuple[Kind, int]]  # the order of visits, as runs of one kind
+
+
+@dataclass(frozen=True)
+class RunLengths:
+    first: float  # starting at the first unit
+    mean_start: float
+    worst_start: float
+    located: float  # the chance, from the first unit, that an affected unit raises the alarm
+    error: float  # relative
+
+
+@lru_cache(maxsize=4096)
+def _reordered(truth: Law) -> Law:
+    """One representative of the laws that differ only in the order of their sensors."""
+    return min((truth.of(order) for order in permutations(range(truth.size))), key=repr)
+
+
+@lru_cache(maxsize=8 * MAX_KINDS)
+def _visit(mixture: Mixture, truth: Law, careful: bool, threshold: float) -> Visit:
+    if threshold > MAX_THRESHOLD:
+        raise NotApplicable(f"the threshold is above {MAX_THRESHOLD:g}")
+    model = (refined_model if careful else score_model)(mixture, truth)
+    if model.lumpy:
+        raise NotApplicable("the score takes single values with positive chance, so it has no density")
+    return solve_visit(model, threshold, careful)
+
+
+class ExactEngine:
+    """Solves each kind of unit once per threshold, and chains the visits around the cycle."""
+
+    def __init__(self, setting: Setting) -> None:
+        self.setting = setting
+        self.examples: dict[Kind, Unit] = {}
+        self._cost = 0
+        units = setting.units
+        if setting.scorer.uniform and len(units.sizes) == 1:
+            self.quiet: Cycle = [(self._kind(units[0]), units.count)]
+        elif units.count > MAX_UNLIKE_UNITS:
+            raise NotApplicable(f"the family has more than {MAX_UNLIKE_UNITS:,} units that are not all alike")
+        else:
+            self.quiet = [(kind, sum(1 for _ in run)) for kind, run in groupby(map(self._kind, units))]
+
+    def _kind(self, unit: Unit, truth: Law | None = None) -> Kind:
+        mixture = self.setting.scorer.mixture(unit)
+        if truth is not None and self.setting.scorer.uniform and truth.size <= 4:
+            truth = _reordered(truth)
+        kind = Kind(mixture, truth or mixture.baseline, truth is not None)
+        if kind not in self.examples:
+            self._cost += 1 if has_closed_form(mixture, kind.truth) else 10
+            if self._cost > MAX_KINDS:
+                raise NotApplicable("too many of the units have laws of their own to solve them one by one")
+            self.examples[kind] = unit
+        return kind
+
+    def cycle(self, change: Change) -> Cycle:
+        """The cycle after `change`. Only the affected units are looked at."""
+        baseline, found = self.setting.scorer.baseline, {}
+        for core in change.cores():
+            for place, unit in self.setting.units.containing(core):
+                if place not in found and (truth := change.law(baseline, unit)) != baseline.law(unit):
+                    found[place] = self._kind(unit, truth)
+                    if len(found) > MAX_UNLIKE_UNITS:
+                        raise NotApplicable(f"the change affects more than {MAX_UNLIKE_UNITS:,} units")
+        return list(_spliced(self.quiet, sorted(found.items(), reverse=True)))
+
+    def visit(self, kind: Kind, threshold: float) -> Visit:
+        # Like units make few kinds, so each can have more care.
+        return _visit(kind.mixture, kind.truth, self.setting.scorer.uniform, threshold)
+
+    def run_lengths(self, cycle: Cycle, threshold: float) -> RunLengths:
+        """E[T] = Σᵢ eᵢ Πⱼ₍ⱼ<ᵢ₎ (1 − pⱼ) / (1 − Πⱼ (1 − pⱼ)), with runs of one kind summed in closed form."""
+        runs = [(self.visit(kind, threshold), kind, count) for kind, count in cycle]
+        time = hit = log_passing = spread = 0.0
+        for visit, kind, count in runs:
+            visits = math.exp(log_passing) * _visits_made(visit.alarm, count)
+            time += visits * visit.length
+            hit += visits * visit.alarm * kind.affected
+            spread += visits * visit.length * visit.error
+            log_passing += count * _log_miss(visit.alarm)
+        ending = -math.expm1(log_passing)
+        # The error of each kind counts by its share of the time, and by its share of the alarms.
+        alarms = sum(count * visit.alarm for visit, _, count in runs)
+        error = spread / time + sum(count * visit.alarm * visit.error for visit, _, count in runs) / alarms
+        if error > MAX_ERROR:
+            raise NotApplicable(f"its numerical error would be above {MAX_ERROR:.0%}")
+        if ending < 1e-280:
+            raise NotApplicable("an alarm is too rare for its time to be a floating-point number")
+        first = later = worst = time / ending
+        total = 0.0
+        for visit, _, count in reversed(runs):  # `later` is E[T] from the unit after this run
+            p, e = visit.alarm, visit.length
+            reaching = (1 - p) * _visits_made(
+                p, count
+            )  # Σₖ (1 − p)ᵏ over the starts k = 1…count from its end
+            made = count * (count + 1) / 2 if count * p < 1e-7 else (count - reaching) / p
+            total += e * made + reaching * later
+            last, later = (
+                e + (1 - p) * later,
+                e * _visits_made(p, count) + math.exp(count * _log_miss(p)) * later,
+            )
+            worst = max(worst, last, later)  # within a run E[T] is monotone
+        return RunLengths(first, total / self.setting.units.count, worst, hit / ending, error)
+
+    def arl(self, threshold: float) -> RunLengths:
+        return self.run_lengths(self.quiet, threshold)
+
+    def calibrate(self, arl: float) -> float:
+        """The threshold whose true ARL is `arl`."""
+        kind = self.quiet[0][0]
+        # A faint score wanders like a random walk, which takes (A / deviation)² steps to reach A.
+        start = min(3.0, math.sqrt(arl * score_model(kind.mixture, kind.truth).variance))
+        return _rising_root(lambda threshold: math.log(self.arl(threshold).first / arl), start, arl)
+
+
+def kinds_in(cycle: Cycle) -> Counter[Kind]:
+    counts: Counter[Kind] = Counter()
+    for kind, count in cycle:
+        counts[kind] += count
+    return counts
+
+
+def _spliced(quiet: Cycle, pending: list[tuple[int, Kind]]) -> Iterator[tuple[Kind, int]]:
+    start = 0
+    for kind, count in quiet:
+        end = start + count
+        while pending and pending[-1][0] < end:
+            place, changed = pending.pop()
+            if place > start:
+                yield kind, place - start
+            yield changed, 1
+            start = place + 1
+        if end > start:
+            yield kind, end - start
+        start = end
+
+
+def _log_miss(alarm: float) -> float:
+    return math.log1p(-alarm) if alarm < 1 else -745.0
+
+
+def _visits_made(alarm: float, count: int) -> float:
+    """The mean number of visits made to a run of `count` like units, once it is entered."""
+    return -math.expm1(count * _log_miss(alarm)) / alarm
+
+
+def _rising_root(excess: Callable[[float], float], start: float, arl: float) -> float:
+    """log ARL is close to A + constant, so the secant method from slope 1 needs few steps."""
+    lowest = 1e-6
+    low, high = 0.0, math.log(arl)  # which is known to be enough
+    point = max(min(high, start), lowest)
+    slope = max(1.0, 2 / point)
+    value = excess(point)
+    for _ in range(60):
+        if abs(value) < 1e-7 or high - low < 1e-7:
+            break
+        if value > 0 and point <= lowest:
+            raise InputError(
+                f"detector.arl: even a threshold near 0 gives an ARL of {arl * math.exp(value):.3g}. Ask for more."
+            )
+        low, high = (point, high) if value < 0 else (low, point)
+        guess = max(point - value / slope, lowest) if slope > 0 else math.nan
+        guess = guess if low < guess < high else (low + high) / 2
+        new = excess(guess)
+        point, value, slope = guess, new, (new - value) / (guess - point)
+    return point

@@ -1,1 +1,0 @@
-"""The detector on a recording, with a baseline fitted to its quiet part."""

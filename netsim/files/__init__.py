@@ -1,1 +1,0 @@
-"""The edge: scenarios, tables, site files and saved results."""

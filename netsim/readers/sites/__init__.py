@@ -1,0 +1,1 @@
+"""Site files of every form, read into a topology."""

@@ -1,0 +1,1 @@
+"""A detector fitted to a recorded log."""

@@ -1,0 +1,114 @@
+"""The scenario of a replay: the user's keys, the defaults, and a baseline fitted to the recording."""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.special import ndtri
+
+from netsim.errors import InputError, listing
+from netsim.readers.logs.log import Log
+from netsim.scenario.loading import Scenario, ScenarioLike, assemble, read_data
+from netsim.world.change import VALUE_KEY
+from netsim.world.dependence import MAX_DENSE
+from netsim.world.topology import Topology
+
+_SENSORS_FILE, _MATRIX_FILE = "sensors.json", "correlation.csv"
+_SMALLEST_EIGENVALUE = 1e-3
+
+
+def replay_scenario(
+    given: ScenarioLike | None, overrides: Mapping[str, Any], name: str, log: Log, usable: Sequence[str]
+) -> Scenario:
+    """With its [baseline] removed, and the defaults wherever it is silent."""
+    parent = given if isinstance(given, Scenario) else None
+    data: Mapping[str, Any]
+    if isinstance(given, Scenario):
+        name, data, folder = given.name, given.data(), given.folder
+    elif given is None or isinstance(given, Mapping):
+        data, folder = given or {}, Path.cwd()
+    else:
+        name, data, folder = read_data(given)
+
+    def complete(data: dict[str, Any]) -> dict[str, bytes]:
+        data.pop("baseline", None)
+        detector, change, topology = (
+            data.setdefault("detector", {}),
+            data.get("change", {}),
+            data.get("topology"),
+        )
+        if not all(isinstance(section, dict) for section in (detector, change, topology or {})):
+            return {}  # validation will say so
+        keys = {*detector, *change}
+        if (
+            "shift" not in keys
+            and detector.get("watch", "mean" if keys.isdisjoint(VALUE_KEY.values()) else "") == "mean"
+        ):
+            detector |= {"watch": "mean", "shift": [2.0, -2.0]}
+        if detector.keys().isdisjoint(("gamma", "arl", "threshold")):
+            detector["gamma"] = 1000
+        if topology is None:
+            data["topology"] = {"kind": "file", "path": _SENSORS_FILE}
+            return {
+                _SENSORS_FILE: json.dumps({"nodes": [{"id": name} for name in usable], "links": []}).encode()
+            }
+        if topology.get("kind") not in ("file", "grid"):
+            topology.setdefault("sensors", len(log.names))
+        return {}
+
+    return assemble(name, data, folder, overrides, parent, complete)
+
+
+def columns_of(topology: Topology, log: Log, generated: bool, warnings: list[str]) -> list[int | None]:
+    """The log's column for each sensor of the topology: by name, or failing that in order."""
+    place = {
+        topology.position_of[name]: c for c, name in enumerate(log.names) if name in topology.position_of
+    }
+    if len(place) == min(topology.size, len(log.names)) and (
+        log.named or len(place) == topology.size or generated
+    ):
+        if absent := [name for sensor, name in enumerate(topology.names) if sensor not in place]:
+            warnings.append(
+                f"These sensors have no column in the data, so they never report: {listing(absent)}."
+            )
+        if generated and (extra := [name for name in log.names if name not in topology.position_of]):
+            warnings.append(
+                f"These columns are not in the topology, so they are not watched: {listing(extra)}."
+            )
+        return [place.get(sensor) for sensor in range(topology.size)]
+    if topology.size == len(log.names) and (generated or not log.named):
+        return list(range(topology.size))
+    raise InputError(
+        f"topology: its {topology.size} sensors ({listing(topology.names, 4)}) do not match the data's "
+        f"{len(log.names)} ({listing(log.names, 4)}). Name them alike, or choose the columns with --columns."
+    )
+
+
+def correlations(scores: np.ndarray) -> np.ndarray | None:
+    """Of the training scores, shrunk just enough to be a distribution; None if none stands out from noise."""
+    size = scores.shape[1]
+    if not 2 <= size <= MAX_DENSE:
+        return None
+    scores = scores[-(20_000_000 // size) :]
+    present = (~np.isnan(scores)).astype(float)
+    filled = np.nan_to_num(scores)
+    squares, counts = (filled**2).T @ present, present.T @ present
+    matrix = np.where(counts >= 10, filled.T @ filled / np.sqrt(np.maximum(squares * squares.T, 1e-300)), 0)
+    np.fill_diagonal(matrix, 0)
+    if (np.abs(matrix) * np.sqrt(counts)).max() < -ndtri(0.005 / math.comb(size, 2)):
+        return None
+    lowest = np.linalg.eigvalsh(matrix)[0]
+    return (matrix * min(1, (1 - _SMALLEST_EIGENVALUE) / -lowest) + np.eye(size)).round(7)
+
+
+def with_baseline(scenario: Scenario, matrix: np.ndarray | None, overrides: Mapping[str, Any]) -> Scenario:
+    def complete(data: dict[str, Any]) -> dict[str, bytes]:
+        if matrix is None:
+            return {}
+        data.setdefault("baseline", {})["correlation"] = _MATRIX_FILE
+        return {_MATRIX_FILE: "".join(",".join(f"{v:.7f}" for v in row) + "\n" for row in matrix).encode()}
+
+    return assemble(scenario.name, scenario.data(), scenario.folder, overrides, scenario, complete)

@@ -1,0 +1,79 @@
+"""The tables that let a result be drawn without its scenario: sensors, links and what was read."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import islice
+from typing import Any
+
+import numpy as np
+
+from netsim.network.plan import Plan
+from netsim.phrases import duration, figure
+from netsim.results.folder import Record
+from netsim.scenario.setup import Setup
+from netsim.world.change import Change
+from netsim.world.topology import Topology
+
+_MOST_CHANGED_PAIRS = 2_000
+
+
+def sizes(setup: Setup) -> dict[str, Any]:
+    topology, section = setup.world.topology, setup.scenario.spec.detector
+    return {
+        "sensors": topology.size,
+        "links": len(topology.edges),
+        "units": setup.setting.units.count,
+        "policy": section.policy,
+        "budget": setup.setting.budget,
+    }
+
+
+def write_site(record: Record, topology: Topology, change: Change, **columns: Sequence[Any]) -> None:
+    """sensors.csv, with `columns` added, and links.csv."""
+    layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
+    affected = [int(sensor in change.memberships) for sensor in range(topology.size)]
+    table = {
+        "sensor": topology.names,
+        "x": layout[:, 0].tolist(),
+        "y": layout[:, 1].tolist(),
+        "affected": affected,
+    }
+    record.columns("sensors", table | columns)
+    record.table("links", _links(topology, change), ["source", "target", "linked", "changed"])
+
+
+def _links(topology: Topology, change: Change) -> Iterator[dict[str, Any]]:
+    """The links, then the changed pairs that are not links."""
+    groups = change.memberships if change.kind == "correlation" else {}
+    loose = (
+        pair for pair in islice(change.cores(), _MOST_CHANGED_PAIRS) if not topology.graph.has_edge(*pair)
+    )
+    for linked, pairs in ((1, topology.edges), (0, dict.fromkeys(loose if groups else ()))):
+        for a, b in pairs:
+            changed = a in groups and not set(groups[a]).isdisjoint(groups.get(b, ()))
+            yield {
+                "source": topology.names[a],
+                "target": topology.names[b],
+                "linked": linked,
+                "changed": int(changed),
+            }
+
+
+def energy_columns(plan: Plan, joules: np.ndarray) -> dict[str, list[Any]]:
+    """Per node, from Meter.joules."""
+    from netsim.network.energy import PARTS
+
+    gateways = [int(node in plan.gateways) for node in range(len(plan.names))]
+    parts = {f"energy_{part}": row.tolist() for part, row in zip(PARTS, joules)}
+    return {"gateway": gateways, "energy": joules.sum(axis=0).tolist(), **parts}
+
+
+def network_sentence(network: Mapping[str, Any]) -> str:
+    if network["delivery_rate"] is None:
+        return ""
+    text = f" {network['delivery_rate']:.1%} of the requested readings arrived"
+    if network["latency_mean"]:
+        text += f", after {figure(1e3 * network['latency_mean'], 3)} ms on average"
+    if np.isfinite(network["first_death"]):
+        verb = "ran out" if network["first_death_basis"] == "simulated" else "is projected to run out"
+        text += f"; the first battery {verb} after {duration(network['first_death'])}"
+    return text + "."

@@ -1,0 +1,182 @@
+"""From a scenario's [detector] to a policy and its setting."""
+
+from collections.abc import Iterable
+from itertools import islice
+from typing import Any
+
+import networkx as nx
+
+from netsim.detect.families import FAMILIES
+from netsim.detect.family import MAX_LISTED, Family, Listed
+from netsim.detect.hypotheses import Watch
+from netsim.detect.policies import POLICIES
+from netsim.detect.policy import Policy, Setting
+from netsim.detect.scores import Scorer
+from netsim.errors import InputError, listing, suggest
+from netsim.scenario.build_world import flat_values, per_sensor
+from netsim.scenario.loading import Scenario
+from netsim.scenario.schema import Spec
+from netsim.seeds import stream
+from netsim.world.change import VALUE_KEY
+from netsim.world.topology import Topology
+from netsim.world.world import World
+
+_CHECKED_UNITS = 200
+_NEUTRAL = {"mean": 0.0, "variance": 1.0}
+
+
+def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tuple[type[Policy], Setting]:
+    spec, topology = scenario.spec, world.topology
+    section = spec.detector
+    policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
+    if not (isinstance(policy, type) and issubclass(policy, Policy)):
+        raise InputError(f"detector.policy: {section.policy} is not a policy. Subclass netsim.Policy.")
+    watch = _watch(spec, world, warnings)
+    budget = section.budget or (
+        max(map(len, section.units), default=1) if isinstance(section.units, list) else 0
+    )
+    budget = budget or watch.core_size
+    if budget > topology.size:
+        raise InputError(
+            f"detector.budget: {budget} is more than the {topology.size} sensor(s) there are. "
+            f"Use {topology.size} or fewer, or add sensors."
+        )
+    if budget < watch.core_size:
+        raise InputError("detector.budget: one sensor cannot show a correlation. Use a budget of 2 or more.")
+    units = _family(scenario, topology, budget)
+    _check_sizes(scenario, units, policy, budget, watch.core_size, warnings)
+    patience = spec.network.patience if spec.network else 3
+    scorer = Scorer(world.baseline, watch)
+    setting = Setting(
+        topology, budget, _ordered(units, spec, topology), scorer, patience, section.delta, section.top
+    )
+    watched = policy.watched(setting)
+    for unit in islice(watched, _CHECKED_UNITS):
+        scorer.mixture(unit)  # bad hypotheses are refused now rather than in mid-run
+    _check_marginals(world, watch, max(watched.sizes))
+    return policy, setting
+
+
+def named(key: str, name: str, built_in: dict[str, Any], plugins: dict[str, Any]) -> Any:
+    found = plugins.get(name) or built_in.get(name.strip().lower().replace("_", "-").replace(" ", "-"))
+    if found is None:
+        raise InputError(
+            f"{key}: '{name}' is not known. {suggest(name, built_in)} Plug-ins are given from Python."
+        )
+    return found
+
+
+def _watch(spec: Spec, world: World, warnings: list[str]) -> Watch:
+    section, change = spec.detector, spec.change
+    own = [kind for kind, key in VALUE_KEY.items() if getattr(section, key) is not None]
+    lent = [kind for kind, key in VALUE_KEY.items() if getattr(change, key) is not None]
+    kinds = own or lent
+    kind = section.watch or (change.kind if change.kind in kinds else kinds[0] if len(kinds) == 1 else None)
+    if kind is None:
+        raise InputError(
+            "detector.watch: say what to look for, such as watch = 'correlation' with rho = 0.7."
+        )
+    key = VALUE_KEY[kind]
+    warnings += [
+        f"detector.{VALUE_KEY[other]} is not used by a {kind} watch." for other in own if other != kind
+    ]
+    value = getattr(section if kind in own else change, key)
+    if value is None or value == []:
+        raise InputError(f"detector.{key}: a {kind} watch needs its plausible values. Add this key.")
+    blocks = isinstance(section.units, str) and section.units.lower() == "blocks"
+    hypotheses = section.hypotheses or ("whole" if blocks else "patterns")
+
+    def distinct(given: Any) -> tuple[Any, ...]:
+        values = dict.fromkeys(flat_values([] if given is None else given, "detector"))
+        neutral = 0.0 if kind == "correlation" and world.baseline.dependence is None else _NEUTRAL.get(kind)
+        if not (useful := tuple(value for value in values if value != neutral)):
+            raise InputError(
+                f"detector.{key}: every sensor needs a value that differs from the baseline. Add one."
+            )
+        return useful
+
+    if not isinstance(value, dict) or kind == "distribution":
+        return Watch(kind, distinct(value), hypotheses)
+    each = per_sensor(value, None, world.topology, f"detector.{key}")
+    return Watch(kind, (), hypotheses, dict(enumerate(map(distinct, each))))
+
+
+def _family(scenario: Scenario, topology: Topology, budget: int) -> Family:
+    units = scenario.spec.detector.units
+    if isinstance(units, list):
+        return _given(units, topology, "detector.units")
+    make = named("detector.units", units, FAMILIES, scenario.plugins)
+    if units not in scenario.plugins:
+        return make(topology, budget)
+    graph = nx.relabel_nodes(topology.graph, dict(enumerate(topology.names)))
+    if topology.positions is not None:
+        nx.set_node_attributes(graph, dict(zip(topology.names, map(tuple, topology.positions))), "pos")
+    return _given(make(graph, budget), topology, f"detector.units ({units})")
+
+
+def _given(units: Iterable[Any], topology: Topology, key: str) -> Listed:
+    try:
+        listed = [topology.indices(list(unit), key) for unit in islice(units, MAX_LISTED + 1)]
+    except TypeError:
+        raise InputError(f"{key}: give the units as lists of sensor ids, such as [[1, 2], [3, 4]].") from None
+    if len(listed) > MAX_LISTED:
+        raise InputError(f"{key}: there are more than {MAX_LISTED:,} units, the limit. List fewer.")
+    return Listed(listed)
+
+
+def _check_sizes(
+    scenario: Scenario, units: Family, policy: type[Policy], budget: int, least: int, warnings: list[str]
+) -> None:
+    given = scenario.spec.detector.units
+    name = f"'{given}'" if isinstance(given, str) else "the list"
+    if not units.count:
+        raise InputError(
+            f"detector.units: {name} is empty on this topology with a budget of {budget}. "
+            "Use another family, such as 'all' or 'connected'."
+        )
+    if min(units.sizes) < least:
+        raise InputError(
+            f"detector.units: every unit needs {least} or more sensors for this watch. Add some."
+        )
+    if not policy.reads_whole_units or units.sizes == {budget}:
+        return
+    sizes = listing(sorted(units.sizes))
+    if max(units.sizes) > budget or (isinstance(given, str) and given not in scenario.plugins):
+        raise InputError(
+            f"detector.units: {name} has units of {sizes} sensors, but the budget is {budget}. "
+            f"Set budget = {max(units.sizes)}, or use {'all' if budget == 1 else 'connected or cover'}."
+        )
+    warnings.append(f"Units of {sizes} sensors leave some of the budget of {budget} unused.")
+
+
+def _ordered(units: Family, spec: Spec, topology: Topology) -> Family:
+    order = spec.detector.order
+    if isinstance(order, str):
+        return units.shuffled(stream(spec.seed, "order")) if order == "shuffle" else units
+    if units.count > MAX_LISTED:
+        raise InputError(f"detector.order: a list can order at most {MAX_LISTED:,} units. Use 'shuffle'.")
+    rest = {frozenset(unit): unit for unit in units}
+    first = []
+    for unit in _given(order, topology, "detector.order"):
+        if frozenset(unit) not in rest:
+            raise InputError(
+                f"detector.order: {topology.ids(unit)} is not a unit, or comes twice. Remove it."
+            )
+        first.append(rest.pop(frozenset(unit)))
+    return Listed([*first, *rest.values()])
+
+
+def _check_marginals(world: World, watch: Watch, unit_size: int) -> None:
+    """A likelihood ratio needs densities of one sort; and a copula of counts has no simple one."""
+    marginal = world.baseline.marginal
+    discrete = bool(marginal and marginal.discrete)
+    if watch.kind == "distribution" and any(value.discrete != discrete for value in watch.values):
+        raise InputError(
+            "detector.distribution: one of it and the baseline is discrete, the other continuous. "
+            "Give baseline.distribution of the same sort."
+        )
+    if discrete and (watch.kind != "distribution" or (world.baseline.dependence and unit_size > 1)):
+        raise InputError(
+            "baseline.distribution: discrete readings can be watched only for another distribution, and if "
+            "dependent only one sensor at a time. Use watch = 'distribution' with budget = 1."
+        )

@@ -1,0 +1,90 @@
+"""Check raw scenario data against the schema, and word what is wrong for the person who wrote it."""
+
+import math
+import re
+from typing import Any
+
+from pydantic import ValidationError
+
+from netsim.errors import InputError, suggest
+from netsim.scenario.schema import SECTIONS, Spec
+
+_SWITCHES = ("restart", "topology.header", "network.header")
+_OTHER_WORDS = {
+    "radius": "range", "nodes": "sensors", "k": "sensors", "cols": "columns", "file": "path", "m": "budget",
+    "std": "deviation", "sigma": "deviation", "sd": "deviation", "nu": "time", "type": "kind",
+    "matrix": "correlation", "family": "units",
+}  # fmt: skip
+_SHAPES = {
+    "groups": "a list of lists of sensor ids, such as [[9, 10]]",
+    "units": "the name of a family, or a list of lists of sensor ids",
+    "distribution": 'a table such as {name = "gamma", a = 2}',
+    "loss": "a number from 0 to 1, 'measured' or 'radio'",
+    "order": "'natural', 'shuffle', or a list of units",
+    "failures": "a list of tables such as [{sensor = 3, time = 100}]",
+}
+
+
+def validate(data: dict[str, Any]) -> Spec:
+    _check_plain(data, "")
+    try:
+        return Spec.model_validate(data)
+    except ValidationError as failure:
+        errors: list[Any] = failure.errors()
+    # A misspelt key also shows as a missing one; and of a union's complaints, one about range is the apt one.
+    errors.sort(key=lambda e: (e["type"] != "extra_forbidden", not e["type"].startswith(("greater", "less"))))
+    raise InputError(_message(errors[0]))
+
+
+def _check_plain(value: Any, key: str) -> None:
+    if isinstance(value, dict):
+        for name, inner in value.items():
+            _check_plain(inner, f"{key}.{name}" if key else str(name))
+    elif isinstance(value, list):
+        for inner in value:
+            _check_plain(inner, key)
+    elif isinstance(value, float) and not math.isfinite(value):
+        raise InputError(
+            f"{key}: {'NaN' if math.isnan(value) else value} is not allowed. Give a finite number."
+        )
+    elif isinstance(value, bool) and key not in _SWITCHES:
+        section, _, name = key.rpartition(".")
+        if section not in SECTIONS or name in SECTIONS[section].model_fields:
+            raise InputError(
+                f"{key}: this is not a switch, so {str(value).lower()} does not fit. Give a value."
+            )
+
+
+def _message(error: dict[str, Any]) -> str:
+    section, name = "", ""
+    for part in (part for part in error["loc"] if isinstance(part, str)):
+        deeper = f"{section}.{name}".strip(".")
+        if deeper not in SECTIONS:
+            break
+        section, name = deeper, part
+    key, kind, value = f"{section}.{name}".strip("."), error["type"], error["input"]
+    shown = repr(value) if len(repr(value)) < 60 else repr(value)[:57] + "..."
+    if kind == "extra_forbidden":
+        fields = SECTIONS[section].model_fields
+        homes = [home for home, model in SECTIONS.items() if name in model.model_fields and "." not in home]
+        if _OTHER_WORDS.get(name.lower()) in fields:
+            return f"{key}: unknown key. Did you mean '{_OTHER_WORDS[name.lower()]}'?"
+        hint = suggest(name, fields)
+        if homes and not hint.startswith("Did"):
+            hint = (
+                f"Move it under [{homes[0]}]." if homes[0] else "Move it to the top, above the first section."
+            )
+        return f"{key}: unknown key. {hint}"
+    if kind == "missing":
+        return f"{key}: this is missing. Add {f'a [{key}] section' if key in SECTIONS else 'it'}."
+    if kind == "literal_error":
+        choices = re.findall("'(.*?)'", error["ctx"]["expected"])
+        return f"{key}: {shown} is not known. {suggest(value, choices)}"
+    if kind == "model_type" and "." not in key:
+        return f"{key}: this must be a section. Write [{key}] on a line, with its keys below."
+    wanted = error["msg"].split(", unable")[0].removeprefix("Input should be ").replace("a valid ", "a ")
+    if name in _SHAPES and not kind.startswith(("greater", "less")):
+        wanted = _SHAPES[name]
+    if kind.startswith("too_"):
+        wanted = "two sensor ids"
+    return f"{key}: {shown} does not fit. Make it {wanted.replace('a integer', 'a whole number')}."

@@ -1,0 +1,70 @@
+import math
+from itertools import combinations
+
+import numpy as np
+import pytest
+from support import built, scenario, shifted
+
+import netsim
+from netsim.theory.information import information, most_information
+
+
+def study(size, **detector):
+    change = {"groups": [list(range(11 - size, 11))]}
+    return netsim.analyze(
+        scenario(topology={"sensors": 10}, change=change, detector={"units": "all", **detector})
+    )
+
+
+def test_the_numbers_of_a_pair():
+    kind = next(kind for kind in study(2).kinds if kind["affected"])
+    log_det = math.log(1 - 0.49)
+    assert (kind["information"], kind["drift"]) == pytest.approx((-log_det / 2,) * 2)
+    assert kind["baseline_drift"] == pytest.approx(log_det / 2 + 0.49 / 0.51)
+    assert (kind["variance"], kind["q_minus"], kind["q_plus"]) == pytest.approx(
+        (0.49, 0.603, 0.370), abs=1e-3
+    )
+
+
+@pytest.mark.parametrize(("gamma", "expected"), [(100, (219.5, 117.0, 22.5)), (1e5, (240.0, 137.5, 43.0))])
+def test_the_first_studys_upper_bounds(gamma, expected):
+    found = [study(size, gamma=gamma) for size in (2, 5, 10)]
+    assert [one.upper_bound for one in found] == pytest.approx(expected, rel=2e-3)
+    assert all(one.delay <= one.upper_bound <= one.upper_bound_simple + 1e-9 for one in found)
+    assert all(one.optimal and one.efficiency_bound == 1 for one in found)
+
+
+def test_blocks_are_optimal_only_with_whole_hypotheses():
+    whole, mixed = (
+        netsim.analyze("blocks", overrides={"detector.hypotheses": h}) for h in ("whole", "patterns")
+    )
+    assert (whole.optimal, mixed.optimal) == (True, False)
+    assert mixed.efficiency_bound > 1
+    assert "mixes" in mixed.optimality
+
+
+def test_the_lower_bound_looks_beyond_the_family():
+    found = netsim.analyze(
+        scenario(**shifted([1.0, 2.0], [[1], [6]], budget=2, units="edges", hypotheses="single"))
+    )
+    assert found.max_information == pytest.approx((1 + 4) / 2)
+    assert "the family lacks" in found.optimality
+
+
+def test_a_blind_family_has_no_delay_and_no_bound():
+    found = netsim.analyze(scenario(change={"groups": [[1, 6]]}))
+    assert (found.delay, found.upper_bound, found.blind) == (None, None, 1)
+    assert "affects none" in found.optimality
+
+
+@pytest.mark.parametrize("baseline", [{}, {"coupling": 0.5}])
+@pytest.mark.parametrize("budget", [2, 3, 4])
+def test_the_most_information_matches_a_search_of_all_subsets(baseline, budget):
+    change = {"rho": [0.5, 0.6], "groups": [[1, 2, 3], [5, 6]]}
+    world = built(topology={"sensors": 8}, baseline=baseline, change=change).world
+    truth = world.placement.draw(np.random.default_rng(0))
+    each = (
+        information(truth.law(world.baseline, unit), world.baseline.law(unit))
+        for unit in combinations(range(8), budget)
+    )
+    assert most_information(world.topology, world.baseline, truth, budget) == (pytest.approx(max(each)), True)
