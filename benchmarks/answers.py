@@ -5,7 +5,7 @@ from random import random  # a new question each time, because answers are cache
 import netsim
 from benchmarks.deployment import bare_loop
 from benchmarks.measure import command, process, report, seconds
-from netsim.engines.exact.cycle import ExactEngine
+from netsim.engines.exact.cycle import Solver
 from netsim.scenario.setup import prepare
 
 
@@ -18,8 +18,8 @@ def main() -> None:
         "detector": {"arl": 10_000},
     }
     for name, taken, most in (
-        ("an exact ARL of a pair", seconds(lambda: ExactEngine(setting).arl(7 + random())), 0.02),
-        ("a calibration", seconds(lambda: ExactEngine(setting).calibrate(1e4 * (1 + random()))), 0.2),
+        ("an exact ARL of a pair", seconds(lambda: Solver(setting).arl(7 + random())), 0.02),
+        ("a calibration", seconds(lambda: Solver(setting).calibrate(1e4 * (1 + random()))), 0.2),
         (
             "netsim compare on a line of 100, with pictures",
             min(command("compare", line, "--units", "edges,all")[0] for _ in range(2)),

@@ -69,3 +69,25 @@ def main() -> None:
     )
     report("triples with 7 hypotheses, one core", triples / 1e6, "M steps/s")
     report(f"against a plain Numba loop ({plain / 1e6:.0f} M steps/s)", triples / plain, "×")
+    _mixings()
+
+
+def _mixings() -> None:
+    """Runs of a fixed length, so that both make the same number of steps."""
+    for engine, runs, steps in (("compiled", 20, 50_000), ("simpy", 1, 10_000)):
+        for policy, budget in (("round-robin", 2), ("round-robin", 3), ("pooled", 3), ("cyclic", 2)):
+            keys = quiet_line(10, steps, units="all", rho="unknown", policy=policy, budget=budget)
+            step, evidence = in_turns(
+                *(
+                    partial(
+                        netsim.estimate,
+                        netsim.load(keys, {"detector.mixing": mixing}),
+                        runs=runs,
+                        engine=engine,
+                        workers=1,
+                    )
+                    for mixing in ("step", "evidence")
+                ),
+                repeats=3,
+            )
+            report(f"evidence against step: {engine}, {policy}, m = {budget}", evidence / step, "×", most=2)

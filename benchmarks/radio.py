@@ -1,15 +1,19 @@
 """Multi-hop polling on a 10 × 10 grid, against wsnsimpy's plain nodes on the same routes."""
 
-from collections.abc import Generator
-from functools import partial
+import math
+from collections.abc import Callable, Generator
 from typing import Any
 
 from wsnsimpy import wsnsimpy
 
 import netsim
 from benchmarks.measure import command, in_turns, quiet_line, report, seconds
+from netsim.engines.simpy.deploy import Deployment
+from netsim.scenario.setup import prepare
+from netsim.world.changes.change import NO_CHANGE
 
 SIDE, STEPS = 10, 3_000
+CSMA_TARGET = 0.16  # 70% of what CSMA made without acknowledgements on the air or capture
 
 
 def field(side: int, steps: int, **network: Any) -> dict[str, Any]:
@@ -56,6 +60,26 @@ def main() -> None:
     report("netsim run", theirs / seconds(lambda: netsim.run(field(SIDE, STEPS))), "×", least=2)
     taken, memory = command("run", field(100, 10_000, loss=0.02, retries=2), "--no-plots")
     report(f"10,000 sensors for 10,000 steps ({taken:.0f} s)", memory, "MB", most=1_000)
-    near = [netsim.load(field(side, 20_000), {"detector.units": [[2, 3], [3, 4]]}) for side in (SIDE, 100)]
-    few, many = in_turns(*(partial(netsim.estimate, scenario, runs=1, workers=1) for scenario in near))
+    few, many = in_turns(*(_polling(side, 20_000, [[2, 3], [3, 4]]) for side in (SIDE, 100)))
     report("the same polls among 10,000 sensors against 100", many / few, "×", most=1.2)
+    _access()
+
+
+def _polling(side: int, steps: int, units: Any = "edges", **network: Any) -> Callable[[], object]:
+    """One SimPy run with no alarm. Building the site and writing a row per sensor are no part of a step."""
+    setup = prepare(netsim.load(field(side, steps, **network), {"detector.units": units}))
+    return lambda: Deployment(setup, (0,), NO_CHANGE, steps).run(math.inf, [])
+
+
+def _access() -> None:
+    lossy: dict[str, Any] = {"loss": 0.05, "retries": 2}
+    ideal, csma = in_turns(*(_polling(5, 4_000, mac=mac, **lossy) for mac in ("schedule", "csma")), repeats=3)
+    report("CSMA with retries, against the ideal schedule", ideal / csma, "×", least=CSMA_TARGET)
+    tsch: dict[str, Any] = {"units": [[2, 3], [3, 4]], "mac": "tsch", **lossy}
+    usual, slots, sensors = in_turns(
+        _polling(SIDE, 20_000, slotframe=2_001, period=600, **tsch),
+        _polling(SIDE, 20_000, slotframe=20_001, period=60_000, **tsch),
+        _polling(100, 20_000, slotframe=2_001, period=600, **tsch),
+    )
+    report("TSCH with 100 times the idle slots", slots / usual, "×", most=1.2)
+    report("TSCH among 10,000 sensors against 100", sensors / usual, "×", most=1.2)

@@ -13,12 +13,15 @@ if TYPE_CHECKING:
     from netsim.commands.compare.command import compare
     from netsim.commands.estimate import estimate
     from netsim.commands.paper import paper
+    from netsim.commands.plan.command import plan
     from netsim.commands.replay.command import replay
     from netsim.commands.run import detector, run
     from netsim.commands.sweep import sweep
+    from netsim.commands.watch import watch
     from netsim.detect.live import Detector
     from netsim.detect.policy import Policy, Setting
     from netsim.errors import InputError, PolicyError
+    from netsim.recordings.monitor import Monitor
     from netsim.results.folder import Result, load_result
     from netsim.scenario.bundled import new, scenarios
     from netsim.scenario.loading import Scenario, load
@@ -26,6 +29,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Detector",
     "InputError",
+    "Monitor",
     "Policy",
     "PolicyError",
     "Result",
@@ -40,10 +44,12 @@ __all__ = [
     "load_result",
     "new",
     "paper",
+    "plan",
     "replay",
     "run",
     "scenarios",
     "sweep",
+    "watch",
 ]
 
 # Imported on first use, so that `netsim --help` waits for none of NumPy, SciPy and Numba.
@@ -55,9 +61,12 @@ _HOMES = {
     "commands.compare.command": "compare",
     "commands.estimate": "estimate",
     "commands.paper": "paper",
+    "commands.plan.command": "plan",
     "commands.replay.command": "replay",
     "commands.run": "detector run",
     "commands.sweep": "sweep",
+    "commands.watch": "watch",
+    "recordings.monitor": "Monitor",
     "scenario.bundled": "new scenarios",
     "results.folder": "Result load_result",
     "scenario.loading": "Scenario load",

@@ -14,8 +14,16 @@ def figure(value: float | None, digits: int = 4) -> str:
     return text.rstrip("0").rstrip(".") if places else text
 
 
+def rounded(value: float | None, error: float | None) -> str:
+    """To the place of the error's second digit."""
+    if value is None or not error or not math.isfinite(value + error) or not 1e-6 * abs(value) < error < 1e11:
+        return figure(value)
+    places = 1 - math.floor(math.log10(float(f"{error:.2g}")))
+    return f"{round(value, places):,.{max(places, 0)}f}"
+
+
 def with_error(value: float | None, error: float | None) -> str:
-    return f"{figure(value)} ± {figure(error, 2)}" if error else figure(value)
+    return f"{rounded(value, error)} ± {rounded(error, error)}" if error else figure(value)
 
 
 def duration(seconds: float) -> str:
@@ -23,6 +31,14 @@ def duration(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{figure(seconds / size, 3)} {name}"
     return f"{figure(seconds, 3)} s"
+
+
+def brief(seconds: float) -> str:
+    return f"{figure(1e3 * seconds, 3)} ms" if seconds < 1 else duration(seconds)
+
+
+def lifetime(seconds: float, assumes: str | None) -> str:
+    return f"{duration(seconds)}, assuming {assumes}" if assumes else duration(seconds)
 
 
 def counted(count: int, noun: str) -> str:

@@ -3,7 +3,18 @@
 import numpy as np
 
 # A stream's position is part of its seed: append, never reorder.
-_STREAMS = ("topology", "placement", "readings", "channel", "policy", "order", "faults", "shadowing")
+_STREAMS = (
+    "topology",
+    "placement",
+    "readings",
+    "channel",
+    "policy",
+    "order",
+    "faults",
+    "shadowing",
+    "rehearsal",
+    "plants",
+)
 
 
 def stream(seed: int, name: str, *path: int) -> np.random.Generator:

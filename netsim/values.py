@@ -37,3 +37,8 @@ def typed(value: Any, nested: bool = False) -> str:
         return "[" + ",".join(typed(inner, True) for inner in value) + "]"
     bare = isinstance(value, str) and re.fullmatch(r"[\w./-]+", value) and parse_value(value) == value
     return value if bare and not nested else json.dumps(value, ensure_ascii=False)
+
+
+def printed(value: Any) -> str:
+    """As typed, but without the last digits that arithmetic leaves, as in 0.30000000000000004."""
+    return typed(json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.10g}")))

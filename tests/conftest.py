@@ -1,3 +1,4 @@
+import gc
 import json
 import os
 from types import SimpleNamespace
@@ -5,10 +6,12 @@ from types import SimpleNamespace
 import pytest
 from hypothesis import HealthCheck, settings
 
+import netsim
 from netsim.cli.main import main
 
 pytest.register_assert_rewrite("support")
 os.environ |= {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}  # read when NumPy and matplotlib load
+gc.set_threshold(100_000)  # each full collection walks all that Numba has loaded
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -18,6 +21,23 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _kernels_shared_out(tmp_path_factory):
+    """Each parallel worker compiles some kernels first, or they would all compile the same one at once."""
+    if "PYTEST_XDIST_WORKER" not in os.environ:
+        return
+    worker, workers = int(os.environ["PYTEST_XDIST_WORKER"][2:]), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
+    # By policy and change time. Round robin has a kernel of its own for a change from the start.
+    kernels = [("round-robin", 0), ("round-robin", 1), ("pooled", 0), ("cyclic", 0), ("tras", 0)]
+    for policy, time in kernels[worker::workers]:
+        keys = {
+            "topology": {"kind": "line", "sensors": 3},
+            "change": {"kind": "mean", "shift": 1, "groups": [[1]], "time": time},
+            "detector": {"policy": policy, "threshold": 3},
+        }
+        netsim.estimate(keys, runs=2, engine="compiled", out=tmp_path_factory.mktemp("kernel") / "result")
 
 
 @pytest.fixture(autouse=True)

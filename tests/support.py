@@ -2,11 +2,15 @@
 
 import csv
 import math
+import time
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import netsim
+from netsim.engines.compiled.engine import CompiledEngine, machine
+from netsim.engines.runs import Job
 from netsim.scenario.setup import prepare
 
 ROOT = Path(__file__).parents[1]
@@ -39,6 +43,14 @@ def built(**sections):
     return prepare(netsim.load(scenario(**sections)))
 
 
+def traced(setup, steps, rng, threshold=1e9):
+    """One compiled run, with a row per step: the statistic, the sensors and their readings."""
+    trace = np.full((steps, 1 + 2 * setup.policy.most_read(setup.setting)), np.nan)
+    job = Job(CompiledEngine, setup, (threshold,), steps)
+    machine(setup).simulate(job, [setup.world.placement.draw(rng)], rng, np.zeros(1, bool), trace=trace)
+    return trace
+
+
 def shifted(shift=1.0, groups=([6],), **detector):
     """The sections of a mean change watched through all units."""
     return {
@@ -61,3 +73,19 @@ def assert_agrees(measured, expected, other_se=0.0):
 
 def assert_share(hits, count, chance):
     assert abs(hits - count * chance) <= 4 * math.sqrt(count * chance * (1 - chance)), (hits / count, chance)
+
+
+def wait_for(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.01)
+
+
+NEVER = {"threshold": 1e5}
+
+
+def polling(units, steps, topology=None, **network):
+    """A run of a fixed length that reads these units."""
+    watch = shifted(0.001, units=units, policy="cyclic", hypotheses="single", **NEVER)
+    return netsim.run(scenario(horizon=steps, topology=topology or {}, network=network, **watch))

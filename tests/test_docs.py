@@ -18,7 +18,13 @@ PAGES = {
     path.stem: path.read_text(encoding="utf-8")
     for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
 }
-SHRUNK = {"compare": "--runs 20 --no-plots --set detector.arl=30", "paper": "--runs 5 --no-plots"}
+SHRUNK = {
+    "compare": "--runs 20 --no-plots --set detector.arl=30",
+    "plan": "--no-plots --vary detector.budget=2 --vary network.retries=2 --vary detector.policy=pooled "
+    "--vary detector.units=edges --vary network.routing=etx --vary network.slotframe=101 --vary network.period=10",
+    "paper": "--runs 5 --no-plots",
+    "sweep": "--runs 1 --no-plots --set horizon=310 --set detector.gamma=100 --set detector.policy=round-robin",
+}
 
 
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if re.search("```(sh|python)", PAGES[name])))
@@ -31,11 +37,21 @@ def test_the_examples_run(page, cli):
             Path(re.search("`(.*)`", before)[1]).write_text(code)
         for line in code.replace("\\\n", "").splitlines() if kind.startswith("sh") else []:
             words = shlex.split(line, comments=True)[1:]
-            done = cli(*words, *(SHRUNK[words[0]].split() if kind == "sh slow" else []))
+            if kind == "sh slow":
+                words += SHRUNK.get(words[0], "").split()
+            elif page == "comparisons":  # the other pages draw these pictures
+                words.append("--no-plots")
+            done = cli(*words)
             assert done.code == 0, (line, done.err)
             assert "is not used" not in done.err
     if page == "tutorial":
         assert f"mean delay is {netsim.analyze('greenhouse.toml').delay:.1f} steps" in PAGES[page]
+        years = netsim.load_result("results/greenhouse-estimate-2").network["first_death"] / 365.25 / 86_400
+        assert f"last {years:.1f} years" in PAGES[page]
+    if page == "README":
+        assert (
+            f"last {netsim.run('orchard').network['first_death'] / 365.25 / 86_400:.1f} years" in PAGES[page]
+        )
 
 
 def reference_rows(section):
@@ -63,7 +79,7 @@ def test_the_scenario_reference_is_the_schema():
 def test_every_flag_and_public_name_is_documented():
     for command in typer.main.get_command(app).commands.values():
         for flag in (flag for option in command.params for flag in option.opts if flag.startswith("--")):
-            assert flag.replace("--whiten", "--no-whiten") in PAGES["commands"] + PAGES["replay"]
+            assert re.sub("^--(whiten|checks|power)", r"--no-\1", flag) in PAGES["commands"] + PAGES["replay"]
     for name in {*netsim.__all__, *viz.__all__} - {"__version__"}:
         assert re.search(rf"[`.]{name}\b", PAGES["python"]), name
 

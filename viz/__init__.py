@@ -10,8 +10,10 @@ from viz.graph import topology
 from viz.page import report
 from viz.summaries import delays, study, sweep
 from viz.timeline import schedule, signals, statistic
+from viz.weak_spots import coverage
 
 __all__ = [
+    "coverage",
     "curves",
     "delays",
     "energy",

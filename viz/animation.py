@@ -37,7 +37,7 @@ def save_animation(history: History, path: Path) -> Path:
     canvas = FigureCanvasAgg(figure)
     above, below = figure.subplots(2, 1, height_ratios=[tall, 1.2])
     graph.draw_site(site, above, c="#FFFFFF")
-    graph.name_sensors(site, above, site.affected)
+    graph.name_sensors(site, above, site.lag == 0)
     timeline.draw_statistic(history, below)
     title = above.set_title(" ")
     with style.rendering():
@@ -72,9 +72,11 @@ def save_animation(history: History, path: Path) -> Path:
         cursor.set_xdata([stop, stop])
         when = f"Step {start:,}" if start == stop else f"Steps {start:,} to {stop:,}, as sampling shares"
         title.set_text(when + (": alarm" if alarms else ""))
-        after = history.change_time is not None and stop > history.change_time
+        reached = site.reached(0 if history.change_time is None else stop - history.change_time)
+        affected.set_offsets(site.points[reached])
+        changed.set_segments(list(site.paths(site.changed[reached[site.changed].all(axis=1)])))
         canvas.restore_region(background)
-        for artist in [*[changed] * after, lit, *[affected] * after, down, alarmed, cursor, title]:
+        for artist in [changed, lit, affected, down, alarmed, cursor, title]:
             figure.draw_artist(artist)
         images.append(
             Image.fromarray(np.array(canvas.buffer_rgba()))

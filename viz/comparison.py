@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
 
 from netsim.errors import InputError, suggest
-from netsim.phrases import duration, figure, with_error
+from netsim.phrases import figure, lifetime, with_error
 from viz import graph, style
 from viz.site import ResultLike, Site, opened
 
@@ -39,8 +39,10 @@ def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
                 ax.plot(row["delay_worst"], place, "|", color=style.INK, ms=10, mew=1.5)
             end = max(row["delay_worst"], row["delay"] + 2 * row["delay_se"])
             label = with_error(row["delay"], row["delay_se"])
-            label += f", {1 - row['located']:.0%} by chance" * (row["rank"] is None and row["within_budget"])
-            label += f", worst {figure(row['delay_worst'], 3)}" * (row["delay_worst"] > row["delay"])
+            if row["rank"] is None and row["within_budget"]:
+                label += f", {1 - row['located']:.0%} by chance"
+            if row["delay_worst"] > row["delay"]:
+                label += f", worst {figure(row['delay_worst'], 3)}"
             ax.annotate(label, (end, place), (5, 0), textcoords="offset points", va="center", fontsize=8)
         ax.set_yticks(range(len(rows)), [style.text(row["label"], 44) for row in rows])
         ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, 1.45 * max(ends, default=1)))
@@ -53,11 +55,17 @@ def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
 
 
 def curves(result: ResultLike, ax: Axes | None = None) -> Axes:
-    """Mean delay against the ARL, on a logarithmic scale, for the best rows that have a delay."""
+    """Mean delay against the ARL, with 95% intervals, for the best rows that have a delay."""
     table = opened(result, "compare").table("curves")
     with style.drawing(ax, (7, 4)) as ax:
         for number, (label, own) in enumerate(list(table.groupby("label", sort=False))[:_MOST_CURVES]):
-            ax.plot(own["arl"], own["delay"], label=style.text(label, 44), **style.series(number))
+            ax.errorbar(
+                own["arl"],
+                own["delay"],
+                1.96 * own.get("delay_se", 0),
+                label=style.text(label, 44),
+                **style.series(number),
+            )
         ax.set(
             xscale="log",
             xlabel="mean steps to a false alarm (ARL)",
@@ -65,7 +73,7 @@ def curves(result: ResultLike, ax: Axes | None = None) -> Axes:
             ylim=(0, None),
         )
         if len(table):
-            ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
+            style.legend_beside(ax)
     return ax
 
 
@@ -78,7 +86,7 @@ def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
         rows = [row for row in found["rows"] if row["delay"]][:_MOST_CURVES]
         for number, row in enumerate(rows):
             lasts = (
-                f" (projected to last {duration(row['projected_lifetime'])})"
+                f" (projected to last {lifetime(row['projected_lifetime'], row.get('lifetime_assumes'))})"
                 if row["projected_lifetime"]
                 else ""
             )
@@ -102,6 +110,7 @@ def family(result: ResultLike, name: str | None = None, ax: Axes | None = None) 
     """One family of a comparison on the graph: the pairs that it reads together. Default: the best."""
     found = opened(result, "compare")
     site, table = Site(found), found.table("units")
+    name = getattr(name, "__name__", name)
     known = list(dict.fromkeys(table["family"]))
     chosen = next((one for one in known if name in (None, one, one.rpartition(",")[0])), None)
     if chosen is None:

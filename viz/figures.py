@@ -11,12 +11,13 @@ from matplotlib.figure import Figure
 
 from netsim.errors import InputError, listing
 from netsim.results.folder import Result
-from viz import comparison, graph, style, summaries, timeline
+from viz import comparison, graph, style, summaries, timeline, weak_spots
 from viz.history import CLOSE_UP, History, compared_histories, run_history
 from viz.site import ResultLike, Site, opened
 
 FORMATS = ("png", "svg", "pdf")
-_MOST_FAMILIES = 12
+TRACED = ("run", "replay")  # the commands whose results hold a trace
+_MOST_FAMILIES, _MOST_SIGNALS = 12, 16
 Figures = Iterator[tuple[str, Figure]]
 
 
@@ -34,17 +35,18 @@ def plot(
     ]
     if not formats or not set(formats) <= set(FORMATS):
         raise InputError(f"--format: '{','.join(formats)}' is not known. Choose from: {listing(FORMATS)}.")
-    found = opened(result, "run", "replay") if animate else opened(result, *_FIGURES)
+    found = opened(result, *TRACED) if animate else opened(result, *TRACED, *_FIGURES)
     folder, files = destination(found, out), []
+    history = run_history(found) if found["command"] in TRACED else None
     with style.styled():
-        for name, figure in figures(found):
+        for name, figure in _run(found, history) if history else figures(found):
             for suffix in dict.fromkeys(formats):
                 files.append(folder / f"{name}.{suffix}")
                 save(figure, files[-1], suffix)
-        if animate:
+        if history and animate:
             from viz.animation import save_animation
 
-            files.append(save_animation(run_history(found), folder / "sampling.gif"))
+            files.append(save_animation(history, folder / "sampling.gif"))
     return files
 
 
@@ -68,7 +70,7 @@ def save(figure: Figure, target: Path | IO[bytes], suffix: str, dpi: int = 170) 
 
 
 def figures(result: Result) -> Figures:
-    """Call within `style.styled()`."""
+    """Of a result with no trace. Call within `style.styled()`."""
     return _FIGURES[result["command"]](result) if result["command"] in _FIGURES else iter(())
 
 
@@ -116,21 +118,37 @@ def _schedule_figure(history: History) -> Figure:
     return figure
 
 
-def _run(result: Result) -> Figures:
-    history = run_history(result)
+def signals_figure(result: Result, history: History) -> Figure:
+    figure = _figure(9, 1.2 + 0.45 * min(history.site.size, _MOST_SIGNALS))
+    ax = figure.subplots()
+    timeline.draw_signals(result, history, ax, _MOST_SIGNALS)
+    ax.legend(handles=timeline.legend(history), loc="lower left", bbox_to_anchor=(0, 1), ncols=7)
+    return figure
+
+
+def _run(result: Result, history: History) -> Figures:
     site = history.site
     yield "schedule", _schedule_figure(history)
-    if result["command"] == "replay":
-        figure = _figure(9, 1.2 + 0.45 * min(site.size, 16))
-        ax = figure.subplots()
-        timeline.draw_signals(result, history, ax, 16)
-        ax.legend(handles=timeline.legend(history), loc="lower left", bbox_to_anchor=(0, 1), ncols=7)
-        yield "signals", figure
+    if "signals" in result.tables:
+        yield "signals", signals_figure(result, history)
     if result["command"] == "run" or len(site.links):
         yield (
             "topology",
             _single(graph.draw_topology, result, site, size=(8, 0.8 + 7 * graph.proportions(site))),
         )
+
+
+def _coverage(result: Result) -> Figures:
+    if "maps" in result.tables:
+        site = Site(result, "places")
+        size = 8, 0.8 + 7 * graph.proportions(site)
+        shown = site, weak_spots.first_map(result), weak_spots.deadline_of(result)
+        yield "coverage", _single(weak_spots.draw_coverage, *shown, size=size)
+
+
+def _estimate(result: Result) -> Figures:
+    yield "delays", _single(summaries.delays, result)
+    yield from _coverage(result)
 
 
 def _compare(result: Result) -> Figures:
@@ -155,7 +173,12 @@ def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
     """On one time axis, which ends a while after the last true alarm so that a blind row does not squeeze it."""
     runs = {run["label"]: run for run in result["schedules"]}
     true = [run["steps"] for run in runs.values() if run.get("located")]
-    stop = max(int(1.08 * max(true)) if true else min(max(run["steps"] for run in runs.values()), 500), 10)
+    stop = max(
+        int(1.08 * max(true))
+        if true
+        else min(max(run["steps"] for run in runs.values()), result["schedule_change_time"] + 500),
+        10,
+    )
     tall = float(np.clip(0.11 * result["sensors"] + 0.5, 1.5, 2.6))
     figure = _figure(9, 0.8 + tall * len(runs))
     axes = figure.subplots(len(runs), 1, sharex=True, squeeze=False)[:, 0]
@@ -166,16 +189,25 @@ def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
         if run["alarm_time"]:
             end = f"{'alarm' if run['located'] else 'alarm by chance'} at step {run['alarm_time']:,}"
         ax.set(xlim=(0.5, stop + 0.5), title=f"{style.text(label, 50)}: {end}")
-    axes[-1].set_xlabel("step (one run of each, on the same change)")
+    shown, stated = (
+        result["schedule_change_time"],
+        result.summary.get("change_time", result["schedule_change_time"]),
+    )
+    moved = (
+        ""
+        if shown == stated
+        else f"; here it comes after step {shown:,}, not at the scenario's time, {stated}"
+    )
+    axes[-1].set_xlabel(f"step (one run of each, on the same change{moved})")
     figure.legend(handles=timeline.legend(next(iter(histories.values()))), loc="outside upper right", ncols=5)
     return figure
 
 
 _FIGURES: dict[str, Callable[[Result], Figures]] = {
-    "run": _run,
-    "replay": _run,
     "compare": _compare,
-    "estimate": lambda result: iter([("delays", _single(summaries.delays, result))]),
+    "estimate": _estimate,
+    "analyze": _coverage,
+    "plan": _coverage,
     "sweep": lambda result: iter([("sweep", _single(summaries.sweep, result))]),
     "paper": lambda result: ((f"study-{n}", _single(summaries.study, result, n)) for n in (1, 2, 3)),
 }

@@ -13,7 +13,7 @@ from netsim.results.folder import Result
 from viz import style
 from viz.site import ResultLike, Site, opened
 
-_MOST_NAMED, _MOST_LINKS = 60, 60_000
+_MOST_NAMED, _MOST_LINKS, _MOST_STAGES = 60, 60_000, 5
 
 
 def dot_area(site: Site) -> float:
@@ -112,16 +112,30 @@ def topology(result: ResultLike, ax: Axes | None = None) -> Axes:
     return ax
 
 
+def _draw_spread(site: Site, ax: Axes, reached: np.ndarray, change_time: int) -> list[Line2D]:
+    """A halo round each sensor that the change reached within the run, paler for each hop."""
+    lags, keys = np.unique(site.lag[reached]), []
+    for number, lag in enumerate(lags):
+        colour = style.SPREAD(1 - number / len(lags))
+        area = max(dot_area(site), 12) * 3.2
+        x, y = site.points[site.lag == lag].T
+        ax.scatter(x, y, s=area, color=colour, lw=0, zorder=2)
+        if number % -(-len(lags) // _MOST_STAGES) == 0:
+            label = f"changed from step {change_time + lag + 1:,.0f}"
+            keys.append(Line2D([], [], color=colour, marker="o", ls="", ms=10, label=label))
+    return keys
+
+
 def draw_topology(result: Result, site: Site, ax: Axes) -> None:
     share = site.table["share"].to_numpy(float)
     dots = draw_site(site, ax, c=share, cmap=style.SHARES, norm=PowerNorm(0.6, 0, share.max() or 1))
     bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=28, label="share of steps read")
     bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
     keys = [key("link", style.FAINT)] if len(site.links) else []
-    if len(site.changed):
-        draw_pairs(
-            site, ax, site.changed, color=style.CHANGE, lw=2.5 if len(site.changed) < 100 else 0.6, zorder=2
-        )
+    age = result["steps"] - (result.summary.get("change_time") or 0)
+    reached = site.reached(max(age, 1))
+    if len(changed := site.changed[reached[site.changed].all(axis=1)]):
+        draw_pairs(site, ax, changed, color=style.CHANGE, lw=2.5 if len(changed) < 100 else 0.6, zorder=2)
         keys.append(key("changed pair", style.CHANGE))
     alarms = result["alarms"]
     true = next((alarm for alarm in alarms if not alarm.get("false_alarm")), None)
@@ -131,8 +145,12 @@ def draw_topology(result: Result, site: Site, ax: Axes) -> None:
         np.isin(site.names, [str(name) for name in network.get(state, [])])
         for state in ("down", "unreachable")
     )
+    first_label = "faulty sensor" if result.summary.get("change") == "decouple" else "affected sensor"
+    if site.spreads:
+        first_label = "where it began"
+        keys += _draw_spread(site, ax, reached, result["change_time"])
     for label, which, colour, growth, marker in (
-        ("affected sensor", site.affected, style.CHANGE, 1.0, "o"),
+        (first_label, site.lag == 0, style.CHANGE, 4.4 if site.spreads else 1.0, "o"),
         ("alarming unit" if true or not alarms else "false alarm", alarmed, style.ALARM, 2.0, "o"),
         ("gateway", site.flag("gateway"), "#009E73", 1.7, "s"),
         ("dead or failed", down, style.INK, 0.7, "X"),
@@ -141,5 +159,5 @@ def draw_topology(result: Result, site: Site, ax: Axes) -> None:
         if which.any():
             ring(site, ax, which, colour, growth, marker)
             keys.append(key(label, colour, marker))
-    name_sensors(site, ax, alarmed | site.affected)
+    name_sensors(site, ax, alarmed | (site.lag == 0))
     style.legend_below(ax, keys)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.errors import InputError
 from netsim.results.folder import Result
 from viz.site import Site
 
@@ -32,16 +33,21 @@ class History:
     statistic: np.ndarray
     threshold: float
     change_time: int | None
-    alarms: list[dict[str, Any]]  # each with `step` and `sensors`
+    alarms: list[dict[str, Any]]  # each with `step`, `sensors` and `by_policy`
     outages: list[Outage] = field(default_factory=list)
     events: list[dict[str, Any]] = field(default_factory=list)  # labelled stretches of a recording
     readings: np.ndarray | None = None
+    threshold_name: str = "threshold"
 
     @property
     def last(self) -> int:
         return self.first + len(self.sensors) - 1
 
     def span(self, steps: tuple[int, int] | None) -> tuple[int, int]:
+        if steps and (steps[0] > min(steps[1], self.last) or steps[1] < self.first):
+            raise InputError(
+                f"steps: {steps} holds none of the steps, which are {self.first:,} to {self.last:,}."
+            )
         start = max(steps[0], self.first) if steps else self.first
         return start, max(min(steps[1], self.last) if steps else self.last, start)
 
@@ -92,12 +98,18 @@ def run_history(result: Result) -> History:
         [np.array([*map(site.place.get, names), -1], np.int32)[code] for names, code in codes]
     )
     readings = trace[[name.replace("sensor", "reading") for name in columns]].to_numpy(float)
+    first = result.summary.get("first_step", 1)
     alarms = result.table("alarms").to_dict("records")
     for alarm in alarms:
         alarm["sensors"] = site.places(alarm["unit"])
+        # A replay's checks alarm whatever the statistic is.
+        reached = trace["statistic"].iat[alarm["step"] - first] >= result.summary.get(
+            "nominal_threshold", -np.inf
+        )
+        alarm["by_policy"] = reached
     history = History(
         site,
-        result.summary.get("first_step", 1),
+        first,
         sensors,
         np.isnan(readings) & (sensors >= 0),
         trace["statistic"].to_numpy(float),
@@ -107,6 +119,8 @@ def run_history(result: Result) -> History:
         events=(result.summary.get("labels") or {}).get("events", []),
         readings=readings,
     )
+    if "diagnosis" in result.tables and len(set(result.table("diagnosis").get("threshold", ()))) > 1:
+        history.threshold_name = "median threshold"
     if "events" in result.tables:
         history.outages = _outages(result, site, history.last)
     return history
@@ -135,7 +149,7 @@ def compared_histories(result: Result) -> dict[str, History]:
         sensors = np.full((run["steps"], slot.max(initial=0) + 1), -1)
         sensors[own["step"].to_numpy(int) - 1, slot] = own["sensor"].map(site.place).to_numpy(int)
         alarms = (
-            [{"step": run["alarm_time"], "sensors": site.places(run["alarm_unit"])}]
+            [{"step": run["alarm_time"], "sensors": site.places(run["alarm_unit"]), "by_policy": True}]
             if run["alarm_time"]
             else []
         )

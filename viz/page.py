@@ -13,10 +13,12 @@ from typing import Any
 
 import numpy as np
 
+from netsim.results.exports import as_html
 from netsim.results.folder import Result
-from netsim.results.tabulate import as_html, sections
+from netsim.results.tabulate import sections
 from viz import graph, style
-from viz.figures import destination, figures, save
+from viz.designs import CHOOSING, designs_data
+from viz.figures import TRACED, destination, figures, save, signals_figure
 from viz.history import History, run_history
 from viz.site import ResultLike, opened
 
@@ -30,6 +32,7 @@ _CAPTIONS = {
     "signals": "The signals, and when each was read",
     "delays": "The spread over the runs",
     "sweep": "The sweep",
+    "coverage": "Where the site is weak",
 }
 
 
@@ -38,17 +41,21 @@ def report(result: ResultLike, *, out: str | os.PathLike[str] | None = None) -> 
     found = opened(result)
     path = destination(found, out) / "report.html"
     title = f"netsim {found['command']}" + (f": {found['scenario']}" if "scenario" in found.summary else "")
-    explorable = found["command"] in ("run", "replay") and found["steps"] > 0
+    history = run_history(found) if found["command"] in TRACED and found["steps"] else None
+    choosing = found["command"] in CHOOSING  # then the first table is the interactive one
     parts = [
         f'<h1>{escape(title)}</h1><p id="verdict">{escape(found["verdict"])}</p>',
         _list(found["warnings"], "warnings"),
-        _asset("explorer.html") if explorable else "",
-        *(as_html(section, "h2") for section in sections(found.summary) if found["command"] == "compare"),
-        *_pictures(found, explorable),
-        *(as_html(section, "h2") for section in sections(found.summary) if found["command"] != "compare"),
+        _asset("explorer.html") if history else "",
+        _asset("designs.html") if choosing else "",
+        *_pictures(found, history),
+        *(as_html(section, "h2") for section in sections(found.summary)[choosing:]),
+        _list(found.summary.get("notes", []), "notes"),
         _reproduction(found),
     ]
-    scripts = _scripts(run_history(found)) if explorable else ""
+    scripts = _trace_scripts(found, history) if history else ""
+    if choosing:
+        scripts = _scripts(designs_data(found), _asset("designs.js"))
     page = (
         '<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8">'
         '<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">'
@@ -68,15 +75,18 @@ def _list(items: Iterable[str], kind: str) -> str:
     return f'<ul class="{kind}">{entries}</ul>' if entries else ""
 
 
-def _pictures(result: Result, explorable: bool) -> list[str]:
+def _pictures(result: Result, history: History | None) -> list[str]:
+    """The explorer stands for a trace's schedule and topology."""
     parts = []
     with style.styled():
-        for name, figure in figures(result) if result["command"] != "run" else ():
-            if not explorable or name == "signals":
-                save(figure, image := io.BytesIO(), "png", 130)
-                caption = _CAPTIONS.get(name, name.replace("-", " ").capitalize())
-                source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
-                parts.append(f'<h2>{caption}</h2><img alt="{caption}" src="{source}">')
+        drawn = figures(result)
+        if history and "signals" in result.tables:
+            drawn = iter([("signals", signals_figure(result, history))])
+        for name, figure in drawn:
+            save(figure, image := io.BytesIO(), "png", 130)
+            caption = _CAPTIONS.get(name, name.replace("-", " ").capitalize())
+            source = f"data:image/png;base64,{base64.b64encode(image.getvalue()).decode()}"
+            parts.append(f'<h2>{caption}</h2><img alt="{caption}" src="{source}">')
     return parts
 
 
@@ -113,13 +123,20 @@ def _data(history: History) -> Mapping[str, Any]:
         "links": site.links[:: len(site.links) // _MOST_LINKS + 1].tolist(),
         "changed": site.changed[:_MOST_LINKS].tolist(),
         "affected": np.flatnonzero(site.affected).tolist(),
+        "lags": site.lag[site.affected].tolist(),
         "gateways": np.flatnonzero(site.flag("gateway")).tolist(),
         "first": history.first,
         "last": history.last,
         "width": history.sensors.shape[1],
         "threshold": history.threshold,
+        "thresholdName": history.threshold_name,
         "changeTime": history.change_time,
         "alarms": [[alarm["step"], alarm["sensors"]] for alarm in history.alarms],
+        "kinds": [
+            [alarm["step"], alarm["kind"]] for alarm in history.alarms if isinstance(alarm.get("kind"), str)
+        ],
+        "digits": 4,
+        "times": None,
         "outages": history.outages,
         "events": [[event["step"], event["last_step"]] for event in history.events],
         "reads": _packed((history.sensors + 1) * 2 + history.lost, "<u4"),
@@ -130,12 +147,27 @@ def _data(history: History) -> Mapping[str, Any]:
     }
 
 
-def _scripts(history: History) -> str:
+def _recorded(result: Result) -> Mapping[str, Any]:
+    """A replay's own times and raw readings, which then stand in place of the scores."""
+    if "raw" not in result.tables:
+        return {}
+    raw = result.table("raw")
+    return {
+        "readings": _packed(raw.filter(like="raw_").to_numpy(float).clip(-1e30, 1e30), "<f4"),
+        "digits": 7,
+        "times": None if raw["time"].isna().all() else raw["time"].tolist(),
+    }
+
+
+def _trace_scripts(result: Result, history: History) -> str:
     from plotly.offline import get_plotlyjs
 
-    data = json.dumps(_data(history), separators=(",", ":")).replace("<", "\\u003c")
     code = "\n".join(_asset(f"{name}.js") for name in ("trace", "map", "timeline", "controls"))
-    return (
-        '<script type="application/json" '
-        f'id="data">{data}</script><script>{get_plotlyjs()}</script><script>{code}</script>'
+    return _scripts({**_data(history), **_recorded(result)}, get_plotlyjs(), code)
+
+
+def _scripts(data: Mapping[str, Any], *codes: str) -> str:
+    text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
+    return f'<script type="application/json" id="data">{text}</script>' + "".join(
+        f"<script>{code}</script>" for code in codes
     )

@@ -23,12 +23,19 @@ def opened(result: ResultLike, *commands: str) -> Result:
 
 
 class Site:
-    def __init__(self, result: Result) -> None:
-        self._result, self.table = result, result.table("sensors")
+    def __init__(self, result: Result, table: str = "sensors") -> None:
+        self._result, self.table = result, result.table(table)
         self.names: list[str] = self.table["sensor"].tolist()
         self.place = {name: index for index, name in enumerate(self.names)}
         self.size = len(self.names)
         self.affected = self.flag("affected")
+        # The steps by which the change reaches each sensor after the first; infinite where it never does.
+        self.lag = np.where(self.affected, self.table.get("affected_after", 0), np.inf)
+        self.spreads = "affected_after" in self.table
+
+    def reached(self, age: float) -> np.ndarray:
+        """The sensors that have changed by this many steps after the change time."""
+        return self.lag < age
 
     def flag(self, column: str) -> np.ndarray:
         return self.table[column].to_numpy() == 1 if column in self.table else np.zeros(self.size, bool)

@@ -11,9 +11,12 @@ from matplotlib.colors import LinearSegmentedColormap
 from matplotlib.font_manager import fontManager
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
+from netsim.errors import InputError
+
 READ, LOST, CHANGE, ALARM = "#0072B2", "#E69F00", "#D55E00", "#000000"
 AFFECTED, DOWN, CUT_OFF, FAINT, INK = "#FBE3D3", "#8C8C8C", "#DDDDDD", "#BBBBBB", "#222222"
 SHARES = LinearSegmentedColormap.from_list("shares", ["#FFFFFF", READ])
+SPREAD = LinearSegmentedColormap.from_list("spread", [AFFECTED, "#E98A45"])
 _SERIES = (READ, CHANGE, "#009E73", "#CC79A7", LOST, "#56B4E9", INK)
 _MARKERS = "osD^v"
 
@@ -72,10 +75,15 @@ def rendering() -> Iterator[None]:
 
 @contextmanager
 def drawing(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Iterator[Axes]:
+    if ax is None:
+        from matplotlib import pyplot
+
+        # A notebook's backend turns interactive mode on as it starts, and leaving the style would undo that.
+        pyplot.draw_if_interactive()
+    elif not isinstance(ax, Axes):
+        raise InputError(f"ax: {ax!r} is not matplotlib axes. Give other arguments by keyword, as in x=...")
     with styled():
         if ax is None:
-            from matplotlib import pyplot
-
             ax = pyplot.subplots(figsize=size, layout="constrained")[1]
         yield ax
 
@@ -83,7 +91,9 @@ def drawing(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Iterator
 def text(name: object, most: int = 28) -> str:
     """A user's text, shortened, and safe from being read as a formula."""
     plain = " ".join(str(name).split())
-    return (plain if len(plain) <= most else plain[: most - 1] + "…").replace("$", r"\$")
+    if len(plain) > most:  # long names often differ only at one end
+        plain = f"{plain[: most // 2]}…{plain[-((most - 1) // 2) :]}"
+    return plain.replace("$", r"\$")
 
 
 def series(number: int) -> dict[str, Any]:
@@ -94,6 +104,14 @@ def series(number: int) -> dict[str, Any]:
 def whole_numbers(axis: Any, bins: int = 7) -> None:
     axis.set_major_locator(MaxNLocator(bins, integer=True))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
+
+
+def legend_beside(ax: Axes) -> None:
+    """Outside the axes, if the figure makes room for that."""
+    if ax.figure.get_layout_engine() is None:  # type: ignore[union-attr]
+        ax.legend()
+    else:
+        ax.legend(loc="upper left", bbox_to_anchor=(1, 1))
 
 
 def legend_below(ax: Axes, handles: Sequence[Any], columns: int = 4) -> None:

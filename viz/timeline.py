@@ -61,7 +61,7 @@ def _rows(history: History, start: int, stop: int) -> tuple[np.ndarray, list[str
     if site.size > MOST_NAMED and stop - start < MOST_BINS:
         read = history.sensors[history.rows(start, stop)]
         shown = (
-            np.union1d(read[read >= 0], np.flatnonzero(site.affected)[:20]).astype(int)
+            np.union1d(read[read >= 0], np.flatnonzero(site.lag == 0)[:20]).astype(int)
             if len(read)
             else shown
         )
@@ -69,7 +69,7 @@ def _rows(history: History, start: int, stop: int) -> tuple[np.ndarray, list[str
     row_of = np.full(site.size, -1)
     row_of[shown] = np.arange(len(shown)) // size
     names = [site.names[sensor] for sensor in shown[::size]]
-    for sensor in shown[site.affected[shown]][::-1]:  # a row of several goes by its affected one
+    for sensor in shown[site.lag[shown] == 0][::-1]:  # a row of several goes by its affected one
         names[row_of[sensor]] = site.names[sensor]
     return row_of, names
 
@@ -80,9 +80,11 @@ def draw_schedule(history: History, ax: Axes, steps: Steps = None, scale_bar: bo
     shares = history.shares(start, stop, row_of, MOST_BINS)
     middles = (shares.edges[:-1] + shares.edges[1:]) / 2
     image = np.ones((*shares.arrived.shape, 3))
-    affected = np.unique(row_of[history.site.affected & (row_of >= 0)])
+    affected = np.unique(row_of[(history.site.lag == 0) & (row_of >= 0)])
     if history.change_time is not None:
-        image[np.ix_(affected, middles > history.change_time)] = to_rgb(style.AFFECTED)
+        lags = np.full(len(names), np.inf)
+        np.minimum.at(lags, row_of[row_of >= 0], history.site.lag[row_of >= 0])
+        image[middles > history.change_time + lags[:, None]] = to_rgb(style.AFFECTED)
     for sensor, other, first, last, state in history.outages:
         if other < 0 and row_of[sensor] >= 0:
             during = slice(*np.searchsorted(middles, [first - 0.5, last + 0.5]))
@@ -146,7 +148,7 @@ def _mark(history: History, ax: Axes, start: int, stop: int, row_of: np.ndarray 
         ax.axvspan(event["step"] - 0.5, event["last_step"] + 0.5, color=style.CHANGE, alpha=0.13, lw=0)
     inside = [alarm for alarm in history.alarms if start <= alarm["step"] <= stop]
     if row_of is None:
-        points = [(alarm["step"], history.threshold) for alarm in inside]
+        points = [(alarm["step"], history.threshold) for alarm in inside if alarm["by_policy"]]
     else:
         points = [(alarm["step"], row_of[k]) for alarm in inside for k in alarm["sensors"] if row_of[k] >= 0]
     if points:
@@ -171,7 +173,7 @@ def draw_statistic(history: History, ax: Axes, steps: Steps = None) -> None:
     level = history.threshold
     ax.axhline(level, color=style.INK, lw=0.9, ls=":")
     where: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
-    ax.annotate(f"threshold {level:.3g}", (0, level), (4, 4), fontsize=8, **where)
+    ax.annotate(f"{history.threshold_name} {level:.3g}", (0, level), (4, 4), fontsize=8, **where)
     ax.set_ylim(max(values.min(initial=0), -0.5 * level) - 0.05 * level, 1.4 * level)
     ax.set(xlabel="step", ylabel="statistic")
     _mark(history, ax, start, stop, None)
@@ -208,7 +210,8 @@ def draw_signals(result: Result, history: History, ax: Axes, most: int) -> None:
             ax.plot(own["step"].to_numpy().repeat(2), heights, color=style.INK, lw=0.45)
     _name_rows(ax, names, np.zeros(0, int))
     _mark(history, ax, history.first, history.last, row_of)
-    ax.set_xlabel("step (row of the data)")
+    part = f"; {len(names)} of the {history.site.size:,} sensors" if len(names) < history.site.size else ""
+    ax.set_xlabel(f"step (row of the data){part}")
 
 
 def legend(history: History) -> list[Any]:

@@ -88,8 +88,8 @@ def scenarios(
 ) -> None:
     """List the bundled scenarios, which run by name."""
     _idle(seed=seed, set=settings)
-    known = netsim.scenarios()
-    files = [str(netsim.new(out / f"{name}.toml", example=name)) for name in known] if out else []
+    known = netsim.scenarios(out=out)
+    files = [str(out / f"{name}.toml") for name in known] if out else []
     if as_json:
         output.print_json(
             {"scenarios": [{"name": name, "description": known[name]} for name in known], "files": files}
@@ -109,9 +109,7 @@ def new(
 ) -> None:
     """Write a commented scenario to edit."""
     _idle(seed=seed, set=settings)
-    output.show_files(
-        [netsim.new(out / path if out else path, example=example, overwrite=overwrite)], as_json
-    )
+    output.show_files([netsim.new(path, example=example, out=out, overwrite=overwrite)], as_json)
 
 
 for _command in (
@@ -120,8 +118,10 @@ for _command in (
     simulating.estimate,
     simulating.compare,
     simulating.sweep,
+    simulating.plan,
     simulating.paper,
     replaying.replay,
+    replaying.watch,
     plot,
     report,
     scenarios,

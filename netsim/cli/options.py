@@ -6,6 +6,7 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 from netsim.errors import InputError
+from netsim.results.staging import Numbered, PathLike
 from netsim.values import parse_value, parse_values
 
 ScenarioArgument = Annotated[
@@ -66,10 +67,9 @@ def numbers(flag: str, given: list[str] | None) -> list[int] | None:
     return [int(word) for word in words(given) or []] or None
 
 
-def folder(out: Path | None, source: object, command: str) -> Path:
+def folder(out: Path | None, source: object, command: str) -> PathLike:
     """`out`, or the first of results/NAME-COMMAND, …-2, …-3 that is free."""
     if out is not None:
         return out
-    name = "-".join(filter(None, [Path(str(source)).name.partition(".")[0], command]))
-    candidates = (Path("results", name + (f"-{number}" if number > 1 else "")) for number in range(1, 10**6))
-    return next(path for path in candidates if not path.exists())
+    name = Path(str(source)).name.partition(".")[0]
+    return Numbered(Path("results", f"{name}-{command}" if name else command))

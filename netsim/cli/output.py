@@ -1,6 +1,7 @@
-"""Printing: results on stdout, warnings on stderr."""
+"""Printing: results on stdout, notes and warnings on stderr."""
 
 import json
+import shlex
 import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -26,10 +27,12 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
     from rich.table import Table
     from rich.text import Text
 
+    from netsim.results.exports import is_numeric
+
     figures = any(header)
     table = Table(box=None, show_header=figures, padding=(0, 0, 0, 2))
     for column, name in enumerate(header):
-        numeric = figures and all(row[column][:1] in "0123456789-–≥" for row in rows)
+        numeric = is_numeric(("", list(header), list(map(list, rows))), column)
         table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
     for row in rows[:_MOST_ROWS]:
         table.add_row(*map(Text, row))
@@ -46,10 +49,23 @@ def show(result: "Result", as_json: bool, no_plots: bool) -> None:
     from netsim.results.tabulate import sections
 
     pictures: list[Path] = []
-    if not no_plots and not result.summary.get("interrupted"):
-        import viz
+    interrupted = result.summary.get("interrupted")
+    if not (no_plots or interrupted):
+        try:
+            import viz
 
-        pictures = viz.plot(result)
+            pictures = viz.plot(result)
+        except KeyboardInterrupt:
+            interrupted = True
+        except (
+            Exception
+        ) as error:  # whatever went wrong with a picture, the result is saved and must be shown
+            warn(
+                f"The result is saved, but not all its pictures are ({type(error).__name__}: {error}). "
+                f"Try again with: netsim plot {shlex.quote(str(result.folder))}"
+            )
+    for note in result.summary.get("notes", []):
+        print(f"note: {note}", file=sys.stderr)
     for warning in result["warnings"]:
         warn(warning)
     if as_json:
@@ -58,7 +74,7 @@ def show(result: "Result", as_json: bool, no_plots: bool) -> None:
             | {"out": None if result.temporary else str(result.folder), "files": list(map(str, pictures))}
         )
     else:
-        last = result["command"] in ("compare", "paper", "sweep", "replay")
+        last = result["command"] in ("compare", "plan", "paper", "sweep", "replay")
         if not last:
             print(result["verdict"], end="\n\n")
         for title, header, rows in sections(result.summary):
@@ -70,7 +86,7 @@ def show(result: "Result", as_json: bool, no_plots: bool) -> None:
             print(f"Saved in {result.folder}{drawn}.")
         if last:
             print(f"\n{result['verdict']}")
-    if result.summary.get("interrupted"):
+    if interrupted:
         sys.exit(130)
 
 

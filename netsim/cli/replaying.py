@@ -1,5 +1,7 @@
-"""The `replay` command."""
+"""The `replay` and `watch` commands."""
 
+import json
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -7,12 +9,15 @@ from typer import Argument, Option
 
 import netsim
 from netsim.cli import options as flag
-from netsim.cli.output import show
+from netsim.cli.output import show, warn
 
 
 def replay(
     data: Annotated[
-        Path, Argument(metavar="DATA", help="A log: CSV, TSV, whitespace, xlsx, or gzip of these.")
+        Path,
+        Argument(
+            metavar="DATA", help="A log: CSV, TSV, whitespace, JSON Lines, gzip of these, xlsx or Parquet."
+        ),
     ],
     train: Annotated[
         str, Option(metavar="ROWS|FILE", help="Quiet data: the first so many rows, or another file.")
@@ -21,6 +26,10 @@ def replay(
         str | None, Option(help="Take the topology and the detector from this scenario.")
     ] = None,
     whiten: Annotated[bool, Option(help="Filter each sensor by its own past.")] = True,
+    checks: Annotated[
+        bool, Option(help="Also watch for jumps, frozen or silent sensors, and those that leave their peers.")
+    ] = True,
+    power: Annotated[bool, Option(help="Plant faults, to show what could have been seen.")] = True,
     label: Annotated[
         str | None, Option(metavar="COLUMN", help="Score the alarms against this column.")
     ] = None,
@@ -35,7 +44,8 @@ def replay(
         list[str] | None, Option(metavar="A[,B]", help="The time column or columns, or none.")
     ] = None,
     sensor_column: Annotated[
-        str | None, Option(metavar="COLUMN", help="Names the sensor in a long table.")
+        str | None,
+        Option(metavar="A[,B]", help="The column or columns that name the sensor in a long table."),
     ] = None,
     layout: Annotated[str | None, Option(help="wide, long, or transposed (a row per sensor).")] = None,
     date_order: Annotated[str | None, Option(help="dmy, mdy or ymd.")] = None,
@@ -58,7 +68,8 @@ def replay(
 ) -> None:
     """Run the detector on a recording.
 
-    By default it reads one sensor per row and watches for a shift of ±2 deviations, with gamma = 1000.
+    By default it reads two sensors per row, and watches for a shift of ±2 deviations, with gamma = 1000,
+    and for the faults under --checks.
     The flags from --columns to --sheet overrule its guesses about the file.
     """
     result = netsim.replay(
@@ -66,6 +77,8 @@ def replay(
         train=train,
         scenario=scenario,
         whiten=whiten,
+        checks=checks,
+        power=power,
         label=label,
         missing=missing,
         columns=flag.words(columns),
@@ -87,3 +100,27 @@ def replay(
         progress=True,
     )
     show(result, as_json, no_plots)
+
+
+def watch(
+    replay: Annotated[Path, Argument(metavar="REPLAY_DIR", help="The folder that a replay saved.")],
+    state: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Keep the evidence here, and go on from it at the next start."),
+    ] = None,
+    as_json: Annotated[bool, Option("--json", hidden=True)] = False,
+) -> None:
+    """Run a replay's detector on rows from standard input, with the log's header first.
+
+    It prints a line of JSON for each alarm. A bad line is reported and skipped.
+    """
+    from netsim.readers.logs.stream import batches
+    from netsim.recordings.following import follow
+
+    monitor = netsim.watch(replay)
+    if hasattr(sys.stdin, "buffer"):
+        lines = batches(sys.stdin.buffer, monitor.origin.spelling.encoding)
+    else:
+        lines = ([line.rstrip("\r\n")] for line in sys.stdin)
+    for alarm in follow(monitor, lines, state, warn):
+        print(json.dumps(alarm, allow_nan=False), flush=True)

@@ -1,6 +1,8 @@
 """The commands that take a scenario, and `paper`."""
 
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -9,14 +11,15 @@ from typer import Option
 import netsim
 from netsim.cli import options as flag
 from netsim.cli.output import show
-from netsim.errors import InputError
 
 
-def _only(engine: str, own: str) -> None:
-    if engine.lower() not in ("auto", own):
-        raise InputError(
-            f"--engine: this command has only the {own} engine. Use `netsim estimate` for another."
-        )
+@contextmanager
+def _resumable(parts: str) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        print(f"Stopped. The same command resumes from the {parts} that had finished.", file=sys.stderr)
+        raise
 
 
 def run(
@@ -31,9 +34,15 @@ def run(
     as_json: flag.Json = False,
 ) -> None:
     """Simulate one deployment, and draw its sampling schedule."""
-    _only(engine, "simpy")
-    loaded = netsim.load(scenario, flag.overrides(settings) | ({"restart": True} if restart else {}), seed)
-    result = netsim.run(loaded, out=flag.folder(out, scenario, "run"), overwrite=overwrite, progress=True)
+    loaded = netsim.load(scenario, flag.overrides(settings), seed)
+    result = netsim.run(
+        loaded,
+        restart=restart,
+        engine=engine,
+        out=flag.folder(out, scenario, "run"),
+        overwrite=overwrite,
+        progress=True,
+    )
     show(result, as_json, no_plots)
 
 
@@ -44,12 +53,13 @@ def analyze(
     settings: flag.Set = None,
     out: Annotated[Path | None, Option(metavar="DIR", help="Also save the result here.")] = None,
     overwrite: flag.Overwrite = False,
+    no_plots: flag.NoPlots = False,
     as_json: flag.Json = False,
 ) -> None:
     """Give the exact ARL and delay, and the paper's bounds."""
-    _only(engine, "exact")
     loaded = netsim.load(scenario, flag.overrides(settings), seed)
-    show(netsim.analyze(loaded, out=out, overwrite=overwrite), as_json, no_plots=True)
+    result = netsim.analyze(loaded, engine=engine, out=out, overwrite=overwrite)
+    show(result, as_json, no_plots or out is None or "maps" not in result.tables)
 
 
 def estimate(
@@ -90,6 +100,7 @@ def compare(
     budgets: Annotated[
         list[str] | None, Option(metavar="M,N", help="Sensors read per step, such as 2,3.")
     ] = None,
+    mixings: Annotated[list[str] | None, Option(metavar="A,B", help="step, evidence or both.")] = None,
     equal_thresholds: Annotated[
         bool, Option("--equal-thresholds", help="Rank at the scenario's threshold, not at one ARL.")
     ] = False,
@@ -106,22 +117,24 @@ def compare(
 ) -> None:
     """Rank unit families, policies and budgets at one ARL.
 
-    With none of the three named, it tries the families that suit the topology.
+    With none of the three named, it tries the families that suit the topology, under both mixings.
     """
-    result = netsim.compare(
-        netsim.load(scenario, flag.overrides(settings), seed),
-        units=flag.words(units),
-        policies=flag.words(policies),
-        budgets=flag.numbers("--budgets", budgets),
-        equal_thresholds=equal_thresholds,
-        runs=runs,
-        engine=engine,
-        workers=workers,
-        scheduler=scheduler,
-        out=flag.folder(out, scenario, "compare"),
-        overwrite=overwrite,
-        progress=True,
-    )
+    with _resumable("rows"):
+        result = netsim.compare(
+            netsim.load(scenario, flag.overrides(settings), seed),
+            units=flag.words(units),
+            policies=flag.words(policies),
+            budgets=flag.numbers("--budgets", budgets),
+            mixings=flag.words(mixings),
+            equal_thresholds=equal_thresholds,
+            runs=runs,
+            engine=engine,
+            workers=workers,
+            scheduler=scheduler,
+            out=flag.folder(out, scenario, "compare"),
+            overwrite=overwrite,
+            progress=True,
+        )
     show(result, as_json, no_plots)
 
 
@@ -143,7 +156,7 @@ def sweep(
     as_json: flag.Json = False,
 ) -> None:
     """Vary scenario keys over a grid. If it is stopped, the same command resumes."""
-    try:
+    with _resumable("points"):
         result = netsim.sweep(
             netsim.load(scenario, flag.overrides(settings), seed),
             flag.varied(vary),
@@ -156,9 +169,35 @@ def sweep(
             overwrite=overwrite,
             progress=True,
         )
-    except KeyboardInterrupt:
-        print("Stopped. The same command resumes from the points that had finished.", file=sys.stderr)
-        raise
+    show(result, as_json, no_plots)
+
+
+def plan(
+    scenario: flag.ScenarioArgument,
+    vary: Annotated[
+        list[str] | None,
+        Option(metavar="KEY=V1,V2", help="Set or pin a key's candidates, as in network.gateways=auto."),
+    ] = None,
+    workers: flag.Workers = None,
+    scheduler: flag.Scheduler = None,
+    seed: flag.Seed = None,
+    settings: flag.Set = None,
+    out: flag.Out = None,
+    overwrite: flag.Overwrite = False,
+    no_plots: flag.NoPlots = False,
+    as_json: flag.Json = False,
+) -> None:
+    """Find the design that meets [require], and map its weak spots. If it is stopped, the same command resumes."""
+    with _resumable("designs"):
+        result = netsim.plan(
+            netsim.load(scenario, flag.overrides(settings), seed),
+            flag.varied(vary or []),
+            workers=workers,
+            scheduler=scheduler,
+            out=flag.folder(out, scenario, "plan"),
+            overwrite=overwrite,
+            progress=True,
+        )
     show(result, as_json, no_plots)
 
 

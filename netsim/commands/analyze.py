@@ -1,26 +1,28 @@
 """`analyze`: exact run lengths and the paper's theory, with no simulation."""
 
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-import numpy as np
-
-from netsim.engines.exact.cycle import ExactEngine, Kind, kinds_in
-from netsim.engines.thresholds import known_threshold
+from netsim.commands.lower_bound import lower_bound
+from netsim.commands.requirements import checks, sentence, verdict_keys
+from netsim.commands.weak_spots import add_coverage
+from netsim.engines.answers import Effort, Performance, Threshold
+from netsim.engines.choice import QUICKEST, Choice, choose
+from netsim.engines.engine import Engine
+from netsim.engines.pool import Pool
+from netsim.engines.thresholds import calibrate, stated_threshold, wanted_arl
 from netsim.errors import NotApplicable
-from netsim.phrases import figure
+from netsim.phrases import duration, figure
 from netsim.results.folder import PathLike, Result, recording
-from netsim.results.site import sizes
+from netsim.results.site import energy_columns, network_sentence, sizes
 from netsim.scenario.loading import ScenarioLike, load
-from netsim.scenario.setup import MOST_SURVEYED, Setup, prepare
-from netsim.seeds import stream
-from netsim.theory.bounds import Bounds, UnitTheory, bounds, unit_theory
-from netsim.theory.information import most_information
-from netsim.world.change import Change
+from netsim.scenario.setup import Setup, prepare
+from netsim.world.changes.change import Change
 
-_DELAYS = ("delay", "delay_mean_start", "delay_worst_start")
+_NOTICEABLE = 5e-4  # a relative error that does not round to 0.0%
+_DELAYS = ("delay", "delay_mean_start", "delay_worst_start", "delay_worst_time", "delay_quantiles")
 _BOUNDS = ("first_order_bound", "upper_bound", "upper_bound_simple", "efficiency_bound")
 _KEYS = (
     "arl",
@@ -30,191 +32,124 @@ _KEYS = (
     "numerical_error",
     "max_information",
     "lower_bound",
+    "lower_bound_se",
     *_BOUNDS,
+    "optimal",
+    "optimality",
 )
 
 
 def analyze(
     scenario: ScenarioLike,
     *,
+    engine: str = "auto",
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
+    progress: bool = False,
 ) -> Result:
     """The exact ARL and delay of round robin, and the bounds. What does not apply is None, with a warning."""
+    engines = choose(engine, Engine.theory)
     loaded = load(scenario, overrides, seed)
     setup = prepare(loaded)
-    with recording("analyze", loaded, out, overwrite) as record:
-        values, warnings = analysed(setup)
+    with recording("analyze", loaded, out, overwrite) as record, Pool(progress=progress) as pool:
+        values, warnings, found = analysed(setup, engines, pool)
+        if found and found.law:
+            record.columns(
+                "delays", {"steps": found.law.steps.tolist(), "detected_share": found.law.chances[0].tolist()}
+            )
+        use = None
+        if setup.network and values["arl"]:
+            use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(values["threshold"]))
+            values |= {
+                "network": use.summary,
+                "delay_seconds": values["delay"] and values["delay"] * setup.network.period,
+            }
+            record.columns(
+                "sensors", {"sensor": setup.network.names, **energy_columns(setup.network, use.joules)}
+            )
+        coverage = found.coverage if found else None
+        if found:
+            values |= add_coverage(record, setup, coverage, use.joules if use else None)
+        if values["arl"]:
+            exact = Threshold(values["threshold"], "exact", values["arl"], 0.0)
+            values |= verdict_keys(checks(setup, exact, coverage, values.get("network"), pool))
+        elif loaded.spec.require:
+            warnings.append("The requirements are not checked without exact values. Use `netsim estimate`.")
         if values["kinds"]:
             record.table("rows", values["kinds"])
-        record.conclude(_verdict(setup, values), values, warnings, "scenario.toml")
+        record.conclude(
+            _verdict(setup, values) + sentence(values.get("requirements", [])),
+            values,
+            warnings,
+            "scenario.toml",
+        )
     return record.result
 
 
-def solvable(setup: Setup, changes: list[Change]) -> list[Change]:
-    """These changes, or a sample of them if each affects so many units that solving all would be slow."""
-    affected = max(len(setup.affected_units(change, 300)) for change in changes[:: max(len(changes) // 3, 1)])
-    unlike = 0 if setup.setting.scorer.uniform else setup.watched.count // 20  # each is chained in separately
-    most = max(100, 4 * MOST_SURVEYED // max(affected + unlike, 1))
-    if len(changes) <= most:
-        return changes
-    picks = stream(setup.scenario.spec.seed, "placement", 0).choice(len(changes), most, replace=False)
-    return [changes[k] for k in sorted(picks)]
-
-
-def lower_bound(
-    setup: Setup, changes: Sequence[Change], log_gamma: float
-) -> tuple[list[float], float | None, bool]:
-    """Per change, the most information in any m sensors; the mean of log γ over it; and whether proved."""
-    world, budget = setup.world, setup.setting.budget
-    if world.baseline.dependence is not None and budget > setup.setting.scorer.watch.core_size:
-        changes = changes[:: math.ceil(len(changes) / 20)]  # each search is long, so take a spread
-    known: dict[object, tuple[float, bool]] = {}
-    found = []
-    for change in changes:
-        alike = world.placement.random and world.baseline.dependence is None
-        shape = (repr(change.values), len(change.sensors)) if alike else change
-        if shape not in known:
-            known[shape] = most_information(world.topology, world.baseline, change, budget)
-        found.append(known[shape])
-    most = [value for value, _ in found]
-    bound = float(np.mean(log_gamma / np.array(most))) if min(most) > 1e-12 else None
-    return most, bound, all(complete for _, complete in found)
-
-
-@dataclass
-class _Findings:
-    values: dict[str, Any]
-    warnings: list[str]
-
-
-def analysed(setup: Setup, theory: bool = True) -> tuple[dict[str, Any], list[str]]:
-    section = setup.scenario.spec.detector
-    threshold = known_threshold(setup)
+def analysed(
+    setup: Setup, engines: Choice, pool: Pool
+) -> tuple[dict[str, Any], list[str], Performance | None]:
+    threshold = stated_threshold(setup)
+    with suppress(NotApplicable):
+        threshold = threshold or calibrate(setup, wanted_arl(setup), pool, engines=engines)
+    solver = engines.engines[-1].name
     values = (
-        sizes(setup) | {"threshold": threshold and threshold.value, "engine": "exact"} | dict.fromkeys(_KEYS)
+        sizes(setup) | {"threshold": threshold and threshold.value, "engine": solver} | dict.fromkeys(_KEYS)
     )
-    values |= {
-        "blind": setup.blind,
-        "optimal": None,
-        "optimality": None,
-        "kinds": [],
-        "asymptotic": ["lower_bound", *_BOUNDS],
-    }
-    found = _Findings(values, list(setup.warnings))
-    changes = solvable(setup, setup.placements) if setup.placements else []
-    most: list[float] = []
-    gamma = section.gamma or section.arl or 0.0
-    if theory and changes and setup.policy.within_budget:
-        most, values["lower_bound"], proved = lower_bound(
-            setup, changes, section.threshold or math.log(gamma)
-        )
-        values["max_information"] = max(most)
-        if not proved:
-            found.warnings.append(
-                "Only the likeliest sets of m sensors were searched, so the lower bound may be too high."
-            )
-            most = []
+    values |= {"blind": setup.blind, "kinds": [], "asymptotic": ["lower_bound", *_BOUNDS]}
+    values["change_time"] = setup.world.stated_time
+    warnings = list(setup.warnings)
+    most = _add_lower_bound(setup, values, warnings)
+
+    def solve(engine: Engine) -> Performance:
+        """Whatever is found before a refusal stays."""
+        level = threshold or engine.threshold_for(wanted_arl(setup))
+        quiet = engine.arl_of(level.value)
+        values.update(arl=quiet.arl, numerical_error=quiet.numerical_error)
+        theory = engine.theory(level.value, most)
+        values.update(theory.values)
+        warnings.extend(theory.warnings)
+        found = engine.performance(level, Effort(0))
+        values.update(found.by_start, delay=found.delay, delay_se=found.delay_se, located=found.located)
+        values.update(numerical_error=found.numerical_error)
+        values.update(delay_quantiles=found.quantiles or None)
+        warnings.extend(found.warnings)
+        return found
+
     try:
-        if setup.network is not None:
-            found.warnings.append("The lower bound assumes ideal links, and this scenario has a [network].")
-            setup.exact()
-        engine = setup.ideal_exact
-        level = threshold.value if threshold else engine.calibrate(gamma)
-        quiet = engine.arl(level)
-        values |= {"arl": quiet.first, "numerical_error": quiet.error}
-        if theory:
-            _theory(setup, engine, changes, level, most, found)
-        if changes:
-            _delays(setup, setup.exact(), changes, level, found)
+        return values, warnings, engines.ask(setup, pool, solve)
     except NotApplicable as reason:
         what = "delay" if values["arl"] else "ARL and delay"
-        found.warnings.append(
-            f"The exact engine does not apply to the {what}, because {reason}. Use `netsim estimate`."
+        warnings.append(
+            f"The {solver} engine does not apply to the {what}, because {reason}. Use `netsim estimate`."
         )
-    return values, found.warnings
+    return values, warnings, None
 
 
-def _delays(
-    setup: Setup, engine: ExactEngine, changes: list[Change], threshold: float, found: _Findings
-) -> None:
-    if setup.blind:
-        found.warnings.append(
-            "There is no delay where the change is unseen: the run lasts until a false alarm."
+def _add_lower_bound(setup: Setup, values: dict[str, Any], warnings: list[str]) -> dict[Change, float]:
+    """Returns the most information at each placement, as far as it is proved."""
+    most = {}
+    if setup.placements and setup.policy.within_budget:
+        bound = lower_bound(setup, setup.scenario.spec.detector.threshold or math.log(wanted_arl(setup)))
+        values.update(
+            lower_bound=bound.value, lower_bound_se=bound.se, max_information=max(bound.most.values())
         )
-        return
-    each = [engine.run_lengths(engine.cycle(change), threshold) for change in changes]
-    table = np.array([(one.first, one.mean_start, one.worst_start, one.located) for one in each])
-    found.values |= dict(zip((*_DELAYS, "located"), table.mean(axis=0).tolist()))
-    found.values["numerical_error"] = max(found.values["numerical_error"], *(one.error for one in each))
-    if (astray := 1 - found.values["located"]) > 0.2:
-        found.warnings.append(
-            f"{astray:.0%} of the alarms come from unaffected units, and count in the delay."
-        )
-    found.values["delay_se"] = 0.0
-    if setup.world.placement.count > len(changes):
-        found.values["delay_se"] = float(table[:, 0].std(ddof=1)) / math.sqrt(len(changes))
-        error = found.values["delay_se"] / found.values["delay"]
-        found.values["numerical_error"] += 2 * error
-        found.warnings.append(
-            f"The delays are means over {len(changes):,} sampled placements, good to {2 * error:.1%}."
-        )
-
-
-def _theory(
-    setup: Setup,
-    engine: ExactEngine,
-    changes: list[Change],
-    threshold: float,
-    most: list[float],
-    found: _Findings,
-) -> None:
-    """The kinds of unit are those of the first placement. Bounds are means over the placements."""
-    theory: dict[Kind, UnitTheory] = {}
-    each: list[Bounds] = []
-    for number, cycle in enumerate(map(engine.cycle, changes) if changes else [engine.quiet]):
-        counts = kinds_in(cycle)
-        theory |= {kind: unit_theory(engine, kind) for kind in counts if kind not in theory}
-        if number == 0:
-            found.values["kinds"] = [
-                _kind_row(setup, engine, kind, count, theory[kind]) for kind, count in counts.items()
-            ]
-        best = most[number] if len(most) == len(changes) > 0 else None
-        each.append(bounds(cycle, theory, threshold, best))
-    if not changes:
-        return
-    worst = max(each, key=lambda one: (one.first_order is None, not one.optimal))
-    found.values |= {"optimal": worst.optimal, "optimality": worst.reason}
-    if worst.first_order is None:
-        found.warnings.append(f"No upper bound is given. {worst.reason}")
-        return
-    for key, name in zip(_BOUNDS, ("first_order", "upper", "upper_simple", "efficiency")):
-        parts = [getattr(one, name) for one in each]
-        found.values[key] = None if None in parts else float(np.mean(parts))
-    if setup.world.change_time:
-        found.values |= {"upper_bound": None, "upper_bound_simple": None}
-        found.warnings.append(
-            "After time 0 the non-asymptotic bound has a constant that the paper leaves unknown."
-        )
-
-
-def _kind_row(
-    setup: Setup, engine: ExactEngine, kind: Kind, count: int, theory: UnitTheory
-) -> dict[str, Any]:
-    return {
-        "unit": setup.world.topology.ids(engine.examples[kind]),
-        "count": count,
-        "affected": kind.affected,
-        "hypotheses": len(kind.mixture.hypotheses),
-        "information": theory.information,
-        "drift": theory.drift,
-        "baseline_drift": theory.baseline_drift,
-        "variance": theory.variance,
-        "q_plus": theory.never_rises,
-        "q_minus": theory.never_falls,
-    }
+        if bound.proved:
+            most = bound.most
+        else:
+            warnings.append(
+                "Only the likeliest sets of m sensors were searched, so the lower bound may be too high."
+            )
+        if bound.value and bound.se and 2 * bound.se > _NOTICEABLE * bound.value:
+            warnings.append(
+                f"The lower bound is a mean over {len(bound.most):,} sampled placements, good to "
+                f"{2 * bound.se / bound.value:.1%}."
+            )
+    if setup.network is not None:
+        warnings.append("The lower bound assumes ideal links, and this scenario has a [network].")
+    return most
 
 
 def _verdict(setup: Setup, values: dict[str, Any]) -> str:
@@ -227,5 +162,9 @@ def _verdict(setup: Setup, values: dict[str, Any]) -> str:
     if values["delay"] is not None:
         over = " over the placements" if setup.world.placement.random else ""
         text += f", and the mean delay{over} is {figure(values['delay'])} steps"
+        if seconds := values.get("delay_seconds"):
+            text += f", or {duration(seconds)}"
     text += f" (exact, to within {figure(100 * max(values['numerical_error'], 1e-8), 1)}%)."
+    if "network" in values:
+        text += network_sentence(values["network"])
     return f"{text} {values['optimality'] or ''}".strip()

@@ -6,8 +6,11 @@ from typing import Any
 
 from netsim.commands.analyze import analysed
 from netsim.commands.estimate import estimated
+from netsim.engines.answers import Effort
+from netsim.engines.choice import choose
+from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
-from netsim.engines.runs import check_runs, engine_name
+from netsim.engines.runs import check_runs
 from netsim.errors import InputError
 from netsim.results.folder import PathLike, Result, recording
 from netsim.scenario.loading import load
@@ -35,7 +38,7 @@ def paper(
     progress: bool = False,
 ) -> Result:
     """Ten sensors, of which the last 2 to 10 become correlated at time 0, watched through all units."""
-    engine = engine_name(engine, ("auto", "compiled", "simpy"))
+    engines, solving = choose(engine, Engine.sample), choose("auto", Engine.theory)
     runs = check_runs(runs)
     points = [
         (study, *curve, size)
@@ -55,10 +58,10 @@ def paper(
             for number, (study, budget, rho, gamma, size) in enumerate(points):
                 own_seed = (seed * len(points) + number) % 2**63
                 setup = prepare(load(_scenario(budget, rho, gamma, size), overrides, own_seed))
-                simulated, _, _ = estimated(setup, runs, None, engine, pool)
+                simulated = estimated(setup, Effort(runs), engines, pool).values
                 if pool.interrupted:
                     raise KeyboardInterrupt
-                exact, _ = analysed(setup)
+                exact, _, _ = analysed(setup, solving, pool)
                 row = {"study": study, "budget": budget, "rho": rho, "gamma": gamma, "affected_sensors": size}
                 row |= {
                     "pairs": math.comb(size, 2),
@@ -86,7 +89,8 @@ def paper(
         values = {"seed": seed, "runs": runs, "engine": simulated["engine"], "rows": rows}
         flags = ["--runs", runs, "--seed", seed, "--engine", values["engine"]]
         flags += [f"--set={key}={typed(value)}" for key, value in overrides.items()]
-        record.conclude(verdict, values, [warning] * any(row["upper_bound"] is None for row in rows), *flags)
+        unbounded = any(row["upper_bound"] is None for row in rows)
+        record.conclude(verdict, values, [warning] if unbounded else [], *flags)
     return record.result
 
 

@@ -3,18 +3,23 @@
 from collections.abc import Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
+from warnings import warn
 
 import numpy as np
 
+from netsim.detect.finding import FINDING, Witness
 from netsim.detect.live import Detector
 from netsim.detect.policy import Policy
+from netsim.engines.choice import choose
+from netsim.engines.engine import Deployment, Engine
 from netsim.engines.pool import Pool
+from netsim.engines.progress import LONG, warn_if_long
 from netsim.engines.runs import MAIN
-from netsim.engines.simpy.deploy import Deployment
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import in_file, listing
 from netsim.network.plan import Plan
-from netsim.phrases import counted, duration
+from netsim.network.routing import routes
+from netsim.phrases import counted, duration, figure
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.site import energy_columns, network_sentence, sizes, write_site
@@ -22,7 +27,9 @@ from netsim.results.trace import TraceWriter
 from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
 from netsim.seeds import stream
-from netsim.world.change import Change
+from netsim.values import typed
+from netsim.world.changes.change import Change
+from netsim.world.changes.kinds import KINDS
 from netsim.world.topology import Unit
 
 _ALARMS_IN_SUMMARY = 1_000
@@ -33,6 +40,12 @@ def detector(
 ) -> Detector:
     """The scenario's detector with its threshold, for a loop of your own. It is told nothing of [change]."""
     loaded = load(scenario, overrides, seed)
+    if loaded.from_replay:
+        warn(
+            f"{loaded.name} is a replay, and detector() cannot apply its fitted filters and checks: on real readings "
+            "it may alarm far more often. Use netsim.watch().",
+            stacklevel=2,
+        )
     setup = prepare(loaded)
     with in_file(loaded.name), Pool() as pool:
         threshold = threshold_of(setup, pool)
@@ -42,6 +55,8 @@ def detector(
 def run(
     scenario: ScenarioLike,
     *,
+    restart: bool = False,
+    engine: str = "auto",
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
@@ -49,14 +64,20 @@ def run(
     progress: bool = False,
 ) -> Result:
     """Simulate the deployment once, until its first alarm or, with `restart`, its horizon."""
-    loaded = load(scenario, overrides, seed)
-    setup = prepare(loaded)
+    engines, loaded = choose(engine, Engine.deployment), load(scenario, overrides, seed)
+    if restart:
+        loaded = loaded.with_overrides({"restart": True})
+    setup = prepare(loaded).for_one_run
     with (
         recording("run", loaded, out, overwrite) as record,
         Pool(progress=progress) as pool,
         ExitStack() as files,
     ):
         world, spec, warnings = setup.world, loaded.spec, list(setup.warnings)
+        if spec.change.time == "steady" and world.changes:
+            warnings.append(
+                f"A single run needs a step for its steady change, and takes {world.change_time:,}."
+            )
         threshold = threshold_of(setup, pool)
         change = world.placement.draw(stream(spec.seed, "placement", MAIN, 0))
         if world.placement.random and not setup.sees(change):
@@ -65,19 +86,28 @@ def run(
         if setup.network is not None:
             events = TableWriter(record.folder / "events.csv", ["step", "state", "source", "target"])
             outages = _Outages(setup.network, files.enter_context(closing(events)))
-        deployment = Deployment(setup, (MAIN, 0), change, outages)
-        advance = files.enter_context(pool.bar("steps", setup.horizon()))
+        deployment = engines.ask(setup, pool, lambda engine: engine.deployment(change, outages))
+        _warn_if_long(setup, deployment, threshold.value)
+        advance = files.enter_context(pool.bar("steps", deployment.horizon))
         log = _Log(setup, change, record, files, advance)
-        deployment.run(threshold.value, setup.horizon(), [log], spec.restart)
+        deployment.run(threshold.value, [log], spec.restart)
         files.close()
         values = sizes(setup) | threshold.summary() | _outcome(setup, change, deployment, log)
         columns: dict[str, Any] = log.trace.sampling()
         if deployment.mesh is not None:
             _add_network(setup, deployment, values, columns, warnings)
         verdict = _verdict(values, spec.restart, warnings)
-        write_site(record, world.topology, change, **columns)
+        write_site(record, world.topology, change, world.course, **columns)
         record.conclude(verdict, values, [*warnings, *threshold.warnings], "scenario.toml")
     return record.result
+
+
+def _warn_if_long(setup: Setup, deployment: Deployment, threshold: float) -> None:
+    steps: float = deployment.horizon
+    if steps / deployment.speed > LONG and not setup.scenario.spec.restart:
+        steps = min(steps, setup.likely_steps(threshold))
+    mend = "Set a shorter horizon, or use estimate or analyze, which keep no trace."
+    warn_if_long(steps / deployment.speed, f"This run of about {steps:.1g} steps", mend)
 
 
 class _Log:
@@ -90,7 +120,8 @@ class _Log:
         self.trace = files.enter_context(
             closing(TraceWriter(record.folder / "trace.csv", topology.names, width))
         )
-        columns = ["step", "unit", "statistic", "false_alarm", "located"]
+        columns = ["step", "unit", "statistic", "false_alarm", "located", *FINDING]
+        self._witness = Witness(setup.setting, width)
         self._table = files.enter_context(closing(TableWriter(record.folder / "alarms.csv", columns)))
         self.alarms: list[dict[str, Any]] = []
         self.count = self.false_count = 0
@@ -98,6 +129,7 @@ class _Log:
 
     def __call__(self, step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:
         self.trace.write(step, unit, readings, policy.score, policy.statistic, alarm)
+        self._witness.seen.append((step, unit, readings))
         if not step % 4096:
             self._advance(4096)
         if alarm:
@@ -105,10 +137,11 @@ class _Log:
 
     def _alarm(self, step: int, suspects: Unit, statistic: float) -> None:
         world = self._world
-        false = world.kind == "none" or step <= world.change_time
-        located = not false and self._change.affects(world.baseline, suspects)
+        false = not world.changes or step <= world.change_time
+        located = world.affects(self._change, suspects, step)
         alarm = {"step": step, "unit": world.topology.ids(suspects), "statistic": statistic}
-        alarm |= {"false_alarm": false, "located": located}
+        alarm |= {"false_alarm": false, "located": located} | self._witness.finding(suspects)
+        self._witness.seen.clear()
         self._table.write(alarm)
         self.count, self.false_count = self.count + 1, self.false_count + false
         if len(self.alarms) < _ALARMS_IN_SUMMARY:
@@ -143,13 +176,14 @@ def _outcome(setup: Setup, change: Change, deployment: Deployment, log: _Log) ->
     return {
         "engine": "simpy",
         "steps": deployment.center.steps,
-        "change": world.kind,
-        "change_time": None if world.kind == "none" else world.change_time,
+        "change": world.kind.name,
+        "change_time": world.change_time if world.changes else None,
         "affected": world.topology.ids(change.sensors),
         "alarm_time": first.get("step"),
         "alarm_unit": first.get("unit"),
         "false_alarm": first.get("false_alarm", False),
         "located": first.get("located"),
+        "finding": {key: first[key] for key in FINDING} if first else None,
         "delay": log.detection and log.detection["step"] - world.change_time,
         "censored": not first,
         "ended": deployment.center.ended,
@@ -168,13 +202,13 @@ def _verdict(values: dict[str, Any], restart: bool, warnings: list[str]) -> str:
         text = (
             f"No alarm.{stopped}" if stopped else f"No alarm in {steps}: the run is censored at its horizon."
         )
-        return text + " The change had not yet come." * (
-            change_time is not None and values["steps"] <= change_time
-        )
+        if change_time is not None and values["steps"] <= change_time:
+            text += " The change had not yet come."
+        return text
     unit, late = values["alarm_unit"], counted(delay or 0, "step")
     if values.get("delay_seconds"):
         late += f" ({duration(values['delay_seconds'])})"
-    text = f"on sensor{'s' * (len(unit) > 1)} {listing(unit)} at step {values['alarm_time']:,}"
+    text = f"on {'sensors' if len(unit) > 1 else 'sensor'} {listing(unit)} at step {values['alarm_time']:,}"
     if values["false_alarm"] and change_time is None:
         text = f"False alarm {text}: nothing changes in this scenario."
     elif values["false_alarm"]:
@@ -184,12 +218,27 @@ def _verdict(values: dict[str, Any], restart: bool, warnings: list[str]) -> str:
     else:
         text = f"Alarm {text}: {late} after the change, but by chance, for it did not affect that unit."
         warnings.append("The alarm came from an unaffected unit, so its delay is not that of a detection.")
+    text += _found(values["finding"])
     if restart:
         text += f" In all, {counted(values['alarm_count'], 'alarm')} in {steps}"
         text += "." if change_time is None else f", {values['false_alarms']:,} of them before the change."
         if values["false_alarm"] and delay is not None:
             text += f" The first one after it came {late} late."
     return text + stopped + (network_sentence(values["network"]) if "network" in values else "")
+
+
+def _found(finding: dict[str, Any]) -> str:
+    if finding["kind"] is None:
+        return ""
+    kind, size, faulty = KINDS[finding["kind"]], finding["size"], finding["faulty"]
+    if not kind.key:
+        what = "a decoupling" if faulty is None else f"sensor {faulty} decoupling"
+    else:
+        shown = figure(size, 3) if kind.gaussian else typed(size)
+        what = f"a change of {kind.name}{'' if faulty is None else f' on sensor {faulty}'} ({kind.key} = {shown})"
+    doubt = "; the readings cannot tell of which sensor" if faulty is None and not kind.key else ""
+    when = "from about step {onset:,} ({onset_earliest:,} to {onset_latest:,})".format_map(finding)
+    return f" It looks like {what} {when}{doubt}."
 
 
 def _add_network(
@@ -207,6 +256,8 @@ def _add_network(
         warnings.append(
             "The battery life is projected from a short run. `netsim estimate` gives a sounder one."
         )
-    for key, state in (("down", "dead or failed"), ("unreachable", "unreachable")):
-        if network[key]:
-            warnings.append(f"At the end of the run these nodes were {state}: {listing(network[key])}.")
+    told = {plan.names[k] for k in np.flatnonzero(~routes(plan).heard[: plan.sensors])}
+    cut_off = [name for name in network["unreachable"] if name not in told]
+    for names, state in ((network["down"], "dead or failed"), (cut_off, "cut off")):
+        if names:
+            warnings.append(f"At the end of the run these nodes were {state}: {listing(names)}.")

@@ -3,28 +3,41 @@
 import hashlib
 import json
 import math
+import time
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import product
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from netsim.commands.analyze import analysed
-from netsim.commands.estimate import estimated, runs_for
+from netsim.commands.estimate import check_horizon, effort_for
+from netsim.commands.figures import in_seconds, simulated_use
+from netsim.commands.requirements import checks, verdict_keys
+from netsim.commands.weak_spots import coverage_rows, site_map, write_maps
+from netsim.engines.answers import Effort
+from netsim.engines.choice import Choice, choose
+from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
-from netsim.engines.runs import engine_name, try_exact
-from netsim.errors import InputError, NotApplicable, in_file
-from netsim.phrases import counted, figure
-from netsim.results.folder import PathLike, Result, check_free, load_result, recording, strict
+from netsim.engines.progress import warn_if_long
+from netsim.engines.thresholds import threshold_within
+from netsim.errors import InputError, in_file
+from netsim.phrases import counted, duration, figure
+from netsim.results.folder import PathLike, Result, load_result, recording
+from netsim.results.partial import Partial
+from netsim.results.staging import Destination, Numbered
+from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
+from netsim.scenario.objects import is_site
 from netsim.scenario.setup import Setup, prepare
-from netsim.values import typed
+from netsim.values import printed, typed
 from netsim.version import __version__
 
 MAX_POINTS = 10_000
+_MOST_MAPS = 200
+_TIMED_POINTS = 10  # after which the compiling weighs little in a forecast
 Row = dict[str, Any]
 _COLUMNS = (
     "threshold",
@@ -32,26 +45,34 @@ _COLUMNS = (
     "arl_se",
     "delay",
     "delay_se",
+    "delay_95",
     "blind",
     "located",
     "runs",
     "censored",
     "false_alarms",
 )
-_NETWORK_COLUMNS = ("delivery_rate", "latency_mean", "energy_per_step", "first_death", "first_death_basis")
+_NETWORK_COLUMNS = (
+    "delivery_rate",
+    "complete_rate",
+    "latency_mean",
+    "energy_per_step",
+    "first_death",
+    "first_death_basis",
+    "lifetime_assumes",
+)
 
 
 @dataclass(frozen=True)
 class _Point:
     scenario: Scenario
-    runs: int
-    precision: float | None
-    engine: str
+    effort: Effort
+    engines: Choice
 
     @property
     def key(self) -> str:
         """Differs whenever anything does that the point's figures rest on."""
-        parts = (self.scenario.fingerprint, self.runs, self.precision, self.engine, __version__)
+        parts = (self.scenario.fingerprint, self.effort, self.engines.name, __version__)
         return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
 
 
@@ -74,57 +95,60 @@ def sweep(
 
     Finished points wait in the folder `out` + ".partial" until the sweep ends.
     """
-    engine = engine_name(engine, ("auto", "exact", "compiled", "simpy"))
-    most_runs = runs_for(runs, precision)
+    engines, effort = choose(engine, Engine.performance), effort_for(runs, precision)
     loaded = load(scenario, overrides, seed)
     grid = _grid(vary)
-    points = [_Point(loaded.with_overrides(values), most_runs, precision, engine) for values in grid]
+    points = [_Point(loaded.with_overrides(values), effort, engines) for values in grid]
     identity = hashlib.sha256(" ".join([*vary, *(point.key for point in points)]).encode()).hexdigest()
-    if out is not None:
+    if not (out is None or overwrite or isinstance(out, Numbered)):
         with suppress(InputError):
-            if not overwrite and (earlier := load_result(out)).summary.get("identity") == identity:
+            if (earlier := load_result(out)).summary.get("identity") == identity:
                 return earlier
-        check_free(out, overwrite)
-    saved = _Saved(out)
+    destination = None if out is None else Destination(out, overwrite)
+    saved = Partial(out)
     done = {point.key: row for point in points if (row := saved.get(point.key))}
-    resumed = len(done)
+    resumed, started = len(done), time.monotonic()
     with Pool(workers, scheduler, progress) as pool, pool.bar("points", len(points)) as advance:
         advance(resumed)
         for point, row in _evaluated(list({p.key: p for p in points if p.key not in done}.values()), pool):
             done[point.key] = row
             saved.put(point.key, row)
             advance(1)
+            if (made := len(done) - resumed) == _TIMED_POINTS:
+                left = (time.monotonic() - started) / made * (len(points) - len(done))
+                warn_if_long(left, "At this pace the sweep", "It resumes if it is stopped.")
     if any(point.key not in done for point in points):
         raise KeyboardInterrupt
-    shown = [
-        {key: plugin_name(v) if callable(v) else strict(v) for key, v in values.items()} for values in grid
-    ]
+    shown = _grid({key: _recorded(values) for key, values in vary.items()})
     rows = [
         values | done[point.key] | {"seed": point.scenario.spec.seed} for values, point in zip(shown, points)
     ]
-    with recording("sweep", loaded, out, overwrite) as record:
+    with recording("sweep", loaded, destination, overwrite) as record:
         if all(row["skipped"] for row in rows):
             saved.clear(done)
             raise InputError(f"no point can run. {rows[0]['skipped']}")
         warnings = _gathered(rows, list(vary))
+        notes = list(dict.fromkeys(note for row in rows for note in row.pop("notes", ())))
+        maps = [row.pop("map", None) for row in rows]
+        if any(maps) and not any(
+            key == "seed" or key.startswith("topology") for key in vary
+        ):  # one site for all
+            shown_point = next(point for point, own in zip(points, maps) if own)
+            write_maps(record, prepare(shown_point.scenario).world.topology, maps[:_MOST_MAPS])
         record.table("rows", rows)
         axes = {
             key: list({json.dumps(values[key]): values[key] for values in shown}.values()) for key in vary
         }
-        flags = [
-            word
-            for key, values in axes.items()
-            for word in ("--vary", f"{key}={','.join(map(typed, values))}")
-        ]
-        flags += [
-            word
-            for flag, value in (("--runs", runs), ("--precision", precision))
-            if value
-            for word in (flag, str(value))
-        ]
-        values = {"vary": axes, "rows": rows, "resumed": resumed, "identity": identity}
+        flags: list[object] = []
+        for key, axis in axes.items():
+            flags += ["--vary", f"{key}={','.join(map(typed, axis))}"]
+        if runs:
+            flags += ["--runs", runs]
+        if precision:
+            flags += ["--precision", precision]
+        values = {"vary": axes, "rows": rows, "resumed": resumed, "identity": identity, "notes": notes}
         record.conclude(
-            _verdict(rows, list(vary)), values, warnings, "scenario.toml", *flags, "--engine", engine
+            _verdict(rows, list(vary)), values, warnings, "scenario.toml", *flags, "--engine", engines.name
         )
     saved.clear(done)
     return record.result
@@ -136,40 +160,30 @@ def _grid(vary: Mapping[str, Sequence[Any]]) -> list[dict[str, Any]]:
         for values in vary.values()
     ):
         raise InputError("--vary: give a key and a list of its values, such as change.rho=0.5,0.7.")
+    if any(
+        is_site(value) and not isinstance(value, np.ndarray) for values in vary.values() for value in values
+    ):
+        raise InputError(
+            "--vary: a graph or a table cannot be a value. Save each to a file, and vary topology.path."
+        )
     if (count := math.prod(map(len, vary.values()))) > MAX_POINTS:
         raise InputError(f"--vary: {count:,} points is past the limit of {MAX_POINTS:,}. Use fewer values.")
     return [dict(zip(vary, values)) for values in product(*vary.values())]
 
 
-class _Saved:
-    """One small file per finished point, named by its key and put in place by a rename."""
-
-    def __init__(self, out: PathLike | None) -> None:
-        self._folder = None if out is None else Path(f"{Path(out).resolve()}.partial")
-
-    def get(self, key: str) -> Row | None:
-        with suppress(OSError, ValueError):
-            return json.loads((self._folder / f"{key}.json").read_bytes()) if self._folder else None
-        return None
-
-    def put(self, key: str, row: Row) -> None:
-        if self._folder:
-            try:
-                self._folder.mkdir(parents=True, exist_ok=True)
-                (draft := self._folder / f"{key}.draft").write_text(json.dumps(row), encoding="utf-8")
-                draft.replace(draft.with_suffix(".json"))
-            except OSError as error:
-                raise InputError(
-                    f"{self._folder}: cannot write there ({error.strerror}). Choose another --out."
-                ) from None
-
-    def clear(self, keys: Mapping[str, Row]) -> None:
-        """Another sweep's points stay."""
-        if self._folder:
-            for key in keys:
-                (self._folder / f"{key}.json").unlink(missing_ok=True)
-            with suppress(OSError):
-                self._folder.rmdir()
+def _recorded(values: Sequence[Any]) -> list[Any]:
+    """As the rows hold them. Plug-ins of one name are numbered."""
+    recorded = []
+    namesakes: dict[str, list[Any]] = defaultdict(list)
+    for value in values:
+        if not callable(value):
+            recorded.append(strict(value))
+            continue
+        name = plugin_name(value)
+        namesakes[name].append(value)
+        number = namesakes[name].index(value) + 1
+        recorded.append(name if number == 1 else f"{name} #{number}")
+    return recorded
 
 
 def _evaluated(points: list[_Point], pool: Pool) -> Iterator[tuple[_Point, Row]]:
@@ -197,41 +211,40 @@ def _row(point: _Point, pool: Pool) -> Row | None:
     row: Row = dict.fromkeys((*_COLUMNS, "engine", "skipped")) | {"lower_bound_only": False, "warnings": []}
     try:
         with in_file(point.scenario.name):
-            setup = prepare(point.scenario)
-            row |= try_exact(point.engine, lambda: _exact(setup)) or _simulated(setup, point, pool)
+            row |= _figures(prepare(point.scenario), point, pool)
     except InputError as error:
         row["skipped"] = str(error).removeprefix(f"{point.scenario.name}: ")
     return None if pool.interrupted else strict(row)
 
 
-def _exact(setup: Setup) -> Row:
-    setup.exact()
-    values, warnings = analysed(setup, theory=False)
-    if values["arl"] is None or (values["delay"] is None and values["blind"] == 0):
-        raise NotApplicable("it cannot solve these units")
-    row = {key: values[key] for key in ("threshold", "arl", "delay", "delay_se", "blind", "located")}
-    return row | {"arl_se": 0.0, "engine": "exact", "warnings": warnings}
-
-
-def _simulated(setup: Setup, point: _Point, pool: Pool) -> Row:
-    """As in `compare`, a point that is blind to some placements has no delay."""
-    values, warnings, _ = estimated(setup, point.runs, point.precision, point.engine, pool)
-    row = {key: values[key] for key in ("threshold", "runs", "censored", "false_alarms", "engine", "blind")}
-    measured = setup.world.kind == "none" and not values["censored"]
-    arl = values["run_length"] if measured else values["calibration"] or {}
-    row |= {"arl": arl.get("mean", arl.get("arl")), "arl_se": arl.get("se"), "warnings": warnings}
-    if not values["blind"]:
-        row |= {"delay": values["delay"]["mean"], "lower_bound_only": values["delay"]["lower_bound_only"]}
-        row["delay_se"] = None if row["lower_bound_only"] else values["delay"]["se"]
-        row["located"] = values["location_accuracy"]["mean"]
-    if setup.network is not None:
-        row["delay_seconds"] = row.get("delay") and row["delay"] * setup.network.period
-        row |= {key: values["network"][key] for key in _NETWORK_COLUMNS}
+def _figures(setup: Setup, point: _Point, pool: Pool) -> Row:
+    point.engines.check(setup, pool)
+    check_horizon(setup.scenario)
+    threshold = threshold_within(setup, point.effort.precision, pool)
+    found = point.engines.ask(setup, pool, lambda engine: engine.performance(threshold, point.effort))
+    row = {
+        key: value
+        for key, value in vars(found).items()
+        if key not in ("by_start", "network", "quantiles", "law", "coverage")
+    }
+    row |= {"threshold": threshold.value, "blind": setup.blind}
+    row["warnings"] = [*setup.warnings, *threshold.warnings, *found.warnings]
+    row["notes"] = setup.notes
+    row["delay_95"] = found.quantiles.get("95%")
+    quiet = simulated_use(setup, pool) if setup.network and not pool.interrupted else None
+    if setup.world.changes:
+        row["map"] = site_map(setup, coverage_rows(setup, found.coverage), quiet.joules if quiet else None)
+    if not pool.interrupted:
+        traffic = found.network or (quiet.summary if quiet else None)
+        row |= verdict_keys(checks(setup, threshold, found.coverage, traffic, pool))
+    if setup.network and quiet:
+        traffic = found.network or quiet.summary
+        row |= in_seconds(row, setup.network.period) | {key: traffic[key] for key in _NETWORK_COLUMNS}
     return row
 
 
 def _where(row: Row, keys: list[str]) -> str:
-    return ", ".join(f"{key} = {typed(row[key])}" for key in keys)
+    return ", ".join(f"{key} = {printed(row[key])}" for key in keys)
 
 
 def _gathered(rows: list[Row], keys: list[str]) -> list[str]:
@@ -251,12 +264,12 @@ def _verdict(rows: list[Row], keys: list[str]) -> str:
     engines = " and ".join(dict.fromkeys(row["engine"] for row in rows if row["engine"]))
     text = f"{counted(len(rows), 'point')} on the {engines} engine."
     measure = "delay" if any(row["delay"] for row in rows) else "arl"
-    known = sorted(
-        (row for row in rows if row[measure] and not row["censored"]), key=lambda row: row[measure]
-    )
+    known = [row for row in rows if row[measure] and not row["censored"]]
     if len(known) > 1:
-        ends = [f"{figure(row[measure])} ({_where(row, keys)})" for row in (known[0], known[-1])]
-        text += (
-            f" The {'mean delay' if measure == 'delay' else 'ARL'} runs from {ends[0]} to {ends[1]} steps."
-        )
+        timed = all(row.get(f"{measure}_seconds") for row in known)
+        key, shown = (f"{measure}_seconds", duration) if timed else (measure, figure)
+        known.sort(key=lambda row: row[key])
+        ends = [f"{shown(row[key])} ({_where(row, keys)})" for row in (known[0], known[-1])]
+        name = "mean delay" if measure == "delay" else "ARL"
+        text += f" The {name} runs from {ends[0]} to {ends[1]}{'' if timed else ' steps'}."
     return text

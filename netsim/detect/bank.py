@@ -3,8 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 
+import numpy as np
+
 from netsim.detect.policy import Policy, Setting
+from netsim.detect.scores import log_mean
 from netsim.world.topology import Unit
+
+Scores = float | np.ndarray  # one, or one for each hypothesis
 
 
 class CusumBank(Policy):
@@ -12,34 +17,46 @@ class CusumBank(Policy):
 
     With c sets scored per step, their summed Shiryaev–Roberts statistics minus c·n form a
     supermartingale that bounds every exp(CUSUM). So A = log(cγ) keeps the ARL at γ or more.
+
+    Mixed over the evidence, a set has a CUSUM for each hypothesis, and stands at the log of the mean of
+    their exponentials. The same bound holds for that.
     """
+
+    weighs_evidence = True
 
     def reset(self) -> None:
         self.positive: dict[Unit, float] = {}
+        self._sums: dict[Unit, np.ndarray] = {}  # the CUSUMs of the hypotheses
         self._empty_steps: dict[Unit, int] = {}
         self.statistic, self.suspect = 0.0, ()
 
-    def update(self, scored: Iterable[tuple[Unit, Sequence[float]]]) -> list[float | None]:
-        """Score one step's sets. Each gives its score, None for an empty step, or −∞ for the last of
-        `patience` empty steps in a row, at which its evidence is dropped."""
+    def update(self, scored: Iterable[tuple[Unit, Sequence[float]]]) -> list[Scores]:
+        """Score one step's sets. An empty step scores 0. The last of `patience` of them in a row scores −∞,
+        which drops the set's evidence."""
         self.statistic, self.suspect, self.score = 0.0, (), None
-        scores = []
+        scorer, found = self.setting.scorer, []
+        weigh = scorer.each if scorer.by_evidence else scorer.score
         for cell, readings in scored:
-            score = self.setting.score(cell, readings)
-            empty = self._empty_steps.pop(cell, 0) + 1
-            if score is not None:
-                self.score = score if self.score is None else max(self.score, score)
-            elif empty < self.setting.patience:
-                self._empty_steps[cell] = empty
+            scores = weigh(cell, readings)
+            before, empty = self.positive.pop(cell, 0.0), self._empty_steps.pop(cell, 0) + 1
+            if scores is not None:
+                evidence = self._climb(cell, scores) if isinstance(scores, np.ndarray) else before + scores
+                self.score = evidence - before if self.score is None else max(self.score, evidence - before)
+            elif empty < self.setting.patience_of(cell):
+                self._empty_steps[cell], scores, evidence = empty, 0.0, before
             else:
-                score = -math.inf
-            evidence = self.positive.pop(cell, 0.0) + (score or 0.0)
+                scores, evidence = -math.inf, 0.0
+                self._sums.pop(cell, None)
             if evidence > 0:
                 self.positive[cell] = evidence
             if evidence > self.statistic:
                 self.statistic, self.suspect = evidence, cell
-            scores.append(score)
-        return scores
+            found.append(scores)
+        return found
+
+    def _climb(self, cell: Unit, scores: np.ndarray) -> float:
+        self._sums[cell] = sums = np.maximum(scores + self._sums.get(cell, 0.0), 0.0)
+        return log_mean(sums)
 
     @classmethod
     def safe_threshold(cls, setting: Setting, gamma: float) -> float:

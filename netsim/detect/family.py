@@ -24,6 +24,12 @@ class Family(ABC):
     @abstractmethod
     def __getitem__(self, index: int) -> Unit: ...
 
+    def __len__(self) -> int:
+        return self.count
+
+    def __bool__(self) -> bool:
+        return self.count > 0
+
     def __iter__(self) -> Iterator[Unit]:
         return map(self.__getitem__, range(self.count))
 

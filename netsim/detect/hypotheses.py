@@ -3,92 +3,141 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import combinations, product
+from itertools import chain, combinations, product
 from typing import Any
 
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.world.change import VALUE_KEY, require_valid_rho
+from netsim.world.baseline import Baseline
+from netsim.world.changes.change import Change, Edits
+from netsim.world.changes.correlation import require_valid_rho
 from netsim.world.laws import Law, positive_definite
 from netsim.world.topology import Unit
 
 MAX_HYPOTHESES = 5_000
 MAX_UNIT_SIZE = 100
+LEAST_COUPLING = 0.01  # to lose a weaker correlation would take over 10⁵ readings to notice
 
-Choices = tuple[tuple[Any, ...], ...]  # the plausible values for each sensor of a unit
+Values = tuple[tuple[Any, ...], ...]  # the plausible ones for each sensor of a unit
+Choices = tuple[Values, ...]  # those of each suspicion
 
 
 @dataclass(frozen=True, eq=False)
-class Watch:
-    """The kind of change looked for, its plausible values, and how they combine within a unit."""
+class Suspicion:
+    """One kind of change, with its plausible values. With none it is of any size."""
 
-    kind: str
-    values: tuple[Any, ...]
-    hypotheses: str = "patterns"
+    kind: type[Change]
+    values: tuple[Any, ...] = ()
     per_sensor: Mapping[int, tuple[Any, ...]] = field(default_factory=dict)
 
     @property
-    def core_size(self) -> int:
-        """How many sensors must be read together to see such a change."""
-        return 2 if self.kind == "correlation" else 1
+    def any_size(self) -> bool:
+        return not (self.values or self.per_sensor)
 
-    def choices(self, unit: Unit) -> Choices:
+    def listed(self, unit: Unit) -> Values:
         return tuple(self.per_sensor.get(sensor, self.values) for sensor in unit)
 
-    def laws(self, baseline: Law, choices: Choices) -> list[Law]:
-        """The plausible changed laws of a unit. What a hypothesis leaves out stays as in the baseline."""
-        self._check_count(baseline.size, max(map(len, choices)))
-        laws = list(dict.fromkeys(baseline.changed(self.kind, edit) for edit in self._edits(choices)))
+    def options(self, baseline: Law, listed: Values) -> dict[Unit, tuple[Any, ...]]:
+        """The values that each slot of a unit may take."""
+        slots = combinations(range(baseline.size), self.kind.slot_size)
+        return {slot: listed[slot[0]] or self.kind.any_size(baseline, slot) for slot in slots}
+
+    def laws(self, baseline: Law, listed: Values, hypotheses: str) -> list[Law]:
+        """What a hypothesis leaves out stays as in the baseline."""
+        options = self.options(baseline, listed)
+        self._check_count(baseline.size, max(map(len, options.values())), hypotheses)
+        further = self.kind.further_hypotheses(baseline) if self.any_size else ()
+        edits = chain(self._edits(baseline.size, options, hypotheses), further)
+        laws = list(dict.fromkeys(self.kind.edited(baseline, edit) for edit in edits))
         valid = [law for law in laws if not law.pairs or positive_definite(law.correlation)]
-        if len(valid) < len(laws) and (self.hypotheses == "whole" or not valid):
+        if len(valid) < len(laws) and (not valid or (hypotheses == "whole" and not self.any_size)):
             before, after = baseline.correlation, next(law for law in laws if law not in valid).correlation
             edited = before != after
             require_valid_rho("detector.rho", before * ~edited, after * edited)
-        valid = [law for law in valid if law != baseline]
-        if not valid:
-            raise InputError(
-                f"detector.{VALUE_KEY[self.kind]}: every watched value equals the baseline, so there is "
-                "nothing to detect. Give a value that differs from it."
-            )
-        return valid
+        return [law for law in valid if law != baseline]
 
-    def _edits(self, choices: Choices) -> Iterator[dict[Any, Any]]:
-        sensors = range(len(choices))
-        paired = self.kind == "correlation"
-        options: dict[Any, tuple[Any, ...]] = (
-            dict.fromkeys(combinations(sensors, 2), self.values) if paired else dict(enumerate(choices))
-        )
-        if self.hypotheses == "patterns":
+    def _edits(self, size: int, options: dict[Unit, tuple[Any, ...]], hypotheses: str) -> Iterator[Edits]:
+        if hypotheses == "patterns":
             for picks in product(*((None, *values) for values in options.values())):
                 yield {slot: value for slot, value in zip(options, picks) if value is not None}
             return
-        for size in self._subset_sizes(len(choices)):
-            for subset in combinations(sensors, size):
-                slots: list[Any] = list(combinations(subset, 2) if paired else subset)
+        for part in self._subset_sizes(size, hypotheses):
+            for subset in combinations(range(size), part):
+                slots = list(combinations(subset, self.kind.slot_size))
                 # Sensors with lists of their own move together: all take their first value, or their second…
                 for rank in range(max(len(options[slot]) for slot in slots)):
                     yield {slot: options[slot][rank % len(options[slot])] for slot in slots}
 
-    def _subset_sizes(self, size: int) -> range:
-        first, last = {"single": (self.core_size,) * 2, "whole": (size, size)}.get(
-            self.hypotheses, (self.core_size, size)
-        )
+    def _subset_sizes(self, size: int, hypotheses: str) -> range:
+        least = self.kind.slot_size
+        first, last = {"single": (least, least), "whole": (size, size)}.get(hypotheses, (least, size))
         return range(first, last + 1)
 
-    def _check_count(self, size: int, values: int) -> None:
-        if size > MAX_UNIT_SIZE:
-            raise InputError(
-                f"detector.budget: a unit of {size} sensors is past the limit of {MAX_UNIT_SIZE}. "
-                "Lower the budget, or use policy = 'pooled'."
-            )
-        if self.hypotheses == "patterns":
-            count = (values + 1) ** math.comb(size, self.core_size) - 1
+    def _check_count(self, size: int, values: int, hypotheses: str) -> None:
+        if hypotheses == "patterns":
+            count = (values + 1) ** math.comb(size, self.kind.slot_size) - 1
         else:
-            count = values * sum(math.comb(size, part) for part in self._subset_sizes(size))
+            count = values * sum(math.comb(size, part) for part in self._subset_sizes(size, hypotheses))
         if count > MAX_HYPOTHESES:
             shown = f"{count:,}" if count < 10**12 else f"about 10^{int(count.bit_length() * np.log10(2))}"
             raise InputError(
-                f"detector.hypotheses: '{self.hypotheses}' on {size} sensors gives {shown} hypotheses, past "
+                f"detector.hypotheses: '{hypotheses}' on {size} sensors gives {shown} hypotheses, past "
                 f"the limit of {MAX_HYPOTHESES:,}. Use 'single' or 'whole', fewer values, or a smaller budget."
             )
+
+
+@dataclass(frozen=True, eq=False)
+class Watch:
+    """The kinds of change looked for, and how the values of one combine within a unit. Kinds do not combine."""
+
+    suspicions: tuple[Suspicion, ...]
+    hypotheses: str = "patterns"
+
+    @property
+    def kinds(self) -> list[type[Change]]:
+        return [one.kind for one in self.suspicions]
+
+    @property
+    def core_size(self) -> int:
+        """How many sensors must be read together to see every kind."""
+        return max(kind.core_size for kind in self.kinds)
+
+    @property
+    def least(self) -> int:
+        """How many of them must reply to show any."""
+        return min(kind.core_size for kind in self.kinds)
+
+    @property
+    def gaussian(self) -> bool:
+        return all(kind.gaussian for kind in self.kinds)
+
+    @property
+    def needs_dependence(self) -> bool:
+        return all(kind.needs_dependence for kind in self.kinds)
+
+    def could_show(self, baseline: Baseline, unit: Unit) -> bool:
+        if not self.needs_dependence:
+            return True
+        return any(abs(rho) >= LEAST_COUPLING for _, _, rho in baseline.law(unit).pairs)
+
+    def choices(self, unit: Unit) -> Choices:
+        return tuple(one.listed(unit) for one in self.suspicions)
+
+    def laws(self, baseline: Law, choices: Choices) -> list[Law]:
+        """The plausible changed laws of a unit."""
+        if baseline.size > MAX_UNIT_SIZE:
+            raise InputError(
+                f"detector.budget: a unit of {baseline.size} sensors is past the limit of {MAX_UNIT_SIZE}. "
+                "Lower the budget, or use policy = 'pooled'."
+            )
+        able = [pair for pair in zip(self.suspicions, choices) if pair[0].kind.slot_size <= baseline.size]
+        laws = dict.fromkeys(law for one, own in able for law in one.laws(baseline, own, self.hypotheses))
+        if not laws and self.needs_dependence:
+            return [baseline]  # a plug-in may score what it likes; this scores 0
+        if not laws:
+            raise InputError(
+                f"detector.{self.kinds[0].key}: every watched value equals the baseline, so there is "
+                "nothing to detect. Give a value that differs from it."
+            )
+        return list(laws)

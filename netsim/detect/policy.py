@@ -1,17 +1,25 @@
 """The contract between a sampling policy and whatever feeds it: the simulator, a replay or a live loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim.detect.families import cores_within
-from netsim.detect.family import Family
-from netsim.detect.scores import Scorer
+from netsim.detect.family import Family, Listed
+from netsim.detect.scores import Mixture, Scorer
 from netsim.errors import PolicyError
 from netsim.world.topology import Topology, Unit
+
+
+class Origin(NamedTuple):
+    """Of a setting: a digest of its scenario, and a function that builds it again."""
+
+    digest: str
+    build: Callable[[], "Setting"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,19 +33,46 @@ class Setting:
     patience: int = 3
     delta: float = 0.1  # of `tras`
     top: int = 1  # of `tras`
+    own_patience: Callable[[Unit], int] | None = None  # where it differs by unit; `patience` is then the most
+    origin: "Origin | None" = None
+
+    def __reduce__(self) -> tuple[Callable[[], "Setting"], tuple[()]]:
+        """It is full of caches and solvers, so a pickle holds the way to build it again."""
+        if self.origin is None:
+            raise TypeError("only the setting of a scenario can be pickled")
+        return self.origin.build, ()
 
     @property
     def sensors(self) -> list[int | str]:
         return self.topology.names
 
+    def patience_of(self, unit: Unit) -> int:
+        """The empty steps in a row after which to give these sensors up."""
+        return self.own_patience(unit) if self.own_patience else self.patience
+
     def score(self, unit: Unit, readings: Sequence[float]) -> float | None:
         """The log-likelihood ratio of these sensors' readings; None if too many of them are NaN."""
+        if type(unit) is not tuple:
+            unit = self._as_unit(unit)
         return self.scorer.score(unit, readings)
+
+    @staticmethod
+    def _as_unit(given: Any) -> Unit:
+        try:
+            return tuple(map(int, given))
+        except (TypeError, ValueError):
+            raise PolicyError(
+                f"score() got {given!r}. Give the sensors' positions, such as setting.units[0]."
+            ) from None
 
     @cached_property
     def cores(self) -> Family:
         """The pairs inside the units for a correlation watch, otherwise the sensors in them."""
-        return cores_within(self.units, self.scorer.watch.core_size)
+        watch, baseline = self.scorer.watch, self.scorer.baseline
+        cores = cores_within(self.units, watch.core_size)
+        if not watch.needs_dependence:
+            return cores
+        return Listed([core for core in cores if watch.could_show(baseline, core)])
 
 
 class Policy(ABC):
@@ -52,6 +87,7 @@ class Policy(ABC):
     score: float | None = None  # the latest score, for the trace
 
     within_budget = True
+    weighs_evidence = False  # whether it heeds `mixing`
     reads_whole_units = True  # so no unit may be larger than the budget
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
@@ -74,6 +110,17 @@ class Policy(ABC):
     def watched(cls, setting: Setting) -> Family:
         """The sets of sensors that are scored together: a change that affects none of them goes unseen."""
         return setting.units
+
+    @classmethod
+    def has_a_mixture(cls, setting: Setting) -> bool:
+        """Whether the two ways of mixing make different detectors."""
+        watched, scorer = cls.watched(setting), setting.scorer
+        tried = [watched[0]] if scorer.uniform and len(watched.sizes) == 1 else watched
+        return cls.weighs_evidence and any(cls._mixes(scorer.mixture(cell)) for cell in tried)
+
+    @staticmethod
+    def _mixes(mixture: Mixture) -> bool:
+        return len(mixture.hypotheses) > 1
 
     @classmethod
     def most_read(cls, setting: Setting) -> int:
@@ -105,9 +152,8 @@ class Referee:
         name = type(self._policy).__name__
         try:
             unit = asked if type(asked) is tuple else tuple(asked)
-            valid = all(k.__index__() >= 0 and k < self._sensors for k in unit) and len(set(unit)) == len(
-                unit
-            )
+            known = all(0 <= k.__index__() < self._sensors for k in unit)
+            valid = known and len(set(unit)) == len(unit)
         except (TypeError, AttributeError):
             valid = False
         if not valid:

@@ -8,13 +8,14 @@ from itertools import combinations
 
 import numpy as np
 
-from netsim.detect.bank import CusumBank
+from netsim.detect.bank import CusumBank, Scores
 from netsim.detect.family import Family, Subsets
 from netsim.detect.policy import Setting
 from netsim.world.topology import Unit
 
 WINDOW = 32  # partners of each chosen sensor that are weighed in one step, whatever K is
 MOST_LOG_ODDS = 300.0
+_MOST_ODDS = math.exp(MOST_LOG_ODDS)
 
 
 class Pooled(CusumBank):
@@ -23,6 +24,8 @@ class Pooled(CusumBank):
     A pair's odds are its Shiryaev–Roberts statistic: they grow by 1 at every step, and are multiplied
     by e^ξ when it is read. So one number weighs fresh evidence against time unseen. All pairs grow
     alike, so each is filed under its odds less the step, and a step costs a few heap operations.
+
+    Mixed over the evidence, a pair has odds for each hypothesis, and is filed under their mean.
     """
 
     reads_whole_units = False
@@ -40,6 +43,7 @@ class Pooled(CusumBank):
                 self._partners[core[0]].append(core[1])
                 self._partners[core[1]].append(core[0])
         self._filed: dict[Unit, float] = {}  # a core never read is at 0
+        self._filed_each: dict[Unit, np.ndarray] = {}  # likewise for each hypothesis
         self._heap: list[tuple[float, int, Unit]] = []  # outdated entries are skipped when met
         self._queued = 0  # the cores from this place on have not been put in the heap yet
         self._step = 1
@@ -48,8 +52,10 @@ class Pooled(CusumBank):
 
     def reset(self) -> None:
         """What was suspected goes to the back of the queue, so that one lasting fault does not hide others."""
-        for core in self.positive:
-            self._file(core, 0.0)
+        for core, evidence in self.positive.items():
+            each = self._filed_each.get(core)  # of many hypotheses, some always have a little evidence
+            if each is None or evidence > math.log(len(each)):
+                self._file(core, self._multiplied(core, -math.inf))
         self._chosen: Unit | None = None
         super().reset()
 
@@ -113,12 +119,22 @@ class Pooled(CusumBank):
             self._chosen = tuple(chosen)
         return self._chosen
 
+    def _multiplied(self, core: Unit, scores: Scores) -> float:
+        """The odds of `core` after these scores."""
+        if not self.setting.scorer.by_evidence:
+            odds = (self._filed.get(core, 0.0) + self._step) * math.exp(min(float(scores), MOST_LOG_ODDS))
+            return min(odds, _MOST_ODDS)
+        if (filed := self._filed_each.get(core)) is None:
+            filed = np.zeros(len(self.setting.scorer.mixture(core).hypotheses))
+        each = np.minimum((filed + self._step) * np.exp(np.minimum(scores, MOST_LOG_ODDS)), _MOST_ODDS)
+        self._filed_each[core] = each - self._step
+        return sum(each.tolist()) / len(each)
+
     def tell(self, readings: Sequence[float]) -> None:
         read = zip(combinations(self.ask(), self._size), combinations(readings, self._size))
         scored = [(core, values) for core, values in read if self._watches(core)]
-        for (core, _), score in zip(scored, self.update(scored)):
-            odds = (self._filed.get(core, 0.0) + self._step) * math.exp(min(score or 0.0, MOST_LOG_ODDS))
-            self._file(core, min(odds, math.exp(MOST_LOG_ODDS)))
+        for (core, _), scores in zip(scored, self.update(scored)):
+            self._file(core, self._multiplied(core, scores))
         if len(self._heap) > 2 * len(self._filed) + 1000:
             self._heap = sorted(
                 {entry for entry in self._heap if -entry[0] == self._filed.get(entry[2], 0.0)}

@@ -1,19 +1,14 @@
 """Round Robin CUSUM (Chaudhuri, Fellouris and Tajer, arXiv 2403.16297)."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
-from netsim.detect.family import Family
+from netsim.detect.cycle import Cycle
 from netsim.detect.policy import Policy, Setting
+from netsim.detect.scores import log_mean
 from netsim.world.topology import Unit
-
-
-def endless(units: Family) -> Iterator[Unit]:
-    """The units over and over. Unlike itertools.cycle, it keeps no copy."""
-    while True:
-        yield from units
 
 
 class RoundRobin(Policy):
@@ -21,11 +16,14 @@ class RoundRobin(Policy):
 
     An empty step changes nothing, until `patience` of them in a row end the visit. After an alarm
     the cycle goes on with the next unit, so that one lasting fault does not hide the others.
+
+    Mixed over the evidence, Y is the log of the mean over the hypotheses of the visit's likelihood ratio.
     """
 
+    weighs_evidence = True
+
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
-        self._cycle = endless(setting.units)
-        self._score = setting.scorer.score
+        self._cycle = Cycle()
         super().__init__(setting, rng)
 
     def reset(self) -> None:
@@ -33,16 +31,24 @@ class RoundRobin(Policy):
         self._move_on()
 
     def _move_on(self) -> None:
-        self._unit, self._evidence, self._empty_steps = next(self._cycle), 0.0, 0
+        self._unit, self._evidence, self._empty_steps = self._cycle.next(self.setting.units), 0.0, 0
+        self._sums: np.ndarray | float = 0.0  # of each hypothesis's scores in this visit
+
+    def _rise(self, unit: Unit, readings: Sequence[float]) -> float | None:
+        if (scores := self.setting.scorer.each(unit, readings)) is None:
+            return None
+        self._sums = sums = scores + self._sums
+        return log_mean(sums) - self._evidence
 
     def ask(self) -> Unit:
         return self._unit
 
     def tell(self, readings: Sequence[float]) -> None:
-        self.score = score = self._score(self._unit, readings)
+        scorer = self.setting.scorer
+        self.score = score = (self._rise if scorer.by_evidence else scorer.score)(self._unit, readings)
         if score is None:
             self._empty_steps += 1
-            if self._empty_steps >= self.setting.patience:
+            if self._empty_steps >= self.setting.patience_of(self._unit):
                 self._move_on()
             self.statistic = self._evidence
             return

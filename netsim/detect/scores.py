@@ -49,10 +49,8 @@ class Mixture:
     def __call__(self, values: Sequence[float]) -> float | None:
         """The score of the readings that arrived (NaN is missing), or None if they carry no information."""
         if not sum(map(abs, values)) < _LARGEST_READING:
-            arrived = tuple(place for place, value in enumerate(values) if value == value)
-            values = [max(-_LARGEST_READING, min(values[place], _LARGEST_READING)) for place in arrived]
-            if len(arrived) < self.baseline.size:
-                part = self.part(arrived)
+            part, values = self._arrived(values)
+            if part is not self:
                 return None if part is None else part(values)
         x = (1.0, *values)
         if self._sparse is not None:
@@ -61,9 +59,39 @@ class Mixture:
                 total += weight * x[i] * x[j]
             return total
         if self.gaussian:
-            point = np.array(x)
-            return float(np.logaddexp.reduce(self.weights @ (point[self.terms[0]] * point[self.terms[1]])))
+            return float(np.logaddexp.reduce(self._weighted(x)))
         return float(self.of_rows(np.array([values]))[0])
+
+    def each(self, values: Sequence[float]) -> np.ndarray | None:
+        """Likewise, the log-likelihood ratio of each hypothesis."""
+        if not sum(map(abs, values)) < _LARGEST_READING:
+            part, values = self._arrived(values)
+            if part is not self:
+                return None if part is None else part.each(values)
+        if self.gaussian:
+            return self._weighted((1.0, *values)) + math.log(len(self.hypotheses))
+        return self.each_of_rows(np.array([values]))[:, 0]
+
+    def _arrived(self, values: Sequence[float]) -> "tuple[Mixture | None, list[float]]":
+        places = tuple(place for place, value in enumerate(values) if value == value)
+        kept = [max(-_LARGEST_READING, min(values[place], _LARGEST_READING)) for place in places]
+        return self if len(places) == self.baseline.size else self.part(places), kept
+
+    def _weighted(self, x: Sequence[float]) -> np.ndarray:
+        point = np.array(x)
+        return self.weights @ (point[self.terms[0]] * point[self.terms[1]])
+
+    def each_of_rows(self, rows: np.ndarray) -> np.ndarray:
+        """A row per hypothesis, with its log-likelihood ratio of each of these complete readings."""
+        if self.gaussian:
+            points = np.vstack([np.ones(len(rows)), rows.T.clip(-_LARGEST_READING, _LARGEST_READING)])
+            products = points[self.terms[0]] * points[self.terms[1]]
+            return self.weights @ products + math.log(len(self.weights))
+        with np.errstate(invalid="ignore"):
+            densities = np.array([law.log_density(rows) for law in self.hypotheses])
+            ratios = densities - self.baseline.log_density(rows)
+        # Where the baseline and a hypothesis both rule a reading out, it still did not come from the baseline.
+        return np.nan_to_num(ratios, nan=LARGEST_SCORE).clip(-LARGEST_SCORE, LARGEST_SCORE)
 
     def log_density(self, rows: np.ndarray) -> np.ndarray:
         each = [law.log_density(rows) for law in self.hypotheses]
@@ -105,9 +133,11 @@ def quadratic(law: Law) -> np.ndarray:
 class Scorer:
     """Scores any set of sensors on raw readings. Units with the same laws share one `Mixture`."""
 
-    def __init__(self, baseline: Baseline, watch: Watch) -> None:
+    def __init__(self, baseline: Baseline, watch: Watch, by_evidence: bool = False) -> None:
         self.baseline, self.watch = baseline, watch
-        self.uniform = baseline.dependence is None and not watch.per_sensor  # units differ only in size
+        self.by_evidence = by_evidence  # whether policies are to mix over the evidence, and not at each step
+        # Whether units differ only in size.
+        self.uniform = baseline.dependence is None and not any(one.per_sensor for one in watch.suspicions)
         self._by_size: dict[int, Mixture] = {}
         self._by_laws = lru_cache(20_000)(self._mix)
         self._by_unit = lru_cache(50_000)(self._look_up)
@@ -127,7 +157,19 @@ class Scorer:
 
     def score(self, unit: Unit, readings: Sequence[float]) -> float | None:
         """ξ for the readings of `unit`, in its order. NaN is a missing reading; None is an empty step."""
-        if not self.baseline.standard:
-            mean, deviation = self.baseline.mean, self.baseline.deviation
-            readings = [(value - mean[k]) / deviation[k] for k, value in zip(unit, readings)]
-        return self.mixture(unit)(readings)
+        return self.mixture(unit)(readings if self.baseline.standard else self.standardised(unit, readings))
+
+    def each(self, unit: Unit, readings: Sequence[float]) -> np.ndarray | None:
+        """Likewise, for each hypothesis."""
+        return self.mixture(unit).each(self.standardised(unit, readings))
+
+    def standardised(self, unit: Unit, readings: Sequence[float]) -> Sequence[float]:
+        if self.baseline.standard:
+            return readings
+        mean, deviation = self.baseline.mean, self.baseline.deviation
+        return [(value - mean[k]) / deviation[k] for k, value in zip(unit, readings)]
+
+
+def log_mean(logs: np.ndarray) -> float:
+    """The log of the mean of numbers that are given by their logs."""
+    return float(np.logaddexp.reduce(logs)) - math.log(len(logs))

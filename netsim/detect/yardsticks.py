@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from netsim.detect.bank import CusumBank
+from netsim.detect.cycle import Cycle
 from netsim.detect.family import Family
 from netsim.detect.policy import Setting
-from netsim.detect.round_robin import endless
 from netsim.errors import InputError
 from netsim.world.topology import Unit
 
@@ -19,11 +19,11 @@ class Cyclic(CusumBank):
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         super().__init__(setting, rng)
-        self._cycle = endless(setting.units)
+        self._cycle = Cycle()
         self._unit = self._choose()
 
     def _choose(self) -> Unit:
-        return next(self._cycle)
+        return self._cycle.next(self.setting.units)
 
     def ask(self) -> Unit:
         return self._unit

@@ -1,15 +1,19 @@
 """Where tasks run: threads, local processes or a Dask cluster. No result depends on which."""
 
-import os
 import signal
 import time
+import warnings
+from collections import OrderedDict, deque
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
+from itertools import islice
 from typing import Any, TypeVar
 
 import numpy as np
 
+from netsim.engines.progress import open_bars
+from netsim.engines.remote import Cluster, Lost, Processes, Remote
 from netsim.errors import InputError
 
 Task = TypeVar("Task")
@@ -24,17 +28,8 @@ def _elsewhere(work: Work[Task, Done], task: Task) -> Done:
     return work(task, np.zeros(1, np.bool_))
 
 
-def _serve(parent: int) -> None:
-    """In a local worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
-    import threading
-
-    def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    threading.Thread(target=watch, daemon=True).start()
+def _succeeded(future: Future[Any]) -> bool:
+    return future.done() and not future.cancelled() and future.exception() is None
 
 
 class Pool:
@@ -49,16 +44,22 @@ class Pool:
     ) -> None:
         if workers is not None and not 1 <= workers <= MAX_WORKERS:
             raise InputError(f"--workers: {workers} does not fit. Give a number from 1 to {MAX_WORKERS}.")
-        self._inline, self._progress, self.scheduler = stop is not None, progress, scheduler
+        self._inline, self._progress, self._scheduler = stop is not None, progress, scheduler
         self._stop = np.zeros(1, np.bool_) if stop is None else stop
         self._workers = workers
         self._stack = ExitStack()
         self._threads: Executor | None = None
-        self._remote: Executor | None = None
-        self._remote_slots = 0
+        self._cluster: Remote | None = None
+        self._processes: Remote | None = None
+        self._processes_lost = False
         self._spent_alone = 0.0
         self._bars: Any = None
         self.interrupted = False
+        self.answers: OrderedDict[Any, Any] = OrderedDict()  # see `recall.py`
+
+    @property
+    def remote(self) -> bool:
+        return self._cluster is not None
 
     @property
     def workers(self) -> int:
@@ -68,8 +69,9 @@ class Pool:
         return self._workers
 
     def __enter__(self) -> "Pool":
-        if self.scheduler:
-            self._connect(self.scheduler)
+        if self._scheduler:
+            self._cluster = Cluster(self._scheduler)
+            self._stack.callback(self._cluster.close)
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -77,44 +79,27 @@ class Pool:
             self._stop[0] = True
         self._stack.close()
 
-    def _connect(self, address: str) -> None:
-        try:
-            from distributed import Client
-        except ImportError:
-            raise InputError(
-                "--scheduler: this needs Dask. Install netsim with its extra 'cluster'."
-            ) from None
-        try:
-            client = self._stack.enter_context(Client(address, timeout=10, set_as_default=False))
-            client.wait_for_workers(1, timeout=30)
-        except (OSError, ValueError, TypeError) as error:
-            self._stack.close()
-            raise InputError(
-                f"--scheduler: no Dask scheduler with a worker answers at {address} ({error}). "
-                "Start `dask scheduler` and `dask worker`, and give the address as tcp://HOST:PORT."
-            ) from None
-        self._remote = client.get_executor(pure=False)
-        self._remote_slots = 2 * sum(client.nthreads().values()) + 2
-        self._stack.callback(self._remote.shutdown, wait=False)
+    def _remote(self, releases_gil: bool, waited: float) -> Remote | None:
+        """Where the next task goes, if not to a thread of this process."""
+        if self._cluster or releases_gil or self._processes_lost:
+            return self._cluster
+        if self._processes is None and self._spent_alone + waited > _ALONE_FOR and self.workers > 1:
+            self._processes = Processes(self.workers)
+            self._stack.callback(self._processes.close)
+        return self._processes
 
-    def _executor(self, releases_gil: bool, waited: float) -> tuple[Executor, int]:
-        """The executor for the next task, and how many tasks to keep under way."""
-        if self._remote is not None and (self.scheduler or not releases_gil):
-            return self._remote, self._remote_slots
-        if not releases_gil and self._spent_alone + waited > _ALONE_FOR and self.workers > 1:
-            from loky import ProcessPoolExecutor
-
-            single = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-            processes = ProcessPoolExecutor(
-                self.workers, initializer=_serve, initargs=(os.getpid(),), env=single
-            )
-            self._stack.callback(processes.shutdown, kill_workers=True)
-            self._remote, self._remote_slots = processes, self.workers + 1
-            return processes, self._remote_slots
+    def _here(self) -> Executor:
         if self._threads is None:
             self._threads = ThreadPoolExecutor(self.workers)
             self._stack.callback(self._threads.shutdown, wait=False, cancel_futures=True)
-        return self._threads, 2 * self.workers if releases_gil else 1
+        return self._threads
+
+    def _give_up(self, remote: Remote | None, why: Lost) -> None:
+        if remote is self._cluster:
+            self._cluster, where = None, "on this machine"
+        else:
+            self._processes_lost, where = True, "in this process"
+        warnings.warn(f"{why}. What has finished is kept, and the rest is done {where}.", stacklevel=2)
 
     def each(
         self, work: Work[Task, Done], tasks: Iterable[Task], releases_gil: bool = False
@@ -122,32 +107,55 @@ class Pool:
         """The results as they end, each with the number of its task.
 
         On Ctrl-C it sets `interrupted`, yields what the tasks in this process had finished, and ends.
+        If workers are lost it says so, and does their tasks here.
         """
         numbered = enumerate(tasks)
         if self._inline:
             yield from ((number, work(task, self._stop)) for number, task in numbered)
             return
-        pending: dict[Future[Done], int] = {}
+        pending: dict[Future[Done], tuple[int, Task, Remote | None]] = {}
+        again: deque[tuple[int, Task]] = deque()  # tasks that were lost with their workers
         self._stop = stop = np.zeros(1, np.bool_)
         started = time.monotonic()
+
+        def submit(remote: Remote | None) -> None:
+            slots = remote.slots if remote else 2 * self.workers if releases_gil else 1
+            while len(pending) < slots:
+                if not again:
+                    again.extend(islice(numbered, 1))
+                if not again:
+                    return
+                number, task = again[0]
+                future = (
+                    remote.submit(_elsewhere, work, task) if remote else self._here().submit(work, task, stop)
+                )
+                pending[future] = number, task, remote
+                again.popleft()
+
         with self._catching_interrupts():
             try:
                 while not self.interrupted:
-                    executor, slots = self._executor(releases_gil, time.monotonic() - started)
-                    while len(pending) < slots and (entry := next(numbered, None)):
-                        call = (
-                            (work, entry[1], stop)
-                            if executor is self._threads
-                            else (_elsewhere, work, entry[1])
-                        )
-                        pending[executor.submit(*call)] = entry[0]  # type: ignore[arg-type]
-                    if not pending:
-                        return
-                    for future in wait(pending, 0.1, FIRST_COMPLETED).done:
-                        yield pending.pop(future), future.result()
-                for future in wait(pending, 0.5).done:
-                    if not future.exception():
-                        yield pending.pop(future), future.result()
+                    remote = self._remote(releases_gil, time.monotonic() - started)
+                    try:
+                        submit(remote)
+                        if not pending:
+                            return
+                        done = wait(pending, 0.1, FIRST_COMPLETED).done
+                        for future in done:
+                            number, _, home = pending[future]
+                            result = home.result(future) if home else future.result()
+                            del pending[future]
+                            yield number, result
+                        if remote and not done:
+                            remote.look()
+                    except Lost as why:
+                        self._give_up(remote, why)
+                        for future, (number, task, home) in list(pending.items()):
+                            if home and not _succeeded(future):
+                                again.append((number, task))
+                                del pending[future]
+                for future in filter(_succeeded, wait(pending, 0.5).done):
+                    yield pending.pop(future)[0], future.result()
             finally:
                 stop[0] = True
                 self._spent_alone += 0 if releases_gil else time.monotonic() - started
@@ -178,15 +186,7 @@ class Pool:
             yield lambda count: None
             return
         if self._bars is None:
-            from rich import progress
-            from rich.console import Console
-
-            columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
-            clock = progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
-            console = Console(stderr=True)
-            shown = console.is_terminal or console.is_jupyter
-            bars = progress.Progress(*columns, *clock, console=console, transient=True, disable=not shown)
-            self._bars = self._stack.enter_context(bars) if shown else bars
+            self._bars = open_bars(self._stack)
         task = self._bars.add_task(label, total=total)
         try:
             yield lambda count: self._bars.advance(task, count)

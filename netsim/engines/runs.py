@@ -4,45 +4,61 @@ Runs are cut into blocks whose size and random streams depend on the job alone, 
 in order. So one seed gives one answer, however many workers there are and wherever they run.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import reduce
 from operator import add
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netsim.detect.policy import Policy
 from netsim.engines.pool import Pool
-from netsim.engines.simpy.deploy import Deployment
-from netsim.errors import InputError, NotApplicable, suggest
-from netsim.scenario.loading import Scenario
-from netsim.scenario.setup import Setup, prepare
+from netsim.engines.progress import LONG, warn_if_long
+from netsim.errors import InputError
+from netsim.scenario.setup import Setup
 from netsim.seeds import stream
-from netsim.world.change import Change
-from netsim.world.topology import Unit
+from netsim.world.changes.change import Change
 
 if TYPE_CHECKING:
+    from netsim.engines.simulator import Simulator
     from netsim.network.traffic import Traffic
 
-Answer = TypeVar("Answer")
+_FEWEST_FOR_PRECISION = 100  # runs, for a forecast of the time that they take
 MAX_RUNS = 10_000_000
-MAIN, PILOT, CALIBRATION, CHECK = range(4)  # purposes: each draws from streams of its own
+NEVER_STEADY = "change.time: this detector never lasts long enough to be steady. Raise its threshold."
+# The purposes of runs. Each draws from streams of its own.
+MAIN, PILOT, CALIBRATION, CHECK, TRIAL, PLANTED, POINT, COVERAGE = range(8)
 
 
 @dataclass(frozen=True)
 class Job:
-    scenario: Scenario
-    compiled: bool
+    engine: "type[Simulator]"
+    setup: Setup
     levels: tuple[float, ...]  # ascending; the last is the threshold
     horizon: int
     purpose: tuple[int, ...] = (MAIN,)
-    quiet: bool = False  # on Setup.quiet
     changes: Sequence[Change] | None = None  # draw from these instead of the scenario's placement
+    uneven: bool = False  # whether a few runs may be far longer than the rest, which calls for small blocks
+    traffic: bool = True  # whether what the network does is wanted
+    memory: int = 0  # for a steady change: the steps over which the detector remembers
+    # Each run gets a watched change, at a step up to the horizon, on one of the "watched" sets or of their "cores".
+    planted: str = ""
 
-    def setup(self) -> Setup:
-        return prepare(self.scenario).quiet if self.quiet else prepare(self.scenario)
+    def plants(self, start: int, count: int) -> np.ndarray:
+        """Per run: the first planted step, and as shares of them all, the set and its hypothesis. The runs that
+        branch from one trunk take one part of the horizon each, in order."""
+        if not self.planted:
+            return np.zeros((0, 3))
+        branches = self.engine.pace.branches
+        plants = stream(self.setup.scenario.spec.seed, "plants", *self.purpose, start).random((count, 3))
+        plants[:, 0] = np.floor((np.arange(count) % branches + plants[:, 0]) * self.horizon / branches) + 1
+        return plants
+
+    @property
+    def step_cost(self) -> float:
+        return self.engine.step_cost(self.setup)
 
 
 @dataclass
@@ -52,9 +68,18 @@ class Outcomes:
     passage: np.ndarray  # the step at which each level was first reached, or 0
     steps: np.ndarray
     located: np.ndarray  # whether the last suspects were affected by the change
-    placement: np.ndarray  # which of Job.changes it had
     traffic: "Traffic | None" = None
     endings: list[str] = field(default_factory=list)  # of the runs that the network cut short
+    placement: np.ndarray = field(default_factory=lambda: np.zeros(0, int))  # which of Job.changes it had
+    # The step of a false alarm after which the run went back and tried again, or 0. Empty if none could.
+    false_alarm: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    labels: list[Any] = field(default_factory=list)  # `Change.label`, where there is a change
+    spent: int = 0  # all the steps made, where that is not the sum of `steps`
+    # Of planted runs: the first planted step; the sets' mean odds at each passage; and the most by which the
+    # statistic rose above the log of the odds of the sets just read.
+    planted_at: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    odds: np.ndarray = field(default_factory=lambda: np.zeros(0))
+    excess: float = -math.inf
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -63,43 +88,38 @@ class Outcomes:
     def alarmed(self) -> np.ndarray:
         return self.passage[:, -1] > 0
 
+    @property
+    def first_alarm(self) -> np.ndarray:
+        """Per run: the step of its first alarm, true or false, or where there was none the steps made."""
+        return (
+            np.where(self.false_alarm > 0, self.false_alarm, self.steps)
+            if len(self.false_alarm)
+            else self.steps
+        )
+
     def lengths(self) -> np.ndarray:
         """Per run and level: the passage, or where there was none the steps made."""
         return np.where(self.passage > 0, self.passage, self.steps[:, None])
 
+    def delays(self, change_time: int, level: int = -1) -> np.ndarray:
+        """At one level, of the runs that lasted until the change."""
+        lengths = np.where(self.passage[:, level] > 0, self.passage[:, level], self.steps)
+        return lengths[lengths > change_time] - change_time
+
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        names = ("passage", "steps", "located", "placement")
-        arrays = {name: np.concatenate([getattr(part, name) for part in parts]) for name in names}
+        names = ("passage", "steps", "located", "placement", "false_alarm", "planted_at", "odds")
+        arrays: dict[str, Any] = {
+            name: np.concatenate(
+                [getattr(part, name) for part in parts if len(part)] or [getattr(parts[0], name)]
+            )
+            for name in names
+        }
+        arrays |= {"spent": sum(part.spent for part in parts), "excess": max(part.excess for part in parts)}
+        arrays["labels"] = [label for part in parts for label in part.labels]
         traffic = [part.traffic for part in parts if part.traffic]
         endings = [ending for part in parts for ending in part.endings]
         return cls(**arrays, traffic=reduce(add, traffic) if traffic else None, endings=endings)
-
-
-def engine_name(engine: str, known: Sequence[str]) -> str:
-    if engine.lower() not in known:
-        raise InputError(f"--engine: '{engine}' is not an engine of this command. {suggest(engine, known)}")
-    return engine.lower()
-
-
-def try_exact(engine: str, solve: Callable[[], Answer]) -> Answer | None:
-    """The exact answer, or None if it is to be simulated: by choice, or because `solve` does not apply."""
-    if engine not in ("auto", "exact"):
-        return None
-    try:
-        return solve()
-    except NotApplicable as reason:
-        if engine == "exact":
-            raise InputError(f"--engine: the exact engine does not apply, because {reason}.") from None
-        return None
-
-
-def use_compiled(setup: Setup, engine: str) -> bool:
-    """Whether to simulate on the compiled engine: always if it is valid, unless `engine` says otherwise."""
-    reason = setup.why_not_compiled()
-    if engine == "compiled" and reason:
-        raise InputError(f"--engine: the compiled engine does not apply, because {reason}. Use 'simpy'.")
-    return engine != "simpy" and not reason
 
 
 def check_runs(runs: float, fewest: int = 1) -> int:
@@ -115,10 +135,16 @@ def simulate(
 
     After Ctrl-C the result has the runs up to the first unfinished one, and `pool.interrupted` is set.
     """
-    setup = job.setup()
-    work = min(setup.typical_steps(job.levels[-1]), job.horizon) * setup.step_cost(job.compiled)
-    size = int(np.clip(5e6 / work, 1, 250) if job.compiled else np.clip(1e4 / work, 1, 25))
-    if job.compiled and not pool.scheduler:  # compile here, where Ctrl-C can stop it
+    pace = job.engine.pace
+    steps = job.horizon / min(pace.branches, 5) if job.planted else job.setup.typical_steps(job.levels[-1])
+    work = min(steps, job.horizon) * job.step_cost
+    if not (job.planted or pool.remote):
+        _warn_if_long(job, min(runs, _FEWEST_FOR_PRECISION) if enough else runs, pool.workers)
+    most = pace.block_runs * (pace.branches if job.planted else 1) // (5 if job.uneven else 1)
+    size = int(np.clip(pace.block_steps / (work + job.memory * job.step_cost), 1, most))
+    if job.planted or job.memory:  # whole trunks, and enough runs to be worth a trunk's way in
+        size = -(-size // pace.branches) * pace.branches
+    if pace.threads and not pool.remote:  # load or compile here, where Ctrl-C can stop it
         _block((job, 0, 1), np.ones(1, np.bool_))
     blocks = ((job, start, min(size, runs - start)) for start in range(0, runs, size))
     parts: list[Outcomes] = []
@@ -126,7 +152,7 @@ def simulate(
     finished = False
     with (
         pool.bar(label, None if enough else runs) as advance,
-        closing(pool.each(_block, blocks, job.compiled)) as results,
+        closing(pool.each(_block, blocks, pace.threads)) as results,
     ):
         for number, part in results:
             early[number] = part
@@ -143,6 +169,14 @@ def simulate(
     return Outcomes.joined(parts)
 
 
+def _warn_if_long(job: Job, runs: int, workers: int) -> None:
+    seconds_per_step = runs * job.step_cost / job.engine.pace.speed / min(workers, runs)
+    if job.horizon * seconds_per_step > LONG:
+        steps = min(job.setup.likely_steps(job.levels[-1]), job.horizon) + job.memory
+        mend = "Ask for fewer, set a horizon, or use analyze."
+        warn_if_long(steps * seconds_per_step, f"These {runs:,} runs of about {steps:.1g} steps", mend)
+
+
 def simulate_all(job: Job, runs: int, pool: Pool, label: str) -> Outcomes:
     """For callers that have no use for part of the runs."""
     outcomes = simulate(job, runs, pool, label)
@@ -153,46 +187,14 @@ def simulate_all(job: Job, runs: int, pool: Pool, label: str) -> Outcomes:
 
 def _block(task: tuple[Job, int, int], stop: np.ndarray) -> Outcomes:
     job, start, count = task
-    setup, seed = job.setup(), job.scenario.spec.seed
+    setup, seed = job.setup, job.setup.scenario.spec.seed
     rng = stream(seed, "placement", *job.purpose, start)
     picks = rng.integers(len(job.changes), size=count) if job.changes else np.zeros(count, int)
     changes = [job.changes[k] if job.changes else setup.world.placement.draw(rng) for k in picks.tolist()]
-    if job.compiled:
-        readings = stream(seed, "readings", *job.purpose, start)
-        done, out = setup.compiled.simulate(changes, job.levels, job.horizon, readings, stop)
-        return Outcomes(out.passage[:done], out.steps[:done], out.located[:done], picks[:done])
-    parts = [Outcomes(np.zeros((0, len(job.levels)), np.int64), picks[:0], np.zeros(0, bool), picks[:0])]
-    for run, change in enumerate(changes):
-        try:
-            parts.append(_run(job, setup, (*job.purpose, start + run), change, picks[run : run + 1], stop))
-        except InterruptedError:
-            break
-    return Outcomes.joined(parts)
-
-
-def _run(
-    job: Job, setup: Setup, path: tuple[int, ...], change: Change, pick: np.ndarray, stop: np.ndarray
-) -> Outcomes:
-    levels = [*job.levels, np.nan]  # nothing reaches NaN
-    passage: list[int] = []
-    suspects: Unit = ()
-
-    def climb(step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:
-        nonlocal suspects
-        while policy.statistic >= levels[len(passage)]:
-            passage.append(step)
-            suspects = tuple(policy.suspect) or unit
-        if not step % 64 and stop[0]:
-            raise InterruptedError
-
-    deployment = Deployment(setup, path, change)
-    deployment.run(job.levels[-1], job.horizon, [climb])
-    center, mesh = deployment.center, deployment.mesh
-    return Outcomes(
-        np.array([passage + [0] * (len(job.levels) - len(passage))], np.int64),
-        np.array([center.steps]),
-        np.array([bool(suspects) and change.affects(setup.world.baseline, suspects)]),
-        pick,
-        mesh.traffic(center.steps) if mesh else None,
-        [center.ended] if center.ended else [],
-    )
+    outcomes = job.engine.block(job, start, changes, stop)
+    outcomes.placement = picks[: len(outcomes)]
+    if setup.world.changes:
+        once: dict[Any, Any] = {}  # so that equal labels share their memory
+        outcomes.labels = [once.setdefault(one.label, one.label) for one in changes[: len(outcomes)]]
+    outcomes.planted_at = job.plants(start, count)[: len(outcomes), 0].astype(int)
+    return outcomes

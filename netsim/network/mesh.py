@@ -12,15 +12,20 @@ from netsim.network.channel import BurstyChannel, Channel
 from netsim.network.deployment import Deliver, Process
 from netsim.network.energy import Meter
 from netsim.network.faults import Faults
-from netsim.network.mac import Csma, Scheduled
-from netsim.network.plan import REPLY, REQUEST, Plan
-from netsim.network.routing import Hop, routes
+from netsim.network.mac.base import Journey
+from netsim.network.plan import Plan
+from netsim.network.routing import routes
 from netsim.network.traffic import Traffic
 
 _QUIET_STEPS = 10_000  # beyond a few cycles, a network that has brought nothing for so long is given up
 
 WORKING, UNREACHABLE, FAILED, DEAD = range(4)
 STATES = ("working", "unreachable", "failed", "dead")
+OnChange = Callable[[int, np.ndarray, frozenset[int]], None]  # step, states of the nodes, links down
+
+
+def longest_silence(patience: int, watched: Family) -> int:
+    return _QUIET_STEPS + 3 * patience * watched.count
 
 
 def observable_share(units: Family, least: int, heard: np.ndarray) -> float:
@@ -49,40 +54,51 @@ class Mesh:
         least: int,
         patience: int,
         rngs: tuple[np.random.Generator, np.random.Generator],
-        on_change: Callable[[int, np.ndarray, frozenset[int]], None] | None = None,
+        on_change: OnChange | None = None,
     ) -> None:
         self.period, self.plan = plan.period, plan
         self._env, self._watched, self._least, self._on_change = env, watched, least, on_change
         self._channel = BurstyChannel(rngs[0], plan.burst) if plan.burst else Channel(rngs[0])
         self._faults, self._meter = Faults(plan, rngs[1]), Meter(plan)
-        self._mac = (Csma if plan.csma else Scheduled)(env, plan, self._channel, self._meter)
+        self._mac = plan.mac(env, plan, self._channel, self._meter)
         self._nodes_down: frozenset[int] = frozenset()
         self._hopeless = False
         self._called_at: dict[int, float] = {}
-        self._longest_silence = _QUIET_STEPS + 3 * patience * watched.count
+        self._longest_silence = longest_silence(patience, watched)
         self._last_news = self._replies = 0
         self._requested = self._unrouted = self._readings = 0
         self.delivered: Counter[int] = Counter()
         self._latency = self._worst_latency = 0.0
-        power, frame = plan.power, max(plan.airtime) + plan.ack_time
-        self._frame_joules = frame * (power.send + power.receive)
-        # CSMA also spends energy on listening that leads to no transmission.
-        self._step_joules = plan.period * power.receive * plan.csma
+        self._polls: int | None = None  # of the step under way
+        self._complete = self._spreads = 0
+        self._spread = self._worst_spread = 0.0
+
+    def _close_step(self) -> None:
+        self._complete += self._replies == self._polls
+        if len(self._called_at) > 1:
+            spread = max(self._called_at.values()) - min(self._called_at.values())
+            self._spread, self._spreads = self._spread + spread, self._spreads + 1
+            self._worst_spread = max(self._worst_spread, spread)
+        self._polls, self._called_at = None, {}
 
     def open_step(self, step: int) -> str | None:
         if self._replies >= self._least or self._faults.repairs_scripted:
             self._last_news = step - 1
+        self._close_step()
         self._replies, self._channel.step = 0, step
-        self._mac.open_step()
-        activity = self._mac.transmissions * self._frame_joules + self._readings * self.plan.power.sense
-        died = self._meter.exhausted((step - 1) * self.period, activity + step * self._step_joules)
+        self._mac.open_step(step)
+        activity = self._mac.most_joules + self._readings * self.plan.power.sense
+        died = self._meter.exhausted((step - 1) * self.period, activity)
         if self._faults.advance(step) or died or step == 1:
             self._heal(step)
         if self._hopeless and not self._faults.repairs_pending:
             if not self.routes.reachable.any():
                 return "no gateway is working"
-            late = (self.routes.reachable & ~self.routes.in_time).any()
-            cause = "too far to reply within the period" if late else "dead or cut off"
+            cause = "dead or cut off"
+            if (self.routes.reachable & ~self.routes.in_time).any():
+                cause = "too far to reply within the period"
+            elif (self.routes.in_time & ~self.routes.heard).any():
+                cause = "on links that can hardly deliver"
             return f"the sensors of every unit are {cause}"
         if step - self._last_news > self._longest_silence:
             return f"no unit's readings arrived in {self._longest_silence:,} steps"
@@ -94,7 +110,9 @@ class Mesh:
         for node in down ^ self._nodes_down:
             self._meter.switch(node, node not in down, (step - 1) * self.period)
         self._nodes_down, self.routes = down, routes(self.plan, down, links_down)
-        heard = self.routes.in_time[: self.plan.sensors]
+        self._mac.reroute(self.routes, (step - 1) * self.period)
+        self._meter.rest_changed()
+        heard = self.routes.heard[: self.plan.sensors]
         if isinstance(self._watched, Subsets):
             self._hopeless = heard.sum() < self._least
         else:
@@ -106,13 +124,14 @@ class Mesh:
 
     def request(self, sensor: int, deliver: Deliver) -> None:
         self._requested += 1
+        self._polls = (self._polls or 0) + 1
         if (paths := self.routes.paths(sensor)) is None:
             self._unrouted += 1
         else:
-            self._env.process(self._request(sensor, paths[REQUEST], deliver))
+            self._env.process(self._request(sensor, self._mac.request(sensor, paths), deliver))
 
-    def _request(self, sensor: int, hops: list[Hop], deliver: Deliver) -> Process:
-        arrival = yield from self._mac.carry(hops, self.plan.airtime[REQUEST], 0.0)
+    def _request(self, sensor: int, journey: Journey, deliver: Deliver) -> Process:
+        arrival = yield from journey
         if arrival is not None:
             self._called_at[sensor] = arrival
             deliver()
@@ -122,7 +141,7 @@ class Mesh:
         self._readings += 1
         paths = self.routes.paths(sensor)
         assert paths is not None
-        arrival = yield from self._mac.carry(paths[REPLY], self.plan.airtime[REPLY], self._called_at[sensor])
+        arrival = yield from self._mac.reply(sensor, paths, self._called_at[sensor])
         if arrival is None:
             return False
         self.delivered[sensor] += 1
@@ -134,6 +153,7 @@ class Mesh:
     def traffic(self, steps: int) -> Traffic:
         """The totals of a run that has ended after `steps`."""
         mac, meter = self._mac, self._meter
+        self._close_step()
         counts = Counter(
             requested=self._requested,
             delivered=self.delivered.total(),
@@ -142,6 +162,7 @@ class Mesh:
             unrouted=self._unrouted,
             transmissions=mac.transmissions,
             collisions=mac.collisions,
+            duplicates=mac.duplicates,
         )
         return Traffic(
             runs=1,
@@ -149,10 +170,13 @@ class Mesh:
             counts=counts,
             latency=self._latency,
             worst_latency=self._worst_latency,
+            complete=self._complete,
+            spread=self._spread,
+            spreads=self._spreads,
+            worst_spread=self._worst_spread,
             joules=meter.joules(steps * self.period),
             first_deaths=[min(meter.deaths.values())] if meter.deaths else [],
-            observable=observable_share(self._watched, self._least, self.routes.in_time[: self.plan.sensors]),
-            unreachable=set(np.flatnonzero(~self.routes.reachable[: self.plan.sensors]).tolist())
-            - self._nodes_down,
+            observable=observable_share(self._watched, self._least, self.routes.heard[: self.plan.sensors]),
+            unreachable=self.routes.cut_off,
             down=set(self._nodes_down),
         )

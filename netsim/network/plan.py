@@ -6,12 +6,18 @@ Its nodes are the sensors 0…K−1, followed by any that only relay or collect.
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netsim.network.air import Air
 from netsim.world.topology import SensorId
 
-REQUEST, REPLY = 0, 1
+if TYPE_CHECKING:
+    from netsim.network.mac.base import Mac
+
+REQUEST, REPLY, ACK = 0, 1, 2
+HOPPING = (16, 17, 23, 18, 26, 15, 25, 22, 19, 11, 12, 13, 24, 14, 20, 21)  # the default of IEEE 802.15.4
 
 
 @dataclass(frozen=True)
@@ -50,17 +56,22 @@ class Plan:
     sensors: int
     gateways: tuple[int, ...]
     ends: np.ndarray
-    delivery: np.ndarray  # [REQUEST or REPLY, arc]: the chance that one transmission arrives
+    delivery: np.ndarray  # [REQUEST, REPLY or ACK, arc]: the chance that one transmission arrives
     routing: str
-    csma: bool
+    mac: "type[Mac]"
+    air: Air
     burst: float | None
     retries: int
     period: float
     bitrate: float
-    airtime: tuple[float, float]  # seconds, of a request and a reply
-    ack_time: float
+    frame_bytes: tuple[int, int, int]  # on the air, of a request, a reply and an acknowledgement
     power: Power
     battery: np.ndarray  # joules per node; infinite for mains power
+    slotframe: int
+    keep_alive: float
+    signal: np.ndarray | None = None  # dBm per link, where a model gives it
+    hopping: tuple[int, ...] = HOPPING
+    by_channel: np.ndarray | None = None  # [arc, place in `hopping`]: the delivery, where it was measured so
     outages: tuple[Outage, ...] = ()
     node_wear: Wear = Wear()
     link_wear: Wear = Wear()
@@ -78,6 +89,23 @@ class Plan:
         """A fixed factor near 1 per arc. Left to SciPy, ties between routes would change with its version."""
         return 1 + 1e-10 * np.random.default_rng(0).random(2 * len(self.ends))
 
+    @cached_property
+    def airtime(self) -> tuple[float, float]:
+        """Seconds, of a request and a reply."""
+        return self.frame_bytes[REQUEST] * 8 / self.bitrate, self.frame_bytes[REPLY] * 8 / self.bitrate
+
+    @cached_property
+    def ack_time(self) -> float:
+        return self.frame_bytes[ACK] * 8 / self.bitrate if self.retries else 0.0
+
+    @cached_property
+    def lossless(self) -> bool:
+        return bool((self.delivery[[REQUEST, REPLY]] == 1).all())
+
+    def hop_success(self, chance: np.ndarray) -> np.ndarray:
+        """The chance that one of a hop's tries arrives. Within a burst they all share one fate."""
+        return chance if self.burst else 1 - (1 - chance) ** (self.retries + 1)
+
     @property
     def round_trip(self) -> float:
         """The least time that one hop adds to a request and its reply."""
@@ -86,6 +114,11 @@ class Plan:
     @property
     def faultless(self) -> bool:
         return not (self.outages or self.node_wear.failure or self.link_wear.failure)
+
+    @property
+    def fixed(self) -> bool:
+        """Whether the only failures last from the start to the end, so that the routes never change."""
+        return self.outages == self.steady.outages and not (self.node_wear.failure or self.link_wear.failure)
 
     @property
     def wears_out(self) -> bool:

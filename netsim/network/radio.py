@@ -2,15 +2,39 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
+PREAMBLE_BYTES = 6  # with the start mark and the length
+MOST_FRAME_BYTES = PREAMBLE_BYTES + 127
+_TERMS = [((-1) ** k * math.comb(16, k) / 30, 20 * (1 / k - 1)) for k in range(2, 17)]
+
+# Delivery measured against received power, from −97 to −79 dBm: Berkeley's Dust data, as the 6TiSCH simulator
+# tabulates it. The two ends are assumed.
+MEASURED_DBM = np.arange(-97.0, -78.0)
+_MEASURED_DELIVERY = (
+    0, 0.1494, 0.2340, 0.4071, 0.6359, 0.6866, 0.7476, 0.8603, 0.8702, 0.9324,
+    0.9427, 0.9562, 0.9611, 0.9739, 0.9745, 0.9844, 0.9854, 0.9903, 1,
+)  # fmt: skip
+
+
+def _bit_errors(snr: np.ndarray | float) -> np.ndarray:
+    """(1/30) Σₖ₌₂¹⁶ (−1)ᵏ C(16, k) exp(20 s (1/k − 1)) at the linear SNR s."""
+    return np.clip(sum(weight * np.exp(rate * snr) for weight, rate in _TERMS), 0, 0.5)
+
+
+@lru_cache(maxsize=65_536)
+def bit_error(snr: float) -> float:
+    return float(_bit_errors(snr))
+
 
 def frame_success(snr_db: np.ndarray | float, bits: int) -> np.ndarray:
-    """(1 − BER)^bits, where BER = (1/30) Σₖ₌₂¹⁶ (−1)ᵏ C(16, k) exp(20 s (1/k − 1)) at the linear SNR s."""
-    snr = 10 ** (np.asarray(snr_db, dtype=float) / 10)
-    errors = sum((-1) ** k * math.comb(16, k) * np.exp(20 * snr * (1 / k - 1)) for k in range(2, 17)) / 30
-    return (1 - np.clip(errors, 0, 0.5)) ** bits
+    return (1 - _bit_errors(10 ** (np.asarray(snr_db, dtype=float) / 10))) ** bits
+
+
+def measured_delivery(received_dbm: np.ndarray) -> np.ndarray:
+    return np.interp(received_dbm, MEASURED_DBM, _MEASURED_DELIVERY)
 
 
 @dataclass(frozen=True)
@@ -35,3 +59,11 @@ class RadioModel:
 
     def delivery(self, received_dbm: np.ndarray, bits: int) -> np.ndarray:
         return frame_success(received_dbm - self.noise_dbm, bits) * (received_dbm >= self.sensitivity_dbm)
+
+
+@dataclass(frozen=True)
+class EmpiricalModel(RadioModel):
+    """The same path loss, then the measured curve, whatever the frame's length."""
+
+    def delivery(self, received_dbm: np.ndarray, bits: int) -> np.ndarray:
+        return measured_delivery(received_dbm) * (received_dbm >= self.sensitivity_dbm)

@@ -11,6 +11,7 @@ MISSING = frozenset(
     ["", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "#n/a", "<na>", "-", "--", "—", "–", "?",
      "inf", "-inf", "+inf", "infinity", "-infinity", "#div/0!", "#value!", "#num!"]
 )  # fmt: skip
+_INCHES = re.compile(r"\d'\d\d?(?!\d)")  # 16'6 has no mark of thousands
 _SPACING = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "’": None})
 _NUMBER = re.compile(r"[-+]?(\d{1,3}( \d{3})+[.,]?\d*|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
 _CLOCK = re.compile(
@@ -21,9 +22,10 @@ _CLOCK = re.compile(
 def tidy(cell: str) -> str:
     """With the plain digits and leading minus that `float` reads."""
     cell = cell.strip()
-    cell = (cell if cell.isascii() else unicodedata.normalize("NFKC", cell.translate(_SPACING))).replace(
-        "'", ""
-    )
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell.translate(_SPACING))
+    if "'" in cell and not _INCHES.search(cell):
+        cell = cell.replace("'", "")
     if cell[-1:] in ")-" and (bookkept := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell)):
         return f"-{bookkept[1] or bookkept[2]}"
     return cell
@@ -59,9 +61,10 @@ class Numbers:
     decimal: str = "."
 
     @classmethod
-    def detect(cls, cells: Iterable[str], option: str) -> "Numbers":
+    def detect(cls, cells: Iterable[str], option: str, semicolons: bool = False) -> "Numbers":
+        """Whoever puts `semicolons` between cells does so because the comma marks decimals."""
         numbers = [tidy(cell) for cell in cells if is_number(cell)]
-        proof, doubtful = {".": "", ",": ""}, ""
+        proof, doubtful, grouped = {".": "", ",": ""}, "", False
         for number in numbers:
             mark = max(".,", key=number.rfind)
             if mark not in number:
@@ -70,11 +73,15 @@ class Numbers:
                 proof[mark] = number
             elif mark == "," and number.count(",") == 1:
                 doubtful = number
+            elif mark == ",":
+                grouped = True
         if proof["."] and proof[","]:
             raise InputError(
                 f"the file has both '{proof['.']}' and '{proof[',']}'. Use one decimal mark, or set {option}."
             )
-        if doubtful and not any(proof.values()):
+        if doubtful and not any(proof.values()) and not grouped:
+            if semicolons:
+                return cls(",")
             raise InputError(
                 f"the comma in '{doubtful}' may mark decimals or thousands. Settle it with {option}."
             )

@@ -4,7 +4,9 @@ import codecs
 import gzip
 import io
 import zlib
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 from pathlib import Path
 from typing import IO, cast
 
@@ -18,6 +20,8 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 LEGACY = "cp1252"
+_LONGEST_LINE = 4_000_000
+MAX_WHOLE_MB = 200  # of a file that is held whole, once it is unpacked
 
 
 def require_file(path: Path) -> None:
@@ -62,6 +66,18 @@ class Source:
                 return stream.read(count)
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"the file cannot be read ({error}). Save or copy it again.") from None
+
+    def blocks(self) -> Iterator[bytes]:
+        try:
+            with self.binary() as stream:
+                yield from iter(lambda: stream.read(1 << 20), b"")
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"the file cannot be read ({error}). Save or copy it again.") from None
+
+    def check_size(self) -> None:
+        """Before it is held whole."""
+        if next(islice(self.blocks(), MAX_WHOLE_MB, None), None):
+            raise InputError(f"unpacked, the file is past the limit of {MAX_WHOLE_MB} MB. Use a smaller one.")
 
     def encoding(self, stated: str | None = None) -> str:
         """A byte-order mark wins, then `stated`, then UTF-16 or UTF-8 if it fits, then Windows-1252."""
@@ -110,6 +126,16 @@ class Source:
         """The text, with every kind of line ending read as one."""
         return io.TextIOWrapper(self.binary(), encoding=encoding, newline=None)
 
+    def bounded_lines(self, encoding: str) -> Iterator[str]:
+        with self.lines(encoding) as text:
+            for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
+                if len(line) == _LONGEST_LINE:
+                    raise InputError(
+                        f"line {number} is past the limit of {_LONGEST_LINE:,} characters. Check the file."
+                    )
+                yield line
+
     def text(self, stated: str | None = None) -> str:
+        self.check_size()
         with self.lines(self.encoding(stated)) as text:
             return text.read().lstrip("\ufeff").rstrip("\x1a\0")

@@ -7,10 +7,13 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import listing
-from netsim.phrases import figure
+from netsim.phrases import counted, figure
+from netsim.readers.logs.log import Times
 from netsim.recordings.whitening import SensorModel
 
 FEWEST_READINGS = 20
+SLOW = 0.5  # a sensor whose errors keep less than this of a lasting shift
+_PAUSE, _SOON = 10, 20  # usual intervals without a row, and rows after those
 _MISSING_CODES = (-9999.0, -999.9, -999.0, -200.0, -99.9, -99.0, 999.0, 9999.0, 65535.0, -32768.0)
 
 
@@ -30,6 +33,34 @@ def unusable(names: Sequence[str], training: np.ndarray) -> dict[str, str]:
         elif twin != place:
             reasons[name] = f"a duplicate of '{names[twin]}'"
     return reasons
+
+
+def unwatched(reasons: Mapping[str, str]) -> list[str]:
+    """A warning for each reason."""
+    notes = []
+    for reason in dict.fromkeys(reasons.values()):
+        names = [f"'{name}'" for name, own in reasons.items() if own == reason]
+        verb, subject = ("is", "it is") if len(names) == 1 else ("are each", "they are")
+        notes.append(f"{listing(names, 12)} {verb} {reason}, so {subject} not watched.")
+    return notes
+
+
+def after_pauses(alarms: Sequence[Mapping[str, Any]], times: Times | None) -> list[str]:
+    """Every row is one step, so what drifted while the log paused looks like a jump."""
+    gaps = np.diff(times.seconds) if times else np.zeros(0)
+    if times is None or not (gaps > 0).any():
+        return []
+    resumed = np.flatnonzero(gaps > _PAUSE * np.median(gaps[gaps > 0])) + 2  # the first step after each
+    steps = np.array([alarm["step"] for alarm in alarms], int)
+    before = np.searchsorted(resumed, steps, "right") - 1
+    soon = [(step, resumed[b]) for step, b in zip(steps, before) if b >= 0 and step - resumed[b] < _SOON]
+    if not soon:
+        return []
+    step, first = soon[0]
+    return [
+        f"{counted(len(soon), 'alarm')} came just after a pause in the log, which may be the cause: the first, at "
+        f"row {step:,}, follows one of {times.span(gaps[first - 2])}."
+    ]
 
 
 def _is_ramp(readings: np.ndarray) -> bool:
@@ -60,7 +91,7 @@ def silences(scores: Mapping[str, np.ndarray], first: int) -> list[str]:
 def suspected_codes(names: Sequence[str], values: np.ndarray) -> list[str]:
     """Warn of a customary code for 'no reading' that stands far from the other values."""
     found: dict[float, list[str]] = {}
-    for name, column in zip(names, values[:: len(values) // 50_000 + 1].T):
+    for name, column in zip(names, values.T):
         for code in set(column[np.isin(column, _MISSING_CODES)].tolist()):
             others = column[(column != code) & ~np.isnan(column)]
             if not len(others) or np.abs(others - code).min() > max(0.1 * np.ptp(others), 50):
@@ -76,7 +107,6 @@ def findings(model: SensorModel, rows: int) -> dict[str, Any]:
     """The row of one sensor in the diagnosis table."""
     readings, errors = model.readings - model.readings.mean(), model.errors - model.errors.mean()
     spread = float(errors.std()) or math.inf
-    pull = float(model.filter.weights.sum())
     return {
         "mean": float(model.readings.mean()),
         "deviation": float(readings.std(ddof=1)),
@@ -88,7 +118,7 @@ def findings(model: SensorModel, rows: int) -> dict[str, Any]:
         "excess_kurtosis": float(np.mean((errors / spread) ** 4) - 3),
         "skewness": float(np.mean((errors / spread) ** 3)),
         "distinct_values": len(np.unique(model.readings)),
-        "shift_kept": 0.0 if model.filter.drifting else pull * float(readings.std()) / spread,
+        "shift_kept": model.shift_kept,
     }
 
 
@@ -111,7 +141,7 @@ def diagnosis(
         ),
         (
             "Slow",
-            lambda row: not row["drifting"] and row["shift_kept"] < 0.5,
+            lambda row: not row["drifting"] and row["shift_kept"] < SLOW,
             "whitening leaves less than half of a lasting shift, so a small one may pass unseen",
         ),
         (

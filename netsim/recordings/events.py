@@ -8,30 +8,35 @@ import numpy as np
 Row = dict[str, Any]
 
 
-def episodes(alarms: Sequence[Row], gap: int) -> list[Row]:
-    """An alarm continues the episode in which one of its sensors alarmed at most `gap` steps before.
+class Episodes:
+    """An alarm continues the episode in which one of its sensors alarmed, if that had one at most `gap` steps ago."""
 
-    Each alarm is given the number of its episode.
-    """
-    found: list[Row] = []
-    latest: dict[object, Row] = {}
+    def __init__(self, gap: int) -> None:
+        self.gap, self.count = gap, 0
+        self.latest: dict[int, int] = {}  # each sensor's episode
+        self.ends: dict[int, int] = {}  # the last step of each episode that may go on
+
+    def number(self, step: int, unit: Sequence[int]) -> int:
+        """Of the episode of this alarm, from 1."""
+        self.ends = {number: end for number, end in self.ends.items() if step - end <= self.gap}
+        going = [self.latest[sensor] for sensor in unit if self.latest.get(sensor) in self.ends]
+        self.count += not going
+        number = going[0] if going else self.count
+        self.latest |= dict.fromkeys(unit, number)
+        self.ends[number] = step
+        return number
+
+
+def episodes(alarms: Sequence[Row]) -> list[Row]:
+    """A row for each episode of these alarms."""
+    found: dict[int, Row] = {}
     for alarm in alarms:
-        recent = (latest.get(sensor) for sensor in alarm["unit"])
-        episode = next((one for one in recent if one and alarm["step"] - one["last_step"] <= gap), None)
-        if episode is None:
-            episode = {
-                "episode": len(found) + 1,
-                "step": alarm["step"],
-                "time": alarm["time"],
-                "unit": [],
-                "alarms": 0,
-            }
-            found.append(episode)
+        opening = {key: alarm[key] for key in ("episode", "step", "time")}
+        episode = found.setdefault(alarm["episode"], opening | {"unit": [], "kinds": [], "alarms": 0})
         episode["unit"] = list(dict.fromkeys([*episode["unit"], *alarm["unit"]]))
+        episode["kinds"] = list(dict.fromkeys([*episode["kinds"], alarm["kind"]]))
         episode |= {"alarms": episode["alarms"] + 1, "last_step": alarm["step"]}
-        latest |= dict.fromkeys(alarm["unit"], episode)
-        alarm["episode"] = episode["episode"]
-    return found
+    return list(found.values())
 
 
 def against_labels(alarms: Sequence[Row], labels: np.ndarray, first: int) -> Row:

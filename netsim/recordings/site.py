@@ -12,7 +12,7 @@ from scipy.special import ndtri
 from netsim.errors import InputError, listing
 from netsim.readers.logs.log import Log
 from netsim.scenario.loading import Scenario, ScenarioLike, assemble, read_data
-from netsim.world.change import VALUE_KEY
+from netsim.world.changes.kinds import SIZE_KEYS
 from netsim.world.dependence import MAX_DENSE
 from netsim.world.topology import Topology
 
@@ -45,7 +45,7 @@ def replay_scenario(
         keys = {*detector, *change}
         if (
             "shift" not in keys
-            and detector.get("watch", "mean" if keys.isdisjoint(VALUE_KEY.values()) else "") == "mean"
+            and detector.get("watch", "mean" if keys.isdisjoint(SIZE_KEYS) else "") == "mean"
         ):
             detector |= {"watch": "mean", "shift": [2.0, -2.0]}
         if detector.keys().isdisjoint(("gamma", "arl", "threshold")):
@@ -62,11 +62,23 @@ def replay_scenario(
     return assemble(name, data, folder, overrides, parent, complete)
 
 
-def columns_of(topology: Topology, log: Log, generated: bool, warnings: list[str]) -> list[int | None]:
+def _as_ids(log: Log, topology: Topology) -> list[str]:
+    """The columns' names as a graph from Python has them: counted from 0, or as tuples."""
+    if log.named:
+        other = [f"({name.replace('.', ', ')})" for name in log.names]
+    else:
+        other = [str(place) for place in range(len(log.names))]
+    return other if set(other) == set(map(str, topology.names)) else log.names
+
+
+def columns_of(
+    topology: Topology, log: Log, generated: bool, warnings: list[str], notes: list[str]
+) -> list[int | None]:
     """The log's column for each sensor of the topology: by name, or failing that in order."""
-    place = {
-        topology.position_of[name]: c for c, name in enumerate(log.names) if name in topology.position_of
-    }
+    ids = _as_ids(log, topology)
+    place = {topology.position_of[name]: c for c, name in enumerate(ids) if name in topology.position_of}
+    if ids != log.names and not log.named:
+        notes.append("The topology's sensor 0 is the log's column 1, and so on. Alarms name the columns.")
     if len(place) == min(topology.size, len(log.names)) and (
         log.named or len(place) == topology.size or generated
     ):
@@ -80,6 +92,10 @@ def columns_of(topology: Topology, log: Log, generated: bool, warnings: list[str
             )
         return [place.get(sensor) for sensor in range(topology.size)]
     if topology.size == len(log.names) and (generated or not log.named):
+        if log.named:
+            notes.append(
+                f"The topology does not name its sensors, so they are the log's in order: {listing(log.names, 4)}."
+            )
         return list(range(topology.size))
     raise InputError(
         f"topology: its {topology.size} sensors ({listing(topology.names, 4)}) do not match the data's "

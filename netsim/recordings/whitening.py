@@ -12,11 +12,11 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
-_LONGEST_ORDER = 30
+LONGEST_ORDER = 30
 _MOST_FITTED = 20_000  # the latest training readings that the filter is fitted to
 _MOST_KNOTS = 2_000
-_MEMORY = 25  # readings, of the noise tracker
-_QUIETEST = 0.5  # of the usual roughness: a flat spell magnifies the errors by 4 at most
+MEMORY = 25  # readings, of the noise tracker
+QUIETEST = 0.5  # of the usual roughness: a flat spell magnifies the errors by 4 at most
 _UNIT_ROOT = -4.0  # about the 0.1% point of the Dickey–Fuller statistic: a wrong "steady" costs more
 _LEVEL_MOVED = 0.1  # in deviations of the error
 
@@ -46,7 +46,7 @@ def _lags(series: np.ndarray, order: int) -> np.ndarray:
 
 def _autoregression(series: np.ndarray) -> np.ndarray:
     """The weights of the error, by least squares, at the order with the lowest BIC."""
-    table = _lags(series, min(_LONGEST_ORDER, len(series) // 20))
+    table = _lags(series, min(LONGEST_ORDER, len(series) // 20))
     gram, count = table.T @ table, len(table)
     gram += (1e-10 * gram[0, 0] + 1e-300) * np.eye(len(gram))
     fits = [np.append(1, -np.linalg.solve(gram[1:n, 1:n], gram[1:n, 0])) for n in range(1, len(gram) + 1)]
@@ -74,6 +74,12 @@ def _drifts(series: np.ndarray, weights: np.ndarray) -> bool:
     return bool(-pull > _UNIT_ROOT * spread or moved)
 
 
+def wanders(series: np.ndarray) -> bool:
+    centred = _tamed(series[-_MOST_FITTED:])
+    centred = centred - centred.mean()
+    return _drifts(centred, _autoregression(centred))
+
+
 def fit_filter(readings: np.ndarray, whiten: bool) -> Filter:
     series = _tamed(readings[-_MOST_FITTED:])
     centre = float(series.mean())
@@ -92,46 +98,39 @@ def _roughness(errors: np.ndarray) -> np.ndarray:
 
 def _noise_varies(errors: np.ndarray) -> bool:
     """Whether stretches differ in roughness by far more than chance allows."""
-    blocks = len(errors) // _MEMORY
+    blocks = len(errors) // MEMORY
     if blocks < 4:
         return False
-    table = _roughness(errors)[: blocks * _MEMORY].reshape(blocks, _MEMORY)[:, ::2]  # no shared errors
+    table = _roughness(errors)[: blocks * MEMORY].reshape(blocks, MEMORY)[:, ::2]  # no shared errors
     between, within = table.mean(axis=1).var(ddof=1) * table.shape[1], table.var(axis=1, ddof=1).mean()
     return bool(between > within * (1 + 4 * math.sqrt(2 / (blocks - 1))))
 
 
 def _steadied(errors: np.ndarray, usual: float) -> np.ndarray:
     """Each error over the recent noise, as a multiple of its `usual` size."""
-    weight = 1 / _MEMORY
+    weight = 1 / MEMORY
     recent = lfilter([0, weight], [1, weight - 1], _roughness(errors) / usual - 1) + 1
-    return errors / np.maximum(recent, _QUIETEST) ** 2
+    return errors / np.maximum(recent, QUIETEST) ** 2
 
 
-class NormalScores:
-    """A value that fills the ranks from a to b gets the mean of N(0, 1) between those quantiles.
+def normal_scores(errors: np.ndarray) -> np.ndarray:
+    """Two rows, of errors and their scores, to interpolate between.
+
+    A value that fills the ranks from a to b gets the mean of N(0, 1) between those quantiles.
 
     By Jensen's inequality ties then make a watch for a shift more cautious, never less. Beyond the
     training range the score soon levels off, so one wild reading cannot raise an alarm alone.
     """
-
-    def __init__(self, errors: np.ndarray) -> None:
-        scale = float(np.std(_tamed(errors))) or 1.0
-        values, counts = np.unique(np.round(errors / scale, 9) * scale, return_counts=True)
-        edges = np.concatenate([[0], np.cumsum(counts)]) / len(errors)
-        scores = -np.diff(_density(ndtri(edges))) / np.diff(edges)
-        if len(values) > _MOST_KNOTS:
-            kept = np.unique(
-                np.searchsorted(scores, np.linspace(scores[0], scores[-1], _MOST_KNOTS)).clip(
-                    max=len(scores) - 1
-                )
-            )
-            values, scores = values[kept], scores[kept]
-        highest = len(errors) * _density(ndtri(1 / len(errors))) + 0.5
-        self._values = np.concatenate([[values[0] - scale], values, [values[-1] + scale]])
-        self._scores = np.concatenate([[-highest], scores, [highest]])
-
-    def __call__(self, errors: np.ndarray) -> np.ndarray:
-        return np.interp(errors, self._values, self._scores)
+    scale = float(np.std(_tamed(errors))) or 1.0
+    values, counts = np.unique(np.round(errors / scale, 9) * scale, return_counts=True)
+    edges = np.concatenate([[0], np.cumsum(counts)]) / len(errors)
+    scores = -np.diff(_density(ndtri(edges))) / np.diff(edges)
+    if len(values) > _MOST_KNOTS:
+        wanted = np.linspace(scores[0], scores[-1], _MOST_KNOTS)
+        kept = np.unique(np.searchsorted(scores, wanted).clip(max=len(scores) - 1))
+        values, scores = values[kept], scores[kept]
+    highest = len(errors) * _density(ndtri(1 / len(errors))) + 0.5
+    return np.array([[values[0] - scale, *values, values[-1] + scale], [-highest, *scores, highest]])
 
 
 def _density(points: np.ndarray) -> np.ndarray:
@@ -148,18 +147,25 @@ class SensorModel:
         self.readings = training[~np.isnan(training)]
         self.filter = fit_filter(self.readings, whiten)
         self.errors = self.filter.errors(self.readings)[self.filter.order :]
-        self._roughness = float(_roughness(self.errors).mean())
+        self.roughness = float(_roughness(self.errors).mean())
         uneven = self.filter.drifting or _noise_varies(self.errors)
-        self.tracks_noise = whiten and steady and uneven and self._roughness > 0
-        self._scores = NormalScores(self._errors(self.readings)[self.filter.order :])
+        self.tracks_noise = whiten and steady and uneven and self.roughness > 0
+        self.knots = normal_scores(self._errors(self.readings)[self.filter.order :])
+
+    @property
+    def shift_kept(self) -> float:
+        """What remains in the errors, in their deviations, of a lasting shift of one deviation."""
+        if self.filter.drifting:
+            return 0.0
+        return float(self.filter.weights.sum() * self.readings.std() / (self.errors.std() or math.inf))
 
     def _errors(self, readings: np.ndarray) -> np.ndarray:
         errors = self.filter.errors(readings)
-        return _steadied(errors, self._roughness) if self.tracks_noise else errors
+        return _steadied(errors, self.roughness) if self.tracks_noise else errors
 
     def scores(self, readings: np.ndarray) -> np.ndarray:
         """Each rests on that reading and earlier ones only."""
         present, scores = ~np.isnan(readings), np.full(len(readings), np.nan)
         if present.any():
-            scores[present] = self._scores(self._errors(readings[present]))
+            scores[present] = np.interp(self._errors(readings[present]), *self.knots)
         return scores

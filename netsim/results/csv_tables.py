@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time|label|family")
+_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time|label|family|faulty|placement")
 
 
 def as_text(text: str) -> str:
@@ -67,6 +67,6 @@ def read_table(path: Path) -> "pd.DataFrame":
             frame[name] = frame[name].astype("category").cat.rename_categories(_from_text)
         elif not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = frame[name].map(_from_text)
-    if "unit" in frame:
-        frame["unit"] = frame["unit"].map(json.loads)
+    for name in {"unit", "placement", "peers", "kinds"}.intersection(frame.columns):
+        frame[name] = frame[name].map(json.loads)
     return frame.rename(columns=_from_text)

@@ -2,12 +2,9 @@
 
 import html
 import json
-import math
-import os
 import shlex
 import shutil
 import tempfile
-import uuid
 import weakref
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import ExitStack, contextmanager
@@ -15,7 +12,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from netsim.errors import InputError, in_file, listing
+from netsim.results.cells import Section
 from netsim.results.csv_tables import read_table, write_table
+from netsim.results.exports import as_html, as_latex, as_markdown
+from netsim.results.staging import Destination, PathLike
+from netsim.results.summary import FORMAT_VERSION, SUMMARY, read_summary, strict
 from netsim.version import __version__
 
 if TYPE_CHECKING:
@@ -23,9 +24,10 @@ if TYPE_CHECKING:
 
     from netsim.scenario.loading import Scenario
 
-FORMAT_VERSION = 1
-SUMMARY = "summary.json"
-PathLike = str | os.PathLike[str]
+_UNFILTERED = (
+    "This simulates the replay's site with readings that are independent over time, and the policy alone. The "
+    "replay's filters, checks and raised thresholds do not apply; its `power` shows what they find."
+)
 
 
 class Result:
@@ -41,6 +43,10 @@ class Result:
         if key not in self.__dict__.get("summary", {}):
             raise AttributeError(f"this result has no '{key}'")
         return self.summary[key]
+
+    def __fspath__(self) -> str:
+        """So that it can stand wherever its folder can."""
+        return str(self.folder)
 
     def __dir__(self) -> list[str]:
         return [*super().__dir__(), *self.summary]
@@ -63,18 +69,41 @@ class Result:
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> "Result":
         """Copy the result to the folder `out`."""
-        with staged(out, overwrite) as folder:
+        destination = Destination(out, overwrite)
+        with destination.staged() as folder:
             shutil.copytree(self.folder, folder, dirs_exist_ok=True)
-        return Result(Path(out), self.summary)
+        return Result(destination.path, self.summary)
+
+    def to_latex(self, title: str | None = None) -> str:
+        """The main printed table, or the one whose title starts with `title`, as a LaTeX tabular."""
+        return as_latex(self._printed(title))
+
+    def to_markdown(self, title: str | None = None) -> str:
+        """Likewise, in Markdown."""
+        return as_markdown(self._printed(title))
+
+    def _printed(self, title: str | None) -> Section:
+        from netsim.results.tabulate import main_section, sections
+
+        if title is None:
+            return main_section(self.summary)
+        printed = sections(self.summary)
+        for section in printed:
+            if section[0].lower().startswith(title.lower()):
+                return section
+        raise InputError(
+            f"no printed table is called '{title}'. There are: {'; '.join(one[0] for one in printed)}."
+        )
 
     def __repr__(self) -> str:
         return f"<Result of {self.summary['command']}: {self.summary['verdict']}>"
 
     def _repr_html_(self) -> str:
-        from netsim.results.tabulate import as_html, sections
+        from netsim.results.tabulate import sections
 
         tables = "".join(as_html(section, "h4") for section in sections(self.summary))
-        notes = "".join(f"<p><i>{html.escape(note)}</i></p>" for note in self.summary["warnings"])
+        notes = "".join(f"<p>{html.escape(note)}</p>" for note in self.summary.get("notes", []))
+        notes += "".join(f"<p><i>{html.escape(warning)}</i></p>" for warning in self.summary["warnings"])
         return (
             '<div class="tex2jax_ignore '
             f'mathjax_ignore"><p><b>{html.escape(self["verdict"])}</b></p>{tables}{notes}</div>'
@@ -83,72 +112,7 @@ class Result:
 
 def load_result(folder: PathLike) -> Result:
     """Open a saved result."""
-    path = Path(folder) / SUMMARY
-    with in_file(folder):
-        if not path.is_file():
-            raise InputError(f"this is not a result folder: it has no {SUMMARY}. Name one that netsim wrote.")
-        try:
-            summary = json.loads(path.read_bytes())
-            version, _ = int(summary["format_version"]), summary["command"]
-        except (ValueError, KeyError, TypeError):
-            raise InputError(f"{SUMMARY} is damaged, or not from netsim. Run the command again.") from None
-        if version > FORMAT_VERSION:
-            raise InputError(
-                f"this result has format {version}, and this netsim reads {FORMAT_VERSION}. Upgrade it."
-            )
-    return Result(Path(folder), summary)
-
-
-def check_free(out: PathLike, overwrite: bool) -> None:
-    """Refuse a folder whose content would be lost. Only a result folder is ever replaced."""
-    target = Path(out)
-    if not target.exists() or (target.is_dir() and not any(target.iterdir())):
-        return
-    try:
-        load_result(target)
-    except InputError:
-        raise InputError(
-            f"{out}: this exists and is not a result folder. Choose a new or empty one for --out."
-        ) from None
-    if not overwrite:
-        raise InputError(
-            f"{out}: this folder holds earlier results. Choose another --out, or add --overwrite."
-        )
-
-
-@contextmanager
-def staged(out: PathLike, overwrite: bool) -> Iterator[Path]:
-    """A hidden folder to fill, which becomes `out` in one rename if the block ends well."""
-    check_free(out, overwrite)
-    target = Path(out).resolve()
-    if target == Path.cwd() or target in Path.cwd().parents:
-        raise InputError(f"{out}: results cannot replace the working folder. Name a folder inside it.")
-    folder = target.with_name(f".{target.name}.{uuid.uuid4().hex[:8]}")
-    try:
-        folder.mkdir(parents=True)
-    except OSError as error:
-        raise InputError(f"{out}: cannot write there ({error.strerror}). Choose another --out.") from None
-    try:
-        yield folder
-        check_free(out, overwrite)
-        old = folder.with_name(folder.name + ".old")
-        if target.exists():
-            target.rename(old)
-        folder.rename(target)
-        shutil.rmtree(old, ignore_errors=True)
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
-
-
-def strict(value: Any) -> Any:
-    """In the types of strict JSON: no NaN or infinity, no NumPy."""
-    if isinstance(value, Mapping):
-        return {str(key): strict(inner) for key, inner in value.items()}
-    if isinstance(value, list | tuple):
-        return [strict(inner) for inner in value]
-    if hasattr(value, "tolist"):
-        return strict(value.tolist())
-    return None if isinstance(value, float) and not math.isfinite(value) else value
+    return Result(Path(folder), read_summary(Path(folder)))
 
 
 class Record:
@@ -163,6 +127,7 @@ class Record:
             "format_version": FORMAT_VERSION,
             "version": __version__,
         }
+        self._warnings = [_UNFILTERED] if scenario is not None and scenario.from_replay else []
         if scenario is not None:
             self.summary |= {"scenario": Path(scenario.name).stem, "seed": scenario.spec.seed}
             self.scenario(scenario)
@@ -188,7 +153,12 @@ class Record:
     ) -> None:
         """`arguments` follow the command in the line that reproduces the result from inside its folder."""
         words = ["netsim", self.summary["command"], *map(str, arguments)]
-        self.summary |= {"verdict": verdict, **values, "warnings": list(dict.fromkeys(warnings))}
+        self.summary |= {
+            "verdict": verdict,
+            "notes": [],
+            **values,
+            "warnings": list(dict.fromkeys([*self._warnings, *warnings])),
+        }
         self.summary = strict(self.summary | {"reproduce": shlex.join(words)})
         text = json.dumps(self.summary, indent=1, ensure_ascii=False, allow_nan=False)
         (self.folder / SUMMARY).write_text(text + "\n", encoding="utf-8")
@@ -196,18 +166,20 @@ class Record:
 
 @contextmanager
 def recording(
-    command: str, scenario: "Scenario | None", out: PathLike | None, overwrite: bool
+    command: str, scenario: "Scenario | None", out: PathLike | Destination | None, overwrite: bool
 ) -> Iterator[Record]:
     """Write a result whole or not at all. Without `out` it lasts as long as its `Result` does."""
+    destination = out if out is None or isinstance(out, Destination) else Destination(out, overwrite)
     with ExitStack() as stack:
-        if out is None:
+        if destination is None:
             result = Result(Path(tempfile.mkdtemp(prefix="netsim-")), {}, temporary=True)
             weakref.finalize(result, shutil.rmtree, result.folder, ignore_errors=True)
-            folder = result.folder
         else:
-            result, folder = Result(Path(out), {}), stack.enter_context(staged(out, overwrite))
+            result = Result(stack.enter_context(destination.staged()), {})
         if scenario is not None:
             stack.enter_context(in_file(scenario.name))
-        record = Record(folder, command, scenario)
+        record = Record(result.folder, command, scenario)
         yield record
         result.summary, record.result = record.summary, result
+    if destination is not None:
+        result.folder = destination.path

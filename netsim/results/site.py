@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 from netsim.network.plan import Plan
-from netsim.phrases import duration, figure
+from netsim.phrases import brief, lifetime
 from netsim.results.folder import Record
 from netsim.scenario.setup import Setup
-from netsim.world.change import Change
+from netsim.world.changes.change import NO_CHANGE, Change
+from netsim.world.course import Course
 from netsim.world.topology import Topology
 
 _MOST_CHANGED_PAIRS = 2_000
@@ -24,29 +25,39 @@ def sizes(setup: Setup) -> dict[str, Any]:
         "units": setup.setting.units.count,
         "policy": section.policy,
         "budget": setup.setting.budget,
+        "notes": list(setup.notes),
     }
 
 
-def write_site(record: Record, topology: Topology, change: Change, **columns: Sequence[Any]) -> None:
+def write_site(
+    record: Record, topology: Topology, change: Change, course: Course, **columns: Sequence[Any]
+) -> None:
     """sensors.csv, with `columns` added, and links.csv."""
     layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
     affected = [int(sensor in change.memberships) for sensor in range(topology.size)]
-    table = {
+    table: dict[str, Sequence[Any]] = {
         "sensor": topology.names,
         "x": layout[:, 0].tolist(),
         "y": layout[:, 1].tolist(),
         "affected": affected,
     }
+    if course.spread:
+        table["affected_after"] = [
+            course.arrival(change, k) - 1 if own else None for k, own in enumerate(affected)
+        ]
     record.columns("sensors", table | columns)
+    write_links(record, topology, change)
+
+
+def write_links(record: Record, topology: Topology, change: Change = NO_CHANGE) -> None:
     record.table("links", _links(topology, change), ["source", "target", "linked", "changed"])
 
 
 def _links(topology: Topology, change: Change) -> Iterator[dict[str, Any]]:
     """The links, then the changed pairs that are not links."""
-    groups = change.memberships if change.kind == "correlation" else {}
-    loose = (
-        pair for pair in islice(change.cores(), _MOST_CHANGED_PAIRS) if not topology.graph.has_edge(*pair)
-    )
+    groups = change.memberships if change.correlations() else {}
+    most = 0 if change.hops else _MOST_CHANGED_PAIRS  # the pairs of a spread would hide it
+    loose = (pair for pair in islice(change.cores(), most) if not topology.graph.has_edge(*pair))
     for linked, pairs in ((1, topology.edges), (0, dict.fromkeys(loose if groups else ()))):
         for a, b in pairs:
             changed = a in groups and not set(groups[a]).isdisjoint(groups.get(b, ()))
@@ -71,9 +82,9 @@ def network_sentence(network: Mapping[str, Any]) -> str:
     if network["delivery_rate"] is None:
         return ""
     text = f" {network['delivery_rate']:.1%} of the requested readings arrived"
-    if network["latency_mean"]:
-        text += f", after {figure(1e3 * network['latency_mean'], 3)} ms on average"
+    if network.get("latency_mean"):
+        text += f", after {brief(network['latency_mean'])} on average"
     if np.isfinite(network["first_death"]):
         verb = "ran out" if network["first_death_basis"] == "simulated" else "is projected to run out"
-        text += f"; the first battery {verb} after {duration(network['first_death'])}"
+        text += f"; the first battery {verb} after {lifetime(network['first_death'], network['lifetime_assumes'])}"
     return text + "."

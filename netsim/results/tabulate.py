@@ -1,63 +1,25 @@
 """A result's summary as titled tables of text, for the terminal, notebooks and the report alike."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from html import escape
-from typing import Any
+from collections.abc import Callable, Iterator
 
 from netsim.errors import listing
-from netsim.phrases import duration, figure, with_error
-from netsim.values import typed
-
-Row = Mapping[str, Any]
-Section = tuple[str, list[str], list[list[str]]]  # title, header (all empty for facts), rows
-Columns = Mapping[str, Callable[[Row], str]]
+from netsim.phrases import brief, figure, rounded, with_error
+from netsim.results import cells
+from netsim.results.cells import Columns, Row, Section
+from netsim.results.plan_tables import best_designs, outcomes, requirements, weak_spots
+from netsim.results.replay_tables import replay_sections
+from netsim.values import printed
 
 
 def sections(summary: Row) -> list[Section]:
-    return [section for section in _SECTIONS[summary["command"]](summary) if section[2]]
+    found = [*_SECTIONS[summary["command"]](summary), requirements(summary), weak_spots(summary)]
+    return [section for section in found if section[2]]
 
 
-def as_html(section: Section, heading: str, most: int = 500) -> str:
-    title, header, rows = section
-
-    def line(cells: Sequence[str], tag: str) -> str:
-        return "<tr>" + "".join(f"<{tag}>{escape(cell)}</{tag}>" for cell in cells) + "</tr>"
-
-    start = f'<table class="numbers">{line(header, "th")}' if any(header) else "<table>"
-    table = start + "".join(line(row, "td") for row in rows[:most]) + "</table>"
-    more = f"<p>{len(rows) - most:,} more rows are in the result's CSV files.</p>" if len(rows) > most else ""
-    return f'<{heading}>{escape(title)}</{heading}><div class="wide">{table}</div>{more}'
-
-
-def _table(title: str, rows: Sequence[Row], columns: Columns) -> Section:
-    """A column with nothing in it is left out."""
-    cells = {name: [cell(row) for row in rows] for name, cell in columns.items()}
-    cells = {name: column for name, column in cells.items() if set(column) - {"", "–"}}
-    return title, list(cells), [list(row) for row in zip(*cells.values())]
-
-
-def _facts(title: str, facts: Mapping[str, str | None]) -> Section:
-    return title, ["", ""], [[name, value] for name, value in facts.items() if value and value != "–"]
-
-
-def _number(key: str, digits: int = 4) -> Callable[[Row], str]:
-    return lambda row: figure(row.get(key), digits)
-
-
-def _measured(key: str) -> Callable[[Row], str]:
-    return lambda row: with_error(row.get(key), row.get(f"{key}_se"))
-
-
-def _percent(share: float | None) -> str:
-    return "–" if share is None else f"{figure(100 * share, 3)}%"
-
-
-def _seconds(key: str) -> Callable[[Row], str]:
-    return lambda row: duration(row[key]) if row.get(key) else "–"
-
-
-def _millijoules(row: Row) -> str:
-    return figure(row.get("energy_per_step") and 1e3 * row["energy_per_step"])
+def main_section(summary: Row) -> Section:
+    """The first; a replay's come after the account of its file."""
+    found = sections(summary)
+    return found[2] if summary["command"] == "replay" and len(found) > 2 else found[0]
 
 
 def _deployment(summary: Row) -> Iterator[Section]:
@@ -66,42 +28,52 @@ def _deployment(summary: Row) -> Iterator[Section]:
     if calibration:
         how = "exactly" if summary["threshold_basis"] == "exact" else "by simulation"
         threshold += f", calibrated {how} to an ARL of {with_error(calibration['arl'], calibration['se'])}"
-    yield _facts(
+    yield cells.facts(
         "Deployment",
         {"detector": counts.format_map(summary), "threshold": threshold, "engine": summary.get("engine")},
     )
     if network := summary.get("network"):
-        fates = "{delivered:,} of {requested:,} ({lost:,} lost, {late:,} late, {unrouted:,} with no route)"
-        latency = network["latency_max"] and [
-            figure(1e3 * network[key], 3) for key in ("latency_mean", "latency_max")
-        ]
-        death = (
-            network["first_death"] and f"{duration(network['first_death'])} ({network['first_death_basis']})"
-        )
-        facts: dict[str, Any] = {
-            "readings delivered": fates.format_map(network),
-            "latency": latency and "{} ms, at most {} ms".format(*latency),
-        }
-        facts |= {
-            "energy per step": f"{_millijoules(network)} mJ over all batteries",
-            "first battery to run out": death,
-        }
-        facts |= {
-            "units still observable": _percent(network["observable_units"]),
-            "unreachable": listing(network["unreachable"]),
-        }
-        yield _facts("Network", facts)
+        yield cells.facts("Network", _network(network))
+
+
+def _network(network: Row) -> dict[str, str | None]:
+    """Exact results, and early ones of format 1, lack the keys that are fetched with `get`."""
+
+    def times(name: str) -> str | None:
+        if not network.get(f"{name}_max"):
+            return None
+        return f"{brief(network[f'{name}_mean'])}, at most {brief(network[f'{name}_max'])}"
+
+    fates = "{delivered:,} of {requested:,} ({lost:,} lost, {late:,} late, {unrouted:,} with no route)"
+    apart, death = times("request_spread"), cells.life("first_death")(network)
+    return {
+        "readings delivered": fates.format_map(network)
+        if "requested" in network
+        else cells.percent(network["delivery_rate"]),
+        "complete steps": cells.percent(network.get("complete_rate")),
+        "latency": times("latency"),
+        "a unit's requests arrive apart by": apart and f"{apart}; its readings are {network['readings']}",
+        "energy per step": f"{cells.millijoules(network)} mJ over all batteries",
+        "first battery to run out": network["first_death"] and f"{death} ({network['first_death_basis']})",
+        "units still observable": cells.percent(network["observable_units"]),
+        "unreachable": listing(network["unreachable"]),
+    }
 
 
 def _estimate(summary: Row) -> Iterator[Section]:
+    def shown(row: Row, value: float) -> str:
+        if row["shown"] is figure:
+            return rounded(value, row["se"])
+        return f"{rounded(100 * value, 100 * row['se'])}%" if row["se"] else cells.percent(value)
+
     def interval(row: Row) -> str:
-        return " to ".join(map(row["shown"], row["ci95"])) if row["ci95"] else "–"
+        return " to ".join(shown(row, end) for end in row["ci95"]) if row["ci95"] else "–"
 
     names = {
         "delay": figure,
         "run_length": figure,
-        "false_alarm_share": _percent,
-        "location_accuracy": _percent,
+        "false_alarm_share": cells.percent,
+        "location_accuracy": cells.percent,
     }
     rows = [
         summary[key] | {"name": key, "shown": shown}
@@ -110,34 +82,45 @@ def _estimate(summary: Row) -> Iterator[Section]:
     ]
     columns: dict[str, Callable[[Row], str]] = {
         "measure": lambda row: row["name"].replace("_", " "),
-        "mean": lambda row: "≥ " * row.get("lower_bound_only", 0) + row["shown"](row["mean"]),
-        "s.e.": lambda row: figure(row["se"], 2) if row["shown"] is figure else _percent(row["se"]),
+        "mean": lambda row: cells.at_least(row.get("lower_bound_only")) + shown(row, row["mean"]),
+        "s.e.": lambda row: shown(row, row["se"]) if row["se"] is not None else "–",
         "95% interval": interval,
         "5%, 50%, 95% quantiles": lambda row: "; ".join(
             figure(row["quantiles"][q]) for q in ("5%", "50%", "95%") if "quantiles" in row
         ),
     }
-    yield _table("Estimates", rows, columns)
+    yield cells.table("Estimates", rows, columns)
     yield from _deployment(summary)
 
 
 def _analyze(summary: Row) -> Iterator[Section]:
+    time = summary.get("change_time")
+    when = (
+        "in steady state" if time == "steady" else f"after step {time:,}" if time else "from the first unit"
+    )
     exact = {
         "ARL": "arl",
-        "delay, from the first unit": "delay",
-        "delay, averaged over starts": "delay_mean_start",
-        "delay, from the worst start": "delay_worst_start",
+        f"delay, {when}": "delay",
+        "delay at time 0, averaged over starts": "delay_mean_start",
+        "delay at time 0, from the worst start": "delay_worst_start",
     }
     theory = {
         "largest information of any m sensors": "max_information",
         "lower bound on any policy's delay (asymptotic)": "lower_bound",
         "first-order upper bound (asymptotic)": "first_order_bound",
+        "delay at the worst moment for the change (exact)": "delay_worst_time",
         "upper bound (non-asymptotic)": "upper_bound",
         "upper bound, simpler form": "upper_bound_simple",
         "delay over the best possible, at most (asymptotic)": "efficiency_bound",
     }
     for title, keys in (("Exact values, in steps", exact), ("Theory", theory)):
-        yield _facts(title, {name: figure(summary[key], 5) for name, key in keys.items()})
+        yield cells.facts(title, {name: figure(summary.get(key), 5) for name, key in keys.items()})
+    if quantiles := summary.get("delay_quantiles"):
+        yield (
+            "Steps within which a share of the alarms come",
+            list(quantiles),
+            [list(map(figure, quantiles.values()))],
+        )
     symbols = {
         "I": "information",
         "J₀": "drift",
@@ -148,78 +131,78 @@ def _analyze(summary: Row) -> Iterator[Section]:
     }
     columns: dict[str, Callable[[Row], str]] = {
         "like": lambda row: listing(row["unit"]),
-        "units": _number("count"),
+        "units": cells.number("count"),
         "affected": lambda row: "yes" if row["affected"] else "no",
-        "hypotheses": _number("hypotheses"),
+        "hypotheses": cells.number("hypotheses"),
     }
     kinds = sorted(summary["kinds"], key=lambda row: not row["affected"])
-    yield _table("Kinds of unit", kinds, columns | {name: _number(key, 3) for name, key in symbols.items()})
+    yield cells.table(
+        "Kinds of unit", kinds, columns | {name: cells.number(key, 3) for name, key in symbols.items()}
+    )
     yield from _deployment(summary)
 
 
 def _compare(summary: Row) -> Iterator[Section]:
     ranks = [row["rank"] for row in summary["rows"]]
+    unlike = len({row["hypotheses"] for row in summary["rows"]}) > 1
+    mixed = any(row.get("mixing") == "evidence" for row in summary["rows"])
     columns: Columns = {
         "rank": lambda row: f"{row['rank']}{'=' * (ranks.count(row['rank']) > 1)}" if row["rank"] else "–",
         "choice": lambda row: row["label"],
-        "units": _number("unit_count"),
-        "hypotheses": lambda row: (
-            row["hypotheses"] * (len({one["hypotheses"] for one in summary["rows"]}) > 1)
-        ),
-        "threshold": _number("threshold"),
-        "ARL": _measured("arl"),
-        "delay": _measured("delay"),
-        "worst": _number("delay_worst"),
-        "blind": lambda row: _percent(row["blind"]),
-        "÷ bound": _number("ratio_to_bound", 3),
-        "mJ/step": _millijoules,
-        "lifetime (projected)": _seconds("projected_lifetime"),
+        "units": cells.number("unit_count"),
+        "hypotheses": lambda row: row["hypotheses"] if unlike else "",
+        "mixing": lambda row: row["mixing"] if mixed else "",
+        "threshold": cells.number("threshold"),
+        "ARL": cells.measured("arl"),
+        "delay": cells.measured("delay"),
+        "95%": cells.number("delay_95"),
+        **cells.TIMES,
+        "worst": cells.number("delay_worst"),
+        "blind": lambda row: cells.percent(row["blind"]),
+        "÷ bound": cells.number("ratio_to_bound", 3),
+        "mJ/step": cells.millijoules,
+        "lifetime (projected)": cells.life("projected_lifetime"),
+        "requirements": outcomes,
         "engine": lambda row: row["engine"] or "–",
     }
-    yield _table("Mean delay in steps", summary["rows"], columns)
+    yield cells.table("Mean delay in steps", summary["rows"], columns)
     skipped = {
         "{units}, {policy}, m = {budget}".format_map(row).removesuffix(", m = None"): row["reason"]
         for row in summary["skipped"]
     }
-    yield _facts("Skipped", skipped)
+    yield cells.facts("Skipped", skipped)
 
 
 def _sweep(summary: Row) -> Iterator[Section]:
     def setting(key: str) -> Callable[[Row], str]:
-        return lambda row: typed(row[key])
+        return lambda row: printed(row[key])
 
     columns: Columns = {
-        "threshold": _number("threshold"),
-        "ARL": _measured("arl"),
-        "delay": lambda row: "≥ " * bool(row["censored"] and row["delay"]) + _measured("delay")(row),
-        "blind": lambda row: _percent(row["blind"] or None),
+        "threshold": cells.number("threshold"),
+        "ARL": cells.measured("arl"),
+        "delay": lambda row: cells.at_least(row["censored"] and row["delay"]) + cells.measured("delay")(row),
+        "95%": cells.number("delay_95"),
+        **cells.TIMES,
+        "blind": lambda row: cells.percent(row["blind"] or None),
         "censored": lambda row: figure(row["censored"] or None),
-        "delivered": lambda row: _percent(row.get("delivery_rate")),
-        "mJ/step": _millijoules,
+        "delivered": lambda row: cells.percent(row.get("delivery_rate")),
+        "mJ/step": cells.millijoules,
+        "lifetime": cells.life("first_death"),
+        "requirements": outcomes,
         "engine": lambda row: row["engine"] or "skipped",
     }
-    yield _table("Points", summary["rows"], {**{key: setting(key) for key in summary["vary"]}, **columns})
+    yield cells.table(
+        "Points", summary["rows"], {**{key: setting(key) for key in summary["vary"]}, **columns}
+    )
 
 
 def _paper(summary: Row) -> Iterator[Section]:
     keys = {"study": "study", "m": "budget", "ρ": "rho", "γ": "gamma", "affected": "affected_sensors"}
-    columns = {name: _number(key) for name, key in keys.items()}
-    columns |= {"simulated": lambda row: with_error(row["delay"], row["se"]), "exact": _number("exact")}
-    yield _table("Mean delay in steps", summary["rows"], columns | {"upper bound": _number("upper_bound")})
-
-
-def _replay(summary: Row) -> Iterator[Section]:
-    yield "How the file was read", [""], [["; ".join(summary["read_as"])]]
-    yield "The training rows", [""], [[line] for line in summary["diagnosis"]]
-    rows: Columns = {"first row": _number("step"), "last row": _number("last_step")}
-    columns: Columns = {
-        "time": lambda row: "" if row["time"] is None else str(row["time"]),
-        "alarms": _number("alarms"),
-        "sensors": lambda row: listing(row["unit"], 6),
-    }
-    yield _table("Episodes", summary["episodes"], {**rows, **columns})
-    delay: Columns = {"delay": lambda row: figure(row["delay"]) if row["delay"] else "missed"}
-    yield _table("Labelled events", (summary["labels"] or {}).get("events", []), {**rows, **delay})
+    columns = {name: cells.number(key) for name, key in keys.items()}
+    columns |= {"simulated": lambda row: with_error(row["delay"], row["se"]), "exact": cells.number("exact")}
+    yield cells.table(
+        "Mean delay in steps", summary["rows"], columns | {"upper bound": cells.number("upper_bound")}
+    )
 
 
 _SECTIONS: dict[str, Callable[[Row], Iterator[Section]]] = {
@@ -228,6 +211,7 @@ _SECTIONS: dict[str, Callable[[Row], Iterator[Section]]] = {
     "analyze": _analyze,
     "compare": _compare,
     "sweep": _sweep,
+    "plan": best_designs,
     "paper": _paper,
-    "replay": _replay,
+    "replay": replay_sections,
 }

@@ -8,21 +8,20 @@ import networkx as nx
 
 from netsim.detect.families import FAMILIES
 from netsim.detect.family import MAX_LISTED, Family, Listed
-from netsim.detect.hypotheses import Watch
+from netsim.detect.hypotheses import LEAST_COUPLING, Watch
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
 from netsim.detect.scores import Scorer
 from netsim.errors import InputError, listing, suggest
-from netsim.scenario.build_world import flat_values, per_sensor
+from netsim.scenario.build_watch import build_watch, mixes_evidence
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import Spec
 from netsim.seeds import stream
-from netsim.world.change import VALUE_KEY
 from netsim.world.topology import Topology
 from netsim.world.world import World
 
 _CHECKED_UNITS = 200
-_NEUTRAL = {"mean": 0.0, "variance": 1.0}
+_MOST_SIFTED = 200_000
 
 
 def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tuple[type[Policy], Setting]:
@@ -30,8 +29,17 @@ def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tup
     section = spec.detector
     policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
     if not (isinstance(policy, type) and issubclass(policy, Policy)):
-        raise InputError(f"detector.policy: {section.policy} is not a policy. Subclass netsim.Policy.")
-    watch = _watch(spec, world, warnings)
+        raise InputError(
+            f"detector.policy: {section.policy} is not a policy. Subclass netsim.Policy and give the class, "
+            "with any parameters as its attributes."
+        )
+    for name, built_in in ((section.policy, POLICIES), (section.units, FAMILIES)):
+        if isinstance(name, str) and name in scenario.plugins and _spelt(name) in built_in:
+            warnings.append(
+                f"The plug-in '{name}' has the name of a built-in, which a saved scenario would run in its place. "
+                "Rename it."
+            )
+    watch = build_watch(spec, world, warnings)
     budget = section.budget or (
         max(map(len, section.units), default=1) if isinstance(section.units, list) else 0
     )
@@ -45,8 +53,17 @@ def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tup
         raise InputError("detector.budget: one sensor cannot show a correlation. Use a budget of 2 or more.")
     units = _family(scenario, topology, budget)
     _check_sizes(scenario, units, policy, budget, watch.core_size, warnings)
-    patience = spec.network.patience if spec.network else 3
-    scorer = Scorer(world.baseline, watch)
+    patience = spec.network.patience if spec.network else "auto"
+    if patience == "auto":  # the network, once built, decides it
+        patience = Setting.patience
+    if watch.needs_dependence:
+        units = _coupled(units, watch, world, warnings)
+    by_evidence = mixes_evidence(spec, watch)
+    if by_evidence and not policy.weighs_evidence:
+        warnings.append(
+            f"{section.policy} scores with setting.score, which mixes the hypotheses at each step."
+        )
+    scorer = Scorer(world.baseline, watch, by_evidence and policy.weighs_evidence)
     setting = Setting(
         topology, budget, _ordered(units, spec, topology), scorer, patience, section.delta, section.top
     )
@@ -57,48 +74,17 @@ def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tup
     return policy, setting
 
 
+def _spelt(name: str) -> str:
+    return name.strip().lower().replace("_", "-").replace(" ", "-")
+
+
 def named(key: str, name: str, built_in: dict[str, Any], plugins: dict[str, Any]) -> Any:
-    found = plugins.get(name) or built_in.get(name.strip().lower().replace("_", "-").replace(" ", "-"))
+    found = plugins.get(name) or built_in.get(_spelt(name))
     if found is None:
         raise InputError(
             f"{key}: '{name}' is not known. {suggest(name, built_in)} Plug-ins are given from Python."
         )
     return found
-
-
-def _watch(spec: Spec, world: World, warnings: list[str]) -> Watch:
-    section, change = spec.detector, spec.change
-    own = [kind for kind, key in VALUE_KEY.items() if getattr(section, key) is not None]
-    lent = [kind for kind, key in VALUE_KEY.items() if getattr(change, key) is not None]
-    kinds = own or lent
-    kind = section.watch or (change.kind if change.kind in kinds else kinds[0] if len(kinds) == 1 else None)
-    if kind is None:
-        raise InputError(
-            "detector.watch: say what to look for, such as watch = 'correlation' with rho = 0.7."
-        )
-    key = VALUE_KEY[kind]
-    warnings += [
-        f"detector.{VALUE_KEY[other]} is not used by a {kind} watch." for other in own if other != kind
-    ]
-    value = getattr(section if kind in own else change, key)
-    if value is None or value == []:
-        raise InputError(f"detector.{key}: a {kind} watch needs its plausible values. Add this key.")
-    blocks = isinstance(section.units, str) and section.units.lower() == "blocks"
-    hypotheses = section.hypotheses or ("whole" if blocks else "patterns")
-
-    def distinct(given: Any) -> tuple[Any, ...]:
-        values = dict.fromkeys(flat_values([] if given is None else given, "detector"))
-        neutral = 0.0 if kind == "correlation" and world.baseline.dependence is None else _NEUTRAL.get(kind)
-        if not (useful := tuple(value for value in values if value != neutral)):
-            raise InputError(
-                f"detector.{key}: every sensor needs a value that differs from the baseline. Add one."
-            )
-        return useful
-
-    if not isinstance(value, dict) or kind == "distribution":
-        return Watch(kind, distinct(value), hypotheses)
-    each = per_sensor(value, None, world.topology, f"detector.{key}")
-    return Watch(kind, (), hypotheses, dict(enumerate(map(distinct, each))))
 
 
 def _family(scenario: Scenario, topology: Topology, budget: int) -> Family:
@@ -149,6 +135,27 @@ def _check_sizes(
     warnings.append(f"Units of {sizes} sensors leave some of the budget of {budget} unused.")
 
 
+def _coupled(units: Family, watch: Watch, world: World, warnings: list[str]) -> Family:
+    """A unit with no correlation to lose would score 0 for ever, and `pooled` would never leave it."""
+    if units.count > _MOST_SIFTED:
+        raise InputError(
+            f"detector.units: a decoupling can be watched in at most {_MOST_SIFTED:,} units. Use 'edges' or 'cover'."
+        )
+    kept = [unit for unit in units if watch.could_show(world.baseline, unit)]
+    if not kept:
+        raise InputError(
+            f"detector.units: no unit holds a pair with a correlation of {LEAST_COUPLING} or more, so none "
+            "can show a decoupling. Choose units of sensors that follow each other."
+        )
+    if len(kept) == units.count:
+        return units
+    warnings.append(
+        f"{units.count - len(kept):,} of the {units.count:,} units are left out: their correlations are below "
+        f"{LEAST_COUPLING}, so they cannot show a decoupling."
+    )
+    return Listed(kept)
+
+
 def _ordered(units: Family, spec: Spec, topology: Topology) -> Family:
     order = spec.detector.order
     if isinstance(order, str):
@@ -170,12 +177,15 @@ def _check_marginals(world: World, watch: Watch, unit_size: int) -> None:
     """A likelihood ratio needs densities of one sort; and a copula of counts has no simple one."""
     marginal = world.baseline.marginal
     discrete = bool(marginal and marginal.discrete)
-    if watch.kind == "distribution" and any(value.discrete != discrete for value in watch.values):
+    marginals = [value for one in watch.suspicions if not one.kind.gaussian for value in one.values]
+    if any(value.discrete != discrete for value in marginals):
         raise InputError(
             "detector.distribution: one of it and the baseline is discrete, the other continuous. "
             "Give baseline.distribution of the same sort."
         )
-    if discrete and (watch.kind != "distribution" or (world.baseline.dependence and unit_size > 1)):
+    if discrete and (
+        any(kind.gaussian for kind in watch.kinds) or (world.baseline.dependence and unit_size > 1)
+    ):
         raise InputError(
             "baseline.distribution: discrete readings can be watched only for another distribution, and if "
             "dependent only one sensor at a time. Use watch = 'distribution' with budget = 1."

@@ -1,79 +1,66 @@
-"""From a scenario's [topology], [baseline] and [change] to the world."""
+"""From a scenario's topology, [baseline] and [change] to the world."""
 
 from collections.abc import Mapping
-from functools import lru_cache
 from typing import Any
 
 import numpy as np
 
 from netsim.errors import InputError, in_file
+from netsim.scenario.build_topology import TOPOLOGY_KEYS, build_topology
 from netsim.scenario.loading import Scenario
-from netsim.scenario.schema import BaselineSection, ChangeSection, Section, SiteFile, TopologySection
-from netsim.seeds import stream
-from netsim.world import generators
+from netsim.scenario.schema import BaselineSection, ChangeSection, Section
 from netsim.world.baseline import Baseline
-from netsim.world.change import VALUE_KEY, Change
+from netsim.world.changes.change import SIZELESS, Change
+from netsim.world.changes.kinds import KINDS
+from netsim.world.course import Course
 from netsim.world.dependence import Decay, Dependence, GivenMatrix, MarkovField
 from netsim.world.laws import Marginal
 from netsim.world.placement import FixedPlacement, RandomPlacement
-from netsim.world.topology import Topology, check_size
+from netsim.world.topology import Topology
 from netsim.world.world import World
-
-_TOPOLOGY_KEYS = {  # kind: the keys it needs, and those it may take
-    "line": (["sensors"], ["spacing"]),
-    "ring": (["sensors"], ["spacing"]),
-    "grid": (["rows", "columns"], ["spacing"]),
-    "blocks": (["sensors", "block_size"], []),
-    "star": (["sensors"], []),
-    "tree": (["sensors"], ["branching"]),
-    "complete": (["sensors"], []),
-    "random-geometric": (["sensors"], ["range", "side"]),
-    "file": (["path"], list(SiteFile.model_fields)),
-}
 
 
 def build_world(scenario: Scenario, warnings: list[str]) -> World:
     spec = scenario.spec
-    needed, optional = _TOPOLOGY_KEYS[spec.topology.kind]
-    for key in needed:
-        if getattr(spec.topology, key) is None:
-            raise InputError(f"topology.{key}: a '{spec.topology.kind}' topology needs this key. Add it.")
+    topology = build_topology(spec, scenario.files)
+    needed, optional = TOPOLOGY_KEYS[spec.topology.kind]
     warnings += unused(
         "topology", spec.topology, ["kind", *needed, *optional], f"kind '{spec.topology.kind}'"
     )
-    seed = spec.seed if spec.topology.kind == "random-geometric" else 0
-    topology = _topology(spec.topology, seed, scenario.files.get(spec.topology.path or ""))
-    warnings += topology.notes
+    warnings += topology.warnings
     baseline = _baseline(spec.baseline, topology, scenario.files)
     if spec.change.kind == "none":
         return World(topology, baseline)
+    kind = KINDS[spec.change.kind]
     sized = ["size"] if spec.change.place not in (None, "edge") else []
-    used = ["kind", "time", "groups", "place", VALUE_KEY[spec.change.kind], *sized]
+    used = ["kind", "time", "groups", "place", "ramp", "spread", "reach", kind.key, *sized]
     warnings += unused("change", spec.change, used, "this kind of change")
+    course = _course(kind, spec.change, topology)
+    placement = _placement(kind, spec.change, topology, baseline, course)
+    time = spec.change.time
     return World(
-        topology, baseline, spec.change.kind, spec.change.time, _placement(spec.change, topology, baseline)
+        topology, baseline, kind, 0 if time == "steady" else time, placement, course, time == "steady"
     )
+
+
+def _course(kind: type[Change], section: ChangeSection, topology: Topology) -> Course:
+    ramp = section.ramp or 1
+    if ramp > 1 and not kind.gaussian:
+        raise InputError("change.ramp: one distribution cannot grow into another. Ramp a mean or a variance.")
+    if section.reach and not section.spread:
+        raise InputError(
+            "change.reach: it limits a spread, and there is none. Add change.spread, in steps per hop."
+        )
+    if section.spread and not topology.graph.number_of_edges():
+        raise InputError(
+            "change.spread: it moves along the links, and this topology has none. Add topology.range."
+        )
+    return Course(ramp, section.spread or 0, section.reach)
 
 
 def unused(name: str, section: Section, used: list[str], by: str) -> list[str]:
     given = [key for key in type(section).model_fields if key in section.model_fields_set]
     return [f"{name}.{key} is not used by {by}." for key in given if key not in used]
-
-
-@lru_cache(maxsize=2)
-def _topology(section: TopologySection, seed: int, content: bytes | None) -> Topology:
-    if section.kind == "file":
-        from netsim.readers.sites.reader import read_site
-
-        return read_site(section.path or "", content or b"", section, "topology")
-    if section.kind != "grid":
-        check_size("topology.sensors", section.sensors or 0)
-    if section.kind == "random-geometric":
-        return generators.random_geometric(
-            section.sensors or 0, stream(seed, "topology"), section.range, section.side
-        )
-    needed, optional = _TOPOLOGY_KEYS[section.kind]
-    return getattr(generators, section.kind)(**{key: getattr(section, key) for key in needed + optional})
 
 
 def per_sensor(value: Any, default: Any, topology: Topology, key: str) -> list[Any]:
@@ -110,12 +97,10 @@ def _matrix(given: list[list[float]] | str, topology: Topology, files: dict[str,
     names: list[str] | None = None
     rows: Any = given
     if isinstance(given, str):
-        from netsim.readers.sites.tables import SiteTable
-        from netsim.readers.tables import Table, TableOptions
-        from netsim.readers.text import Source
+        from netsim.readers.sites.reader import read_square
 
         with in_file(given):
-            names, rows = SiteTable(Table(Source(files[given]), TableOptions()), "baseline").values()
+            names, rows = read_square(files[given])
     if len(rows) != topology.size or any(len(row) != topology.size for row in rows):
         raise InputError(
             f"baseline.correlation: give {topology.size} rows of {topology.size} values, one per sensor."
@@ -136,21 +121,21 @@ def flat_values(value: Any, section: str) -> list[Any]:
 
 
 def _placement(
-    section: ChangeSection, topology: Topology, baseline: Baseline
+    kind: type[Change], section: ChangeSection, topology: Topology, baseline: Baseline, course: Course
 ) -> FixedPlacement | RandomPlacement:
-    key = f"change.{VALUE_KEY[section.kind]}"
-    value = getattr(section, VALUE_KEY[section.kind])
+    key = f"change.{kind.key}"
+    value = getattr(section, kind.key) if kind.key else SIZELESS
     if value is None or not flat_values(value, "change"):
         raise InputError(f"{key}: a change of {section.kind} needs this key. Add it.")
     if section.place:
         values = flat_values(value, "change")
-        return RandomPlacement(topology, baseline, section.kind, values, section.place, section.size)
+        return RandomPlacement(topology, baseline, kind, values, section.place, section.size, course)
     if not section.groups:
         raise InputError(
             "change.groups: say where the change falls. Add groups = [[1, 2]], or place = 'edge'."
         )
     groups = [topology.indices(group, "change.groups") for group in section.groups]
-    smallest = 2 if section.kind == "correlation" else 1
+    smallest = kind.slot_size
     if min(map(len, groups)) < smallest:
         raise InputError(
             f"change.groups: a change of {section.kind} needs {smallest} or more sensors in each group."
@@ -166,9 +151,6 @@ def _placement(
         raise InputError(
             f"{key}: the values do not match the {len(groups)} group(s). Give one, one per group{more}."
         )
-    values = [
-        own[0] if smallest == 2 else own * (len(group) // len(own)) for own, group in zip(sizes, groups)
-    ]
-    change = Change(section.kind, groups, values)
+    change = kind(groups, sizes)
     change.check(baseline)
-    return FixedPlacement(change)
+    return FixedPlacement(course.extended(change, topology.graph, baseline))

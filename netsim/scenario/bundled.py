@@ -14,19 +14,28 @@ def example_names() -> list[str]:
     return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 
 
-def scenarios() -> dict[str, str]:
-    """The names of the bundled scenarios, each with a line about it."""
+def scenarios(*, out: str | os.PathLike[str] | None = None) -> dict[str, str]:
+    """The names of the bundled scenarios, each with a line about it. With `out`, they are copied there."""
+    if out is not None:
+        for name in example_names():
+            new(f"{name}.toml", example=name, out=out)
     texts = {name: (EXAMPLES / f"{name}.toml").read_text(encoding="utf-8") for name in example_names()}
     return {name: text.partition("\n")[0].lstrip("# ") for name, text in texts.items()}
 
 
 def new(
-    path: str | os.PathLike[str] = "scenario.toml", *, example: str = "starter", overwrite: bool = False
+    path: str | os.PathLike[str] = "scenario.toml",
+    *,
+    example: str = "starter",
+    out: str | os.PathLike[str] | None = None,
+    overwrite: bool = False,
 ) -> Path:
     """Write a commented scenario to edit: a copy of a bundled one, with any site file it names."""
     if example not in example_names():
         raise InputError(f"--example: there is no scenario '{example}'. {suggest(example, example_names())}")
-    target = Path(path) / "scenario.toml" if Path(path).is_dir() else Path(path)
+    target = Path(out or "", path)
+    if target.is_dir():
+        target /= "scenario.toml"
     target = target if target.suffix else target.with_suffix(".toml")
     text = (EXAMPLES / f"{example}.toml").read_bytes()
     copies = {target: text} | {

@@ -14,11 +14,14 @@ from typing import Any
 from netsim.errors import InputError, in_file, suggest
 from netsim.readers.text import Source, read_bytes
 from netsim.scenario.bundled import EXAMPLES, example_names
+from netsim.scenario.durations import as_written, in_numbers
+from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site
 from netsim.scenario.plugins import packed
 from netsim.scenario.schema import Spec
 from netsim.scenario.validation import validate
 
 _FILE_KEYS = (("topology", "path"), ("baseline", "correlation"), ("network", "links"))
+_PER_SENSOR_KEYS = ("baseline.mean", "baseline.deviation")
 _EXCLUSIVE = {
     "detector": ("gamma", "arl", "threshold"),
     "change": ("groups", "place"),
@@ -36,6 +39,7 @@ class Scenario:
     folder: Path
     files: dict[str, bytes] = field(default_factory=dict)
     plugins: dict[str, Any] = field(default_factory=dict)  # users' policies and families, by name
+    written: dict[Any, str | None] = field(default_factory=dict)  # see `durations.py`
 
     def __repr__(self) -> str:
         return f"<Scenario {self.name}>"
@@ -45,7 +49,19 @@ class Scenario:
         return assemble(self.name, self.data(), self.folder, overrides, self) if overrides else self
 
     def data(self) -> dict[str, Any]:
-        return {"seed": self.spec.seed} | self.spec.model_dump(exclude_unset=True, exclude_none=True)
+        numbers = {"seed": self.spec.seed} | self.spec.model_dump(exclude_unset=True, exclude_none=True)
+        return as_written(numbers, self.written)
+
+    @property
+    def from_replay(self) -> bool:
+        """Whether it was read from the folder of a replay, whose detector is more than a scenario holds."""
+        path = Path(self.name)
+        if path.name != "scenario.toml" and not (path / "scenario.toml").is_file():
+            return False
+        try:
+            return bool(json.loads((self.folder / "summary.json").read_bytes())["command"] == "replay")
+        except (OSError, ValueError, KeyError, TypeError):
+            return False
 
     def to_toml(self) -> str:
         import tomli_w
@@ -58,17 +74,24 @@ class Scenario:
         for section, key, path in _named_files(data):
             data[section][key] = f"inputs/{section}-{Path(path).name.removeprefix(section + '-')}"
             files[data[section][key]] = self.files[path]
-        return Scenario(self.name, validate(data), self.folder, files, self.plugins)
+        return Scenario(
+            self.name, validate(in_numbers(data)[0]), self.folder, files, self.plugins, self.written
+        )
+
+    @cached_property
+    def file_digests(self) -> tuple[bytes, ...]:
+        return tuple(hashlib.sha256(self.files[path]).digest() for path in sorted(self.files))
+
+    @cached_property
+    def digest(self) -> str:
+        """Differs whenever a key or the content of a named file does."""
+        keys = json.dumps(self.data(), sort_keys=True).encode()
+        return hashlib.sha256(keys + b"".join(self.file_digests)).hexdigest()
 
     @cached_property
     def fingerprint(self) -> str:
-        """Differs whenever a key or the content of a named file does."""
-        digest = hashlib.sha256(json.dumps(self.data(), sort_keys=True).encode())
-        for path in sorted(self.files):
-            digest.update(hashlib.sha256(self.files[path]).digest())
-        if self.plugins:  # their code may have changed, and no digest of it could tell for certain
-            digest.update(os.urandom(16))
-        return digest.hexdigest()
+        """The digest; but a plug-in's code may have changed, and no digest of it could tell for certain."""
+        return os.urandom(32).hex() if self.plugins else self.digest
 
     def __getstate__(self) -> dict[str, Any]:
         plugins = packed(self.plugins) if self.plugins else None
@@ -87,7 +110,8 @@ def load(
     """Read and validate a scenario: a TOML file, the name of a bundled one, or a dict of the same shape.
 
     `overrides` sets keys, as in {"detector.budget": 3}. "detector.policy" also takes a `Policy`
-    subclass, and "detector.units" a function (graph, budget) → units.
+    subclass, and "detector.units" a function (graph, budget) → units. A networkx graph, a DataFrame or an array
+    can stand for a file's path, or for the whole of "topology".
     """
     overrides = with_seed(overrides, seed)
     if isinstance(scenario, Scenario):
@@ -105,6 +129,11 @@ def with_seed(overrides: Mapping[str, Any] | None, seed: int | None) -> dict[str
 
 def read_data(scenario: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Path]:
     """The name, unchecked keys and folder of a scenario file."""
+    if not isinstance(scenario, str | os.PathLike):
+        raise InputError(
+            f"a {type(scenario).__name__} is no scenario. Give a path, a name, or a dict such as "
+            '{"topology": graph, "change": {...}, "detector": {...}}.'
+        )
     name, path = os.fspath(scenario), Path(scenario)
     if (path / "scenario.toml").is_file():  # a result folder
         path /= "scenario.toml"
@@ -135,11 +164,18 @@ def assemble(
     """`complete` may edit the keys after the overrides, and returns any files that it makes them name."""
     plugins = dict(parent.plugins) if parent else {}
     with in_file(name):
-        plain = _plain(data, plugins)
+        plainer = _Plainer(plugins)
+        plain = plainer.of(data, "")
         for key, value in overrides.items():
-            _override(plain, key, _plain(value, plugins))
-        known = (parent.files if parent else {}) | complete(plain)
-        spec = validate(plain)
+            _override(plain, key, plainer.of(value, key.strip()))
+        topology = plain.get("topology")
+        if isinstance(topology, dict) and topology.get("path") in tuple(plainer.files):
+            topology.setdefault("kind", "file")
+            if topology["path"] in plainer.matrices:
+                topology.setdefault("format", "matrix")
+        known = (parent.files if parent else {}) | plainer.files | complete(plain)
+        numbers, written = in_numbers(plain)
+        spec = validate(numbers)
         for section, keys in _EXCLUSIVE.items():
             given = [key for key in keys if getattr(getattr(spec, section), key) is not None]
             if len(given) > 1 or (section == "detector" and not given):
@@ -153,7 +189,19 @@ def assemble(
                 raise InputError(
                     f"{section}.{key}: {error} Paths are relative to the scenario file."
                 ) from None
-    return Scenario(name, spec, folder, files, plugins)
+        by_label = {
+            key: one
+            for key, one in plainer.series.items()
+            if "baseline" in plain and _goes_by_label(one, spec, files)
+        }
+    return Scenario(name, spec, folder, files, plugins, written).with_overrides(by_label)
+
+
+def _goes_by_label(series: dict[str, Any], spec: Spec, files: dict[str, bytes]) -> bool:
+    """A Series whose labels are not the sensors' ids is a list in their order."""
+    from netsim.scenario.build_topology import build_topology
+
+    return series.keys() == set(map(str, build_topology(spec, files).names))
 
 
 def _attach(folder: Path, path: str) -> bytes:
@@ -170,18 +218,54 @@ def plugin_name(plugin: object) -> str:
     return getattr(plugin, "__name__", type(plugin).__name__)
 
 
-def _plain(value: Any, plugins: dict[str, Any]) -> Any:
-    """A deep copy in the types that TOML has. A plug-in is filed in `plugins` and stands as its name."""
-    if isinstance(value, Mapping):
-        return {str(key): _plain(inner, plugins) for key, inner in value.items()}
-    if isinstance(value, list | tuple | range):
-        return [_plain(inner, plugins) for inner in value]
-    if isinstance(value, os.PathLike):
-        return os.fspath(value)
-    if callable(value):
-        plugins[plugin_name(value)] = value
-        return plugin_name(value)
-    return value.tolist() if hasattr(value, "tolist") else value
+class _Plainer:
+    """Makes deep copies in the types that TOML has. A plug-in, a graph or a table is filed, and stands as its name."""
+
+    def __init__(self, plugins: dict[str, Any]) -> None:
+        self._plugins = plugins
+        self.files: dict[str, bytes] = {}
+        self.matrices: set[str] = set()  # the names of those that were square arrays
+        self.series: dict[str, dict[str, Any]] = {}  # by key, the values of a Series by their labels
+        self._nodes: set[str] = set()  # a graph's that are tuples
+
+    def of(self, value: Any, key: str) -> Any:
+        if key == "topology" and is_site(value):
+            return {"kind": "file", "path": self.of(value, "topology.path")}
+        if (key in ("topology.path", "network.links") and is_site(value)) or (
+            key == "baseline.correlation" and is_frame(value)
+        ):
+            return self._filed(value, key)
+        if key in _PER_SENSOR_KEYS:
+            self.series.pop(key, None)
+            if is_series(value):
+                self.series[key] = dict(zip(map(str, value.index), value.tolist()))
+        if isinstance(value, Mapping):
+            # The topology comes first, since the other sections name its nodes.
+            names = sorted(value, key=lambda name: name != "topology")
+            found = {name: self.of(value[name], f"{key}.{name}".lstrip(".")) for name in names}
+            return {str(name): found[name] for name in value}
+        if isinstance(value, tuple) and str(value) in self._nodes:
+            return str(value)
+        if isinstance(value, list | tuple | range):
+            return [self.of(inner, f"{key}[]") for inner in value]
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        if callable(value):
+            self._plugins[plugin_name(value)] = value
+            return plugin_name(value)
+        return value.tolist() if hasattr(value, "tolist") else value
+
+    def _filed(self, value: Any, key: str) -> str:
+        ending, content = as_file(value, key)
+        if is_graph(value):
+            self._nodes |= {str(node) for node in value if isinstance(node, tuple)}
+        name = (
+            f"{'graph' if ending == 'json' else 'table'}-{hashlib.sha256(content).hexdigest()[:8]}.{ending}"
+        )
+        self.files[name] = content
+        if is_matrix(value):
+            self.matrices.add(name)
+        return name
 
 
 def _override(data: dict[str, Any], key: str, value: Any) -> None:

@@ -1,8 +1,10 @@
 """The scenario format. The descriptions here are the scenario reference in the manual."""
 
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from netsim.world.changes.kinds import KINDS
 
 
 def _word(value: Any) -> Any:
@@ -24,7 +26,17 @@ Shift = Annotated[float, Field(ge=-1e3, le=1e3)]
 Scale = Annotated[float, Field(ge=1e-3, le=1e3)]
 Positive = Annotated[float, Field(gt=0)]
 Distribution = dict[str, float | str]
+ROLES = ("id", "x", "y", "z", "latitude", "longitude", "source", "target", "delivery", "loss", "distance")
+Columns = dict[str, Id | list[Id]]  # by role; each by its name, or its number from 1
+UNKNOWN = "unknown"
+Unknown = Annotated[Literal["unknown"], Word]
 LONGEST = 10**15
+if TYPE_CHECKING:
+    ChangeKind = str
+    WatchKind = str
+else:
+    ChangeKind = Literal[(*KINDS, "none")]
+    WatchKind = Literal[(*KINDS,)]
 
 
 class Section(BaseModel):
@@ -36,8 +48,24 @@ class SiteFile(Section):
 
     range: float | None = _key(None, "Link every pair of positions at most this many metres apart.", gt=0)
     format: Annotated[
-        Literal["graphml", "gml", "json", "edges", "matrix", "positions", "latlon", "links"] | None, Word
+        Literal[
+            "graphml",
+            "gml",
+            "gexf",
+            "pajek",
+            "json",
+            "geojson",
+            "edges",
+            "matrix",
+            "positions",
+            "latlon",
+            "links",
+            "k7",
+        ]
+        | None,
+        Word,
     ] = _key(None, "The form of the file, where it is not recognised.")
+    columns: Columns | None = _key(None, "The roles of a table's columns.")
     min_delivery: float = _key(0.0, "A measured link counts if delivery is above this both ways.", ge=0, lt=1)
     separator: str | None = _key(None, "`comma`, `semicolon`, `tab`, `space`, `bar` or one character.")
     decimal: str | None = _key(None, "`point` or `comma`.")
@@ -53,7 +81,9 @@ class TopologySection(SiteFile):
     ] = _key(..., "The shape. Generated sensors are named 1…K.")
     sensors: int | None = _key(None, "K, for every kind but `grid` and `file`.", ge=1)
     rows: int | None = _key(None, "Of a `grid`.", ge=1)
-    columns: int | None = _key(None, "Of a `grid`.", ge=1)
+    columns: Annotated[int, Field(ge=1)] | Columns | None = _key(  # type: ignore[assignment]
+        None, "Of a `grid`, their number. Of a `file`, the [roles of its columns](#site-files)."
+    )
     block_size: int | None = _key(None, "Sensors in each of the `blocks`.", ge=1)
     branching: int = _key(2, "Children per sensor of a `tree`.", ge=1)
     spacing: float = _key(1.0, "Metres between neighbours in a `line`, `ring` or `grid`.", gt=0, le=1e7)
@@ -79,10 +109,10 @@ class BaselineSection(Section):
 
 
 class ChangeSection(Section):
-    kind: Annotated[Literal["correlation", "mean", "variance", "distribution", "none"], Word] = _key(
-        ..., "What changes."
+    kind: Annotated[ChangeKind, Word] = _key(..., "What changes.")
+    time: Annotated[int, Field(ge=0, le=LONGEST)] | Annotated[Literal["steady"], Word] = _key(
+        0, "ν: step ν + 1 is the first changed one. Or `steady`: long after the start, given no alarm so far."
     )
-    time: int = _key(0, "ν. Step ν + 1 is the first changed one.", ge=0, le=LONGEST)
     rho: Rho | list[Rho] | None = _key(None, "The new correlation within a group: one, or one per group.")
     shift: Shift | list[Shift | list[Shift]] | None = _key(
         None, "The change of mean, in baseline deviations: one, one per group, or a list per group."
@@ -98,12 +128,15 @@ class ChangeSection(Section):
         None, "Instead of `groups`: draw one group per run, and one of the listed values."
     )
     size: int | None = _key(None, "Sensors in a drawn `anywhere`, `neighborhood` or `block` group.", ge=1)
+    ramp: int | None = _key(None, "Steps in which it grows evenly to its full size.", ge=0, le=10**9)
+    spread: int | None = _key(None, "Steps per hop as it moves outward along the links.", ge=1, le=10**9)
+    reach: int | None = _key(None, "The most hops that it spreads. Default: all.", ge=0)
 
 
 class DetectorSection(Section):
     policy: str = _key("round-robin", "`round-robin`, `pooled`, `cyclic`, `random`, `tras` or `full`.")
     budget: int | None = _key(
-        None, "m, the sensors read per step. Default: 2 for a correlation, else 1.", ge=1
+        None, "m, the sensors read per step. Default: 2 to watch dependence, else 1.", ge=1
     )
     units: str | list[list[Id]] = _key(
         "all",
@@ -113,19 +146,27 @@ class DetectorSection(Section):
         "natural",
         "`natural` (or `given`) keeps the family's order, `shuffle` follows the seed, a list goes first.",
     )
-    watch: Annotated[Literal["correlation", "mean", "variance", "distribution"] | None, Word] = _key(
-        None, "The kind of change looked for. Default: the change's."
+    watch: Annotated[WatchKind | list[Annotated[WatchKind, Word]] | None, Word] = _key(
+        None, "The kind of change looked for, or a list of kinds. Default: the change's."
     )
-    rho: Rho | list[Rho] | None = _key(None, "The plausible correlations. Default: the change's.")
-    shift: Shift | list[Shift] | dict[str, Shift | list[Shift]] | None = _key(
-        None, "The plausible shifts, or a table of them by id (with an optional `default`)."
+    rho: Rho | list[Rho] | Unknown | None = _key(
+        None, "The plausible correlations, or `unknown`. Default: the change's."
     )
-    scale: Scale | list[Scale] | dict[str, Scale | list[Scale]] | None = _key(
+    shift: Shift | list[Shift] | dict[str, Shift | list[Shift]] | Unknown | None = _key(
+        None, "The plausible shifts, `unknown`, or a table of shifts by id (with an optional `default`)."
+    )
+    scale: Scale | list[Scale] | dict[str, Scale | list[Scale]] | Unknown | None = _key(
         None, "The plausible factors on the deviation, given likewise."
     )
     distribution: Distribution | list[Distribution] | None = _key(None, "The plausible new marginals.")
     hypotheses: Annotated[Literal["patterns", "cliques", "single", "whole"] | None, Word] = _key(
-        None, "How values combine within a unit. Default: `whole` for `blocks` units, else `patterns`."
+        None,
+        "How values combine within a unit. Default: `whole` for `blocks` units, `single` for a decoupling or an "
+        "`unknown` size, else `patterns`.",
+    )
+    mixing: Annotated[Literal["step", "evidence"] | None, Word] = _key(
+        None,
+        "Mix the hypotheses at each `step`, or over the `evidence`. Default: `evidence` for an `unknown` size.",
     )
     gamma: float | None = _key(None, "γ: a threshold that keeps the ARL at γ or more.", gt=1, le=1e18)
     arl: float | None = _key(None, "Calibrate the threshold to this true ARL.", gt=1, le=1e18)
@@ -144,38 +185,63 @@ class FailureEntry(Section):
 
 
 class NetworkSection(SiteFile):
-    routing: Annotated[Literal["direct", "hops", "etx"] | None, Word] = _key(
-        None, "Default: `etx` with gateways, radio links or a loss model, else `direct`."
+    routing: Annotated[Literal["direct", "hops", "etx", "reliable"] | None, Word] = _key(
+        None,
+        "`direct`, `hops`, `etx` or `reliable`. Default: `etx` with gateways, radio links or a loss model, "
+        "else `direct`.",
     )
     gateways: Annotated[list[Id], BeforeValidator(_as_list)] | None = _key(
         None, "Mains-powered sensors wired to the fusion center. Multi-hop default: the first sensor."
     )
     links: str | None = _key(None, "A site file with the radio links, where they differ from the topology's.")
-    loss: Annotated[float, Field(ge=0, le=1)] | Annotated[Literal["measured", "radio"], Word] | None = _key(
-        None, "Per transmission. Default: `measured` where the links were, else 0."
+    loss: (
+        Annotated[float, Field(ge=0, le=1)]
+        | Annotated[Literal["measured", "radio", "empirical"], Word]
+        | None
+    ) = _key(
+        None,
+        "A chance per transmission, `measured`, `empirical` or `radio`. "
+        "Default: `measured` where the links were, else 0.",
     )
     burst: float | None = _key(None, "Mean length of an outage in steps; makes the loss two-state.", ge=1)
     retries: int = _key(0, "Further tries per hop.", ge=0, le=100)
-    patience: int = _key(3, "Empty steps in a row before the fusion center leaves a unit.", ge=1)
+    patience: Annotated[int, Field(ge=1)] | Annotated[Literal["auto"], Word] = _key(
+        3, "Empty steps in a row before the fusion center leaves a unit, or `auto` to suit each unit."
+    )
     period: float = _key(1.0, "Seconds per step, and so the deadline for replies.", ge=1e-6, le=1e7)
-    mac: Annotated[Literal["schedule", "csma"], Word] = _key(
-        "schedule", "Collision-free, or CSMA with backoff."
+    mac: Annotated[Literal["schedule", "csma", "tsch"], Word] = _key(
+        "schedule", "Medium access: the ideal `schedule`, `csma` or `tsch`."
+    )
+    slotframe: int = _key(101, "TSCH: slots of 10 ms until the cells repeat.", ge=1, le=65_535)
+    keep_alive: float = _key(
+        60.0, "TSCH: seconds without traffic before a node resynchronises; 0 for never.", ge=0
     )
     bitrate: float = _key(250_000.0, "Bits per second.", gt=0)
-    request_bytes: int = _key(20, "A request frame, headers included.", ge=1)
-    reply_bytes: int = _key(20, "A reply frame.", ge=1)
+    request_bytes: int = _key(
+        20, "A request on the air: 6 bytes of preamble, then header, payload and checksum.", ge=1
+    )
+    reply_bytes: int = _key(20, "A reply, counted likewise.", ge=1)
     ack_bytes: int = _key(11, "An acknowledgement, sent only when `retries` is above 0.", ge=0)
     battery: Positive | dict[str, Positive] = _key(
         18_720.0, "Joules: one number, or a table by id (with an optional `default`)."
     )
     send_mw: float = _key(57.42, "Power while sending, in milliwatts.", ge=0)
     receive_mw: float = _key(62.0, "Power while receiving.", ge=0)
-    idle_mw: float = _key(1.4, "Power otherwise.", ge=0)
+    idle_mw: float | None = _key(
+        None,
+        "Power otherwise. Default: 1.4 under `schedule`, `receive_mw` under `csma`, 0.021 under `tsch`.",
+        ge=0,
+    )
     sense_mj: float = _key(
         0.02, "Energy per reading, in millijoules. Set it from your sensor's data sheet.", ge=0
     )
     transmit_dbm: float = _key(0.0, "Radio model: output power.", ge=-100, le=100)
-    sensitivity_dbm: float = _key(-95.0, "Radio model: the weakest signal received.", ge=-300, le=100)
+    sensitivity_dbm: float = _key(
+        -95.0,
+        "Radio model: the weakest signal received. `empirical` goes down to −97 unless this is given.",
+        ge=-300,
+        le=100,
+    )
     noise_dbm: float = _key(-100.0, "Radio model: noise floor.", ge=-300, le=100)
     path_loss_db: float = _key(55.0, "Radio model: path loss at 1 m.", ge=0, le=300)
     path_loss_exponent: float = _key(2.4, "Radio model: n in 10·n·log₁₀(distance).", gt=0, le=10)
@@ -189,6 +255,20 @@ class NetworkSection(SiteFile):
     link_recovery: float = _key(0.0, "Chance per step that it comes back.", ge=0, le=1)
 
 
+class RequireSection(Section):
+    false_alarm_every: float | None = _key(
+        None, "The least ARL. It sets the threshold of a detector that has none.", gt=1, le=1e18
+    )
+    detect_within: float | None = _key(
+        None, "The longest delay that counts as a detection.", gt=0, le=LONGEST
+    )
+    confidence: float = _key(
+        0.95, "The share of changes to detect so soon. A blind placement is a miss.", gt=0, lt=1
+    )
+    everywhere: bool = _key(False, "Ask for that share at each placement, and not over them all.")
+    lifetime: float | None = _key(None, "The least time to the first empty battery, with its unit.", gt=0)
+
+
 class Spec(Section):
     seed: int = _key(0, "Decides everything that is random.", ge=0, lt=2**63)
     horizon: int | None = _key(
@@ -200,6 +280,7 @@ class Spec(Section):
     change: ChangeSection = ChangeSection.model_validate({"kind": "none"})
     detector: DetectorSection
     network: NetworkSection | None = None
+    require: RequireSection | None = None
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -210,4 +291,5 @@ SECTIONS: dict[str, type[Section]] = {
     "detector": DetectorSection,
     "network": NetworkSection,
     "network.failures": FailureEntry,
+    "require": RequireSection,
 }

@@ -7,19 +7,31 @@ from typing import Any
 from pydantic import ValidationError
 
 from netsim.errors import InputError, suggest
-from netsim.scenario.schema import SECTIONS, Spec
+from netsim.scenario.schema import ROLES, SECTIONS, Spec
 
-_SWITCHES = ("restart", "topology.header", "network.header")
+_SWITCHES = ("restart", "topology.header", "network.header", "require.everywhere")
 _OTHER_WORDS = {
     "radius": "range", "nodes": "sensors", "k": "sensors", "cols": "columns", "file": "path", "m": "budget",
     "std": "deviation", "sigma": "deviation", "sd": "deviation", "nu": "time", "type": "kind",
     "matrix": "correlation", "family": "units",
 }  # fmt: skip
+_OTHER_ROLES = {
+    "lat": "latitude",
+    "lon": "longitude",
+    "lng": "longitude",
+    "from": "source",
+    "to": "target",
+    "name": "id",
+}
 _SHAPES = {
+    "topology.columns": 'a whole number for a grid, or a table such as { source = "from", target = 2 }',
+    "network.columns": 'a table such as { source = "from", target = 2 }',
     "groups": "a list of lists of sensor ids, such as [[9, 10]]",
     "units": "the name of a family, or a list of lists of sensor ids",
     "distribution": 'a table such as {name = "gamma", a = 2}',
-    "loss": "a number from 0 to 1, 'measured' or 'radio'",
+    "loss": "a number from 0 to 1, 'measured', 'empirical' or 'radio'",
+    **{f"detector.{key}": "a number, a list of numbers, or 'unknown'" for key in ("rho", "shift", "scale")},
+    "change.time": "a whole number of steps, or 'steady'",
     "order": "'natural', 'shuffle', or a list of units",
     "failures": "a list of tables such as [{sensor = 3, time = 100}]",
 }
@@ -28,12 +40,35 @@ _SHAPES = {
 def validate(data: dict[str, Any]) -> Spec:
     _check_plain(data, "")
     try:
-        return Spec.model_validate(data)
+        return _with_roles_checked(Spec.model_validate(data))
     except ValidationError as failure:
         errors: list[Any] = failure.errors()
-    # A misspelt key also shows as a missing one; and of a union's complaints, one about range is the apt one.
-    errors.sort(key=lambda e: (e["type"] != "extra_forbidden", not e["type"].startswith(("greater", "less"))))
+    # A misspelt key also shows as a missing one; and of a union's complaints, some are more apt.
+    errors.sort(key=lambda e: (e["type"] != "extra_forbidden", not _apt(e)))
     raise InputError(_message(errors[0]))
+
+
+def _with_roles_checked(spec: Spec) -> Spec:
+    for name, section in (("topology", spec.topology), ("network", spec.network)):
+        roles = section.columns if section else None
+        if (
+            name == "topology"
+            and roles is not None
+            and spec.topology.kind == ("grid" if isinstance(roles, dict) else "file")
+        ):
+            wanted = "a whole number" if isinstance(roles, dict) else _SHAPES["network.columns"]
+            raise InputError(f"topology.columns: this does not fit a {spec.topology.kind}. Make it {wanted}.")
+        for role in roles if isinstance(roles, dict) else ():
+            if role not in ROLES:
+                raise InputError(
+                    f"{name}.columns: '{role}' is no role. {suggest(_OTHER_ROLES.get(role, role), ROLES)}"
+                )
+    return spec
+
+
+def _apt(error: dict[str, Any]) -> bool:
+    misspelt_in_a_list = error["type"] == "literal_error" and isinstance(error["loc"][-1], int)
+    return misspelt_in_a_list or error["type"].startswith(("greater", "less"))
 
 
 def _check_plain(value: Any, key: str) -> None:
@@ -69,6 +104,8 @@ def _message(error: dict[str, Any]) -> str:
         homes = [home for home, model in SECTIONS.items() if name in model.model_fields and "." not in home]
         if _OTHER_WORDS.get(name.lower()) in fields:
             return f"{key}: unknown key. Did you mean '{_OTHER_WORDS[name.lower()]}'?"
+        if "." in name and not section:
+            return f"{key}: a key with a point goes in `overrides`. In a scenario, nest it under its section."
         hint = suggest(name, fields)
         if homes and not hint.startswith("Did"):
             hint = (
@@ -80,11 +117,13 @@ def _message(error: dict[str, Any]) -> str:
     if kind == "literal_error":
         choices = re.findall("'(.*?)'", error["ctx"]["expected"])
         return f"{key}: {shown} is not known. {suggest(value, choices)}"
+    if kind == "model_type" and key == "topology" and isinstance(value, list):
+        return "topology: a list is no topology. Give a section with a kind, or from Python a networkx graph."
     if kind == "model_type" and "." not in key:
         return f"{key}: this must be a section. Write [{key}] on a line, with its keys below."
     wanted = error["msg"].split(", unable")[0].removeprefix("Input should be ").replace("a valid ", "a ")
-    if name in _SHAPES and not kind.startswith(("greater", "less")):
-        wanted = _SHAPES[name]
+    if not kind.startswith(("greater", "less")):
+        wanted = _SHAPES.get(key) or _SHAPES.get(name, wanted)
     if kind.startswith("too_"):
         wanted = "two sensor ids"
     return f"{key}: {shown} does not fit. Make it {wanted.replace('a integer', 'a whole number')}."

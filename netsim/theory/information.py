@@ -9,7 +9,7 @@ import numpy as np
 
 from netsim.theory.score_laws import normal_points
 from netsim.world.baseline import Baseline
-from netsim.world.change import Change
+from netsim.world.changes.change import Change
 from netsim.world.dependence import MAX_DENSE
 from netsim.world.laws import Law
 from netsim.world.topology import Topology, Unit
@@ -48,8 +48,7 @@ def most_information(
         return _dependent(topology, baseline, change, budget)
     # Untouched sensors add nothing and separate clusters add up, so this is a small knapsack.
     best, complete = [0.0] * (budget + 1), True
-    clusters = change.clusters() if change.kind == "correlation" else [(k,) for k in change.sensors]
-    for cluster in clusters:
+    for cluster in change.clusters():
         alike = len({number for sensor in cluster for number in change.memberships[sensor]}) == 1
         sizes = range(1, min(budget, len(cluster)) + 1)
         found = [best_of(list(cluster[:size] if alike else cluster), size) for size in sizes]
@@ -94,3 +93,12 @@ def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: i
             unit = core + companions
             best = max(best, information(change.law(baseline, unit), baseline.law(unit)))
     return best, complete
+
+
+def sets_searched(topology: Topology, baseline: Baseline, change: Change, budget: int) -> int:
+    """Roughly how many sets `most_information` looks at."""
+    if baseline.dependence is None:
+        return 1
+    others, extra = topology.size - change.slot_size, budget - change.slot_size
+    cores = sum(1 for _ in islice(change.cores(), MAX_SEARCHED))
+    return min(cores * math.comb(others, max(extra, 0)), MAX_SEARCHED)

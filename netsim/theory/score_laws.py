@@ -117,6 +117,7 @@ def has_closed_form(mixture: Mixture, truth: Law) -> bool:
     return _closed_form(mixture, truth) is not None
 
 
+@lru_cache(maxsize=8)
 def normal_points(size: int, replica: int, power: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Rows that integrate against N(0, I), their weights, and a spare uniform coordinate."""
     from scipy.stats import qmc
@@ -188,8 +189,10 @@ def score_model(mixture: Mixture, truth: Law, finer: int = 0) -> ScoreModel:
 
 
 @lru_cache(maxsize=256)
-def drift(mixture: Mixture, truth: Law) -> float:
-    """E[ξ]. A sampled one is good to about 10⁻⁴."""
+def drift(mixture: Mixture, truth: Law, by_evidence: bool = False) -> float:
+    """E[ξ]. A sampled one is good to about 10⁻⁴. Mixed over the evidence, the best hypothesis sets the pace."""
+    if by_evidence and len(mixture.hypotheses) > 1:
+        return max(drift(Mixture(mixture.baseline, [law]), truth) for law in mixture.hypotheses)
     if closed := _closed_form(mixture, truth):
         return closed[1]
     normals, weights, _ = normal_points(truth.size, 0, 15 if len(mixture.hypotheses) < 100 else 11)

@@ -25,7 +25,7 @@ def positive_definite(matrix: np.ndarray) -> bool:
     return True
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, order=True)
 class Marginal:
     """A scipy.stats distribution, by name and parameters."""
 
@@ -56,6 +56,27 @@ class Marginal:
     @property
     def discrete(self) -> bool:
         return hasattr(_frozen(self), "pmf")
+
+    @cached_property
+    def moments(self) -> tuple[float, float] | None:
+        """The mean and the standard deviation, or None if they are not finite."""
+        mean, deviation = float(_frozen(self).mean()), float(_frozen(self).std())
+        return (mean, deviation) if math.isfinite(mean + deviation) else None
+
+    @property
+    def yardstick(self) -> tuple[float, float]:
+        """What changes are measured from, and in: the moments, or failing them the median and `scale`."""
+        return self.moments or (float(_frozen(self).median()), float(dict(self.parameters).get("scale", 1.0)))
+
+    def correlation(self, rho: float) -> float:
+        """Of two such readings whose copula has the correlation `rho`."""
+        nodes, weights = np.polynomial.hermite_e.hermegauss(40)
+        fine = np.linspace(-8, 8, 2_001)
+        value = self.from_normal(fine)
+        density = np.exp(-(fine**2) / 2)
+        value = value - np.average(value, weights=density)
+        partner = np.interp(rho * fine[:, None] + math.sqrt(1 - rho**2) * nodes, fine, value)
+        return float(density @ (value * np.average(partner, axis=1, weights=weights)) / (density @ value**2))
 
     def from_normal(self, normal: np.ndarray) -> np.ndarray:
         """The values at the same quantiles as `normal`, taken from the nearer tail to keep precision."""
@@ -138,15 +159,10 @@ class Law:
             tuple(sorted(pairs)),
         )
 
-    def changed(self, kind: str, values: dict[Any, Any]) -> "Law":
-        """This law with new values: per pair (i, j) for a correlation, otherwise per sensor."""
-        if kind == "correlation":
-            merged = {(i, j): rho for i, j, rho in self.pairs} | values
-            pairs = tuple(sorted((i, j, rho) for (i, j), rho in merged.items() if rho))
-            return Law(self.shift, self.scale, self.marginals, pairs)
-        parts: dict[str, Any] = {"mean": self.shift, "variance": self.scale, "distribution": self.marginals}
-        parts[kind] = tuple(values.get(i, old) for i, old in enumerate(parts[kind]))
-        return Law(parts["mean"], parts["variance"], parts["distribution"], self.pairs)
+    def yardstick(self, place: int) -> tuple[float, float]:
+        """The center and the deviation of Xᵢ."""
+        marginal = self.marginals[place]
+        return marginal.yardstick if marginal else (0.0, 1.0)
 
     def from_normals(self, normals: np.ndarray) -> np.ndarray:
         """Turn rows of independent N(0, 1) draws into rows drawn from this law."""

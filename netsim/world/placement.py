@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 from itertools import combinations, islice
 from typing import Any
 
@@ -10,8 +11,11 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.world.baseline import Baseline
-from netsim.world.change import Change
+from netsim.world.changes.change import Change
+from netsim.world.course import Course
 from netsim.world.topology import Topology, Unit
+
+_KEPT = 5_000  # spreading changes, each of which costs a search of the graph
 
 
 class FixedPlacement:
@@ -39,18 +43,24 @@ class RandomPlacement:
         self,
         topology: Topology,
         baseline: Baseline,
-        kind: str,
+        kind: type[Change],
         values: Sequence[Any],
         place: str,
         size: int | None,
+        course: Course,
     ) -> None:
-        self._baseline, self._kind, self._values = baseline, kind, list(values)
+        self._baseline, self._kind = baseline, kind
+        self._extended = lru_cache(_KEPT)(
+            lambda group, value: course.extended(kind([group], [[value]]), topology.graph, baseline)
+        )
+        self._spreads = bool(course.spread)
+        self._values = sorted(values, reverse=True)  # so the order in which they were listed decides nothing
         self._sensors = topology.size
-        smallest = 2 if kind == "correlation" else 1
+        smallest = kind.slot_size
         self._size = size or smallest
         if not smallest <= self._size <= topology.size:
             raise InputError(
-                f"change.size: a {kind} change here needs a size from {smallest} to {topology.size}."
+                f"change.size: a {kind.name} change here needs a size from {smallest} to {topology.size}."
             )
         self._groups: list[Unit] | None = None  # None: any `size` sensors
         if place != "anywhere":
@@ -65,24 +75,26 @@ class RandomPlacement:
             self._change(largest, value)
 
     def _change(self, group: Unit, value: Any) -> Change:
-        change = Change(self._kind, [group], [value if self._kind == "correlation" else [value] * len(group)])
+        change = self._kind([group], [[value]])
         shape = (value, len(group) if self._baseline.dependence is None else group)
-        if self._kind == "correlation" and shape not in self._checked:
+        if shape not in self._checked:
             change.check(self._baseline)
             self._checked.add(shape)
-        return change
+        return self._extended(group, value) if self._spreads else change
+
+    def _group(self, rng: np.random.Generator) -> Unit:
+        if self._groups is None:
+            return tuple(sorted(rng.choice(self._sensors, self._size, replace=False).tolist()))
+        return self._groups[rng.integers(len(self._groups))]
 
     def draw(self, rng: np.random.Generator) -> Change:
-        if self._groups is None:
-            group = tuple(sorted(rng.choice(self._sensors, self._size, replace=False).tolist()))
-        else:
-            group = self._groups[rng.integers(len(self._groups))]
-        return self._change(group, self._values[rng.integers(len(self._values))])
+        return self._change(self._group(rng), self._values[rng.integers(len(self._values))])
 
     def survey(self, most: int, rng: np.random.Generator) -> list[Change]:
-        """Every placement, or a sample of `most` if there are more."""
+        """Every placement, or if there are more than `most` a sample, with as many of each value."""
         if self.count > most:
-            return [self.draw(rng) for _ in range(most)]
+            each = max(most // len(self._values), 1)
+            return [self._change(self._group(rng), value) for value in self._values for _ in range(each)]
         groups = combinations(range(self._sensors), self._size) if self._groups is None else self._groups
         return [self._change(group, value) for group in groups for value in self._values]
 

@@ -4,6 +4,7 @@ Inside netsim a sensor is its position 0…K−1 in `Topology.names`. Ids appear
 """
 
 import re
+import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -26,6 +27,15 @@ def check_size(key: str, sensors: int, links: int = 0) -> None:
         raise InputError(f"{key}: {sensors:,} sensors is past the limit of {MAX_SENSORS:,}. Use fewer.")
     if links > MAX_LINKS:
         raise InputError(f"{key}: {links:,} links is past the limit of {MAX_LINKS:,}. Use a sparser graph.")
+
+
+def plain_name(name: str) -> str:
+    """Names that differ only in Unicode form, in the kind of space, or in marks of no width are one name."""
+    if name.isascii():
+        return name
+    return unicodedata.normalize(
+        "NFC", re.sub(r"\s", " ", re.sub("[\u200b\u2060\ufeff\u00ad]", "", name))
+    ).strip()
 
 
 def as_ids(labels: Iterable[object]) -> list[SensorId]:
@@ -57,7 +67,10 @@ class Topology:
     blocks: list[Unit] | None = None
     delivery: dict[tuple[int, int], float] | None = None  # measured, per direction
     aliases: dict[str, int] = field(default_factory=dict)  # labels that also name a sensor
-    notes: list[str] = field(default_factory=list)  # what reading the file merged or dropped
+    notes: list[str] = field(default_factory=list)  # how the file was read
+    channels: dict[tuple[int, int], dict[int, float]] = field(default_factory=dict)  # `delivery` by channel
+    warnings: list[str] = field(default_factory=list)  # what reading it lost or guessed
+    numbered: bool = False  # whether the file had no names for its sensors
 
     @property
     def size(self) -> int:
@@ -74,11 +87,11 @@ class Topology:
 
     def index(self, name: object, key: str) -> int:
         """The position of the sensor called `name`; `7` and `"7"` are the same sensor."""
-        if str(name) not in self.position_of:
+        if (text := plain_name(str(name))) not in self.position_of:
             named = isinstance(self.names[0], str)
             hint = suggest(name, self.names) if named else f"Use one of {listing(self.names)}."
             raise InputError(f"{key}: there is no sensor '{name}'. {hint}")
-        return self.position_of[str(name)]
+        return self.position_of[text]
 
     def indices(self, names: Sequence[object], key: str) -> Unit:
         """The positions of several different sensors, in the order given."""

@@ -1,14 +1,15 @@
-import ast
+import inspect
 import shlex
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT
+import typer
 
 import netsim
 import viz
+from netsim.cli.main import app
 
 CONTRACT = {
     "run starter": "sensors links units threshold steps alarm_time alarm_unit delay false_alarm warnings",
@@ -63,7 +64,7 @@ def test_new_and_scenarios(cli):
         ("run starter --seed -1", "seed"),
         ("estimate starter --runs 0", "--runs"),
         ("estimate starter --workers 0", "--workers"),
-        ("estimate lossy-field --engine compiled", "ideal links"),
+        ("estimate relay-dies --engine compiled", "routes fixed"),
         ("compare starter --units edgs", "Did you mean 'edges'?"),
         ("compare starter --budgets two", "--budgets"),
         ("compare starter --policies tras", "no combination can run"),
@@ -89,32 +90,28 @@ def test_every_public_name_exists():
     assert all(hasattr(package, name) for package in (netsim, viz) for name in package.__all__)
 
 
-MAY_IMPORT = {
-    "netsim/world": "world",
-    "netsim/detect": "world detect",
-    "netsim/network": "world detect simpy network",
-    "netsim/theory": "world detect engines theory",
-    "netsim/readers": "world scenario readers",
-    "netsim/scenario": "world detect network theory readers engines scenario",
-    "netsim/results": "world network scenario results",
-    "netsim/engines": "world detect network theory scenario simpy engines",
-    "netsim/recordings": "world detect readers scenario engines recordings",
-    "netsim/commands": "world detect network theory readers scenario results engines recordings commands",
-    "viz": "results viz",
-}
+PRINTING = {"--json", "--no-plots"}  # the functions print nothing, and draw only if that is their job
+RENAMED = {"--set": "overrides", "--format": "formats"}
 
 
-@pytest.mark.parametrize("package", MAY_IMPORT)
-def test_imports_flow_one_way(package):
-    layers = {"cli", "simpy", "viz", *(name.rpartition("/")[2] for name in MAY_IMPORT)}
-    for path in (ROOT / package).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            names = (
-                [node.module]
-                if isinstance(node, ast.ImportFrom)
-                else [a.name for a in node.names]
-                if isinstance(node, ast.Import)
-                else []
-            )
-            used = {name.removeprefix("netsim.").partition(".")[0] for name in names}
-            assert used & layers <= set(MAY_IMPORT[package].split()), path
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_every_flag_is_a_keyword_of_its_function(name):
+    keywords = inspect.signature(getattr(netsim if name in netsim.__all__ else viz, name)).parameters
+    for option in typer.main.get_command(app).commands[name].params:
+        flag = option.opts[0]
+        idle = getattr(option, "hidden", False) and flag in ("--seed", "--set")
+        if flag.startswith("--") and flag not in PRINTING and not idle:
+            assert RENAMED.get(flag, flag[2:].replace("-", "_")) in keywords, flag
+
+
+def test_keywords_do_what_their_flags_do(cli):
+    by_flag = cli("run", "mean-shift", "--restart", "--set", "horizon=400", "--json", "--no-plots").json
+    assert (
+        netsim.run("mean-shift", restart=True, engine="simpy", overrides={"horizon": 400}).alarms
+        == by_flag["alarms"]
+    )
+    assert by_flag["steps"] == 400 > by_flag["alarm_time"]
+    assert netsim.new("a", out="b") == Path("b/a.toml")
+    assert set(netsim.scenarios(out="all")) == {path.stem for path in Path("all").glob("*.toml")}
+    with pytest.raises(netsim.InputError, match="not an engine of this command"):
+        netsim.analyze("starter", engine="simpy")

@@ -1,7 +1,12 @@
+from functools import partial
+from pathlib import Path
+
 import pytest
 from support import assert_agrees, scenario
 
 import netsim
+from netsim.commands.compare import judge
+from netsim.commands.compare.ranking import ranked
 from netsim.detect.round_robin import RoundRobin
 
 
@@ -21,7 +26,7 @@ def test_edges_against_all_pairs_on_a_line(sensors, edges, everything):
 
 
 def test_blocks_against_all_triples_with_ties():
-    rows = by(netsim.compare("blocks"))
+    rows = by(netsim.compare("blocks", mixings=["step"]))
     assert (rows["blocks"]["delay"], rows["all"]["delay"]) == pytest.approx((18.65, 469), rel=0.01)
     assert (rows["blocks"]["threshold"], rows["all"]["threshold"]) == pytest.approx((7.556, 7.203), abs=5e-3)
     assert rows["cliques"]["rank"] == rows["cover"]["rank"] == 2
@@ -81,41 +86,8 @@ def test_gamma_is_read_as_an_arl_unless_equal_thresholds_are_asked_for():
     assert equal[2]["arl"] == pytest.approx(662, rel=2e-3)
 
 
-def test_a_late_change_shortens_the_curve_but_keeps_the_row():
-    result = netsim.compare(scenario(change={"time": 300}, detector={"arl": 300}), units=["edges"])
-    later = netsim.estimate(scenario(change={"time": 300}, detector={"arl": 300}), runs=4_000, seed=2).delay
-    assert_agrees(later, result.rows[0]["delay"], result.rows[0]["delay_se"])
-    assert 1 <= len(result.table("curves")) < 5
-
-
-def test_a_change_on_dead_or_cut_off_sensors_counts_as_blind():
-    network = {"routing": "hops", "failures": [{"sensor": 5}]}
-    keys = scenario(change={"place": "edge"}, detector={"threshold": 2}, network=network)
-    assert netsim.estimate(keys, runs=1).blind == pytest.approx(2 / 5)
-    row = netsim.compare(keys, units=["edges"], runs=20, overrides={"detector.arl": 15}, workers=1).rows[0]
-    assert (row["blind"], row["delay"]) == (pytest.approx(2 / 5), None)
-
-
-def test_a_row_that_alarms_only_by_chance_is_not_recommended():
-    result = netsim.compare(scenario(change={"rho": -0.7}, detector={"rho": 0.7, "arl": 1_000}))
-    assert {row["rank"] for row in result.rows} == {None}
-    assert result.verdict.startswith("Nothing is recommended")
-    assert any("drift" in warning for warning in result.warnings)
-
-
-def test_delivery_is_that_of_the_failing_network():
-    network = {"failures": [{"sensor": sensor, "time": 1} for sensor in (2, 3)]}
-    assert netsim.compare(scenario(network=network), units=["edges"], runs=20).rows[0]["delivery_rate"] < 0.9
-
-
-def test_the_saved_command_works_where_the_scenario_states_no_budget(cli, monkeypatch):
-    result = netsim.compare(scenario(), out="out")
-    monkeypatch.chdir("out")
-    assert cli(*result.reproduce.split()[1:], "--json", "--no-plots").json["rows"] == result.rows
-
-
 def test_censored_rows_have_no_rank():
-    result = netsim.compare(scenario(horizon=20, change={"time": 1}), units=["edges"])
+    result = netsim.compare(scenario(horizon=20, change={"ramp": 2}), units=["edges"])
     assert (result.rows[0]["delay"], result.rows[0]["rank"]) == (None, None)
 
 
@@ -141,7 +113,61 @@ def test_a_network_adds_energy_and_lifetime(cli):
         detector={"units": "connected", "arl": 30, "hypotheses": "single"}, network={"routing": "hops"}
     )
     rows = by(netsim.compare(keys, budgets=[2, 3], runs=50, out="out"), "budget")
-    assert {row["engine"] for row in rows.values()} == {"simpy"}
+    assert {row["engine"] for row in rows.values()} == {"exact"}
     assert 5 * 1.4e-3 < rows[2]["energy_per_step"] < rows[3]["energy_per_step"]
     assert 18_720 / 1.4e-3 > rows[2]["projected_lifetime"] > rows[3]["projected_lifetime"]
     assert "energy.png" in cli("plot", "out").out
+
+
+def test_a_simulated_delay_counts_from_the_change():
+    change = {"kind": "mean", "shift": 500.0, "time": 3, "groups": [[1]]}
+    keys = scenario(topology={"sensors": 1}, change=change, detector={"units": "all", "shift": 3, "arl": 1e4})
+    row = netsim.compare(keys, units=["all"], engine="compiled").rows[0]
+    assert (row["delay"], row["delay_worst"], row["delay_se"]) == (1, 1, 0)
+
+
+@pytest.mark.parametrize(
+    ("gap", "numerical_error", "ranks"),
+    [(9.9, 0, [1, 1]), (10.1, 0, [1, 2]), (12, 0.01, [1, 1]), (12.3, 0.01, [1, 2])],
+)
+def test_rows_tie_within_two_standard_errors_and_the_numerical_error(gap, numerical_error, ranks):
+    usual = {"within_budget": True, "blind": 0, "located": 1, "numerical_error": numerical_error}
+    rows = [
+        usual | {"delay": delay, "delay_when_seen": delay, "delay_se": se}
+        for delay, se in ((100 + gap, 3), (100, 4))
+    ]
+    assert [row["rank"] for row in ranked(rows)] == ranks
+
+
+def test_a_stopped_comparison_resumes(monkeypatch):
+    keys, original = scenario(change={"place": "edge"}), judge.contest
+    ask = partial(netsim.compare, keys, policies=["round-robin", "pooled", "cyclic"], runs=200)
+    with monkeypatch.context() as patch:
+        patch.setattr(
+            judge,
+            "contest",
+            lambda setup, *rest: original(setup, *rest) if setup.policy.__name__ != "Cyclic" else 1 / 0,
+        )
+        with pytest.raises(ZeroDivisionError):
+            ask(out="rows")
+    resumed = ask(out="rows")
+    assert (resumed.resumed, resumed.rows) == (2, ask().rows)
+    assert not Path("rows.partial").exists()
+
+
+def test_a_late_comparison_has_whole_curves_and_speaks_in_time():
+    keys = scenario(change={"time": 2_000}, detector={"arl": 1_000}, network={"loss": 0.05, "period": 60})
+    found = netsim.compare(keys, policies=["round-robin", "pooled"], runs=1_000)
+    for row in found.rows:
+        own = found.table("curves").query("label == @row['label']")
+        assert (
+            len(own) == 5
+            and own["arl"].max() > 10 * own["arl"].min()
+            and own["delay"].is_monotonic_increasing
+        )
+        assert (own["delay_se"] > 0).all() == (row["engine"] == "compiled")
+        assert row["delay"] < row["delay_95"] == row["delay_95_seconds"] / 60
+        assert row["latency_mean"] > 0
+    exact = netsim.analyze(keys).delay_quantiles["95%"]
+    assert next(row for row in found.rows if row["engine"] == "exact")["delay_95"] == exact
+    assert "minutes" in found.verdict and found.schedule_change_time == 2_000

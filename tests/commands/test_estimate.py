@@ -31,7 +31,8 @@ def test_the_workers_make_no_difference(engine, runs, monkeypatch):
 def test_the_summary_follows_from_the_runs():
     result = netsim.estimate(scenario(change={"time": 200}), runs=2_000)
     steps = result.table("runs")["steps"].to_numpy()
-    delays = steps[steps > 200] - 200
+    delays = result.table("runs")["delay"].to_numpy()
+    assert (delays[steps > 200] == steps[steps > 200] - 200).all()
     assert (result.false_alarms, result.steps) == ((steps <= 200).sum(), steps.sum())
     assert (result.delay["mean"], result.delay["se"]) == pytest.approx(
         (delays.mean(), delays.std(ddof=1) / len(delays) ** 0.5)
@@ -77,7 +78,7 @@ def test_ctrl_c_keeps_the_runs_that_finished(engine, gamma):
     [
         shifted(policy="tras", budget=2, gamma=300),
         {"detector": {"policy": "cyclic", "arl": 300}},
-        {"detector": {"arl": 40}, "network": {"loss": 0.2}},
+        {"detector": {"arl": 40}, "network": {"loss": 0.2, "burst": 2}},
     ],
     ids=["tras", "cyclic", "lossy"],
 )
@@ -95,18 +96,7 @@ def test_a_threshold_found_by_simulation_has_its_arl_on_fresh_seeds(sections):
     assert_agrees(fresh.run_length, sections["detector"].get("arl", 300), found.calibration["se"])
 
 
-def test_a_long_arl_is_extended_from_a_shorter_one_and_says_so():
-    found = netsim.estimate(
-        scenario(topology={"sensors": 1}, **shifted(groups=[[1]], policy="cyclic", arl=1e9)), runs=1
-    )
-    exact = netsim.analyze(
-        scenario(**shifted(threshold=found.threshold))
-    ).arl  # with one unit the policies coincide
-    assert_agrees({"mean": 1e9, "se": found.calibration["se"]}, exact)
-    assert "extended" in found.warnings[0]
-
-
-def test_under_loss_the_extension_follows_the_steeper_growth():
+def test_under_loss_the_arl_grows_more_steeply():
     """With a patience of 1 any loss ends a visit, so the visit equations hold with g scaled by the delivery."""
     network = {"loss": 0.1, "patience": 1}
     found = netsim.estimate(
@@ -118,7 +108,7 @@ def test_under_loss_the_extension_follows_the_steeper_growth():
     moves = 0.81 * np.diff(stats.norm.cdf(edges - starts + 0.5))
     ends = np.column_stack([0.81 * stats.norm.sf(found.threshold - starts + 0.5), np.ones(801)])
     alarm, length = ends[0] + moves[0] @ np.linalg.solve(np.eye(800) - moves[1:], ends[1:])
-    assert abs(np.log(length / alarm / 1e6)) < 3 * found.calibration["se"] / 1e6 < 1.1
+    assert length / alarm == pytest.approx(1e6, rel=1e-3)
 
 
 def test_a_lifetime_is_projected_from_quiet_running():
@@ -135,3 +125,33 @@ def test_the_papers_studies():
     for row in result.rows:
         assert_agrees({"mean": row["delay"], "se": row["se"]}, row["exact"])
         assert row["study"] != 1 or row["exact"] < row["upper_bound"]
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_an_alarm_at_the_last_step_before_the_change_is_false(engine):
+    result = netsim.estimate(
+        scenario(change={"time": 3}, detector={"threshold": 0.3}), runs=1_000, engine=engine
+    )
+    steps = result.table("runs")["steps"]
+    assert (steps == 3).any()
+    assert (result.false_alarms, result.delay["count"]) == (
+        (steps <= 3).sum(),
+        (steps > 3).sum() if engine == "simpy" else 1_000,
+    )
+
+
+def test_each_quantile_is_the_run_of_that_rank():
+    result = netsim.estimate(scenario(change={"kind": "none"}, detector={"rho": 0.7}), runs=2_000)
+    ordered = np.sort(result.table("runs")["steps"])
+    assert result.run_length["quantiles"] == {f"{n}%": ordered[20 * n - 1] for n in (5, 25, 50, 75, 95, 99)}
+
+
+def test_seconds_are_steps_times_the_period():
+    keys, effort = scenario(network={"period": 30}), {"runs": 10, "workers": 1}
+    found = netsim.estimate(keys, **effort)
+    assert found.delay_seconds == pytest.approx({key: 30 * found.delay[key] for key in ("mean", "se")})
+    for result in (
+        netsim.compare(keys, units=["edges"], **effort),
+        netsim.sweep(keys, {"seed": [1]}, **effort),
+    ):
+        assert result.rows[0]["delay_seconds"] == pytest.approx(30 * result.rows[0]["delay"])

@@ -8,9 +8,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 from numba import njit
 from scipy import stats
-from support import assert_agrees, assert_share, built, reference, scenario, shifted
+from support import assert_agrees, assert_share, built, reference, scenario, shifted, traced
 
 import netsim
+from netsim.detect.policies import POLICIES
 from netsim.engines.compiled import vector
 
 ALL = {"units": "all"}
@@ -29,6 +30,13 @@ SPREAD = {
     },
     "unequal units": {"detector": {"units": [[1, 2, 3], [3, 4], [5, 6]], "hypotheses": "single"}},
     "spread": {"change": {"kind": "variance", "scale": 2.0, "place": "anywhere"}, "detector": ALL},
+    "a decoupling": {"baseline": {"decay_length": 3}, "change": {"kind": "decouple", "place": "anywhere"}},
+    "a pair decouples": {
+        "baseline": {"decay_length": 3},
+        "change": {"kind": "decouple", "groups": [[3, 4]]},
+        "detector": {"units": "connected", "budget": 3},
+    },
+    "two kinds": {"detector": {"watch": ["variance", "correlation"], "scale": 2, "hypotheses": "single"}},
     "shifts in a dependent field": {"baseline": {"decay_length": 1.5}}
     | shifted([[1.0, -1.0]], [[3, 4]], budget=2, units="edges"),
 }
@@ -48,7 +56,10 @@ def test_three_engines_agree(name):
     }
     quiet["change"]["kind"] = "none"
     assert_agrees(
-        netsim.estimate(quiet, runs=4_000, overrides={"detector.watch": watch.kind}).run_length, exact.arl
+        netsim.estimate(
+            quiet, runs=4_000, overrides={"detector.watch": [kind.name for kind in watch.kinds]}
+        ).run_length,
+        exact.arl,
     )
 
 
@@ -77,6 +88,8 @@ def test_simpy_reproduces_a_row_of_the_papers_studies(budget):
 
 LATER = {"time": 150, "rho": 0.5, "groups": [[2, 3], [5, 6]]}
 SHIFT = {"kind": "mean", "time": 150, "shift": 0.5, "groups": [[2], [5]]}
+DECOUPLE = {"kind": "decouple", "time": 150, "groups": [[3]]}
+SEVERAL = {"watch": ["mean", "correlation"], "rho": "unknown", "shift": [1, -1]}
 KERNELS = [
     {"change": LATER, "detector": ALL},
     {"change": LATER, "detector": ALL | {"budget": 3, "order": "shuffle"}},
@@ -90,16 +103,33 @@ KERNELS = [
     {"change": LATER, "detector": {"policy": "random"}},
     {"change": LATER, "detector": {"policy": "full"}},
     {"change": SHIFT, "detector": ALL | {"policy": "tras", "budget": 2, "top": 3}},
+    {"change": SHIFT, "detector": ALL | {"policy": "tras", "budget": 2, "shift": [1, -1, 2]}},
+    {"change": SHIFT, "detector": ALL | {"policy": "tras", "budget": 2, "shift": "unknown"}},
+    {"change": LATER, "detector": {"rho": "unknown"}, "baseline": {"coupling": 0.3}},
+    {"change": LATER, "detector": ALL | {"budget": 3, "mixing": "evidence"}},
+    {"change": LATER | {"ramp": 200}},
+    *(
+        {"change": LATER, "detector": {"policy": policy, "budget": budget, **SEVERAL}}
+        for policy, budget in [("round-robin", 2), ("pooled", 4), ("cyclic", 2), ("random", 2), ("full", 2)]
+    ),
+    {"change": DECOUPLE, "baseline": {"decay_length": 4}, "detector": {"policy": "pooled", "budget": 3}},
 ]
+LOSSY = {"loss": 0.25, "patience": 2, "failures": [{"sensor": 4}]}
+KERNELS += [sections | {"network": LOSSY} for sections in KERNELS]
+KERNELS += [
+    {"change": {"rho": 0.2}, "detector": ALL | {"budget": 3, "mixing": mixing}}
+    for mixing in ("step", "evidence")
+]
+KERNELS += [{"change": {"rho": 0.2}, "baseline": {"coupling": 0.3}, "detector": {"rho": "unknown"}}]
 
 
 @pytest.mark.parametrize("sections", KERNELS, ids=lambda sections: str(sections.get("detector")))
 def test_each_kernel_follows_the_plain_policy_step_for_step(sections):
     setup, rng = built(**sections), np.random.default_rng(0)
-    change = setup.world.placement.draw(rng)
-    _, out = setup.compiled.simulate([change], [1e9], 700, rng, np.zeros(1, bool), traced=700)
-    policy, width = setup.policy(setup.setting, rng), out.trace.shape[1] // 2
-    for statistic, *row in out.trace.tolist():
+    trace = traced(setup, 700, rng, 500 if setup.setting.scorer.by_evidence else 1e9)
+    policy, width = setup.policy(setup.setting, rng), trace.shape[1] // 2
+    assert np.isnan(trace[:, width + 1]).any() == bool(setup.network)
+    for statistic, *row in trace.tolist():
         read = {
             int(sensor): value for sensor, value in zip(row[:width], row[width:]) if not math.isnan(sensor)
         }
@@ -163,5 +193,18 @@ def test_the_vectorised_normals_are_independent_and_normal():
 
 def test_the_vectorised_log_and_exp():
     both = njit(lambda x, y: (vector.log(x), vector.exp(y)))
-    for x, y in zip(np.geomspace(1e-16, 1e6, 500), np.linspace(-690, 0, 500)):
+    for x, y in zip(np.geomspace(1e-16, 1e6, 500), np.linspace(-690, 690, 500)):
         assert both(x, y) == pytest.approx((math.log(x), math.exp(y)), rel=1e-12, abs=0)
+
+
+SURE = {"kind": "mean", "shift": 500.0, "time": 7, "groups": [[1]]}
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+@pytest.mark.parametrize("policy", POLICIES)
+def test_a_change_that_cannot_be_missed_is_found_at_its_first_step(policy, engine):
+    keys = scenario(
+        topology={"sensors": 1}, change=SURE, detector=ALL | {"policy": policy, "shift": 3, "threshold": 50}
+    )
+    found = netsim.estimate(keys, runs=20, engine=engine, workers=1)
+    assert (found.delay["mean"], found.false_alarms, found.location_accuracy["mean"]) == (1, 0, 1)

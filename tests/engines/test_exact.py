@@ -2,14 +2,13 @@ import math
 
 import numpy as np
 import pytest
-from support import built, reference, scenario, shifted
+from support import reference, scenario, shifted
 
 import netsim
-from netsim.commands.analyze import analysed
 
 
 def exact(**sections):
-    return analysed(built(**sections), theory=False)[0]
+    return netsim.analyze(scenario(**sections)).summary
 
 
 @pytest.mark.parametrize("row", reference("cusum-run-lengths"), ids=str)
@@ -71,8 +70,8 @@ def test_the_arl_of_like_sensors_does_not_depend_on_their_number():
 @pytest.mark.parametrize(
     ("sections", "reason"),
     [
-        ({"change": {"time": 5}}, "time 0"),
-        ({"network": {"loss": 0.1}}, "ideal links"),
+        ({"change": {"ramp": 5}}, "no ramp"),
+        ({"network": {"loss": 0.1, "burst": 2}}, "bursts"),
         ({"detector": {"policy": "pooled"}}, "round-robin"),
     ],
 )

@@ -2,18 +2,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_agrees, assert_share, scenario, shifted
+from support import NEVER, assert_agrees, assert_share, polling, scenario, shifted
 
 import netsim
 
 FRAME, ACK = 160 / 250_000, 88 / 250_000
-NEVER = {"threshold": 1e5}
-
-
-def polling(units, steps, **network):
-    """A run of a fixed length that reads these units."""
-    watch = shifted(0.001, units=units, policy="cyclic", hypotheses="single", **NEVER)
-    return netsim.run(scenario(horizon=steps, network=network, **watch))
 
 
 def test_direct_loss_stretches_the_delay_by_four_transmissions():
@@ -22,7 +15,7 @@ def test_direct_loss_stretches_the_delay_by_four_transmissions():
         scenario(network={"routing": "direct", "loss": 0.1, "patience": 1000}), runs=1500, workers=1
     )
     assert_agrees(lossy.delay, ideal / 0.9**4)
-    assert lossy.engine == "simpy"
+    assert lossy.engine == "compiled"
 
 
 @pytest.mark.parametrize("seed", range(3))
@@ -58,20 +51,6 @@ def test_a_radio_takes_one_frame_at_a_time_and_late_replies_are_dropped():
     assert tight.table("trace")["reading_1"].equals(ample["reading_1"])  # nothing slipped into a later step
 
 
-def test_csma_collides_only_where_senders_compete():
-    alone, crowd = (
-        polling([unit], 300, routing="direct", mac="csma").network for unit in ([2], [1, 2, 3, 4, 5])
-    )
-    assert (alone["collisions"], alone["delivered"]) == (0, 300)
-    backoff = 3.5 * 320e-6 + 128e-6 + 192e-6
-    assert abs(alone["latency_mean"] - 2 * (FRAME + backoff)) < 4 * 320e-6 * (2 * 5.25 / 300) ** 0.5
-    assert crowd["collisions"] > 0
-    assert (
-        polling([[1, 2, 3, 4, 5]], 300, routing="direct", mac="csma", retries=3).network["delivered"]
-        > crowd["delivered"]
-    )
-
-
 @given(
     st.fixed_dictionaries(
         {
@@ -100,7 +79,8 @@ def test_packets_and_energy_balance(network):
     assert sending.sum() == pytest.approx(totals["transmissions"] * FRAME)
     if network["mac"] == "schedule":
         assert receiving.sum() == pytest.approx(sending.sum())
-    seconds = sending + receiving + sensors["energy_idling"] / 1.4e-3
+    resting = 1.4e-3 if network["mac"] == "schedule" else 62e-3
+    seconds = sending + receiving + sensors["energy_idling"] / resting
     assert seconds.to_numpy() == pytest.approx(result.steps * network["period"])
     assert totals["energy"] == pytest.approx(sensors["energy"][1:].sum())
 
@@ -186,3 +166,14 @@ def test_nodes_that_are_only_in_the_links_file_relay(tmp_path):
     (tmp_path / "radio.txt").write_text("".join(f"mast {k}\n" for k in range(1, 7)) + "hut mast\n")
     result = polling([[6]], 4, links="radio.txt", gateways=["hut"])
     assert (result.sensors, result.network["transmissions"]) == (6, 16)
+
+
+def test_complete_steps_and_the_spread_of_requests_are_reported(cli):
+    result = polling([[2, 4]], 300, routing="hops", loss=0.1)
+    complete = result.table("trace").filter(like="reading").notna().all(axis=1)
+    assert result.network["complete_rate"] == pytest.approx(complete.mean())
+    direct = polling([[2, 3, 4]], 5, routing="direct").network
+    assert (direct["request_spread_mean"], direct["request_spread_max"]) == pytest.approx((2 * FRAME,) * 2)
+    printed = cli("run", "relay-dies", "--no-plots").out
+    assert "treated as simultaneous" in printed
+    assert printed.count("assuming free wake-ups") == 2

@@ -142,7 +142,7 @@ def test_missing_readings():
         ),
         (CLEAN + "Total,1,2,3\n", "line 62: 'Total' is not a time"),
         ("time,a\n01/02/2024,1\n02/01/2024,2\n03/01/2024,3\n", "--date-order"),
-        ("a;b\n1,234;5,678\n2,345;6,789\n", "--decimal"),
+        ("a\tb\n1,234\t5,678\n2,345\t6,789\n", "--decimal"),
         (pd.DataFrame(np.ones((20, 30)) / 3).to_csv(index=False, header=False), "--layout"),
         ("a,b\n", "no rows|no column"),
         (LONG.to_csv(index=False).replace(",a,", ",a,about ", 1), "line 2, column 'value'"),

@@ -65,7 +65,11 @@ def test_positions_are_linked_within_the_range_in_metres(content):
 def test_what_is_merged_or_dropped_is_reported():
     found = site("a b\nb a\nb b\nb c\nc d\n")
     assert links(found) == PATH
-    assert found.notes == ["site: dropped 1 self-loop(s).", "site: merged 1 parallel or reversed link(s)."]
+    assert found.notes == [
+        "site: read as links (source = column 1, target = column 2); dropped 1 self-loop(s); merged 1 parallel or "
+        "reversed link(s); 4 sensors and 3 links."
+    ]
+    assert found.warnings == []
 
 
 def test_a_symmetric_matrix_of_distinct_values_has_no_names():
@@ -122,7 +126,10 @@ COUNTS = {
 
 @needs_data
 def test_every_public_topology_runs_with_its_known_counts():
-    for path in (DATA / "topologies").iterdir():
+    named = {*COUNTS, "graph_sensor_locations", "conn_scaled_1.00"}
+    paths = [path for path in (DATA / "topologies").iterdir() if path.stem in named]
+    assert {path.stem for path in paths} == named
+    for path in paths:
         reach = {"mote_locs": {"range": 6.5}, "graph_sensor_locations": {"range": 1500}}.get(path.stem, {})
         keys = scenario(
             topology={"kind": "file", "path": str(path), **reach}, change={"place": "edge"}, horizon=50
@@ -149,3 +156,54 @@ def test_the_intel_lab_runs_from_its_positions_and_its_measured_links(network):
     )
     result = netsim.run(keys)
     assert (result.alarm_unit, result.network["unreachable"]) == ([16, 17], [5] if "links" in network else [])
+
+
+K7 = """{"node_count": 3, "channels": [11, 12]}
+datetime,src,dst,channel,mean_rssi,pdr,tx_count
+2020-01-01T00:00:00.0,1,2,11,-70,1.0,100
+2020-01-01T00:00:01.0,1,3,11,-90,0.6,100
+2020-01-01T00:00:10.0,2,1,11,-70,0.9,100
+2020-01-01T00:00:20.0,3,1,11,-88,0.5,100
+2020-01-01T00:05:00.0,1,2,12,-70,0.4,100
+2020-01-01T02:00:00.0,1,2,11,-70,0.8,100
+"""
+
+
+def test_a_k7_burst_that_a_receiver_does_not_report_was_lost():
+    site = read_site("site.k7", K7.encode(), SiteFile(), "network")
+    assert site.channels[0, 1] == pytest.approx({11: 0.9, 12: 0.4})
+    assert site.channels[0, 2] == pytest.approx({11: 0.3, 12: 0})
+    assert (site.delivery[0, 2], site.delivery[2, 0]) == pytest.approx((0.15, 0.25))
+    listing_zeros = K7 + "2020-01-01T03:00:00.0,2,1,11,,0,100\n"
+    site = read_site("site.k7", listing_zeros.encode("utf-16"), SiteFile(), "network")
+    assert (site.channels[0, 2][11], site.channels[1, 0][11]) == pytest.approx((0.6, 0.45))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.6,", "60,", "line 4: the pdr"),
+        (",12,-", ",40,-", "line 7: '40' is no channel"),
+        ("T02:00:00.0", " noon", "line 8"),
+        ("src", "sender", "src"),
+    ],
+)
+def test_a_bad_k7_trace_is_refused_with_its_line(old, new, message):
+    with pytest.raises(InputError, match=message):
+        read_site("site.k7", K7.replace(old, new).encode(), SiteFile(), "network")
+
+
+@needs_data
+def test_the_grenoble_trace_runs_under_tsch():
+    topology = {"kind": "file", "path": str(DATA / "topologies" / "grenoble.k7.gz")}
+    network = {"mac": "tsch", "period": 60, "retries": 3, "routing": "reliable", "patience": "auto"}
+    result = netsim.run(
+        scenario(topology=topology, change={"place": "edge"}, detector={"gamma": 1e6}, network=network)
+    )
+    assert (result.sensors, result.located) == (50, True)
+    assert 0.9 < result.network["delivery_rate"] < 1
+
+
+def test_a_k7_trace_is_known_under_a_title_and_a_row_without_a_value_is_no_loss():
+    text = "Site survey\n" + K7.replace("-70,1.0", "-70,").replace(",12,", ",12.0,")
+    assert read_site("site.k7", text.encode(), SiteFile(), "network").channels[0, 1] == {11: 0.8, 12: 0.4}

@@ -3,6 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from logbook import noise, room, saved, steps
 from scipy.signal import lfilter
 from support import DATA, needs_data
 
@@ -11,22 +12,7 @@ import netsim
 PLANT = DATA / "tennessee-eastman"
 
 
-def noise(rows, columns, seed=0):
-    return np.random.default_rng(seed).normal(size=(rows, columns))
-
-
-def saved(values, name="log.csv", **extra):
-    pd.DataFrame(values, columns=list("abcdefgh")[: values.shape[1]]).assign(**extra).to_csv(
-        name, index=False, float_format="%.5f"
-    )
-    return name
-
-
-def steps(result):
-    return [alarm["step"] for alarm in result.alarms]
-
-
-def test_on_gaussian_data_the_promise_holds_at_little_cost_in_delay():
+def test_on_gaussian_data_the_nominal_rate_holds_at_little_cost_in_delay():
     """Many short shifts, each on the sensor that the known-baseline detector also meets."""
     known = {"topology": {"kind": "line", "sensors": 5}, "detector": {"shift": [2, -2], "gamma": 1000}}
     exact = netsim.analyze(known | {"change": {"kind": "mean", "shift": 2, "place": "anywhere"}}).delay
@@ -36,7 +22,7 @@ def test_on_gaussian_data_the_promise_holds_at_little_cost_in_delay():
         for number, start in enumerate(range(2_100, 22_000, 200)):
             values[start : start + 100, number % 5] += 2 * (-1) ** number
             labels[start : start + 100] = 1
-        found = netsim.replay(saved(values, fault=labels), train=2_000, label="fault").labels
+        found = netsim.replay(saved(values, fault=labels), train=2_000, label="fault", power=False).labels
         delays += [event["delay"] for event in found["events"]]
         false_alarms, quiet = false_alarms + found["false_alarms"], quiet + found["quiet_steps"]
     assert np.mean(delays) + 2 * np.std(delays) / len(delays) ** 0.5 <= 1.25 * exact
@@ -54,14 +40,18 @@ SHAPES = {
 
 
 @pytest.mark.parametrize("shape", SHAPES)
-def test_the_promise_holds_on_quiet_data_that_breaks_the_assumptions(shape):
-    result = netsim.replay(saved(SHAPES[shape](noise(22_000, 4)), time=range(22_000)), train=2_000)
+def test_the_nominal_rate_holds_on_quiet_data_that_breaks_the_assumptions(shape):
+    result = netsim.replay(
+        saved(SHAPES[shape](noise(22_000, 4)), time=range(22_000)), train=2_000, power=False
+    )
     assert len(result.alarms) <= result.promised_alarms == 20
     assert "look independent" not in result.diagnosis[0]
 
 
 def test_whitening_can_be_turned_off_and_the_held_out_rows_then_raise_the_threshold():
-    result = netsim.replay(saved(SHAPES["autocorrelated"](noise(3_000, 4))), train=2_000, whiten=False)
+    result = netsim.replay(
+        saved(SHAPES["autocorrelated"](noise(3_000, 4))), train=2_000, whiten=False, power=False
+    )
     assert result.table("diagnosis")["order"].max() == 0
     assert result.threshold > 2 * result.nominal_threshold
 
@@ -70,7 +60,9 @@ def test_a_planted_correlation_is_found_on_the_right_pair():
     shocks = noise(3_000, 6)
     shocks[2_300:, 3] = 0.8 * shocks[2_300:, 2] + 0.6 * shocks[2_300:, 3]
     watch = {"topology.kind": "line", "detector.units": "edges", "detector.rho": 0.8, "detector.gamma": 1e4}
-    result = netsim.replay(saved(lfilter([1], [1, -0.9], shocks, axis=0)), train=2_000, overrides=watch)
+    result = netsim.replay(
+        saved(lfilter([1], [1, -0.9], shocks, axis=0)), train=2_000, overrides=watch, power=False
+    )
     assert result.alarms[0]["unit"] == ["c", "d"]
     assert 2_300 < result.alarms[0]["step"] < 2_400
     assert result.episodes[0]["alarms"] > 10
@@ -78,7 +70,10 @@ def test_a_planted_correlation_is_found_on_the_right_pair():
 
 def test_only_the_past_is_used():
     values = SHAPES["noise that comes and goes"](noise(1_500, 3)).cumsum(axis=0)
-    whole, part = (netsim.replay(saved(values[:rows]), train=1_000).table("trace") for rows in (1_500, 1_200))
+    whole, part = (
+        netsim.replay(saved(values[:rows]), train=1_000, power=False).table("trace")
+        for rows in (1_500, 1_200)
+    )
     assert whole[:200].equals(part)
 
 
@@ -87,7 +82,7 @@ def test_steps_are_rows_and_a_dead_sensor_silences_nothing():
     values[520:, 0], values[600:, 1] = np.nan, values[600:, 1] + 50
     stamps = pd.date_range("2024-01-01", periods=700, freq="h")
     result = netsim.replay(saved(values, when=stamps), train=500)
-    first = result.alarms[0]
+    first = next(alarm for alarm in result.alarms if alarm["kind"] != "silent")
     assert (result.steps, first["unit"], first["time"]) == (200, ["b"], str(stamps[first["step"] - 1]))
     assert 600 < first["step"] < 615
     separate = netsim.replay(saved(values[500:]), train=saved(values[:500, ::1], "quiet.csv"))
@@ -103,24 +98,33 @@ def test_useless_columns_are_named_and_left_out():
 
 @pytest.mark.parametrize(
     "odd",
-    [3 - 1e-4 * np.arange(900), np.where(np.arange(900) < 420, 0, 30) + noise(900, 1, 5)[:, 0]],
-    ids=["ramp", "jump"],
+    [
+        3 - 1e-4 * np.arange(900),
+        np.where(np.arange(900) < 420, 0, 30) + noise(900, 1, 5)[:, 0],
+        np.r_[noise(400, 1, 5)[:, 0], 9 * np.sin(np.arange(500) / 9)],
+    ],
+    ids=["ramp", "jump", "swings"],
 )
 def test_one_unpredictable_column_does_not_deafen_the_others(odd):
     values = noise(900, 4)
     values[750:, 2] += 3
-    result = netsim.replay(saved(values, battery=odd), train=600)
+    result = netsim.replay(saved(values, battery=odd), train=600, power=False)
     assert 750 < next(alarm["step"] for alarm in result.alarms if alarm["unit"] == ["c"]) < 775
-    assert result.threshold < 4 * result.nominal_threshold
+    thresholds = result.table("diagnosis").set_index("sensor")["threshold"]
+    assert thresholds[list("abcd")].tolist() == pytest.approx([result.nominal_threshold] * 4)
+    assert result.threshold == result.nominal_threshold
 
 
 def test_silence_is_not_taken_for_quiet():
     values = noise(900, 3)
     values[700:, 1] = np.nan
-    assert "b (from row 701)" in netsim.replay(saved(values, time=range(900)), train=600).warnings[0]
+    assert (
+        "b (from row 701)"
+        in netsim.replay(saved(values, time=range(900)), train=600, power=False).warnings[0]
+    )
     values[600:] = np.nan
     with pytest.raises(netsim.InputError, match="no readings"):
-        netsim.replay(saved(values, time=range(900)), train=600)
+        netsim.replay(saved(values, time=range(900)), train=600, power=False)
 
 
 def test_the_fitted_baseline_is_a_scenario(cli, monkeypatch):
@@ -153,8 +157,8 @@ def test_bad_input(arguments, message, cli):
 
 @needs_data
 def test_few_alarms_on_public_fault_free_recordings():
-    assert len(netsim.replay(PLANT / "d00_te.dat", train=PLANT / "d00.dat").alarms) <= 2
-    assert len(netsim.replay(DATA / "skab" / "anomaly-free.csv", train=3_000).alarms) <= 13
+    assert len(netsim.replay(PLANT / "d00_te.dat", train=PLANT / "d00.dat", power=False).alarms) <= 2
+    assert len(netsim.replay(DATA / "skab" / "anomaly-free.csv", train=3_000, power=False).alarms) <= 13
 
 
 @needs_data
@@ -162,7 +166,7 @@ def test_few_alarms_on_public_fault_free_recordings():
 def test_the_plants_faults_are_found(fault):
     assert any(
         160 < step <= 260
-        for step in steps(netsim.replay(PLANT / f"d{fault}_te.dat", train=PLANT / "d00.dat"))
+        for step in steps(netsim.replay(PLANT / f"d{fault}_te.dat", train=PLANT / "d00.dat", power=False))
     )
 
 
@@ -178,5 +182,18 @@ def test_the_plants_faults_are_found(fault):
     ],
 )
 def test_the_other_public_recordings_replay(name, sensors, rows):
-    result = netsim.replay(Path(DATA, name), train=400, missing=-200)
+    result = netsim.replay(Path(DATA, name), train=400, missing=-200, power=False)
     assert (len(result.columns), result.steps) == (sensors, rows - 400)
+
+
+def test_an_alarm_is_tied_to_the_pause_before_it():
+    values, minutes = room(1_200, 3), np.arange(1_200)
+    values[1_100:, 0] += 30
+    paused, steady = (
+        netsim.replay(saved(values, time=minutes + hours * 60 * (minutes >= 1_100)), train=900, power=False)
+        for hours in (5, 0)
+    )
+    assert any(
+        f"at row {paused.alarms[0]['step']:,}, follows one of 301" in warning for warning in paused.warnings
+    )
+    assert not any("pause" in warning for warning in steady.warnings)

@@ -1,11 +1,14 @@
 import csv
 import json
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 from support import scenario
 
 import netsim
+from netsim.detect.round_robin import RoundRobin
 
 NAMES = ["<b>x</b>", "$a_b", "=1+1", "007", "NA", 'say "hi", twice', "'quote", "-3"]
 
@@ -71,3 +74,66 @@ def test_results_of_every_released_format_still_open(folder, cli):
     assert all(len(result.table(name).columns) for name in result.tables)
     assert netsim.load(folder).to_toml()
     assert cli("report", folder, "--out", "page").code == 0
+
+
+def while_running(act):
+    """A scenario that calls `act` once, after its folder has been chosen."""
+    pending = [act]
+
+    class Interrupting(RoundRobin):
+        def tell(self, readings):
+            while pending:
+                pending.pop()()
+            super().tell(readings)
+
+    return scenario(detector={"policy": Interrupting})
+
+
+def test_commands_started_together_keep_a_folder_each():
+    command = [
+        sys.executable,
+        "-m",
+        "netsim",
+        "run",
+        "relay-dies",
+        "--json",
+        "--no-plots",
+        "--overwrite",
+        "--seed",
+    ]
+    processes = [subprocess.Popen([*command, str(seed)], stdout=subprocess.PIPE) for seed in range(3)]
+    folders = [json.loads(process.communicate()[0])["out"] for process in processes]
+    assert [netsim.load_result(folder).seed for folder in folders] == [0, 1, 2]
+    assert sorted(path.name for path in Path("results").iterdir()) == [
+        f"relay-dies-run{end}" for end in ("", "-2", "-3")
+    ]
+
+
+def test_a_result_whose_folder_was_filled_meanwhile_goes_beside_it():
+    with pytest.warns(UserWarning, match="the result is in out-2"):
+        result = netsim.run(while_running(lambda: netsim.run(scenario(), seed=9, out="out")), out="out")
+    assert (result.folder, netsim.load_result("out-2").seed, netsim.load_result("out").seed) == (
+        Path("out-2"),
+        1,
+        9,
+    )
+
+
+def test_overwrite_spares_files_that_appear_meanwhile():
+    with pytest.warns(UserWarning, match="out-2"):
+        netsim.run(while_running(lambda: Path("out").write_text("mine")), out="out", overwrite=True)
+    assert Path("out").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"), [(OSError(28, "No space left"), 0), (ValueError("x"), 0), (KeyboardInterrupt, 130)]
+)
+def test_a_picture_that_fails_does_not_hide_the_result(fault, code, cli, monkeypatch):
+    def fail(*_, **__):
+        raise fault
+
+    monkeypatch.setattr("matplotlib.figure.Figure.savefig", fail)
+    done = cli("run", "starter", "--json")
+    assert (done.code, done.json["files"]) == (code, [])
+    assert done.json["delay"] == netsim.load_result(done.json["out"]).delay
+    assert code or "netsim plot results" in done.err

@@ -68,3 +68,12 @@ def test_the_most_information_matches_a_search_of_all_subsets(baseline, budget):
         for unit in combinations(range(8), budget)
     )
     assert most_information(world.topology, world.baseline, truth, budget) == (pytest.approx(max(each)), True)
+
+
+def test_the_upper_bounds_take_the_least_drift():
+    found = netsim.analyze(scenario(**shifted([1.0, 2.0], [[1], [6]])), overrides={"detector.shift": 1.0})
+    slow, quick = sorted((kind for kind in found.kinds if kind["affected"]), key=lambda kind: kind["drift"])
+    assert (slow["drift"], quick["drift"]) == pytest.approx((0.5, 1.5))
+    assert (found.first_order_bound, found.efficiency_bound) == pytest.approx((math.log(100) / 0.5, 2 / 0.5))
+    search = 4 / slow["q_plus"] / (1 - (1 - slow["q_minus"]) * (1 - quick["q_minus"]))
+    assert found.upper_bound == pytest.approx(math.log(100) / 0.5 + 5 / slow["q_minus"] + search)

@@ -1,4 +1,7 @@
 import json
+import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -6,7 +9,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
-from support import scenario
+from support import ROOT, scenario
 
 import netsim
 import viz
@@ -114,3 +117,75 @@ def test_the_wrong_kind_of_result_is_refused():
         viz.ranking(netsim.run(scenario()))
     with pytest.raises(netsim.InputError, match="out="):
         viz.plot(netsim.run(scenario()))
+
+
+@pytest.mark.parametrize(
+    "draw", [viz.report, lambda result: viz.plot(result, animate=True)], ids=["report", "plot"]
+)
+def test_a_trace_is_parsed_once(draw, monkeypatch):
+    shutil.copytree(ROOT / "tests/results/saved/format-1/replay", "replay")
+    asked, table = [], netsim.Result.table
+    monkeypatch.setattr(netsim.Result, "table", lambda self, name: asked.append(name) or table(self, name))
+    draw("replay")
+    assert asked.count("trace") == 1
+
+
+def test_the_schedule_tints_each_sensor_from_when_a_spread_reaches_it():
+    change = {"kind": "mean", "shift": 1, "groups": [[3]], "time": 10, "spread": 20, "reach": 1}
+    result = netsim.run(scenario(horizon=60, change=change, detector={"units": [[6]], "threshold": 1e4}))
+    tinted = np.isclose(viz.schedule(result, axes()).images[0].get_array(), to_rgb(style.AFFECTED)).all(
+        axis=2
+    )
+    assert np.sum(tinted, axis=1).tolist() == [0, 30, 50, 30, 0, 0]
+    labels = [text.get_text() for text in viz.topology(result, axes()).get_legend().get_texts()]
+    assert {"where it began", "changed from step 11", "changed from step 31"} <= set(labels)
+
+
+def test_a_decoupling_marks_its_sensor_and_no_pairs():
+    result = netsim.run("sensor-decouples")
+    labels = [text.get_text() for text in viz.topology(result, axes()).get_legend().get_texts()]
+    assert "faulty sensor" in labels and not result.table("links")["changed"].any()
+
+
+def test_the_map_of_coverage_colours_each_sensor_by_its_delay():
+    network = {"gateways": [1], "period": 60, "failures": [{"link": [5, 6]}]}
+    result = netsim.analyze(
+        scenario(
+            change={"kind": "mean", "shift": 1, "place": "anywhere"},
+            detector={"units": "all"},
+            network=network,
+        )
+    )
+    ax = viz.coverage(result, axes())
+    assert np.ma.filled(ax.collections[1].get_array(), np.nan) == pytest.approx(
+        result.table("coverage")["delay_95"].to_numpy(), nan_ok=True
+    )
+    blind, gateway, dying = (np.asarray(one.get_offsets())[:, 0].tolist() for one in ax.collections[2:])
+    assert (blind, gateway, dying) == ([5], [0], [1, 2, 3])
+
+
+def test_the_map_of_coverage_marks_the_deadline_in_its_own_unit():
+    keys = scenario(change={"groups": None, "place": "edge"}, network={"period": 60})
+    result = netsim.analyze(keys | {"require": {"detect_within": "30 min"}})
+    bar = viz.coverage(result, axes()).figure.axes[1]
+    assert "(minutes)" in bar.get_ylabel() and list(bar.lines[0].get_ydata()) == [30, 30]
+
+
+def test_a_backend_that_starts_in_a_picture_keeps_its_settings():
+    """As a notebook's does with interactive mode, without which no later figure is shown."""
+    Path("eager.py").write_text(
+        "import matplotlib\nfrom matplotlib.backends.backend_agg import FigureCanvas\nmatplotlib.interactive(True)"
+    )
+    code = (
+        "import matplotlib; matplotlib.rcParams['backend'] = 'module://eager'\n"
+        "from viz import style\nwith style.drawing(None): pass\nassert matplotlib.is_interactive()"
+    )
+    assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_arguments_that_draw_nothing_are_refused():
+    run = netsim.run(scenario())
+    with pytest.raises(netsim.InputError, match="holds none of the steps"):
+        viz.schedule(run, axes(), steps=(10**6, 10**7))
+    with pytest.raises(netsim.InputError, match="not matplotlib axes"):
+        viz.statistic(run, (1, 20))

@@ -5,7 +5,9 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
+from logbook import saved
 from support import scenario
 
 import netsim
@@ -40,7 +42,7 @@ def opened(browser):
 
     def open_report(result):
         page.goto(viz.report(result, out="page").resolve().as_uri())
-        if result.command in ("run", "replay"):
+        if result.command in ("run", "replay", "plan", "compare", "sweep"):
             page.wait_for_selector("body[data-ready]")
         assert page.inner_text("#verdict") == result.verdict
         assert page.inner_text("#command") == result.reproduce
@@ -143,7 +145,81 @@ def test_a_replay_counts_steps_by_rows(opened):
     assert (step(page), marked(page, "alarm")) == (result.alarms[0]["step"], {"2"})
 
 
+def test_a_replay_shows_times_and_raw_readings_at_the_cursor(opened):
+    values = (1013 + np.random.default_rng(0).normal(size=(400, 3))).round(2)
+    values[349, 1] = 1500.25
+    stamps = pd.date_range("2024-05-01", periods=400, freq="h")
+    result = netsim.replay(saved(values, time=stamps), train=300, power=False)
+    page = opened(result)
+    for row in result.table("trace")[::23].itertuples():
+        page.fill("#step", str(row.step))
+        page.press("#step", "Enter")
+        status = page.inner_text("#status")
+        assert str(stamps[row.step - 1]) in status
+        assert f"{row.sensor_1} ({values[row.step - 1, 'abc'.index(row.sensor_1)]:g})" in status
+    page.fill("#step", str(next(alarm["step"] for alarm in result.alarms if alarm["kind"] == "jump")))
+    page.press("#step", "Enter")
+    assert "Its kind: jump" in page.inner_text("#status")
+
+
 def test_a_comparison(opened):
     page = opened(netsim.compare("off-topology"))
     assert "80%" in page.inner_text("table")
     assert page.eval_on_selector_all("img", "all => all.map(one => one.naturalWidth > 0)") == [True] * 4
+
+
+def test_a_spread_is_shown_as_it_moves(opened):
+    change = {"kind": "mean", "shift": 1, "groups": [[1]], "time": 10, "spread": 20, "reach": 2}
+    page = opened(
+        netsim.run(scenario(horizon=80, change=change, detector={"units": "all", "threshold": 1e4}))
+    )
+    for at, reached in ((30, {"1"}), (31, {"1", "2"}), (80, {"1", "2", "3"}), (11, {"1"})):
+        page.fill("#step", str(at))
+        page.press("#step", "Enter")
+        assert marked(page, "affected") == reached
+
+
+@pytest.mark.parametrize("command", ["plan", "compare", "sweep"])
+def test_designs_can_be_sorted_and_pointed_at_even_on_a_phone(opened, command):
+    Path("site.txt").write_text("a <b>\n<b> c\nc d\n")
+    require = {"false_alarm_every": "1 day", "detect_within": "20 min", "lifetime": "100 days"}
+    keys = scenario(topology={"kind": "file", "path": "site.txt"}, change={"place": "edge"}, require=require)
+    keys |= {"network": {"gateways": ["a"], "period": 10}, "detector": {"units": "edges", "policy": "pooled"}}
+    if command == "compare":
+        result = netsim.compare(keys, budgets=[2, 3, 4], runs=300)
+    elif command == "sweep":
+        result = netsim.sweep(keys, {"detector.budget": [2, 3, 4]}, runs=300)
+    else:
+        pinned = {
+            "detector.policy": "pooled",
+            "detector.units": "edges",
+            "network.routing": "etx",
+            "network.period": 10,
+        }
+        result = netsim.plan(keys, pinned)
+    page = opened(result)
+    assert (page.locator("#plot circle").count(), page.locator("#plot .limit").count()) == (3, 2)
+    page.hover("#rows tbody tr[data-row='2']")
+    worst = result.table("maps").query("row == 3")["delay_95"].max() * 10 / 60
+    assert page.get_attribute(
+        "#coverage", "data-row"
+    ) == "2" and f"to {worst:.3g} minutes" in page.inner_text("#coverage-key")
+    assert (
+        page.locator("#coverage circle[data-sensor='<b>']").count()
+        == page.locator("#coverage .gateway").count()
+        == 1
+    )
+    page.dispatch_event("#plot circle[data-row='1']", "pointerenter")
+    assert page.get_attribute("#rows tr.pointed", "data-row") == "1"
+    name = "delay at that confidence" if command == "plan" else "delay"
+    cells = page.locator(f"#rows td[data-name='{name}']")
+    for falling in (False, True):
+        page.get_by_role("button", name=name, exact=True).click()
+        delays = [float(text.split()[0]) for text in cells.all_text_contents()]
+        assert delays == sorted(delays, reverse=falling)
+    page.set_viewport_size({"width": 400, "height": 800})
+    page.wait_for_function("document.documentElement.scrollWidth <= 400")
+    assert all(
+        box["x"] >= 0 and box["x"] + box["width"] <= 400
+        for box in (cell.bounding_box() for cell in cells.all())
+    )

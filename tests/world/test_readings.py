@@ -4,9 +4,10 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import stats
-from support import scenario
+from support import built, scenario
 
 import netsim
+from netsim.world.world import Field
 
 STEPS = 3_000
 
@@ -90,3 +91,41 @@ def test_the_first_changed_step_follows_the_change_time():
     )
     result = netsim.run(keys | {"detector": {"gamma": 100}})
     assert (result.alarm_time, result.delay, result.false_alarm) == (8, 1, False)
+
+
+GAMMA = {"distribution": {"name": "gamma", "a": 9}}  # mean 9, deviation 3
+
+
+@pytest.mark.parametrize(
+    ("change", "mean", "deviation"),
+    [({"kind": "mean", "shift": 0.5}, 10.5, 3), ({"kind": "variance", "scale": 1.5}, 9, 4.5)],
+)
+def test_shift_and_scale_act_in_the_marginals_own_deviations_about_its_mean(change, mean, deviation):
+    world = built(baseline=GAMMA, change=change | {"groups": [[1]]}, detector={"units": "all"}).world
+    field = Field(world, world.placement.draw(None), np.random.default_rng(0))
+    values = np.array([field.read(step, (0,))[0] for step in range(1, STEPS + 1)])
+    assert abs(values.mean() - mean) < 4 * deviation / STEPS**0.5
+    assert abs(values.std() / deviation - 1) < 4 * ((2 + 6 / 9) / 4 / STEPS) ** 0.5
+
+
+@pytest.mark.parametrize("change", [{"kind": "mean", "shift": 1.0}, {"kind": "variance", "scale": 1.5}])
+def test_a_normal_marginal_of_any_place_and_width_gives_the_gaussian_delay(change):
+    keys = scenario(change=change | {"groups": [[6]]}, detector={"units": "all"})
+    other = netsim.analyze(keys | {"baseline": {"distribution": {"name": "norm", "loc": 50, "scale": 7}}})
+    assert (other.delay, other.arl) == pytest.approx(
+        (netsim.analyze(keys).delay, netsim.analyze(keys).arl), rel=5e-3
+    )
+
+
+@pytest.mark.parametrize(
+    ("distribution", "note"),
+    [
+        ({"name": "expon"}, "-0.7 gives -0.486"),
+        ({"name": "uniform"}, f"-0.7 gives {6 / np.pi * np.arcsin(-0.35):.3f}"),
+        ({"name": "lognorm", "s": 1}, f"-0.7 gives {np.expm1(-0.7) / np.expm1(1):.3f}"),
+        ({"name": "cauchy"}, "no correlation"),
+    ],
+)
+def test_the_correlation_that_a_copula_gives_is_printed(distribution, note):
+    found = netsim.run(scenario(baseline={"distribution": distribution}, change={"rho": -0.7}, horizon=1))
+    assert any("copula" in warning and note in warning for warning in found.warnings)

@@ -39,10 +39,8 @@ function drawMap() {
   byId("map").setAttribute("viewBox", `-90 ${top - pad} ${right + 180} ${2 * pad - top}`);
   byId("links").setAttribute("d", pathOf(run.links));
   byId("links").style.strokeWidth = run.links.length < 500 ? 1 : 0.25;
-  byId("changed").setAttribute("d", pathOf(run.changed));
   if (run.names.length <= 2000) run.names.forEach((_, sensor) => circleOf(sensor));
   else byId("dots").setAttribute("d", run.points.map(([x, y]) => `M${x} ${y}h0`).join(""));
-  for (const sensor of run.affected) circleOf(sensor).classList.add("affected");
   for (const sensor of run.gateways) circleOf(sensor).classList.add("gateway");
   byId("meter").max = run.threshold;
 }
@@ -54,7 +52,22 @@ function mark(sensor, kind, prominent) {
   marked.push(circle);
 }
 
+// Redrawn only when the change has reached more sensors, or fewer.
+let reachedCount = -1;
+
+function showChange(step) {
+  const reached = (sensor) => run.lagOf.get(sensor) < Math.max(step - run.changeTime, 1);
+  const now = run.affected.filter(reached);
+  if (now.length !== reachedCount) {
+    reachedCount = now.length;
+    for (const sensor of run.affected) circleOf(sensor).classList.toggle("affected", reached(sensor));
+    byId("changed").setAttribute("d", pathOf(run.changed.filter((pair) => pair.every(reached))));
+  }
+  return now;
+}
+
 function showStep(step) {
+  const changed = showChange(step);
   for (const circle of marked) {
     circle.classList.remove("reading", "lost", "dead", "unreachable", "alarm");
     circle.setAttribute("r", run.radius);
@@ -65,7 +78,7 @@ function showStep(step) {
     unit.push(sensor);
     mark(sensor, "reading", true);
     if (lost) mark(sensor, "lost");
-    words.push(run.names[sensor] + (lost ? " (lost)" : run.readings ? ` (${+run.readings[k].toPrecision(4)})` : ""));
+    words.push(run.names[sensor] + (lost ? " (lost)" : run.readings ? ` (${+run.readings[k].toPrecision(run.digits)})` : ""));
   });
   for (const [sensor, other, first, last, why] of run.outages) {
     if (step < first || step > last) continue;
@@ -84,10 +97,12 @@ function showStep(step) {
   const some = (items) => items.slice(0, 12).join(", ") + (items.length > 12 ? ` and ${count(items.length - 12)} more` : "");
   const named = (label, sensors) => sensors.length && `${label} ${some(sensors.map((sensor) => run.names[sensor]))}.`;
   const lines = [
-    `Step ${count(step)}${run.changeTime === null ? "" : after ? ", after the change" : ", before the change"}.`,
+    `Step ${count(step)}${run.times ? `, ${run.times[step - run.first]}` : ""}${run.changeTime === null ? "" : after ? ", after the change" : ", before the change"}.`,
     `Reading ${some(words) || "nothing"}.`,
-    `Statistic ${statistic.toFixed(2)}, threshold ${run.threshold.toFixed(2)}.`,
+    `Statistic ${statistic.toFixed(2)}, ${run.thresholdName} ${run.threshold.toFixed(2)}.`,
+    after && named("Changed:", changed),
     named("Alarm on", alarm),
+    run.kindsAt.has(step) && `Its kind: ${run.kindsAt.get(step).join(", ")}.`,
     named("Dead or failed:", dead),
     named("Unreachable:", cutOff),
   ];

@@ -3,6 +3,7 @@
 
 const byId = (id) => document.getElementById(id);
 const run = JSON.parse(byId("data").textContent);
+run.lagOf = new Map(run.affected.map((sensor, place) => [sensor, run.lags[place]])); // steps after the first to change
 const count = (number) => number.toLocaleString("en");
 
 async function unpack(text, Kind) {
@@ -15,11 +16,19 @@ async function unpack(text, Kind) {
   return new Kind(bytes.buffer);
 }
 
+// Several alarms can fall on one step.
+function gathered(entries) {
+  const found = new Map();
+  for (const [step, own] of entries) found.set(step, [...new Set((found.get(step) ?? []).concat(own))]);
+  return found;
+}
+
 async function loadTrace() {
   run.reads = await unpack(run.reads, Uint32Array); // twice (sensor + 1), plus 1 if the reading was lost
   run.statistic = await unpack(run.statistic, Float32Array);
   run.readings = run.readings && (await unpack(run.readings, Float32Array));
-  run.alarmAt = new Map(run.alarms);
+  run.alarmAt = gathered(run.alarms);
+  run.kindsAt = gathered(run.kinds);
 }
 
 function eachRead(start, stop, visit) {
@@ -31,7 +40,7 @@ function eachRead(start, stop, visit) {
 function rowsFor(start, stop) {
   let shown = run.names.map((_, sensor) => sensor);
   if (shown.length > 60 && stop - start < 500) {
-    const involved = new Set(run.affected.slice(0, 20));
+    const involved = new Set(run.affected.filter((_, place) => !run.lags[place]).slice(0, 20));
     eachRead(start, stop, (_, sensor) => involved.add(sensor));
     if (involved.size) shown = [...involved].sort((a, b) => a - b);
   }
@@ -57,7 +66,7 @@ function aggregate(start, stop) {
     if (rowOf[sensor] >= 0 && first <= stop && last >= start)
       state[rowOf[sensor]].fill(value, binOf(Math.max(first, start)), binOf(Math.min(last, stop)) + 1);
   };
-  if (run.changeTime !== null) for (const sensor of run.affected) paint(sensor, run.changeTime + 1, stop, 0);
+  if (run.changeTime !== null) for (const [sensor, lag] of run.lagOf) paint(sensor, run.changeTime + lag + 1, stop, 0);
   for (const [sensor, other, first, last, why] of run.outages)
     if (other < 0) paint(sensor, first, last, why === "unreachable" ? 1 : 2);
   for (let step = start; step <= stop; step++) {

@@ -5,28 +5,30 @@ from contextlib import closing
 from itertools import islice
 from typing import Any
 
+from netsim.commands.compare.judge import Heard
 from netsim.commands.compare.ranking import Row
 from netsim.detect.policy import Policy
+from netsim.engines.choice import QUICKEST
+from netsim.engines.pool import Pool
 from netsim.engines.runs import MAIN
-from netsim.engines.simpy.deploy import Deployment
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import Record
 from netsim.results.site import write_site
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
-from netsim.world.change import Change
+from netsim.world.changes.change import Change
 from netsim.world.topology import Unit
 
 _UNITS_DRAWN, _SCHEDULES, _SCHEDULE_STEPS = 20_000, 8, 10_000
 
 
-def write_exhibits(record: Record, kept: list[tuple[Row, Setup, list[dict[str, float]]]]) -> dict[str, Any]:
-    """`kept` has each row with its setup and its curve, best first."""
-    world, seed = kept[0][1].world, kept[0][1].scenario.spec.seed
-    topology = world.topology
-    points = ({"label": row["label"], **point} for row, _, curve in kept for point in curve)
-    record.table("curves", points, ["label", "threshold", "arl", "delay"])
-    families = {f"{row['units']}, m = {row['budget']}": setup.setting.units for row, setup, _ in kept}
+def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, Any]:
+    """`heard` has the rows, best first."""
+    first = heard[0].setup
+    world, seed, topology = first.world, first.scenario.spec.seed, first.world.topology
+    points = ({"label": one.row["label"], **point} for one in heard for point in one.curve)
+    record.table("curves", points, ["label", "threshold", "arl", "delay", "delay_se"])
+    families = {"{units}, m = {budget}".format_map(one.row): one.setup.setting.units for one in heard}
     members = (
         {"family": name, "unit": topology.ids(unit), "unit_count": family.count}
         for name, family in families.items()
@@ -34,15 +36,15 @@ def write_exhibits(record: Record, kept: list[tuple[Row, Setup, list[dict[str, f
     )
     record.table("units", members, ["family", "unit", "unit_count"])
     change = world.placement.draw(stream(seed, "placement", MAIN, 0))
-    write_site(record, topology, change)
-    change_time, shown = min(world.change_time, _SCHEDULE_STEPS // 10), []
+    write_site(record, topology, change, world.course)
+    change_time, shown = min(first.for_one_run.world.change_time, _SCHEDULE_STEPS), []
     with closing(TableWriter(record.folder / "schedules.csv", ["label", "step", "sensor"])) as table:
-        for row, setup, _ in [entry for entry in kept if entry[0]["within_budget"]][:_SCHEDULES]:
-            shown.append(_schedule(setup.changing_at(change_time), row, change, table))
+        for one in [one for one in heard if one.row["within_budget"]][:_SCHEDULES]:
+            shown.append(_schedule(one.setup.changing_at(change_time), one.row, change, table, pool))
     return {"schedules": shown, "schedule_change_time": change_time}
 
 
-def _schedule(setup: Setup, row: Row, change: Change, table: TableWriter) -> Row:
+def _schedule(setup: Setup, row: Row, change: Change, table: TableWriter, pool: Pool) -> Row:
     outcome: Row = {"label": row["label"], "alarm_time": None, "alarm_unit": None}
     topology = setup.world.topology
 
@@ -51,9 +53,10 @@ def _schedule(setup: Setup, row: Row, change: Change, table: TableWriter) -> Row
             table.write({"label": row["label"], "step": step, "sensor": sensor})
         if alarm:
             suspects = tuple(policy.suspect) or unit
-            located = step > setup.world.change_time and change.affects(setup.world.baseline, suspects)
+            located = setup.world.affects(change, suspects, step)
             outcome.update(alarm_time=step, alarm_unit=topology.ids(suspects), located=located)
 
-    deployment = Deployment(setup, (MAIN, 0), change)
-    deployment.run(row["threshold"], _SCHEDULE_STEPS, [note])
+    deployment = QUICKEST.ask(setup, pool, lambda engine: engine.deployment(change))
+    deployment.horizon = setup.world.change_time + _SCHEDULE_STEPS
+    deployment.run(row["threshold"], [note])
     return outcome | {"steps": deployment.center.steps}

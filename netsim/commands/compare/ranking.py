@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from netsim.phrases import figure, with_error
+from netsim.engines.answers import astray
+from netsim.phrases import duration, figure, with_error
 
 Row = dict[str, Any]
 LEAST_LOCATED = 0.5  # below it, a delay is mostly the time to a false alarm
@@ -73,15 +74,19 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
         if equal_thresholds
         else f"an ARL of {figure(best['arl'], 3)}"
     )
-    clauses = [
-        f"Use {best['label']}: its mean delay is {with_error(best['delay'], best['delay_se'])} steps at {rate}"
-    ]
+    delay = f"{with_error(best['delay'], best['delay_se'])} steps"
+    if best.get("delay_seconds"):
+        delay = f"{duration(best['delay_seconds'])} ({delay})"
+        rate = rate if equal_thresholds else f"one false alarm in {duration(best['arl_seconds'])}"
+    clauses = [f"Use {best['label']}: its mean delay is {delay} at {rate}"]
     if len(first) > 1:
-        clauses.append(f"it ties with {first[1]['label']}" + f" and {len(first) - 2} more" * (len(first) > 2))
+        more = f" and {len(first) - 2} more" if len(first) > 2 else ""
+        clauses.append(f"it ties with {first[1]['label']}{more}")
     elif slower := next((row for row in allowed[1:] if (row["delay"] or 0) > best["delay"]), None):
-        clauses[0] += f", against {figure(slower['delay'])} for {slower['label']}"
-    if best["located"] < 0.8:
-        clauses.append(f"but {1 - best['located']:.0%} of its alarms come from unaffected units")
+        other = duration(slower["delay_seconds"]) if slower.get("delay_seconds") else figure(slower["delay"])
+        clauses[0] += f", against {other} for {slower['label']}"
+    if chance_share := astray(best["located"]):
+        clauses.append(f"but {chance_share:.0%} of its alarms come from unaffected units")
     if blind := next((row for row in allowed if row["blind"]), None):
         share = (
             "the change" if blind["blind"] == 1 else f"{figure(100 * blind['blind'], 2)}% of the placements"

@@ -1,47 +1,48 @@
-"""`replay`: the detector on a recording."""
+"""Read the log, fit the detector, run it, and write the result."""
 
-import os
 from collections.abc import Mapping, Sequence
-from contextlib import closing
-from dataclasses import replace
+from contextlib import ExitStack
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
+from netsim.commands.replay.inputs import LogFile, first_rows, is_row_count, rows_of
+from netsim.commands.replay.playing import play
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file, listing
 from netsim.phrases import counted, figure
 from netsim.readers.logs.log import Log, LogOptions
-from netsim.readers.logs.reader import read_log
 from netsim.readers.tables import TableOptions
-from netsim.recordings.diagnosis import FEWEST_READINGS, silences, suspected_codes
-from netsim.recordings.events import Row, against_labels, episodes
-from netsim.recordings.feed import feed
+from netsim.recordings.diagnosis import after_pauses, silences, suspected_codes, unwatched
+from netsim.recordings.events import against_labels, episodes
 from netsim.recordings.fitted import Fitted
+from netsim.recordings.power import Trials
+from netsim.recordings.storage import Origin, row_digest, save_model
 from netsim.results.folder import PathLike, Record, Result, recording
-from netsim.results.site import sizes, write_site
-from netsim.results.trace import TraceWriter
+from netsim.results.site import sizes
 from netsim.scenario.loading import ScenarioLike, with_seed
 from netsim.world.topology import as_ids
-from netsim.world.world import NO_CHANGE
 
-_SIGNAL_POINTS, _SIGNALS = 1_000, 60
+Table: TypeAlias = pd.DataFrame | np.ndarray
 Names = str | Sequence[Any] | None
 
 
 def replay(
-    data: PathLike,
+    data: PathLike | Table,
     *,
-    train: int | PathLike,
+    train: int | PathLike | Table,
     scenario: ScenarioLike | None = None,
     whiten: bool = True,
+    checks: bool = True,
+    power: bool = True,
     label: str | None = None,
     missing: float | Names = None,
     columns: Names = None,
     ignore: Names = None,
     time: Names = None,
-    sensor_column: str | None = None,
+    sensor_column: Names = None,
     layout: str | None = None,
     date_order: str | None = None,
     separator: str | None = None,
@@ -58,48 +59,50 @@ def replay(
 ) -> Result:
     """Fit the baseline on the first `train` rows, or on the file `train`, and watch the rest of `data`.
 
+    Either can be a DataFrame, or an array with a row per step.
+    `checks` adds the sensors' limits and peers to the policy; `power` plants faults to see what would be found.
     The arguments from `label` to `sheet` say how to read the files, as the flags of the command do.
     """
-    if not isinstance(data, str | os.PathLike):
-        raise InputError(
-            "replay() reads a file. Save the table, with to_csv for instance, and give its path."
-        )
     if skip < 0:
         raise InputError(f"--skip: {skip} does not fit. Give the number of lines above the table.")
     table = TableOptions(separator, decimal, header, encoding, skip, sheet)
     chosen, ignored, codes = _listed(columns), _listed(ignore) or (), _listed(missing) or ()
     options = LogOptions(
-        table, layout, _listed(time), sensor_column, chosen, ignored, label, codes, date_order
+        table, layout, _listed(time), _listed(sensor_column), chosen, ignored, label, codes, date_order
     )
     overrides = with_seed(overrides, seed)
-    with recording("replay", None, out, overwrite) as record, Pool(progress=progress) as pool, in_file(data):
-        log = read_log(Path(data), options)
-        warnings = [*log.notes, *suspected_codes(log.names, log.values)]
-        training, skipped = _training(log, train, options, warnings)
-        fitted = Fitted(log, training, os.fspath(data), scenario, overrides, whiten)
-        steps, setup = len(log.values) - skipped, fitted.setup
-        scores = fitted.scores(log.values)[skipped:]
-        watched = [k for k, column in enumerate(fitted.columns) if column is not None]
-        warnings += silences({fitted.names[k]: scores[:, k] for k in watched}, skipped + 1)
-        if np.isnan(scores).all():
+    with (
+        recording("replay", None, out, overwrite) as record,
+        Pool(progress=progress) as pool,
+        ExitStack() as stack,
+    ):
+        file = LogFile(data, "data", record.folder)
+        quiet = None if is_row_count(train) else LogFile(train, "training", record.folder)
+        stack.enter_context(in_file(file.name))
+        log = file.read(options)
+        warnings, skipped = (
+            [*log.notes, *suspected_codes(log.names, log.values)],
+            0 if quiet else int(str(train)),
+        )
+        training = rows_of(quiet, log, options, warnings) if quiet else first_rows(log, skipped, warnings)
+        fitted = Fitted(log, training, file.name, scenario, overrides, whiten, checks and whiten)
+        watched = {
+            name: log.values[skipped:, c] for name, c in zip(fitted.names, fitted.columns) if c is not None
+        }
+        if all(np.isnan(column).all() for column in watched.values()):
             raise InputError(
                 "there are no readings to watch after the training rows. Check the file, and --missing."
             )
-        alarms = _watch(record, fitted, log, scores, pool)
-        grouped = episodes(alarms, gap=max(100, 5 * min(setup.watched.count, 10_000)))
-        labels = None if log.labels is None else against_labels(alarms, log.labels[skipped:], skipped + 1)
-        record.table(
-            "alarms",
-            alarms,
-            ["step", "time", "unit", "statistic", "episode", *["false_alarm"] * bool(labels)],
-        )
-        record.table("episodes", grouped, ["episode", "step", "time", "last_step", "alarms", "unit"])
-        record.table("diagnosis", [{"sensor": name} | row for name, row in fitted.table.items()])
-        _write_signals(record, fitted, log, skipped, alarms)
-        record.scenario(fitted.site())
-        values = sizes(setup) | {
-            "scenario": Path(data).name,
-            "seed": setup.scenario.spec.seed,
+        warnings += silences(watched, skipped + 1)
+        steps = len(log.values) - skipped
+        trials = Trials(fitted.model, steps) if power else None
+        alarms = play(record, fitted, log, skipped, trials, pool)
+        deviations = np.array([fitted.table.get(name, {}).get("deviation", 0) for name in fitted.names])
+        values = sizes(fitted.setup) | {
+            "budget": fitted.setup.setting.budget + fitted.model.patrols,
+            "notes": fitted.notes,
+            "scenario": Path(file.name).name,
+            "seed": fitted.setup.scenario.spec.seed,
             "columns": as_ids(fitted.table),
             "dropped": fitted.dropped,
             "read_as": log.description,
@@ -109,27 +112,54 @@ def replay(
             "training_rows": len(training),
             "first_step": skipped + 1,
             "steps": steps,
-            "promised_alarms": fitted.promise and steps / fitted.promise,
+            "promised_alarms": fitted.gamma and steps / fitted.gamma,
+            "held_out": fitted.held_out,
+            "power": trials and trials.power(deviations, alarms),
             "alarms": alarms,
-            "episodes": grouped,
-            "labels": labels,
+            "episodes": episodes(alarms),
+            "labels": None
+            if log.labels is None
+            else against_labels(alarms, log.labels[skipped:], skipped + 1),
         }
+        _write_tables(record, values, fitted)
+        record.scenario(fitted.site())
+        save_model(record.folder, fitted.model, _origin(log, skipped))
         warnings += [
             *fitted.warnings,
-            *setup.notes,
-            *(f"'{k}' is {why}, so it is not watched." for k, why in fitted.dropped.items()),
+            *fitted.setup.cautions,
+            *unwatched(fitted.dropped),
+            *after_pauses(alarms, log.times),
         ]
-        source = train if skipped else Path(os.fspath(train)).resolve()  # type: ignore[arg-type]
+        flags = _flags(file.options(options), whiten=whiten, checks=checks, power=power)
         arguments = [
-            Path(data).resolve(),
+            file.argument,
             "--train",
-            source,
+            quiet.argument if quiet else skipped,
             "--scenario",
             "scenario.toml",
-            *_flags(options, whiten),
+            *flags,
         ]
         record.conclude(_verdict(values), values, warnings, *arguments)
     return record.result
+
+
+def _write_tables(record: Record, values: dict[str, Any], fitted: Fitted) -> None:
+    judged = ["false_alarm"] if values["labels"] else []
+    record.table(
+        "alarms", values["alarms"], ["step", "time", "unit", "statistic", "episode", *judged, "kind"]
+    )
+    record.table(
+        "episodes", values["episodes"], ["episode", "step", "time", "last_step", "alarms", "unit", "kinds"]
+    )
+    record.table("diagnosis", [{"sensor": name} | row for name, row in fitted.table.items()])
+
+
+def _origin(log: Log, skipped: int) -> Origin:
+    first = log.values[0]
+    alike = np.ones(skipped, bool)
+    for column, reading in zip(log.values[:skipped].T, first):
+        alike &= np.isnan(column) if np.isnan(reading) else column == reading
+    return Origin(log.spelling, log.names, row_digest(first) if alike.sum() == 1 else None, skipped)
 
 
 def _listed(given: float | Names) -> list[str] | None:
@@ -138,93 +168,13 @@ def _listed(given: float | Names) -> list[str] | None:
     return [str(one) for one in ([given] if isinstance(given, str | int | float) else given)] or None
 
 
-def _training(
-    log: Log, train: int | PathLike, options: LogOptions, warnings: list[str]
-) -> tuple[np.ndarray, int]:
-    """The training rows with the log's columns, and how many of the log's own rows they are."""
-    if isinstance(train, int | np.integer) or (
-        str(train).lstrip("-").isdecimal() and not Path(train).exists()
-    ):
-        rows = int(str(train))
-        if not FEWEST_READINGS <= rows < len(log.values):
-            raise InputError(
-                f"--train: {rows:,} does not fit. Give at least {FEWEST_READINGS} rows, and fewer than the "
-                f"{len(log.values):,} that there are."
-            )
-        if log.labels is not None and log.labels[:rows].any():
-            warnings.append(
-                f"The training rows are not quiet: row {log.labels.argmax() + 1:,} is labelled as an event."
-            )
-        return log.values[:rows], rows
-    # Its label column is beside the point, and may be absent.
-    quiet = read_log(Path(train), replace(options, label=None), len(log.names))
-    log.description.append(f"training file: {', '.join(quiet.description)}")
-    warnings += quiet.notes
-    with in_file(train):
-        if len(quiet.values) < FEWEST_READINGS:
-            raise InputError(f"there are only {len(quiet.values)} rows. Train on at least {FEWEST_READINGS}.")
-        if not (log.named and quiet.named):
-            if len(quiet.names) != len(log.names):
-                raise InputError(
-                    f"it has {len(quiet.names)} sensors and the data has {len(log.names)}, without names to match "
-                    "them by. Give both files the same columns."
-                )
-            return quiet.values, 0
-        places = {name.lower(): place for place, name in enumerate(quiet.names)} | {
-            n: p for p, n in enumerate(quiet.names)
-        }
-        found = [places.get(name, places.get(name.lower())) for name in log.names]
-        if absent := [name for name, place in zip(log.names, found) if place is None]:
-            raise InputError(
-                f"it lacks these columns of the data: {listing(absent)}. Add them, or use --columns."
-            )
-    return quiet.values[:, found], 0  # type: ignore[index]
-
-
-def _watch(record: Record, fitted: Fitted, log: Log, scores: np.ndarray, pool: Pool) -> list[Row]:
-    """Writes the trace, whose readings are the scores that the policy was told."""
-    setup, alarms = fitted.setup, []
-    named = replace(setup.world.topology, names=as_ids(fitted.names))
-    skipped = len(log.values) - len(scores)
-    width = setup.policy.most_read(setup.setting)
-    with (
-        closing(TraceWriter(record.folder / "trace.csv", named.names, width)) as trace,
-        pool.bar("rows", len(scores)) as advance,
-    ):
-        for step, (unit, readings, policy, alarm) in enumerate(
-            feed(setup, scores, fitted.threshold), skipped + 1
-        ):
-            trace.write(step, unit, readings, policy.score, policy.statistic, alarm)
-            if not step % 4096:
-                advance(4096)
-            if alarm:
-                when, suspects = log.times and log.times.shown(step - 1), named.ids(policy.suspect or unit)
-                alarms.append({"step": step, "time": when, "unit": suspects, "statistic": policy.statistic})
-    write_site(record, named, NO_CHANGE, **trace.sampling())
-    return alarms
-
-
-def _write_signals(record: Record, fitted: Fitted, log: Log, skipped: int, alarms: list[Row]) -> None:
-    """The lowest and highest raw reading in each stretch of steps, for the sensors that alarmed first."""
-    column = {name: c for name, c in zip(fitted.names, fitted.columns) if c is not None}
-    alarmed = [str(sensor) for alarm in alarms for sensor in alarm["unit"]]
-    starts = np.arange(skipped, len(log.values), -(-(len(log.values) - skipped) // _SIGNAL_POINTS))
-    rows = (
-        {"sensor": name, "step": step, "low": low, "high": high}
-        for name in [name for name in dict.fromkeys([*alarmed, *column]) if name in column][:_SIGNALS]
-        for step, low, high in zip(
-            (starts + 1).tolist(),
-            *(end.reduceat(log.values[:, column[name]], starts).tolist() for end in (np.fmin, np.fmax)),
-        )
-    )
-    record.table("signals", rows, ["sensor", "step", "low", "high"])
-
-
-def _flags(options: LogOptions, whiten: bool) -> list[str]:
-    words = [] if whiten else ["--no-whiten"]
+def _flags(options: LogOptions, **switches: bool) -> list[str]:
+    words = [f"--no-{name}" for name, on in switches.items() if not on]
     for key, value in (vars(options) | vars(options.table)).items():
         if key == "header" and value is not None:
             words.append("--header" if value else "--no-header")
+        elif key == "sensor_column" and value:
+            words.append(f"--sensor-column={','.join(value)}")
         elif value and key not in ("table", "prefix"):
             words += [
                 f"--{key.replace('_', '-')}={one}" for one in (value if isinstance(value, list) else [value])
@@ -237,8 +187,6 @@ def _verdict(values: dict[str, Any]) -> str:
     text = f"{counted(len(alarms), 'alarm')} in {counted(values['steps'], 'row')}"
     if len(values["episodes"]) < len(alarms):
         text += f", in {counted(len(values['episodes']), 'episode')}"
-    if values["promised_alarms"]:
-        text += f"; quiet data would give at most {figure(values['promised_alarms'], 2)} on average"
     if alarms:
         when = "" if alarms[0]["time"] is None else f" ({alarms[0]['time']})"
         text += f". The first is at row {alarms[0]['step']:,}{when}, on {listing(alarms[0]['unit'])}"
@@ -246,4 +194,7 @@ def _verdict(values: dict[str, Any]) -> str:
         late = f", {figure(labels['mean_delay'], 3)} rows late on average" if labels["found"] else ""
         text += f". It found {labels['found']} of {counted(len(labels['events']), 'labelled event')}{late}"
         text += f", with {counted(labels['false_alarms'], 'false alarm')}"
+    if power := values["power"]:
+        found, planted = (sum(kind[key] for kind in power.values()) for key in ("found", "planted"))
+        text += f". Of {planted} planted faults it found {found}"
     return text + "."

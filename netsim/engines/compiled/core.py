@@ -1,29 +1,19 @@
-"""What the kernels share: their arrays, drawing readings, scoring, and noting alarms.
-
-Everything is in standard units. A kernel makes `len(out.steps)` runs and returns how many it finished.
-"""
+"""What the kernels share: their arrays, drawing readings, and noting alarms. All is in standard units."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.engines.compiled.vector import fill_normals, inlined, kernel
+from netsim.engines.compiled.jit import inlined
+from netsim.engines.compiled.truth import Truth, correlation, moved
+from netsim.engines.compiled.vector import fill_normals
 
 BLOCK = 512  # steps' worth of normals drawn at once
-CORRELATION, MEAN, VARIANCE = 0, 1, 2
-
-
-class Truth(NamedTuple):
-    change_time: int
-    kind: int
-    baseline: np.ndarray  # K × K correlations, or 0 × 0 for independent sensors
-    groups: np.ndarray  # the groups of each sensor, padded with −1
-    rho: np.ndarray  # per group
-    shift: np.ndarray  # per sensor
-    scale: np.ndarray
-    touched: np.ndarray  # per run, the sensors of its change, padded with −1
-    values: np.ndarray  # per run, the size of a change that moves between runs; empty for a fixed one
+READINGS, POLICY, CHANNEL = range(3)  # the random streams in `Work.counters`
+# In `Work.state`: normals used; sensors coupled; the step; the cell that is read whole, or −1; whether the
+# latest score was of an empty step; the steps since the last that was not.
+USED, COUPLED, STEP, CELL, EMPTY, SILENT = range(6)
 
 
 class Cells(NamedTuple):
@@ -33,162 +23,99 @@ class Cells(NamedTuple):
     size: np.ndarray
     kind: np.ndarray
     first: np.ndarray  # kind k has the hypotheses first[k] to first[k + 1]
-    weights: np.ndarray  # a row per hypothesis, as in Mixture.weights
-    starts: np.ndarray  # sensor s is in the cells holders[starts[s] : starts[s + 1]]
-    holders: np.ndarray
-    partners: np.ndarray  # for pairs, over the same ranges: the other sensors, ascending,
-    pairs: np.ndarray  # and the cell shared with each
+    weights: np.ndarray  # a row per hypothesis, as in Mixture.weights but for the mixture's own
+    separate: bool  # whether each hypothesis gives a score, or only their mixture
+    laws: np.ndarray  # from first[k] + k on, kind k's baseline and hypotheses: the covariance over the mean
+    patience: np.ndarray  # per cell; empty where no reading is lost
+    forgiving: bool  # whether a cell that was given up is waited for again
+    starts: np.ndarray  # for pairs or single sensors: sensor s has the places starts[s] to starts[s + 1]
+    holders: np.ndarray  # in these, which are its cells in order,
+    partners: np.ndarray  # and in these: the other sensors, ascending,
+    pairs: np.ndarray  # with the cell that it shares with each
 
 
 class Work(NamedTuple):
-    counters: np.ndarray  # random streams: readings, policy
+    counters: np.ndarray
     stop: np.ndarray  # set from outside to end the kernel
-    state: np.ndarray  # normals used; sensors coupled
+    state: np.ndarray
     normals: np.ndarray
     chosen: np.ndarray  # the sensors being read
+    aimed: np.ndarray  # those for which `coupled` and `factor` were last worked out
     readings: np.ndarray
     coupled: np.ndarray  # places in `chosen` that are correlated, and their Cholesky factor
     factor: np.ndarray
-    point: np.ndarray  # (1, x₁, …, xₘ) of the cell being scored
-    reals: np.ndarray  # scratch rows for the policy
-    integers: np.ndarray
+    point: np.ndarray  # (1, x₁, …, xₘ) of the cell being scored,
+    scores: np.ndarray  # and its scores
+    spare: np.ndarray  # room for a cell's Cholesky factor and a few vectors
+    empty: np.ndarray  # per cell, its empty steps in a row
+    odds: np.ndarray  # in planted runs, per cell and score: Shiryaev–Roberts odds less the step
+    total: np.ndarray  # and the sum over the cells of their means
 
 
 class Out(NamedTuple):
     horizon: int
     levels: np.ndarray  # ascending; the last is the threshold
-    passage: np.ndarray  # per run and level, the step that first reached it, or 0
+    passage: np.ndarray  # per run and level, the step that first reached it, or 0,
+    odds: np.ndarray  # and in planted runs the cells' mean odds at that step
     steps: np.ndarray
     located: np.ndarray
+    false_alarm: np.ndarray  # per run, the first step at which it had to go back, or 0
+    spent: np.ndarray  # all the steps made
     trace: np.ndarray  # for the first steps of the first run: statistic, sensors, readings
 
 
-@kernel
-def place_change(truth: Truth, run: int) -> None:
-    """Move a randomly placed change to where it falls in this run."""
-    if len(truth.values) == 0:
-        return
-    for sensor in truth.touched[max(run - 1, 0)]:
-        if sensor >= 0:
-            truth.groups[sensor, 0], truth.shift[sensor], truth.scale[sensor] = -1, 0.0, 1.0
-    truth.rho[0] = truth.values[run]
-    for sensor in truth.touched[run]:
-        if sensor < 0:
-            break
-        if truth.kind == CORRELATION:
-            truth.groups[sensor, 0] = 0
-        elif truth.kind == MEAN:
-            truth.shift[sensor] = truth.values[run]
-        else:
-            truth.scale[sensor] = truth.values[run]
-
-
 @inlined
-def _correlation(truth: Truth, a: int, b: int, changed: bool) -> float:
-    if changed:
-        for i in range(truth.groups.shape[1]):
-            group = truth.groups[a, i]
-            if group < 0:
-                break
-            for j in range(truth.groups.shape[1]):
-                if truth.groups[b, j] == group:
-                    return truth.rho[group]
-    return truth.baseline[a, b] if len(truth.baseline) else 0.0
-
-
-@kernel
-def affected(truth: Truth, sensors: np.ndarray, count: int) -> bool:
-    for i in range(count):
-        a = sensors[i]
-        if truth.shift[a] != 0 or truth.scale[a] != 1:
-            return True
-        for j in range(i):
-            if (
-                abs(_correlation(truth, a, sensors[j], True) - _correlation(truth, a, sensors[j], False))
-                > 1e-10
-            ):
-                return True
-    return False
-
-
-@inlined
-def aim(truth: Truth, work: Work, count: int, changed: bool) -> None:
+def aim(truth: Truth, work: Work, count: int, age: int) -> None:
     """Get ready to draw the first `count` sensors of `work.chosen`."""
     size = 0
     for place in range(count):
-        if len(truth.baseline) or (changed and truth.groups[work.chosen[place], 0] >= 0):
+        if len(truth.baseline) or (age > 0 and truth.groups[work.chosen[place], 0] >= 0):
             work.coupled[size] = place
             size += 1
-    work.state[1] = size
+    work.state[COUPLED] = size
     for i in range(size):
         for j in range(i + 1):
             a, b = work.chosen[work.coupled[i]], work.chosen[work.coupled[j]]
-            rest = 1.0 if i == j else _correlation(truth, a, b, changed)
+            rest = 1.0 if i == j else correlation(truth, a, b, age)
             for k in range(j):
                 rest -= work.factor[i, k] * work.factor[j, k]
             work.factor[i, j] = math.sqrt(rest) if i == j else rest / work.factor[j, j]
 
 
 @inlined
-def colour(truth: Truth, work: Work, count: int, changed: bool) -> None:
+def colour(truth: Truth, work: Work, count: int, age: int) -> None:
     """Turn the independent normals in `work.readings` into the readings aimed at."""
-    for i in range(work.state[1] - 1, 0, -1):
+    for i in range(work.state[COUPLED] - 1, 0, -1):
         total = 0.0
         for j in range(i + 1):
             total += work.factor[i, j] * work.readings[work.coupled[j]]
         work.readings[work.coupled[i]] = total
-    if changed and truth.kind != CORRELATION:
+    if age > 0 and truth.marginal:
         for place in range(count):
-            sensor = work.chosen[place]
-            work.readings[place] = truth.shift[sensor] + truth.scale[sensor] * work.readings[place]
+            work.readings[place] = moved(truth, work.chosen[place], age, work.readings[place])
 
 
 @inlined
-def draw(truth: Truth, work: Work, count: int, changed: bool) -> None:
+def draw(truth: Truth, work: Work, count: int, age: int) -> None:
     for place in range(count):
-        if work.state[0] == len(work.normals):
+        if work.state[USED] == len(work.normals):
             fill_normals(work.normals, work.counters)
-            work.state[0] = 0
-        work.readings[place] = work.normals[work.state[0]]
-        work.state[0] += 1
-    colour(truth, work, count, changed)
+            work.state[USED] = 0
+        work.readings[place] = work.normals[work.state[USED]]
+        work.state[USED] += 1
+    colour(truth, work, count, age)
 
 
 @inlined
 def choose_cell(cells: Cells, work: Work, cell: int) -> int:
+    work.state[CELL] = cell
     for place in range(cells.size[cell]):
         work.chosen[place] = cells.sensors[cell, place]
     return cells.size[cell]
 
 
-@inlined
-def score(cells: Cells, work: Work, cell: int) -> float:
-    """ξ of the readings in `work.point`."""
-    size, kind = cells.size[cell], cells.kind[cell]
-    top, total = 0.0, 1.0
-    for hypothesis in range(cells.first[kind], cells.first[kind + 1]):
-        value, term = 0.0, 0
-        for i in range(size + 1):
-            inner = 0.0
-            for j in range(i, size + 1):
-                inner += cells.weights[hypothesis, term] * work.point[j]
-                term += 1
-            value += inner * work.point[i]
-        if hypothesis == cells.first[kind]:
-            top = value
-        elif value > top:
-            top, total = value, total * math.exp(top - value) + 1
-        else:
-            total += math.exp(value - top)
-    return top if total == 1 else top + math.log(total)
-
-
-@inlined
-def score_chosen(cells: Cells, work: Work, cell: int) -> float:
-    """ξ of a cell that is the whole of what was read."""
-    for place in range(cells.size[cell]):
-        work.point[place + 1] = work.readings[place]
-    return score(cells, work, cell)
+def most_scores(cells: Cells) -> int:
+    return int(np.diff(cells.first).max()) if cells.separate else 1
 
 
 @inlined
@@ -202,5 +129,7 @@ def note(out: Out, work: Work, run: int, step: int, count: int, statistic: float
             out.trace[step - 1, 1 + width + place] = work.readings[place]
     while level < len(out.levels) and statistic >= out.levels[level]:
         out.passage[run, level] = step
+        if len(out.odds):
+            out.odds[run, level] = work.total[0] / len(work.odds) + step
         level += 1
     return level

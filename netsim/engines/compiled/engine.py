@@ -1,141 +1,96 @@
-"""Lays a scenario out in arrays and calls the kernel of its policy."""
+"""The compiled engine. Numba is not loaded until it has runs to make."""
 
 from collections.abc import Sequence
-from itertools import chain
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.detect.family import Family
+from netsim.detect.family import MAX_LISTED
 from netsim.detect.policies import POLICIES
-from netsim.detect.policy import Policy, Setting
-from netsim.engines.compiled import pooled, round_robin, yardsticks
-from netsim.engines.compiled.core import BLOCK, CORRELATION, MEAN, VARIANCE, Cells, Out, Truth, Work
-from netsim.world.change import Change
-from netsim.world.world import World
+from netsim.detect.pooled import Pooled
+from netsim.detect.round_robin import RoundRobin
+from netsim.engines.pool import Pool
+from netsim.engines.runs import Job, Outcomes
+from netsim.engines.simulator import Pace, Simulator
+from netsim.errors import NotApplicable
+from netsim.scenario.setup import Setup
+from netsim.seeds import stream
+from netsim.world.changes.change import Change
 
-_KINDS = {"correlation": CORRELATION, "none": CORRELATION, "mean": MEAN, "variance": VARIANCE}
+if TYPE_CHECKING:
+    from netsim.engines.compiled.machine import Machine
 
-
-class CompiledEngine:
-    """Read-only once built, so threads share it."""
-
-    def __init__(self, world: World, policy: type[Policy], setting: Setting) -> None:
-        self._world, self._setting = world, setting
-        self._name = next(name for name, known in POLICIES.items() if known is policy)
-        self._cells = _cells(policy.watched(setting), setting)
-        self._width = policy.most_read(setting)
-        dependence = world.baseline.dependence
-        joint = dependence is not None and self._width > 1
-        self._baseline = (
-            dependence.correlation(range(world.topology.size)) if dependence and joint else np.eye(0)
-        )
-        self._fixed: tuple[Change, Truth] | None = None
-
-    def simulate(
-        self,
-        changes: Sequence[Change],
-        levels: Sequence[float],
-        horizon: int,
-        rng: np.random.Generator,
-        stop: np.ndarray,
-        traced: int = 0,
-    ) -> tuple[int, Out]:
-        """One run per change. Returns how many finished before `stop` was set, and their outcomes."""
-        runs, setting = len(changes), self._setting
-        truth = self._truth(changes)
-        out = Out(
-            horizon,
-            np.array(levels, dtype=float),
-            np.zeros((runs, len(levels)), np.int64),
-            np.zeros(runs, np.int64),
-            np.zeros(runs, np.bool_),
-            np.full((traced, 1 + 2 * self._width), np.nan),
-        )
-        shared = (truth, self._cells, self._work(truth, rng, stop), out)
-        if self._name == "round-robin":
-            return round_robin.simulate(*shared), out
-        if self._name == "pooled":
-            return pooled.simulate(*shared, setting.budget), out
-        if self._name == "full":
-            return yardsticks.full(*shared), out
-        if self._name == "tras":
-            return yardsticks.tras(*shared, setting.budget, setting.delta, setting.top), out
-        return yardsticks.one_unit(*shared, self._name == "random"), out
-
-    def _truth(self, changes: Sequence[Change]) -> Truth:
-        first, sensors = changes[0], self._world.topology.size
-        moving = any(change is not first for change in changes)
-        if not moving and (known := self._fixed) and known[0] is first:
-            return known[1]
-        depth = max(map(len, first.memberships.values()), default=1)
-        listed = [change.sensors for change in (changes if moving else changes[:1])]
-        sizes = [np.ravel(change.values)[0] for change in changes] if moving else []
-        truth = Truth(
-            self._world.change_time,
-            _KINDS[first.kind],
-            self._baseline,
-            np.full((sensors, depth), -1, np.int64),
-            np.zeros(len(first.groups) + 1),
-            np.zeros(sensors),
-            np.ones(sensors),
-            _padded(listed, len(listed), max(map(len, listed))),
-            np.array(sizes, dtype=float),
-        )
-        if moving:
-            return truth
-        if first.kind == "correlation":
-            truth.rho[:-1] = first.values
-            for sensor, groups in first.memberships.items():
-                truth.groups[sensor, : len(groups)] = groups
-        else:
-            (truth.shift if first.kind == "mean" else truth.scale)[list(first.of_sensor)] = list(
-                first.of_sensor.values()
-            )
-        self._fixed = (first, truth)
-        return truth
-
-    def _work(self, truth: Truth, rng: np.random.Generator, stop: np.ndarray) -> Work:
-        width, widest = self._width, self._cells.sensors.shape[1]
-        touched = truth.touched.shape[1] if truth.kind == CORRELATION else 0
-        coupled = width if len(self._baseline) else min(width, touched)
-        scratch = max(len(self._cells.size), len(truth.shift)) + 1
-        return Work(
-            rng.integers(2**64, size=2, dtype=np.uint64),
-            stop,
-            np.array([widest * BLOCK, 0]),
-            np.empty(widest * BLOCK),
-            np.zeros(width, np.int64),
-            np.zeros(width),
-            np.zeros(width, np.int64),
-            np.zeros((coupled, coupled)),
-            np.ones(widest + 1),
-            np.zeros((3, BLOCK if self._name == "round-robin" else scratch)),
-            np.zeros((3, scratch), np.int64),
-        )
+MAX_DEPENDENT = 3_000
+_TERMS_PER_STEP = {RoundRobin: 200, Pooled: 10}  # of a score, in the time of the plainest step
+_USUAL_TERMS_PER_STEP = 30
+_STEPS_PER_POLL = 3
+_MOST_SUMS = 20_000_000
 
 
-def _padded(rows: Sequence[Sequence[int]] | Family, count: int, width: int) -> np.ndarray:
-    padding = (-1,) * width
-    flat = chain.from_iterable((*row, *padding[len(row) :]) for row in rows)
-    return np.fromiter(flat, np.int64, count * width).reshape(count, width)
+@lru_cache(maxsize=4)
+def machine(setup: Setup) -> "Machine":
+    from netsim.engines.compiled.machine import Machine
+
+    return Machine(setup)
 
 
-def _cells(watched: Family, setting: Setting) -> Cells:
-    width, scorer = max(watched.sizes), setting.scorer
-    sensors = _padded(watched, watched.count, width)
-    kind = np.zeros(watched.count, np.int64)
-    mixtures = {scorer.mixture(watched[0]): 0}
-    if not scorer.uniform or len(watched.sizes) > 1:
-        kind[:] = [mixtures.setdefault(scorer.mixture(unit), len(mixtures)) for unit in watched]
-    first = np.cumsum([0, *(len(mixture.hypotheses) for mixture in mixtures)])
-    weights = np.zeros((first[-1], (width + 1) * (width + 2) // 2))
-    for start, mixture in zip(first, mixtures):
-        weights[start : start + len(mixture.weights), : mixture.weights.shape[1]] = mixture.weights
-    cell, place = np.nonzero(sensors >= 0)
-    owner, partner = sensors[cell, place], sensors[cell, width - 1 - place]
-    by_cell, by_partner = np.lexsort((cell, owner)), np.lexsort((partner, owner))
-    starts = np.searchsorted(owner[by_cell], np.arange(setting.topology.size + 1))
-    size = (sensors >= 0).sum(axis=1)
-    return Cells(
-        sensors, size, kind, first, weights, starts, cell[by_cell], partner[by_partner], cell[by_partner]
+class CompiledEngine(Simulator):
+    name = "compiled"
+    pace = Pace(
+        threads=True,
+        speed=1e8,
+        horizon=10**8,
+        block_steps=5e6,
+        block_runs=250,
+        calibration_steps=4e7,
+        curve_steps=2e7,
+        most_runs=4_000,
+        run_steps=100,
+        branches=16,
+        doubts=((0.012, 1), (0.016, 10), (0.025, 30)),
+        use_steps=2e6,
+        arl_limit=1e8,
     )
+
+    def __init__(self, setup: Setup, pool: Pool) -> None:
+        super().__init__(setup, pool)
+        world = setup.world
+        if plan := setup.network:
+            if plan.mac.contends:
+                raise NotApplicable("it has no model of contention for the channel")
+            if not plan.fixed:
+                raise NotApplicable(
+                    "it keeps the routes fixed, so it takes only failures that last from the start"
+                )
+            if not setup.observable:
+                raise NotApplicable("no unit can be heard")
+        if setup.policy not in POLICIES.values():
+            raise NotApplicable("it runs the built-in policies only")
+        if world.baseline.marginal or not (world.kind.gaussian and setup.setting.scorer.watch.gaussian):
+            raise NotApplicable("it draws Gaussian readings only")
+        if setup.watched.count > MAX_LISTED:
+            raise NotApplicable(f"it lists the units, and there are more than {MAX_LISTED:,}")
+        scorer = setup.setting.scorer
+        if (
+            scorer.by_evidence
+            and setup.watched.count * len(scorer.mixture(setup.watched[0]).hypotheses) > _MOST_SUMS
+        ):
+            raise NotApplicable(
+                f"it keeps a sum per unit and hypothesis, and there are more than {_MOST_SUMS:,}"
+            )
+        if world.baseline.dependence and world.topology.size > MAX_DEPENDENT:
+            raise NotApplicable(
+                f"it holds a dependent baseline whole, which limits it to {MAX_DEPENDENT:,} sensors"
+            )
+
+    @staticmethod
+    def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
+        rng = stream(job.setup.scenario.spec.seed, "readings", *job.purpose, start)
+        return machine(job.setup).simulate(job, changes, rng, stop, job.plants(start, len(changes)))
+
+    @staticmethod
+    def step_cost(setup: Setup) -> float:
+        terms = setup.policy.scored_per_step(setup.setting) * setup.score_terms
+        cost = max(terms / _TERMS_PER_STEP.get(setup.policy, _USUAL_TERMS_PER_STEP), 1)
+        return cost + (_STEPS_PER_POLL * setup.policy.most_read(setup.setting) if setup.network else 0)

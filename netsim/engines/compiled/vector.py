@@ -5,15 +5,10 @@ here are good to about 10⁻¹³, and the tests hold them against NumPy and SciP
 """
 
 import math
-from typing import Any
 
 import numpy as np
-from numba import njit
 
-# Kernels allocate nothing, so they run without reference counting, which would cost more than a step.
-_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
-kernel = njit(cache=True, **_OPTIONS)
-inlined = njit(cache=True, forceinline=True, **_OPTIONS)
+from netsim.engines.compiled.jit import inlined, shared
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
@@ -46,7 +41,7 @@ def log(x: float) -> float:
 
 @inlined
 def exp(x: float) -> float:
-    """For x ≤ 0."""
+    """For x ≤ 700."""
     x = x if x > -700.0 else -700.0
     shifted = x * (1 / _LOG_2) + _ROUNDING
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
@@ -73,7 +68,7 @@ def uniform(counters: np.ndarray, which: int) -> float:
     return _one_to_two(_bits(counters[which])) - 1.0
 
 
-@kernel
+@shared
 def fill_normals(normals: np.ndarray, counters: np.ndarray) -> None:
     """Box–Muller. The angle is drawn in one quadrant, and two spare bits turn it into any of the four."""
     half = len(normals) // 2

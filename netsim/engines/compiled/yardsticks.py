@@ -1,107 +1,66 @@
-"""Kernels of `cyclic`, `random`, `full` and `tras`."""
+"""`cyclic`, `random` and `full`: one CUSUM per cell."""
 
-from netsim.engines.compiled import core
-from netsim.engines.compiled.core import Cells, Out, Truth, Work
-from netsim.engines.compiled.vector import inlined, kernel, uniform
+from typing import NamedTuple
 
+import numpy as np
 
-@kernel
-def one_unit(truth: Truth, cells: Cells, work: Work, out: Out, at_random: bool) -> int:
-    units, evidence = len(cells.size), work.reals[0]
-    for run in range(len(out.steps)):
-        core.place_change(truth, run)
-        evidence[:] = 0.0
-        unit, step, level = -1, 0, 0
-        while step < out.horizon and level < len(out.levels):
-            if work.stop[0]:
-                return run
-            unit = (
-                int(uniform(work.counters, 1) * units) if at_random else (unit + 1 if unit + 1 < units else 0)
-            )
-            count, changed = core.choose_cell(cells, work, unit), step >= truth.change_time
-            core.aim(truth, work, count, changed)
-            core.draw(truth, work, count, changed)
-            evidence[unit] = max(evidence[unit] + core.score_chosen(cells, work, unit), 0.0)
-            step += 1
-            level = core.note(out, work, run, step, count, evidence[unit], level)
-        out.steps[run] = step
-        out.located[run] = core.affected(truth, cells.sensors[unit], cells.size[unit])
-    return len(out.steps)
+from netsim.detect.policy import Setting
+from netsim.engines.compiled import core, loop, scoring
+from netsim.engines.compiled.arena import Arena
+from netsim.engines.compiled.core import POLICY, Cells, Work
+from netsim.engines.compiled.truth import Truth, affected
+from netsim.engines.compiled.vector import uniform
+
+_CYCLIC, _RANDOM, _FULL = range(3)
 
 
-@kernel
-def full(truth: Truth, cells: Cells, work: Work, out: Out) -> int:
-    count, evidence = len(truth.shift), work.reals[0]
-    for sensor in range(count):
-        work.chosen[sensor] = sensor
-    for run in range(len(out.steps)):
-        core.place_change(truth, run)
-        evidence[:] = 0.0
-        best, step, level = 0, 0, 0
-        while step < out.horizon and level < len(out.levels):
-            if work.stop[0]:
-                return run
-            if step == 0 or step == truth.change_time:
-                core.aim(truth, work, count, step >= truth.change_time)
-            core.draw(truth, work, count, step >= truth.change_time)
-            highest = -1.0
-            for cell in range(len(cells.size)):
-                for place in range(cells.size[cell]):
-                    work.point[place + 1] = work.readings[cells.sensors[cell, place]]
-                evidence[cell] = max(evidence[cell] + core.score(cells, work, cell), 0.0)
-                if evidence[cell] > highest:
-                    best, highest = cell, evidence[cell]
-            step += 1
-            level = core.note(out, work, run, step, count, highest, level)
-        out.steps[run] = step
-        out.located[run] = core.affected(truth, cells.sensors[best], cells.size[best])
-    return len(out.steps)
+class Bank(NamedTuple):
+    evidence: np.ndarray
+    suspect: np.ndarray  # the cell last read, or of all the cells that with the most evidence
+    reads: int
 
 
-@inlined
-def _rank(work: Work, sensors: int, most: int) -> None:
-    """The places of the `most` highest statistics into work.integers[0]; the earlier wins a tie."""
-    local, order, known = work.reals[0], work.integers[0], 0
-    for place in range(sensors):
-        if known == most and local[place] <= local[order[most - 1]]:
-            continue
-        known = min(known + 1, most)
-        slot = known - 1
-        while slot and local[order[slot - 1]] < local[place]:
-            order[slot], slot = order[slot - 1], slot - 1
-        order[slot] = place
+def cyclic(setting: Setting, cells: Cells, arena: Arena) -> Bank:
+    return Bank(arena.floats(len(cells.size), core.most_scores(cells)), arena.integers(1), _CYCLIC)
 
 
-@kernel
-def tras(truth: Truth, cells: Cells, work: Work, out: Out, budget: int, delta: float, top: int) -> int:
-    sensors, local, fresh, order = len(cells.size), work.reals[0], work.reals[1], work.integers[0]
-    count, top = min(budget, sensors), min(top, sensors)
-    for run in range(len(out.steps)):
-        core.place_change(truth, run)
-        local[:] = 0.0
-        _rank(work, sensors, max(count, top))
-        step, level = 0, 0
-        while step < out.horizon and level < len(out.levels):
-            if work.stop[0]:
-                return run
-            for place in range(count):
-                work.chosen[place] = cells.sensors[order[place], 0]
-            core.aim(truth, work, count, step >= truth.change_time)
-            core.draw(truth, work, count, step >= truth.change_time)
-            for place in range(count):
-                work.point[1] = work.readings[place]
-                fresh[place] = max(local[order[place]] + core.score(cells, work, order[place]), 0.0)
-            for place in range(sensors):
-                local[place] += delta
-            for place in range(count):
-                local[order[place]] = fresh[place]
-            _rank(work, sensors, max(count, top))
-            statistic = 0.0
-            for place in range(top):
-                statistic += local[order[place]]
-            step += 1
-            level = core.note(out, work, run, step, count, statistic, level)
-        out.steps[run] = step
-        for place in range(top):
-            out.located[run] |= core.affected(truth, cells.sensors[order[place]], 1)
-    return len(out.steps)
+def at_random(setting: Setting, cells: Cells, arena: Arena) -> Bank:
+    return cyclic(setting, cells, arena)._replace(reads=_RANDOM)
+
+
+def full(setting: Setting, cells: Cells, arena: Arena) -> Bank:
+    return cyclic(setting, cells, arena)._replace(reads=_FULL)
+
+
+def _begin(policy: Bank, cells: Cells, work: Work, run: int) -> None:
+    policy.suspect[0] = -1
+    for place in range(len(work.chosen)):
+        work.chosen[place] = place
+
+
+def _choose(policy: Bank, cells: Cells, work: Work, step: int) -> int:
+    if policy.reads == _FULL:
+        return len(work.chosen)
+    unit = policy.suspect[0] + 1
+    if policy.reads == _RANDOM:
+        unit = int(uniform(work.counters, POLICY) * len(cells.size))
+    policy.suspect[0] = unit if unit < len(cells.size) else 0
+    return core.choose_cell(cells, work, policy.suspect[0])
+
+
+def _observe(policy: Bank, cells: Cells, work: Work, moment: tuple[int, int]) -> float:
+    everything, highest = policy.reads == _FULL, -1.0
+    for cell in range(len(cells.size)) if everything else range(policy.suspect[0], policy.suspect[0] + 1):
+        for place in range(cells.size[cell]):
+            work.point[place + 1] = work.readings[cells.sensors[cell, place] if everything else place]
+        evidence = scoring.climb(policy.evidence[cell], work, scoring.score(cells, work, cell))
+        if evidence > highest:
+            policy.suspect[0], highest = cell, evidence
+    return highest
+
+
+def _located(policy: Bank, cells: Cells, work: Work, now: tuple[Truth, int]) -> bool:
+    return affected(now[0], cells.sensors[policy.suspect[0]], cells.size[policy.suspect[0]], now[1])
+
+
+loop.follows(Bank, loop.Parts(_begin, _choose, _observe, _located))

@@ -1,4 +1,4 @@
-"""Exact mean run lengths of round robin on ideal links, for a change at ν = 0."""
+"""Exact mean run lengths of round robin from a fresh start."""
 
 import math
 from collections import Counter
@@ -9,17 +9,19 @@ from itertools import groupby, permutations
 
 from netsim.detect.policy import Setting
 from netsim.detect.scores import Mixture
+from netsim.engines.exact.losses import NONE, Losses, blended
 from netsim.engines.exact.visits import Visit, refined_model, solve_visit
 from netsim.errors import InputError, NotApplicable
-from netsim.theory.score_laws import has_closed_form, score_model
-from netsim.world.change import Change
+from netsim.theory.score_laws import ScoreModel, has_closed_form, score_model
+from netsim.world.changes.change import Change
 from netsim.world.laws import Law
 from netsim.world.topology import Unit
 
 MAX_THRESHOLD = 200.0
 MAX_UNLIKE_UNITS = 200_000
-MAX_KINDS = 600  # a kind whose score law must be sampled counts as 10
+MAX_KINDS = 600  # a kind whose score law must be sampled or blended counts as 10
 MAX_ERROR = 0.02
+_PATIENT, _FEW_KINDS = 20, 20
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,24 @@ class Kind:
     mixture: Mixture
     truth: Law
     affected: bool
+    losses: Losses = NONE
+
+    @property
+    def parts(self) -> list[tuple[Mixture, Law]]:
+        """What is scored, and what it truly reads, in each informative pattern of replies."""
+        if self.losses.patterns is None:
+            return [(self.mixture, self.truth)]
+        return [
+            (self.mixture.part(places) or self.mixture, self.truth.of(places))
+            for places, _ in self.losses.patterns
+        ]
+
+    def model(self, careful: bool) -> ScoreModel:
+        models = [(refined_model if careful else score_model)(*part) for part in self.parts]
+        model = blended(models, [chance for _, chance in self.losses.patterns or ()])
+        if model.lumpy:
+            raise NotApplicable("the score takes single values with positive chance, so it has no density")
+        return model
 
 
 Cycle = list[tuple[Kind, int]]  # the order of visits, as runs of one kind
@@ -41,6 +61,7 @@ class RunLengths:
     worst_start: float
     located: float  # the chance, from the first unit, that an affected unit raises the alarm
     error: float  # relative
+    following: dict[Kind, float]  # per kind, the longest mean from the unit after one of that kind
 
 
 @lru_cache(maxsize=4096)
@@ -50,38 +71,54 @@ def _reordered(truth: Law) -> Law:
 
 
 @lru_cache(maxsize=8 * MAX_KINDS)
-def _visit(mixture: Mixture, truth: Law, careful: bool, threshold: float) -> Visit:
+def _visit(kind: Kind, careful: bool, threshold: float) -> Visit:
     if threshold > MAX_THRESHOLD:
         raise NotApplicable(f"the threshold is above {MAX_THRESHOLD:g}")
-    model = (refined_model if careful else score_model)(mixture, truth)
-    if model.lumpy:
-        raise NotApplicable("the score takes single values with positive chance, so it has no density")
-    return solve_visit(model, threshold, careful)
+    if not kind.losses.informative:
+        return Visit(1e-300, kind.losses.patience, 0.0)
+    return solve_visit(kind.model(careful), threshold, careful, kind.losses)
 
 
-class ExactEngine:
-    """Solves each kind of unit once per threshold, and chains the visits around the cycle."""
+class Solver:
+    """Solves each kind of unit once per threshold, and chains the visits around the cycle.
 
-    def __init__(self, setting: Setting) -> None:
-        self.setting = setting
+    `arrivals` has each sensor's chance of a reply. A `patient` solver takes on a minute's work, and not seconds'.
+    """
+
+    def __init__(
+        self, setting: Setting, arrivals: tuple[float, ...] | None = None, patient: bool = False
+    ) -> None:
+        self.setting, self._arrivals = setting, arrivals if arrivals and min(arrivals) < 1 else None
+        self._most_cost = MAX_KINDS * (_PATIENT if patient else 1)
+        self._sampled: set[tuple[Mixture, Law]] = set()
         self.examples: dict[Kind, Unit] = {}
         self._cost = 0
         units = setting.units
-        if setting.scorer.uniform and len(units.sizes) == 1:
+        self.careful = setting.scorer.uniform  # like units make few kinds, so each can have more care
+        if setting.scorer.uniform and len(units.sizes) == 1 and not self._arrivals:
             self.quiet: Cycle = [(self._kind(units[0]), units.count)]
         elif units.count > MAX_UNLIKE_UNITS:
             raise NotApplicable(f"the family has more than {MAX_UNLIKE_UNITS:,} units that are not all alike")
         else:
             self.quiet = [(kind, sum(1 for _ in run)) for kind, run in groupby(map(self._kind, units))]
+            self.careful &= len(self.examples) <= _FEW_KINDS
 
     def _kind(self, unit: Unit, truth: Law | None = None) -> Kind:
         mixture = self.setting.scorer.mixture(unit)
-        if truth is not None and self.setting.scorer.uniform and truth.size <= 4:
+        losses = NONE
+        if self._arrivals:
+            losses = Losses.of(mixture, [self._arrivals[k] for k in unit], self.setting.patience_of(unit))
+        whole = all(len(places) == len(unit) for places, _ in losses.patterns or ())
+        if truth is not None and self.setting.scorer.uniform and truth.size <= 4 and whole:
             truth = _reordered(truth)
-        kind = Kind(mixture, truth or mixture.baseline, truth is not None)
+        kind = Kind(mixture, truth or mixture.baseline, truth is not None, losses)
         if kind not in self.examples:
-            self._cost += 1 if has_closed_form(mixture, kind.truth) else 10
-            if self._cost > MAX_KINDS:
+            sampled = {
+                part for part in kind.parts if part not in self._sampled and not has_closed_form(*part)
+            }
+            self._sampled |= sampled
+            self._cost += max(10 * len(sampled), 10 if len(kind.parts) > 1 else 1)
+            if self._cost > self._most_cost:
                 raise NotApplicable("too many of the units have laws of their own to solve them one by one")
             self.examples[kind] = unit
         return kind
@@ -98,8 +135,7 @@ class ExactEngine:
         return list(_spliced(self.quiet, sorted(found.items(), reverse=True)))
 
     def visit(self, kind: Kind, threshold: float) -> Visit:
-        # Like units make few kinds, so each can have more care.
-        return _visit(kind.mixture, kind.truth, self.setting.scorer.uniform, threshold)
+        return _visit(kind, self.careful, threshold)
 
     def run_lengths(self, cycle: Cycle, threshold: float) -> RunLengths:
         """E[T] = Σᵢ eᵢ Πⱼ₍ⱼ<ᵢ₎ (1 − pⱼ) / (1 − Πⱼ (1 − pⱼ)), with runs of one kind summed in closed form."""
@@ -120,20 +156,21 @@ class ExactEngine:
         if ending < 1e-280:
             raise NotApplicable("an alarm is too rare for its time to be a floating-point number")
         first = later = worst = time / ending
-        total = 0.0
-        for visit, _, count in reversed(runs):  # `later` is E[T] from the unit after this run
+        total, following = 0.0, dict[Kind, float]()
+        for visit, kind, count in reversed(runs):  # `later` is E[T] from the unit after this run
             p, e = visit.alarm, visit.length
-            reaching = (1 - p) * _visits_made(
-                p, count
-            )  # Σₖ (1 − p)ᵏ over the starts k = 1…count from its end
+            # Σₖ (1 − p)ᵏ over the starts k = 1…count from its end
+            reaching = (1 - p) * _visits_made(p, count)
             made = count * (count + 1) / 2 if count * p < 1e-7 else (count - reaching) / p
             total += e * made + reaching * later
+            second = e * _visits_made(p, count - 1) + math.exp((count - 1) * _log_miss(p)) * later
+            following[kind] = max(following.get(kind, 0.0), later, second)
             last, later = (
                 e + (1 - p) * later,
                 e * _visits_made(p, count) + math.exp(count * _log_miss(p)) * later,
             )
             worst = max(worst, last, later)  # within a run E[T] is monotone
-        return RunLengths(first, total / self.setting.units.count, worst, hit / ending, error)
+        return RunLengths(first, total / self.setting.units.count, worst, hit / ending, error, following)
 
     def arl(self, threshold: float) -> RunLengths:
         return self.run_lengths(self.quiet, threshold)

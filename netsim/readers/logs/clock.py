@@ -19,6 +19,17 @@ _ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _DAY = 86_400.0
 
 
+def joined(columns: list[np.ndarray]) -> np.ndarray:
+    """One stamp from a date and a time of day, or from year, month, day and so on."""
+    texts = columns[0]
+    if len(columns) <= 2:
+        return texts if len(columns) == 1 else texts + " " + columns[1]
+    parts = [pd.Series(column).str.zfill(2).to_numpy(object) for column in columns[1:6]]
+    for mark, part in zip("-- ::", [*parts, *["00"] * (5 - len(parts))]):
+        texts = texts + mark + part
+    return texts
+
+
 def parse_times(texts: np.ndarray, lines: np.ndarray, order: str | None, description: list[str]) -> Times:
     """Year-first stamps are reported as written, and so are those whose day and month cannot be told
     apart but sort alike either way. Others are reported year first."""
@@ -49,7 +60,7 @@ def parse_times(texts: np.ndarray, lines: np.ndarray, order: str | None, descrip
     name, first = min(seconds.items(), key=lambda entry: np.ptp(entry[1]))
     if all(np.array_equal(first, other) for other in seconds.values()):
         description.append(f"dates {_ORDERS[name]}")
-        return Times(first)
+        return Times(first, order=name)
     if len({np.argsort(one, kind="stable").tobytes() for one in seconds.values()}) > 1:
         raise InputError(
             f"dates such as '{texts[0]}' may be day first or month first. Settle it with --date-order."

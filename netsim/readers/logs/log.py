@@ -1,11 +1,12 @@
 """A recording in memory, and the options for reading one."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from netsim.phrases import duration, figure
 from netsim.readers.tables import TableOptions
 
 
@@ -16,7 +17,7 @@ class LogOptions:
     table: TableOptions = field(default_factory=TableOptions)
     layout: str | None = None  # wide, long or transposed
     time: Sequence[str] | None = None  # ["none"]: there is no time column
-    sensor_column: str | None = None
+    sensor_column: Sequence[str] | None = None
     columns: Sequence[str] | None = None
     ignore: Sequence[str] = ()
     label: str | None = None
@@ -31,9 +32,15 @@ class Times:
     seconds: np.ndarray
     written: np.ndarray | None = None
     dated: bool = True
+    order: str | None = None  # of day, month and year, where dates are not reported as written
 
     def take(self, rows: np.ndarray) -> "Times":
-        return Times(self.seconds[rows], None if self.written is None else self.written[rows], self.dated)
+        return replace(
+            self, seconds=self.seconds[rows], written=None if self.written is None else self.written[rows]
+        )
+
+    def span(self, seconds: float) -> str:
+        return duration(seconds) if self.dated else figure(seconds)
 
     def shown(self, row: int) -> Any:
         if self.written is not None:
@@ -46,12 +53,41 @@ class Times:
 
 
 @dataclass
+class Spelling:
+    """How a log's lines were read, for reading more of them. Columns go by their places in `columns`."""
+
+    columns: list[str]
+    values: list[int]
+    quantities: list[str]  # the names of those
+    units: list[str | None]  # in their cells
+    time: list[int] = field(default_factory=list)
+    keys: list[int] = field(default_factory=list)  # that name the sensor in a long log
+    slots: list[float] | None = (
+        None  # a step's start and length in seconds, if its sensors keep their own clocks
+    )
+    header_line: str = ""
+    titles: list[str] = field(default_factory=list)
+    ragged: bool = False  # whether rows leave out their empty last cells
+    separator: str = ","  # or "json"
+    decimal: str = "."
+    encoding: str = "utf-8"
+    missing: list[str] = field(default_factory=list)
+    date_order: str | None = None
+
+
+def sensor_name(keys: Sequence[str], quantity: str | None) -> str:
+    """In a long log. `quantity` is the column's name, where there are several of readings."""
+    return ".".join(filter(None, [*keys, quantity]))
+
+
+@dataclass
 class Log:
     """A row per step and a column per sensor. NaN is a missing reading."""
 
     names: list[str]
     values: np.ndarray
     named: bool  # False: the names are the columns' numbers
+    spelling: Spelling
     times: Times | None = None
     labels: np.ndarray | None = None  # True in an event
     description: list[str] = field(default_factory=list)  # how the file was read

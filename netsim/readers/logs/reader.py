@@ -7,17 +7,21 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError, in_file, listing, suggest
-from netsim.phrases import counted, duration, figure
+from netsim.phrases import counted
 from netsim.readers.cells import is_missing, is_number
-from netsim.readers.logs.body import Body, check_cells, read_body
-from netsim.readers.logs.clock import parse_times
-from netsim.readers.logs.columns import Guesser, Roles
-from netsim.readers.logs.log import Log, LogOptions, Times
+from netsim.readers.columns import Column
+from netsim.readers.containers import JSON_LINES
+from netsim.readers.foreign import refuse_foreign
+from netsim.readers.logs.body import Body, check_sensors, read_body
+from netsim.readers.logs.clock import joined, parse_times
+from netsim.readers.logs.keys import choose_clock, choose_keys
+from netsim.readers.logs.log import Log, LogOptions, Spelling, Times
+from netsim.readers.logs.long import widen
+from netsim.readers.logs.roles import Roles, first_roles, no_readings
 from netsim.readers.logs.shape import upright
 from netsim.readers.tables import Table
 from netsim.readers.text import LEGACY, Source, require_file
 
-MAX_SENSORS = 10_000
 LAYOUTS = ("wide", "long", "transposed")
 _QUIET_LABELS = frozenset(["false", "no", "n", "normal", "ok", "good", "quiet", "benign", "nominal"])
 
@@ -28,33 +32,95 @@ def read_log(path: Path, options: LogOptions, sensors: int | None = None) -> Log
         raise InputError(f"--layout: '{options.layout}' is not known. {suggest(options.layout, LAYOUTS)}")
     with in_file(path):
         require_file(path)
+        refuse_foreign(Source(path).start())
         table, description = upright(Source(path), options, sensors)
-        _check_sensors(table.width)
-        roles = Guesser(table, options).roles()
+        check_sensors(table.width)
+        roles = first_roles(table, options)
         body = read_body(table, roles, options.missing)
-        description += roles.description()
-        log = Log([roles.names[c] for c in roles.values], body.values, table.header is not None)
-        if not log.named and not options.columns:
-            log.names = [str(number) for number in range(1, len(roles.values) + 1)]
-        log.notes += roles.notes
-        if table.encoding == LEGACY and options.table.encoding is None:
-            log.notes.append("read as Windows-1252; if names look wrong, use --encoding")
-        log.description, log.times = description, _times(body, roles, table, options, description)
+        choose_clock(roles, body)
+        dates: list[str] = []
+        times = _times(body, roles, table, options, dates)
+        choose_keys(
+            roles, body, times.seconds if times else None, options.layout, fixed=bool(options.columns)
+        )
+        keys = [_key_texts(key, roles, body) for key in roles.keys]
+        notes = [*table.warnings(), *_keep_readings(roles, body, options)]
+        names = [column.name for column in roles.values]
+        if table.header is None and not options.columns:
+            names = [str(number) for number in range(1, len(names) + 1)]
+        spelling = _spelling(table, roles, body, names, options)
+        log = Log(names, body.values, table.header is not None, spelling, times, None, description, notes)
+        log.description += [*roles.description(), *dates]
+        spelling.date_order = times.order if times else None
         if roles.label is not None:
             log.labels = _labels(body.texts[roles.label], table)
-        if roles.sensor is not None:
-            _widen(log, body, roles)
+        if keys and widen(log, keys, body.lines):
+            spelling.keys = [key.place for key in roles.keys]
+            log.description.append(
+                f"long layout, with the sensors in {' and '.join(repr(key.name) for key in roles.keys)}"
+            )
         if log.times is not None:
             _put_in_order(log, log.times)
         _tell_names_apart(log)
+    if table.encoding == LEGACY and options.table.encoding is None:
+        log.notes.append("read as Windows-1252; if names look wrong, use --encoding")
     log.description.append(f"{counted(len(log.values), 'row')} of {counted(len(log.names), 'sensor')}")
     log.notes = [f"{path.name}: {note}." for note in log.notes]
     return log
 
 
-def _check_sensors(count: int) -> None:
-    if count > MAX_SENSORS:
-        raise InputError(f"there are {count:,} sensors, past the limit of {MAX_SENSORS:,}. Check --layout.")
+def _key_texts(key: Column, roles: Roles, body: Body) -> np.ndarray:
+    if key in body.texts:
+        return body.texts[key]
+    codes, numbers = pd.factorize(body.values[:, roles.values.index(key)])
+    return np.array([*(f"{number:.15g}" for number in numbers), ""], object)[codes]
+
+
+def _keep_readings(roles: Roles, body: Body, options: LogOptions) -> list[str]:
+    """Narrow the body to the columns that have turned out to hold readings, and say what they lack."""
+    for place, column in enumerate(roles.values if not options.columns else ()):
+        if (column in body.words or roles.keys) and np.isnan(body.values[:, place]).all():
+            roles.left_out[column] = "events" if column in body.words else "empty"
+    kept = [column for column in roles.values if column not in roles.left_out and column not in roles.keys]
+    if not kept:
+        raise no_readings()
+    if kept != roles.values:
+        body.values, roles.values = (
+            np.asfortranarray(body.values[:, [roles.values.index(c) for c in kept]]),
+            kept,
+        )
+    texts = [c for c, why in roles.left_out.items() if why == "text" and not (options.columns or roles.keys)]
+    notes = []
+    if texts:
+        held = listing(
+            (f"'{column.name}' holds text such as '{column.cells[0][:20]}'" for column in texts), 5
+        )
+        notes.append(
+            f"{held}. Text is not watched; for a sensor, name it with --missing, or make its cells plain numbers"
+        )
+    if markers := body.markers(kept):
+        counts = (f"'{word[:30]}' ({count:,})" for word, count in markers.most_common())
+        notes.append(
+            f"took {counted(markers.total(), 'marker')} among the numbers as missing readings: {listing(counts, 6)}"
+        )
+    return notes
+
+
+def _spelling(table: Table, roles: Roles, body: Body, names: list[str], options: LogOptions) -> Spelling:
+    return Spelling(
+        columns=[column.name for column in roles.columns],
+        values=[column.place for column in roles.values],
+        quantities=list(names),
+        units=[column.cell_unit for column in roles.values],
+        time=[column.place for column in roles.time],
+        header_line=table.header_text.strip() or table.separator.join(table.header or []),
+        titles=table.titles,
+        ragged=any(len(row) < table.width for row in table.sample),
+        separator="json" if table.form == JSON_LINES else table.separator,
+        decimal=table.numbers.decimal,
+        encoding=table.encoding,
+        missing=[*options.missing, *body.markers(roles.values)],
+    )
 
 
 def _times(
@@ -62,13 +128,7 @@ def _times(
 ) -> Times | None:
     if not roles.time:
         return None
-    texts = body.texts[roles.time[0]]
-    if len(roles.time) > 2:  # year, month, day and so on
-        parts = [pd.Series(body.texts[column]).str.zfill(2).to_numpy(object) for column in roles.time[1:6]]
-        for mark, part in zip("-- ::", [*parts, *["00"] * (5 - len(parts))]):
-            texts = texts + mark + part
-    elif len(roles.time) == 2:
-        texts = texts + " " + body.texts[roles.time[1]]
+    texts = joined([body.texts[column] for column in roles.time])
     if not is_number(texts[0]):
         return parse_times(texts, body.lines, options.date_order, description)
     seconds = np.array(pd.to_numeric(texts, errors="coerce"), dtype=float)
@@ -88,63 +148,6 @@ def _labels(texts: np.ndarray, table: Table) -> np.ndarray:
         for text in distinct
     ]
     return ~np.array(quiet)[codes]
-
-
-def _widen(log: Log, body: Body, roles: Roles) -> None:
-    """From a row per reading to a row per time. Without times, each sensor's readings are counted off."""
-    assert roles.sensor is not None
-    ids = body.texts[roles.sensor]
-    if (ids == "").any():
-        raise InputError(
-            f"line {body.lines[np.argmax(ids == '')]} names no sensor. Name one, or use --layout wide."
-        )
-    distinct = sorted(set(ids), key=lambda name: (0, int(name), name) if name.isdecimal() else (1, 0, name))
-    if len(distinct) == 1 and len(log.names) > 1:
-        return  # a wide table that says which device it came from
-    _check_sensors(len(distinct) * len(log.names))
-    sensor = pd.Categorical(ids, distinct).codes.astype(int)
-    slots = (
-        pd.Series(sensor).groupby(sensor).cumcount().to_numpy() if log.times is None else _slots(log, sensor)
-    )
-    _, first, row = np.unique(slots, return_index=True, return_inverse=True)
-    check_cells(len(first) * len(distinct) * len(log.names))
-    wide = np.full((len(first), len(distinct), len(log.names)), np.nan)
-    wide[row[::-1], sensor[::-1]] = log.values[::-1]
-    if repeats := len(row) - len(np.unique(row * len(distinct) + sensor)):
-        log.notes.append(
-            f"dropped {counted(repeats, 'repeated reading')} of one sensor at one time, keeping the first"
-        )
-    log.names = (
-        distinct if len(log.names) == 1 else [f"{name}.{value}" for name in distinct for value in log.names]
-    )
-    log.values, log.named = np.asfortranarray(wide.reshape(len(first), -1)), True
-    log.times = log.times and log.times.take(first)
-    log.labels = None if log.labels is None else np.bincount(row, log.labels) > 0
-    log.description.append(f"long layout, with the sensors in '{roles.names[roles.sensor]}'")
-
-
-def _slots(log: Log, sensor: np.ndarray) -> np.ndarray:
-    """The times; or, where each sensor keeps a clock of its own, slots as long as the usual interval."""
-    assert log.times is not None
-    seconds = log.times.seconds
-    order = np.lexsort((seconds, sensor))
-    gaps = np.diff(seconds[order])[np.diff(sensor[order]) == 0]
-    if not (gaps > 0).any() or len(np.unique(seconds)) <= 1.5 * np.bincount(sensor).max():
-        return seconds
-    interval = float(np.median(gaps[gaps > 0]))
-    usual = gaps[np.abs(gaps - interval) < interval / 2]
-    interval = float(usual.mean()) if len(usual) else interval
-    phases = np.sort((seconds - seconds.min()) % interval)
-    pauses = np.diff(phases, append=phases[0] + interval)
-    cut = phases[pauses.argmax()] + pauses.max() / 2  # between slots, where readings are rarest
-    log.notes.append(
-        f"the sensors' times differ, so they were gathered into steps of {_span(interval, log.times)}"
-    )
-    return np.floor((seconds - seconds.min() - cut) / interval)
-
-
-def _span(seconds: float, times: Times) -> str:
-    return duration(seconds) if times.dated else figure(seconds)
 
 
 def _put_in_order(log: Log, times: Times) -> None:
@@ -167,8 +170,8 @@ def _put_in_order(log: Log, times: Times) -> None:
     gaps = np.diff(times.seconds[order])
     if (gaps > 0).any() and (long := int((gaps > 1.5 * (usual := np.median(gaps[gaps > 0]))).sum())):
         log.notes.append(
-            f"the times are uneven ({counted(long, 'gap')} of up to {_span(gaps.max(), times)}, against a usual "
-            f"{_span(usual, times)}); every row is one step"
+            f"the times are uneven ({counted(long, 'gap')} of up to {times.span(gaps.max())}, against a usual "
+            f"{times.span(usual)}); every row is one step"
         )
 
 

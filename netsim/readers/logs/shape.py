@@ -18,6 +18,8 @@ def upright(source: Source, options: LogOptions, sensors: int | None) -> tuple[T
     """The table with a row per step, and how it was read. `sensors` is their number, if it is known."""
     table = Table(source, options.table)
     description = table.description()
+    if table.options.header and table.form and not options.table.header and options.layout != "transposed":
+        return table, description  # its names are not a guess
     if options.layout == "transposed" or (options.layout is None and _is_transposed(table, sensors)):
         return _transposed(table), [*description, "a row per sensor"]
     if table.header is None and options.table.header is None and _ids_on_top(table):

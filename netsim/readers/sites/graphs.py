@@ -1,26 +1,132 @@
-"""Sites from graph files: GraphML, GML and node-link JSON."""
+"""Sites from graph files: GraphML, GML, GEXF, Pajek and JSON."""
 
+import io
 import json
 import re
 from typing import Any
-from xml.etree.ElementTree import ParseError
+from xml.etree import ElementTree
 
 import networkx as nx
 import numpy as np
 
 from netsim.errors import InputError
 from netsim.readers.cells import simplified
+from netsim.readers.sites.geojson import is_geojson, read_geojson
 from netsim.readers.sites.site import Site
+from netsim.world.topology import check_size, plain_name
+
+_BROKEN = (
+    ElementTree.ParseError,
+    nx.NetworkXError,
+    ValueError,
+    KeyError,
+    TypeError,
+    AttributeError,
+    IndexError,
+)
+
+
+def _undeclared(text: str) -> str:
+    return re.sub(r"^\s*<\?xml.*?\?>", "", text, flags=re.DOTALL)
 
 
 def read_graphml(text: str) -> Site:
+    text, groups = _undeclared(text), 0
     try:
-        graph = nx.parse_graphml(
-            re.sub(r"^\s*<\?xml.*?\?>", "", text, flags=re.DOTALL), force_multigraph=True
-        )
-    except (ParseError, nx.NetworkXError, ValueError, KeyError) as error:
+        if len(re.findall(r"<graph[\s>]", text)) > 1:
+            text, groups = _flattened(text)
+        graph = nx.parse_graphml(text, force_multigraph=True)
+    except InputError:
+        raise
+    except _BROKEN as error:
         raise InputError(f"this is not valid GraphML ({error}). Export it again.") from None
-    return _site(dict(graph.nodes(data=True)), list(graph.edges()))
+    site = _site("GraphML", dict(graph.nodes(data=True)), list(graph.edges()))
+    if groups:
+        site.notes.append(f"{groups:,} node(s) that only hold others are no sensors")
+    return site
+
+
+def _flattened(text: str) -> tuple[str, int]:
+    """networkx loses what is inside a node. Returns one flat graph, and how many mere groups it had."""
+    root = ElementTree.fromstring(text)
+    top, *others = root.findall("{*}graph")
+    if others:
+        raise InputError(f"it holds {len(others) + 1} graphs. Save the site's own in a file by itself.")
+    nodes, edges = top.findall(".//{*}node"), top.findall(".//{*}edge")
+    linked, groups = {edge.get(end) for edge in edges for end in ("source", "target")}, 0
+    top[:] = top.findall("{*}data")
+    for node in nodes:
+        inner = node.findall("{*}graph")
+        node[:] = node.findall("{*}data")
+        node.attrib.pop("yfiles.foldertype", None)
+        if inner and node.get("id") not in linked:
+            groups += 1
+        else:
+            top.append(node)
+    top.extend(edges)
+    return ElementTree.tostring(root, encoding="unicode"), groups
+
+
+def read_gexf(text: str) -> Site:
+    # networkx knows a few spellings of the namespace, and the nodes and edges are alike in all.
+    text = re.sub(
+        r"https?://(www\.)?gexf\.net/1\.\d(draft)?", "http://www.gexf.net/1.2draft", _undeclared(text)
+    )
+    try:
+        graph = nx.read_gexf(io.BytesIO(re.sub(r'(<edge\s[^>]*?)\btype="\w+"', r"\1", text).encode()))
+    except _BROKEN as error:
+        raise InputError(f"this is not valid GEXF ({error}). Export it again.") from None
+    return _site("GEXF", dict(graph.nodes(data=True)), list(graph.edges()))
+
+
+def read_pajek(text: str) -> Site:
+    """Its coordinates are those of a drawing."""
+    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("%")]
+    marks = [
+        place
+        for place, line in enumerate(lines)
+        if line.startswith("*") and not line.lower().startswith("*network")
+    ]
+    sections = [(lines[a].lower().split(), lines[a + 1 : b]) for a, b in zip(marks, [*marks[1:], len(lines)])]
+    try:
+        (opening, listed), *rest = sections
+        check_size("the file", count := int(opening[1]))
+        # networkx needs every vertex listed, merges those of one label, and reads one section of links only.
+        cells = {row[0]: row[1:] for row in map(_pajek_cells, listed)}
+        vertices = [f"{k} {k}" for k in range(1, count + 1)]
+        graph = nx.parse_pajek([f"*vertices {count}", *vertices, "*edges", *_pajek_links(rest)])
+    except InputError:
+        raise
+    except _BROKEN as error:
+        raise InputError(f"this is not valid Pajek ({error}). Export it again.") from None
+    if len(graph) > count:
+        raise InputError(
+            f"a link ends at '{list(graph)[count]}', which is not among the {count} vertices. Mend it."
+        )
+    labels = {k: cells.get(k, [k])[:1] or [k] for k in graph}
+    named = len({label for (label,) in labels.values()}) == count
+    names = {k: labels[k][0] if named else k for k in graph}
+    nodes = {
+        names[k]: {"graphics": dict(zip("xy", cells.get(k, [])[1:])), "label": labels[k][0]} for k in graph
+    }
+    return _site("Pajek", nodes, [(names[a], names[b]) for a, b in graph.edges()])
+
+
+def _pajek_cells(line: str) -> list[str]:
+    return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
+
+
+def _pajek_links(sections: list[tuple[list[str], list[str]]]) -> list[str]:
+    links = []
+    for (kind, *_), lines in sections:
+        for number, row in enumerate(map(str.split, lines), 1):
+            if kind in ("*edges", "*arcs"):
+                links.append(f"{row[0]} {row[1]}")
+            elif kind in ("*edgeslist", "*arcslist"):
+                links += [f"{row[0]} {other}" for other in row[1:]]
+            elif kind == "*matrix":
+                links += [f"{number} {other}" for other, weight in enumerate(row, 1) if float(weight)]
+    return links
 
 
 def read_gml(text: str) -> Site:
@@ -35,26 +141,34 @@ def read_gml(text: str) -> Site:
     # networkx writes a node's own name as its label, under a running id.
     if "Creator" not in text and list(graph) == list(range(len(set(labels.values())))):
         graph = nx.relabel_nodes(graph, labels)
-    return _site(dict(graph.nodes(data=True)), list(graph.edges()))
+    return _site("GML", dict(graph.nodes(data=True)), list(graph.edges()))
 
 
-def read_node_link(text: str) -> Site:
+def read_json(text: str) -> Site:
     try:
-        data = _lower_keys(json.loads(text))
+        data = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}: this is not valid JSON ({error.msg}). Export it again."
+        ) from None
+    except RecursionError:
+        data = None
+    return read_geojson(data) if is_geojson(data) else _node_link(data)
+
+
+def _node_link(data: Any) -> Site:
+    try:
+        data = _lower_keys(data)
         listed = [_lower_keys(node) if isinstance(node, dict) else {"id": node} for node in data["nodes"]]
         names = [str(node.get("id", node.get("name", place))) for place, node in enumerate(listed)]
         ends = [_lower_keys(link) for link in data["links" if "links" in data else "edges"]]
         links = [(link["source"], link["target"]) for link in ends]
         if not any("id" in node for node in listed):  # d3's form: links count along the list of nodes
             links = [(names[a], names[b]) if isinstance(a, int) else (a, b) for a, b in links]
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"line {error.lineno}: this is not valid JSON ({error.msg}). Export it again."
-        ) from None
-    except (KeyError, TypeError, AttributeError, IndexError, RecursionError):
+    except (KeyError, TypeError, AttributeError, IndexError):
         raise InputError(
             "node-link JSON needs a list 'nodes', and a list 'links' or 'edges' whose entries have 'source' "
-            "and 'target'. Export it with networkx.node_link_data."
+            "and 'target'. Export it with networkx.node_link_data, or as GeoJSON."
         ) from None
     nodes = dict(zip(names, listed))
     for number, link in enumerate(links, 1):
@@ -63,7 +177,7 @@ def read_node_link(text: str) -> Site:
                 raise InputError(
                     f"link {number} ends at '{end}', which is not among the nodes. Add it there."
                 )
-    site = _site(nodes, links)
+    site = _site("node-link JSON", nodes, links)
     if len(nodes) < len(names):
         site.notes.append(f"merged {len(names) - len(nodes)} repeated node(s)")
     return site
@@ -73,9 +187,14 @@ def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
     return {key.lower(): value for key, value in table.items()}
 
 
-def _site(nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, Any]]) -> Site:
-    site = Site([str(node) for node in nodes], [(str(a), str(b)) for a, b in links])
-    attributes = [{simplified(key): value for key, value in data.items()} for data in nodes.values()]
+def _site(form: str, nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, Any]]) -> Site:
+    named = {plain_name(str(node)): data for node, data in nodes.items()}
+    site = Site(list(named), [(plain_name(str(a)), plain_name(str(b))) for a, b in links], form=form)
+    if len(named) < len(nodes):
+        site.notes.append(
+            f"merged {len(nodes) - len(named):,} name(s) that differ only in Unicode form or spacing"
+        )
+    attributes = [{simplified(key): value for key, value in data.items()} for data in named.values()]
     for data in attributes:
         if isinstance(data.get("pos"), list):
             data.update(zip("xyz", data["pos"]))
@@ -86,8 +205,26 @@ def _site(nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, Any]]) -> Sit
         if any(all(key in data for key in keys) for data in attributes):
             site.points = np.array([[_coordinate(data.get(key)) for key in keys] for data in attributes])
             site.geographic = keys[0] != "x"
-            break
+            site.notes.append(f"positions from {', '.join(keys)}, in {'degrees' if site.geographic else 'm'}")
+            return site
+    drawings = [_drawing(data) for data in attributes]
+    if (
+        all("x" in one and "y" in one for one in drawings)
+        and len({(one["x"], one["y"]) for one in drawings}) > 1
+    ):
+        site.points, site.drawn = (
+            np.array([[_coordinate(one[key]) for key in "xy"] for one in drawings]),
+            True,
+        )
+        if not links:
+            site.notes.append("the drawing's coordinates were taken as metres")
     return site
+
+
+def _drawing(data: dict[str, Any]) -> dict[str, Any]:
+    """Where an editor drew the node."""
+    found = data["viz"].get("position") if isinstance(data.get("viz"), dict) else data.get("graphics")
+    return found if isinstance(found, dict) else {}
 
 
 def _coordinate(value: Any) -> float:

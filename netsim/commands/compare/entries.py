@@ -1,0 +1,89 @@
+"""The rows that a comparison is asked for, and the flags that ask for them again."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from netsim.commands.compare.ranking import Row
+from netsim.detect.families import FAMILIES
+from netsim.detect.policies import POLICIES
+from netsim.errors import InputError
+from netsim.scenario.build_detector import named
+from netsim.scenario.loading import Scenario, plugin_name
+from netsim.scenario.setup import prepare
+
+MAX_ROWS = 200
+MIXINGS = ("step", "evidence")
+_LISTED = "listed"  # stands for the scenario's own list of units
+_FLAGS = {"units": "--units", "policy": "--policies", "budget": "--budgets", "mixing": "--mixings"}
+Axis = Sequence[Any] | None
+
+
+@dataclass(frozen=True)
+class Entry:
+    names: Row  # under the keys of `_FLAGS`. A budget or a mixing that is left to its default is None.
+    scenario: Scenario
+
+
+def entries_of(scenario: Scenario, units: Axis, policies: Axis, budgets: Axis, mixings: Axis) -> list[Entry]:
+    if not (units or policies or budgets):
+        setting = prepare(scenario).setting
+        units = _suitable(scenario)
+        mixings = mixings or (MIXINGS[::-1] if setting.scorer.by_evidence else MIXINGS)
+    return list(_crossed(scenario, units, policies, budgets, mixings))
+
+
+def flags_of(entries: list[Entry]) -> list[str]:
+    flags = []
+    for key, flag in _FLAGS.items():
+        if entries[0].names[key] is not None:
+            flags += [flag, ",".join(dict.fromkeys(str(entry.names[key]) for entry in entries))]
+    return flags
+
+
+def _suitable(scenario: Scenario) -> list[str]:
+    own, setting = scenario.spec.detector.units, prepare(scenario).setting
+    names = {1: [], 2: ["edges", "matching"]}.get(setting.budget, ["cliques", "connected", "cover"])
+    blocks = setting.topology.blocks
+    if blocks and len(blocks[0]) == setting.budget:
+        names.insert(0, "blocks")
+    return [own if isinstance(own, str) else _LISTED, *names, "all"]
+
+
+def _distinct(given: Any, own: Any) -> list[Any]:
+    if isinstance(given, str):
+        given = [name.strip() for name in given.split(",")]
+    given = [given] if isinstance(given, int) or callable(given) else list(given or [own])
+    spelt = [one.lower() if isinstance(one, str) else one for one in given]
+    return [one for place, one in enumerate(given) if spelt[place] not in spelt[:place]]
+
+
+def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
+    section = scenario.spec.detector
+    own_units = section.units if isinstance(section.units, str) else _LISTED
+    axes = list(map(_distinct, given, (own_units, section.policy, section.budget, section.mixing)))
+    if (count := math.prod(map(len, axes))) > MAX_ROWS:
+        raise InputError(
+            f"{count:,} combinations is past the limit of {MAX_ROWS}. Compare fewer, or use `sweep`."
+        )
+    known = FAMILIES | {own_units: 1}, POLICIES, None, dict.fromkeys(MIXINGS, 1)
+    for flag, choices, axis in zip(_FLAGS.values(), known, axes):
+        for name in axis:
+            if choices and isinstance(name, str):
+                named(flag, name, choices, scenario.plugins)
+    for family, policy, budget, mixing in product(*axes):
+        changes = {"detector.policy": policy, "detector.budget": budget, "detector.mixing": mixing}
+        if family != own_units:
+            changes["detector.units"] = family
+            if isinstance(section.order, list):
+                changes["detector.order"] = None
+        names = {"units": _name(family), "policy": _name(policy), "budget": budget, "mixing": mixing}
+        yield Entry(names, scenario.with_overrides(changes))
+
+
+def _name(given: Any) -> str:
+    if callable(given):
+        return plugin_name(given)
+    return given if isinstance(given, str) else _LISTED

@@ -1,0 +1,108 @@
+"""Measures the rows of a comparison, and saves each as it ends so that a killed one resumes."""
+
+import hashlib
+from dataclasses import dataclass
+
+from netsim.commands.compare.contest import contest
+from netsim.commands.compare.entries import Entry
+from netsim.commands.compare.ranking import Row
+from netsim.engines.choice import Choice
+from netsim.engines.pool import Pool
+from netsim.engines.thresholds import calibrate, measure, threshold_of
+from netsim.errors import InputError
+from netsim.results.partial import Partial
+from netsim.results.summary import strict
+from netsim.scenario.loading import Scenario
+from netsim.scenario.setup import Setup, prepare
+from netsim.version import __version__
+
+
+@dataclass(frozen=True)
+class Heard:
+    row: Row
+    setup: Setup
+    curve: list[dict[str, float]]
+
+
+class Judge:
+    """Measures each entry on the same placements and at the same ARL, or notes why it cannot."""
+
+    def __init__(
+        self, scenario: Scenario, equal: bool, runs: int | None, engines: Choice, pool: Pool, saved: Partial
+    ) -> None:
+        self._scenario, self._pool, self._saved = scenario, pool, saved
+        self._runs, self._engines = runs, engines
+        self._last: object = None  # the last entry, but for its mixing
+        self.heard: list[Heard] = []
+        self.skipped: list[Row] = []
+        self.warnings: list[str] = []
+        self.keys: list[str] = []  # under which the rows are saved
+        self.resumed = 0
+        section = scenario.spec.detector
+        self.arl, self._threshold = section.arl or section.gamma, None
+        if equal:
+            self.arl, self._threshold = None, threshold_of(prepare(scenario), pool).value
+            self.warnings.append(
+                "The rows share a threshold, not a false-alarm rate, so the ranking is not a fair one."
+            )
+        elif section.threshold:
+            self.arl = measure(prepare(scenario), section.threshold, pool).arl
+            self.warnings.append(
+                "The scenario gives a threshold, so every row is calibrated to the ARL of its own detector."
+            )
+
+    def hear(self, entry: Entry) -> None:
+        others = entry.scenario.with_overrides({"detector.mixing": None}).data(), entry.scenario.plugins
+        repeat, self._last = others == self._last, others
+        try:
+            setup = prepare(entry.scenario)
+            if repeat and not setup.policy.has_a_mixture(setup.setting):
+                return
+            if not setup.policy.within_budget:
+                self._refuse_repeat(setup)
+            found = self._measured(entry, setup)
+        except InputError as error:
+            reason = str(error).removeprefix(f"{self._scenario.name}: ")
+            if not (repeat and self.skipped and self.skipped[-1]["reason"] == reason):
+                self.skipped.append(entry.names | {"reason": reason})
+            return
+        self.heard.append(Heard(found["row"], setup, found["curve"]))
+        self.warnings += found["warnings"]
+
+    def _measured(self, entry: Entry, setup: Setup) -> Row:
+        parts = (
+            entry.scenario.fingerprint,
+            self.arl,
+            self._threshold,
+            self._runs,
+            self._engines.name,
+            __version__,
+        )
+        self.keys.append(hashlib.sha256(repr(parts).encode()).hexdigest()[:32])
+        if found := self._saved.get(self.keys[-1]):
+            self.resumed += 1
+            return found
+        if self._threshold:
+            threshold = measure(setup, self._threshold, self._pool)
+        else:
+            threshold = calibrate(setup, self.arl or 0, self._pool)
+        figures, curve = contest(setup, threshold, self._runs, self._engines, self._pool)
+        setting = setup.setting
+        row = entry.names | {
+            "budget": setting.budget,
+            "mixing": "evidence" if setting.scorer.by_evidence else "step",
+        }
+        row |= figures | {"unit_count": setting.units.count, "within_budget": setup.policy.within_budget}
+        row["hypotheses"] = setting.scorer.watch.hypotheses
+        where = "{units}, {policy}, m = {budget}".format_map(row)
+        warnings = [*setup.cautions, *threshold.warnings, *(setup.silence if row["blind"] else [])]
+        warnings += [f"{where}: {note}" for note in setup.slowness]
+        found = strict({"row": row, "curve": curve, "warnings": warnings})
+        self._saved.put(self.keys[-1], found)
+        return found
+
+    def _refuse_repeat(self, setup: Setup) -> None:
+        for other in (one.setup for one in self.heard if one.setup.policy is setup.policy):
+            alike = other.setting.scorer.by_evidence == setup.setting.scorer.by_evidence
+            if alike and list(other.watched) == list(setup.watched):
+                raise InputError("it has no budget, and watches the same sets as an earlier row.")

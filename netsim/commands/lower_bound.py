@@ -1,0 +1,40 @@
+"""The paper's lower bound on any policy's delay, as a mean over the placements."""
+
+from dataclasses import dataclass
+
+from netsim.scenario.setup import Setup
+from netsim.theory.information import most_information, sets_searched
+from netsim.world.changes.change import Change
+
+_SETS_AFFORDED = 10_000  # about a second's search
+_FEWEST_PLACEMENTS = 20
+
+
+@dataclass(frozen=True)
+class LowerBound:
+    value: float | None  # None if some placement carries no information
+    se: float | None  # from a sample of the placements
+    most: dict[Change, float]  # per placement searched, the most information in any m sensors
+    proved: bool  # whether each search was complete
+
+
+def lower_bound(setup: Setup, log_gamma: float) -> LowerBound:
+    world, budget = setup.world, setup.setting.budget
+    survey = setup.survey(setup.placements)
+    alike = world.placement.random and world.baseline.dependence is None
+    if budget > world.kind.slot_size and not alike:
+        largest = max(survey.changes, key=lambda change: len(change.memberships))
+        each = sets_searched(world.topology, world.baseline, largest, budget)
+        survey = setup.few(survey, max(_SETS_AFFORDED // each, _FEWEST_PLACEMENTS))
+    known: dict[object, tuple[float, bool]] = {}
+    most = {}
+    for change in survey.changes:
+        shape = (change.size, len(change.memberships)) if alike else change
+        if shape not in known:
+            known[shape] = most_information(world.topology, world.baseline, change, budget)
+        most[change] = known[shape][0]
+    proved = all(complete for _, complete in known.values())
+    if min(most.values()) <= 1e-12:
+        return LowerBound(None, None, most, proved)
+    delays = [log_gamma / information for information in most.values()]
+    return LowerBound(survey.mean(delays), survey.error(delays), most, proved)

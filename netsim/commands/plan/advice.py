@@ -1,0 +1,129 @@
+"""What a plan says: what to set, or why nothing passes and what would help."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from netsim.commands.plan.assess import Row
+from netsim.commands.plan.search import lifetime_of
+from netsim.errors import listing
+from netsim.phrases import duration, figure, lifetime
+from netsim.scenario.schema import RequireSection
+from netsim.values import printed
+
+DEADLINES_PER_ARL = 20  # below which chance alarms would pass for detections
+_SHELF_LIFE = 8 * 365.25 * 86_400  # seconds, from which it is likely to matter
+
+
+def _time(value: float, row: Row) -> str:
+    return duration(value) if row["drain"] else f"{figure(value)} steps"
+
+
+def _design(row: Row) -> str:
+    keys = (f"{key.rpartition('.')[2]} = {printed(value)}" for key, value in row["settings"].items())
+    return f"{', '.join(keys)} and threshold = {figure(row['threshold'])}"
+
+
+def _figures(row: Row, require: RequireSection) -> str:
+    parts = [f"raises a false alarm every {_time(row['false_alarm_seconds'] or row['arl'], row)} on average"]
+    if require.detect_within:
+        where = " at its worst placement" if require.everywhere else ""
+        parts.insert(
+            0,
+            f"detects {row['detected_share']:.1%} of the changes within {_time(require.detect_within, row)}{where}",
+        )
+    if row["lifetime_seconds"]:
+        parts.append(f"lasts {lifetime(row['lifetime_seconds'], row['lifetime_assumes'])}")
+    return "; ".join(parts)
+
+
+def _blind_spots(row: Row) -> str:
+    by_reason: dict[str, dict[str, None]] = {}
+    for one in (one for one in row["coverage"] if one["blind"]):
+        by_reason.setdefault(one["reason"], {})["+".join(map(str, one["placement"]))] = None
+    spots = "; ".join(f"{listing(names, 6)} ({reason})" for reason, names in by_reason.items())
+    return f" It is blind to a change on {spots}." if spots else ""
+
+
+def recommendation(row: Row, require: RequireSection) -> str:
+    return f"Set {_design(row)}. That design {_figures(row, require)}.{_blind_spots(row)}"
+
+
+def limits(
+    detecting: Row | None, lasting: Row | None, arl: float | None, require: RequireSection
+) -> dict[str, Any]:
+    """The best of each requirement while the others hold, in its own terms. None is for nothing at all."""
+    found: dict[str, Any] = {}
+    if require.false_alarm_every:
+        found["false_alarm_every"] = arl
+    if require.detect_within:
+        found["detected_share"] = lasting and lasting["detected_share"]
+        found["detect_within"] = lasting and (
+            lasting["delay_at_confidence_seconds"] or lasting["delay_at_confidence"]
+        )
+    if require.lifetime:
+        found["lifetime"] = detecting and detecting["lifetime_seconds"]
+    return found
+
+
+def binding(detecting: Row | None, lasting: Row | None, require: RequireSection) -> list[str]:
+    """Those that no design meets, or else the two that pull against each other."""
+    alone = [name for name, met in (("detect_within", detecting), ("lifetime", lasting)) if not met]
+    return alone or [name for name in ("detect_within", "lifetime") if getattr(require, name)]
+
+
+def refusal(
+    best: Row, binds: list[str], reach: Mapping[str, Any], require: RequireSection, gateways_vary: bool
+) -> str:
+    text = [
+        f"No design that was tried meets the requirements. What binds is {' together with '.join(binds)}."
+    ]
+    if reach.get("lifetime"):
+        text.append(
+            f"With the others met, the longest life is {lifetime(reach['lifetime'], best['lifetime_assumes'])}."
+        )
+    if reach.get("detected_share") is not None:
+        later = (
+            f", and {require.confidence:.0%} within {_time(reach['detect_within'], best)}"
+            if reach["detect_within"]
+            else ""
+        )
+        text.append(
+            f"With the others met, at most {reach['detected_share']:.1%} are detected in time{later}."
+        )
+    if reach.get("false_alarm_every"):
+        text.append(
+            f"The others can be met with a false alarm every {_time(reach['false_alarm_every'], best)}."
+        )
+    elif "false_alarm_every" in reach:
+        text.append("More frequent false alarms would not be enough, short of alarming by chance.")
+    text.append(f"The nearest design has {_design(best)}. It {_figures(best, require)}.{_blind_spots(best)}")
+    return " ".join([*text, f"What would help: {'; '.join(_helps(best, binds, require, gateways_vary))}."])
+
+
+def _helps(best: Row, binds: list[str], require: RequireSection, gateways_vary: bool) -> list[str]:
+    helps = []
+    if best["blind"] and (require.everywhere or best["blind"] > (1 - require.confidence) / 2):
+        helps.append("to bring the blind spots within reach and into a unit")
+    if "lifetime" in binds and require.lifetime and best["drain"]:
+        if lifetime_of(best) < require.lifetime:
+            helps.append(
+                f"{figure(require.lifetime / lifetime_of(best), 2)} times the battery in the nodes that die first"
+            )
+        if best["drain"][1] * require.lifetime > 0.5:
+            helps.append("a radio that draws less at rest (network.idle_mw, mac or slotframe)")
+    if best["drain"]:
+        helps.append(
+            "a second gateway" if gateways_vary else "another gateway, as with --vary network.gateways=auto"
+        )
+    return [*helps, "a longer detect_within or a lower confidence"] if "detect_within" in binds else helps
+
+
+def caveats(row: Row, require: RequireSection) -> list[str]:
+    notes = []
+    if (row["lifetime_seconds"] or 0) > _SHELF_LIFE:
+        notes.append("Batteries also discharge by themselves, which is not modelled. Check their shelf life.")
+    if (row["false_alarm_seconds"] or row["arl"]) < DEADLINES_PER_ARL * (require.detect_within or 0):
+        notes.append(
+            "False alarms are so frequent that some of the alarms within detect_within come by chance."
+        )
+    return notes

@@ -1,0 +1,163 @@
+"""The designs that a plan chooses among. A family of designs is one value on each axis, and leaves the period open."""
+
+import math
+from bisect import bisect_left
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from netsim.commands.plan.gateways import proposed
+from netsim.detect.pooled import Pooled
+from netsim.errors import InputError
+from netsim.network.mac.cells import least_slotframe
+from netsim.network.mac.standby import SLOT
+from netsim.scenario.durations import seconds_in
+from netsim.scenario.loading import Scenario
+from netsim.scenario.setup import Setup
+
+Family = tuple[int, ...]  # a place on each axis
+PERIOD, GATEWAYS = "network.period", "network.gateways"
+BUDGET, POLICY, UNITS = "detector.budget", "detector.policy", "detector.units"
+_SUITED = object()  # stands for the family that follows the topology at a design's policy and budget
+_BUDGETS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
+_FINER_BUDGETS = (5, 7, 9, 10, 11, 14, 20, 28, 40)  # for when the budget is what is made least
+# Steps within the deadline, in each decade.
+_STEPS = (10, 11, 12, 13, 15, 17, 20, 22, 24, 27, 30, 33, 36, 40, 45, 50, 55, 60, 67, 75, 80, 90)
+_RETRIES = (0, 1, 2, 3, 5, 7, 10, 15)
+# Primes, so that a cell hops through every channel.
+_SLOTFRAMES = (11, 17, 23, 31, 47, 67, 101, 151, 211, 307, 463, 691, 1009, 1511, 2267, 3391, 5077, 7603)
+_USUAL_SLOTFRAME = 101
+_FRAMES = 30  # in a step of the first design tried, which has a hundred steps to the deadline
+_MOST_UNITS = 1_000  # of the family `all`, to be worth trying
+
+
+@dataclass(frozen=True)
+class Axis:
+    key: str
+    values: Sequence[Any]
+    start: int = 0
+    ordered: bool = False  # whether neighbouring values make like designs
+
+
+class Space:
+    def __init__(self, setup: Setup, vary: Mapping[str, Sequence[Any]]) -> None:
+        self._setup, self._spec = setup, setup.scenario.spec
+        axes = {axis.key: axis for axis in [*self._network_axes(), *self._detector_axes()]}
+        for key, values in vary.items():
+            if isinstance(values, str | int | float):
+                values = [values]
+            if not len(values):
+                raise InputError(
+                    f"--vary: {key} has no values. Give one to pin it, or several to choose from."
+                )
+            if key.partition(".")[0] in ("require", "change") and len(values) > 1:
+                raise InputError(f"--vary: {key} is no part of a design. Use --set for it, or `sweep`.")
+            axes[key] = self._given(key, list(values))
+        period = axes.pop(PERIOD, None)
+        self.axes = list(axes.values())
+        self.periods: list[float | None] = [None]
+        if period:
+            self.periods = sorted(
+                {seconds_in(one, PERIOD, None) if isinstance(one, str) else one for one in period.values}
+            )
+        for key in vary:  # a misspelt key or value is refused now
+            for value in self.periods if key == PERIOD else axes[key].values:
+                setup.scenario.with_overrides({key: value})
+
+    @property
+    def start(self) -> Family:
+        return tuple(axis.start for axis in self.axes)
+
+    @property
+    def count(self) -> int:
+        return math.prod(len(axis.values) for axis in self.axes)
+
+    def _given(self, key: str, values: list[Any]) -> Axis:
+        if key == GATEWAYS:
+            values = [one for value in values for one in (self._gateways() if value == "auto" else [value])]
+        values = [value for place, value in enumerate(values) if value not in values[:place]]
+        ordered = key != GATEWAYS and all(isinstance(value, int | float) for value in values)
+        return Axis(key, sorted(values), len(values) // 2, True) if ordered else Axis(key, values)
+
+    def _gateways(self) -> list[Any]:
+        plan = self._setup.network
+        if plan is None or plan.routing == "direct":
+            raise InputError(
+                "--vary: network.gateways=auto needs a multi-hop [network]. Give it a routing, such as 'reliable'."
+            )
+        return [*proposed(plan), [plan.names[node] for node in plan.gateways]]
+
+    def _detector_axes(self) -> list[Axis]:
+        setting, section = self._setup.setting, self._spec.detector
+        sensors, core = setting.topology.size, setting.scorer.watch.core_size
+        usual = _BUDGETS if self._setup.network else (*_BUDGETS, *_FINER_BUDGETS)
+        budgets = sorted(
+            {setting.budget, *(m for m in (*usual, sensors) if core <= m <= min(sensors, _BUDGETS[-1]))}
+        )
+        start = min(
+            range(len(budgets)), key=lambda k: abs(math.log(budgets[k] / max(1.5 * sensors**0.5 / 2, core)))
+        )
+        families: list[Any] = [_SUITED]
+        if "units" in section.model_fields_set and section.units not in ("edges", "cover", "all"):
+            families.insert(0, section.units)
+        if core > 1 and math.comb(sensors, core) <= _MOST_UNITS:
+            families.append("all")
+        policies = [
+            "pooled",
+            "round-robin",
+            *([section.policy] if section.policy in self._setup.scenario.plugins else []),
+        ]
+        axes = [Axis(BUDGET, budgets, start, True), Axis(UNITS, families), Axis(POLICY, policies)]
+        mixed = Pooled.has_a_mixture(setting)
+        return [*axes, Axis("detector.mixing", ["evidence", "step"] if mixed else ["evidence"])]
+
+    def _network_axes(self) -> list[Axis]:
+        plan, require = self._setup.network, self._spec.require
+        if plan is None:
+            return []
+        axes = [Axis("network.patience", ["auto"]), Axis(PERIOD, [plan.period])]
+        if require and require.detect_within:
+            deadline = require.detect_within * plan.period
+            counts = [*range(1, 10), *(steps * 10**decade for decade in range(3) for steps in _STEPS)]
+            axes[1] = Axis(PERIOD, [_rounded_down(deadline / steps) for steps in counts])
+        if not plan.lossless or plan.mac.contends:
+            axes.insert(0, Axis("network.retries", _RETRIES, _RETRIES.index(5), True))
+        if plan.routing != "direct":
+            axes.append(Axis("network.routing", ["reliable", "etx"]))
+        if "slotframe" in plan.mac.keys:
+            least = least_slotframe(self._setup.routes, len(plan.hopping))
+            steps = (require and require.detect_within) or math.inf
+            usual = min(_USUAL_SLOTFRAME, steps * plan.period / 100 / _FRAMES / SLOT)
+            lengths = [length for length in _SLOTFRAMES if length >= least] or [least | 1]
+            axes.insert(
+                0,
+                Axis(
+                    "network.slotframe",
+                    lengths,
+                    min(bisect_left(lengths, usual), len(lengths) - 1),
+                    True,
+                ),
+            )
+        return axes
+
+    def settings(self, family: Family, period: int) -> dict[str, Any]:
+        found = {axis.key: axis.values[place] for axis, place in zip(self.axes, family)}
+        core, topology = self._setup.setting.scorer.watch.core_size, self._setup.world.topology
+        budget, whole = found[BUDGET], found[POLICY] not in ("pooled", "tras", "full")
+        if found[UNITS] is _SUITED and core == 1:
+            found[UNITS] = "blocks" if whole and budget > 1 and topology.blocks is None else "all"
+        elif found[UNITS] is _SUITED:
+            found[UNITS] = "all" if not topology.edges else "cover" if whole and budget > 2 else "edges"
+        if whole and budget > core and self._spec.detector.hypotheses is None:
+            found.setdefault("detector.hypotheses", "single")
+        return found if self.periods[period] is None else found | {PERIOD: self.periods[period]}
+
+    def scenario(self, settings: Mapping[str, Any]) -> Scenario:
+        reordered = {"detector.order": None} if settings[UNITS] != self._spec.detector.units else {}
+        return self._setup.scenario.with_overrides({**reordered, **settings})
+
+
+def _rounded_down(seconds: float) -> float:
+    """To three digits."""
+    scale = 10.0 ** (2 - math.floor(math.log10(seconds)))
+    return max(float(f"{math.floor(seconds * scale + 1e-6) / scale:.3g}"), 1e-3)

@@ -1,0 +1,114 @@
+"""The logs of a replay, from files or from memory, and its training rows."""
+
+import os
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.errors import InputError, in_file, listing
+from netsim.readers.logs.log import Log, LogOptions
+from netsim.readers.logs.reader import read_log
+from netsim.readers.tables import TableOptions
+from netsim.recordings.diagnosis import FEWEST_READINGS
+
+
+class LogFile:
+    """A table in memory is saved in the result's `folder`, and read from there, so that the result can be rerun."""
+
+    def __init__(self, given: Any, role: str, folder: Path) -> None:
+        self.in_memory = not isinstance(given, str | os.PathLike)
+        self.name = role if self.in_memory else os.fspath(given)
+        self.argument = Path("inputs", f"{role}.csv") if self.in_memory else Path(given).resolve()
+        self.path = folder / self.argument if self.in_memory else Path(given)
+        self._named = isinstance(given, pd.DataFrame | pd.Series | dict)
+        if self.in_memory:
+            self.path.parent.mkdir(exist_ok=True)
+            self._frame(given).to_csv(self.path, index=False, lineterminator="\n")
+
+    def _frame(self, given: Any) -> pd.DataFrame:
+        try:
+            frame = pd.DataFrame(given)
+        except (ValueError, TypeError):
+            raise InputError(
+                f"{self.name}: give a path, a DataFrame, or an array with a row per step."
+            ) from None
+        if not self._named:
+            frame.columns = range(1, frame.shape[1] + 1)
+        if frame.columns.nlevels > 1:
+            frame = frame.set_axis([".".join(map(str, levels)) for levels in frame.columns], axis=1)
+        frame = frame.astype({name: int for name, kind in frame.dtypes.items() if kind is np.dtype(bool)})
+        index = frame.index
+        if any(index.names) or index.dtype.kind not in "iu":
+            usual = "time" if index.dtype.kind in "Mmf" else "index"
+            frame = frame.reset_index(names=[name or usual for name in index.names], allow_duplicates=True)
+        for name in frame.select_dtypes("timedelta"):
+            frame[name] = frame[name].dt.total_seconds()
+        # A row of missing readings is a step all the same, and would be lost as an empty line.
+        empty = frame.isna().all(axis=1)
+        return frame.astype(object).mask(empty, "NA") if empty.any() else frame
+
+    def options(self, given: LogOptions) -> LogOptions:
+        """What was written here need not be guessed. An array holds nothing but readings."""
+        if not self.in_memory:
+            return given
+        options = replace(given, table=TableOptions("comma", "point", True, "utf-8"))
+        if self._named or given.layout or given.sensor_column:
+            return options
+        return replace(options, layout="wide", time=given.time or ["none"])
+
+    def read(self, options: LogOptions, sensors: int | None = None) -> Log:
+        with in_file(self.name):
+            try:
+                log = read_log(self.path, self.options(options), sensors)
+            except InputError as error:
+                raise InputError(str(error).removeprefix(f"{self.path}: ")) from None
+        log.named &= self._named or not self.in_memory
+        return log
+
+
+def is_row_count(train: Any) -> bool:
+    if isinstance(train, float):
+        raise InputError(f"train: {train} is no count of rows. Give a whole number, or a log.")
+    if isinstance(train, str | os.PathLike):
+        return str(train).lstrip("-").isdecimal() and not Path(train).exists()
+    return isinstance(train, int | np.integer)
+
+
+def first_rows(log: Log, rows: int, warnings: list[str]) -> np.ndarray:
+    if not FEWEST_READINGS <= rows < len(log.values):
+        raise InputError(
+            f"--train: {rows:,} does not fit. Give at least {FEWEST_READINGS} rows, and fewer than the "
+            f"{len(log.values):,} that there are."
+        )
+    if log.labels is not None and log.labels[:rows].any():
+        warnings.append(
+            f"The training rows are not quiet: row {log.labels.argmax() + 1:,} is labelled as an event."
+        )
+    return log.values[:rows]
+
+
+def rows_of(file: LogFile, log: Log, options: LogOptions, warnings: list[str]) -> np.ndarray:
+    """The rows of a separate training log, with the columns of `log`."""
+    quiet = file.read(replace(options, label=None), len(log.names))  # its label column may be absent
+    log.description.append(f"training file: {', '.join(quiet.description)}")
+    warnings += quiet.notes
+    with in_file(file.name):
+        if len(quiet.values) < FEWEST_READINGS:
+            raise InputError(f"there are only {len(quiet.values)} rows. Train on at least {FEWEST_READINGS}.")
+        if not (log.named and quiet.named):
+            if len(quiet.names) != len(log.names):
+                raise InputError(
+                    f"it has {len(quiet.names)} sensors and the data has {len(log.names)}, without names to match "
+                    "them by. Give both files the same columns."
+                )
+            return quiet.values
+        places = {spelt(name): place for spelt in (str.lower, str) for place, name in enumerate(quiet.names)}
+        found = [places.get(name, places.get(name.lower(), -1)) for name in log.names]
+        if absent := [name for name, place in zip(log.names, found) if place < 0]:
+            raise InputError(
+                f"it lacks these columns of the data: {listing(absent)}. Add them, or use --columns."
+            )
+    return quiet.values[:, found]

@@ -1,0 +1,18 @@
+"""`watch`: a replay's fitted detector on rows as they come."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from netsim.recordings.monitor import Monitor
+from netsim.results.staging import PathLike
+
+
+def watch(
+    replay: PathLike, *, state: PathLike | None = None, overrides: Mapping[str, Any] | None = None
+) -> Monitor:
+    """The whole detector that was fitted in the folder `replay`, with nothing yet against any sensor.
+
+    With `state` it goes on from that file if there is one, and saves to it after each row.
+    A policy or a family that was given to the replay as an object is given again in `overrides`.
+    """
+    return Monitor(replay, overrides or {}, state)

@@ -1,0 +1,120 @@
+"""The table of coverage, and what a map of it needs."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.commands.requirements import deadline_of
+from netsim.engines.coverage import Coverage
+from netsim.results.folder import Record
+from netsim.results.site import write_links
+from netsim.scenario.setup import Setup
+from netsim.world.topology import Topology
+
+Row = dict[str, Any]
+MOST_MAPPED = 5_000  # sensors
+_COLUMNS = ("placement", "size", "blind", "reason", "delay", "delay_se", "delay_95", "detected_share", "runs")
+_FIRST_TO_DIE = 3
+
+
+def shown_size(setup: Setup, size: Any) -> Any:
+    kind = setup.world.kind
+    return None if not kind.key else size if kind.gaussian else {"name": size.name, **dict(size.parameters)}
+
+
+def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
+    """One for each placement that is blind or has figures."""
+    deadline = deadline_of(setup)
+    known, seen = coverage.rows(deadline) if coverage else {}, set(setup.seen)
+    rows = {}
+    for change in setup.placements:
+        sensors, size = change.label
+        row = dict.fromkeys(_COLUMNS) | {
+            "placement": setup.world.topology.ids(sensors),
+            "size": shown_size(setup, size),
+        }
+        if change not in seen:
+            missed = None if deadline is None else 0.0
+            rows[change.label] = row | {
+                "blind": 1,
+                "reason": setup.why_blind(change),
+                "detected_share": missed,
+            }
+        elif change.label in known:
+            rows[change.label] = row | {"blind": 0} | known[change.label]
+    return list(rows.values())
+
+
+def lifetimes(setup: Setup, joules: np.ndarray | None) -> np.ndarray:
+    """Seconds per node, from `Meter.joules` per step."""
+    if setup.network is None or joules is None:
+        return np.zeros(0)
+    with np.errstate(divide="ignore"):
+        return setup.network.battery * setup.network.period / joules.sum(axis=0)
+
+
+def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Row | None:
+    """Per sensor, the worst of the placements that hold it. `dies` ranks the batteries that go first."""
+    topology, plan = setup.world.topology, setup.network
+    if topology.size > MOST_MAPPED:
+        return None
+    worst: dict[str, list[Any]] = {
+        key: [None] * topology.size for key in ("delay", "delay_95", "detected_share")
+    }
+    blind = [0] * topology.size
+    for row in rows:
+        for sensor in (topology.position_of[str(name)] for name in row["placement"]):
+            blind[sensor] |= row["blind"]
+            for key, own in worst.items():
+                values = [value for value in (own[sensor], row[key]) if value is not None]
+                own[sensor] = (min if key == "detected_share" else max)(values, default=None)
+    seconds = lifetimes(setup, joules)[: topology.size]
+    first = [sensor for sensor in np.argsort(seconds)[:_FIRST_TO_DIE].tolist() if seconds[sensor] < np.inf]
+    return worst | {
+        "blind": blind,
+        "gateway": [int(plan is not None and sensor in plan.gateways) for sensor in range(topology.size)],
+        "lifetime_seconds": seconds.tolist() or [None] * topology.size,
+        "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(topology.size)],
+        "period": [plan and plan.period] * topology.size,
+    }
+
+
+def write_maps(record: Record, topology: Topology, maps: Sequence[Mapping[str, Any] | None]) -> None:
+    """places.csv and links.csv for the site, and maps.csv with the maps numbered as the result's rows are."""
+    if not any(maps):
+        return
+    layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
+    record.columns(
+        "places", {"sensor": topology.names, "x": layout[:, 0].tolist(), "y": layout[:, 1].tolist()}
+    )
+    if not (record.folder / "links.csv").exists():
+        write_links(record, topology)
+    record.table(
+        "maps",
+        (
+            {"row": number, "sensor": name} | {key: column[sensor] for key, column in own.items()}
+            for number, own in enumerate(maps, 1)
+            if own
+            for sensor, name in enumerate(topology.names)
+        ),
+        ["row", "sensor", *next(own for own in maps if own)],
+    )
+
+
+def write_coverage(record: Record, rows: Sequence[Row]) -> None:
+    record.table("coverage", rows, _COLUMNS)
+
+
+def weakest(rows: Sequence[Row], most: int = 8) -> list[Row]:
+    """Those to print: the blind ones, then the slowest."""
+    return sorted(rows, key=lambda row: (-row["blind"], -(row["delay"] or np.inf)))[:most]
+
+
+def add_coverage(record: Record, setup: Setup, coverage: Coverage | None, joules: np.ndarray | None) -> Row:
+    """For a change that is placed at random. Returns the keys for the summary."""
+    if not setup.world.placement.random or not (rows := coverage_rows(setup, coverage)):
+        return {}
+    write_coverage(record, rows)
+    write_maps(record, setup.world.topology, [site_map(setup, rows, joules)])
+    return {"weakest": weakest(rows)}

@@ -1,0 +1,128 @@
+"""What a live detector remembers, as JSON. Unlike a pickle, such a file runs no code when it is opened."""
+
+import base64
+import io
+import json
+import os
+from collections import deque
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.detect.cycle import Cycle
+from netsim.detect.policy import Policy
+from netsim.errors import InputError, in_file
+
+STATE_FORMAT = 1
+
+
+def encoded(value: Any) -> Any:
+    """Whatever JSON lacks becomes {its kind: its content}."""
+    match value:
+        case np.generic():
+            return value.item()
+        case None | int() | float() | str():
+            return value
+        case list():
+            return [encoded(item) for item in value]
+        case tuple():
+            return {"tuple": encoded(list(value))}
+        case set():
+            return {"set": encoded(list(value))}
+        case deque():
+            return {"deque": encoded([list(value), value.maxlen])}
+        case dict():
+            return {"dict": encoded([list(pair) for pair in value.items()])}
+        case np.ndarray() if not value.dtype.hasobject:
+            np.save(content := io.BytesIO(), value)
+            return {"array": base64.b64encode(content.getvalue()).decode()}
+        case np.random.Generator():
+            return {"generator": encoded(value.bit_generator.state)}
+        case Cycle():
+            return {"cycle": value.taken}
+    raise InputError(
+        f"the policy holds a {type(value).__name__}, which cannot be saved as data. Keep its evidence in "
+        "numbers, lists, dicts and arrays, or use pickle."
+    )
+
+
+def _generator(state: dict[str, Any]) -> np.random.Generator:
+    kinds = {kind.__name__: kind for kind in np.random.BitGenerator.__subclasses__()}
+    bits = kinds[state["bit_generator"]]()
+    bits.state = state
+    return np.random.Generator(bits)
+
+
+_MAKERS: dict[str, Callable[[Any], Any]] = {
+    "tuple": tuple,
+    "set": set,
+    "deque": lambda parts: deque(*parts),
+    "dict": dict,
+    "array": lambda text: np.load(io.BytesIO(base64.b64decode(text)), allow_pickle=False),
+    "generator": _generator,
+    "cycle": Cycle,
+}
+
+
+def decoded(value: Any) -> Any:
+    if isinstance(value, list):
+        return [decoded(item) for item in value]
+    if isinstance(value, dict):
+        ((kind, content),) = value.items()
+        return _MAKERS[kind](decoded(content))
+    return value
+
+
+def evidence_of(policy: Policy) -> dict[str, Any]:
+    """All that it holds but its setting, which a scenario builds again."""
+    return {name: value for name, value in vars(policy).items() if value is not policy.setting}
+
+
+def write_state(path: str | os.PathLike[str], owner: str, state: dict[str, Any]) -> None:
+    """A kill at any moment leaves either the old file or the new one. `owner` identifies the detector."""
+    path = Path(path)
+    with in_file(path):
+        if path.exists() and not _is_a_state(path):
+            raise InputError("this file is not a detector's state, and would be lost. Name another.")
+        text = json.dumps({"netsim_state": STATE_FORMAT, "owner": owner, "state": encoded(state)})
+        draft = path.with_name(f".{path.name}.new")
+        try:
+            draft.write_text(text, encoding="utf-8")
+            draft.replace(path)
+        except OSError as error:
+            raise InputError(f"cannot write there ({error.strerror}). Name another file.") from None
+
+
+def is_saved(path: str | os.PathLike[str]) -> bool:
+    """Whether there is something to go on from."""
+    return Path(path).exists() and Path(path).stat().st_size > 0
+
+
+def _is_a_state(path: Path) -> bool:
+    """An empty file, as mktemp leaves one, holds nothing to lose."""
+    if not path.is_file():
+        return False
+    with path.open("rb") as file:
+        return file.read(15) in (b"", b'{"netsim_state"')
+
+
+def read_state(path: str | os.PathLike[str], owner: str) -> dict[str, Any]:
+    with in_file(path):
+        try:
+            saved = json.loads(Path(path).read_bytes())
+            version, saved_by, state = int(saved["netsim_state"]), saved["owner"], decoded(saved["state"])
+        except OSError as error:
+            raise InputError(f"{error.strerror}. Check the path.") from None
+        except (ValueError, KeyError, TypeError, EOFError):
+            raise InputError(
+                "this is not a detector's state, or it is damaged. Name another file, or remove it to start anew."
+            ) from None
+        if version > STATE_FORMAT:
+            raise InputError("a later netsim saved this state. Upgrade.")
+        if saved_by != owner:
+            raise InputError(
+                "this is the state of another detector. Name another file, or remove it to start anew."
+            )
+    return state

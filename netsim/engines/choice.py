@@ -1,0 +1,63 @@
+"""The one place that knows which engines there are, and picks among them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+from netsim.engines.compiled.engine import CompiledEngine
+from netsim.engines.engine import Engine
+from netsim.engines.exact.engine import ExactEngine
+from netsim.engines.pool import Pool
+from netsim.engines.simpy.engine import SimpyEngine
+from netsim.errors import InputError, NotApplicable, suggest
+from netsim.scenario.setup import Setup
+
+Answer = TypeVar("Answer")
+ENGINES: tuple[type[Engine], ...] = (ExactEngine, CompiledEngine, SimpyEngine)  # quickest first
+
+
+@dataclass(frozen=True)
+class Choice:
+    """The engines that may be asked, and the user's word for them."""
+
+    engines: tuple[type[Engine], ...] = ENGINES
+    name: str = "auto"
+
+    def ask(self, setup: Setup, pool: Pool, question: Callable[[Engine], Answer]) -> Answer:
+        """The answer of the quickest engine that has one. If none has, the last one's reason is raised."""
+        passed_over = None
+        for engine in self.engines[:-1]:
+            try:
+                return question(engine(setup, pool))
+            except NotApplicable as reason:
+                passed_over = f"the {engine.name} engine does not apply: {reason}"
+        try:
+            last = self.engines[-1](setup, pool)
+            last.last_resort, last.passed_over = True, passed_over
+            return question(last)
+        except NotApplicable as reason:
+            if self.name == "auto":
+                raise
+            raise InputError(
+                f"--engine: the {self.name} engine does not apply, because {reason}. Use 'auto'."
+            ) from None
+
+    def check(self, setup: Setup, pool: Pool) -> None:
+        """Refuse a scenario that is beyond them all, before time is spent on its threshold."""
+        self.ask(setup, pool, lambda engine: None)
+
+
+QUICKEST = Choice()
+
+
+def choose(name: str, question: Callable[..., Any]) -> Choice:
+    """From the flag --engine of a command that puts `question`, a method of `Engine`."""
+    able = {one.name: one for one in ENGINES if getattr(one, question.__name__) is not question}
+    word = str(name).lower()
+    if word != "auto" and word not in able:
+        raise InputError(
+            f"--engine: '{name}' is not an engine of this command. {suggest(name, ['auto', *able])}"
+        )
+    if word == "auto" or len(able) == 1:
+        return Choice(tuple(able.values()))
+    return Choice((able[word],), word)

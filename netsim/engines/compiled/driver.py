@@ -1,0 +1,141 @@
+"""The runs of a block, put together from stretches of the step loop.
+
+A late change counts only given no alarm before it. So a run that alarms too soon goes back to a snapshot, a sixth
+to a third of an ARL earlier, and tries again. That is long enough for the detector to forget, so that what it then
+holds at the change has the law that it would have had if the whole run were thrown away.
+
+Steady and planted runs branch from a trunk on which nothing changes, so they share their long way in.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from netsim.engines.compiled import loop
+from netsim.engines.compiled.arena import LIVE, NEWER, OLDER, TRUNK, copy
+from netsim.engines.compiled.core import POLICY, SILENT
+from netsim.engines.compiled.jit import inlined, kernel
+from netsim.engines.compiled.loop import Model, Stretch, advance
+from netsim.engines.compiled.radio import close_run
+from netsim.engines.compiled.truth import FULL, place_change
+from netsim.engines.compiled.vector import uniform
+
+_SNAPSHOTS_PER_ARL = 6
+_MOST_TRIES = 200  # from one snapshot; then the alarm is taken to be certain
+_BURN_IN = 4  # memories, before a trunk is steady
+
+
+class Timing(NamedTuple):
+    rows: np.ndarray  # of the arena
+    memory: int  # for a steady change, the steps over which the detector remembers; otherwise 0
+    plants: np.ndarray  # per run: the first planted step, the cell and the hypothesis, the last two as shares
+    branches: int  # planted runs to a trunk, in the order of their times
+    marks: np.ndarray
+
+
+# In `marks`: the steps of the two snapshots; the tries from the older; the block's false alarms, and its steps
+# before a change.
+_OLDER_AT, _NEWER_AT, _TRIES, _ALARMS, _QUIET = range(5)
+MARKS = 5
+
+
+@inlined
+def _begin(policy: Any, model: Model, timing: Timing, run: int) -> None:
+    close_run(model.radio)
+    timing.rows[LIVE, :] = 0
+    loop.begin(policy, model.cells, model.work, run)
+    model.work.state[SILENT] = 0
+    if len(timing.rows) > 1:
+        copy(timing.rows, LIVE, OLDER)
+        copy(timing.rows, LIVE, NEWER)
+        timing.marks[_OLDER_AT] = timing.marks[_NEWER_AT] = timing.marks[_TRIES] = 0
+
+
+@inlined
+def _next_snapshot(marks: np.ndarray) -> int:
+    if marks[_ALARMS] == 0:
+        return FULL
+    return marks[_NEWER_AT] + max(marks[_QUIET] // marks[_ALARMS] // _SNAPSHOTS_PER_ARL, 1)
+
+
+@inlined
+def _survive(policy: Any, model: Model, timing: Timing, run: int, step: int, target: int) -> int:
+    """Go on to the step `target` with no alarm. Returns the step reached: less if it gave up, −1 to stop."""
+    out, rows, marks, top = model.out, timing.rows, timing.marks, len(model.out.levels) - 1
+    while step < target:
+        until = min(max(_next_snapshot(marks), step + 1), target)
+        reached, level = advance(policy, model, Stretch(run, step, until, top, FULL, -1, 0.0))
+        if reached < 0:
+            return -1
+        marks[_QUIET] += reached - step
+        step = reached
+        if level > top:
+            out.false_alarm[run], out.passage[run, top] = out.false_alarm[run] or step, 0
+            marks[_ALARMS], marks[_TRIES] = marks[_ALARMS] + 1, marks[_TRIES] + 1
+            if marks[_TRIES] > _MOST_TRIES:
+                return step - 1
+            copy(rows, OLDER, LIVE)
+            copy(rows, OLDER, NEWER)
+            step = marks[_NEWER_AT] = marks[_OLDER_AT]
+        elif step >= _next_snapshot(marks):
+            marks[_TRIES] *= marks[_OLDER_AT] == marks[_NEWER_AT]
+            copy(rows, NEWER, OLDER)
+            copy(rows, LIVE, NEWER)
+            marks[_OLDER_AT], marks[_NEWER_AT] = marks[_NEWER_AT], step
+    return step
+
+
+@kernel
+def simulate(policy: Any, model: Model, timing: Timing) -> int:
+    """Make `len(out.steps)` runs, and return how many were finished."""
+    out, truth, rows = model.out, model.truth, timing.rows
+    planting, steady = len(timing.plants) > 0, timing.memory > 0
+    fork = forked_level = 0  # where the trunk stands
+    for run in range(len(out.steps)):
+        place_change(truth, run)
+        if run == 0 or not (steady or (planting and run % timing.branches)):
+            _begin(policy, model, timing, run)
+            fork = forked_level = 0
+        else:
+            copy(rows, TRUNK, LIVE)
+        cell, hypothesis, origin = -1, 0.0, 0
+        if planting:
+            for level in range(forked_level):
+                out.passage[run, level], out.odds[run, level] = (
+                    out.passage[run - 1, level],
+                    out.odds[run - 1, level],
+                )
+            target = int(timing.plants[run, 0]) - 1
+            fork, forked_level = advance(
+                policy, model, Stretch(run, fork, target, forked_level, FULL, -1, 0.0)
+            )
+            cell, hypothesis = int(timing.plants[run, 1] * len(model.cells.size)), timing.plants[run, 2]
+        else:
+            target = min(truth.change_time, out.horizon)
+            if steady:
+                spacing = (
+                    uniform(model.work.counters, POLICY)
+                    if fork
+                    else _BURN_IN + uniform(model.work.counters, POLICY)
+                )
+                origin = target = fork + 1 + int(spacing * timing.memory)
+            fork = _survive(policy, model, timing, run, fork, target)
+        if fork < 0:
+            return run
+        if fork < target and not planting:
+            out.passage[run, :] = out.steps[run] = -1 if steady else out.false_alarm[run]
+            if steady:
+                return run
+            continue
+        if steady or planting:
+            copy(rows, LIVE, TRUNK)
+        stretch = Stretch(run, fork, origin + out.horizon, forked_level, target, cell, hypothesis)
+        step, reached = advance(policy, model, stretch)
+        if step < 0:
+            return run
+        for level in range(reached):
+            out.passage[run, level] -= origin
+        out.steps[run] = step - origin
+        out.located[run] = loop.located(policy, model.cells, model.work, (truth, step - target))
+    close_run(model.radio)
+    return len(out.steps)

@@ -1,0 +1,55 @@
+"""How kernels are compiled and cached."""
+
+import hashlib
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from numba import njit
+
+from netsim.compiling import compiled
+
+# Kernels allocate nothing, so they run without reference counting, which would cost more than a step.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_OPTIONS |= {"no_cfunc_wrapper": True}
+# To unpack their arguments from Python's would take longer to compile than the parts themselves.
+_PART: Any = _OPTIONS | {"no_cpython_wrapper": True}
+INLINE: Any = _PART | {"forceinline": True}
+
+
+def _sources_digest() -> str:
+    """Of all that a kernel is made from: this package, and those whose constants it freezes."""
+    here = Path(__file__).parent
+    digest = hashlib.sha256()
+    folders = here, here.parents[1] / "detect", here.parents[1] / "network"
+    for path in sorted(path for folder in folders for path in folder.rglob("*.py")):
+        digest.update(path.read_bytes())
+    return digest.hexdigest()[:16]
+
+
+_DIGEST = _sources_digest()
+
+
+def kernel(function: Callable[..., Any]) -> Any:
+    """Compile on first use, and keep the machine code where there is a folder to write it in.
+
+    Numba checks only the function's own file, and would miss a change in one that it calls. It files the
+    code under the function's name, so the name is made to depend on every source.
+    """
+    function.__qualname__ += f"_{_DIGEST}"
+    return compiled(function, **_OPTIONS)
+
+
+def inlined(function: Callable[..., Any]) -> Any:
+    """A part of kernels. It is cached within them."""
+    return njit(**INLINE)(function)
+
+
+def called(function: Callable[..., Any]) -> Any:
+    """A part of kernels that is too large, or too seldom run, to be copied into each place that calls it."""
+    return njit(**_PART)(function)
+
+
+def shared(function: Callable[..., Any]) -> Any:
+    """A part that does not depend on the policy. It is compiled and cached once, for all kernels."""
+    return kernel(function)

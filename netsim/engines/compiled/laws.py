@@ -1,0 +1,112 @@
+"""A cell's Gaussian laws, worked on as they are met: the score of part of it, and a planted change.
+
+A law is a covariance with the mean as its last row. In `spare`, the rows after a Cholesky factor hold vectors.
+"""
+
+import math
+
+import numpy as np
+
+from netsim.engines.compiled.jit import shared
+
+SPARE_ROWS = 3
+PLACES, VALUES, WHITE = -1, -2, -3
+
+
+@shared
+def _whiten(law: np.ndarray, count: int, spare: np.ndarray) -> float:
+    """Factor the law at the `count` PLACES, turn the VALUES there into independent normals, and return their
+    log density, up to the constant that all laws share."""
+    density = 0.0
+    for i in range(count):
+        row = int(spare[PLACES, i])
+        white = spare[VALUES, i] - law[-1, row]
+        for j in range(i + 1):
+            rest = law[row, int(spare[PLACES, j])]
+            for k in range(j):
+                rest -= spare[i, k] * spare[j, k]
+            spare[i, j] = math.sqrt(rest) if i == j else rest / spare[j, j]
+            white -= spare[i, j] * spare[WHITE, j] if j < i else 0.0
+        spare[WHITE, i] = white / spare[i, i]
+        density -= 0.5 * spare[WHITE, i] ** 2 + math.log(spare[i, i])
+    return density
+
+
+@shared
+def score_part(laws: np.ndarray, point: np.ndarray, size: int, scores: np.ndarray, spare: np.ndarray) -> bool:
+    """Score the readings in `point` that are not NaN by their marginal laws, unless no hypothesis changes those.
+
+    `laws` are the baseline and then the hypotheses.
+    """
+    count = 0
+    for place in range(size):
+        if not math.isnan(point[place + 1]):
+            spare[PLACES, count], spare[VALUES, count], count = place, point[place + 1], count + 1
+    informative = False
+    for law in range(1, len(laws)):
+        for i in range(count):
+            row = int(spare[PLACES, i])
+            informative |= laws[law, -1, row] != laws[0, -1, row]
+            for j in range(i + 1):
+                informative |= laws[law, row, int(spare[PLACES, j])] != laws[0, row, int(spare[PLACES, j])]
+    if informative and count == 1:  # the commonest, written out
+        row, value = int(spare[PLACES, 0]), spare[VALUES, 0]
+        before = (value - laws[0, -1, row]) ** 2 / laws[0, row, row]
+        for law in range(1, len(laws)):
+            variance = laws[law, row, row]
+            spread = 0.0 if variance == laws[0, row, row] else math.log(variance / laws[0, row, row])
+            scores[law - 1] = 0.5 * (before - (value - laws[law, -1, row]) ** 2 / variance - spread)
+    elif informative:
+        before = _whiten(laws[0], count, spare)
+        for law in range(1, len(laws)):
+            scores[law - 1] = _whiten(laws[law], count, spare) - before
+    return informative
+
+
+@shared
+def _place_of(sensor: int, chosen: np.ndarray) -> int:
+    for place in range(len(chosen)):
+        if chosen[place] == sensor:
+            return place
+    return -1
+
+
+@shared
+def plant(
+    before: np.ndarray,
+    after: np.ndarray,
+    sensors: np.ndarray,
+    baseline: np.ndarray,
+    chosen: np.ndarray,
+    readings: np.ndarray,
+    spare: np.ndarray,
+) -> None:
+    """If all of `sensors` are chosen, move their readings from the law `before` to the law `after`. The other
+    readings move with them, so that given these they still follow the baseline."""
+    size = len(sensors)
+    for i in range(size):
+        place = _place_of(sensors[i], chosen)
+        if place < 0:
+            return
+        spare[PLACES, i], spare[VALUES, i] = i, readings[place]
+    _whiten(before, size, spare)
+    for i in range(size):
+        spare[VALUES, i] = spare[WHITE, i]
+    _whiten(after, size, spare)  # for its factor
+    for i in range(size - 1, -1, -1):  # VALUES become the moves
+        new = after[-1, i]
+        for j in range(i + 1):
+            new += spare[i, j] * spare[VALUES, j]
+        place = _place_of(sensors[i], chosen)
+        spare[VALUES, i], readings[place] = new - readings[place], new
+    if len(baseline) == 0 or size == len(chosen):
+        return
+    _whiten(before, size, spare)
+    for i in range(size - 1, -1, -1):  # WHITE becomes the inverse covariance times the moves
+        for j in range(i + 1, size):
+            spare[WHITE, i] -= spare[j, i] * spare[WHITE, j]
+        spare[WHITE, i] /= spare[i, i]
+    for place in range(len(chosen)):
+        if _place_of(chosen[place], sensors) < 0:
+            for i in range(size):
+                readings[place] += baseline[chosen[place], sensors[i]] * spare[WHITE, i]

@@ -1,0 +1,126 @@
+"""The step loop that the compiled policies share: choose, draw, carry, score, note.
+
+A policy is a named tuple of its arrays and four functions, registered with `follows`. Numba picks the
+functions by the tuple's type as it compiles, so each policy gets a loop of its own with no call in it.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from numba.extending import overload
+
+from netsim.engines.compiled import core, laws
+from netsim.engines.compiled.core import CELL, CHANNEL, POLICY, SILENT, STEP, Cells, Out, Work
+from netsim.engines.compiled.jit import INLINE, called, inlined
+from netsim.engines.compiled.radio import BY_CHANCE, BY_OUTAGE, IDEAL, Radio, carry, route_is_up
+from netsim.engines.compiled.truth import Truth
+from netsim.engines.compiled.vector import uniform
+
+
+class Parts(NamedTuple):
+    """Each is called with the policy's tuple, the cells, the work, and one more argument."""
+
+    begin: Callable[..., None]  # the run's number: set up what is not 0 at the start
+    choose: Callable[..., int]  # the step: fill `work.chosen`, and return how many there are
+    observe: Callable[..., float]  # the step and the count: score `work.readings`, return the statistic
+    located: Callable[..., bool]  # the truth and the age: whether the suspects are affected
+
+
+class Model(NamedTuple):
+    truth: Truth
+    cells: Cells
+    work: Work
+    radio: Radio
+    out: Out
+    longest_silence: int  # after so many empty steps in a row, the kernel stops
+
+
+class Stretch(NamedTuple):
+    """Some steps of one run."""
+
+    run: int
+    step: int  # the last before them
+    until: int
+    level: int  # the levels that count as reached
+    change_time: int
+    planted: int  # the cell that has a planted change, or −1,
+    hypothesis: float  # and as a share of its hypotheses, which one
+
+
+_PARTS: dict[type, Parts] = {}
+
+
+def follows(state: type, parts: Parts) -> None:
+    _PARTS[state] = parts
+
+
+def _of_the_policy(name: str) -> Callable[..., Any]:
+    def part(policy: Any, cells: Any, work: Any, given: Any) -> Any:
+        raise NotImplementedError("it exists in compiled code only")
+
+    @overload(part, jit_options=INLINE, strict=False)
+    def _select(policy: Any, cells: Any, work: Any, given: Any) -> Callable[..., Any]:
+        return getattr(_PARTS[policy.instance_class], name)
+
+    return part
+
+
+begin, _choose, _observe, located = map(_of_the_policy, Parts._fields)
+
+
+@inlined
+def _chosen_anew(work: Work, count: int) -> bool:
+    """Aiming can cost the cube of the count, and a policy often reads the same sensors again."""
+    anew = False
+    for place in range(count):
+        anew |= work.aimed[place] != work.chosen[place]
+        work.aimed[place] = work.chosen[place]
+    return anew
+
+
+@inlined
+def _plant(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int) -> None:
+    """A score that mixes at each step is the likelihood ratio of a hypothesis drawn afresh at each."""
+    cell, kind = stretch.planted, cells.kind[stretch.planted]
+    share = stretch.hypothesis if cells.separate else uniform(work.counters, POLICY)
+    start = cells.first[kind] + kind
+    after = cells.laws[start + 1 + int(share * (cells.first[kind + 1] - cells.first[kind]))]
+    sensors = cells.sensors[cell, : cells.size[cell]]
+    laws.plant(
+        cells.laws[start], after, sensors, truth.baseline, work.chosen[:count], work.readings, work.spare
+    )
+
+
+@called
+def advance(policy: Any, model: Model, stretch: Stretch) -> tuple[int, int]:
+    """Make the steps, or those up to the threshold. Returns the last step and the levels reached; the step is −1
+    if the kernel is to stop."""
+    truth, cells, work, radio, out = model.truth, model.cells, model.work, model.radio, model.out
+    step, level, last_count = stretch.step, stretch.level, -1
+    while step < stretch.until and level < len(out.levels):
+        if work.stop[0] or work.state[SILENT] > model.longest_silence:
+            return -1, level
+        step += 1
+        age, work.state[STEP] = max(step - stretch.change_time, 0), step
+        count = _choose(policy, cells, work, step)
+        if _chosen_anew(work, count) or count != last_count or 0 < age <= truth.settled:
+            core.aim(truth, work, count, age)
+        core.draw(truth, work, count, age)
+        if stretch.planted >= 0 and (work.state[CELL] < 0 or work.state[CELL] == stretch.planted):
+            _plant(truth, cells, work, stretch, count)
+        if radio.mode == BY_CHANCE:
+            for place in range(count):
+                if uniform(work.counters, CHANNEL) >= radio.answers[work.chosen[place]]:
+                    work.readings[place] = math.nan
+        elif radio.mode == BY_OUTAGE:
+            for place in range(count):
+                if not route_is_up(radio, work.counters, step, work.chosen[place]):
+                    work.readings[place] = math.nan
+        elif radio.mode != IDEAL:
+            carry(radio, work.counters, step, work.chosen[:count], work.readings)
+        work.state[SILENT] += 1
+        statistic = _observe(policy, cells, work, (step, count))
+        level, last_count = core.note(out, work, stretch.run, step, count, statistic, level), count
+    out.spent[0] += step - stretch.step
+    return step, level

@@ -1,0 +1,190 @@
+"""Lays a scenario out in arrays and calls the kernel of its policy."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from itertools import chain
+from typing import Any
+
+import numpy as np
+
+from netsim.detect.family import Family
+from netsim.detect.policies import POLICIES
+from netsim.detect.policy import Policy, Setting
+from netsim.detect.scores import Mixture
+from netsim.engines.compiled import core, driver, pooled, round_robin, scan, tras, yardsticks
+from netsim.engines.compiled.arena import Arena
+from netsim.engines.compiled.core import BLOCK, Cells, Out, Work
+from netsim.engines.compiled.laws import SPARE_ROWS
+from netsim.engines.compiled.loop import Model
+from netsim.engines.compiled.site_radio import SiteRadio
+from netsim.engines.compiled.truth import FULL, Truth, laid_out
+from netsim.engines.runs import NEVER_STEADY, Job, Outcomes
+from netsim.errors import InputError, NotApplicable
+from netsim.network.mesh import longest_silence
+from netsim.scenario.setup import Setup
+from netsim.world.changes.change import Change
+
+# Per policy, what makes its arrays. Their type picks its parts of the step loop.
+_STARTS: dict[type[Policy], Callable[[Setting, Cells, Arena], Any]] = {
+    POLICIES["round-robin"]: round_robin.start,
+    POLICIES["pooled"]: pooled.start,
+    POLICIES["cyclic"]: yardsticks.cyclic,
+    POLICIES["random"]: yardsticks.at_random,
+    POLICIES["full"]: yardsticks.full,
+    POLICIES["tras"]: tras.start,
+}
+_NO_PLANTS = np.zeros((0, 3))
+
+
+class Machine:
+    """Read-only once built, so threads share it."""
+
+    def __init__(self, setup: Setup) -> None:
+        self._setup, world, policy, setting = setup, setup.world, setup.policy, setup.setting
+        separate = policy is POLICIES["tras"] or (
+            setting.scorer.by_evidence and policy.has_a_mixture(setting)
+        )
+        self._cells, self._mixtures = _cells(setup.watched, setting, separate)
+        self._width, self._radio = policy.most_read(setting), SiteRadio(setup)
+        dependence = world.baseline.dependence if self._width > 1 else None
+        self._baseline = dependence.correlation(range(world.topology.size)) if dependence else np.eye(0)
+        self._fixed: tuple[Change, Truth] | None = None
+        from_the_start = world.course.abrupt and not (world.change_time or world.steady)
+        self._scans = policy is POLICIES["round-robin"] and from_the_start and setup.network is None
+
+    @cached_property
+    def _cells_with_laws(self) -> Cells:
+        """For runs that lose readings or plant changes."""
+        setup, width = self._setup, self._cells.sensors.shape[1]
+        each = [law for mixture in self._mixtures for law in (mixture.baseline, *mixture.hypotheses)]
+        laws = np.zeros((len(each), width + 1, width))
+        for table, law in zip(laws, each):
+            table[: law.size, : law.size], table[-1, : law.size] = law.covariance, law.shift
+        patience = np.zeros(0, np.int64)
+        if setup.network is not None:
+            patience = np.fromiter(map(setup.setting.patience_of, setup.watched), np.int64)
+        return self._cells._replace(
+            laws=laws, patience=patience, forgiving=setup.policy is not POLICIES["tras"]
+        )
+
+    def simulate(
+        self,
+        job: Job,
+        changes: Sequence[Change],
+        rng: np.random.Generator,
+        stop: np.ndarray,
+        plants: np.ndarray = _NO_PLANTS,
+        trace: np.ndarray | None = None,
+    ) -> Outcomes:
+        """One run per change, or those that finish before `stop` is set. `trace` is filled as `Out.trace`."""
+        setup, runs, truth, planting = self._setup, len(changes), self._truth(changes), len(plants) > 0
+        out = Out(
+            job.horizon,
+            np.array(job.levels, dtype=float),
+            np.zeros((runs, len(job.levels)), np.int64),
+            np.zeros((runs if planting else 0, len(job.levels))),
+            np.zeros(runs, np.int64),
+            np.zeros(runs, np.bool_),
+            np.zeros(runs, np.int64),
+            np.zeros(1, np.int64),
+            np.zeros((0, 1)) if trace is None else trace,
+        )
+        cells = self._cells_with_laws if planting or setup.network else self._cells
+        counters = np.append(
+            rng.integers(2**64, size=2, dtype=np.uint64), rng.integers(2**64, dtype=np.uint64)
+        )
+        if self._scans and not planting:
+            work = self._work(truth, counters, stop, Arena(), False)
+            done = scan.simulate(scan.start(setup.setting, cells), truth, cells, work, out)
+            return Outcomes(out.passage[:done], out.steps[:done], out.located[:done])
+
+        def lay_out(arena: Arena) -> tuple[Any, Model]:
+            work, radio = (
+                self._work(truth, counters, stop, arena, planting),
+                self._radio.radio(arena, job.traffic),
+            )
+            silence = min(longest_silence(setup.setting.patience, setup.watched), FULL)
+            return _STARTS[setup.policy](setup.setting, cells, arena), Model(
+                truth, cells, work, radio, out, silence
+            )
+
+        (policy, model), rows = Arena.holding(lay_out, bool(planting or job.memory or truth.change_time))
+        timing = driver.Timing(
+            rows, job.memory, plants, job.engine.pace.branches, np.zeros(driver.MARKS, np.int64)
+        )
+        return self._outcomes(model, driver.simulate(policy, model, timing), bool(job.memory))
+
+    def _outcomes(self, model: Model, done: int, steady: bool) -> Outcomes:
+        out = model.out
+        if model.work.state[core.SILENT] > model.longest_silence:
+            raise NotApplicable("the network falls silent for so long that a run is given up")
+        if (out.steps < 0).any():
+            raise InputError(NEVER_STEADY)
+        traffic = self._radio.traffic(model.radio, done, int(out.spent[0]))
+        self._radio.check_batteries(int(out.steps.max()), traffic)
+        found = Outcomes(
+            out.passage[:done], out.steps[:done], out.located[:done], traffic, spent=int(out.spent[0])
+        )
+        found.false_alarm, found.odds = out.false_alarm[:done] * (not steady), out.odds[:done]
+        return found
+
+    def _truth(self, changes: Sequence[Change]) -> Truth:
+        if any(change is not changes[0] for change in changes):
+            return laid_out(self._setup.world, self._baseline, changes)
+        if (known := self._fixed) is None or known[0] is not changes[0]:
+            known = self._fixed = changes[0], laid_out(self._setup.world, self._baseline, changes)
+        return known[1]
+
+    def _work(
+        self, truth: Truth, counters: np.ndarray, stop: np.ndarray, arena: Arena, planting: bool
+    ) -> Work:
+        cells, width = self._cells, self._width
+        count, widest = cells.sensors.shape
+        touched = 0 if truth.marginal else truth.touched.shape[1]
+        coupled = width if len(self._baseline) else min(width, touched)
+        return Work(
+            counters=counters,
+            stop=stop,
+            state=np.array([widest * BLOCK, 0, 0, -1, 0, 0]),
+            normals=np.empty(widest * BLOCK),
+            chosen=np.zeros(width, np.int64),
+            aimed=np.zeros(width, np.int64),
+            readings=np.zeros(width),
+            coupled=np.zeros(width, np.int64),
+            factor=np.zeros((coupled, coupled)),
+            point=np.ones(widest + 1),
+            scores=np.zeros(np.diff(cells.first).max()),
+            spare=np.zeros((widest + SPARE_ROWS, widest)),
+            empty=arena.integers(count if self._setup.network else 0),
+            odds=arena.floats(count if planting else 0, core.most_scores(cells)),
+            total=arena.floats(1),
+        )
+
+
+def _padded(rows: Sequence[Sequence[int]] | Family, count: int, width: int) -> np.ndarray:
+    padding = (-1,) * width
+    flat = chain.from_iterable((*row, *padding[len(row) :]) for row in rows)
+    return np.fromiter(flat, np.int64, count * width).reshape(count, width)
+
+
+def _cells(watched: Family, setting: Setting, separate: bool) -> tuple[Cells, list[Mixture]]:
+    width, scorer = max(watched.sizes), setting.scorer
+    sensors = _padded(watched, watched.count, width)
+    kind = np.zeros(watched.count, np.int64)
+    mixtures = {scorer.mixture(watched[0]): 0}
+    if not scorer.uniform or len(watched.sizes) > 1:
+        kind[:] = [mixtures.setdefault(scorer.mixture(unit), len(mixtures)) for unit in watched]
+    first = np.cumsum([0, *(len(mixture.hypotheses) for mixture in mixtures)])
+    weights = np.zeros((first[-1], (width + 1) * (width + 2) // 2))
+    for start, mixture in zip(first, mixtures):
+        weights[start : start + len(mixture.weights), : mixture.weights.shape[1]] = mixture.weights
+        weights[start : start + len(mixture.weights), 0] += math.log(len(mixture.weights))
+    cell, place = np.nonzero(sensors >= 0)
+    owner, partner = sensors[cell, place], sensors[cell, width - 1 - place]
+    by_cell, by_partner = np.lexsort((cell, owner)), np.lexsort((partner, owner))
+    starts = np.searchsorted(owner[by_cell], np.arange(setting.topology.size + 1))
+    size = (sensors >= 0).sum(axis=1)
+    lossless = np.zeros((0, 0, 0)), np.zeros(0, np.int64), True
+    index = starts, cell[by_cell], partner[by_partner], cell[by_partner]
+    return Cells(sensors, size, kind, first, weights, separate, *lossless, *index), list(mixtures)

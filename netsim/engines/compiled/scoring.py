@@ -1,0 +1,131 @@
+"""Scoring a cell, and the sums that policies keep of the scores."""
+
+import math
+
+import numpy as np
+
+from netsim.detect.pooled import MOST_LOG_ODDS
+from netsim.engines.compiled.core import EMPTY, SILENT, STEP, Cells, Work
+from netsim.engines.compiled.jit import inlined, shared
+from netsim.engines.compiled.laws import score_part
+from netsim.engines.compiled.vector import exp
+
+_MOST_ODDS = math.exp(MOST_LOG_ODDS)
+_DROPPED = -1e300  # the score that ends all of a cell's evidence
+
+
+@shared
+def _log_mean(logs: np.ndarray, count: int) -> float:
+    top = logs[0]
+    for k in range(1, count):
+        top = max(top, logs[k])
+    total = 0.0
+    for k in range(count):
+        total += exp(logs[k] - top)
+    return top + math.log(total / count)
+
+
+@inlined
+def log_mean(logs: np.ndarray, count: int) -> float:
+    """Of the first `count` numbers, which are given by their logs."""
+    return logs[0] if count == 1 else _log_mean(logs, count)
+
+
+@inlined
+def multiply(odds: np.ndarray, scores: np.ndarray, count: int, step: int) -> float:
+    """Multiply a cell's odds, which are kept less the step. Returns their mean, likewise."""
+    total = 0.0
+    for k in range(count):
+        new = min((odds[k] + step) * exp(min(scores[k], MOST_LOG_ODDS)), _MOST_ODDS)
+        odds[k], total = new - step, total + new
+    return (total if count == 1 else total / count) - step
+
+
+@inlined
+def score_whole(cells: Cells, work: Work, cell: int) -> int:
+    """Score the readings in `work.point` for each hypothesis, and return how many those are."""
+    size, first = cells.size[cell], cells.first[cells.kind[cell]]
+    count = cells.first[cells.kind[cell] + 1] - first
+    if size == 2:  # the commonest, written out
+        x, y = work.point[1], work.point[2]
+        for hypothesis in range(count):
+            own = cells.weights[np.uint64(first + hypothesis)]
+            work.scores[hypothesis] = (
+                own[0] + x * (own[1] + own[3] * x + own[4] * y) + y * (own[2] + own[5] * y)
+            )
+        return count
+    for hypothesis in range(count):
+        value, term = 0.0, 0
+        for i in range(size + 1):
+            inner = 0.0
+            for j in range(i, size + 1):
+                inner += cells.weights[first + hypothesis, term] * work.point[j]
+                term += 1
+            value += inner * work.point[i]
+        work.scores[hypothesis] = value
+    return count
+
+
+@inlined
+def mixed(cells: Cells, work: Work, count: int) -> int:
+    if cells.separate or count == 1:
+        return count
+    work.scores[0] = _log_mean(work.scores, count)
+    return 1
+
+
+@inlined
+def score(cells: Cells, work: Work, cell: int) -> int:
+    """Score the readings in `work.point` into `work.scores`, and return how many scores there are.
+
+    An empty step scores 0, and the last of `patience` in a row drops the evidence.
+    """
+    count, informative = score_whole(cells, work, cell), True
+    if len(cells.patience):
+        if math.isnan(work.scores[0]):
+            start = cells.first[cells.kind[cell]] + cells.kind[cell]
+            laws = cells.laws[start : start + count + 1]
+            informative = score_part(laws, work.point, cells.size[cell], work.scores, work.spare)
+        work.state[EMPTY] = not informative
+        work.empty[cell] = 0 if informative else work.empty[cell] + 1
+    if not informative:
+        count, dropped = count if cells.separate else 1, work.empty[cell] >= cells.patience[cell]
+        for k in range(count):
+            work.scores[k] = _DROPPED if dropped else 0.0
+        if dropped and cells.forgiving:
+            work.empty[cell] = 0
+        return count
+    work.state[SILENT] = 0
+    count = mixed(cells, work, count)
+    if len(work.odds):
+        before = 0.0
+        for k in range(count):
+            before += work.odds[cell, k]
+        work.total[0] += multiply(work.odds[cell], work.scores, count, work.state[STEP]) - before / count
+    return count
+
+
+@inlined
+def point_at_chosen(work: Work, size: int) -> None:
+    for place in range(size):
+        work.point[place + 1] = work.readings[place]
+
+
+@inlined
+def climb(sums: np.ndarray, work: Work, count: int) -> float:
+    """Add the scores to a cell's CUSUMs, and return its evidence."""
+    for k in range(count):
+        sums[k] = max(sums[k] + work.scores[k], 0.0)
+    return log_mean(sums, count)
+
+
+@inlined
+def visit(sums: np.ndarray, work: Work, count: int) -> float:
+    """Add the scores to a visit's sums, and return its statistic. At 0 or below the sums start again."""
+    for k in range(count):
+        sums[k] += work.scores[k]
+    statistic = log_mean(sums, count)
+    if statistic <= 0:
+        for k in range(count):
+            sums[k] = 0.0
+    return statistic

@@ -1,0 +1,64 @@
+"""The questions that can be put to an engine."""
+
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, ClassVar
+
+from netsim.engines.answers import Curve, Effort, Performance, Sample, Theory, Threshold, Use
+from netsim.engines.coverage import Coverage
+from netsim.engines.pool import Pool
+from netsim.engines.simpy.deploy import Deployment
+from netsim.errors import NotApplicable
+from netsim.scenario.setup import Setup
+from netsim.world.changes.change import Change
+
+if TYPE_CHECKING:
+    from netsim.network.mesh import OnChange
+
+
+class Engine:
+    """Answers for one built scenario. Where it cannot, it raises `NotApplicable` with the reason: as it
+    is made, if the scenario is beyond it, and otherwise when asked. Making one costs next to nothing."""
+
+    name: ClassVar[str]
+
+    def __init__(self, setup: Setup, pool: Pool) -> None:
+        self.setup, self.pool = setup, pool
+        self.last_resort = False  # whether no other engine will be asked, so that a slow answer beats none
+        self.passed_over: str | None = None  # why the next quicker engine was
+
+    def threshold_for(self, arl: float, doubt: float | None = None) -> Threshold:
+        """The threshold with this true ARL, if it can be afforded to the relative error `doubt`."""
+        raise NotApplicable("it finds no thresholds")
+
+    def arl_of(self, threshold: float) -> Threshold:
+        raise NotApplicable("it finds no ARLs")
+
+    def performance(self, threshold: Threshold, effort: Effort) -> Performance:
+        raise NotApplicable("it gives no mean delay")
+
+    def curve(self, threshold: Threshold, shares: Sequence[float], runs: int | None) -> Curve:
+        """At these shares of the threshold, which rise to `NEARBY` and 1."""
+        raise NotApplicable("it gives no curve of delays")
+
+    def sample(self, threshold: Threshold, effort: Effort) -> Sample:
+        raise NotApplicable("it makes no single runs")
+
+    def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
+        """Of a change that is seen somewhere."""
+        raise NotApplicable("it gives no delay for each placement")
+
+    def theory(self, threshold: float, most: Mapping[Change, float]) -> Theory:
+        """`most` has, for the placements where it is known, the largest information of any m sensors."""
+        raise NotApplicable("it does not solve for the paper's numbers")
+
+    def memory(self, threshold: float) -> int:
+        """The steps after which the detector has all but forgotten how it started."""
+        raise NotApplicable("it does not measure that")
+
+    def network_use(self, threshold: float) -> Use:
+        """While nothing has changed, which is how a network spends nearly all its life."""
+        raise NotApplicable("it has no model of a network")
+
+    def deployment(self, change: Change, on_change: "OnChange | None" = None) -> Deployment:
+        """The first run, to be watched step by step."""
+        raise NotApplicable("it keeps no trace")

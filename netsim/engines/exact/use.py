@@ -1,0 +1,47 @@
+"""Delivery and energy under the baseline, from the time that round robin spends on each unit."""
+
+import numpy as np
+
+from netsim.detect.family import Subsets
+from netsim.engines.answers import Use
+from netsim.engines.exact.cycle import Solver
+from netsim.errors import NotApplicable
+from netsim.network import usage
+from netsim.scenario.setup import Setup
+
+
+def exact_use(setup: Setup, solver: Solver, threshold: float) -> Use:
+    plan = setup.network
+    assert plan is not None
+    if "keep_alive" in plan.mac.keys and plan.keep_alive:
+        raise NotApplicable("keep-alives depend on the gaps between polls, for which it does not solve")
+    routes, lengths = setup.routes, [solver.visit(kind, threshold).length for kind, _ in solver.quiet]
+    counts = [count for _, count in solver.quiet]
+    polls, complete = np.zeros(len(plan.names)), 0.0
+    if (
+        isinstance(units := setup.setting.units, Subsets)
+        and len(lengths) == 1
+        and np.ptp(setup.arrivals or 0) == 0
+    ):
+        polls[: plan.sensors], complete = units.size / plan.sensors, routes.chance[0] ** units.size
+    else:
+        for unit, share in zip(units, np.repeat(lengths, counts) / np.dot(lengths, counts)):
+            polls[list(unit)] += share
+            complete += share * routes.chance[list(unit)].prod()
+    joules = usage.joules(plan, routes, usage.expected(plan, routes, polls), plan.period)
+    used = joules.sum(axis=0) * np.isfinite(plan.battery)
+    with np.errstate(divide="ignore"):
+        lifetime = float((plan.battery * plan.period / used).min())
+    summary = {
+        "period": plan.period,
+        "delivery_rate": polls @ routes.chance / polls.sum(),
+        "complete_rate": complete,
+        "energy_per_step": used.sum(),
+        "first_death": lifetime,
+        "first_death_se": 0.0,
+        "first_death_basis": "projected",
+        "lifetime_assumes": plan.mac.lifetime_assumes,
+        "observable_units": setup.observable,
+        "unreachable": [plan.names[node] for node in sorted(routes.cut_off)],
+    }
+    return Use(summary, joules)

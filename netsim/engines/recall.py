@@ -1,0 +1,35 @@
+"""Answers about a detector, kept so that none is worked out twice. One seed gives one answer, so no figure changes."""
+
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Hashable
+from typing import Any, TypeVar
+
+from netsim.engines.pool import Pool
+from netsim.scenario.setup import Setup
+
+Answer = TypeVar("Answer")
+_MOST_KEPT = 256
+_kept: OrderedDict[Hashable, Any] = OrderedDict()
+_lock = threading.Lock()
+
+
+def recalled(
+    setup: Setup, pool: Pool, question: Hashable, work: Callable[[], Answer], timed: bool = False
+) -> Answer:
+    """`setup` has no change. `timed` says that the answer rests on more of the network than which replies arrive.
+
+    A plug-in may be edited between two commands, so its answers last only as long as the pool.
+    """
+    kept = pool.answers if setup.scenario.plugins else _kept
+    key = setup.identity(timed), question
+    with _lock:
+        if key in kept:
+            kept.move_to_end(key)
+            return kept[key]
+    answer = work()
+    with _lock:
+        kept[key] = answer
+        if len(kept) > _MOST_KEPT:
+            kept.popitem(last=False)
+    return answer

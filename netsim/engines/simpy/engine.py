@@ -1,0 +1,126 @@
+"""The SimPy engine, which runs anything."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from netsim.detect.policies import POLICIES
+from netsim.detect.policy import Policy
+from netsim.engines.runs import MAIN, NEVER_STEADY, Job, Outcomes
+from netsim.engines.simpy.deploy import SPEED, Deployment
+from netsim.engines.simpy.planted import Odds, PlantedField, sets_of
+from netsim.engines.simulator import Pace, Simulator
+from netsim.errors import InputError
+from netsim.scenario.setup import Setup
+from netsim.seeds import stream
+from netsim.world.changes.change import Change
+from netsim.world.topology import Unit
+from netsim.world.world import Field
+
+if TYPE_CHECKING:
+    from netsim.network.mesh import OnChange
+
+_MOST_ATTEMPTS = 5_000  # of one run to last until a steady change
+
+
+class SimpyEngine(Simulator):
+    name = "simpy"
+    pace = Pace(
+        threads=False,
+        speed=SPEED,
+        horizon=10**6,
+        block_steps=1e4,
+        block_runs=25,
+        calibration_steps=2e5,
+        curve_steps=2e5,
+        most_runs=1_000,
+        run_steps=20,
+        branches=1,
+        doubts=((0.03, 1), (0.045, 30)),
+        use_steps=8e3,
+        arl_limit=2e5,
+    )
+
+    def deployment(self, change: Change, on_change: "OnChange | None" = None) -> Deployment:
+        return Deployment(self.setup, (MAIN, 0), change, self.horizon, on_change)
+
+    @staticmethod
+    def can_plant(setup: Setup) -> bool:
+        """Counts have no law given their neighbours that could be drawn here."""
+        baseline = setup.world.baseline
+        if baseline.dependence and baseline.marginal and baseline.marginal.discrete:
+            return setup.policy.most_read(setup.setting) == 1
+        return setup.policy not in POLICIES.values() or Simulator.can_plant(setup)
+
+    @staticmethod
+    def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
+        parts = [Outcomes(np.zeros((0, len(job.levels)), np.int64), np.zeros(0, int), np.zeros(0, bool))]
+        plants = job.plants(start, len(changes)).tolist() or [None] * len(changes)
+        for run, (change, plant) in enumerate(zip(changes, plants), start):
+            try:
+                parts.append(
+                    _steady_run(job, run, change, stop) if job.memory else _run(job, run, change, stop, plant)
+                )
+            except InterruptedError:
+                break
+        return Outcomes.joined(parts)
+
+
+def _steady_run(job: Job, run: int, change: Change, stop: np.ndarray) -> Outcomes:
+    """The change comes after a few memories, at a time spread so smoothly that no part of a cycle is favoured."""
+    spent, traffic = 0, None
+    for attempt in range(_MOST_ATTEMPTS):
+        purpose = (*job.purpose, attempt)
+        shares = stream(job.setup.scenario.spec.seed, "plants", *purpose, run).random(3)
+        time = int(job.memory * (1 + shares.sum()))
+        found = _run(replace(job, horizon=time + job.horizon, purpose=purpose), run, change, stop, None, time)
+        spent += int(found.steps[0])
+        traffic = found.traffic + traffic if traffic and found.traffic else found.traffic
+        if found.steps[0] > time or not found.alarmed[0]:
+            passage = np.where(found.passage > 0, found.passage - time, 0)
+            return replace(
+                found, passage=passage, steps=np.maximum(found.steps - time, 0), spent=spent, traffic=traffic
+            )
+    raise InputError(NEVER_STEADY)
+
+
+def _run(
+    job: Job, run: int, change: Change, stop: np.ndarray, plant: Sequence[float] | None, steady_at: int = 0
+) -> Outcomes:
+    setup, path = job.setup, (*job.purpose, run)
+    levels = [*job.levels, np.nan]  # nothing reaches NaN
+    passage: list[int] = []
+    mean_odds: list[float] = []
+    suspects: Unit = ()
+    world = replace(setup.world, change_time=steady_at) if steady_at else setup.world
+    rng, odds = stream(setup.scenario.spec.seed, "readings", *path), None
+    if plant:
+        odds = Odds(setup, sets := sets_of(setup, job.planted))
+
+    def climb(step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:
+        nonlocal suspects
+        if odds:
+            odds.note(step, unit, readings, policy.statistic)
+        while policy.statistic >= levels[len(passage)] and (alarm or step > steady_at):
+            passage.append(step)
+            mean_odds.append(odds.mean(step) if odds else 0.0)
+            suspects = tuple(policy.suspect) or unit
+        if not step % 64 and stop[0]:
+            raise InterruptedError
+
+    field = PlantedField(setup, sets, plant, rng) if plant else Field(world, change, rng)
+    deployment = Deployment(setup, path, change, job.horizon, field=field)
+    deployment.run(job.levels[-1], [climb])
+    center, mesh, missed = deployment.center, deployment.mesh, [0] * (len(job.levels) - len(passage))
+    found = Outcomes(
+        np.array([passage + missed], np.int64),
+        np.array([center.steps]),
+        np.array([bool(suspects) and world.affects(change, suspects, center.steps)]),
+        mesh.traffic(center.steps) if mesh and job.traffic else None,
+        [center.ended] if center.ended else [],
+    )
+    if odds:
+        found.odds, found.excess = np.array([[*mean_odds, *missed]]), odds.excess
+    return found

@@ -1,0 +1,117 @@
+"""A run with a planted change, for any policy: the readings, and the odds that weigh its alarms."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import lru_cache
+from itertools import combinations
+
+import numpy as np
+
+from netsim.detect.family import Family, Subsets
+from netsim.detect.pooled import MOST_LOG_ODDS
+from netsim.scenario.setup import Setup
+from netsim.world.changes.change import NO_CHANGE
+from netsim.world.topology import Unit
+from netsim.world.world import Field
+
+_MOST_ODDS = math.exp(MOST_LOG_ODDS)
+_HIGHEST = MOST_LOG_ODDS - 20  # statistic that is held against odds which stop at their limit
+
+
+class Sets:
+    """The sets that a change may be planted on. One counts as read whenever all its sensors are."""
+
+    def __init__(self, family: Family) -> None:
+        self.family, self._by_first = family, defaultdict(list)
+        for cell in () if isinstance(family, Subsets) else family:
+            self._by_first[cell[0]].append(cell)
+        self.within = lru_cache(10_000)(self._within)
+
+    def _within(self, unit: Unit) -> list[tuple[Unit, list[int]]]:
+        """Each with the places of its sensors in `unit`. A set that is listed twice comes twice."""
+        place = {sensor: index for index, sensor in enumerate(unit)}
+        if isinstance(self.family, Subsets):
+            cells = list(combinations(sorted(unit), self.family.size))
+        else:
+            cells = [
+                cell for k in unit for cell in self._by_first.get(k, ()) if all(map(place.__contains__, cell))
+            ]
+        return [(cell, [place[sensor] for sensor in cell]) for cell in cells]
+
+
+@lru_cache(maxsize=4)
+def sets_of(setup: Setup, which: str) -> Sets:
+    return Sets(setup.watched if which == "watched" else setup.setting.cores)
+
+
+class PlantedField(Field):
+    def __init__(self, setup: Setup, sets: Sets, plant: Sequence[float], rng: np.random.Generator) -> None:
+        super().__init__(setup.world, NO_CHANGE, rng)
+        self._rng, self._first_step = rng, plant[0]
+        self._cell = sets.family[int(plant[1] * sets.family.count)]
+        self._laws = setup.setting.scorer.mixture(self._cell).hypotheses
+        # A score that mixes at each step is the likelihood ratio of a hypothesis drawn afresh at each.
+        if setup.setting.scorer.by_evidence:
+            self._laws = (self._laws[int(plant[2] * len(self._laws))],)
+
+    def read(self, step: int, unit: Unit) -> list[float]:
+        """The other sensors keep their baseline law given the planted ones."""
+        readings = super().read(step, unit)
+        if step < self._first_step or not all(sensor in unit for sensor in self._cell):
+            return readings
+        baseline, places = self._baseline, [unit.index(sensor) for sensor in self._cell]
+        mean, deviation = (np.array([own[k] for k in unit]) for own in (baseline.mean, baseline.deviation))
+        values = (np.array(readings) - mean) / deviation
+        law = self._laws[self._rng.integers(len(self._laws))]
+        new = law.from_normals(self._rng.standard_normal((1, law.size)))[0]
+        if baseline.dependence is not None and len(unit) > law.size:
+            marginal, correlation = baseline.marginal, baseline.law(unit).correlation
+            normals, target = (marginal.to_normal(own) if marginal else own for own in (values, new))
+            moves = np.linalg.solve(correlation[np.ix_(places, places)], target - normals[places])
+            normals = normals + correlation[:, places] @ moves
+            values = marginal.from_normal(normals) if marginal else normals
+        values[places] = new
+        return (mean + deviation * values).tolist()
+
+
+class Odds:
+    """The Shiryaev–Roberts odds of each set, kept less the step since they all grow by 1 at each."""
+
+    def __init__(self, setup: Setup, sets: Sets) -> None:
+        scorer, self._sets = setup.setting.scorer, sets
+        self._weigh = scorer.each if scorer.by_evidence else scorer.score
+        self._each: dict[Unit, float | np.ndarray] = {}
+        self._means: dict[Unit, float] = {}
+        self._total = 0.0
+        self._record = 1.0  # a lower statistic bounds nothing
+        self.excess = -math.inf  # the most by which a new high of the statistic was above the log of the odds
+
+    def note(self, step: int, unit: Unit, readings: Sequence[float], statistic: float) -> None:
+        moves: dict[Unit, float] = {}
+        highest = 1e-300
+        for cell, places in self._sets.within(unit):
+            if cell not in moves:
+                before = self._means.get(cell, 0.0)
+                if (scores := self._weigh(cell, [readings[place] for place in places])) is not None:
+                    self._multiply(cell, scores, step)
+                moves[cell] = self._means.get(cell, 0.0) - before
+                highest = max(highest, before + moves[cell] + step)
+            self._total += moves[cell]
+        if statistic > self._record:
+            self._record, self.excess = (
+                statistic,
+                max(self.excess, min(statistic, _HIGHEST) - math.log(highest)),
+            )
+
+    def _multiply(self, cell: Unit, scores: float | np.ndarray, step: int) -> None:
+        before = self._each.get(cell, 0.0) + step
+        if isinstance(scores, np.ndarray):
+            each = np.minimum(before * np.exp(np.minimum(scores, MOST_LOG_ODDS)), _MOST_ODDS) - step
+            self._each[cell], self._means[cell] = each, sum(each.tolist()) / len(each)
+        else:
+            odds = min(float(before) * math.exp(min(scores, MOST_LOG_ODDS)), _MOST_ODDS)
+            self._each[cell] = self._means[cell] = odds - step
+
+    def mean(self, step: int) -> float:
+        return self._total / self._sets.family.count + step

@@ -1,0 +1,157 @@
+"""What the simulating engines share. Each has only to say how it makes a block of runs, and how fast."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from netsim.engines import calibration, curves, statistics
+from netsim.engines.answers import NEARBY, Curve, Effort, Performance, Sample, Threshold, Use
+from netsim.engines.coverage import Coverage, Sampled
+from netsim.engines.engine import Engine
+from netsim.engines.recall import recalled
+from netsim.engines.runs import CHECK, COVERAGE, MAIN, TRIAL, Job, Outcomes, simulate, simulate_all
+from netsim.scenario.setup import Setup
+from netsim.world.changes.change import Change
+
+_USE_RUNS = 8  # that measure a network's use
+_STEPS_PER_UNIT = 30  # in all of them, so that each sensor is polled often
+_CYCLES = 20  # in a run, beyond which it hardly matters where in one it ends
+
+
+@dataclass(frozen=True)
+class Pace:
+    """How much work suits an engine. Steps are plain ones, as `step_cost` counts them."""
+
+    threads: bool  # whether it releases the GIL
+    speed: float  # steps a second on one core, very roughly
+    horizon: int  # steps after the change, where the scenario gives none
+    block_steps: float  # in one task for a worker,
+    block_runs: int  # which holds at most so many runs
+    calibration_steps: float
+    curve_steps: float
+    most_runs: int  # of a calibration or a curve, unless more are asked for
+    arl_limit: float  # the longest for which it waits
+    run_steps: float  # that a planted run is worth before it makes any
+    branches: int  # planted runs that share one trunk
+    # Relative errors of a planted ARL, each with how many times the usual work it is worth.
+    doubts: tuple[tuple[float, float], ...]
+    use_steps: float  # that measure a network's use
+
+
+class Simulator(Engine):
+    pace: ClassVar[Pace]
+
+    @staticmethod
+    def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
+        """The runs numbered from `start`, one per change, or those that end before `stop` is raised."""
+        raise NotImplementedError
+
+    @staticmethod
+    def step_cost(setup: Setup) -> float:
+        """Roughly how many of its plainest steps one step of this scenario is worth."""
+        return setup.step_cost
+
+    @staticmethod
+    def can_plant(setup: Setup) -> bool:
+        """Whether its planted runs give the ARL, provided that they show no `excess`."""
+        return setup.policy.safe_threshold(setup.setting, 2.0) is not None
+
+    @property
+    def horizon(self) -> int:
+        return self.setup.scenario.spec.horizon or self.setup.world.change_time + self.pace.horizon
+
+    def _job(self, *levels: float, purpose: int = MAIN) -> Job:
+        memory = self.memory(levels[-1]) if levels and self.setup.world.steady else 0
+        return Job(type(self), self.setup, levels, self.horizon, (purpose,), memory=memory)
+
+    def memory(self, threshold: float) -> int:
+        quiet = Job(type(self), self.setup.for_arl, (), 0)
+        question = "memory", self.name, threshold
+        return recalled(
+            quiet.setup,
+            self.pool,
+            question,
+            lambda: calibration.Calibration(quiet, self.pool).memory(threshold),
+        )
+
+    def threshold_for(self, arl: float, doubt: float | None = None) -> Threshold:
+        return calibration.Calibration(self._job(), self.pool, doubt).threshold_for(arl)
+
+    def arl_of(self, threshold: float) -> Threshold:
+        return calibration.Calibration(self._job(), self.pool).arl_of(threshold)
+
+    def curve(self, threshold: Threshold, shares: Sequence[float], runs: int | None) -> Curve:
+        job = self._job(*(share * threshold.value for share in shares))
+        return curves.simulated_curve(job, threshold, runs, self.pool, self.memory)
+
+    def sample(self, threshold: Threshold, effort: Effort) -> Sample:
+        nearby = [NEARBY * threshold.value] if threshold.doubt else []
+        job = self._job(*nearby, threshold.value, purpose=TRIAL if effort.pilot else MAIN)
+        enough = None
+        if effort.precision:
+            enough = statistics.Precision(effort.precision, self.setup.world.change_time, threshold)
+        outcomes = simulate(job, effort.runs, self.pool, "runs", enough)
+        values = {"engine": self.name, **statistics.summarised(self.setup, threshold, outcomes)}
+        values |= {"horizon": job.horizon, "interrupted": self.pool.interrupted}
+        network: Any = values.get("network", {})
+        if network.get("first_death_basis") == "projected" and not (self.pool.interrupted or effort.pilot):
+            use = self.network_use(threshold.value).summary
+            network.update(first_death=use["first_death"], first_death_se=use["first_death_se"])
+        warnings = statistics.caveats(values, outcomes)
+        if self.passed_over and self.setup.network:
+            warnings.append(f"These runs took the slower {self.name} engine, because {self.passed_over}.")
+        if enough and not self.pool.interrupted:
+            warnings += enough.shortfall()
+        setup, coverage = self.setup, None
+        if setup.world.changes and not effort.pilot:
+            blind = {one.label for one in setup.placements} - {one.label for one in setup.seen}
+            coverage = Sampled(setup, outcomes, blind)
+        return Sample(outcomes, values, warnings, coverage)
+
+    def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
+        """A pilot does not measure the detector's memory, but takes it to be within a third of its longest run."""
+        setup, longest = self.setup, effort.longest or self.pace.horizon
+        memory = 0
+        if setup.world.steady:
+            memory = longest // 3 + 1 if effort.pilot else self.memory(threshold.value)
+        horizon, purpose = setup.world.change_time + longest, (COVERAGE, int(effort.pilot), effort.look)
+        job = Job(type(self), setup, (threshold.value,), horizon, purpose, setup.seen)
+        job = replace(job, uneven=True, traffic=False, memory=memory)
+        return Sampled(setup, simulate_all(job, effort.runs, self.pool, "delays"))
+
+    def performance(self, threshold: Threshold, effort: Effort) -> Performance:
+        sample = self.sample(threshold, effort)
+        values, delay = sample.values, sample.values["delay"]
+        found = Performance(self.name, threshold.arl, threshold.arl_se, warnings=sample.warnings)
+        found.coverage = sample.coverage
+        found.runs, found.censored = values["runs"], values["censored"]
+        found.false_alarms, found.network = values["false_alarms"], values.get("network")
+        if not (self.setup.world.changes or found.censored):
+            found.arl, found.arl_se = values["run_length"]["mean"], values["run_length"]["se"]
+        if not self.setup.blind:
+            found.delay, found.lower_bound_only = delay["mean"], delay["lower_bound_only"]
+            found.delay_se = None if found.lower_bound_only else delay["se"]
+            found.quantiles = delay["quantiles"]
+            found.located = values["location_accuracy"]["mean"]
+        return found
+
+    def network_use(self, threshold: float) -> Use:
+        """Runs that end at an alarm would not do: they linger on the changed sensors, and drain those."""
+        return recalled(self.setup.quiet, self.pool, ("use", self.name), self._quiet_use, timed=True)
+
+    def _quiet_use(self) -> Use:
+        setup, wanted = self.setup, _STEPS_PER_UNIT * self.setup.watched.count
+        usual = self.pace.use_steps / self.step_cost(setup)
+        steps = math.ceil(min(max(wanted, usual), 10 * usual) / _USE_RUNS)
+        # Where a run makes few cycles, each takes the units in an order of its own.
+        partial = steps < _CYCLES * 3 * setup.watched.count
+        traffics = []
+        for run in range(_USE_RUNS):
+            own = setup.quiet.shuffled(run) if partial else setup.quiet
+            job = Job(type(self), own, (math.inf,), steps, (CHECK, run))
+            traffics.append(simulate_all(job, 1, self.pool, "energy").traffic)
+        assert setup.network is not None
+        return Use.of([traffic for traffic in traffics if traffic], setup.network)

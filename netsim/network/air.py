@@ -1,0 +1,68 @@
+"""How strongly each node hears each other, which decides carrier sense, collisions and capture."""
+
+import math
+from collections.abc import Callable
+from functools import lru_cache
+
+import numpy as np
+
+from netsim.network.radio import RadioModel
+from netsim.seeds import stream
+
+_BUSY_ABOVE_SENSITIVITY_DB = 10.0  # the most that IEEE 802.15.4 allows
+_SENSITIVITY_SNR_DB = 0.4  # at which 1% of 20-byte frames are lost: that standard's sensitivity
+_MOST_REMEMBERED = 4_096  # senders
+
+
+class _Gains(dict[int, float]):
+    """Milliwatts from one sender, per receiver, each worked out when first needed."""
+
+    def __init__(self, power: Callable[[int, int], float], sender: int) -> None:
+        self._power, self._sender = power, sender
+
+    def __missing__(self, receiver: int) -> float:
+        found = self[receiver] = 0.0 if receiver == self._sender else self._power(self._sender, receiver)
+        return found
+
+
+class Air:
+    """A frame can be received from `faintest` on, and the channel counts as busy from `busy` on."""
+
+    def __init__(
+        self, power: Callable[[int, int], float], noise: float, faintest: float, busy: float
+    ) -> None:
+        self.noise, self.faintest, self.busy = noise, faintest, busy
+        self.gains: Callable[[int], dict[int, float]] = lru_cache(_MOST_REMEMBERED)(
+            lambda sender: _Gains(power, sender)
+        )
+
+
+def equal_air(ends: np.ndarray | None) -> Air:
+    """Where no model gives powers: linked nodes, or with no `ends` all, hear each other equally well."""
+
+    @lru_cache(1)
+    def linked() -> set[tuple[int, ...]]:
+        assert ends is not None
+        return set(map(tuple, np.sort(ends).tolist()))
+
+    return Air(lambda a, b: float(ends is None or (min(a, b), max(a, b)) in linked()), 0.0, 1.0, 1.0)
+
+
+def modelled_air(
+    model: RadioModel, points: np.ndarray, ends: np.ndarray, signal: np.ndarray, seed: int
+) -> Air:
+    """`signal` has the dBm already drawn for the pairs in `ends`. Any other pair can interfere too."""
+
+    @lru_cache(1)
+    def drawn() -> dict[tuple[int, ...], float]:
+        return dict(zip(map(tuple, np.sort(ends).tolist()), signal.tolist()))
+
+    def power(a: int, b: int) -> float:
+        pair = min(a, b), max(a, b)
+        if (dbm := drawn().get(pair)) is None:
+            distance = np.array([math.dist(points[a], points[b])])
+            dbm = float(model.received_dbm(distance, stream(seed, "shadowing", *pair))[0])
+        return 10 ** (dbm / 10)
+
+    busy = max(model.sensitivity_dbm, model.noise_dbm + _SENSITIVITY_SNR_DB) + _BUSY_ABOVE_SENSITIVITY_DB
+    return Air(power, *(10 ** (dbm / 10) for dbm in (model.noise_dbm, model.sensitivity_dbm, busy)))

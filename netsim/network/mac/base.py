@@ -1,0 +1,147 @@
+"""Carrying a step's requests and replies along their hops, with airtime, retries and the deadline.
+
+Times are seconds since the step opened. A transmission that could not end before the step closes is
+never begun, so no traffic outlives its step.
+"""
+
+from abc import ABC, abstractmethod
+from collections import Counter
+from collections.abc import Generator
+from typing import ClassVar
+
+import numpy as np
+import simpy
+
+from netsim.network.channel import Channel
+from netsim.network.energy import Meter
+from netsim.network.plan import Plan
+from netsim.network.routing import Hop, Paths, Routes
+
+Journey = Generator[simpy.Event, object, float | None]  # ends with the time of arrival, or None
+
+
+class Mac(ABC):
+    """`dropped` counts packets by cause: 'lost' after the last try, or 'late'.
+
+    The class methods answer for a plan, before any run.
+    """
+
+    keys: ClassVar[frozenset[str]]  # of [network], among those that not every mode uses
+    common_instant: ClassVar[bool] = False  # whether a unit's readings truly share one
+    standard: ClassVar[bool] = True  # whether it is one of IEEE 802.15.4's
+    contends: ClassVar[bool] = False  # whether frames can collide
+    loses_acks: ClassVar[bool] = True
+    lifetime_assumes: ClassVar[str | None] = None
+
+    def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
+        self._env, self._plan, self._channel, self._meter = env, plan, channel, meter
+        self._deadline = plan.period * (1 - 1e-9)
+        self.transmissions = self.collisions = self.duplicates = 0
+        self.dropped: Counter[str] = Counter()
+
+    @classmethod
+    @abstractmethod
+    def resting_mw(cls, receive_mw: float) -> float:
+        """What a node draws between frames, unless the scenario says."""
+
+    @classmethod
+    def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
+        """Per node, whether a reply can be back within the period at all."""
+        return routes.hops * plan.round_trip < plan.period
+
+    @classmethod
+    def undisturbed(cls, plan: Plan, routes: Routes, polls: int, tries: int) -> bool:
+        """Whether so many polls, with so many tries a hop, can be lost by nothing but their links."""
+        return False
+
+    @classmethod
+    def review(
+        cls, plan: Plan, routes: Routes, polls: int, reads: "list[tuple[int, ...]] | None"
+    ) -> list[str]:
+        """Warnings, or an InputError. `reads` are the sets that a step may poll, if they are known."""
+        return []
+
+    @classmethod
+    def tariffs(cls, plan: Plan, kind: int) -> tuple[np.ndarray, np.ndarray]:
+        """For a mode without contention, what a request or a reply costs its sender, and its receiver. The rows are
+        for a try and for an arrival; the columns joules sending, joules receiving, and seconds not idle."""
+        raise NotImplementedError
+
+    @classmethod
+    def standby_joules(
+        cls, plan: Plan, routes: Routes, keep_alives: np.ndarray, seconds: float
+    ) -> np.ndarray:
+        """As `Standby.joules`, after so many keep-alives from each node."""
+        return np.zeros((2, len(keep_alives)))
+
+    @property
+    @abstractmethod
+    def most_joules(self) -> float:
+        """At least what all the traffic so far has cost the nodes together."""
+
+    def reroute(self, routes: Routes, now: float) -> None:  # noqa: B027 (most modes have nothing to do)
+        """Called before the first step, and whenever the routes may have changed."""
+
+    @abstractmethod
+    def open_step(self, step: int) -> None: ...
+
+    @abstractmethod
+    def request(self, sensor: int, paths: Paths) -> Journey:
+        """Called for each of a step's requests, in order, before any of their journeys is started."""
+
+    @abstractmethod
+    def reply(self, sensor: int, paths: Paths, clock: float) -> Journey:
+        """Starting now, which is `clock`."""
+
+
+class Packet:
+    """One poll on its way out and back."""
+
+    __slots__ = ("called", "hops", "place", "replied", "turn")
+
+    def __init__(self, paths: Paths) -> None:
+        self.hops: list[Hop] = paths[0] + paths[1]
+        self.turn, self.place = len(paths[0]), 0  # the first hop of the reply, and the next to be made
+        # A gateway's own reading needs no radio.
+        self.called: float | None = None if self.hops else 0.0
+        self.replied = self.called
+
+    def advance(self, seconds: float) -> bool:
+        """Note that it has made a hop, and say whether there is another."""
+        self.place += 1
+        if self.place == self.turn:
+            self.called = seconds
+        elif self.place == len(self.hops):
+            self.replied = seconds
+            return False
+        return True
+
+
+class WholeStep(Mac):
+    """Works out all of a step's traffic at once, on a clock of whole ticks, since a sensor replies as soon
+    as it is called. Ties then fall in a stated order, and not by the rounding of SimPy's seconds."""
+
+    def open_step(self, step: int) -> None:
+        self._packets: dict[int, Packet] = {}
+        self._step, self._carried = step, False
+
+    @abstractmethod
+    def _carry(self, packets: list[Packet]) -> None:
+        """Advance each packet as far as it gets."""
+
+    def request(self, sensor: int, paths: Paths) -> Journey:
+        packet = self._packets[sensor] = Packet(paths)
+        return self._request(packet)
+
+    def _request(self, packet: Packet) -> Journey:
+        if not self._carried:
+            self._carried = True
+            self._carry([one for one in self._packets.values() if one.hops])
+        if packet.called:
+            yield simpy.Timeout(self._env, packet.called)
+        return packet.called
+
+    def reply(self, sensor: int, paths: Paths, clock: float) -> Journey:
+        if replied := self._packets[sensor].replied:
+            yield simpy.Timeout(self._env, replied - clock)
+        return replied

@@ -1,0 +1,288 @@
+"""Unslotted CSMA-CA, as in IEEE 802.15.4. Time is in whole symbols of four bits."""
+
+import math
+from collections import deque
+from collections.abc import Callable
+from heapq import heappop, heappush
+from itertools import count, pairwise
+from typing import Any
+
+import numpy as np
+import simpy
+
+from netsim.network.channel import Channel
+from netsim.network.energy import Meter
+from netsim.network.mac.base import Packet, WholeStep
+from netsim.network.plan import ACK, REPLY, REQUEST, Plan
+from netsim.network.radio import PREAMBLE_BYTES, bit_error
+from netsim.network.routing import Routes
+
+_BITS = 4  # to a symbol
+_BACKOFF, _LISTEN, _TURN = 20, 8, 12
+_SHORT_GAP, _LONG_GAP, _SHORT_FRAME_BYTES = 12, 40, 18
+_WINDOWS = (8, 16, 32, 32, 32)  # of backoff periods. A channel found busy after each drops the frame.
+_LOCKS_FROM = 10 ** (-5 / 10)  # the SINR below which a receiver cannot even synchronise
+
+# The order of events within one symbol. A listener senses a frame that is just ending, and not one that is just
+# beginning. Whether a receiver is free for a frame that begins as another ends turns on a fraction of a symbol,
+# by which real clocks differ, so each frame is early or late by the toss of a coin.
+_LISTENED, _BEGINS_EARLY, _ENDS, _BEGINS_LATE, _GIVES_UP = range(5)
+
+
+class _Radio:
+    """A node, within one step. `epoch` rises to call off its pending backoff or wait."""
+
+    __slots__ = (
+        "backoffs",
+        "busy",
+        "deaf_until",
+        "epoch",
+        "frame",
+        "free_at",
+        "node",
+        "queue",
+        "sent",
+        "tries",
+    )
+
+    def __init__(self, node: int) -> None:
+        self.node = node
+        self.queue: deque[tuple[Packet, int]] = deque()  # each with the place of the hop to make
+        self.frame: _Frame | None = None  # the one it has locked on to
+        self.busy = self.sent = False  # with the head of its queue; and waiting for its acknowledgement
+        self.deaf_until = self.free_at = self.tries = self.backoffs = self.epoch = 0
+
+
+class _Frame:
+    """An acknowledgement has no packet."""
+
+    __slots__ = ("arc", "chance", "end", "gains", "others", "packet", "place", "receiver", "sender", "start")
+
+    def __init__(
+        self, sender: _Radio, receiver: _Radio, arc: int, chance: float, start: int, length: int
+    ) -> None:
+        self.sender, self.receiver, self.arc, self.chance = sender, receiver, arc, chance
+        self.start, self.end = start, start + length
+        self.packet: Packet | None = None
+        self.place = 0
+        self.gains: dict[int, float] = {}
+        self.others: list[_Frame] = []  # on the air at some time during it
+
+
+class Csma(WholeStep):
+    """A radio listens whenever it is not sending or turning round. It locks on to the first frame that it
+    can hear, whoever that is for, and keeps it if its bits survive the interference: that is capture."""
+
+    keys = frozenset({"send_mw", "receive_mw", "ack_bytes"})
+    contends = True
+
+    def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
+        super().__init__(env, plan, channel, meter)
+        self._symbol = _BITS / plan.bitrate
+        self._closes = math.ceil(self._deadline / self._symbol)
+        self._lengths = [8 * size // _BITS for size in plan.frame_bytes]
+        self._gaps = [
+            _LONG_GAP if size - PREAMBLE_BYTES > _SHORT_FRAME_BYTES else _SHORT_GAP
+            for size in plan.frame_bytes
+        ]
+        self._ack_wait = _BACKOFF + _TURN + self._lengths[ACK] if plan.retries else 0
+        self._listens = 0
+
+    @classmethod
+    def resting_mw(cls, receive_mw: float) -> float:
+        return receive_mw
+
+    @classmethod
+    def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
+        access = 2 * (_LISTEN + _TURN + (2 * _TURN if plan.retries else 0)) * _BITS / plan.bitrate
+        return routes.hops * (plan.round_trip + access) < plan.period
+
+    @classmethod
+    def review(cls, plan: Plan, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None) -> list[str]:
+        if plan.power.idle >= plan.power.receive:
+            return []
+        return [
+            f"network.idle_mw is {1e3 * plan.power.idle:g}, but under CSMA a node hears every frame, and listening "
+            f"takes {1e3 * plan.power.receive:g} mW. Lifetimes use your figure, so they are too long unless it is "
+            "true of your radio. For nodes that sleep, use mac = 'tsch'."
+        ]
+
+    @property
+    def most_joules(self) -> float:
+        symbols = self.transmissions * (max(self._lengths) + 2 * self._ack_wait) + self._listens * _LISTEN
+        return symbols * self._symbol * (self._plan.power.send + self._plan.power.receive)
+
+    def _carry(self, packets: list[Packet]) -> None:
+        self._events: list[tuple[int, int, int, Callable[[int, Any], None], Any]] = []
+        self._order = count()
+        self._on_air: list[_Frame] = []
+        nodes = dict.fromkeys(hop[0] for packet in packets for hop in packet.hops)
+        self._radios = {node: _Radio(node) for node in nodes}
+        for packet in packets:
+            self._enqueue(packet, 0)
+        while self._events:
+            now, _, _, happen, subject = heappop(self._events)
+            happen(now, subject)
+
+    def _at(self, time: int, rank: int, happen: Callable[[int, Any], None], subject: object) -> None:
+        heappush(self._events, (time, rank, next(self._order), happen, subject))
+
+    def _enqueue(self, packet: Packet, now: int) -> None:
+        radio = self._radios[packet.hops[packet.place][0]]
+        radio.queue.append((packet, packet.place))
+        self._contend(radio, now)
+
+    def _contend(self, radio: _Radio, now: int) -> None:
+        if radio.queue and not radio.busy:
+            radio.busy, radio.backoffs = True, 0
+            self._back_off(radio, max(now, radio.free_at))
+
+    def _back_off(self, radio: _Radio, now: int) -> None:
+        wait = int(self._channel.uniform() * _WINDOWS[radio.backoffs]) * _BACKOFF
+        self._at(now + wait + _LISTEN, _LISTENED, self._listened, (radio, radio.epoch))
+
+    def _listened(self, now: int, pending: tuple[_Radio, int]) -> None:
+        radio, epoch = pending
+        if epoch != radio.epoch:
+            return
+        packet, place = radio.queue[0]
+        length = self._lengths[REQUEST if place < packet.turn else REPLY]
+        if now + _TURN + length + self._ack_wait >= self._closes:
+            self._finish(radio, "late")
+            self._contend(radio, now)
+            return
+        self._listens += 1
+        self._meter.receiving[radio.node] += _LISTEN * self._symbol
+        if radio.frame is None and self._power_at(radio.node) < self._plan.air.busy:
+            _, receiver, arc, chance = packet.hops[place]
+            frame = _Frame(radio, self._radios[receiver], arc, chance, now + _TURN, length)
+            frame.packet, frame.place = packet, place
+            self._send(frame)
+        elif radio.backoffs + 1 < len(_WINDOWS):
+            radio.backoffs += 1
+            self._back_off(radio, now)
+        else:
+            self._finish(radio, "lost")
+            self._contend(radio, now)
+
+    def _power_at(self, node: int) -> float:
+        total = 0.0
+        for frame in self._on_air:
+            total += frame.gains[node]
+        return total
+
+    def _send(self, frame: _Frame) -> None:
+        """The sender is deaf from now until it has turned round again, which is how two senders collide."""
+        sender = frame.sender
+        sender.deaf_until = frame.end + _TURN
+        sender.free_at = max(sender.free_at, sender.deaf_until)
+        self._meter.sending[sender.node] += (frame.end - frame.start) * self._symbol
+        self._at(
+            frame.start, _BEGINS_EARLY if self._channel.uniform() < 0.5 else _BEGINS_LATE, self._begin, frame
+        )
+
+    def _begin(self, now: int, frame: _Frame) -> None:
+        air = self._plan.air
+        gains = frame.gains = air.gains(frame.sender.node)
+        for node, radio in self._radios.items():
+            power, held = gains[node], radio.frame
+            if power < air.faintest or radio.deaf_until > now:
+                continue
+            if held is None:
+                if power > _LOCKS_FROM * (air.noise + self._power_at(node)):
+                    radio.frame = frame
+            elif held.start == now and (power, radio is frame.receiver) > (held.gains[node], False):
+                radio.frame = frame  # of two that begin together it takes the stronger, or else its own
+        for other in self._on_air:
+            other.others.append(frame)
+            frame.others.append(other)
+        self._on_air.append(frame)
+        self._at(frame.end, _ENDS, self._end, frame)
+
+    def _end(self, now: int, frame: _Frame) -> None:
+        self._on_air.remove(frame)
+        sender, receiver, locked = frame.sender, frame.receiver, frame.receiver.frame is frame
+        for radio in self._radios.values():
+            if radio.frame is frame:
+                radio.frame = None
+        clear = locked and (not frame.others or self._channel.uniform() < self._survival(frame))
+        arrived = clear and self._channel.arrives(frame.arc, frame.chance)
+        if frame.packet is None:
+            if arrived and receiver.sent:
+                self._stop_waiting(receiver, now)
+                self._done(receiver, now)
+            return
+        self.transmissions += 1
+        self.collisions += not clear
+        if locked and not receiver.sent:  # else it is paying for its wait
+            self._meter.receiving[receiver.node] += (now - frame.start) * self._symbol
+        if arrived:
+            self._receive(frame, frame.packet, now)
+        if self._ack_wait:
+            sender.sent, sender.tries = True, sender.tries + 1
+            self._at(now + self._ack_wait, _GIVES_UP, self._waited, (sender, sender.epoch))
+        else:
+            self._done(sender, now)
+
+    def _survival(self, frame: _Frame) -> float:
+        """The chance that interference spoils no bit. Noise alone is already in the link's own chance."""
+        node, noise = frame.receiver.node, self._plan.air.noise
+        signal = frame.gains[node]
+        alone = bit_error(signal / noise) if noise else 0.0
+        edges = (edge for other in frame.others for edge in (other.start, other.end))
+        cuts = sorted({frame.start, frame.end, *(edge for edge in edges if frame.start < edge < frame.end)})
+        survival = 1.0
+        for start, end in pairwise(cuts):
+            if rival := sum(other.gains[node] for other in frame.others if other.start <= start < other.end):
+                survival *= ((1 - bit_error(signal / (noise + rival))) / (1 - alone)) ** (
+                    _BITS * (end - start)
+                )
+        return survival
+
+    def _receive(self, frame: _Frame, packet: Packet, now: int) -> None:
+        radio = frame.receiver
+        if self._ack_wait:
+            self._acknowledge(frame, now)
+        if frame.place < packet.place:
+            self.duplicates += 1
+        elif packet.advance(now * self._symbol):
+            self._enqueue(packet, now)
+        self._contend(radio, now)
+
+    def _acknowledge(self, frame: _Frame, now: int) -> None:
+        """It goes out unasked and unsensed. The receiver's own backoff starts over, and its own wait fails."""
+        radio, arc = frame.receiver, frame.arc ^ 1
+        if radio.sent:
+            self._stop_waiting(radio, now)
+            if radio.tries > self._plan.retries:
+                self._finish(radio, "lost")
+        radio.epoch, radio.busy = radio.epoch + 1, False
+        chance = self._plan.delivery.item(ACK, arc)
+        self._send(_Frame(radio, frame.sender, arc, chance, now + _TURN, self._lengths[ACK]))
+
+    def _stop_waiting(self, radio: _Radio, now: int) -> None:
+        radio.sent, radio.epoch = False, radio.epoch + 1
+        self._meter.receiving[radio.node] += (now - radio.deaf_until + _TURN) * self._symbol
+
+    def _waited(self, now: int, pending: tuple[_Radio, int]) -> None:
+        radio, epoch = pending
+        if epoch == radio.epoch:
+            self._stop_waiting(radio, now)
+            radio.busy = False
+            if radio.tries > self._plan.retries:
+                self._finish(radio, "lost")
+            self._contend(radio, now)
+
+    def _done(self, radio: _Radio, now: int) -> None:
+        """A frame has gone, as far as its sender can tell. The next waits for the gap between frames."""
+        packet, place = radio.queue[0]
+        radio.free_at = max(radio.free_at, now + self._gaps[REQUEST if place < packet.turn else REPLY])
+        self._finish(radio, "lost")
+        self._contend(radio, now)
+
+    def _finish(self, radio: _Radio, cause: str) -> None:
+        """Take the head off the queue. It counts as dropped only if no copy of it got through."""
+        packet, place = radio.queue.popleft()
+        radio.busy, radio.tries = False, 0
+        if packet.place == place:
+            self.dropped[cause] += 1

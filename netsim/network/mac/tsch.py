@@ -1,0 +1,192 @@
+"""Time-slotted channel hopping, as in IEEE 802.15.4e. Time is in slots, counted from the start of the run."""
+
+import math
+from collections import Counter, defaultdict
+from heapq import heappop, heappush
+
+import numpy as np
+import simpy
+
+from netsim.errors import InputError
+from netsim.network.channel import Channel
+from netsim.network.energy import Meter
+from netsim.network.mac.base import Packet, WholeStep
+from netsim.network.mac.cells import DOWN, UP, Cells, cells, least_slotframe
+from netsim.network.mac.standby import IN_VAIN, RECEIVE, SEND, SLOT, SlotStandby
+from netsim.network.plan import ACK, Plan
+from netsim.network.routing import Routes
+
+_TELOS_ASLEEP_MW = 0.021  # 7 µA at 3 V, measured on a whole Tmote Sky with its clock running
+ROUNDING = 1e-6  # of a slot
+FRAME_ENDS = 0.75  # into its slot: the longest frame and its acknowledgement are over by then
+
+
+def _cells(plan: Plan, routes: Routes) -> Cells:
+    return cells(routes, plan.slotframe, len(plan.hopping))
+
+
+class Tsch(WholeStep):
+    """A cell carries one frame, the one that has waited longest. A retry waits for the cell's next turn."""
+
+    keys = frozenset({"slotframe", "keep_alive"})
+    common_instant = True
+
+    def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
+        super().__init__(env, plan, channel, meter)
+        self._standby = meter.standby = SlotStandby(plan)
+        self._send, self._receive = SEND[plan.retries > 0], RECEIVE[plan.retries > 0] - IN_VAIN
+
+    @classmethod
+    def resting_mw(cls, receive_mw: float) -> float:
+        return _TELOS_ASLEEP_MW
+
+    @classmethod
+    def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
+        return _cells(plan, routes).span <= plan.period / SLOT + ROUNDING
+
+    @classmethod
+    def undisturbed(cls, plan: Plan, routes: Routes, polls: int, tries: int) -> bool:
+        farthest = int(routes.hops[routes.reachable].max(initial=0))
+        turns = polls * (1 + 2 * farthest * (tries - 1))
+        schedule = _cells(plan, routes)
+        return schedule.whole and _answers(plan.period, plan.slotframe, turns, schedule)
+
+    @classmethod
+    def review(cls, plan: Plan, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None) -> list[str]:
+        schedule, length, channels = _cells(plan, routes), plan.slotframe, len(plan.hopping)
+        if not schedule.whole:
+            raise InputError(
+                f"network.slotframe: {length} slots cannot hold a cell each way for every link of the routes, with "
+                f"one radio per node and {channels} channels. Use {least_slotframe(routes, channels)} or more, "
+                "or more gateways."
+            )
+        turns, notes = _most_sharing(plan, routes, polls, reads), []
+        if turns and not _answers(plan.period, length, turns, schedule):
+            problem = (
+                f"network.period: a slotframe lasts {length * SLOT:g} s and carries one poll over a link, so "
+                f"{plan.period:g} s is too short to answer every step, even with no loss. {_mend(plan, routes, turns)}"
+            )
+            if plan.period < length * SLOT * (1 - ROUNDING):
+                raise InputError(problem)
+            notes.append(problem)
+        elif (
+            turns
+            and plan.retries
+            and not plan.lossless
+            and not _answers(plan.period, length, turns + plan.retries, schedule)
+        ):
+            notes.append(
+                f"A retry waits for the next slotframe, so a period of {plan.period:g} s cannot always hold "
+                f"{plan.retries} of them; the figures count late replies as lost. "
+                f"{_mend(plan, routes, turns + plan.retries)}"
+            )
+        if plan.by_channel is not None and math.gcd(length, channels) > 1:
+            notes.append(
+                f"With a slotframe of {length}, each cell hops over only {channels // math.gcd(length, channels)} of "
+                f"the {channels} channels. Use a length that shares no factor with {channels}."
+            )
+        return notes
+
+    @classmethod
+    def tariffs(cls, plan: Plan, kind: int) -> tuple[np.ndarray, np.ndarray]:
+        send, receive = SEND[plan.retries > 0], RECEIVE[plan.retries > 0] - IN_VAIN
+        return np.array([[send, 0, 0], [0, 0, 0]]), np.array([[0, 0, 0], [0, receive, 0]])
+
+    @classmethod
+    def standby_joules(
+        cls, plan: Plan, routes: Routes, keep_alives: np.ndarray, seconds: float
+    ) -> np.ndarray:
+        standby = SlotStandby(plan)
+        standby.reroute(routes, _cells(plan, routes), 0.0)
+        return standby.joules_after(keep_alives, seconds)
+
+    @property
+    def most_joules(self) -> float:
+        return self.transmissions * (self._send + self._receive)
+
+    def reroute(self, routes: Routes, now: float) -> None:
+        schedule = _cells(self._plan, routes)
+        self._slots, self._offsets = schedule.slot.tolist(), schedule.offset.tolist()
+        self._standby.reroute(routes, schedule, now)
+
+    def _carry(self, packets: list[Packet]) -> None:
+        plan, opened = self._plan, (self._step - 1) * self._plan.period / SLOT
+        first, closes = math.ceil(opened - ROUNDING), math.floor(self._step * plan.period / SLOT + ROUNDING)
+        free_at: dict[int, int] = defaultdict(int)  # per arc, the slot after its last frame
+        waiting = [(first, number) for number in range(len(packets))]
+        while waiting:
+            ready, number = heappop(waiting)
+            packet = packets[number]
+            arc = packet.hops[packet.place][2]
+            arrival, free_at[arc] = self._hop(packet, max(ready, free_at[arc]), closes)
+            if arrival is not None and packet.advance((arrival + FRAME_ENDS - opened) * SLOT):
+                heappush(waiting, (arrival + 1, number))
+
+    def _hop(self, packet: Packet, ready: int, closes: int) -> tuple[int | None, int]:
+        """The slot in which the frame first arrives, if it does, and the slot after the last try."""
+        plan, meter = self._plan, self._meter
+        sender, receiver, arc, chance = packet.hops[packet.place]
+        direction, child = (DOWN, receiver) if packet.place < packet.turn else (UP, sender)
+        cell, offset = self._slots[direction][child], self._offsets[direction][child]
+        start = ready + (cell - ready) % plan.slotframe if cell >= 0 else closes
+        slots = range(start, closes, plan.slotframe)[: plan.retries + 1]
+        arrival = None
+        for slot in slots:
+            ready = slot + 1
+            self.transmissions += 1
+            meter.sent_joules[sender] += self._send
+            if not self._arrives(arc, chance, slot + offset):
+                continue
+            meter.received_joules[receiver] += self._receive
+            self._standby.note_traffic(child, slot * SLOT)
+            if arrival is None:
+                arrival = slot
+            else:
+                self.duplicates += 1
+            if not plan.retries or self._arrives(arc ^ 1, plan.delivery.item(ACK, arc ^ 1), slot + offset):
+                break
+        if arrival is None:
+            self.dropped["lost" if len(slots) > plan.retries else "late"] += 1
+        return arrival, ready
+
+    def _arrives(self, arc: int, chance: float, hop: int) -> bool:
+        if (by_channel := self._plan.by_channel) is None:
+            return self._channel.arrives(arc, chance)
+        channels = by_channel.shape[1]
+        return self._channel.arrives(arc * channels + hop % channels, by_channel.item(arc, hop % channels))
+
+
+def _most_sharing(plan: Plan, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None) -> int:
+    """The most polls of one step that leave a gateway over the same link."""
+    branch = routes.branch.tolist()
+    counts = (
+        Counter(branch[sensor] for sensor in read if branch[sensor] >= 0)
+        for read in reads or [tuple(range(plan.sensors))]
+    )
+    return min(polls, max(max(count.values(), default=0) for count in counts))
+
+
+def _answers(period: float, slotframe: int, turns: int, schedule: Cells) -> bool:
+    """Whether the last of so many polls in a row is back in time, wherever in a slotframe the step opens."""
+    slots = period / SLOT
+    needed = (turns - 1) * slotframe
+    if abs(slots / slotframe - round(slots / slotframe)) < ROUNDING:  # every step opens with a slotframe
+        needed += schedule.slot.max() + 1
+    else:
+        needed += slotframe + schedule.span[np.isfinite(schedule.span)].max(initial=0)
+    return bool(needed <= slots + ROUNDING)
+
+
+def _mend(plan: Plan, routes: Routes, turns: int) -> str:
+    length, channels = plan.slotframe, len(plan.hopping)
+    frames = turns + int(_cells(plan, routes).slot.max()) // length
+    text = f"Use period = {frames * length * SLOT:.10g}"
+    longest, least = (
+        min(length, int(plan.period / SLOT + ROUNDING) // turns),
+        least_slotframe(routes, channels),
+    )
+    for shorter in range(longest, least - 1, -1 - max(longest - least, 0) // 100):
+        schedule = cells(routes, shorter, channels)
+        if schedule.whole and _answers(plan.period, shorter, turns, schedule):
+            return f"{text}, or slotframe = {shorter}."
+    return f"{text}."

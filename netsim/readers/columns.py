@@ -1,0 +1,122 @@
+"""A table's columns, each known by the words in its name and by its content. Sites and logs get their roles so."""
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import numpy as np
+
+from netsim.errors import InputError, listing, suggest
+from netsim.readers.cells import Numbers, is_clock, is_missing, is_number
+from netsim.readers.units import SITE_UNITS, has_unit, quantity
+from netsim.readers.vocabulary import says, words_of
+from netsim.world.topology import plain_name
+
+_JUDGED = 400  # cells, for a column's kind
+_ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}|\w\w([:-])\w\w(\2\w\w){4,}")  # IP or MAC, which pass for dates
+_SHOWN = 30  # columns, in a message
+
+
+def _kind(cell: str) -> str:
+    if _ADDRESS.fullmatch(cell):
+        return "text"
+    return "number" if is_number(cell) or has_unit(cell) else "clock" if is_clock(cell) else "text"
+
+
+class Column:
+    """`place` counts from 0. `cells` are those that hold something."""
+
+    def __init__(self, place: int, title: str, cells: Iterable[str], numbers: Numbers) -> None:
+        self.place, self.title, self._numbers = place, plain_name(title), numbers
+        self.name = self.title or str(place + 1)
+        self.cells = [cell for cell in cells if not is_missing(cell)]
+        self.words = words_of(title)
+
+    def says(self, role: str) -> int:
+        """A unit at the end of the name is no part of it."""
+        return says(self.words[:-1] if self._worded_unit else self.words, role)
+
+    @property
+    def _worded_unit(self) -> str | None:
+        return self.words[-1] if len(self.words) > 1 and self.words[-1] in SITE_UNITS else None
+
+    @cached_property
+    def unit(self) -> str | None:
+        """In its name, in lower case."""
+        title = unicodedata.normalize("NFKC", self.title).lower()
+        if "%" in title:
+            return "%"
+        bracketed = re.search(r"[(\[](?:in )?(.*?)[)\]]", title)
+        return bracketed[1].strip() if bracketed else "°" if "°" in title else self._worded_unit
+
+    @cached_property
+    def cell_unit(self) -> str | None:
+        """The commonest in its cells."""
+        units = Counter(found[1] for cell in self.cells[:_JUDGED] if (found := quantity(cell)))
+        return units.most_common(1)[0][0] if units else None
+
+    @cached_property
+    def kind(self) -> str:
+        """`number`, `clock` or `text`. One with no cells may yet hold numbers."""
+        kinds = Counter(map(_kind, self.cells[:_JUDGED]))
+        return "number" if kinds["number"] >= 0.3 * kinds.total() else kinds.most_common(1)[0][0]
+
+    @cached_property
+    def distinct(self) -> frozenset[str]:
+        return frozenset(self.cells)
+
+    @cached_property
+    def values(self) -> np.ndarray:
+        """NaN for a cell that is no plain number."""
+        known = {cell: self._numbers.parse(cell) for cell in self.distinct}
+        return np.array([known[cell] for cell in self.cells], dtype=float)
+
+    @cached_property
+    def holds_names(self) -> bool:
+        """Text, or whole numbers."""
+        if self.kind != "number":
+            return self.kind == "text"
+        return bool(self.cells) and self.cell_unit is None and not (self.values % 1 > 0).any()
+
+    def counts_up(self, evenly: bool, fewest: int = 5) -> bool:
+        steps = np.diff(self.values)
+        if len(steps) < fewest or not (steps >= 0).all() or not steps.any():
+            return False
+        return not evenly or bool(
+            np.isclose(steps, np.median(steps), rtol=1e-3).mean() > 0.9 and np.median(steps) > 0
+        )
+
+
+def columns_of(
+    header: Sequence[str] | None, rows: Sequence[Sequence[str]], width: int, numbers: Numbers
+) -> list[Column]:
+    titles = [*(header or []), *[""] * width]
+    return [Column(c, titles[c], (row[c] for row in rows if c < len(row)), numbers) for c in range(width)]
+
+
+def find(columns: Sequence[Column], name: str | int, option: str) -> Column:
+    """By its name, in any case, or by its number from 1."""
+    text = plain_name(str(name))
+    for spelt in (str, str.lower) if isinstance(name, str) else ():
+        for column in columns:
+            if spelt(column.name) == spelt(text):
+                return column
+    if text.isdecimal() and 1 <= int(text) <= len(columns):
+        return columns[int(text) - 1]
+    raise InputError(f"{option}: there is no column '{name}'. {suggest(name, [one.name for one in columns])}")
+
+
+def unsettled(doubt: str, columns: Sequence[Column], lines: Sequence[str]) -> InputError:
+    """A refusal that shows the columns, and the lines to paste."""
+    shown = [
+        f"  {one.place + 1}. {one.title or '(no name)'}: {listing([cell[:24] for cell in one.cells[:3]]) or 'empty'}"
+        for one in columns[:_SHOWN]
+    ]
+    if len(columns) > _SHOWN:
+        shown.append(f"  and {len(columns) - _SHOWN:,} more")
+    ask = "Settle it with one of these:" if len(lines) > 1 else "If this is right, settle it with:"
+    return InputError(
+        "\n".join([f"{doubt}. The columns are:", *shown, ask, *(f"  {line}" for line in lines[:6])])
+    )

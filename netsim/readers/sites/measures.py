@@ -1,0 +1,99 @@
+"""A site's lengths in metres and its angles in degrees, wherever the table gives their units."""
+
+import math
+import re
+
+from netsim.errors import InputError
+from netsim.readers.columns import Column
+from netsim.readers.sites.roles import Roles
+from netsim.readers.sites.rows import Line, Rows
+from netsim.readers.units import METRES, degrees, length_among, quantity
+
+_HEMISPHERES = {"latitude": ("n", "s"), "longitude": ("e", "w")}
+# Words that stand in a coordinate's brackets, and are no unit.
+_LENGTHLESS = ("utm", "local", "wgs84", "epsg", "asl", "masl")
+_IN_A_TITLE = re.compile(r"(?:\bin |\bunits?\W+|[(\[])(?:us |survey )*([a-z]+)\b")
+
+
+def _named_unit(column: Column) -> str | None:
+    if column.unit is None:
+        return None
+    known = length_among(column.unit)
+    if known is None and not column.unit.startswith(_LENGTHLESS):
+        raise InputError(
+            f"column '{column.name}': '{column.unit}' is no known length. Use m, km, cm, mm, ft, yd or mi."
+        )
+    return known
+
+
+class Lengths:
+    """Of columns that share a unit. A cell's own comes first, then that in its column's name, in a column of units,
+    in the others' names, and `usual`. A title is the last resort, and is warned of."""
+
+    def __init__(
+        self, rows: Rows, columns: list[Column], warnings: list[str], usual: str | None = None
+    ) -> None:
+        self._rows = rows
+        self._named = {column: unit for column in columns if (unit := _named_unit(column))}
+        qualifiers = {c: rows.qualifier(c, METRES) for c in columns if c not in self._named}
+        self._beside = {column: other for column, other in qualifiers.items() if other}
+        self.unit_columns: Roles = {"unit": [*dict.fromkeys(self._beside.values())]} if self._beside else {}
+        given = [column.cell_unit for column in columns if column.cell_unit]
+        given += [other.cells[0] for other in self._beside.values()]
+        usual = next(iter(self._named.values()), usual)
+        if columns and not (usual or given):
+            usual = self._from_title(warnings)
+        self.stated = bool(usual or given)
+        self.usual = usual or "m"
+        self.shown = (given[0] if given else self.usual).strip("'′’") or "ft"
+
+    def _from_title(self, warnings: list[str]) -> str | None:
+        lines = [line for line in self._rows.table.preamble if line != self._rows.table.header_text]
+        said = [unit for unit in _IN_A_TITLE.findall(" ".join(lines).lower()) if unit in METRES]
+        if said and METRES[said[0]] != 1:
+            warnings.append(
+                f"lengths were taken as {said[0]}, as the text above the table says. "
+                "To settle it, put the unit in the columns' names, as in 'x (m)'"
+            )
+        return said[0] if said else None
+
+    def of(self, line: Line, column: Column, what: str) -> float:
+        cell, unit = self._rows.cell(line, column), self._named.get(column, self.usual)
+        if column in self._beside:
+            unit = self._rows.cell(line, self._beside[column]) or self._beside[column].cells[0]
+        number, unit = quantity(cell) or (cell, unit)
+        value = self._rows.numbers.parse(number)
+        if value is None or not math.isfinite(value) or unit.lower() not in METRES:
+            raise self._rows.bad_cell(line, column.place, what)
+        return value * METRES[unit.lower()]
+
+
+def angles(rows: Rows, axes: dict[str, Column]) -> tuple[list[list[float]], Roles]:
+    """The latitudes and longitudes, and any columns of their hemispheres. One alone could be a wall's side."""
+    found = (rows.qualifier(column, _HEMISPHERES[axis]) for axis, column in axes.items())
+    marks = [column for column in found if column]
+    beside = dict(zip(axes, marks)) if len(marks) == len(axes) else {}
+    values = [
+        [_angle(rows, line, axes[axis], axis, beside.get(axis)) for line in rows.lines] for axis in axes
+    ]
+    return values, {"hemispheres": marks} if beside else {}
+
+
+def _angle(rows: Rows, line: Line, column: Column, axis: str, beside: Column | None) -> float:
+    found = degrees(rows.cell(line, column), rows.numbers)
+    if found is None:
+        raise rows.bad_cell(line, column.place, "a coordinate")
+    value, hemisphere = found
+    elsewhere = (
+        rows.cell(line, beside).lower() if beside else (column.unit or "").strip("° ").removeprefix("deg")
+    )
+    if not hemisphere and elsewhere.strip() in ("s", "w", "south", "west"):
+        value = -abs(value)
+    if abs(value) > (90 if axis == "latitude" else 360) or hemisphere.lower() not in (
+        "",
+        *_HEMISPHERES[axis],
+    ):
+        raise InputError(
+            f"line {line[0]}: '{rows.cell(line, column)}' is no {axis}. Check the order of the columns."
+        )
+    return value

@@ -1,0 +1,83 @@
+"""Units in cells and headers: `20.1 °C`, `47° 30' N`, `x (km)`."""
+
+import re
+import unicodedata
+
+from netsim.readers.cells import Numbers, is_clock
+
+METRES = {
+    name: size
+    for names, size in (
+        ("m metre metres meter meters", 1.0),
+        ("km kilometre kilometres kilometer kilometers", 1e3),
+        ("cm", 1e-2),
+        ("mm", 1e-3),
+        ("ft feet foot ' ′ ’", 0.3048),
+        ("yd yards", 0.9144),
+        ("mi mile miles", 1609.344),
+    )
+    for name in names.split()
+}
+DEGREES = frozenset(["°", "deg", "degree", "degrees", "dd", "°n", "°s", "°e", "°w"])
+PERCENT = frozenset(["%", "pct", "percent"])
+SITE_UNITS = frozenset([*METRES, *DEGREES, *PERCENT])
+_PREFIXES = {
+    "": 1.0,
+    "k": 1e3,
+    "K": 1e3,
+    "M": 1e6,
+    "G": 1e9,
+    "h": 1e2,
+    "c": 1e-2,
+    "m": 1e-3,
+    "μ": 1e-6,
+    "u": 1e-6,
+}
+# Without a space, only a unit that no one would end an id with: 12A and 3rd are names.
+_CLOSE = r"[°%‰]\S{0,3}|[kcm]?m|ft|['′’]|mi|[hk]?Pa|pp[mb]|[mk]?[VW]|k?Wh|mA|dBm?|lx|m/s"
+_QUANTITY = re.compile(rf"([-+−]?[\d.,]*\d)(?:\s*({_CLOSE})|\s+([^\s\d]\S{{0,9}}))")
+_PART = r"(\d+(?:[.,]\d+)?)\s*"
+_ANGLE = re.compile(
+    rf"([NSEW])?\s*([-+−])?{_PART}(?:[°ºd]\s*(?:{_PART}['′’m]\s*(?:{_PART}(?:\"|″|”|''|s))?)?)?\s*([NSEW])?"
+)
+
+
+def quantity(cell: str) -> tuple[str, str] | None:
+    """The number as written and its unit, if the cell has both."""
+    found = _QUANTITY.fullmatch(cell.strip())
+    if found is None or is_clock(cell):
+        return None
+    return found[1], unicodedata.normalize("NFKC", found[2] or found[3])
+
+
+def length_among(words: str) -> str | None:
+    """The unit of length in such as `US ft` or `UTM, m`."""
+    return next((word for word in words.replace(",", " ").split() if word in METRES), None)
+
+
+def has_unit(cell: str) -> bool:
+    angle = _ANGLE.fullmatch(cell.strip())
+    # N12 and 3E are more often names than angles.
+    return bool(quantity(cell) or (angle and re.search("[°º]|[.,].*[NSEW]|[NSEW].*[.,]", cell)))
+
+
+def degrees(cell: str, numbers: Numbers) -> tuple[float, str] | None:
+    """An angle, negative to the south and west, and its hemisphere if it names one."""
+    if (plain := numbers.parse(cell)) is not None:
+        return plain, ""
+    if (found := _ANGLE.fullmatch(cell.strip())) is None:
+        return None
+    before, sign, *parts, after = found.groups()
+    size = sum(float(part.replace(",", ".")) / 60**place for place, part in enumerate(parts) if part)
+    hemisphere = before or after or ""
+    return -size if hemisphere in ("S", "W") or sign in ("-", "−") else size, hemisphere
+
+
+def factor(unit: str, wanted: str) -> float | None:
+    """What turns a number of `unit` into one of `wanted`, where they differ only by a prefix, as mV and V do."""
+    for own in _PREFIXES:
+        for other in _PREFIXES:
+            base = unit.removeprefix(own)
+            if base and own + base == unit and other + base == wanted:
+                return _PREFIXES[own] / _PREFIXES[other]
+    return None

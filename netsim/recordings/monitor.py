@@ -1,0 +1,127 @@
+"""A replay's detector, live."""
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from netsim.detect.memory import is_saved, read_state, write_state
+from netsim.errors import InputError, listing
+from netsim.recordings.center import Center
+from netsim.recordings.storage import load_model, row_digest
+
+
+class Monitor:
+    """Made by `netsim.watch`. Feed it rows as they come. It can be pickled, or saved as data and restored.
+
+    Only `sensors`, `step`, `feed`, `save` and `restore` are public.
+
+    A log that is fed from its start is known by its first row. Its training rows are then counted but not watched,
+    and so are the rows that were fed before a restore.
+    """
+
+    def __init__(
+        self,
+        folder: str | os.PathLike[str],
+        overrides: Mapping[str, Any],
+        kept_in: str | os.PathLike[str] | None,
+    ) -> None:
+        model, self.origin, self.owner = load_model(Path(folder), overrides)
+        self._center = Center(model)
+        places = {name: place for place, name in enumerate(self.origin.sensors)}
+        self._columns = [places.get(name, -1) for name in model.names]
+        self._first: str | None = None  # what marks the first row ever fed, if anything does
+        self._training_left = 0
+        self._repeats_left: int | None = None  # None until the first row since the start or a restore
+        self._kept_in = kept_in
+        if kept_in is not None:
+            if is_saved(kept_in):
+                self.restore(kept_in)
+            self.save(kept_in)
+
+    @property
+    def sensors(self) -> list[str]:
+        """The names of a row's readings, in their order."""
+        return list(self.origin.sensors)
+
+    @property
+    def step(self) -> int:
+        """The rows fed so far."""
+        return self._center.step
+
+    def feed(
+        self, readings: Iterable[float | None] | Mapping[Any, float | None], time: Any = None
+    ) -> list[dict[str, Any]]:
+        """Take one row, in the order of `sensors` or by name, and return its alarms, which carry `time`.
+
+        None, NaN, infinity and a name left out are missing readings.
+        """
+        alarms = self._take(self._row(readings), time)
+        if self._kept_in is not None:
+            self.save(self._kept_in)
+        return alarms
+
+    def _take(self, row: np.ndarray, time: Any) -> list[dict[str, Any]]:
+        if self._repeats_left is None:
+            self._begin(row, time)
+        if self._repeats_left:
+            self._repeats_left -= 1
+        elif self._training_left:
+            self._training_left -= 1
+            self._center.step += 1
+        else:
+            arranged = np.append(row, math.nan)[self._columns]
+            return [alarm | {"time": time} for alarm in self._center.feed(arranged[None])]
+        return []
+
+    def _row(self, readings: Any) -> np.ndarray:
+        names = self.origin.sensors
+        if hasattr(readings, "_asdict") and not readings._asdict().keys().isdisjoint(names):
+            readings = self._by_field(readings._asdict())
+        if hasattr(readings, "keys"):
+            by_name = {str(name): readings[name] for name in readings.keys()}  # noqa: SIM118 (a Series)
+            if by_name and by_name.keys().isdisjoint(names):
+                raise InputError(f"feed() got {listing(by_name, 4)}. Name the sensors {listing(names, 8)}.")
+            readings = [by_name.get(name) for name in names]
+        try:
+            row = np.array([math.nan if value is None else float(value) for value in readings])
+        except (TypeError, ValueError):
+            row = np.zeros(0)
+        if len(row) != len(names):
+            raise InputError(
+                f"feed() needs a number or None for each of the {len(names)} sensors: {listing(names, 8)}."
+            )
+        return np.where(np.isfinite(row), row, math.nan)
+
+    def _by_field(self, fields: dict[str, Any]) -> dict[str, Any]:
+        """A named tuple cannot hold every name, and pandas then renames the field."""
+        if lacking := [name for name in self.origin.sensors if name not in fields]:
+            raise InputError(
+                f"feed() got a named tuple without {listing(lacking, 4)}. Give a dict or a list."
+            )
+        return fields
+
+    def _begin(self, row: np.ndarray, time: Any) -> None:
+        opens = row_digest(row) == self.origin.opening
+        mark = f"{time} {row_digest(row)}" if opens or time is not None else None
+        self._repeats_left = self.step if mark and mark == self._first else 0
+        if not self.step:
+            self._first, self._training_left = mark, self.origin.training_rows if opens else 0
+
+    def state(self) -> dict[str, Any]:
+        return {"center": self._center.state(), "first": self._first, "training_left": self._training_left}
+
+    def resume(self, state: dict[str, Any]) -> None:
+        self._center.restore(state["center"])
+        self._first, self._training_left, self._repeats_left = state["first"], state["training_left"], None
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the evidence to a file."""
+        write_state(path, self.owner, self.state())
+
+    def restore(self, path: str | os.PathLike[str]) -> None:
+        """Go on from where a monitor of the same replay was saved."""
+        self.resume(read_state(path, self.owner))

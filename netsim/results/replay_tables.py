@@ -1,0 +1,62 @@
+"""The tables of a replay. One saved by netsim 0.1 lacks the keys that are fetched with `get`."""
+
+from collections.abc import Iterator
+
+from netsim.errors import listing
+from netsim.phrases import counted, figure
+from netsim.results import cells
+from netsim.results.cells import Columns, Row, Section
+
+_FAULTS = {
+    "jump": "a jump of 10 deviations",
+    "shift": "a shift of 2",
+    "ramp": "a ramp to 4",
+    "frozen": "a frozen value",
+}
+
+
+def replay_sections(summary: Row) -> Iterator[Section]:
+    yield "How the file was read", [""], [["; ".join(summary["read_as"])]]
+    yield "The training rows", [""], [[line] for line in summary["diagnosis"]]
+    rows: Columns = {"first row": cells.number("step"), "last row": cells.number("last_step")}
+    columns: Columns = {
+        "time": lambda row: "" if row["time"] is None else str(row["time"]),
+        "alarms": cells.number("alarms"),
+        "kinds": lambda row: listing(row.get("kinds", [])),
+        "sensors": lambda row: listing(row["unit"], 6),
+    }
+    yield cells.table("Episodes", summary["episodes"], {**rows, **columns})
+    delay: Columns = {"delay": lambda row: figure(row["delay"]) if row["delay"] else "missed"}
+    yield cells.table("Labelled events", (summary["labels"] or {}).get("events", []), {**rows, **delay})
+    yield _rates(summary)
+    if power := summary.get("power"):
+        yield _power(power, len(summary["columns"]))
+
+
+def _rates(summary: Row) -> Section:
+    def rate(alarms: float, rows: int) -> str:
+        return figure(1000 * alarms / rows, 2)
+
+    nominal, held = summary["promised_alarms"], summary.get("held_out")
+    rates = {
+        "nominal": nominal and f"{rate(nominal, summary['steps'])}, of the policy on ideal data",
+        "held out": held
+        and f"{rate(held['alarms'], held['rows'])} ({counted(held['alarms'], 'alarm')} in "
+        f"{counted(held['rows'], 'training row')} that a first fit had not seen)",
+        "watched": rate(len(summary["alarms"]), summary["steps"]),
+    }
+    return cells.facts("Alarms per 1,000 rows; the first two are guides, not promises", rates)
+
+
+def _power(power: Row, sensors: int) -> Section:
+    rows = [row | {"kind": kind} for kind, row in power.items()]
+    columns: Columns = {
+        "fault": lambda row: _FAULTS[row["kind"]],
+        "planted": cells.number("planted"),
+        "found": cells.number("found"),
+        "with nothing planted": cells.number("found_unplanted"),
+        "blind on": lambda row: listing(row["blind"], 6),
+    }
+    tried = rows[0]["sensors_tried"]
+    where = "" if tried == sensors else f", on {tried:,} of the {sensors:,} sensors"
+    return cells.table(f"Faults planted one at a time, each for {rows[0]['rows']} rows{where}", rows, columns)

@@ -1,0 +1,114 @@
+"""Where a result goes. It appears whole or not at all, and a finished one is never thrown away."""
+
+import os
+import shutil
+import uuid
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from itertools import count
+from pathlib import Path
+
+from netsim.errors import InputError
+from netsim.results.summary import read_summary
+
+PathLike = str | os.PathLike[str]
+
+
+@dataclass(frozen=True)
+class Numbered(os.PathLike[str]):
+    """The first of `path`, `path`-2, `path`-3… that is free when the result is ready."""
+
+    path: Path
+
+    def __fspath__(self) -> str:
+        return str(self.path)
+
+
+def _holds_a_result(folder: Path) -> bool:
+    try:
+        read_summary(folder)
+    except InputError:
+        return False
+    return True
+
+
+class Destination:
+    """Made before the work, to refuse a folder whose content would be lost. Only a result is ever replaced.
+
+    `path` is where the result is, once `staged` has ended.
+    """
+
+    def __init__(self, out: PathLike, overwrite: bool) -> None:
+        self.path, self.named = Path(out), not isinstance(out, Numbered)
+        self._overwrite = overwrite and self.named
+        self._target = target = self.path.resolve()
+        if not self.named:
+            return
+        if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+            if not _holds_a_result(target):
+                raise InputError(
+                    f"{out}: this exists and is not a result folder. Choose a new or empty one for --out."
+                )
+            if not overwrite:
+                raise InputError(
+                    f"{out}: this folder holds earlier results. Choose another --out, or add --overwrite."
+                )
+        if target == Path.cwd() or target in Path.cwd().parents:
+            raise InputError(f"{out}: results cannot replace the working folder. Name a folder inside it.")
+
+    @contextmanager
+    def staged(self) -> Iterator[Path]:
+        """A hidden folder to fill, which is put in place by one rename if the block ends well."""
+        draft = self._target.with_name(f".{self._target.name}.{uuid.uuid4().hex[:8]}")
+        try:
+            draft.mkdir(parents=True)
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: cannot write there ({error.strerror}). Choose another --out."
+            ) from None
+        try:
+            yield draft
+        except BaseException:
+            shutil.rmtree(draft, ignore_errors=True)
+            raise
+        old = draft.with_name(f"{draft.name}.old")
+        try:
+            if self._overwrite and _holds_a_result(self._target):
+                _moved(self._target, old)
+            self._put_in_place(draft)
+        except OSError as error:
+            raise InputError(
+                f"{self.path}: the result could not be moved there ({error.strerror}). It is in {draft}."
+            ) from None
+        shutil.rmtree(old, ignore_errors=True)
+
+    def _put_in_place(self, draft: Path) -> None:
+        """Another command may have taken the name meanwhile. A rename never replaces what that one wrote."""
+        if _moved(draft, self._target):
+            return
+        for number in count(2):
+            beside = self._target.with_name(f"{self._target.name}-{number}")
+            if _moved(draft, beside):
+                break
+        wanted = self.path
+        self.path = beside if wanted.is_symlink() else wanted.with_name(beside.name)
+        if self.named:
+            warnings.warn(
+                f"{wanted} was filled while this ran, so the result is in {self.path}.", stacklevel=2
+            )
+
+
+def _moved(source: Path, target: Path) -> bool:
+    """False if another command was quicker, in filling the target or in moving the source."""
+    try:
+        if os.name == "nt" and target.is_dir():  # only there does an empty folder stand in the way
+            target.rmdir()
+        source.rename(target)
+    except OSError:
+        taken = target.is_file() or target.is_symlink() or (target.is_dir() and any(target.iterdir()))
+        if source.exists() and not taken:
+            raise
+        return False
+    return True

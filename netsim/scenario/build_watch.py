@@ -1,0 +1,101 @@
+"""From a scenario's [detector] to the changes that it looks for."""
+
+from typing import Any
+
+from netsim.detect.hypotheses import Suspicion, Watch
+from netsim.errors import InputError
+from netsim.scenario.build_world import flat_values, per_sensor
+from netsim.scenario.schema import UNKNOWN, Spec
+from netsim.world.changes.change import Change
+from netsim.world.changes.kinds import KINDS
+from netsim.world.world import World
+
+
+def build_watch(spec: Spec, world: World, warnings: list[str]) -> Watch:
+    section, kinds = spec.detector, _kinds(spec, world)
+    names = " and ".join(kind.name for kind in kinds)
+    warnings += [
+        f"detector.{other.key} is not used by a {names} watch."
+        for other in _sized(section)
+        if other not in kinds
+    ]
+    suspicions = tuple(_suspicion(kind, spec, world) for kind in kinds)
+    usual = "single" if any(one.any_size for one in suspicions) else "patterns"
+    if _blocks(spec) and all(kind.key for kind in kinds):
+        usual = "whole"
+    return Watch(suspicions, section.hypotheses or usual)
+
+
+def mixes_evidence(spec: Spec, watch: Watch) -> bool:
+    if spec.detector.mixing:
+        return spec.detector.mixing == "evidence"
+    return any(one.any_size and one.kind.key for one in watch.suspicions)
+
+
+def _sized(section: object) -> list[type[Change]]:
+    return [kind for kind in KINDS.values() if kind.key and getattr(section, kind.key) is not None]
+
+
+def _kinds(spec: Spec, world: World) -> list[type[Change]]:
+    if named := spec.detector.watch:
+        return [
+            kind for name, kind in KINDS.items() if name in ([named] if isinstance(named, str) else named)
+        ]
+    own = _sized(spec.detector)
+    sized = own or _sized(spec.change)
+    if world.kind in sized or (world.changes and not world.kind.key and not own):
+        return [world.kind]
+    if len(sized) != 1:
+        raise InputError(
+            "detector.watch: say what to look for, such as watch = 'correlation' with rho = 0.7."
+        )
+    return sized
+
+
+def _suspicion(kind: type[Change], spec: Spec, world: World) -> Suspicion:
+    if kind.needs_dependence and world.baseline.dependence is None:
+        raise InputError(
+            f"detector.watch: '{kind.name}' needs sensors that are correlated to begin with. "
+            "Give baseline.decay_length, coupling or correlation."
+        )
+    if not (key := kind.key):
+        return Suspicion(kind)
+    value = getattr(spec.detector if kind in _sized(spec.detector) else spec.change, key)
+    if value == UNKNOWN:
+        return Suspicion(kind)
+    if value is None or value == []:
+        otherwise = f", or {key} = 'unknown'" if kind.gaussian else ""
+        raise InputError(
+            f"detector.{key}: a {kind.name} watch needs its plausible values. Add this key{otherwise}."
+        )
+
+    def distinct(given: Any) -> tuple[Any, ...]:
+        values = dict.fromkeys(flat_values([] if given is None else given, "detector"))
+        neutral = kind.neutral(world.baseline)
+        if not (useful := tuple(value for value in values if value != neutral)):
+            raise InputError(
+                f"detector.{key}: every sensor needs a value that differs from the baseline. Add one."
+            )
+        return useful
+
+    if not isinstance(value, dict) or not kind.gaussian:  # a distribution is a table too
+        return Suspicion(kind, _in_order(distinct(value)))
+    each = [distinct(own) for own in per_sensor(value, None, world.topology, f"detector.{key}")]
+    # Where sensors with lists of their own change together, the order says which values go with which.
+    if not _together(spec) or len(set(each)) == 1:
+        each = [_in_order(own) for own in each]
+    return Suspicion(kind, (), dict(enumerate(each)))
+
+
+def _together(spec: Spec) -> bool:
+    section = spec.detector
+    return section.hypotheses in ("cliques", "whole") if section.hypotheses else _blocks(spec)
+
+
+def _blocks(spec: Spec) -> bool:
+    return isinstance(spec.detector.units, str) and spec.detector.units.lower() == "blocks"
+
+
+def _in_order(values: tuple[Any, ...]) -> tuple[Any, ...]:
+    """So that the order in which they were listed decides nothing, not even a last digit."""
+    return tuple(sorted(values, reverse=True))

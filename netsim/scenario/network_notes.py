@@ -1,0 +1,109 @@
+"""Warnings about a radio network: what cannot be heard, what no radio does, and what would do better."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from netsim.detect.policy import Policy, Setting
+from netsim.errors import listing
+from netsim.network.plan import ACK, Plan
+from netsim.network.radio import MOST_FRAME_BYTES, PREAMBLE_BYTES, measured_delivery
+from netsim.network.routing import HARDLY, Routes, routes
+from netsim.scenario.schema import NetworkSection
+
+_BITRATE = 250_000
+_LEAST_BYTES = {
+    "request_bytes": PREAMBLE_BYTES + 9,
+    "reply_bytes": PREAMBLE_BYTES + 9,
+    "ack_bytes": PREAMBLE_BYTES + 5,
+}
+_CLEARLY = 0.1  # a difference in the share of readings delivered that is worth a warning
+_MOST_READS_TRIED = 20_000
+
+
+def network_notes(section: NetworkSection, plan: Plan, policy: type[Policy], setting: Setting) -> list[str]:
+    """It raises an InputError for a schedule that cannot work."""
+    found, reads = routes(plan), None
+    if policy.reads_whole_units and setting.units.count <= _MOST_READS_TRIED:
+        reads = list(setting.units)
+    return [
+        *plan.mac.review(plan, found, policy.most_read(setting), reads),
+        *_out_of_reach(section, plan, found),
+        *(_off_standard(section, plan) if plan.mac.standard or plan.signal is not None else []),
+        *_better_routes(plan, found),
+        *_too_kind(section, plan, found),
+    ]
+
+
+def _out_of_reach(section: NetworkSection, plan: Plan, found: Routes) -> list[str]:
+    mend = "Try more retries, routing = 'reliable', or a nearer gateway."
+    if section.loss == "radio" and section.sensitivity_dbm < section.noise_dbm:
+        mend = "The sensitivity is below the noise floor, so a link can exist and carry nothing."
+    notes = []
+    for flags, problem in (
+        (~found.reachable, "are unreachable, as they have no route to a gateway: {}."),
+        (
+            found.reachable & ~found.in_time,
+            f"are unreachable, as they are too far for a reply within the period of {plan.period:g} s: {{}}.",
+        ),
+        (
+            found.in_time & ~found.heard,
+            f"can hardly deliver: they answer under {HARDLY:.0%} of their polls, "
+            f"and count as unobservable: {{}}. {mend}",
+        ),
+    ):
+        if names := [plan.names[k] for k in np.flatnonzero(flags[: plan.sensors])]:
+            notes.append(f"These sensors {problem.format(listing(names))}")
+    return notes
+
+
+def _off_standard(section: NetworkSection, plan: Plan) -> list[str]:
+    notes = []
+    for kind, (key, least) in enumerate(_LEAST_BYTES.items()):
+        size = plan.frame_bytes[kind]
+        if (plan.retries or kind != ACK) and not least <= size <= MOST_FRAME_BYTES:
+            notes.append(
+                f"network.{key} is {size}, but such a frame of IEEE 802.15.4 takes {least} to {MOST_FRAME_BYTES} "
+                f"bytes on the air, its {PREAMBLE_BYTES} of preamble included."
+            )
+    if plan.bitrate != _BITRATE:
+        notes.append(
+            f"network.bitrate is {plan.bitrate:,.0f}, but IEEE 802.15.4 at 2.4 GHz has only {_BITRATE:,}. The timing, "
+            "bit errors and charges here are that radio's."
+        )
+    return notes
+
+
+def _mean_chance(plan: Plan, found: Routes) -> float:
+    reached = found.chance[: plan.sensors][found.reachable[: plan.sensors]]
+    return float(reached.mean()) if len(reached) else 1.0
+
+
+def _better_routes(plan: Plan, found: Routes) -> list[str]:
+    now = _mean_chance(plan, found)
+    if plan.routing in ("direct", "reliable") or now > 1 - _CLEARLY:
+        return []
+    best = _mean_chance(plan, routes(replace(plan, routing="reliable")))
+    if best < now + _CLEARLY:
+        return []
+    return [
+        f"A sensor with a route answers {now:.0%} of its polls on average. "
+        f"With routing = 'reliable' it would be {best:.0%}."
+    ]
+
+
+def _too_kind(section: NetworkSection, plan: Plan, found: Routes) -> list[str]:
+    """The bit-error model knows no fading or interference. Whoever sets its levels knows their radio."""
+    if (
+        section.loss != "radio"
+        or plan.signal is None
+        or section.model_fields_set & {"noise_dbm", "sensitivity_dbm"}
+    ):
+        return []
+    links = found.arc_from_parent[found.parent >= 0] // 2
+    if not len(links) or (weakest := measured_delivery(plan.signal[links]).min()) > 1 - _CLEARLY:
+        return []
+    return [
+        f"loss = 'radio' takes the routes' weakest link, at {plan.signal[links].min():.0f} dBm, to lose next to "
+        f"nothing. Measured links of that power deliver {weakest:.0%}. Use loss = 'empirical' to plan on those."
+    ]

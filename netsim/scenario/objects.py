@@ -1,0 +1,91 @@
+"""Graphs, DataFrames and arrays as the files of a scenario, so that a saved result holds them and can be rerun."""
+
+import json
+import sys
+from typing import Any
+
+import numpy as np
+
+from netsim.errors import InputError
+
+_COORDINATES = ("x", "y", "z", "latitude", "longitude", "lat", "lon", "lng")
+_PLACE_KEYS = ("pos", *_COORDINATES, "label")
+
+
+def _is_a(value: object, module: str, name: str) -> bool:
+    """Without importing the module: whoever has such an object has done so."""
+    return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
+
+
+def is_graph(value: object) -> bool:
+    return _is_a(value, "networkx", "Graph")
+
+
+def is_frame(value: object) -> bool:
+    return _is_a(value, "pandas", "DataFrame")
+
+
+def is_series(value: object) -> bool:
+    return _is_a(value, "pandas", "Series")
+
+
+def is_matrix(value: object) -> bool:
+    """A square array; but a small one that is not symmetric may be three places or two links."""
+    if not isinstance(value, np.ndarray) or value.ndim != 2 or len(value) != value.shape[1]:
+        return False
+    return len(value) > 3 or np.array_equal(value, value.T)
+
+
+def is_site(value: object) -> bool:
+    return is_graph(value) or is_frame(value) or isinstance(value, np.ndarray) or hasattr(value, "toarray")
+
+
+def as_file(value: Any, key: str) -> tuple[str, bytes]:
+    """Its ending and its content."""
+    if is_graph(value):
+        return "json", _node_link(value, key)
+    if hasattr(value, "toarray"):  # a sparse matrix
+        import networkx as nx
+
+        return "json", _node_link(nx.relabel_nodes(nx.from_scipy_sparse_array(value), lambda k: k + 1), key)
+    return "csv", (_frame_text(value, key) if is_frame(value) else _array_text(value, key)).encode()
+
+
+def _node_link(graph: Any, key: str) -> bytes:
+    if len({str(node) for node in graph}) < len(graph):
+        raise InputError(f"{key}: two of the graph's nodes are written alike, as 1 and '1' are. Rename one.")
+    nodes = []
+    for node, data in graph.nodes(data=True):
+        places = {name: np.asarray(data[name]).tolist() for name in data if str(name).lower() in _PLACE_KEYS}
+        nodes.append(places | {"id": str(node)})
+    links = [{"source": str(a), "target": str(b)} for a, b in graph.edges()]
+    return json.dumps({"nodes": nodes, "links": links}, ensure_ascii=False, default=str).encode()
+
+
+def _frame_text(frame: Any, key: str) -> str:
+    """An index counts if it is not the rows' own numbers, or if it also heads the columns."""
+    if len(frame) == frame.shape[1] and set(frame.index) == set(frame.columns):
+        return str(frame.rename_axis(index=None, columns=None).to_csv(lineterminator="\n"))
+    places_alone = all(str(name).lower() in _COORDINATES for name in frame.columns)
+    picked = places_alone and list(frame.index) != list(range(len(frame)))  # out of a larger table
+    if all(frame.index.names) or frame.index.dtype.kind != "i" or picked:
+        frame = frame.reset_index(names=[name or "id" for name in frame.index.names], allow_duplicates=True)
+    elif list(frame.columns) == list(range(frame.shape[1])):
+        return _array_text(frame.to_numpy(), key)
+    return str(frame.to_csv(index=False, lineterminator="\n"))
+
+
+def _array_text(array: np.ndarray, key: str) -> str:
+    """A square one is a matrix. Otherwise three columns are x, y and z, and so are two of floats."""
+    if array.ndim != 2 or not array.size:
+        raise InputError(
+            f"{key}: the array has the shape {array.shape}. Give a matrix, or a row of x, y per sensor."
+        )
+    import pandas as pd
+
+    width = array.shape[1]
+    placed = not is_matrix(array) and array.dtype.kind in {2: "f", 3: "fiu"}.get(width, "")
+    frame = pd.DataFrame(array.astype(int) if array.dtype == bool else array)
+    return str(
+        frame.to_csv(index=False, header=list("xyz"[:width]) if placed else False, lineterminator="\n")
+    )

@@ -1,0 +1,128 @@
+"""One change: which sensors, and by how much. Policies never see it."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any, ClassVar
+
+from netsim.world.baseline import Baseline
+from netsim.world.laws import Law
+from netsim.world.topology import Unit
+
+SIZELESS = 1.0  # the one value of a kind that has no size
+Edits = Mapping[Unit, Any]  # from the places of a slot within a unit to its new value
+
+
+def both_ways(least: float) -> list[float]:
+    """Sizes that stand for an unknown one, falling. For any size between the least and the greatest, one of them
+    drifts at about 96% or more of the best rate. Wider steps would cost more than their fewer hypotheses save."""
+    rising = [least * 1.5**rung for rung in range(5)]
+    return [*rising[::-1], *(-size for size in rising)]
+
+
+class Change:
+    """A subclass is a kind of change, and an instance one placement of it. This class changes nothing.
+
+    `values` has a list per group: one value for the group, or with a `slot_size` of 1, one per sensor.
+    An instance is the change at its full size and extent; a `Course` says how it gets there.
+    """
+
+    name: ClassVar[str] = "none"
+    key: ClassVar[str] = ""  # the scenario key that gives its size, if it has one
+    slot_size: ClassVar[int] = 1  # how many sensors one value applies to
+    core_size: ClassVar[int] = 1  # how many sensors must be read together to see it
+    gaussian: ClassVar[bool] = True  # whether Gaussian readings stay so
+    needs_dependence: ClassVar[bool] = False  # whether it leaves independent sensors as they were
+
+    def __init__(self, groups: Sequence[Unit] = (), values: Sequence[Sequence[Any]] = ()) -> None:
+        self.groups, self.values = list(groups), list(values)
+        self.hops: Mapping[int, int] = {}  # of the sensors that it spread to, from where it began
+        self.memberships: dict[int, list[int]] = {}  # sensor → its groups
+        for number, group in enumerate(self.groups):
+            for sensor in group:
+                self.memberships.setdefault(sensor, []).append(number)
+
+    @classmethod
+    def edited(cls, law: Law, edits: Edits) -> Law:
+        """`law` with these values. A detector's hypotheses are made by it too."""
+        return law
+
+    @classmethod
+    def neutral(cls, baseline: Baseline) -> Any:
+        """The value that changes nothing wherever it falls, or None."""
+        return None
+
+    @classmethod
+    def any_size(cls, law: Law, slot: Unit) -> tuple[Any, ...]:
+        """The values that stand for an unknown one on these places of a unit, falling."""
+        return ()
+
+    @classmethod
+    def further_hypotheses(cls, law: Law) -> Iterator[Edits]:
+        """What an unknown size covers beside single values from `any_size`."""
+        return iter(())
+
+    def joined_by(self, sources: Mapping[int, int]) -> "Change":
+        """The change once it has spread. `sources` has each new sensor, with the first one that it came from."""
+        groups, values = [list(group) for group in self.groups], [list(own) for own in self.values]
+        for sensor, source in sources.items():
+            number = self.memberships[source][0]
+            groups[number].append(sensor)
+            if len(self.values[number]) > 1:
+                values[number].append(values[number][groups[number].index(source)])
+        return type(self)(list(map(tuple, groups)), values)
+
+    @property
+    def sensors(self) -> list[int]:
+        return sorted(self.memberships)
+
+    @property
+    def size(self) -> Any:
+        """The one value of a change that was placed at random."""
+        return self.values[0][0]
+
+    @property
+    def label(self) -> tuple[Unit, Any]:
+        """Where a change that was placed at random begins, and its size."""
+        return self.groups[0] if not self.hops else tuple(
+            k for k in self.sensors if k not in self.hops
+        ), self.size
+
+    def cores(self) -> Iterator[Unit]:
+        """The smallest sets that show the change: a unit is affected only if it holds one of them."""
+        return ((sensor,) for sensor in self.sensors)
+
+    def clusters(self) -> list[Unit]:
+        """The sets of changed sensors that an independent baseline leaves independent of each other."""
+        return [(sensor,) for sensor in self.sensors]
+
+    def correlations(self) -> list[tuple[Unit, float]]:
+        """The groups whose pairs take a new correlation, each with its value."""
+        return []
+
+    def separations(self) -> list[Unit]:
+        """The groups that lose their correlation with all other sensors."""
+        return []
+
+    def places_in(self, unit: Unit) -> dict[int, list[int]]:
+        """For each group with sensors in `unit`, by its number, their places there."""
+        places: dict[int, list[int]] = {}
+        for place, sensor in enumerate(unit):
+            for number in self.memberships.get(sensor, ()):
+                places.setdefault(number, []).append(place)
+        return places
+
+    def edits(self, unit: Unit) -> Edits:
+        return {}
+
+    def check(self, baseline: Baseline) -> None:
+        """Refuse a change that contradicts itself or is no distribution. Nothing is repaired."""
+
+    def law(self, baseline: Baseline, unit: Unit) -> Law:
+        """The joint law of `unit` after the change."""
+        before, edits = baseline.law(unit), self.edits(unit)
+        return self.edited(before, edits) if edits else before
+
+    def affects(self, baseline: Baseline, unit: Unit) -> bool:
+        return self.law(baseline, unit) != baseline.law(unit)
+
+
+NO_CHANGE = Change()

@@ -1,0 +1,81 @@
+"""How a change comes on: at once, growing, or moving outward. Its age is 1 at the first changed step."""
+
+from dataclasses import dataclass
+
+import networkx as nx
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.world.baseline import Baseline
+from netsim.world.changes.change import Change
+from netsim.world.dependence import pairs_of
+from netsim.world.laws import Law
+from netsim.world.topology import Unit
+
+_NOT_YET = -1  # stands for a sensor that the change has still to reach
+
+
+@dataclass(frozen=True)
+class Course:
+    ramp: int = 1  # steps from a sensor's first changed one to its full size, both counted
+    spread: int = 0  # steps per hop
+    reach: int | None = None  # hops
+
+    @property
+    def abrupt(self) -> bool:
+        return self.ramp == 1 and not self.spread
+
+    def extended(self, change: Change, graph: nx.Graph, baseline: Baseline) -> Change:
+        """`change` with all the sensors that it will reach. Each takes after the nearest of the first ones."""
+        if not self.spread:
+            return change
+        sources = {sensor: sensor for sensor in change.sensors}
+        hops: dict[int, int] = {}
+        front, hop = change.sensors, 0
+        while front and hop != self.reach:
+            hop += 1
+            reached = {new: sources[old] for old in front[::-1] for new in graph[old] if new not in sources}
+            front = sorted(reached)
+            sources |= reached
+            hops |= dict.fromkeys(front, hop)
+        whole = change.joined_by({sensor: sources[sensor] for sensor in hops})
+        whole.hops = hops
+        try:
+            whole.check(baseline)
+            # On a dependent baseline, a change can be a distribution at its end and none on the way there.
+            for last in range(1, hop) if baseline.dependence and whole.correlations() else ():
+                change.joined_by({k: sources[k] for k in hops if hops[k] <= last}).check(baseline)
+        except InputError as error:
+            raise InputError(
+                f"{error} That is once it has spread; a smaller change.reach may do too."
+            ) from None
+        return whole
+
+    def arrival(self, change: Change, sensor: int) -> int:
+        """The age at which one of its sensors is first changed."""
+        return change.hops.get(sensor, 0) * self.spread + 1
+
+    def settled(self, change: Change) -> int:
+        """The age from which nothing moves any more."""
+        return max(change.hops.values(), default=0) * self.spread + self.ramp
+
+    def law(self, change: Change, baseline: Baseline, unit: Unit, age: int) -> Law:
+        """Shifts, scales and correlations are means over the stages of the spread, weighted by how far each has
+        grown. A mean of correlation matrices is one too."""
+        arrivals = {k: self.arrival(change, k) for k in unit if k in change.memberships}
+        stages = sorted({arrival for arrival in arrivals.values() if arrival <= age})
+        before = baseline.law(unit)
+        laws = [before]
+        for stage in stages:
+            reached = tuple(k if arrivals.get(k, stage) <= stage else _NOT_YET for k in unit)
+            laws.append(change.edited(before, change.edits(reached)))
+        grown = [min((age - stage + 1) / self.ramp, 1.0) for stage in stages]
+        if min(grown, default=1) == 1:
+            return laws[-1]
+        weights = -np.diff([1, *grown, 0])
+        shift, scale = (weights @ [getattr(law, name) for law in laws] for name in ("shift", "scale"))
+        pairs = pairs_of(np.tensordot(weights, np.array([law.correlation for law in laws]), 1))
+        return Law(tuple(shift.tolist()), tuple(scale.round(12).tolist()), before.marginals, pairs)
+
+
+ABRUPT = Course()

@@ -1,0 +1,169 @@
+import math
+from itertools import product
+from pathlib import Path
+
+import pytest
+from support import DATA, assert_agrees, needs_data, scenario
+
+import netsim
+from netsim.commands.plan import assess, search
+
+REQUIRE = {
+    "false_alarm_every": "10 days",
+    "detect_within": "20 min",
+    "confidence": 0.9,
+    "lifetime": "2 years",
+}
+SITE = scenario(
+    topology={"kind": "grid", "rows": 2, "columns": 4},
+    baseline={"decay_length": 8},
+    change={"kind": "decouple", "place": "anywhere", "time": "steady"},
+    detector={"gamma": None},
+    network={"gateways": [1], "loss": 0.15, "idle_mw": 0.01},
+    require=REQUIRE,
+)
+SMALL = {"detector.policy": ["pooled"], "detector.units": ["edges"], "network.routing": ["reliable"]}
+SMALL |= {
+    "detector.budget": [2, 4],
+    "network.retries": [0, 3],
+    "network.period": ["20 s", 40, 80],
+}
+
+
+@pytest.fixture(scope="module")
+def planned():
+    return netsim.plan(SITE, SMALL)
+
+
+@pytest.fixture(scope="module")
+def best_of_all():
+    """Every design of the small space, by `estimate`."""
+    passing = []
+    for budget, retries, period in product([2, 4], [0, 3], [20, 40, 80]):
+        keys = {"detector.policy": "pooled", "detector.budget": budget, "network.retries": retries}
+        keys |= {"network.period": period, "network.patience": "auto", "network.routing": "reliable"}
+        found = netsim.estimate(SITE, runs=5_000, overrides=keys)
+        assert found.requirements[1]["outcome"] != "too close to call"
+        passing += [found.network["first_death"]] if found.meets else []
+    return max(passing)
+
+
+def test_it_recommends_what_trying_every_design_does(planned, best_of_all):
+    assert planned.feasible and planned.best["meets"] and planned.best["confirmed"]
+    assert planned.best["lifetime_seconds"] == pytest.approx(best_of_all, rel=0.02)
+    assert len(planned.rows) < 12
+
+
+def test_so_does_the_search_one_axis_at_a_time(best_of_all, monkeypatch):
+    monkeypatch.setattr(search, "_FEW", 0)
+    assert netsim.plan(SITE, SMALL).best["lifetime_seconds"] == pytest.approx(best_of_all, rel=0.02)
+
+
+def test_simpy_confirms_the_written_design_on_fresh_seeds(planned):
+    best, again = planned.best, netsim.estimate(planned.folder, runs=150, engine="simpy", seed=99)
+    assert (again.threshold, again.budget) == (best["threshold"], best["settings"]["detector.budget"])
+    figures = {one["name"]: {"mean": one["value"], "se": one["se"]} for one in again.requirements}
+    assert_agrees(figures["detect_within"], best["detected_share"], best["detected_share_se"])
+    assert_agrees(figures["lifetime"], best["lifetime_seconds"], best["lifetime_seconds_se"])
+    assert_agrees(
+        figures["false_alarm_every"], best["false_alarm_seconds"], best["arl_se"] * again.network["period"]
+    )
+    assert best["false_alarm_seconds"] > 864_000 and netsim.run(planned.folder).steps
+    assert planned.table("coverage")["placement"].tolist() == [[k] for k in range(1, 9)]
+
+
+def test_a_screened_design_is_not_taken_at_its_word(monkeypatch, planned):
+    honest = assess.Assessor._figures
+
+    def flattered(self, keys, confirm):
+        return honest(self, keys, confirm) | ({} if confirm else {"detected_share": 1.0})
+
+    monkeypatch.setattr(assess.Assessor, "_figures", flattered)
+    found = netsim.plan(SITE, SMALL | {"detector.budget": [2], "network.retries": [1]})
+    assert any(row["confirmed"] and not row["meets"] for row in found.rows)
+    assert found.best["detected_share"] - 2 * found.best["detected_share_se"] >= 0.9
+
+
+ONE_FAMILY = SMALL | {"detector.budget": [4], "network.retries": [3], "network.period": [20, 40, 60, 90, 120]}
+
+
+def test_when_nothing_passes_it_says_what_binds_and_what_can_be_had(cli):
+    site = netsim.load(SITE, {"network.idle_mw": 0})
+    feasible = netsim.plan(site, ONE_FAMILY).best
+    longer = f"{1.15 * feasible['lifetime_seconds']} s"
+    Path("site.toml").write_text(netsim.load(site, {"require.lifetime": longer}).to_toml())
+    flags = [f"--vary={key}={','.join(map(str, values))}" for key, values in ONE_FAMILY.items()]
+    done = cli("plan", "site.toml", *flags, "--json", "--out", "out")
+    assert (done.code, done.json["feasible"], done.json["binding"]) == (
+        0,
+        False,
+        ["detect_within", "lifetime"],
+    )
+    reach = done.json["attainable"]
+    assert reach["lifetime"] == feasible["lifetime_seconds"] and 0.5 < reach["detected_share"] < 0.9
+    assert reach["detect_within"] > 1_200 and "times the battery" in done.json["verdict"]
+    assert done.json["files"] == ["out/coverage.png"] and "asked.toml" in done.json["reproduce"]
+    assert netsim.plan(SITE, ONE_FAMILY, overrides={"require.lifetime": "900 years"}).binding == ["lifetime"]
+
+
+def test_without_a_network_it_takes_the_smallest_budget():
+    keys = scenario(
+        topology={"sensors": 8}, change={"place": "edge", "rho": 0.9}, require={"detect_within": 18}
+    )
+    keys["detector"] = {"arl": 1_000}
+    found = netsim.plan(keys)
+    budget = found.best["settings"]["detector.budget"]
+    assert found.feasible and 2 < budget < 8 and found.best["lifetime_seconds"] is None
+    assert not netsim.plan(keys, {"detector.budget": list(range(2, budget))}).feasible
+
+
+def test_a_stopped_plan_resumes(monkeypatch):
+    whole, honest, calls = netsim.plan(SITE, ONE_FAMILY), assess.Assessor._figures, []
+
+    def stopping(*given):
+        calls.append(1)
+        if len(calls) > 1:
+            raise KeyboardInterrupt
+        return honest(*given)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(assess.Assessor, "_figures", stopping)
+        netsim.plan(SITE, ONE_FAMILY, out="out")
+    resumed = netsim.plan(SITE, ONE_FAMILY, out="out")
+    assert (resumed.resumed, resumed.rows) == (1, whole.rows) and not Path("out.partial").exists()
+
+
+def test_gateways_are_proposed_near_the_middle():
+    line = SITE | {"topology": {"kind": "line", "sensors": 9}}
+    found = netsim.plan(line, ONE_FAMILY | {"network.gateways": "auto", "network.period": 10})
+    assert found.best["settings"]["network.gateways"] == [5]
+    assert [1] in [row["settings"]["network.gateways"] for row in found.rows]
+
+
+@pytest.mark.parametrize(
+    ("overrides", "vary", "message"),
+    [
+        ({"require": None, "detector.gamma": 10}, {}, "needs requirements"),
+        ({"change.kind": "none", "detector.watch": "decouple"}, {}, "needs a change"),
+        ({}, {"network.retrys": [1]}, "Did you mean 'retries'"),
+        ({}, {"network.period": ["soon"]}, "not a duration"),
+        ({}, {"detector.budget": ["two", 3]}, "does not fit"),
+        ({}, {"detector.budget": [99]}, "no design can run"),
+    ],
+)
+def test_a_bad_plan_is_refused(overrides, vary, message):
+    with pytest.raises(netsim.InputError, match=message):
+        netsim.plan(SITE, SMALL | vary, overrides=overrides)
+
+
+@needs_data
+def test_the_intel_lab_has_a_design_and_an_unreachable_mote():
+    keys = {"change": SITE["change"], "require": REQUIRE | {"detect_within": "10 min", "confidence": 0.95}}
+    vary = {key: SMALL[key] for key in list(SMALL)[:3]} | {
+        "detector.budget": 6,
+        "network.retries": 5,
+        "network.gateways": 35,
+    }
+    found = netsim.plan(DATA.parent / "cases" / "intel-lab.toml", vary, overrides=keys)
+    assert found.feasible and "5 (unreachable)" in found.verdict
+    assert math.isclose(found.best["blind"], 1 / 54)

@@ -1,0 +1,265 @@
+"""A replay's detector, live."""
+
+import io
+import json
+import pickle
+import subprocess
+import sys
+import tracemalloc
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from logbook import room, saved
+from support import ROOT, wait_for
+
+import netsim
+from netsim.detect.memory import encoded
+
+
+def troubled():
+    values = room(1_400, 4).round(5)
+    values[1_000:, 0] += 0.004 * np.arange(400)
+    values[1_100:, 1] = values[1_100, 1]
+    values[1_200:1_300, 2], values[1_350:, 3] = np.nan, values[1_350:, 3] + 40
+    return values
+
+
+STAMPS = pd.date_range("2024-01-13", periods=1_400, freq="min")
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    """The replay's folder, its alarms, and the log's lines."""
+    folder = tmp_path_factory.mktemp("watch")
+    log = saved(troubled(), folder / "log.csv", time=STAMPS)
+    result = netsim.replay(log, train=900, power=False, out=folder / "replay")
+    assert {alarm["kind"] for alarm in result.alarms} >= {"offset", "frozen", "silent", "jump"}
+    return result.folder, result.alarms, log.read_text().splitlines(keepends=True)
+
+
+@pytest.fixture
+def watch(cli, monkeypatch):
+    def call(folder, lines, *flags, encoding="utf-8"):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("".join(lines).encode(encoding))))
+        done = cli("watch", folder, *flags)
+        done.alarms = [json.loads(line) for line in done.out.splitlines()]
+        return done
+
+    return call
+
+
+def from_row_one(alarms):
+    return [alarm | {"step": alarm["step"] - 900} for alarm in alarms]
+
+
+def test_it_gives_the_replays_alarms_on_the_watched_rows_or_the_whole_log(fitted, watch):
+    folder, alarms, lines = fitted
+    assert watch(folder, lines[:1] + lines[901:]).alarms == from_row_one(alarms)
+    done = watch(folder, lines)
+    assert (done.alarms, done.err, done.code) == (alarms, "", 0)
+
+
+@pytest.mark.parametrize("stop", [500, 1_003, 1_108, 1_205, 1_351])
+@pytest.mark.parametrize("again", ["the rest", "from the start"])
+def test_it_goes_on_from_its_state(stop, again, fitted, watch):
+    folder, alarms, lines = fitted
+    first = watch(folder, lines[: stop + 1], "--state", "state.json")
+    rest = lines if again == "from the start" else lines[:1] + lines[stop + 1 :]
+    assert first.alarms + watch(folder, rest, "--state", "state.json").alarms == alarms
+
+
+def test_its_evidence_survives_a_kill(fitted, watch):
+    folder, alarms, lines = fitted
+    command = [sys.executable, "-m", "netsim", "watch", folder, "--state", Path("state.json").resolve()]
+    monitor = netsim.watch(folder)
+
+    def caught_up():
+        if Path("state.json").exists():
+            monitor.restore("state.json")
+        return monitor.step == 1_105
+
+    with subprocess.Popen(
+        command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=ROOT
+    ) as live:
+        live.stdin.writelines(lines[:1_106])
+        live.stdin.flush()
+        before = [json.loads(live.stdout.readline()) for alarm in alarms if alarm["step"] <= 1_105]
+        wait_for(caught_up)
+        live.kill()
+    assert before + watch(folder, lines[:1] + lines[1_106:], "--state", "state.json").alarms == alarms
+
+
+def test_a_bad_line_is_reported_and_skipped(fitted, watch):
+    folder, alarms, lines = fitted
+    bad = ["oops\n", "1,2,x,4,2024-01-01\n", "1,2,3,4,5,6,7\n", "20.1,20\n", '"1,2\n', "1,2,3,4,noon\n"]
+    done = watch(folder, [*lines[:1_050], *bad, "\n", "# a note\n", lines[0], *lines[1_050:]])
+    assert (done.alarms, done.code) == (alarms, 0)
+    assert [line.split()[2] for line in done.err.splitlines()] == [str(n) for n in range(1_051, 1_057)]
+
+
+def test_the_header_may_order_and_spell_the_columns_anew(fitted, watch):
+    folder, alarms, _ = fitted
+    frame = pd.DataFrame(troubled(), columns=list("ABCD")).assign(Time=STAMPS, extra="x").iloc[:, ::-1]
+    text = frame.to_csv(index=False, sep=";", lineterminator="\r\n")
+    assert watch(folder, [text], encoding="utf-16").alarms == alarms
+    done = watch(folder, [frame.drop(columns="C").to_csv(index=False)])
+    assert done.code == 2 and "the header lacks c" in done.err
+
+
+SPELLINGS = {
+    "no header": lambda frame: frame.drop(columns="time").to_csv(
+        index=False, header=False, sep=" ", na_rep="NA"
+    ),
+    "European": lambda frame: (
+        "Site 4\n\n" + frame.to_csv(index=False, sep=";", decimal=",", date_format="%d.%m.%Y %H:%M")
+    ),
+    "long": lambda frame: (
+        frame.melt("time", var_name="sensor").dropna().sort_values("time").to_csv(index=False)
+    ),
+    "coded gaps": lambda frame: frame.fillna(-200).to_csv(index=False),
+}
+
+
+@pytest.mark.parametrize("spelling", SPELLINGS)
+def test_it_reads_lines_as_the_replay_did(spelling, watch):
+    text = SPELLINGS[spelling](pd.DataFrame(troubled(), columns=list("abcd")).assign(time=STAMPS))
+    Path("log.csv").write_text(text)
+    result = netsim.replay("log.csv", train=900, missing=-200, power=False)
+    lines = text.splitlines(keepends=True)
+    cut = len(lines) * 4 // 5
+    first, second = (watch(result.folder, part, "--state", "s") for part in (lines[:cut], lines[cut:]))
+    assert len(result.alarms) > 3
+    assert (first.alarms + second.alarms, first.err + second.err) == (result.alarms, "")
+
+
+def test_from_python_by_name_or_in_order_and_through_a_pickle(fitted):
+    folder, alarms, _ = fitted
+    monitor, found = netsim.watch(folder), []
+    for row, (time, readings) in enumerate(pd.DataFrame(troubled(), STAMPS, list("abcd"))[900:].iterrows()):
+        found += monitor.feed(readings[::-1] if row % 2 else readings.tolist(), str(time))
+        if row % 150 == 0:
+            monitor = pickle.loads(pickle.dumps(monitor))
+    assert found == from_row_one(alarms)
+    for bad in ([1, 2], {"x": 1}, ["a", 1, 2, 3]):
+        with pytest.raises(netsim.InputError, match="a, b, c, d"):
+            monitor.feed(bad)
+
+
+def test_python_keeps_a_state_too(fitted):
+    folder, alarms, _ = fitted
+    found = []
+    for part in np.split(troubled()[900:1_130], [205]):
+        monitor = netsim.watch(folder, state="state.json")
+        found += [alarm["step"] + 900 for row in part for alarm in monitor.feed(row)]
+    assert found == [alarm["step"] for alarm in alarms if alarm["step"] <= 1_130]
+
+
+def test_a_state_holds_all_that_the_center_remembers(fitted):
+    def remembered(monitor):
+        parts = {
+            name: part for name, part in vars(monitor._center).items() if name not in ("model", "_referee")
+        }
+        inner = (vars(part) if hasattr(part, "__dict__") else {"": part} for part in parts.values())
+        return [encoded({name: one for name, one in own.items() if "setting" not in name}) for own in inner]
+
+    live, restored = netsim.watch(fitted[0]), netsim.watch(fitted[0])
+    for row in troubled()[900:1_207]:
+        live.feed(row)
+    live.save("state.json")
+    restored.restore("state.json")
+    assert json.dumps(remembered(restored), sort_keys=True) == json.dumps(remembered(live), sort_keys=True)
+
+
+def test_its_memory_is_constant(fitted):
+    monitor, rows = netsim.watch(fitted[0]), np.tile(troubled()[900:], (6, 1))
+    tracemalloc.start()
+    sizes = []
+    for part in np.split(rows, 3):
+        for row in part:
+            monitor.feed(row)
+        sizes.append(tracemalloc.get_traced_memory()[0])
+    tracemalloc.stop()
+    assert sizes[2] - sizes[1] < 4_000  # four bytes a row
+
+
+def test_a_wrong_folder_or_state_is_refused_and_left_alone(fitted, watch):
+    folder, _, lines = fitted
+    Path("notes.txt").write_text("mine")
+    assert "not a detector's state" in watch(folder, lines, "--state", "notes.txt").err
+    assert Path("notes.txt").read_text() == "mine"
+    other = netsim.replay(saved(room(300, 4)), train=200, power=False, out="other").folder
+    netsim.watch(other).save("state.json")
+    assert "another detector" in watch(folder, lines, "--state", "state.json").err
+    (other / "model.npz").write_bytes((folder / "model.npz").read_bytes())
+    assert "damaged" in watch(other, lines).err
+    assert "no model.json" in watch(".", lines).err
+
+
+def test_using_the_folder_without_its_filters_warns(fitted):
+    with pytest.warns(UserWarning, match=r"cannot apply its fitted filters.*netsim\.watch"):
+        netsim.detector(fitted[0])
+    assert "do not apply" in netsim.analyze(fitted[0] / "scenario.toml").warnings[0]
+
+
+def long_lines(clock, own_clocks):
+    """With lost and repeated messages. `clock` spells the seconds since the start."""
+    rng = np.random.default_rng(1)
+    frame = pd.DataFrame(troubled(), columns=list("abcd")).assign(time=60.0 * np.arange(1_400))
+    frame = frame.melt("time", var_name="sensor").dropna().sample(frac=0.95, random_state=1)
+    frame = pd.concat([frame, frame.sample(frac=0.02, random_state=2).assign(value=99.0)])
+    if own_clocks:
+        frame["time"] += frame["sensor"].map(dict(zip("abcd", (3, 11, 25, 32)))) + rng.integers(
+            0, 9, len(frame)
+        )
+    frame = frame.sort_values("time", kind="stable")
+    return frame.assign(time=clock(frame["time"])).to_csv(index=False).splitlines(keepends=True)
+
+
+CLOCKS = {
+    "ISO": lambda seconds: STAMPS[0] + pd.to_timedelta(seconds, "s"),
+    "day first": lambda seconds: CLOCKS["ISO"](seconds).dt.strftime("%d/%m/%Y %H:%M:%S"),
+    "Unix": lambda seconds: seconds + 1.7e9,
+    "elapsed": lambda seconds: seconds,
+}
+
+
+@pytest.mark.parametrize(
+    ("clock", "own_clocks"), [("ISO", False), ("elapsed", False), *((clock, True) for clock in CLOCKS)]
+)
+def test_a_long_log_makes_the_replays_steps_across_a_stop_within_one(clock, own_clocks, watch):
+    lines = long_lines(CLOCKS[clock], own_clocks)
+    Path("log.csv").write_text("".join(lines))
+    result = netsim.replay("log.csv", train=900, power=False)
+    assert len(result.alarms) > 3
+    for cut, again in ((4_201, 4_201), (4_202, 1), (4_203, 1)):
+        first = watch(result.folder, lines[:cut], "--state", f"s{cut}")
+        second = watch(result.folder, lines[:1] + lines[again:], "--state", f"s{cut}")
+        assert first.alarms + second.alarms == result.alarms
+
+
+def test_a_line_that_misses_its_step_is_reported(watch):
+    lines = long_lines(CLOCKS["ISO"], own_clocks=True)
+    Path("log.csv").write_text("".join(lines))
+    result = netsim.replay("log.csv", train=900, power=False)
+    done = watch(result.folder, [*lines[:4_000], lines[3_993], *lines[4_000:]])
+    assert done.alarms == result.alarms and "line 4001 was skipped: it came after its step" in done.err
+
+
+def test_dated_lines_are_not_watched_twice_as_when_tail_gives_the_last_ten_again(fitted, watch):
+    folder, alarms, lines = fitted
+    first = watch(folder, lines[:1_120], "--state", "state.json")
+    second = watch(folder, lines[1_110:], "--state", "state.json")
+    assert first.alarms + second.alarms == alarms
+    assert second.err.count("\n") == 1 and f"seen the lines up to {STAMPS[1_118]}" in second.err
+    assert "the time goes back" in watch(folder, lines[:950] + lines[920:960]).err
+
+
+def test_a_named_tuple_goes_by_its_fields(fitted):
+    folder, alarms, _ = fitted
+    frame, monitor = pd.DataFrame(troubled(), columns=list("abcd"))[900:], netsim.watch(folder)
+    found = [alarm for row in frame[list("dcba")].itertuples() for alarm in monitor.feed(row)]
+    assert [(a["step"] + 900, a["kind"]) for a in found] == [(a["step"], a["kind"]) for a in alarms]
+    with pytest.raises(netsim.InputError, match="without d"):
+        monitor.feed(next(frame[list("abc")].itertuples()))

@@ -1,0 +1,95 @@
+"""The map of coverage: how soon a change is found at each sensor, and which batteries die first."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
+from matplotlib.ticker import FuncFormatter, NullFormatter
+
+from netsim.errors import InputError
+from netsim.phrases import duration, figure
+from netsim.results.folder import Result
+from viz import graph, style
+from viz.site import ResultLike, Site, opened
+
+SLOWNESS = LinearSegmentedColormap.from_list("slowness", ["#DCEEF8", "#FBE3D3", style.CHANGE, "#6B2F00"])
+_TIME_UNITS = ((86_400, "days"), (3_600, "hours"), (60, "minutes"), (1, "seconds"))
+
+
+def coverage(result: ResultLike, ax: Axes | None = None, *, row: int = 1) -> Axes:
+    """Each sensor in the colour of the slowest placement that holds it. `row` counts the result's rows from 1."""
+    found = opened(result)
+    own = found.table("maps").query("row == @row") if "maps" in found.tables else []
+    if not len(own):
+        raise InputError(
+            f"{found.folder}: there is no map of row {row}. It needs a change that is placed at random."
+        )
+    with style.drawing(ax, (7, 5)) as ax:
+        draw_coverage(Site(found, "places"), own, deadline_of(found), ax)
+    return ax
+
+
+def measure_of(table: pd.DataFrame) -> tuple[str, str]:
+    """The column to show, and its name. Few runs on a placement give a mean, but no quantile."""
+    if table["delay_95"].count() >= table["delay"].count():
+        return "delay_95", "95% delay"
+    return "delay", "mean delay"
+
+
+def first_map(result: Result) -> pd.DataFrame:
+    table = result.table("maps")
+    return table[table["row"] == table["row"].min()]
+
+
+def deadline_of(result: Result) -> float | None:
+    """In seconds over a network, and otherwise in steps."""
+    return next((one["within"] for one in result.summary.get("requirements", []) if "within" in one), None)
+
+
+def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: Axes) -> None:
+    column, name = measure_of(table)
+    values, blind = table[column].to_numpy(float), table["blind"].to_numpy() == 1
+    unit, known = "steps", np.isfinite(values) & ~blind
+    if table["period"].notna().any() and known.any():
+        values = values * table["period"].iloc[0]
+        size, unit = next(
+            (one for one in _TIME_UNITS if np.median(values[known]) >= 2 * one[0]), _TIME_UNITS[-1]
+        )
+        values, deadline = values / size, deadline and deadline / size
+    low, high = (values[known].min(), values[known].max()) if known.any() else (1.0, 1.0)
+    # Room above the usual delay keeps the dark colours for the sensors that stand out.
+    top = max(high, 2 * np.median(values[known]) if known.any() else 0)
+    norm = LogNorm(low, high) if high > 20 * low else Normalize(0, top)
+    colours = SLOWNESS.with_extremes(bad="#FFFFFF")
+    dots = graph.draw_site(
+        site, ax, c=np.where(known, values, np.nan), cmap=colours, norm=norm, plotnonfinite=True
+    )
+    bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=28, label=f"{name} of a change there ({unit})")
+    bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value, 3)))
+    bar.ax.yaxis.set_minor_formatter(NullFormatter())
+    if deadline and 0 <= norm(deadline) <= 1:
+        bar.ax.axhline(deadline, color=style.INK, lw=1.5)
+        bar.ax.text(
+            -0.3, deadline, "deadline", ha="right", va="center", transform=bar.ax.get_yaxis_transform()
+        )
+    dying, keys = table["dies"].notna().to_numpy(), []
+    soonest = table["lifetime_seconds"].min()
+    for label, which, colour, growth, marker in (
+        ("blind to a change there", blind, style.INK, 0.7, "X"),
+        ("gateway", table["gateway"].to_numpy() == 1, "#009E73", 1.9, "s"),
+        (
+            f"first batteries to die (from {duration(soonest) if dying.any() else ''})",
+            dying,
+            style.READ,
+            1.7,
+            "D",
+        ),
+    ):
+        if which.any():
+            graph.ring(site, ax, which, colour, growth, marker)
+            keys.append(graph.key(label, colour, marker))
+    if (~known & ~blind).any():
+        keys.append(graph.key("no figure: too few runs, or too slow", "#555555", "o"))
+    graph.name_sensors(site, ax, blind | dying)
+    if keys:
+        style.legend_below(ax, keys, 3)
