@@ -16,6 +16,7 @@ from netsim.readers.comments import MARKS, Comments
 from netsim.readers.containers import unpacked
 from netsim.readers.text import LEGACY, Source
 from netsim.readers.units import has_unit, quantity
+from netsim.readers.vocabulary import is_known
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _SAMPLE_LINES = 400
@@ -262,6 +263,11 @@ def _shares_a_name(row: list[str], below: list[list[str]], numeric: list[int]) -
     return any(own & names(cells) for cells in data)
 
 
+def _may_be_title(row: list[str], below: list[str]) -> bool:
+    """Between spaces a title falls into cells too, but it is not made of the names of roles."""
+    return not all(map(is_known, row)) or any(map(is_known, below))
+
+
 def _find_header(rows: list[list[str]], separator: str) -> tuple[int, int | None]:
     """How many rows stand above the data, and which of them is the header: text above numbers."""
     body = rows[len(rows) // 2 :]
@@ -294,7 +300,8 @@ def _find_header(rows: list[list[str]], separator: str) -> tuple[int, int | None
         if named is not None and fits and _shares_a_name(row, rows[place + 1 :], numeric):
             return place, named  # likewise, where the bad cell is its only number
         # Of several rows of text, the names are the first that is as wide as the data, and has no gaps.
-        outdone = named is None or separator == " " or len(_trimmed(rows[named])) > width == len(row)
+        outdone = named is None or len(_trimmed(rows[named])) > width == len(row)
+        outdone = outdone or (named is not None and separator == " " and _may_be_title(rows[named], row))
         outdone = outdone or (
             named is not None and "" in rows[named][1:width] and all(row) and len(row) == width
         )

@@ -64,3 +64,9 @@ def says(words: list[str], role: str) -> int:
 def is_worded(words: list[str], role: str) -> bool:
     """Whether it says so by more than a letter or a digit."""
     return any(len(word) > 1 and word in WORDS[role] for word in words)
+
+
+def is_known(name: str) -> bool:
+    """Whether it names some role and says nothing else, as a header's cell may and a sensor's name seldom does."""
+    words = words_of(name)
+    return any(is_worded(words, role) and says(words, role) == NAMED for role in WORDS)

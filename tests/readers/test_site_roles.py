@@ -250,3 +250,43 @@ def test_a_row_of_words_under_the_header_is_warned_of_if_it_may_be_a_sensor(seco
     found = site(f"id,x,y\n{second}\np,0,0\nq,90,0\nr,180,0\ns,270,0\n", range=100)
     assert links(found) == PATH
     assert ["line 2 (o, tbd, tbd)" in warning for warning in found.warnings] == [True] * warned
+    assert ("skipped" in found.notes[0]) != warned  # said once
+
+
+@pytest.mark.parametrize("separator", [",", ";", "\t", " "])
+@pytest.mark.parametrize(
+    ("rows", "keys", "cell"),
+    [
+        ("p q 0.9x|q r 0.8|r s 0.7|s t 1|t u 1", {}, "0.9x"),
+        ("1 2 ~0.9|2 3 0.8|3 4 0.7|4 1 1|4 5 1", {}, "~0.9"),
+        ("p 1O 2O|q 90 0|r 180 0|s 270 0|t 9 9", {"range": 100}, "1O"),
+        ("p 10 tbd|q 90 0|r 180 0|s 270 0|t 9 9", {"range": 100, "format": "positions"}, "tbd"),
+        ("p 0.5 tbd|q 90 0|r 180 0|s 270 0|t 9 9", {"range": 100, "columns": {"x": 2, "y": 3}}, "tbd"),
+    ],
+)
+def test_without_a_header_a_bad_first_row_is_not_taken_for_one(separator, rows, keys, cell):
+    text = rows.replace(" ", separator).replace("|", "\n")
+    with pytest.raises(InputError, match="header = false"):
+        site(text, **keys)
+    with pytest.raises(InputError, match=f"line 1, column .: '{cell}' is not a number"):
+        site(text, **keys, header=False)
+    assert site(text, **keys, header=True).size > 3
+
+
+@pytest.mark.parametrize(
+    ("first", "warned"),
+    [("p,q,good", True), ("o,p,good", True), ("p,q,weight", False), ("from,to,2.4GHz", False)],
+)
+def test_a_header_that_may_be_a_link_is_warned_of(first, warned):
+    text = f"{first}\np,q,-60\nq,r,-71\nr,s,-65\n"
+    assert links(site(text)) == PATH
+    assert ["taken for the header" in warning for warning in site(text).warnings] == [True] * warned
+    assert site(text, header=True).warnings == []
+
+
+def test_between_spaces_a_bad_row_does_not_displace_the_header_as_a_header_does_a_title():
+    below = "p q 0.9\nq r 0.8\nr s 0.7\n"
+    found = site(f"source target prr\nk w bad\n{below}")
+    assert "delivery = 'prr'" in found.notes[0] and "line 2 (k, w, bad)" in found.warnings[0]
+    assert "delivery = 'prr'" in site(f"Links measured today\nsource target prr\n{below}").notes[0]
+    assert "source = 'near'" in site(f"Sensor link list\nnear far share\n{below}", format="links").notes[0]

@@ -11,6 +11,7 @@ import numpy as np
 from netsim.errors import InputError, in_file
 from netsim.readers.foreign import refuse_foreign
 from netsim.readers.sites import graphs
+from netsim.readers.sites.header_check import check_header
 from netsim.readers.sites.k7 import lines_above_k7, read_k7
 from netsim.readers.sites.matrix import matrix_site, read_matrix
 from netsim.readers.sites.roles import Guess
@@ -131,15 +132,16 @@ def _table_site(table: Table, keys: SiteKeys, section: str) -> Site:
     if not rows.lines:
         raise InputError("the file names no sensors. Check that it was saved whole.")
     roles = Guess(rows, keys.format, stated, keys.range).roles()
+    doubts = [] if roles is None else check_header(rows, roles)
     if roles is None:
         site = matrix_site(rows, keys.range)
     elif "source" in roles:
         site = links_site(rows, roles, keys.range, keys.min_delivery)
     else:
         site = places_site(rows, roles, keys.range, settled=bool(keys.format or "x" in stated))
-    if titles := [*table.titles, *rows.titles]:
+    if titles := rows.skipped():
         site.notes.append(f"skipped above the table: {', '.join(titles[:2])[:120]}")
-    site.warnings += table.warnings() + rows.warnings()
+    site.warnings += doubts + table.warnings() + rows.warnings()
     if table.encoding == LEGACY and keys.encoding is None:
         site.warnings.append(f"read as Windows-1252; if names look wrong, set {section}.encoding")
     return site

@@ -36,13 +36,21 @@ class Rows:
     def _columns(self) -> list[Column]:
         return columns_of(self.header, [row for _, row in self.lines], self.width, self.numbers)
 
+    def _doubtful(self) -> list[Line]:
+        """Rows under the header that hold no number and no unit: each may be a sensor's, or more header."""
+        under = self.table.under_header
+        return [(number, row) for number, row in under if row[0] and SITE_UNITS.isdisjoint(map(_bare, row))]
+
+    def skipped(self) -> list[str]:
+        """The rows above the data, less the header and those that are warned of."""
+        warned = [row for _, row in self._doubtful()]
+        return [title for title in self.table.titles if self.table.split(title) not in warned] + self.titles
+
     def warnings(self) -> list[str]:
-        """Of rows under the header that hold no number and no unit: each may be a sensor's, or more header."""
         return [
             f"line {number} ({listing(row, 4)}) has no number, and was skipped as part of the header. "
             "If it is data, mend its cells"
-            for number, row in self.table.under_header
-            if row[0] and SITE_UNITS.isdisjoint(map(_bare, row))
+            for number, row in self._doubtful()
         ]
 
     def _take_row_of_units(self) -> None:
