@@ -12,7 +12,7 @@ from netsim.results.summary import strict
 from netsim.results.tabulate import sections
 from viz import graph
 from viz.site import Site
-from viz.weak_spots import measure_of
+from viz.weak_spots import hops_of, measure_of
 
 CHOOSING = ("plan", "compare", "sweep")  # the commands whose results have rows to choose among
 _MOST_ROWS, _MOST_LINKS = 500, 20_000
@@ -70,6 +70,7 @@ def _maps(result: Result) -> dict[str, Any] | None:
         each[number - 1] = {
             "name": name,
             "timed": timed,
+            "hops": hops_of(site, own).tolist(),
             "values": (own[column] * (own["period"] if timed else 1)).round(3).tolist(),
             **{key: np.flatnonzero(own[key].fillna(0)).tolist() for key in ("blind", "gateway", "dies")},
         }

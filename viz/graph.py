@@ -14,6 +14,7 @@ from viz import style
 from viz.site import ResultLike, Site, opened
 
 _MOST_NAMED, _MOST_LINKS, _MOST_STAGES = 60, 60_000, 5
+_CROWDED = 0.06  # of the site's extent: about a dot and its name
 
 
 def dot_area(site: Site) -> float:
@@ -69,11 +70,20 @@ def ring(site: Site, ax: Axes, which: Any, colour: str, growth: float, marker: s
     )
 
 
+def _crowded_from_above(site: Site) -> np.ndarray:
+    """The sensors with another close above them, and none close below."""
+    apart = site.points[None, :] - site.points[:, None]
+    close = np.hypot(apart[..., 0], apart[..., 1]) < _CROWDED * np.ptp(site.points, axis=0).max()
+    rise = apart[..., 1]
+    return (close & (rise > 0)).any(axis=1) & ~(close & (rise < 0)).any(axis=1)
+
+
 def name_sensors(site: Site, ax: Axes, always: np.ndarray) -> None:
     """All of a few; of many, only those in `always`."""
     few, lift = site.size <= _MOST_NAMED, np.sqrt(max(dot_area(site), 25)) * 0.85 + 2
-    for number, sensor in enumerate(range(site.size) if few else np.flatnonzero(always)[:8]):
-        below = not few and number % 2
+    named = np.arange(site.size) if few else np.flatnonzero(always)[:8]
+    lowered = _crowded_from_above(site) if few else np.arange(len(named)) % 2 == 1
+    for sensor, below in zip(named, lowered):
         place: dict[str, Any] = {
             "xytext": (0, -lift if below else lift),
             "textcoords": "offset points",

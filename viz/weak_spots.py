@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection
 from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
@@ -13,6 +14,7 @@ from viz import graph, style
 from viz.site import ResultLike, Site, opened
 
 SLOWNESS = LinearSegmentedColormap.from_list("slowness", ["#DCEEF8", "#FBE3D3", style.CHANGE, "#6B2F00"])
+_RADIO = "#009E73"
 _TIME_UNITS = ((86_400, "days"), (3_600, "hours"), (60, "minutes"), (1, "seconds"))
 
 
@@ -46,6 +48,12 @@ def deadline_of(result: Result) -> float | None:
     return next((one["within"] for one in result.summary.get("requirements", []) if "within" in one), None)
 
 
+def hops_of(site: Site, table: pd.DataFrame) -> np.ndarray:
+    """Each sensor with the next on its route. A node that only relays or collects has no place to be drawn at."""
+    hops = [(sensor, site.place[name]) for sensor, name in enumerate(table["next_hop"]) if name in site.place]
+    return np.array(hops, int).reshape(-1, 2)
+
+
 def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: Axes) -> None:
     column, name = measure_of(table)
     values, blind = table[column].to_numpy(float), table["blind"].to_numpy() == 1
@@ -76,7 +84,7 @@ def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: A
     soonest = table["lifetime_seconds"].min()
     for label, which, colour, growth, marker in (
         ("blind to a change there", blind, style.INK, 0.7, "X"),
-        ("gateway", table["gateway"].to_numpy() == 1, "#009E73", 1.9, "s"),
+        ("gateway", table["gateway"].to_numpy() == 1, _RADIO, 1.9, "s"),
         (
             f"first batteries to die (from {duration(soonest) if dying.any() else ''})",
             dying,
@@ -88,6 +96,13 @@ def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: A
         if which.any():
             graph.ring(site, ax, which, colour, growth, marker)
             keys.append(graph.key(label, colour, marker))
+    if len(hops := hops_of(site, table)):
+        ax.add_collection(
+            LineCollection(
+                list(site.points[hops]), color=_RADIO, lw=1.3 if site.size <= 300 else 0.4, zorder=2
+            )
+        )
+        keys += [graph.key("radio route", _RADIO), graph.key("neighbours", style.FAINT)]
     if (~known & ~blind).any():
         keys.append(graph.key("no figure: too few runs, or too slow", "#555555", "o"))
     graph.name_sensors(site, ax, blind | dying)

@@ -10,7 +10,7 @@ from netsim.engines.coverage import Coverage
 from netsim.results.folder import Record
 from netsim.results.site import write_links
 from netsim.scenario.setup import Setup
-from netsim.world.topology import Topology
+from netsim.world.topology import SensorId, Topology
 
 Row = dict[str, Any]
 MOST_MAPPED = 5_000  # sensors
@@ -54,6 +54,14 @@ def lifetimes(setup: Setup, joules: np.ndarray | None) -> np.ndarray:
         return setup.network.battery * setup.network.period / joules.sum(axis=0)
 
 
+def _next_hops(setup: Setup) -> list[SensorId | None]:
+    """Per sensor, the node to which it sends its replies at the start."""
+    size, plan = setup.world.topology.size, setup.network
+    if plan is None:
+        return [None] * size
+    return [plan.names[node] if node >= 0 else None for node in setup.routes.parent[:size].tolist()]
+
+
 def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Row | None:
     """Per sensor, the worst of the placements that hold it. `dies` ranks the batteries that go first."""
     topology, plan = setup.world.topology, setup.network
@@ -77,6 +85,7 @@ def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Ro
         "lifetime_seconds": seconds.tolist() or [None] * topology.size,
         "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(topology.size)],
         "period": [plan and plan.period] * topology.size,
+        "next_hop": _next_hops(setup),
     }
 
 

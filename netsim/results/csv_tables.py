@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time|label|family|faulty|placement")
+_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time|label|family|faulty|placement|next_hop")
 
 
 def as_text(text: str) -> str:

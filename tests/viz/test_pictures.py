@@ -160,8 +160,28 @@ def test_the_map_of_coverage_colours_each_sensor_by_its_delay():
     assert np.ma.filled(ax.collections[1].get_array(), np.nan) == pytest.approx(
         result.table("coverage")["delay_95"].to_numpy(), nan_ok=True
     )
-    blind, gateway, dying = (np.asarray(one.get_offsets())[:, 0].tolist() for one in ax.collections[2:])
+    blind, gateway, dying = (np.asarray(one.get_offsets())[:, 0].tolist() for one in ax.collections[2:5])
     assert (blind, gateway, dying) == ([5], [0], [1, 2, 3])
+
+
+@pytest.mark.parametrize(("hub", "hops"), [("007", [[0, 10], [20, 10]]), ("mast", [])])
+def test_the_map_of_coverage_draws_the_radios_routes_where_they_are_not_the_links(hub, hops):
+    Path("site.csv").write_text("id,x,y\na,0,0\n007,10,0\nc,20,0\nfar,21,0.2\n")
+    Path("radio.csv").write_text(f"source,target\na,{hub}\nc,{hub}\nmast,007\n")
+    keys = scenario(
+        topology={"kind": "file", "path": "site.csv", "range": 2},
+        change={"kind": "mean", "shift": 1, "place": "anywhere"},
+        detector={"units": "all"},
+        network={"gateways": [hub], "links": "radio.csv"},
+    )
+    result = netsim.analyze(keys)
+    assert result.table("maps")["next_hop"].dropna().unique().tolist() == [hub]
+    ax = viz.coverage(result, axes())
+    routes = [
+        line[:, 0].tolist() for one in ax.collections[1:] for line in getattr(one, "get_segments", list)()
+    ]
+    assert routes == hops
+    assert [name.get_text() for name in ax.texts if name.get_va() == "top"] == ["c"]  # clear of "far"
 
 
 def test_the_map_of_coverage_marks_the_deadline_in_its_own_unit():

@@ -209,6 +209,7 @@ def test_designs_can_be_sorted_and_pointed_at_even_on_a_phone(opened, command):
         == page.locator("#coverage .gateway").count()
         == 1
     )
+    assert page.get_attribute("#coverage .routes", "d").count("M") == 3
     page.dispatch_event("#plot circle[data-row='1']", "pointerenter")
     assert page.get_attribute("#rows tr.pointed", "data-row") == "1"
     name = "delay at that confidence" if command == "plan" else "delay"

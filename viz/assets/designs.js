@@ -102,7 +102,9 @@ function drawCoverage(row) {
   if (!own) return (byId("coverage-key").textContent = "This design has no map.");
   const [right, bottom] = [0, 1].map((k) => site.points.reduce((most, point) => Math.max(most, point[k]), 0));
   map.setAttribute("viewBox", `-70 -70 ${right + 140} ${bottom + 140}`);
-  add(map, "path", { class: "links", d: site.links.map(([a, b]) => `M${site.points[a]}L${site.points[b]}`).join("") });
+  const lines = (pairs) => pairs.map(([a, b]) => `M${site.points[a]}L${site.points[b]}`).join("");
+  add(map, "path", { class: "links", d: lines(site.links) });
+  add(map, "path", { class: "routes", d: lines(own.hops) });
   const known = own.values.filter((value, sensor) => value !== null && !own.blind.includes(sensor)), most = Math.max(...known);
   site.points.forEach(([cx, cy], sensor) => {
     const value = own.values[sensor], blind = own.blind.includes(sensor), name = site.names[sensor];
@@ -114,7 +116,8 @@ function drawCoverage(row) {
   });
   const range = known.length ? `Darker is slower: ${own.name} from ${worded(Math.min(...known), own.timed)} to ${worded(most, own.timed)}${own.timed ? "" : " steps"}. ` : "";
   const rings = own.gateway.length || own.dies.length ? " A green ring is a gateway, and blue ones die first." : "";
-  byId("coverage-key").textContent = `${range}Black is blind; white has no figure.${rings}`;
+  const routes = own.hops.length ? " Green lines are radio routes." : "";
+  byId("coverage-key").textContent = `${range}Black is blind; white has no figure.${rings}${routes}`;
 }
 
 function pointAt(row) {
