@@ -5,7 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from numba import njit
+from numba import njit, types
+from numba.extending import intrinsic
 
 from netsim.compiling import compiled
 
@@ -48,6 +49,19 @@ def inlined(function: Callable[..., Any]) -> Any:
 def called(function: Callable[..., Any]) -> Any:
     """A part of kernels that is too large, or too seldom run, to be copied into each place that calls it."""
     return njit(**_PART)(function)
+
+
+def _never_inline(typing_context: Any) -> Any:
+    """Call this in a small `called` part, which LLVM would otherwise copy into the kernel after all."""
+
+    def mark(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        builder.function.attributes.add("noinline")
+        return context.get_dummy_value()
+
+    return types.none(), mark
+
+
+never_inline: Any = intrinsic(_never_inline)
 
 
 def shared(function: Callable[..., Any]) -> Any:

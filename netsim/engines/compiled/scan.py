@@ -13,7 +13,7 @@ import numpy as np
 from netsim.detect.policy import Setting
 from netsim.engines.compiled import core, scoring
 from netsim.engines.compiled.core import BLOCK, Cells, Out, Work
-from netsim.engines.compiled.jit import called, inlined, kernel
+from netsim.engines.compiled.jit import called, inlined, kernel, never_inline
 from netsim.engines.compiled.truth import FULL, Truth, affected, place_change
 from netsim.engines.compiled.vector import exp, fill_normals, log
 
@@ -76,10 +76,12 @@ def _quiet_scores(policy: Scan, cells: Cells, normals: np.ndarray) -> None:
             top[t] += log(total[t] / hypotheses)
 
 
-@inlined
-def _scan_one(policy: Scan, t: int, end: int, unit: int, ahead: int, bar: float) -> tuple[int, int, float]:
+@called
+def _scan_one(
+    quiet: np.ndarray, statistic: float, t: int, end: int, unit: int, ahead: int, bar: float
+) -> tuple[int, int, float]:
     """Until the place `end` in the block, the unit `ahead` or the level `bar`. Returns where it got to."""
-    quiet, statistic = policy.quiet[0], policy.sums[0]
+    never_inline()  # inside the kernel its values can lose their registers, which costs a fifth of the speed
     at, stop = np.uint64(t), np.uint64(end)  # unsigned: no test for a negative index
     while at < stop:
         statistic = (statistic if statistic > 0 else 0.0) + quiet[at]
@@ -87,7 +89,6 @@ def _scan_one(policy: Scan, t: int, end: int, unit: int, ahead: int, bar: float)
         unit += statistic <= 0
         if statistic >= bar or unit == ahead:
             break
-    policy.sums[0] = max(statistic, 0.0)
     return int(np.int64(at)), unit, statistic
 
 
@@ -178,7 +179,8 @@ def simulate(policy: Scan, truth: Truth, cells: Cells, work: Work, out: Out) -> 
                 if cells.separate:
                     t, unit, statistic = _scan_each(policy, t, end, unit, ahead, bar)
                 else:
-                    t, unit, statistic = _scan_one(policy, t, end, unit, ahead, bar)
+                    t, unit, statistic = _scan_one(policy.quiet[0], policy.sums[0], t, end, unit, ahead, bar)
+                    policy.sums[0] = max(statistic, 0.0)
                 if len(out.trace):
                     for place in range(count):
                         work.readings[place] = work.normals[place * BLOCK + t - 1]
