@@ -31,6 +31,7 @@ class Mixture:
         self._sparse: list[tuple[int, int, float]] | None = None
         if self.gaussian:
             self.terms = np.array(list(combinations_with_replacement(range(baseline.size + 1), 2))).T
+            self._left, self._right = self.terms.copy()  # contiguous, which is quicker to index with
             before, twice = quadratic(baseline), 2 - (self.terms[0] == self.terms[1])
             self.weights = np.array([(quadratic(law) - before)[*self.terms] * twice for law in hypotheses])
             self.weights[:, 0] -= math.log(len(hypotheses))
@@ -79,7 +80,7 @@ class Mixture:
 
     def _weighted(self, x: Sequence[float]) -> np.ndarray:
         point = np.array(x)
-        return self.weights @ (point[self.terms[0]] * point[self.terms[1]])
+        return self.weights.dot(point[self._left] * point[self._right])
 
     def each_of_rows(self, rows: np.ndarray) -> np.ndarray:
         """A row per hypothesis, with its log-likelihood ratio of each of these complete readings."""
