@@ -8,7 +8,7 @@ from typing import Any
 from netsim.commands.lower_bound import lower_bound
 from netsim.commands.requirements import checks, sentence, verdict_keys
 from netsim.commands.weak_spots import add_coverage
-from netsim.engines.answers import Effort, Performance, Threshold
+from netsim.engines.answers import BOUNDS, Effort, Performance, Threshold
 from netsim.engines.choice import QUICKEST, Choice, choose
 from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
@@ -23,7 +23,6 @@ from netsim.world.changes.change import Change
 
 _NOTICEABLE = 5e-4  # a relative error that does not round to 0.0%
 _DELAYS = ("delay", "delay_mean_start", "delay_worst_start", "delay_worst_time", "delay_quantiles")
-_BOUNDS = ("first_order_bound", "upper_bound", "upper_bound_simple", "efficiency_bound")
 _KEYS = (
     "arl",
     *_DELAYS,
@@ -33,7 +32,7 @@ _KEYS = (
     "max_information",
     "lower_bound",
     "lower_bound_se",
-    *_BOUNDS,
+    *BOUNDS,
     "optimal",
     "optimality",
 )
@@ -98,7 +97,7 @@ def analysed(
     values = (
         sizes(setup) | {"threshold": threshold and threshold.value, "engine": solver} | dict.fromkeys(_KEYS)
     )
-    values |= {"blind": setup.blind, "kinds": [], "asymptotic": ["lower_bound", *_BOUNDS]}
+    values |= {"blind": setup.blind, "kinds": [], "asymptotic": ["lower_bound", *BOUNDS]}
     values["change_time"] = setup.world.stated_time
     warnings = list(setup.warnings)
     most = _add_lower_bound(setup, values, warnings)

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from netsim.commands.requirements import checks, sentence, verdict_keys
-from netsim.commands.weak_spots import add_coverage, shown_size
+from netsim.commands.weak_spots import add_coverage
 from netsim.engines.answers import Effort, Sample
 from netsim.engines.choice import Choice, choose
 from netsim.engines.engine import Engine
@@ -63,7 +63,7 @@ def estimate(
             ).tolist()
         if setup.world.placement.random:
             names = {
-                label: (setup.world.topology.ids(label[0]), shown_size(setup, label[1]))
+                label: (setup.world.topology.ids(label[0]), setup.world.kind.shown_size(label[1]))
                 for label in set(outcomes.labels)
             }
             numbers["placement"], numbers["size"] = (

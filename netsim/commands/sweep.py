@@ -26,14 +26,13 @@ from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError, in_file
 from netsim.phrases import counted, duration, figure
 from netsim.results.folder import PathLike, Result, load_result, recording
-from netsim.results.partial import Partial
+from netsim.results.partial import Partial, part_key
 from netsim.results.staging import Destination, Numbered
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
 from netsim.scenario.objects import is_site
 from netsim.scenario.setup import Setup, prepare
 from netsim.values import printed, typed
-from netsim.version import __version__
 
 MAX_POINTS = 10_000
 _MOST_MAPS = 200
@@ -72,8 +71,7 @@ class _Point:
     @property
     def key(self) -> str:
         """Differs whenever anything does that the point's figures rest on."""
-        parts = (self.scenario.fingerprint, self.effort, self.engines.name, __version__)
-        return hashlib.sha256(repr(parts).encode()).hexdigest()[:32]
+        return part_key(self.scenario.fingerprint, self.effort, self.engines.name)
 
 
 def sweep(

@@ -8,7 +8,7 @@ import numpy as np
 from netsim.commands.requirements import deadline_of
 from netsim.engines.coverage import Coverage
 from netsim.results.folder import Record
-from netsim.results.site import write_links
+from netsim.results.site import place_columns, write_links
 from netsim.scenario.setup import Setup
 from netsim.world.topology import SensorId, Topology
 
@@ -16,11 +16,6 @@ Row = dict[str, Any]
 MOST_MAPPED = 5_000  # sensors
 _COLUMNS = ("placement", "size", "blind", "reason", "delay", "delay_se", "delay_95", "detected_share", "runs")
 _FIRST_TO_DIE = 3
-
-
-def shown_size(setup: Setup, size: Any) -> Any:
-    kind = setup.world.kind
-    return None if not kind.key else size if kind.gaussian else {"name": size.name, **dict(size.parameters)}
 
 
 def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
@@ -32,7 +27,7 @@ def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
         sensors, size = change.label
         row = dict.fromkeys(_COLUMNS) | {
             "placement": setup.world.topology.ids(sensors),
-            "size": shown_size(setup, size),
+            "size": setup.world.kind.shown_size(size),
         }
         if change not in seen:
             missed = None if deadline is None else 0.0
@@ -93,10 +88,7 @@ def write_maps(record: Record, topology: Topology, maps: Sequence[Mapping[str, A
     """places.csv and links.csv for the site, and maps.csv with the maps numbered as the result's rows are."""
     if not any(maps):
         return
-    layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
-    record.columns(
-        "places", {"sensor": topology.names, "x": layout[:, 0].tolist(), "y": layout[:, 1].tolist()}
-    )
+    record.columns("places", place_columns(topology))
     if not (record.folder / "links.csv").exists():
         write_links(record, topology)
     record.table(

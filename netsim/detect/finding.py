@@ -68,8 +68,7 @@ class Witness:
         found["kind"] = kind.name
         for key, share in _ONSETS.items():
             found[key] = _quantile(steps, gaps, chances.sum(axis=0), share)
-        if kind.key:
-            found["size"] = size if kind.gaussian else {"name": size.name, **dict(size.parameters)}
+        found["size"] = kind.shown_size(size)
         if len(blamed) == 1 and chance >= SURE:
             found["faulty"] = self._setting.topology.names[blamed[0]]
         return found

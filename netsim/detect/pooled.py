@@ -15,7 +15,7 @@ from netsim.world.topology import Unit
 
 WINDOW = 32  # partners of each chosen sensor that are weighed in one step, whatever K is
 MOST_LOG_ODDS = 300.0
-_MOST_ODDS = math.exp(MOST_LOG_ODDS)
+MOST_ODDS = math.exp(MOST_LOG_ODDS)
 
 
 class Pooled(CusumBank):
@@ -123,10 +123,10 @@ class Pooled(CusumBank):
         """The odds of `core` after these scores."""
         if not self.setting.scorer.by_evidence:
             odds = (self._filed.get(core, 0.0) + self._step) * math.exp(min(float(scores), MOST_LOG_ODDS))
-            return min(odds, _MOST_ODDS)
+            return min(odds, MOST_ODDS)
         if (filed := self._filed_each.get(core)) is None:
             filed = np.zeros(len(self.setting.scorer.mixture(core).hypotheses))
-        each = np.minimum((filed + self._step) * np.exp(np.minimum(scores, MOST_LOG_ODDS)), _MOST_ODDS)
+        each = np.minimum((filed + self._step) * np.exp(np.minimum(scores, MOST_LOG_ODDS)), MOST_ODDS)
         self._filed_each[core] = each - self._step
         return sum(each.tolist()) / len(each)
 

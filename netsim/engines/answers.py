@@ -18,6 +18,13 @@ if TYPE_CHECKING:
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 ROUGH = 0.2  # a relative error in the ARL for which a first guess will do
 NEARBY = 0.85  # the share of a threshold at which a figure is taken again, to see how it moves
+# The paper's upper bounds: each key of `Theory.values`, with its field in `theory.bounds.Bounds`.
+BOUNDS = {
+    "first_order_bound": "first_order",
+    "upper_bound": "upper",
+    "upper_bound_simple": "upper_simple",
+    "efficiency_bound": "efficiency",
+}
 _MOST_ASTRAY = 0.2
 _NEGLIGIBLE = 1e-3  # a numerical error in the ARL that no simulation here could show
 

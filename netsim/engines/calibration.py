@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.engines.answers import ROUGH, Threshold
 from netsim.engines.ladder import Ladder
-from netsim.engines.planting import Aim, Planting
+from netsim.engines.planting import FINER_WORK, Aim, Planting
 from netsim.engines.pool import Pool
 from netsim.engines.runs import CALIBRATION, PILOT, Job, Outcomes, simulate_all
 from netsim.errors import InputError
@@ -15,7 +15,6 @@ from netsim.phrases import figure
 
 _FEWEST_RUNS = 100
 _BATCH = 20_000  # runs whose passages are held at once
-_FINER_WORK = 10  # times the usual work, at most, for a precision that was asked for
 _MARGIN = 0.6  # by which a pilot's level may be too low
 _HIGHEST = 250.0  # threshold: beyond it the odds would not be numbers
 
@@ -101,7 +100,7 @@ class Calibration:
         if doubt is None:
             return usual
         # A time to a false alarm is nearly exponential, so its deviation is about its mean.
-        return max(usual, int(min(doubt**-2, _FINER_WORK * affordable)))
+        return max(usual, int(min(doubt**-2, FINER_WORK * affordable)))
 
     def _pilot(self, steps: float, attempt: int) -> float:
         """The median of the highest statistic in `steps` steps: as a threshold, its ARL is near steps / log 2."""

@@ -19,7 +19,7 @@ _MEMORY = 2.5  # likewise
 # By this a statistic may exceed the log of the odds. The weights are bounded only if it does not.
 _SLACK = 0.5
 _PILOT_TRUNKS, _FEWEST_TRUNKS, _BATCH = 60, 150, 16_000
-_FINER_WORK = 10  # times the usual work, at most, for a precision that was asked for
+FINER_WORK = 10  # times the usual work, at most, for a precision that was asked for
 
 
 @dataclass(frozen=True)
@@ -118,7 +118,7 @@ class Planting:
             needed = tally.trunks * ladder.error_at(level) ** 2  # for an error of 1, and so for any other
             if ladder.arl_at(level) < min(needed * trunk_steps, self._pace.arl_limit):
                 return None  # as where a large change seldom just reaches a low threshold: waiting is quicker
-            aims = [*self._pace.doubts, *([(doubt, _FINER_WORK)] if doubt else [])]
+            aims = [*self._pace.doubts, *([(doubt, FINER_WORK)] if doubt else [])]
             trunks = max(min(needed / error**2, work * affordable) for error, work in aims)
             more = (
                 math.ceil(min(1.05 * trunks - tally.trunks, 2 * tally.trunks, _BATCH // branches))

@@ -1,5 +1,6 @@
 """The finished parts of a long command, kept beside its folder so that it can resume after a kill."""
 
+import hashlib
 import json
 import uuid
 from collections.abc import Iterable
@@ -9,6 +10,12 @@ from typing import Any
 
 from netsim.errors import InputError
 from netsim.results.staging import PathLike
+from netsim.version import __version__
+
+
+def part_key(*grounds: object) -> str:
+    """From all that a part's figures rest on. Another release's parts have other keys."""
+    return hashlib.sha256(repr((*grounds, __version__)).encode()).hexdigest()[:32]
 
 
 class Partial:

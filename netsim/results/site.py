@@ -29,18 +29,17 @@ def sizes(setup: Setup) -> dict[str, Any]:
     }
 
 
+def place_columns(topology: Topology) -> dict[str, Sequence[Any]]:
+    layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
+    return {"sensor": topology.names, "x": layout[:, 0].tolist(), "y": layout[:, 1].tolist()}
+
+
 def write_site(
     record: Record, topology: Topology, change: Change, course: Course, **columns: Sequence[Any]
 ) -> None:
     """sensors.csv, with `columns` added, and links.csv."""
-    layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
     affected = [int(sensor in change.memberships) for sensor in range(topology.size)]
-    table: dict[str, Sequence[Any]] = {
-        "sensor": topology.names,
-        "x": layout[:, 0].tolist(),
-        "y": layout[:, 1].tolist(),
-        "affected": affected,
-    }
+    table = place_columns(topology) | {"affected": affected}
     if course.spread:
         table["affected_after"] = [
             course.arrival(change, k) - 1 if own else None for k, own in enumerate(affected)

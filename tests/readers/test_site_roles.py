@@ -9,25 +9,14 @@ import networkx as nx
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from sitebook import links, site
 
 from netsim.errors import InputError
 from netsim.readers.sites import reader
-from netsim.readers.sites.reader import read_site
-from netsim.scenario.schema import SiteFile
 from netsim.world import topology
 
 PATH = {frozenset(pair) for pair in ("pq", "qr", "rs")}
 GRAPH = nx.path_graph("pqrs")
-
-
-def site(content, **keys):
-    return read_site(
-        "site", content if isinstance(content, bytes) else content.encode(), SiteFile(**keys), "topology"
-    )
-
-
-def links(found):
-    return {frozenset(map(str, found.ids(edge))) for edge in found.edges}
 
 
 def geojson(*features):

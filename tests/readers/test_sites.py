@@ -5,6 +5,7 @@ from pathlib import Path
 import networkx as nx
 import numpy as np
 import pytest
+from sitebook import links, site
 from support import DATA, needs_data, scenario
 
 import netsim
@@ -14,16 +15,6 @@ from netsim.scenario.schema import SiteFile
 
 PATH = {frozenset(pair) for pair in ("ab", "bc", "cd")}
 GRAPH = nx.path_graph("abcd")
-
-
-def site(content, **keys):
-    return read_site(
-        "site", content if isinstance(content, bytes) else content.encode(), SiteFile(**keys), "topology"
-    )
-
-
-def links(topology):
-    return {frozenset(map(str, topology.ids(edge))) for edge in topology.edges}
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """Measures the rows of a comparison, and saves each as it ends so that a killed one resumes."""
 
-import hashlib
 from dataclasses import dataclass
 
 from netsim.commands.compare.contest import contest
@@ -10,11 +9,10 @@ from netsim.engines.choice import Choice
 from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, measure, threshold_of
 from netsim.errors import InputError
-from netsim.results.partial import Partial
+from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import Setup, prepare
-from netsim.version import __version__
 
 
 @dataclass(frozen=True)
@@ -70,15 +68,8 @@ class Judge:
         self.warnings += found["warnings"]
 
     def _measured(self, entry: Entry, setup: Setup) -> Row:
-        parts = (
-            entry.scenario.fingerprint,
-            self.arl,
-            self._threshold,
-            self._runs,
-            self._engines.name,
-            __version__,
-        )
-        self.keys.append(hashlib.sha256(repr(parts).encode()).hexdigest()[:32])
+        grounds = entry.scenario.fingerprint, self.arl, self._threshold, self._runs, self._engines.name
+        self.keys.append(part_key(*grounds))
         if found := self._saved.get(self.keys[-1]):
             self.resumed += 1
             return found

@@ -1,6 +1,5 @@
 """The figures of one design: roughly, to screen it, or finely and on fresh random streams, to confirm it."""
 
-import hashlib
 import math
 from collections.abc import Callable
 from dataclasses import replace
@@ -20,11 +19,10 @@ from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, wanted_arl
 from netsim.errors import InputError
 from netsim.network import usage
-from netsim.results.partial import Partial
+from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario, plugin_name
 from netsim.scenario.setup import Setup, prepare
-from netsim.version import __version__
 
 Row = dict[str, Any]
 # The runs of a first look; those of a second if that leaves it open; and the plain steps that the second may take.
@@ -50,7 +48,7 @@ class Assessor:
             scenario = self._space.scenario(settings)
         except InputError as error:
             return _skipped(error) | {"settings": shown}
-        key = hashlib.sha256(repr((scenario.fingerprint, confirm, __version__)).encode()).hexdigest()[:32]
+        key = part_key(scenario.fingerprint, confirm)
         known = self.rows.get(repr(shown))
         if known and (known["confirmed"] or not confirm):
             return known

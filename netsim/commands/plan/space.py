@@ -44,8 +44,6 @@ class Space:
         self._setup, self._spec = setup, setup.scenario.spec
         axes = {axis.key: axis for axis in [*self._network_axes(), *self._detector_axes()]}
         for key, values in vary.items():
-            if isinstance(values, str | int | float):
-                values = [values]
             if not len(values):
                 raise InputError(
                     f"--vary: {key} has no values. Give one to pin it, or several to choose from."

@@ -4,13 +4,12 @@ import math
 
 import numpy as np
 
-from netsim.detect.pooled import MOST_LOG_ODDS
+from netsim.detect.pooled import MOST_LOG_ODDS, MOST_ODDS
 from netsim.engines.compiled.core import EMPTY, SILENT, STEP, Cells, Work
 from netsim.engines.compiled.jit import inlined, shared
 from netsim.engines.compiled.laws import score_part
 from netsim.engines.compiled.vector import exp
 
-_MOST_ODDS = math.exp(MOST_LOG_ODDS)
 _DROPPED = -1e300  # the score that ends all of a cell's evidence
 
 
@@ -36,7 +35,7 @@ def multiply(odds: np.ndarray, scores: np.ndarray, count: int, step: int) -> flo
     """Multiply a cell's odds, which are kept less the step. Returns their mean, likewise."""
     total = 0.0
     for k in range(count):
-        new = min((odds[k] + step) * exp(min(scores[k], MOST_LOG_ODDS)), _MOST_ODDS)
+        new = min((odds[k] + step) * exp(min(scores[k], MOST_LOG_ODDS)), MOST_ODDS)
         odds[k], total = new - step, total + new
     return (total if count == 1 else total / count) - step
 

@@ -8,7 +8,17 @@ from typing import TYPE_CHECKING
 
 from netsim.detect.policy import Setting
 from netsim.detect.round_robin import RoundRobin
-from netsim.engines.answers import Curve, DelayLaws, Effort, Performance, Theory, Threshold, Use, astray
+from netsim.engines.answers import (
+    BOUNDS,
+    Curve,
+    DelayLaws,
+    Effort,
+    Performance,
+    Theory,
+    Threshold,
+    Use,
+    astray,
+)
 from netsim.engines.coverage import Coverage, Solved
 from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
@@ -146,9 +156,7 @@ class ExactEngine(Engine):
         solver = self._solver if setup.as_if_ideal else _solver(setup.setting, None, self.last_resort)
         found = paper_numbers(setup.world, solver, self._affordable(setup.placements), threshold, most)
         if not setup.as_if_ideal:
-            found.values |= dict.fromkeys(
-                ("first_order_bound", "upper_bound", "upper_bound_simple", "efficiency_bound")
-            )
+            found.values |= dict.fromkeys(BOUNDS)
             found.values |= {"optimal": None, "optimality": None}
             found.warnings = [
                 "The paper's numbers are for ideal links, and its upper bounds do not hold under loss."

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping
 from typing import Any
 
-from netsim.engines.answers import Theory
+from netsim.engines.answers import BOUNDS, Theory
 from netsim.engines.exact.cycle import Cycle, Kind, Solver, kinds_in
 from netsim.errors import NotApplicable
 from netsim.theory.bounds import Bounds, UnitTheory, bounds
@@ -14,13 +14,6 @@ from netsim.theory.score_laws import score_model
 from netsim.world.changes.change import Change
 from netsim.world.survey import Survey
 from netsim.world.world import World
-
-_BOUNDS = {
-    "first_order_bound": "first_order",
-    "upper_bound": "upper",
-    "upper_bound_simple": "upper_simple",
-    "efficiency_bound": "efficiency",
-}
 
 
 def paper_numbers(
@@ -48,7 +41,7 @@ def paper_numbers(
     if worst.first_order is None:
         found.warnings.append(f"No upper bound is given. {worst.reason}")
         return found
-    for key, name in _BOUNDS.items():
+    for key, name in BOUNDS.items():
         parts = [getattr(one, name) for one in each]
         found.values[key] = None if None in parts else survey.mean(parts)
     if not world.course.abrupt:

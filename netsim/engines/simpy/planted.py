@@ -9,13 +9,12 @@ from itertools import combinations
 import numpy as np
 
 from netsim.detect.family import Family, Subsets
-from netsim.detect.pooled import MOST_LOG_ODDS
+from netsim.detect.pooled import MOST_LOG_ODDS, MOST_ODDS
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.topology import Unit
 from netsim.world.world import Field
 
-_MOST_ODDS = math.exp(MOST_LOG_ODDS)
 _HIGHEST = MOST_LOG_ODDS - 20  # statistic that is held against odds which stop at their limit
 
 
@@ -107,10 +106,10 @@ class Odds:
     def _multiply(self, cell: Unit, scores: float | np.ndarray, step: int) -> None:
         before = self._each.get(cell, 0.0) + step
         if isinstance(scores, np.ndarray):
-            each = np.minimum(before * np.exp(np.minimum(scores, MOST_LOG_ODDS)), _MOST_ODDS) - step
+            each = np.minimum(before * np.exp(np.minimum(scores, MOST_LOG_ODDS)), MOST_ODDS) - step
             self._each[cell], self._means[cell] = each, sum(each.tolist()) / len(each)
         else:
-            odds = min(float(before) * math.exp(min(scores, MOST_LOG_ODDS)), _MOST_ODDS)
+            odds = min(float(before) * math.exp(min(scores, MOST_LOG_ODDS)), MOST_ODDS)
             self._each[cell] = self._means[cell] = odds - step
 
     def mean(self, step: int) -> float:

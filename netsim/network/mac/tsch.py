@@ -25,6 +25,11 @@ def _cells(plan: Plan, routes: Routes) -> Cells:
     return cells(routes, plan.slotframe, len(plan.hopping))
 
 
+def _frame_joules(plan: Plan) -> tuple[float, float]:
+    """To send one, and to receive one beyond what listening in vain costs."""
+    return SEND[plan.retries > 0], RECEIVE[plan.retries > 0] - IN_VAIN
+
+
 class Tsch(WholeStep):
     """A cell carries one frame, the one that has waited longest. A retry waits for the cell's next turn."""
 
@@ -34,7 +39,7 @@ class Tsch(WholeStep):
     def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
         super().__init__(env, plan, channel, meter)
         self._standby = meter.standby = SlotStandby(plan)
-        self._send, self._receive = SEND[plan.retries > 0], RECEIVE[plan.retries > 0] - IN_VAIN
+        self._send, self._receive = _frame_joules(plan)
 
     @classmethod
     def resting_mw(cls, receive_mw: float) -> float:
@@ -89,7 +94,7 @@ class Tsch(WholeStep):
 
     @classmethod
     def tariffs(cls, plan: Plan, kind: int) -> tuple[np.ndarray, np.ndarray]:
-        send, receive = SEND[plan.retries > 0], RECEIVE[plan.retries > 0] - IN_VAIN
+        send, receive = _frame_joules(plan)
         return np.array([[send, 0, 0], [0, 0, 0]]), np.array([[0, 0, 0], [0, receive, 0]])
 
     @classmethod

@@ -10,6 +10,7 @@ import numpy as np
 
 from netsim.errors import InputError, listing
 from netsim.readers.cells import Numbers, is_value
+from netsim.readers.comments import MARKS
 from netsim.readers.containers import json_cells
 from netsim.readers.logs.bookmark import Bookmark, seconds_of
 from netsim.readers.logs.clock import joined, parse_times
@@ -62,7 +63,7 @@ class RowReader:
         try:
             time, keys, readings = self._parsed(self._cells(line))
         except BadLine:
-            if self._is_header(line) or line[0] in "#%`":
+            if self._is_header(line) or line[0] in MARKS:
                 return []
             raise
         if not self._begun and self._is_header(line):  # of names that are numbers

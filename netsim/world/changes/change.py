@@ -60,6 +60,13 @@ class Change:
         """What an unknown size covers beside single values from `any_size`."""
         return iter(())
 
+    @classmethod
+    def shown_size(cls, size: Any) -> Any:
+        """As results give it: a number, a distribution's table, or None for a kind with no size."""
+        if not cls.key:
+            return None
+        return size if cls.gaussian else {"name": size.name, **dict(size.parameters)}
+
     def joined_by(self, sources: Mapping[int, int]) -> "Change":
         """The change once it has spread. `sources` has each new sensor, with the first one that it came from."""
         groups, values = [list(group) for group in self.groups], [list(own) for own in self.values]
