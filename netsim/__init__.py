@@ -17,11 +17,11 @@ if TYPE_CHECKING:
     from netsim.commands.replay.command import replay
     from netsim.commands.run import detector, run
     from netsim.commands.sweep import sweep
-    from netsim.commands.watch import watch
+    from netsim.commands.watch.command import watch
+    from netsim.commands.watch.monitor import Monitor
     from netsim.detect.live import Detector
     from netsim.detect.policy import Policy, Setting
     from netsim.errors import InputError, PolicyError
-    from netsim.recordings.monitor import Monitor
     from netsim.results.folder import Result, load_result
     from netsim.scenario.bundled import new, scenarios
     from netsim.scenario.loading import Scenario, load
@@ -65,8 +65,8 @@ _HOMES = {
     "commands.replay.command": "replay",
     "commands.run": "detector run",
     "commands.sweep": "sweep",
-    "commands.watch": "watch",
-    "recordings.monitor": "Monitor",
+    "commands.watch.command": "watch",
+    "commands.watch.monitor": "Monitor",
     "scenario.bundled": "new scenarios",
     "results.folder": "Result load_result",
     "scenario.loading": "Scenario load",

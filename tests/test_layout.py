@@ -14,8 +14,8 @@ MAY_IMPORT = {
     "netsim/scenario": "world detect network theory readers",
     "netsim/results": "world network scenario",
     "netsim/engines": "world detect network theory scenario simpy",
-    "netsim/recordings": "world detect readers scenario engines",
-    "netsim/commands": "world detect network theory readers scenario results engines recordings",
+    "netsim/training": "world detect readers scenario engines",
+    "netsim/commands": "world detect network theory readers scenario results engines training",
     "viz": "results",
 }
 
@@ -43,7 +43,7 @@ def test_imports_flow_one_way(package):
         assert module.removeprefix("netsim.").partition(".")[0] not in forbidden, (path, module)
 
 
-@pytest.mark.parametrize("package", ["netsim/commands", "netsim/recordings", "netsim/cli"])
+@pytest.mark.parametrize("package", ["netsim/commands", "netsim/training", "netsim/cli"])
 def test_no_command_knows_which_engines_there_are(package):
     engines = {path.parent.name for path in ROOT.glob("netsim/engines/*/engine.py")}
     assert len(engines) == 3

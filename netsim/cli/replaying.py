@@ -114,8 +114,8 @@ def watch(
 
     It prints a line of JSON for each alarm. A bad line is reported and skipped.
     """
+    from netsim.commands.watch.following import follow
     from netsim.readers.logs.stream import batches
-    from netsim.recordings.following import follow
 
     monitor = netsim.watch(replay)
     if hasattr(sys.stdin, "buffer"):

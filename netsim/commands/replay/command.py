@@ -10,19 +10,19 @@ import pandas as pd
 
 from netsim.commands.replay.inputs import LogFile, first_rows, is_row_count, rows_of
 from netsim.commands.replay.playing import play
+from netsim.commands.replay.power import Trials
+from netsim.detect.incidents import against_labels, episodes
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file, listing
 from netsim.phrases import counted, figure
 from netsim.readers.logs.log import Log, LogOptions
 from netsim.readers.tables import TableOptions
-from netsim.recordings.diagnosis import after_pauses, silences, suspected_codes, unwatched
-from netsim.recordings.events import against_labels, episodes
-from netsim.recordings.fitted import Fitted
-from netsim.recordings.power import Trials
-from netsim.recordings.storage import Origin, row_digest, save_model
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.site import sizes
 from netsim.scenario.loading import ScenarioLike, with_seed
+from netsim.training.diagnosis import after_pauses, silences, suspected_codes, unwatched
+from netsim.training.fitted import Fitted
+from netsim.training.storage import Origin, row_digest, save_model
 from netsim.world.topology import as_ids
 
 Table: TypeAlias = pd.DataFrame | np.ndarray

@@ -12,7 +12,7 @@ from netsim.errors import InputError, in_file, listing
 from netsim.readers.logs.log import Log, LogOptions
 from netsim.readers.logs.reader import read_log
 from netsim.readers.tables import TableOptions
-from netsim.recordings.diagnosis import FEWEST_READINGS
+from netsim.training.diagnosis import FEWEST_READINGS
 
 
 class LogFile:

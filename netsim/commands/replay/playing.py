@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from netsim.commands.replay.power import WINDOW, Trials
+from netsim.detect.center import Center
+from netsim.detect.incidents import Row
 from netsim.engines.pool import Pool
 from netsim.readers.logs.log import Log
-from netsim.recordings.center import Center
-from netsim.recordings.events import Row
-from netsim.recordings.fitted import Fitted
-from netsim.recordings.power import WINDOW, Trials
 from netsim.results.folder import Record
 from netsim.results.site import write_site
 from netsim.results.trace import TraceWriter
+from netsim.training.fitted import Fitted
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.course import ABRUPT
 from netsim.world.topology import Unit

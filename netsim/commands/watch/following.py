@@ -4,11 +4,11 @@ from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
+from netsim.commands.watch.monitor import Monitor
 from netsim.detect.memory import is_saved, read_state, write_state
 from netsim.errors import InputError
 from netsim.readers.logs.steps import BadLine, Row
 from netsim.readers.logs.stream import RowReader
-from netsim.recordings.monitor import Monitor
 
 
 def follow(

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.belief import Model
+from netsim.detect.center import Center
+from netsim.detect.incidents import Row
 from netsim.detect.memory import decoded, encoded
-from netsim.recordings.center import Center
-from netsim.recordings.events import Row
-from netsim.recordings.model import Model
 from netsim.seeds import stream
 
 WINDOW = 300  # rows for which a fault lasts, and within which it must be found

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.belief import Model
+from netsim.detect.center import Center
 from netsim.engines.pool import Pool
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError, in_file, listing
 from netsim.phrases import counted, figure
 from netsim.readers.logs.log import Log
-from netsim.recordings.center import Center
-from netsim.recordings.diagnosis import FEWEST_READINGS, SLOW, diagnosis, findings, unusable
-from netsim.recordings.model import Model
-from netsim.recordings.onboard import programmed
-from netsim.recordings.peer_fit import fit_peers, no_peers
-from netsim.recordings.site import columns_of, correlations, replay_scenario, with_baseline
-from netsim.recordings.thresholds import held_out_raises
-from netsim.recordings.whitening import SensorModel
 from netsim.scenario.build_world import build_world
 from netsim.scenario.loading import Scenario, ScenarioLike
 from netsim.scenario.setup import prepare
+from netsim.training.diagnosis import FEWEST_READINGS, SLOW, diagnosis, findings, unusable
+from netsim.training.peer_fit import fit_peers, no_peers
+from netsim.training.sensors import programmed
+from netsim.training.site import columns_of, correlations, replay_scenario, with_baseline
+from netsim.training.thresholds import held_out_raises
+from netsim.training.whitening import SensorModel
 from netsim.world.changes.kinds import SIZE_KEYS
 
 _FITTED_SHARE = 2 / 3  # of the training rows, when the rest check the threshold

@@ -5,9 +5,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from netsim.recordings.limits import levels_of, margin
-from netsim.recordings.peers import PEERS, RELATION, Peers, departures, misses
-from netsim.recordings.whitening import wanders
+from netsim.detect.peers import PEERS, RELATION, Peers, departures, misses
+from netsim.training.limits import levels_of, margin
+from netsim.training.whitening import wanders
 
 _LEAST_CORRELATION = 0.6
 _CANDIDATES = 2 * PEERS

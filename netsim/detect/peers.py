@@ -11,7 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from netsim.compiling import compiled
-from netsim.recordings.habit import AGAIN
+from netsim.detect.habit import AGAIN
 from netsim.world.topology import Unit
 
 PEERS = 5  # of each sensor, at most

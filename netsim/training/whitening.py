@@ -12,7 +12,8 @@ import numpy as np
 from scipy.signal import lfilter
 from scipy.special import ndtri
 
-LONGEST_ORDER = 30
+from netsim.detect.onboard import LONGEST_ORDER
+
 _MOST_FITTED = 20_000  # the latest training readings that the filter is fitted to
 _MOST_KNOTS = 2_000
 MEMORY = 25  # readings, of the noise tracker

@@ -4,20 +4,18 @@ The loop goes reading by reading, so the answers are the same however the rows a
 """
 
 import math
-from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim.compiling import compiled
-from netsim.recordings.limits import limits_of
-from netsim.recordings.whitening import LONGEST_ORDER, MEMORY, QUIETEST, SensorModel
 
+LONGEST_ORDER = 30
 NOTICED = ("jump", "range", "frozen")  # a notice is a place in this, from 1
 _JUMP, _RANGE, _FROZEN = 1, 2, 3
 _SETTLING = 3  # readings after a jump in which its echo, in the level or on the way back, is not news
 _TAPS = LONGEST_ORDER + 2
-_LIMITS = ("spike", "jump", "low", "high", "frozen", "silent_rows", "silent_polls")
+LIMITS = ("spike", "jump", "low", "high", "frozen", "silent_rows", "silent_polls")
 
 
 def _fields(kind: type, *names: str) -> list[tuple[str, type]]:
@@ -28,7 +26,7 @@ def _fields(kind: type, *names: str) -> list[tuple[str, type]]:
 SENSOR = np.dtype(
     [
         ("weights", float, _TAPS),
-        *_fields(float, "centre", "roughness", "memory", "quietest", *_LIMITS),
+        *_fields(float, "centre", "roughness", "memory", "quietest", *LIMITS),
         *_fields(np.int64, "order", "first_knot", "end_knot"),
     ]
 )
@@ -49,27 +47,6 @@ class Sensed(NamedTuple):
     levels: np.ndarray
     notices: np.ndarray  # 0 for none
     excess: np.ndarray  # of a notice: what was measured, as a multiple of its limit
-
-
-def programmed(
-    models: Sequence[SensorModel | None], columns: Sequence[np.ndarray | None]
-) -> tuple[np.ndarray, np.ndarray]:
-    """The sensors' constants, and the knots of all their scores. A sensor given its training column gets limits."""
-    sensors, knots = np.zeros(len(models), SENSOR), [np.zeros((2, 0))]
-    for name in _LIMITS:
-        sensors[name] = -math.inf if name == "low" else math.inf
-    sensors["memory"], sensors["quietest"], end = MEMORY, QUIETEST, 0
-    for own, model, column in zip(sensors, models, columns):
-        if model is None:
-            continue
-        own["weights"][: model.filter.order + 1] = model.filter.weights
-        own["order"], own["centre"] = model.filter.order, model.filter.centre
-        own["roughness"] = model.roughness if model.tracks_noise else 0
-        knots.append(model.knots)
-        own["first_knot"], own["end_knot"] = end, (end := end + model.knots.shape[1])
-        for name, limit in ({} if column is None else limits_of(column)).items():
-            own[name] = limit
-    return sensors, np.hstack(knots)
 
 
 def sense(sensors: np.ndarray, knots: np.ndarray, states: np.ndarray, rows: np.ndarray) -> Sensed:

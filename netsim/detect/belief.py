@@ -1,11 +1,11 @@
 """A detector fitted to a recording: all that is needed to run it on other rows."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from netsim.recordings.peers import Peers
-from netsim.scenario.setup import Setup
+from netsim.detect.peers import Peers
 from netsim.world.topology import SensorId, as_ids
 
 
@@ -13,7 +13,7 @@ from netsim.world.topology import SensorId, as_ids
 class Model:
     """Sensor k is the k-th of `setup`'s topology, whose policy is told scores in standard units."""
 
-    setup: Setup
+    setup: Any
     names: list[str]
     sensors: np.ndarray  # of onboard.SENSOR
     knots: np.ndarray

@@ -9,7 +9,7 @@ import numpy as np
 from netsim.errors import listing
 from netsim.phrases import counted, figure
 from netsim.readers.logs.log import Times
-from netsim.recordings.whitening import SensorModel
+from netsim.training.whitening import SensorModel
 
 FEWEST_READINGS = 20
 SLOW = 0.5  # a sensor whose errors keep less than this of a lasting shift

@@ -7,9 +7,10 @@ from scipy.signal import lfilter
 from support import DATA, needs_data
 
 import netsim
-from netsim.recordings.habit import Habits
-from netsim.recordings.onboard import STATE, programmed, sense
-from netsim.recordings.whitening import SensorModel
+from netsim.detect.habit import Habits
+from netsim.detect.onboard import STATE, sense
+from netsim.training.sensors import programmed
+from netsim.training.whitening import SensorModel
 
 ONSET = 1_100  # the last sound row
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netsim.recordings.monitor import Monitor
+from netsim.commands.watch.monitor import Monitor
 from netsim.results.staging import PathLike
 
 

@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.center import Center
 from netsim.detect.memory import is_saved, read_state, write_state
 from netsim.errors import InputError, listing
-from netsim.recordings.center import Center
-from netsim.recordings.storage import load_model, row_digest
+from netsim.training.storage import load_model, row_digest
 
 
 class Monitor:

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.belief import Model
+from netsim.detect.peers import Peers
 from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import Spelling
-from netsim.recordings.model import Model
-from netsim.recordings.peers import Peers
 from netsim.scenario.loading import assemble
 from netsim.scenario.setup import prepare
 

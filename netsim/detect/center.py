@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.belief import Model
 from netsim.detect.finding import Witness
+from netsim.detect.habit import POLICY, Habits
+from netsim.detect.incidents import Episodes, Row
 from netsim.detect.memory import evidence_of
+from netsim.detect.onboard import NOTICED, STATE, Sensed, sense
+from netsim.detect.peers import Comparison
 from netsim.detect.policy import Referee
-from netsim.recordings.events import Episodes, Row
-from netsim.recordings.habit import POLICY, Habits
-from netsim.recordings.model import Model
-from netsim.recordings.onboard import NOTICED, STATE, Sensed, sense
-from netsim.recordings.peers import Comparison
 from netsim.seeds import stream
 from netsim.world.topology import Unit
 

@@ -1,0 +1,1 @@
+"""`watch`: a fitted detector, live."""

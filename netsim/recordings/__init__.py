@@ -1,1 +1,0 @@
-"""A detector fitted to a recorded log."""

@@ -1,0 +1,1 @@
+"""A belief and its limits, learnt from quiet rows, and saved."""
