@@ -154,8 +154,9 @@ class Table:
     @cached_property
     def line_count(self) -> int:
         """Of the whole file, empty ones too."""
-        counts = [(block.count(b"\n"), block.count(b"\r")) for block in self._source.blocks()]
-        return max(map(sum, zip(*counts))) + 1
+        blocks = (np.frombuffer(block, np.uint8) for block in self._source.blocks())
+        counts = [[np.count_nonzero(block == end) for end in b"\n\r"] for block in blocks]
+        return int(np.sum(counts, axis=0).max()) + 1
 
     def warnings(self) -> list[str]:
         """Once the rows have been read."""
@@ -196,7 +197,7 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def is_blank(line: str) -> bool:
-    return not line.strip(_EMPTY)
+    return not line.lstrip(_EMPTY)
 
 
 def _trimmed(row: list[str]) -> list[str]:

@@ -6,6 +6,7 @@ import io
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, cast
@@ -21,6 +22,8 @@ _MARKS = (
 )
 LEGACY = "cp1252"
 _LONGEST_LINE = 4_000_000
+# In bytes. Smaller reads keep handing Python's lock to other threads, and larger ones need fresh memory.
+_DECODED_AT_ONCE = 1 << 16
 MAX_WHOLE_MB = 200  # of a file that is held whole, once it is unpacked
 
 
@@ -110,7 +113,7 @@ class Source:
     def _decodes(self, encoding: str) -> bool:
         try:
             with self.lines(encoding) as text:
-                while text.read(1 << 20):
+                while text.read(_DECODED_AT_ONCE):
                     pass
         except UnicodeError:
             return False
@@ -124,11 +127,13 @@ class Source:
 
     def lines(self, encoding: str) -> IO[str]:
         """The text, with every kind of line ending read as one."""
-        return io.TextIOWrapper(self.binary(), encoding=encoding, newline=None)
+        text = io.TextIOWrapper(self.binary(), encoding=encoding, newline=None)
+        text._CHUNK_SIZE = _DECODED_AT_ONCE  # type: ignore[attr-defined]
+        return text
 
     def bounded_lines(self, encoding: str) -> Iterator[str]:
         with self.lines(encoding) as text:
-            for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
+            for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE), ""), 1):
                 if len(line) == _LONGEST_LINE:
                     raise InputError(
                         f"line {number} is past the limit of {_LONGEST_LINE:,} characters. Check the file."

@@ -1,8 +1,9 @@
 """The rows of a log as arrays, parsed a chunk at a time so that memory stays near the size of the result."""
 
 import io
-from collections import Counter
-from collections.abc import Sequence
+from collections import Counter, deque
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from dataclasses import dataclass, field
 from itertools import islice
 
@@ -17,6 +18,7 @@ from netsim.readers.tables import Table
 
 MAX_CELLS, MAX_SENSORS = 200_000_000, 10_000
 _CHUNK_CELLS = 1_000_000
+_PARSERS = 2  # threads; the one that reads the lines cannot keep more of them busy
 
 
 @dataclass
@@ -37,6 +39,15 @@ class Body:
                 if counts[word] == 1 and not is_known_marker(word):
                     raise _no_number(line, column, word)
         return counts
+
+
+@dataclass
+class _Chunk:
+    """Some rows of a table, ready to be parsed."""
+
+    lines: list[int]  # the number of each row's line in the file
+    content: io.BytesIO  # the rows in UTF-8, under a header of the columns' places
+    odd_rows: list[tuple[int, str]]  # that may have the wrong number of cells, with their line numbers
 
 
 def _no_number(line: int, column: Column, cell: str) -> InputError:
@@ -60,45 +71,94 @@ def check_sensors(count: int) -> None:
 
 
 def read_body(table: Table, roles: Roles, missing: Sequence[str]) -> Body:
-    textual, readings = roles.textual, Readings(table.numbers, missing)
-    used = sorted({column.place for column in [*roles.values, *textual]})
+    """The table's readings and texts. Chunks are parsed side by side, and taken in the file's order."""
+    readings = Readings(table.numbers, missing)
     words: dict[Column, dict[str, list[int]]] = {}
-    source, chunks, cells = table.lines(), [], 0
-    while rows := list(islice(source, _CHUNK_CELLS // table.width + 1)):
-        check_cells(cells := cells + len(rows) * len(roles.values))
-        lines = np.array([number for number, _ in rows])
-        frame = _frame(table, rows, used, [column.place for column in textual])
-        values = np.column_stack([_numbers(frame[c.place], c, readings, lines, words) for c in roles.values])
-        values[np.isin(values, readings.codes) | np.isinf(values)] = np.nan
-        chunks.append(Body(lines, values, {column: _texts(frame[column.place]) for column in textual}))
-    joined = {column: np.concatenate([chunk.texts[column] for chunk in chunks]) for column in textual}
-    lines = np.concatenate([chunk.lines for chunk in chunks])
-    values, start = np.empty((len(lines), len(roles.values)), order="F"), 0
-    while chunks:  # each chunk is freed as it is copied
-        part = chunks.pop(0).values
-        values[start : start + len(part)], start = part, start + len(part)
-    return Body(lines, values, joined, words)
+    texts: dict[Column, list[np.ndarray]] = {column: [] for column in roles.textual}
+    line_numbers = []
+    expected_rows = min(table.line_count, MAX_CELLS // len(roles.values))
+    values = np.empty((expected_rows, len(roles.values)), order="F")
+    filled = 0
+    with ThreadPoolExecutor(_PARSERS) as parsers:
+        for lines, parsing in _parse_ahead(table, roles, parsers):
+            frame = parsing.result()
+            if filled + len(lines) > len(values):  # the file is still growing, or mixes its line endings
+                values = _with_room(values[:filled], 2 * filled + len(lines))
+            part = values[filled : filled + len(lines)]
+            for place, column in enumerate(roles.values):
+                part[:, place] = _numbers(frame[column.place], column, readings, lines, words)
+            part[np.isinf(part)] = np.nan
+            for code in readings.codes:
+                part[part == code] = np.nan
+            for column, parts in texts.items():
+                parts.append(_texts(frame[column.place]))
+            line_numbers.append(lines)
+            filled += len(lines)
+    joined = {column: np.concatenate(parts) for column, parts in texts.items()}
+    return Body(np.concatenate(line_numbers), values[:filled], joined, words)
+
+
+def _with_room(values: np.ndarray, rows: int) -> np.ndarray:
+    """An array of `rows` rows that starts with `values`."""
+    larger = np.empty((rows, values.shape[1]), order="F")
+    larger[: len(values)] = values
+    return larger
+
+
+def _parse_ahead(
+    table: Table, roles: Roles, parsers: Executor
+) -> Iterator[tuple[np.ndarray, Future[pd.DataFrame]]]:
+    """Each chunk's line numbers and cells, in order, with the next few already being parsed."""
+    textual = [column.place for column in roles.textual]
+    used = sorted({*textual, *(column.place for column in roles.values)})
+    rows = table.lines()
+    started: deque[tuple[np.ndarray, Future[pd.DataFrame]]] = deque()
+    cells = 0
+    try:
+        while (chunk := _next_chunk(table, rows)).lines:
+            cells += len(chunk.lines) * len(roles.values)
+            check_cells(cells)
+            started.append((np.array(chunk.lines), parsers.submit(_frame, table, chunk, used, textual)))
+            if len(started) > _PARSERS:
+                yield started.popleft()
+    except InputError:
+        yield from started  # a mistake in an earlier chunk is reported first
+        raise
+    yield from started
+
+
+def _next_chunk(table: Table, rows: Iterator[tuple[int, str]]) -> _Chunk:
+    """Take a chunk from `rows`. Each is handled in one pass, while it is still in the processor's cache."""
+    separator = table.separator
+    width = table.width
+    chunk = _Chunk([], io.BytesIO(), [])
+    chunk.content.write(f"{separator.join(map(str, range(width)))}\n".encode())
+    for number, line in islice(rows, _CHUNK_CELLS // width + 1):
+        chunk.content.write(line.rstrip("\x1a").encode())
+        chunk.lines.append(number)
+        odd = len(line.split()) != width if separator == " " else line.count(separator) >= width
+        if odd:
+            chunk.odd_rows.append((number, line))
+    chunk.content.seek(0)
+    return chunk
 
 
 def _texts(cells: pd.Series) -> np.ndarray:
     """Equal cells share one string."""
-    codes, distinct = pd.factorize(cells)
-    return np.array([*(cell.strip() for cell in distinct.tolist()), ""], object)[codes]
+    codes, distinct = pd.factorize(cells.to_numpy())
+    return np.array([*map(str.strip, distinct), ""], object)[codes]
 
 
-def _frame(table: Table, rows: list[tuple[int, str]], used: list[int], textual: list[int]) -> pd.DataFrame:
-    separator, width = table.separator, table.width
-    for number, line in rows:
-        odd = len(line.split()) != width if separator == " " else line.count(separator) >= width
-        if odd:
-            _check_row(table, number, line, last=number == rows[-1][0])
-    text = separator.join(map(str, range(width))) + "\n" + "".join(line for _, line in rows).rstrip("\x1a")
+def _frame(table: Table, chunk: _Chunk, used: list[int], textual: list[int]) -> pd.DataFrame:
+    """The chunk's cells in the `used` columns."""
+    for number, line in chunk.odd_rows:
+        _check_row(table, number, line, last=number == chunk.lines[-1])
     frame = pd.read_csv(
-        io.BytesIO(text.encode()),
-        sep=r"\s+" if separator == " " else separator,
+        chunk.content,
+        sep=r"\s+" if table.separator == " " else table.separator,
         usecols=used,
         index_col=False,
-        dtype={str(column): str for column in textual},
+        dtype={str(column): np.dtype(object) for column in textual},
         decimal=table.numbers.decimal,
         skipinitialspace=True,
         keep_default_na=False,

@@ -36,7 +36,7 @@ def parse_times(texts: np.ndarray, lines: np.ndarray, order: str | None, descrip
     if order is not None and order not in _ORDERS:
         raise InputError(f"--date-order: '{order}' is not one. Use dmy, mdy or ymd.")
     if re.match(r"\d{4}-\d\d-\d\d", texts[0]):
-        stamps = pd.to_datetime(pd.Series(texts), format="ISO8601", utc=True, errors="coerce")
+        stamps = pd.to_datetime(pd.Series(texts, dtype=object), format="ISO8601", utc=True, errors="coerce")
         if not stamps.isna().any():
             return Times(stamps.dt.as_unit("us").astype("int64").to_numpy() / 1e6, texts)
     codes, distinct = pd.factorize(texts)
