@@ -14,6 +14,7 @@ from netsim.world.topology import Unit
 
 _LARGEST_READING = 1e75  # in standard units; its square is far from overflow
 LARGEST_SCORE = 1e6  # stands for infinity where one law rules a reading out
+_MOST_PLAIN_HYPOTHESES = 8  # of one sensor; for more, NumPy is quicker than plain arithmetic
 
 
 class Mixture:
@@ -29,6 +30,7 @@ class Mixture:
         self._hash = hash((baseline, self.hypotheses))
         self._parts: dict[tuple[int, ...], Mixture | None] = {}
         self._sparse: list[tuple[int, int, float]] | None = None
+        self._parabolas: list[list[float]] | None = None  # of one sensor: each hypothesis's weights
         if self.gaussian:
             self.terms = np.array(list(combinations_with_replacement(range(baseline.size + 1), 2))).T
             self._left, self._right = self.terms.copy()  # contiguous, which is quicker to index with
@@ -37,6 +39,8 @@ class Mixture:
             self.weights[:, 0] -= math.log(len(hypotheses))
             if len(hypotheses) == 1 and baseline.size <= 4:
                 self._sparse = [t for t in zip(*self.terms.tolist(), self.weights[0].tolist()) if t[2]]
+            elif baseline.size == 1 and len(hypotheses) <= _MOST_PLAIN_HYPOTHESES:
+                self._parabolas = self.weights.tolist()
 
     def __hash__(self) -> int:
         return self._hash
@@ -49,6 +53,8 @@ class Mixture:
 
     def __call__(self, values: Sequence[float]) -> float | None:
         """The score of the readings that arrived (NaN is missing), or None if they carry no information."""
+        if self._parabolas is not None and abs(values[0]) < _LARGEST_READING:
+            return _log_sum_of_parabolas(self._parabolas, values[0])
         if not sum(map(abs, values)) < _LARGEST_READING:
             part, values = self._arrived(values)
             if part is not self:
@@ -121,6 +127,20 @@ class Mixture:
             before, after = self.baseline.of(places), [law.of(places) for law in self.hypotheses]
             self._parts[places] = Mixture(before, after) if any(law != before for law in after) else None
         return self._parts[places]
+
+
+def _log_sum_of_parabolas(parabolas: list[list[float]], x: float) -> float:
+    """log Σ exp(constant + slope·x + curvature·x²), without overflow."""
+    top = -math.inf
+    total = 0.0  # in units of exp(top)
+    for constant, slope, curvature in parabolas:
+        term = constant + (slope + curvature * x) * x
+        if term > top:
+            total = total * math.exp(top - term) + 1.0
+            top = term
+        else:
+            total += math.exp(term - top)
+    return top + math.log(total)
 
 
 def quadratic(law: Law) -> np.ndarray:

@@ -7,6 +7,9 @@ from hypothesis import strategies as st
 from scipy import stats
 from support import built, shifted
 
+from netsim.detect.scores import Mixture
+from netsim.world.laws import Law
+
 
 def scorer(**detector):
     return built(detector={"units": "all", **detector}).setting.scorer
@@ -73,3 +76,17 @@ def test_a_change_of_marginal():
 def test_scores_stay_finite_at_any_reading(point):
     assert math.isfinite(scorer(budget=3, rho=[0.7, -0.3]).score((0, 1, 2), point))
     assert math.isfinite(built(**shifted([1.0], budget=3)).setting.score((0, 1, 2), point))
+
+
+@pytest.mark.parametrize("reading", [0.0, 0.3, -1.7, 900.0, -900.0, 1e70])
+def test_one_sensor_is_scored_alike_singly_and_in_bulk(reading):
+    laws = [Law((shift,), (scale,), (None,)) for shift, scale in [(2, 1), (-2, 1), (0.5, 2)]]
+    mixture = Mixture(Law((0,), (1,), (None,)), laws)
+    assert mixture([reading]) == pytest.approx(mixture.of_rows(np.array([[reading]]))[0], rel=1e-12)
+
+
+def test_one_sensor_with_two_shifts_may_be_missing_or_infinite():
+    both_ways = scorer(watch="mean", shift=[2.0, -2.0], budget=1)
+    assert both_ways.score((0,), [0.4]) == pytest.approx(math.log(math.cosh(0.8)) - 2)
+    assert both_ways.score((0,), [math.nan]) is None
+    assert math.isfinite(both_ways.score((0,), [math.inf]))
