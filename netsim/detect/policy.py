@@ -149,21 +149,23 @@ class Referee:
         asked = self._policy.ask()
         if asked is self._approved:
             return self._approved
-        name = type(self._policy).__name__
         try:
-            unit = asked if type(asked) is tuple else tuple(asked)
-            known = all(0 <= k.__index__() < self._sensors for k in unit)
-            valid = known and len(set(unit)) == len(unit)
+            unit = tuple(asked)
+            valid = len(set(unit)) == len(unit)
+            for sensor in unit:
+                if not 0 <= sensor.__index__() < self._sensors:
+                    valid = False
         except (TypeError, AttributeError):
             valid = False
+        if valid and len(unit) <= self._most:
+            self._approved = unit
+            return unit
+        name = type(self._policy).__name__
         if not valid:
             raise PolicyError(
                 f"{name}.ask() returned {asked!r}. Return different sensor positions, 0 to {self._sensors - 1}."
             )
-        if len(unit) > self._most:
-            raise PolicyError(f"{name} asked for {len(unit)} sensors, but the budget is {self._most}.")
-        self._approved = unit
-        return unit
+        raise PolicyError(f"{name} asked for {len(unit)} sensors, but the budget is {self._most}.")
 
     def tell(self, readings: Sequence[float]) -> float:
         """Pass the readings on and return the statistic."""

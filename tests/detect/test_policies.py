@@ -80,6 +80,8 @@ def test_the_guarantee_pays_for_each_set_scored(policy, budget, scored):
         ((0, 1, 2), 0, "asked for 3 sensors, but the budget is 2"),
         ((0, 0), 0, "different"),
         ((0, 6), 0, "0 to 5"),
+        ((-1,), 0, "0 to 5"),
+        ((1.0,), 0, "0 to 5"),
         ((0, 1), math.nan, "NaN"),
     ],
 )
