@@ -46,3 +46,8 @@ def test_chunks_are_joined_in_order_whatever_ends_the_lines(endings):
 def test_the_earliest_bad_chunk_is_reported_with_its_line(mistakes, message):
     with pytest.raises(InputError, match=message):
         read("\n".join(mistakes.get(number, line) for number, line in enumerate(LINES, 1)))
+
+
+def test_spaces_may_first_follow_the_separator_in_a_later_chunk():
+    log = read("\n".join([*LINES, '1200, "1.5", 2']))
+    assert log.values[-1].tolist() == [1.5, 2]

@@ -160,7 +160,7 @@ def _frame(table: Table, chunk: _Chunk, used: list[int], textual: list[int]) -> 
         index_col=False,
         dtype={str(column): np.dtype(object) for column in textual},
         decimal=table.numbers.decimal,
-        skipinitialspace=True,
+        skipinitialspace=b" " in chunk.content.getvalue(),  # pandas parses a quarter faster without
         keep_default_na=False,
         na_values={str(c): ["", "NA", "NaN", "nan"] if c not in textual else [] for c in used},
         skip_blank_lines=False,
