@@ -1,6 +1,8 @@
 import gc
+import io
 import json
 import os
+import sys
 from types import SimpleNamespace
 
 import pytest
@@ -55,5 +57,18 @@ def cli(capsys):
         out, err = capsys.readouterr()
         parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in arguments and out else None
         return SimpleNamespace(code=ending.value.code, out=out, err=err, json=parsed)
+
+    return call
+
+
+@pytest.fixture
+def watch(cli, monkeypatch):
+    """Run `netsim watch` on these lines."""
+
+    def call(folder, lines, *flags, encoding="utf-8"):
+        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("".join(lines).encode(encoding))))
+        done = cli("watch", folder, *flags)
+        done.alarms = [json.loads(line) for line in done.out.splitlines()]
+        return done
 
     return call

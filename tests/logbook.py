@@ -3,6 +3,10 @@
 import numpy as np
 import pandas as pd
 
+import netsim
+
+PLAIN = {"detector.onboard": False}
+
 
 def noise(rows, columns, seed=0):
     return np.random.default_rng(seed).normal(size=(rows, columns))
@@ -22,3 +26,20 @@ def saved(values, name="log.csv", **extra):
 
 def steps(result):
     return [alarm["step"] for alarm in result.alarms]
+
+
+def replayed(values, train=900, **options):
+    return netsim.replay(saved(values, time=range(len(values))), train=train, **{"power": False} | options)
+
+
+def told(result):
+    return [(alarm["step"], alarm["unit"], alarm["kind"]) for alarm in result.alarms]
+
+
+def troubled():
+    """After 900 quiet rows, a drifts, b freezes, c falls silent for a while, and d jumps."""
+    values = room(1_400, 4)
+    values[1_000:, 0] += 0.004 * np.arange(400)
+    values[1_100:, 1] = values[1_100, 1]
+    values[1_200:1_300, 2], values[1_350:, 3] = np.nan, values[1_350:, 3] + 40
+    return values.round(5)

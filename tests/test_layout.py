@@ -12,7 +12,7 @@ MAY_IMPORT = {
     "netsim/theory": "world detect",
     "netsim/readers": "world",
     "netsim/scenario": "world detect network theory readers",
-    "netsim/results": "world network scenario",
+    "netsim/results": "world detect network scenario",
     "netsim/engines": "world detect network theory scenario simpy",
     "netsim/training": "world detect readers scenario engines",
     "netsim/commands": "world detect network theory readers scenario results engines training",

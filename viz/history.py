@@ -10,6 +10,7 @@ from netsim.results.folder import Result
 from viz.site import Site
 
 CLOSE_UP = 80  # the steps in a close look
+_ROUNDING = 1e-3  # more than a trace loses of a statistic
 Outage = tuple[int, int, int, int, str]  # sensor, the link's other end or −1, first step, last step, state
 
 
@@ -102,11 +103,9 @@ def run_history(result: Result) -> History:
     alarms = result.table("alarms").to_dict("records")
     for alarm in alarms:
         alarm["sensors"] = site.places(alarm["unit"])
-        # A replay's checks alarm whatever the statistic is.
-        reached = trace["statistic"].iat[alarm["step"] - first] >= result.summary.get(
-            "nominal_threshold", -np.inf
-        )
-        alarm["by_policy"] = reached
+        # The alarm of a replay's check has a statistic of its own, which is not the trace's.
+        apart = abs(trace["statistic"].iat[alarm["step"] - first] - alarm["statistic"])
+        alarm["by_policy"] = result.summary["command"] != "replay" or apart < _ROUNDING
     history = History(
         site,
         first,

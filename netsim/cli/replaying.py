@@ -2,6 +2,7 @@
 
 import json
 import sys
+from itertools import chain
 from pathlib import Path
 from typing import Annotated
 
@@ -25,7 +26,12 @@ def replay(
     scenario: Annotated[
         str | None, Option(help="Take the topology and the detector from this scenario.")
     ] = None,
-    whiten: Annotated[bool, Option(help="Filter each sensor by its own past.")] = True,
+    whiten: Annotated[
+        bool,
+        Option(
+            help="Score each reading against its sensor's past. Without it, sensors are taken to be plain."
+        ),
+    ] = True,
     checks: Annotated[
         bool, Option(help="Also watch for jumps, frozen or silent sensors, and those that leave their peers.")
     ] = True,
@@ -69,7 +75,8 @@ def replay(
     """Run the detector on a recording.
 
     By default it reads two sensors per row, and watches for a shift of ±2 deviations, with gamma = 1000,
-    and for the faults under --checks.
+    and for the faults under --checks. --set detector.gamma=N sets every limit, for one false alarm in N rows.
+    --set detector.onboard=false is for sensors that only answer with a reading.
     The flags from --columns to --sheet overrule its guesses about the file.
     """
     result = netsim.replay(
@@ -108,19 +115,27 @@ def watch(
         Path | None,
         Option(metavar="FILE", help="Keep the evidence here, and go on from it at the next start."),
     ] = None,
+    poll: Annotated[
+        bool,
+        Option("--poll", help="Drive plain sensors: print each step's poll, and read a JSON reply to it."),
+    ] = False,
     as_json: Annotated[bool, Option("--json", hidden=True)] = False,
 ) -> None:
     """Run a replay's detector on rows from standard input, with the log's header first.
 
     It prints a line of JSON for each alarm. A bad line is reported and skipped.
     """
-    from netsim.commands.watch.following import follow
+    from netsim.commands.watch import following, polling
     from netsim.readers.logs.stream import batches
 
-    monitor = netsim.watch(replay)
+    monitor = netsim.watch(replay, state=state if poll else None)
     if hasattr(sys.stdin, "buffer"):
-        lines = batches(sys.stdin.buffer, monitor.origin.spelling.encoding)
+        lines = batches(sys.stdin.buffer, "utf-8" if poll else monitor.origin.spelling.encoding)
     else:
         lines = ([line.rstrip("\r\n")] for line in sys.stdin)
-    for alarm in follow(monitor, lines, state, warn):
-        print(json.dumps(alarm, allow_nan=False), flush=True)
+    if poll:
+        events = polling.poll(monitor, chain.from_iterable(lines), warn)
+    else:
+        events = following.follow(monitor, lines, state, warn)
+    for event in events:
+        print(json.dumps(event, allow_nan=False), flush=True)

@@ -1,42 +1,34 @@
-"""A detector fitted to a recording: all that is needed to run it on other rows."""
+"""What the fusion center takes quiet readings to be. It is told that, or learns it from quiet rows."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from netsim.detect.peers import Peers
-from netsim.world.topology import SensorId, as_ids
+from netsim.detect.peers import Regression
+from netsim.detect.rota import Rota
+from netsim.world.baseline import Baseline
 
 
-@dataclass
-class Model:
-    """Sensor k is the k-th of `setup`'s topology, whose policy is told scores in standard units."""
+@dataclass(frozen=True, eq=False)
+class Training:
+    """What was learnt from quiet rows. The arrays have a row per sensor."""
 
-    setup: Any
-    names: list[str]
-    sensors: np.ndarray  # of onboard.SENSOR
-    knots: np.ndarray
-    peers: Peers
-    thresholds: np.ndarray  # of the policy's statistic, by the sensor that it suspects
-    restless: np.ndarray  # whether each sensor's threshold follows its habits
-    least_moves: np.ndarray  # by which each must have left its last calm level, for an alarm to stand
-    half_life: int  # of habits, in rows
-    patrols: bool  # whether one more sensor is polled at each step, each in its turn
-    round_length: int
+    onboard: bool
+    rota: Rota
+    sensors: np.ndarray  # of `sensing.SENSOR`
+    knots: np.ndarray  # two rows, of errors and their normal scores, for one sensor after another
+    raises: np.ndarray  # the factor on the policy's threshold when it suspects this sensor
+    silence: np.ndarray  # the limits of unanswered polls in a row, and of the rows that they span
+    regressions: tuple[Regression, ...]
+    rows: int  # from which it was learnt
 
-    @property
-    def ids(self) -> list[SensorId]:
-        return as_ids(self.names)
 
-    @property
-    def watched(self) -> np.ndarray:
-        return np.flatnonzero(self.sensors["end_knot"])
+@dataclass(frozen=True, eq=False)
+class Belief:
+    """Scores are built from this alone, and never from the truth.
 
-    @property
-    def most_read(self) -> int:
-        return self.setup.policy.most_read(self.setup.setting) + self.patrols
+    `baseline` is the law of what the policy is told: the readings, or with `training` their normal scores.
+    """
 
-    @property
-    def episode_gap(self) -> int:
-        return max(100, 5 * min(self.setup.watched.count, 10_000))
+    baseline: Baseline
+    training: Training | None = None

@@ -1,62 +1,233 @@
-"""Alarms grouped into episodes, and held against labels."""
+"""Which findings are worth an alarm, and to which incident each belongs.
 
-from collections.abc import Sequence
-from typing import Any
+A fault that lasts is found again at every poll. It is one incident, with an alarm when it begins and another when
+it shows in a new way or has grown much worse. A change that most sensors share is likewise one incident.
+"""
 
-import numpy as np
+import math
+from collections.abc import Callable
+from dataclasses import asdict, dataclass, field
+from typing import Any, NamedTuple
 
-Row = dict[str, Any]
+from netsim.world.topology import Unit
 
+# Times the excess of its last alarm, which a lasting fault must reach to alarm again. After the fault the bar sinks
+# back to 1, but slowly: real sites move into regimes that their training rows lack, and would alarm every day.
+AGAIN = 3.0
+_GROSS = 2.0  # an excess that is worth an alarm even on a sensor that is already at fault in another way
 
-class Episodes:
-    """An alarm continues the episode in which one of its sensors alarmed, if that had one at most `gap` steps ago."""
-
-    def __init__(self, gap: int) -> None:
-        self.gap, self.count = gap, 0
-        self.latest: dict[int, int] = {}  # each sensor's episode
-        self.ends: dict[int, int] = {}  # the last step of each episode that may go on
-
-    def number(self, step: int, unit: Sequence[int]) -> int:
-        """Of the episode of this alarm, from 1."""
-        self.ends = {number: end for number, end in self.ends.items() if step - end <= self.gap}
-        going = [self.latest[sensor] for sensor in unit if self.latest.get(sensor) in self.ends]
-        self.count += not going
-        number = going[0] if going else self.count
-        self.latest |= dict.fromkeys(unit, number)
-        self.ends[number] = step
-        return number
+# The ways in which a fault shows. Any other kind of alarm says that the readings have moved.
+_MOVED = "moved"
+_SYMPTOMS = {"offset": "apart", "decouple": "apart", "frozen": "frozen", "silent": "silent"}
+_DIAGNOSES = ("frozen", "silent")  # these say what is wrong with a sensor, so they are never a mere echo
 
 
-def episodes(alarms: Sequence[Row]) -> list[Row]:
-    """A row for each episode of these alarms."""
-    found: dict[int, Row] = {}
-    for alarm in alarms:
-        opening = {key: alarm[key] for key in ("episode", "step", "time")}
-        episode = found.setdefault(alarm["episode"], opening | {"unit": [], "kinds": [], "alarms": 0})
-        episode["unit"] = list(dict.fromkeys([*episode["unit"], *alarm["unit"]]))
-        episode["kinds"] = list(dict.fromkeys([*episode["kinds"], alarm["kind"]]))
-        episode |= {"alarms": episode["alarms"] + 1, "last_step": alarm["step"]}
-    return list(found.values())
+class Finding(NamedTuple):
+    """A measure that is near or past its limit. Its reading, expected value and limit are of `unit[0]`."""
+
+    unit: Unit
+    kind: str
+    statistic: float  # the policy's; for a check, its excess
+    excess: float = 1.0  # as a multiple of the limit
+    read_at: int = 0  # the step of the reading
+    reading: float | None = None
+    expected: float | None = None
+    limit: float | None = None
 
 
-def against_labels(alarms: Sequence[Row], labels: np.ndarray, first: int) -> Row:
-    """`labels` starts at the step `first`. An event is a run of labelled rows, and is found by an alarm
-    inside it; any other alarm is false. An alarm on an event's first row has a delay of 1."""
-    edges = np.flatnonzero(np.diff(np.concatenate([[0], labels, [0]]).astype(int))) + first
-    steps = np.array([*(alarm["step"] for alarm in alarms), np.iinfo(np.int64).max])
-    events = []
-    for start, stop in edges.reshape(-1, 2).tolist():
-        step = int(steps[np.searchsorted(steps, start)])
-        events.append(
-            {"step": start, "last_step": stop - 1, "delay": step - start + 1 if step < stop else None}
+class Alarm(NamedTuple):
+    step: int
+    finding: Finding
+    incident: int = 0  # its number, from 1, where incidents are kept
+    site: bool = False  # whether most sensors are known to share it
+
+
+@dataclass
+class Incident:
+    number: int
+    start: int
+    worst: Finding
+    end: int = 0  # the last step at which it was past a limit
+    seen: int = 0  # the last step at which it was near one
+    last_alarm: int = 0
+    alarms: int = 0
+    sensors: list[int] = field(default_factory=list)
+    kinds: list[str] = field(default_factory=list)
+    shared: list[str] = field(default_factory=list)  # the symptoms that it has spread by
+    site: bool = False
+    reported_excess: float = 0.0  # the greatest of its alarms
+
+
+class _Bar(NamedTuple):
+    """What one kind of finding on one sensor must exceed to be news."""
+
+    height: float
+    seen: int  # the last step at which the measure was near its limit, while the bar stood at its full height
+
+
+class Incidents:
+    """`asked_at` is the last step at which each sensor was polled, and is kept up to date by the caller."""
+
+    def __init__(self, asked_at: list[int], calm: int, half_life: int) -> None:
+        self._asked_at = asked_at
+        self._calm = calm
+        self._half_life = half_life
+        self.on_start: Callable[[Incident], None] | None = None
+        self.count = 0
+        self.latest: dict[int, Incident] = {}  # by sensor
+        self.bars: dict[int, dict[str, _Bar]] = {}  # by sensor and kind
+        self._near_at: dict[str, dict[int, int]] = {}  # by symptom and sensor, the last step near a limit
+
+    def is_open(self, incident: Incident, step: int) -> bool:
+        return step - incident.seen <= self._calm
+
+    def sinking_bar(self, sensor: int, kind: str, step: int) -> float:
+        """What is left of the bar of a finding that is over. It is 1 if there was none, or if it goes on."""
+        bar = self.bars.get(sensor, {}).get(kind)
+        if bar is None or self._stands(bar, step):
+            return 1.0
+        return 1 + (min(bar.height, AGAIN) - 1) * 0.5 ** ((step - bar.seen) / self._half_life)
+
+    def set_bar(self, sensor: int, kind: str, height: float, step: int) -> None:
+        """From this step on, such a finding must pass `height` to be news."""
+        self.bars.setdefault(sensor, {})[kind] = _Bar(height, step)
+
+    def _stands(self, bar: _Bar, step: int) -> bool:
+        return step - bar.seen <= self._calm
+
+    def _is_at_fault(self, sensor: int, step: int) -> bool:
+        return any(self._stands(bar, step) for bar in self.bars.get(sensor, {}).values())
+
+    def take(self, finding: Finding, step: int, by_policy: bool = False) -> Alarm | None:
+        """Note a finding, and return its alarm if it is worth one. The policy has met any sinking bar already."""
+        symptom = _SYMPTOMS.get(finding.kind, _MOVED)
+        was_at_fault = all(self._is_at_fault(k, step) for k in finding.unit)
+        is_news = self._raise_bars(finding, step, by_policy)
+        self._near_at.setdefault(symptom, {}).update(dict.fromkeys(finding.unit, step))
+        own = self._own(finding.unit, symptom, step)
+        shared = self._shared(own, finding.unit, symptom, step) if is_news else None
+        incident = shared or own
+        if incident is None:
+            if not is_news:
+                return None
+            incident = self._start(finding, step)
+        incident.seen = step
+        if finding.excess < 1:
+            return None
+        is_known = (was_at_fault or by_policy) and set(finding.unit) <= set(incident.sensors)
+        self._extend(incident, finding, step)
+        if not is_news:
+            return None
+        if shared and not incident.site and self._has_reached_most(incident):
+            incident.site = True
+        elif self._is_echo(incident, finding, step, is_known, bool(shared)):
+            return None
+        incident.alarms += 1
+        incident.last_alarm = step
+        incident.reported_excess = max(incident.reported_excess, finding.excess)
+        return Alarm(step, finding, incident.number, incident.site)
+
+    def _raise_bars(self, finding: Finding, step: int, by_policy: bool) -> bool:
+        """Whether the finding passes its bars, which then rise. A bar stays up while its measure is near the limit."""
+        kind = finding.kind
+        needed = 1.0
+        for k in finding.unit:
+            bar = self.bars.get(k, {}).get(kind)
+            if bar and self._stands(bar, step):
+                needed = max(needed, bar.height)
+                self.set_bar(k, kind, bar.height, step)
+            elif bar and not by_policy:
+                needed = max(needed, self.sinking_bar(k, kind, step))
+        if finding.excess < needed:
+            return False
+        # A sensor that stays frozen or silent is no worse for it.
+        height = math.inf if kind in _DIAGNOSES else AGAIN * finding.excess
+        for k in finding.unit:
+            self.set_bar(k, kind, height, step)
+        return True
+
+    def _own(self, unit: Unit, symptom: str, step: int) -> Incident | None:
+        """The open incident of these sensors. A new symptom, long after a shared change began, is no part of it."""
+        for k in unit:
+            incident = self.latest.get(k)
+            if incident is None or not self.is_open(incident, step):
+                continue
+            if not incident.shared or symptom in incident.shared or step - incident.start <= self._calm:
+                return incident
+        return None
+
+    def _shared(self, own: Incident | None, unit: Unit, symptom: str, step: int) -> Incident | None:
+        """The newest incident that is young or already shared, if most sensors polled since have this symptom."""
+        candidates = [
+            incident
+            for incident in ([own] if own else self.latest.values())
+            if self.is_open(incident, step) and (incident.shared or step - incident.start <= self._calm)
+        ]
+        if not candidates:
+            return None
+        incident = max(candidates, key=lambda one: (bool(one.shared), one.number))
+        since = max(incident.start, step - self._calm)
+        near = [k for k, seen in self._near_at[symptom].items() if seen >= since]
+        asked = sum(asked_at >= since for asked_at in self._asked_at)
+        if len(near) > max(asked / 2, len(unit)):
+            if symptom not in incident.shared:
+                incident.shared.append(symptom)
+            return incident
+        return incident if incident.shared and step - incident.start <= self._calm else None
+
+    def _start(self, finding: Finding, step: int) -> Incident:
+        self.count += 1
+        incident = Incident(self.count, step, finding)
+        if self.on_start:
+            self.on_start(incident)
+        return incident
+
+    def _extend(self, incident: Incident, finding: Finding, step: int) -> None:
+        incident.end = step
+        if finding.excess > incident.worst.excess:
+            incident.worst = finding
+        if finding.kind not in incident.kinds:
+            incident.kinds.append(finding.kind)
+        for k in finding.unit:
+            if self.latest.get(k) is not incident:
+                self.latest[k] = incident
+                if k not in incident.sensors:
+                    incident.sensors.append(k)
+
+    def _has_reached_most(self, incident: Incident) -> bool:
+        """Whether most sensors of the site have shown one of its shared symptoms since it began."""
+        near = max(
+            sum(seen >= incident.start for seen in self._near_at[one].values()) for one in incident.shared
         )
-    for alarm in alarms:
-        alarm["false_alarm"] = not labels[alarm["step"] - first]
-    delays = [event["delay"] for event in events if event["delay"]]
-    return {
-        "events": events,
-        "found": len(delays),
-        "mean_delay": float(np.mean(delays)) if delays else None,
-        "false_alarms": sum(alarm["false_alarm"] for alarm in alarms),
-        "quiet_steps": int((~labels).sum()),
-    }
+        return near > sum(map(bool, self._asked_at)) / 2
+
+    def _is_echo(
+        self, incident: Incident, finding: Finding, step: int, is_known: bool, is_shared: bool
+    ) -> bool:
+        """Whether a finding only shows its incident again: on one more sensor, or another way on a known one."""
+        if finding.excess >= AGAIN * incident.reported_excess:
+            return False
+        is_soon = step - incident.last_alarm <= self._calm
+        if is_shared and is_soon:
+            return True
+        return is_known and finding.kind not in _DIAGNOSES and (is_soon or finding.excess < _GROSS)
+
+    def state(self) -> dict[str, Any]:
+        """All that is remembered, as plain data."""
+        return {
+            "count": self.count,
+            "incidents": {incident.number: asdict(incident) for incident in self.latest.values()},
+            "latest": {k: incident.number for k, incident in self.latest.items()},
+            "bars": self.bars,
+            "near_at": self._near_at,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        incidents = {
+            number: Incident(**fields | {"worst": Finding(*fields["worst"])})
+            for number, fields in state["incidents"].items()
+        }
+        self.count = state["count"]
+        self.latest = {k: incidents[number] for k, number in state["latest"].items()}
+        self.bars = {k: {kind: _Bar(*bar) for kind, bar in bars.items()} for k, bars in state["bars"].items()}
+        self._near_at = state["near_at"]

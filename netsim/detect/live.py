@@ -2,14 +2,39 @@
 
 import math
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
+from netsim.detect.center import Center
 from netsim.detect.finding import Witness
-from netsim.detect.memory import evidence_of, read_state, write_state
-from netsim.detect.policy import Policy, Referee
+from netsim.detect.memory import read_state, write_state
+from netsim.detect.policy import Policy
 from netsim.errors import InputError, listing
-from netsim.world.topology import SensorId, Unit
+from netsim.world.topology import SensorId
+
+Told = Sequence[float | None] | Mapping[Any, float | None]
+
+
+def readings_of(told: Told, asked: list[SensorId], everyone: Container[str]) -> list[float]:
+    """What a user told of the `asked` sensors, in their order, with NaN for a missing reading."""
+    if isinstance(told, Mapping):
+        known = {str(name): reading for name, reading in told.items()}
+        told = [told.get(name, known.get(str(name))) for name in asked]
+        if known and all(one is None for one in told) and not any(name in everyone for name in known):
+            raise InputError(
+                f"tell() got {listing(known, 4)}, which are no sensors' ids. It asked for {asked}."
+            )
+    elif hasattr(told, "keys"):
+        raise InputError(
+            "tell() cannot know if a Series goes by id or by order. Use its to_dict() or tolist()."
+        )
+    try:
+        values = [math.nan if value is None else float(value) for value in told]
+    except (TypeError, ValueError):
+        values = []
+    if len(values) != len(asked):
+        raise InputError(f"tell() got {told!r}. Give a list with a number or None for each of {asked}.")
+    return [value if math.isfinite(value) else math.nan for value in values]
 
 
 class Detector:
@@ -18,88 +43,72 @@ class Detector:
     It can be pickled, or saved as data and restored.
     """
 
-    _SAVED = ("_asked", "_steps", "threshold", "finding", "alarm_unit")
-
     def __init__(self, policy: Policy, threshold: float) -> None:
-        self._policy, self._referee = policy, Referee(policy, policy.setting)
-        self._asked: Unit | None = None
-        self._witness, self._steps = Witness(policy.setting, policy.most_read(policy.setting)), 0
-        self.threshold = threshold
+        self._center = Center(policy, threshold)
+        self._witness = Witness(policy.setting, policy.most_read(policy.setting))
         self.finding: dict[str, Any] | None = None
         self.alarm_unit: list[SensorId] | None = None
 
     @property
     def statistic(self) -> float:
-        return self._policy.statistic
+        """The policy's evidence of a change."""
+        return self._center.policy.statistic
+
+    @property
+    def threshold(self) -> float:
+        """The statistic at which it alarms."""
+        return self._center.threshold
+
+    @threshold.setter
+    def threshold(self, value: float) -> None:
+        self._center.threshold = value
 
     def ask(self) -> list[SensorId]:
         """The ids of the sensors to read next. It stays the same until `tell`."""
         if self.alarm_unit is not None:
             raise InputError("The detector has raised its alarm. Call reset() to go on watching.")
-        if self._asked is None:
-            self._asked = self._referee.ask()
-        return self._policy.setting.topology.ids(self._asked)
+        return self._center.policy.setting.topology.ids(self._center.ask())
 
-    def tell(self, readings: Sequence[float | None] | Mapping[Any, float | None]) -> bool:
+    def tell(self, readings: Told) -> bool:
         """Take the readings, in the order asked or by id, and return True on an alarm.
 
         None, NaN, infinity and an id left out are missing readings.
         """
-        asked = self.ask()
-        if isinstance(readings, Mapping):
-            readings = self._by_id(readings, asked)
-        elif hasattr(readings, "keys"):
-            raise InputError(
-                "tell() cannot know if a Series goes by id or by order. Use its to_dict() or tolist()."
-            )
-        try:
-            values = [math.nan if value is None else float(value) for value in readings]
-        except (TypeError, ValueError):
-            values = []
-        if len(values) != len(asked):
-            raise InputError(
-                f"tell() got {readings!r}. Give a list with a number or None for each of {asked}."
-            )
-        values = [value if math.isfinite(value) else math.nan for value in values]
-        unit, self._asked, self._steps = self._asked or (), None, self._steps + 1
-        self._witness.seen.append((self._steps, unit, values))
-        if self._referee.tell(values) >= self.threshold:
-            suspects = tuple(self._policy.suspect) or unit
-            self.alarm_unit = self._policy.setting.topology.ids(suspects)
-            self.finding = self._witness.finding(suspects)
+        center = self._center
+        topology = center.policy.setting.topology
+        values = readings_of(readings, self.ask(), topology.position_of)
+        self._witness.seen.append((center.step + 1, center.ask(), values))
+        for alarm in center.tell(values):
+            self.alarm_unit = topology.ids(alarm.finding.unit)
+            self.finding = self._witness.finding(alarm.finding.unit)
         return self.alarm_unit is not None
-
-    def _by_id(self, readings: Mapping[Any, float | None], asked: list[SensorId]) -> list[float | None]:
-        known = {str(name): reading for name, reading in readings.items()}
-        found = [readings.get(name, known.get(str(name))) for name in asked]
-        topology = self._policy.setting.topology
-        if known and all(one is None for one in found) and topology.position_of.keys().isdisjoint(known):
-            raise InputError(
-                f"tell() got {listing(known, 4)}, which are no sensors' ids. It asked for {asked}."
-            )
-        return found
 
     def reset(self) -> None:
         """Forget the evidence and the alarm."""
-        self._policy.reset()
+        self._center.restart()
         self._witness.seen.clear()
-        self._asked = self.alarm_unit = self.finding = None
+        self.alarm_unit = self.finding = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the evidence to a file."""
-        state = {name: getattr(self, name) for name in self._SAVED}
-        write_state(
-            path, self._owner, state | {"policy": evidence_of(self._policy), "seen": self._witness.seen}
-        )
+        state = {"threshold": self.threshold, "finding": self.finding, "alarm_unit": self.alarm_unit}
+        write_state(path, self._owner, state | {"center": self._center.state(), "seen": self._witness.seen})
 
     def restore(self, path: str | os.PathLike[str]) -> None:
         """Go on from where a detector of the same scenario was saved."""
-        state = read_state(path, self._owner)
-        vars(self).update({name: state[name] for name in self._SAVED})
-        vars(self._policy).update(state["policy"])
+        state = read_state(path, self._owner, _from_format_1)
+        self._center.restore(state["center"])
         self._witness.seen = state["seen"]
+        self.threshold = state["threshold"]
+        self.finding = state["finding"]
+        self.alarm_unit = state["alarm_unit"]
 
     @property
     def _owner(self) -> str:
-        origin = self._policy.setting.origin
-        return origin.digest if origin else type(self._policy).__name__
+        origin = self._center.policy.setting.origin
+        return origin.digest if origin else type(self._center.policy).__name__
+
+
+def _from_format_1(state: dict[str, Any]) -> dict[str, Any]:
+    center = {"step": state["_steps"], "polled": state["_asked"], "unit": state["_asked"] or ()}
+    return state | {"center": center | {"has_crossed": False, "policy": state["policy"], "checks": None}}

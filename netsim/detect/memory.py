@@ -15,7 +15,8 @@ from netsim.detect.cycle import Cycle
 from netsim.detect.policy import Policy
 from netsim.errors import InputError, in_file
 
-STATE_FORMAT = 1
+STATE_FORMAT = 2
+Migration = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def encoded(value: Any) -> Any:
@@ -108,7 +109,8 @@ def _is_a_state(path: Path) -> bool:
         return file.read(15) in (b"", b'{"netsim_state"')
 
 
-def read_state(path: str | os.PathLike[str], owner: str) -> dict[str, Any]:
+def read_state(path: str | os.PathLike[str], owner: str, from_format_1: Migration) -> dict[str, Any]:
+    """The state that `owner` saved, in the present format."""
     with in_file(path):
         try:
             saved = json.loads(Path(path).read_bytes())
@@ -125,4 +127,4 @@ def read_state(path: str | os.PathLike[str], owner: str) -> dict[str, Any]:
             raise InputError(
                 "this is the state of another detector. Name another file, or remove it to start anew."
             )
-    return state
+    return from_format_1(state) if version == 1 else state

@@ -1,109 +1,176 @@
-"""Each sensor held against the peers that predict it, in level and in its moves.
+"""Each sensor held against a regression on all the others, in its level and in its moves.
 
-Time goes in rounds. A sensor holds the level that it had as the round began, and sends it when it is polled.
-So the center compares readings of one instant, though it hears only a few sensors at each step.
+With P the inverse of the covariance, sensor k's residual is (P z)ₖ / Pₖₖ. That is the paper's own score for a
+shift of one sensor under dependence.
 """
 
-import math
-from collections.abc import Iterator
+from collections import deque
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from netsim.compiling import compiled
-from netsim.detect.habit import AGAIN
+from netsim.detect.rota import SNAPSHOTS
+from netsim.detect.sensing import LARGEST_READING, NEAR
 from netsim.world.topology import Unit
 
-PEERS = 5  # of each sensor, at most
-# Each peer's prediction is intercept + slope × its value. An empty place has the peer −1.
-RELATION = np.dtype([("peer", np.int64), ("intercept", float), ("slope", float)])
-_SHARE_OF_MOVE = 0.3  # of a move that the peers make, which a sound sensor may miss
-_ALLOWED, _MOST = 4.0, 16.0  # of a squared miss; so no single round is enough for an alarm
-_MOST_EVIDENCE = 1.5  # limits: a lasting fault does not pile up more than it can soon lose
+OFFSET_MEMORY = SNAPSHOTS  # comparisons over which an offset is averaged: a round
+MISS_MEMORY = 4 * SNAPSHOTS  # and the size of missed moves, which overlap, so that it holds four whole ones
+_EXPLAINS = 0.5  # of a residual, which must go when another sensor is put right, for that to be a suspect
+_DECISIVE = 6.0  # twice the log of the odds, 20 to 1, at which one suspect is blamed rather than another
+_MOST_BLAMED = 20  # in one comparison, since each costs another pass over the regression
 
 
-@dataclass
-class Peers:
-    """Arrays with a row per sensor. A sensor with no peers has infinite limits."""
+@dataclass(frozen=True, eq=False)
+class Regression:
+    """Predicts each of `sensors` from the others. The other arrays go by the places in `sensors`."""
 
-    in_level: np.ndarray  # of RELATION
-    in_moves: np.ndarray
-    offset_limit: np.ndarray  # in the sensor's units
-    usual_miss: np.ndarray  # of a move
-    miss_limit: np.ndarray  # of the CUSUM of misses
+    kind: str  # "offset" is of the readings, and "decouple" of their moves over a round
+    sensors: np.ndarray
+    centre: np.ndarray
+    weights: np.ndarray  # residuals = weights @ (values − centre). The diagonal is 1
+    precision: np.ndarray  # 1 / the variance of each residual
+    limits: np.ndarray  # two rows: of a residual above 0, and of one below
+    predicted: np.ndarray  # whether the others predict it well enough for a residual to say anything new
 
-
-@compiled
-def departures(values: np.ndarray, relations: np.ndarray) -> np.ndarray:
-    """Each value less what its peers predict, by their median; of two middle ones, the nearer to 0.
-
-    So a faulty peer is outvoted. It is NaN where only one of several peers was heard.
-    """
-    found, gaps = np.full(values.shape, np.nan), np.empty(relations.shape[1])
-    for row in range(len(values)):
-        for k in range(len(relations)):
-            peers = heard = 0
-            for one in relations[k]:
-                if one.peer < 0:
-                    break
-                peers += 1
-                gap = values[row, k] - one.intercept - one.slope * values[row, one.peer]
-                if not math.isnan(gap):
-                    place, heard = heard, heard + 1
-                    while place and gaps[place - 1] > gap:
-                        gaps[place], place = gaps[place - 1], place - 1
-                    gaps[place] = gap
-            if peers and heard >= min(peers, 2):
-                found[row, k] = min(max(0.0, gaps[(heard - 1) // 2]), gaps[heard // 2])
-    return found
+    def filled(self, centred: np.ndarray, unknown: Sequence[int]) -> np.ndarray:
+        """The values, with those at the `unknown` places replaced by what the rest predict."""
+        if not len(unknown):
+            return centred
+        values = centred.copy()
+        values[unknown] = 0
+        rows = self.weights[unknown]
+        # The small ridge keeps this solvable even if they predict only each other.
+        among = rows[:, unknown] + 1e-9 * np.eye(len(unknown))
+        values[unknown] = -np.linalg.solve(among, rows @ values)
+        return values
 
 
-def misses(moves: np.ndarray, relations: np.ndarray, usual: np.ndarray) -> np.ndarray:
-    """What each of these moves adds to the evidence that its sensor no longer follows its peers."""
-    missed = departures(moves, relations)
-    squares = missed**2 / (usual**2 + (_SHARE_OF_MOVE * (moves - missed)) ** 2)
-    return np.where(np.isnan(squares), 0.0, np.minimum(squares, _MOST) - _ALLOWED)
+class Departure(NamedTuple):
+    """A sensor that is near or past its limit. `unit` holds it, and any others that would explain it as well."""
+
+    unit: Unit
+    kind: str
+    excess: float  # as a multiple of the limit
+    reading: float
+    expected: float
+    limit: float
+
+
+class _Update(NamedTuple):
+    memory: np.ndarray
+    measures: np.ndarray  # of each sensor, in its own units
 
 
 class Comparison:
-    """The center's memory of the rounds. A fault that lasts is reported once, and again when it has tripled."""
+    """One regression's running average. The sensor that best explains a residual is blamed, and is then left out of
+    the others' predictions, so that one fault neither accuses its neighbours nor hides a second."""
 
-    def __init__(self, size: int) -> None:
-        self.last = np.full(size, np.nan)
-        self.offsets = np.zeros(size)  # that were reported
-        self.agreed = np.full((2, size), np.nan)  # its level, and its first peer's, when they last agreed
-        self.evidence = np.zeros(size)
+    def __init__(self, regression: Regression) -> None:
+        self.regression = regression
+        self.memory = np.zeros(len(regression.sensors))
+        self.blamed: list[int] = []  # places, at the last comparison
 
-    def close_round(self, peers: Peers, levels: np.ndarray) -> dict[Unit, tuple[str, float]]:
-        """`levels` is NaN for a sensor that was not heard. Returns the suspects, each with its kind and excess."""
-        found = dict(self._decoupled(peers, levels - self.last)) | dict(self._offset(peers, levels))
-        self.last = levels
+    def _update(self, centred: np.ndarray, missing: list[int], blamed: list[int]) -> _Update:
+        """The average after these values, with the blamed sensors left out of the others' measures."""
+        regression = self.regression
+        if missing:
+            centred = centred.copy()
+            centred[missing] = regression.filled(centred, list({*missing, *blamed}))[missing]
+        memory = self.memory + (centred - self.memory) / OFFSET_MEMORY
+        return _Update(memory, regression.weights @ regression.filled(memory, blamed))
+
+    def compare(self, values: np.ndarray, readings: np.ndarray, hints: np.ndarray | None) -> list[Departure]:
+        """Take in one snapshot's values, by place, with NaN for a missing one.
+
+        `hints` is other evidence against each sensor, as twice a log-likelihood ratio.
+        """
+        regression = self.regression
+        centred = values - regression.centre
+        missing = np.isnan(centred).nonzero()[0].tolist()
+        blamed: list[int] = []
+        found = []
+        while True:
+            memory, measures = self._update(centred, missing, blamed)
+            excesses = np.maximum(measures / regression.limits[0], -measures / regression.limits[1])
+            excesses[blamed] = 0
+            worst = int(excesses.argmax())
+            if excesses[worst] <= NEAR or len(blamed) == _MOST_BLAMED:
+                break
+            suspects = self._suspects(worst, measures, blamed, hints)
+            first = suspects[0]
+            blamed.append(first)
+            if first not in missing and regression.predicted[[first, worst]].any():
+                excess = float(excesses[worst])
+                miss = centred[first] - regression.filled(centred, list({*missing, *blamed}))[first]
+                unit = tuple(regression.sensors[suspects].tolist())
+                reading = float(readings[first])
+                limit = abs(float(measures[first])) / excess
+                found.append(Departure(unit, regression.kind, excess, reading, reading - float(miss), limit))
+        self.memory = memory
+        self.blamed = blamed
         return found
 
-    def _offset(self, peers: Peers, levels: np.ndarray) -> Iterator[tuple[Unit, tuple[str, float]]]:
-        offsets = departures(levels[None], peers.in_level)[0] / peers.offset_limit
-        sizes = np.abs(offsets)
-        near, first = sizes < 0.5, peers.in_level["peer"][:, 0]
-        self.offsets[near] = 0
-        self.agreed[:, near] = levels[near], levels[first[near]]
-        for k in np.flatnonzero(
-            (sizes > 1) & (np.abs(offsets - self.offsets) > (AGAIN - 1) * np.abs(self.offsets))
-        ).tolist():
-            self.offsets[k] = offsets[k]
-            yield self._blamed(k, peers.in_level[k], levels), ("offset", float(sizes[k]))
+    def _suspects(
+        self, worst: int, measures: np.ndarray, blamed: list[int], hints: np.ndarray | None
+    ) -> list[int]:
+        """The sensors that could be behind the residual of `worst`, if the readings cannot tell them apart.
 
-    def _blamed(self, sensor: int, relations: np.ndarray, levels: np.ndarray) -> Unit:
-        """A lone peer cannot be outvoted. It is then the one that moved far more since they agreed, or both."""
-        if relations["peer"][1] >= 0:
-            return (sensor,)
-        peer, _, slope = relations[0].tolist()
-        own, other = np.abs((levels[[sensor, peer]] - self.agreed[:, sensor]) * [1, slope])
-        return (sensor,) if own > 3 * other else (peer,) if other > 3 * own else tuple(sorted((sensor, peer)))
+        The first is the one that would have to be the least far out, in its own deviations.
+        """
+        regression = self.regression
+        explains = np.abs(regression.weights[worst] * measures) > _EXPLAINS * abs(measures[worst])
+        explains[blamed] = False
+        evidence = measures**2 * regression.precision
+        if hints is not None:
+            evidence += hints
+        # A fault stays where it was found, unless the readings say otherwise.
+        evidence[self.blamed] += 2 * _DECISIVE
+        suspects = np.flatnonzero(explains & (evidence >= evidence[explains].max() - _DECISIVE))
+        return suspects[np.argsort(-evidence[suspects], kind="stable")].tolist()
 
-    def _decoupled(self, peers: Peers, moves: np.ndarray) -> Iterator[tuple[Unit, tuple[str, float]]]:
-        evidence = self.evidence + misses(moves[None], peers.in_moves, peers.usual_miss)[0]
-        for k in np.flatnonzero(evidence > peers.miss_limit).tolist():
-            first, second = peers.in_moves["peer"][k, :2].tolist()
-            unit = (k,) if second >= 0 else tuple(sorted((k, first)))
-            yield unit, ("decouple", float(evidence[k] / peers.miss_limit[k]))
-        self.evidence = np.minimum(np.maximum(evidence, 0), _MOST_EVIDENCE * peers.miss_limit)
+
+class MoveComparison(Comparison):
+    """Averages the size of the moves that a sensor misses, since their signs come and go."""
+
+    def _update(self, centred: np.ndarray, missing: list[int], blamed: list[int]) -> _Update:
+        filled = self.regression.filled(centred, list({*missing, *blamed}))
+        misses = self.regression.weights @ filled + (centred - filled)
+        memory = self.memory + (np.abs(misses) - self.memory) / MISS_MEMORY
+        memory[missing] = self.memory[missing]
+        return _Update(memory, memory)
+
+
+class Peers:
+    """All the comparisons of a site, and the snapshots from which the moves are taken."""
+
+    def __init__(self, regressions: Sequence[Regression], size: int) -> None:
+        self.offsets = [Comparison(one) for one in regressions if one.kind == "offset"]
+        self.moves = [MoveComparison(one) for one in regressions if one.kind == "decouple"]
+        self.earlier = deque([np.full(size, np.nan)] * SNAPSHOTS, maxlen=SNAPSHOTS)
+
+    def compare(self, snapshot: np.ndarray) -> list[Departure]:
+        """Take in a reading of each sensor, NaN if it has none, and return those that depart from their peers."""
+        snapshot = np.maximum(np.minimum(snapshot, LARGEST_READING), -LARGEST_READING)
+        moves = snapshot - self.earlier[0]
+        self.earlier.append(snapshot)
+        hints = self._hints(moves)
+        found = []
+        for comparison in self.offsets:
+            sensors = comparison.regression.sensors
+            found += comparison.compare(snapshot[sensors], snapshot[sensors], hints[sensors])
+            moves[sensors[comparison.blamed]] = np.nan  # its moves are wrong because its level is
+        for comparison in self.moves:
+            sensors = comparison.regression.sensors
+            found += comparison.compare(moves[sensors], snapshot[sensors], None)
+        return found
+
+    def _hints(self, moves: np.ndarray) -> np.ndarray:
+        """The evidence that each sensor has just moved by itself. Of a lone pair, it tells which one has left."""
+        hints = np.zeros(len(moves))
+        for comparison in self.moves:
+            regression = comparison.regression
+            misses = regression.weights @ np.nan_to_num(moves[regression.sensors])
+            hints[regression.sensors] = misses**2 * regression.precision
+        return hints

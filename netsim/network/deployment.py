@@ -11,7 +11,8 @@ from typing import Protocol
 
 import simpy
 
-from netsim.detect.policy import Policy, Referee
+from netsim.detect.center import Center
+from netsim.detect.policy import Policy
 from netsim.world.topology import Unit
 from netsim.world.world import Field
 
@@ -78,26 +79,24 @@ class Sensor:
 
 
 class FusionCenter:
-    """Polls the sensors that its policy names, within the budget, until an alarm or the horizon."""
+    """Carries a `Center`'s polls over the links, until an alarm or the horizon."""
 
-    def __init__(
-        self, env: simpy.Environment, links: Links, field: Field, policy: Policy, referee: Referee
-    ) -> None:
+    def __init__(self, env: simpy.Environment, links: Links, field: Field) -> None:
         self.env, self.links = env, links
-        self._field, self._policy, self._referee = field, policy, referee
+        self._field = field
         self.truth: list[float] = []
         self.inbox: list[float] = []
         self.steps = 0
         self.ended: str | None = None  # why the links stopped the run
 
-    def watch(self, threshold: float, horizon: int, restart: bool, observers: Iterable[Observer]) -> Process:
-        env, links, policy, referee = self.env, self.links, self._policy, self._referee
+    def watch(self, center: Center, horizon: int, restart: bool, observers: Iterable[Observer]) -> Process:
+        env, links = self.env, self.links
         sensors: dict[int, Sensor] = {}  # each starts when first called, so idle ones cost nothing
         for step in range(1, horizon + 1):
             self.ended = links.open_step(step)
             if self.ended:
                 return
-            unit = referee.ask()
+            unit = center.ask()
             # Drawn whether or not the requests arrive, so the channel never disturbs the readings.
             self.truth = self._field.read(step, unit)
             self.inbox = inbox = [math.nan] * len(unit)
@@ -108,11 +107,9 @@ class FusionCenter:
                 sensor.place = place
                 links.request(index, sensor.call)
             yield simpy.Timeout(env, step * links.period - env.now)
-            alarm = referee.tell(inbox) >= threshold
+            alarm = bool(center.tell(inbox))
             self.steps = step
             for observe in observers:
-                observe(step, unit, inbox, policy, alarm)
-            if alarm:
-                if not restart:
-                    return
-                policy.reset()
+                observe(step, unit, inbox, center.policy, alarm)
+            if alarm and not restart:
+                return

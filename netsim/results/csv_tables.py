@@ -12,7 +12,9 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
-_TEXT_COLUMN = re.compile(r"sensor(_\d+)?|source|target|unit|time|label|family|faulty|placement|next_hop")
+_TEXT_COLUMN = re.compile(
+    r"sensor(_\d+)?|source|target|(worst_)?unit|(end_|worst_)?time|label|family|faulty|placement|next_hop"
+)
 
 
 def as_text(text: str) -> str:
@@ -63,10 +65,10 @@ def read_table(path: Path) -> "pd.DataFrame":
     types = {name: str for name in header if _TEXT_COLUMN.fullmatch(name)}
     frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in frame.columns:
-        if name in types and "_" in name:  # a trace repeats few names very often
+        if name.startswith(("sensor_", "next_")) and name in types:  # a trace repeats few names very often
             frame[name] = frame[name].astype("category").cat.rename_categories(_from_text)
         elif not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = frame[name].map(_from_text)
-    for name in {"unit", "placement", "peers", "kinds"}.intersection(frame.columns):
+    for name in {"unit", "worst_unit", "placement", "peers", "kinds"}.intersection(frame.columns):
         frame[name] = frame[name].map(json.loads)
     return frame.rename(columns=_from_text)

@@ -1,4 +1,4 @@
-"""The tables of a replay. One saved by netsim 0.1 lacks the keys that are fetched with `get`."""
+"""The tables of a replay. One saved by an earlier netsim lacks the keys that are fetched with `get`."""
 
 from collections.abc import Iterator
 
@@ -18,19 +18,46 @@ _FAULTS = {
 def replay_sections(summary: Row) -> Iterator[Section]:
     yield "How the file was read", [""], [["; ".join(summary["read_as"])]]
     yield "The training rows", [""], [[line] for line in summary["diagnosis"]]
-    rows: Columns = {"first row": cells.number("step"), "last row": cells.number("last_step")}
-    columns: Columns = {
+    incidents: Columns = {
+        "first row": cells.number("step"),
         "time": lambda row: "" if row["time"] is None else str(row["time"]),
+        "last row": _end,
         "alarms": cells.number("alarms"),
+        "sensors": _sensors,
         "kinds": lambda row: listing(row.get("kinds", [])),
-        "sensors": lambda row: listing(row["unit"], 6),
+        "worst": _worst,
     }
-    yield cells.table("Episodes", summary["episodes"], {**rows, **columns})
-    delay: Columns = {"delay": lambda row: figure(row["delay"]) if row["delay"] else "missed"}
-    yield cells.table("Labelled events", (summary["labels"] or {}).get("events", []), {**rows, **delay})
+    yield cells.table("Incidents", summary["episodes"], incidents)
+    events: Columns = {
+        "first row": cells.number("step"),
+        "last row": cells.number("last_step"),
+        "delay": lambda row: figure(row["delay"]) if row["delay"] else "missed",
+    }
+    yield cells.table("Labelled events", (summary["labels"] or {}).get("events", []), events)
     yield _rates(summary)
     if power := summary.get("power"):
         yield _power(power, len(summary["columns"]))
+
+
+def _end(incident: Row) -> str:
+    end = incident.get("end_step", incident["last_step"])
+    return "goes on" if end is None else f"{end:,}"
+
+
+def _sensors(incident: Row) -> str:
+    if incident.get("site"):
+        return f"the site ({counted(len(incident['unit']), 'sensor')})"
+    return listing(incident["unit"], 6)
+
+
+def _worst(incident: Row) -> str:
+    worst = incident.get("worst")
+    if worst is None:
+        return ""
+    where = f"{worst['unit'][0]} at row {worst['step']:,}"
+    if worst["kind"] in ("frozen", "silent"):
+        return f"{where}: {worst['kind']} for {figure(worst['excess'] * worst['limit'], 3)} rows"
+    return f"{where}: {worst['reading']:.5g}, expected {worst['expected']:.5g}"
 
 
 def _rates(summary: Row) -> Section:
@@ -39,7 +66,7 @@ def _rates(summary: Row) -> Section:
 
     nominal, held = summary["promised_alarms"], summary.get("held_out")
     rates = {
-        "nominal": nominal and f"{rate(nominal, summary['steps'])}, of the policy on ideal data",
+        "asked for": nominal and f"{rate(nominal, summary['steps'])}, on rows like those of the training",
         "held out": held
         and f"{rate(held['alarms'], held['rows'])} ({counted(held['alarms'], 'alarm')} in "
         f"{counted(held['rows'], 'training row')} that a first fit had not seen)",

@@ -1,11 +1,13 @@
 """From a scenario's [detector] to a policy and its setting."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from itertools import islice
 from typing import Any
 
 import networkx as nx
 
+from netsim.detect.belief import Belief
 from netsim.detect.families import FAMILIES
 from netsim.detect.family import MAX_LISTED, Family, Listed
 from netsim.detect.hypotheses import LEAST_COUPLING, Watch
@@ -17,6 +19,7 @@ from netsim.scenario.build_watch import build_watch, mixes_evidence
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import Spec
 from netsim.seeds import stream
+from netsim.world.baseline import Baseline
 from netsim.world.topology import Topology
 from netsim.world.world import World
 
@@ -24,7 +27,10 @@ _CHECKED_UNITS = 200
 _MOST_SIFTED = 200_000
 
 
-def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tuple[type[Policy], Setting]:
+def build_detector(
+    scenario: Scenario, world: World, belief: Belief, warnings: list[str]
+) -> tuple[type[Policy], Setting]:
+    """The scores rest on `belief` alone. Of `world` it takes the topology, and the change as the default to watch."""
     spec, topology = scenario.spec, world.topology
     section = spec.detector
     policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
@@ -39,7 +45,7 @@ def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tup
                 f"The plug-in '{name}' has the name of a built-in, which a saved scenario would run in its place. "
                 "Rename it."
             )
-    watch = build_watch(spec, world, warnings)
+    watch = build_watch(spec, replace(world, baseline=belief.baseline), warnings)
     budget = section.budget or (
         max(map(len, section.units), default=1) if isinstance(section.units, list) else 0
     )
@@ -57,20 +63,20 @@ def build_detector(scenario: Scenario, world: World, warnings: list[str]) -> tup
     if patience == "auto":  # the network, once built, decides it
         patience = Setting.patience
     if watch.needs_dependence:
-        units = _coupled(units, watch, world, warnings)
+        units = _coupled(units, watch, belief.baseline, warnings)
     by_evidence = mixes_evidence(spec, watch)
     if by_evidence and not policy.weighs_evidence:
         warnings.append(
             f"{section.policy} scores with setting.score, which mixes the hypotheses at each step."
         )
-    scorer = Scorer(world.baseline, watch, by_evidence and policy.weighs_evidence)
+    scorer = Scorer(belief.baseline, watch, by_evidence and policy.weighs_evidence)
     setting = Setting(
         topology, budget, _ordered(units, spec, topology), scorer, patience, section.delta, section.top
     )
     watched = policy.watched(setting)
     for unit in islice(watched, _CHECKED_UNITS):
         scorer.mixture(unit)  # bad hypotheses are refused now rather than in mid-run
-    _check_marginals(world, watch, max(watched.sizes))
+    _check_marginals(belief.baseline, watch, max(watched.sizes))
     return policy, setting
 
 
@@ -135,13 +141,13 @@ def _check_sizes(
     warnings.append(f"Units of {sizes} sensors leave some of the budget of {budget} unused.")
 
 
-def _coupled(units: Family, watch: Watch, world: World, warnings: list[str]) -> Family:
+def _coupled(units: Family, watch: Watch, baseline: Baseline, warnings: list[str]) -> Family:
     """A unit with no correlation to lose would score 0 for ever, and `pooled` would never leave it."""
     if units.count > _MOST_SIFTED:
         raise InputError(
             f"detector.units: a decoupling can be watched in at most {_MOST_SIFTED:,} units. Use 'edges' or 'cover'."
         )
-    kept = [unit for unit in units if watch.could_show(world.baseline, unit)]
+    kept = [unit for unit in units if watch.could_show(baseline, unit)]
     if not kept:
         raise InputError(
             f"detector.units: no unit holds a pair with a correlation of {LEAST_COUPLING} or more, so none "
@@ -173,9 +179,9 @@ def _ordered(units: Family, spec: Spec, topology: Topology) -> Family:
     return Listed([*first, *rest.values()])
 
 
-def _check_marginals(world: World, watch: Watch, unit_size: int) -> None:
+def _check_marginals(baseline: Baseline, watch: Watch, unit_size: int) -> None:
     """A likelihood ratio needs densities of one sort; and a copula of counts has no simple one."""
-    marginal = world.baseline.marginal
+    marginal = baseline.marginal
     discrete = bool(marginal and marginal.discrete)
     marginals = [value for one in watch.suspicions if not one.kind.gaussian for value in one.values]
     if any(value.discrete != discrete for value in marginals):
@@ -183,9 +189,7 @@ def _check_marginals(world: World, watch: Watch, unit_size: int) -> None:
             "detector.distribution: one of it and the baseline is discrete, the other continuous. "
             "Give baseline.distribution of the same sort."
         )
-    if discrete and (
-        any(kind.gaussian for kind in watch.kinds) or (world.baseline.dependence and unit_size > 1)
-    ):
+    if discrete and (any(kind.gaussian for kind in watch.kinds) or (baseline.dependence and unit_size > 1)):
         raise InputError(
             "baseline.distribution: discrete readings can be watched only for another distribution, and if "
             "dependent only one sensor at a time. Use watch = 'distribution' with budget = 1."

@@ -24,7 +24,9 @@ _WHOLE_STEPS = (
     ("change", "spread"),
     ("network", "patience"),
 )
-_STEPS = (("detector", "gamma"), ("detector", "arl"), ("network", "burst"), ("require", "false_alarm_every"))
+_REQUIRED_TIMES = (("require", "false_alarm_every"), ("require", "detect_within"))
+_STEPS = (("detector", "gamma"), ("detector", "arl"), ("network", "burst"), *_REQUIRED_TIMES)
+_IN_STEPS = re.compile(r"steps?\s*$", re.IGNORECASE)
 _THRESHOLDS = ("gamma", "arl", "threshold")
 
 
@@ -94,9 +96,9 @@ def in_numbers(given: dict[str, Any]) -> tuple[dict[str, Any], dict[Path, str | 
         *_WHOLE_STEPS,
         *(("network", "failures", k, name) for k in entries for name in ("time", "recover")),
     )
-    for path, text in _spoken(data, (*whole, *_STEPS, ("require", "detect_within"))):
+    for path, text in _spoken(data, (*whole, *_STEPS)):
         key = ".".join(name for name in path if isinstance(name, str))
-        if not isinstance(network, dict) and not re.search(r"steps?\s*$", text, re.IGNORECASE):
+        if not isinstance(network, dict) and not _IN_STEPS.search(text):
             raise InputError(
                 f"{key}: '{text}' is a time, and only network.period says how long a step is. Add that, or give steps."
             )
@@ -118,6 +120,19 @@ def in_numbers(given: dict[str, Any]) -> tuple[dict[str, Any], dict[Path, str | 
     ):
         detector["arl"], written["detector", "arl"] = wanted, None
     return data, written
+
+
+def in_steps(data: dict[str, Any], period: float | None) -> None:
+    """Replace the rates and deadlines that are written as times by steps of a log whose rows are `period` apart."""
+    for path, text in _spoken(data, (("detector", "gamma"), ("detector", "arl"), *_REQUIRED_TIMES)):
+        key = ".".join(map(str, path))
+        if isinstance(period, int | float) and period > 0:
+            _holder(data, path)[path[-1]] = round(seconds_in(text, key, period) / period, 9)
+        elif not _IN_STEPS.search(text):
+            raise InputError(
+                f"{key}: '{text}' is a time, and the log's times do not say how long a row is. Give a number of "
+                "rows, or add network.period."
+            )
 
 
 def as_written(data: dict[str, Any], written: dict[Path, str | None]) -> dict[str, Any]:

@@ -173,6 +173,13 @@ class DetectorSection(Section):
     threshold: float | None = _key(None, "A itself. Give exactly one of these three.", gt=0, le=1e5)
     delta: float = _key(0.1, "Δ, which `tras` adds to each unread sensor.", ge=0, le=100)
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
+    onboard: bool | None = _key(
+        None,
+        "Of a [trained](replay.md#method) detector: whether sensors compute on all their readings. With `false` the "
+        "center has only the raw readings that it polls. Default: as `whiten`.",
+    )
+    checks: bool = _key(True, "Of a trained detector: whether it has checks beside its policy.")
+    whiten: bool = _key(True, "Of a trained detector: whether a reading is scored against its sensor's past.")
 
 
 class FailureEntry(Section):

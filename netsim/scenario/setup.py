@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from netsim.detect.belief import Belief
 from netsim.detect.family import Family
 from netsim.detect.policy import Origin, Policy, Setting
 from netsim.detect.pooled import Pooled
@@ -38,7 +39,8 @@ MOST_SURVEYED = 5_000
 @dataclass(frozen=True, eq=False)
 class Setup:
     scenario: Scenario
-    world: World
+    world: World  # the truth
+    belief: Belief
     policy: type[Policy]
     setting: Setting
     network: "Plan | None"
@@ -312,7 +314,8 @@ def _build(scenario: Scenario) -> Setup:
     warnings: list[str] = []
     world = build_world(scenario, warnings)
     notes = list(world.topology.notes)
-    policy, setting = build_detector(scenario, world, warnings)
+    belief = Belief(world.baseline)  # it is told the truth
+    policy, setting = build_detector(scenario, world, belief, warnings)
     setting = replace(setting, origin=Origin(scenario.digest, partial(_setting_of, scenario)))
     warnings += marginal_notes(scenario.spec, world, setting.scorer.watch)
     if (require := scenario.spec.require) and require.lifetime and scenario.spec.network is None:
@@ -320,7 +323,7 @@ def _build(scenario: Scenario) -> Setup:
             "require.lifetime: there are no batteries without a [network]. Add one, or remove this key."
         )
     if (section := scenario.spec.network) is None:
-        return Setup(scenario, world, policy, setting, None, None, tuple(notes), tuple(warnings))
+        return Setup(scenario, world, belief, policy, setting, None, None, tuple(notes), tuple(warnings))
     from netsim.network.patience import Silences
     from netsim.scenario.build_network import build_network
     from netsim.scenario.network_notes import network_notes
@@ -336,4 +339,4 @@ def _build(scenario: Scenario) -> Setup:
     silences = Silences(plan, policy.watched(setting), least, polls, scenario.spec.seed)
     if section.patience == "auto":
         setting = replace(setting, patience=silences.most_patience(), own_patience=silences.patience)
-    return Setup(scenario, world, policy, setting, plan, silences, tuple(notes), tuple(warnings))
+    return Setup(scenario, world, belief, policy, setting, plan, silences, tuple(notes), tuple(warnings))

@@ -9,7 +9,12 @@ from pydantic import ValidationError
 from netsim.errors import InputError, suggest
 from netsim.scenario.schema import ROLES, SECTIONS, Spec
 
-_SWITCHES = ("restart", "topology.header", "network.header", "require.everywhere")
+_SWITCHES = {
+    f"{section}.{name}".lstrip(".")
+    for section, keys in SECTIONS.items()
+    for name, key in keys.model_fields.items()
+    if key.annotation in (bool, bool | None)
+}
 _OTHER_WORDS = {
     "radius": "range", "nodes": "sensors", "k": "sensors", "cols": "columns", "file": "path", "m": "budget",
     "std": "deviation", "sigma": "deviation", "sd": "deviation", "nu": "time", "type": "kind",

@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.sensing import FLAT, HIGH, LOW, SPIKE, STEP
 from netsim.errors import listing
-from netsim.phrases import counted, figure
-from netsim.readers.logs.log import Times
-from netsim.training.whitening import SensorModel
+from netsim.phrases import figure
+from netsim.training.model import Model
+from netsim.training.whitening import HEAVY_TAILED, SLOW, SensorModel
 
-FEWEST_READINGS = 20
-SLOW = 0.5  # a sensor whose errors keep less than this of a lasting shift
-_PAUSE, _SOON = 10, 20  # usual intervals without a row, and rows after those
-_MISSING_CODES = (-9999.0, -999.9, -999.0, -200.0, -99.9, -99.0, 999.0, 9999.0, 65535.0, -32768.0)
+FEWEST_READINGS = 20  # from which a mean and a deviation can be had at all
+_PEERS_NAMED = 5  # for each sensor in the table
+_LEAST_SHARE = 0.1  # of the greatest partial correlation, for a peer to be named
 
 
 def unusable(names: Sequence[str], training: np.ndarray) -> dict[str, str]:
@@ -45,62 +45,10 @@ def unwatched(reasons: Mapping[str, str]) -> list[str]:
     return notes
 
 
-def after_pauses(alarms: Sequence[Mapping[str, Any]], times: Times | None) -> list[str]:
-    """Every row is one step, so what drifted while the log paused looks like a jump."""
-    gaps = np.diff(times.seconds) if times else np.zeros(0)
-    if times is None or not (gaps > 0).any():
-        return []
-    resumed = np.flatnonzero(gaps > _PAUSE * np.median(gaps[gaps > 0])) + 2  # the first step after each
-    steps = np.array([alarm["step"] for alarm in alarms], int)
-    before = np.searchsorted(resumed, steps, "right") - 1
-    soon = [(step, resumed[b]) for step, b in zip(steps, before) if b >= 0 and step - resumed[b] < _SOON]
-    if not soon:
-        return []
-    step, first = soon[0]
-    return [
-        f"{counted(len(soon), 'alarm')} came just after a pause in the log, which may be the cause: the first, at "
-        f"row {step:,}, follows one of {times.span(gaps[first - 2])}."
-    ]
-
-
 def _is_ramp(readings: np.ndarray) -> bool:
     steps = np.diff(readings)
     usual = np.median(steps)
     return bool(usual and np.isclose(steps, usual, rtol=1e-3, atol=0).mean() > 0.95)
-
-
-def silences(scores: Mapping[str, np.ndarray], first: int) -> list[str]:
-    """No alarm means nothing where there were no readings. `scores` starts at the step `first`."""
-    stopped, thin = [], []
-    for name, column in scores.items():
-        present = np.flatnonzero(~np.isnan(column))
-        end = present[-1] + 1 if len(present) else 0
-        if len(column) - end > max(
-            0.1 * len(column), 10 * np.median(np.diff(present)) if len(present) > 1 else 0
-        ):
-            stopped.append(f"{name} (from row {first + end:,})")
-        elif len(present) < 0.5 * len(column):
-            thin.append(f"{name} ({1 - len(present) / len(column):.0%})")
-    notes = (
-        ("stopped reporting, and were not watched after that", stopped),
-        ("lack most of their readings", thin),
-    )
-    return [f"These sensors {what}: {listing(which, 8)}." for what, which in notes if which]
-
-
-def suspected_codes(names: Sequence[str], values: np.ndarray) -> list[str]:
-    """Warn of a customary code for 'no reading' that stands far from the other values."""
-    found: dict[float, list[str]] = {}
-    for name, column in zip(names, values.T):
-        for code in set(column[np.isin(column, _MISSING_CODES)].tolist()):
-            others = column[(column != code) & ~np.isnan(column)]
-            if not len(others) or np.abs(others - code).min() > max(0.1 * np.ptp(others), 50):
-                found.setdefault(code, []).append(name)
-    return [
-        f"The value {code:g} in {listing(where, 4)} looks like a code for a missing reading. If so, "
-        f"add --missing={code:g}."
-        for code, where in found.items()
-    ]
 
 
 def findings(model: SensorModel, rows: int) -> dict[str, Any]:
@@ -115,24 +63,76 @@ def findings(model: SensorModel, rows: int) -> dict[str, Any]:
         "order": model.filter.order,
         "drifting": model.filter.drifting,
         "tracks_noise": model.tracks_noise,
-        "excess_kurtosis": float(np.mean((errors / spread) ** 4) - 3),
+        "excess_kurtosis": model.excess_kurtosis,
         "skewness": float(np.mean((errors / spread) ** 3)),
         "distinct_values": len(np.unique(model.readings)),
         "shift_kept": model.shift_kept,
     }
 
 
+def limits_of(model: Model, sensor: int) -> dict[str, Any]:
+    """The rest of that row: its threshold, its peers and its limits. A check that is off has None."""
+    training = model.training
+    own = training.sensors[sensor]
+    limits = {
+        "jump": own["limits"][STEP],
+        "spike": own["limits"][SPIKE],
+        "low": own["centre"] - own["limits"][LOW],
+        "high": own["centre"] + own["limits"][HIGH],
+        "frozen": own["limits"][FLAT],
+        "offset": math.inf,
+    }
+    peers: list[str] = []
+    for regression in training.regressions:
+        for place in np.flatnonzero((regression.sensors == sensor) & regression.predicted):
+            strengths = np.abs(regression.weights[place]) / np.sqrt(regression.precision)
+            strengths[place] = 0
+            best = np.argsort(-strengths)[:_PEERS_NAMED]
+            best = best[strengths[best] > _LEAST_SHARE * strengths.max()]
+            peers = peers or [model.names[k] for k in regression.sensors[best]]
+            if regression.kind == "offset":
+                limits["offset"] = regression.limits[:, place].max()
+    row = {"threshold": float(model.threshold * training.raises[sensor]), "peers": peers}
+    return row | {
+        f"{name}_limit": float(limit) if math.isfinite(limit) else None for name, limit in limits.items()
+    }
+
+
+def limit_lines(table: Mapping[str, dict[str, Any]], nominal: float, checks: bool) -> list[str]:
+    """Name the sensors that have no peers, and those whose thresholds were raised."""
+    lines = []
+    alone = [name for name, row in table.items() if not row["peers"]]
+    if checks and alone and len(table) > 1:
+        lines.append(
+            f"No peer predicts them ({len(alone)} of {len(table)}: {listing(alone, 8)}): they are held "
+            "against their own past only."
+        )
+    raised = [name for name, row in table.items() if row["threshold"] > nominal]
+    if raised:
+        raised.sort(key=lambda name: -table[name]["threshold"])
+        lines.append(
+            f"Scores run in streaks ({len(raised)} of {len(table)}: {listing(raised, 8)}): the policy's threshold "
+            f"there is raised from {figure(nominal)}, by up to {table[raised[0]]['threshold'] / nominal:.1f} times."
+        )
+    return lines
+
+
 def diagnosis(
-    table: Mapping[str, dict[str, Any]], dropped: Mapping[str, str], rows: int, whiten: bool
+    table: Mapping[str, dict[str, Any]], dropped: Mapping[str, str], rows: int, whiten: bool, onboard: bool
 ) -> list[str]:
+    """A line for each way in which the training rows are not independent and Gaussian, with what is done about it."""
     noise = 4 / math.sqrt(rows)
     dependent = (
         "each reading is scored by how far it is from what the sensor's own past predicts"
         if whiten
-        else "whitening is off, so expect more false alarms than promised"
+        else "whitening is off, so the policy's thresholds are raised instead"
     )
     checks = [
-        ("Autocorrelated", lambda row: row["order"] > 0 or abs(row["autocorrelation"]) > noise, dependent),
+        (
+            "Autocorrelated",
+            lambda row: (onboard and row["order"] > 0) or abs(row["autocorrelation"]) > noise,
+            dependent,
+        ),
         ("Drifting", lambda row: row["drifting"], "the level is followed, so only sudden moves show"),
         (
             "Noise may come and go",
@@ -147,7 +147,8 @@ def diagnosis(
         (
             "Heavy-tailed or skewed",
             lambda row: (
-                row["excess_kurtosis"] > max(1, 5 * noise) or abs(row["skewness"]) > max(0.5, 2.5 * noise)
+                row["excess_kurtosis"] > max(HEAVY_TAILED, 5 * noise)
+                or abs(row["skewness"]) > max(0.5, 2.5 * noise)
             ),
             "ranks among the training values replace the values",
         ),
@@ -162,12 +163,12 @@ def diagnosis(
     for problem, applies, action in checks:
         if names := [name for name, row in table.items() if applies(row)]:
             lines.append(f"{problem} ({len(names)} of {len(table)}: {listing(names, 8)}): {action}.")
-    if any(row["order"] for row in table.values()):
-        lines.append(
-            "Whitening assumes that each sensor filters its own readings at every step, and that the budget "
-            "limits only what is sent. If it limits what is measured, use --no-whiten."
-        )
     lines = lines or [f"The {figure(rows)} training rows look independent and Gaussian."]
+    if onboard:
+        lines.append(
+            "This assumes that each sensor computes on all its own readings, and that the budget limits only what "
+            "is sent. If a sensor only answers with a reading, use --set detector.onboard=false."
+        )
     return [
         *lines,
         *(f"Not watched: '{name}' is {reason}." for name, reason in dropped.items()),

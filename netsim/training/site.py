@@ -11,13 +11,15 @@ from scipy.special import ndtri
 
 from netsim.errors import InputError, listing
 from netsim.readers.logs.log import Log
+from netsim.scenario.durations import in_numbers, in_steps
 from netsim.scenario.loading import Scenario, ScenarioLike, assemble, read_data
 from netsim.world.changes.kinds import SIZE_KEYS
 from netsim.world.dependence import MAX_DENSE
 from netsim.world.topology import Topology
 
 _SENSORS_FILE, _MATRIX_FILE = "sensors.json", "correlation.csv"
-_SMALLEST_EIGENVALUE = 1e-3
+_SMALLEST_EIGENVALUE = 1e-3  # of the fitted correlations, so that rounding them leaves a distribution
+_USUAL_GAMMA = 1000
 
 
 def replay_scenario(
@@ -48,8 +50,7 @@ def replay_scenario(
             and detector.get("watch", "mean" if keys.isdisjoint(SIZE_KEYS) else "") == "mean"
         ):
             detector |= {"watch": "mean", "shift": [2.0, -2.0]}
-        if detector.keys().isdisjoint(("gamma", "arl", "threshold")):
-            detector["gamma"] = 1000
+        _set_dial(data, log)
         if topology is None:
             data["topology"] = {"kind": "file", "path": _SENSORS_FILE}
             return {
@@ -60,6 +61,18 @@ def replay_scenario(
         return {}
 
     return assemble(name, data, folder, overrides, parent, complete)
+
+
+def _set_dial(data: dict[str, Any], log: Log) -> None:
+    """Give the default γ if no key sets the dial. A step is a row, so a duration goes by the log's own interval."""
+    detector = data["detector"]
+    require = data["require"] if isinstance(data.get("require"), dict) else {}
+    if detector.keys().isdisjoint(("gamma", "arl", "threshold")) and "false_alarm_every" not in require:
+        detector["gamma"] = _USUAL_GAMMA
+    period = log.interval_in_seconds
+    if period is None and isinstance(data.get("network"), dict):
+        period = in_numbers({"network": data["network"]})[0]["network"].get("period")
+    in_steps(data, period)
 
 
 def _as_ids(log: Log, topology: Topology) -> list[str]:

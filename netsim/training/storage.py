@@ -3,24 +3,28 @@
 import hashlib
 import io
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import asdict, dataclass, fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from netsim.detect.belief import Model
-from netsim.detect.peers import Peers
+from netsim.detect.belief import Training
+from netsim.detect.peers import Regression
+from netsim.detect.rota import Rota
 from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import Spelling
 from netsim.scenario.loading import assemble
-from netsim.scenario.setup import prepare
+from netsim.scenario.setup import Setup, prepare
+from netsim.training.migration import model_from_format_1
+from netsim.training.model import Model
 
-MODEL_FORMAT = 1
+MODEL_FORMAT = 2
 MODEL_FILE, _ARRAYS_FILE = "model.json", "model.npz"
-_ARRAYS = ("sensors", "knots", "thresholds", "restless", "least_moves")
-_FACTS = ("names", "half_life", "patrols", "round_length")
+_ARRAYS = ("sensors", "knots", "raises", "silence")
+_REGRESSION_ARRAYS = [field.name for field in fields(Regression) if field.name != "kind"]
 
 
 @dataclass
@@ -39,9 +43,18 @@ def row_digest(row: np.ndarray) -> str:
 
 def save_model(folder: Path, model: Model, origin: Origin) -> None:
     """The files that its scenario names are those of the folder's own scenario."""
-    arrays = {name: getattr(model, name) for name in _ARRAYS} | vars(model.peers)
+    training = model.training
+    arrays = {name: getattr(training, name) for name in _ARRAYS}
+    for number, regression in enumerate(training.regressions):
+        arrays |= {f"{name}_{number}": getattr(regression, name) for name in _REGRESSION_ARRAYS}
     np.savez_compressed(folder / _ARRAYS_FILE, **arrays)
-    facts = {name: getattr(model, name) for name in _FACTS} | {
+    facts = {
+        "names": model.names,
+        "threshold": model.threshold,
+        "onboard": training.onboard,
+        "patrol": training.rota.polls,
+        "rows": training.rows,
+        "regressions": [regression.kind for regression in training.regressions],
         "netsim_model": MODEL_FORMAT,
         "arrays_sha256": hashlib.sha256((folder / _ARRAYS_FILE).read_bytes()).hexdigest(),
         "scenario": model.setup.scenario.portable().data(),
@@ -51,32 +64,56 @@ def save_model(folder: Path, model: Model, origin: Origin) -> None:
 
 
 def load_model(folder: Path, overrides: Mapping[str, Any]) -> tuple[Model, Origin, str]:
-    """With a digest that tells it from any other."""
+    """The model in a replay's folder, the log that it was fitted to, and a digest that tells it from any other."""
     with in_file(folder):
         if not (folder / MODEL_FILE).is_file():
             raise InputError(
                 f"there is no {MODEL_FILE} here. Name the folder of a replay; if it is one from netsim 0.1, run the "
                 "command under `reproduce` in its summary.json."
             )
-        try:
-            text, content = (folder / MODEL_FILE).read_bytes(), (folder / _ARRAYS_FILE).read_bytes()
+        with _unless_damaged():
+            text = (folder / MODEL_FILE).read_bytes()
+            content = (folder / _ARRAYS_FILE).read_bytes()
             facts = json.loads(text)
             if facts["netsim_model"] > MODEL_FORMAT:
                 raise InputError("a later netsim fitted this model. Upgrade.")
             if hashlib.sha256(content).hexdigest() != facts["arrays_sha256"]:
                 raise ValueError
             arrays = np.load(io.BytesIO(content), allow_pickle=False)
-            parts = {name: arrays[name] for name in _ARRAYS} | {name: facts[name] for name in _FACTS}
-            peers = Peers(*(arrays[field.name] for field in fields(Peers)))
             origin = Origin(**facts["log"] | {"spelling": Spelling(**facts["log"]["spelling"])})
             keys = dict(facts["scenario"])
-        except InputError:
-            raise
-        except (OSError, ValueError, KeyError, TypeError):
-            raise InputError(
-                f"{MODEL_FILE} or {_ARRAYS_FILE} is damaged or missing. Run the replay again."
-            ) from None
+            sizes = {len(facts["names"]), len(arrays["sensors"])}
         setup = prepare(assemble(str(folder), keys, folder.resolve(), overrides))
-        if not setup.world.topology.size == len(parts["names"]) == len(parts["sensors"]):
+        if sizes != {setup.world.topology.size}:
             raise InputError("the topology is not the one that was fitted. Run the replay again.")
-    return Model(setup=setup, peers=peers, **parts), origin, hashlib.sha256(text).hexdigest()
+        with _unless_damaged():
+            build = model_from_format_1 if facts["netsim_model"] == 1 else _model
+            return build(facts, arrays, setup), origin, hashlib.sha256(text).hexdigest()
+
+
+@contextmanager
+def _unless_damaged() -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{MODEL_FILE} or {_ARRAYS_FILE} is damaged or missing. Run the replay again."
+        ) from None
+
+
+def _model(facts: dict[str, Any], arrays: Mapping[str, np.ndarray], setup: Setup) -> Model:
+    regressions = tuple(
+        Regression(kind, **{name: arrays[f"{name}_{number}"] for name in _REGRESSION_ARRAYS})
+        for number, kind in enumerate(facts["regressions"])
+    )
+    watched = tuple(np.flatnonzero(arrays["sensors"]["end_knot"]).tolist())
+    training = Training(
+        onboard=facts["onboard"],
+        rota=Rota(watched, facts["patrol"], setup.policy.most_read(setup.setting)),
+        regressions=regressions,
+        rows=facts["rows"],
+        **{name: arrays[name] for name in _ARRAYS},
+    )
+    return Model(setup, facts["names"], facts["threshold"], training)

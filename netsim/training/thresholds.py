@@ -1,66 +1,34 @@
-"""Each sensor's threshold, checked on rows that the model was not fitted to."""
+"""The policy's threshold for each sensor, from how its scores behaved in training."""
 
 import math
-from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
-from netsim.detect.policy import Referee
-from netsim.scenario.setup import Setup
-from netsim.seeds import stream
+from netsim.detect.family import Family
+from netsim.detect.scores import Scorer
+from netsim.training.limits import block_maxima, extrapolated
 
-_MOST_CHECK_STEPS = 40_000
-_FEWEST_ALARMS = 5  # that the held-out steps must be expected to hold, to tell anything
-_RAISE = 1.25
-
-
-def _alarms(setup: Setup, rows: Iterable[np.ndarray], thresholds: list[float]) -> np.ndarray:
-    """Of the policy alone, per sensor. An alarm on several sensors is shared among them."""
-    policy = setup.policy(setup.setting, stream(setup.scenario.spec.seed, "policy"))
-    referee, lowest, counts = Referee(policy, setup.setting), min(thresholds), np.zeros(len(thresholds))
-    for row in rows:
-        unit = referee.ask()
-        if (statistic := referee.tell([row.item(k) for k in unit])) >= lowest:
-            unit = tuple(policy.suspect) or unit
-            if unit and all(statistic >= thresholds[k] for k in unit):
-                counts[list(unit)] += 1 / len(unit)
-                policy.reset()
-    return counts
+_UNITS_TRIED = 3  # of those that hold each sensor
+_BY_CHANCE = 3.0  # above log n. A CUSUM of n true likelihood ratios gets so high in under 5% of trainings
 
 
-def held_out_raises(setup: Setup, scores: np.ndarray, nominal: float, gamma: float) -> np.ndarray | None:
-    """Per sensor, the multiple of `nominal` at which these rows alarm no more than once in `gamma`. The sensors
-    that alarm most are raised first. None if the rows are too few to tell.
+def policy_raises(
+    scores: np.ndarray, watched: Family, scorer: Scorer, nominal: float, rarity: float, doubtful: np.ndarray
+) -> np.ndarray:
+    """Per sensor, the factor on the `nominal` threshold. `scores` has a column per sensor, NaN where it has none.
 
-    One pass reads only m of the K columns, so the rows are gone through several times, the policy
-    meeting other readings each time. Where they are still too few for `gamma`, the test is made at a
-    lower threshold and rate, and the threshold is raised in the same proportion.
+    The nominal threshold rests on scores that are independent and normal. Where a sensor's CUSUM climbed higher in
+    training than those allow, or it is `doubtful`, its threshold is learnt from the climbs, as the limit of a check is.
     """
-    turns = max(setup.watched.count, scores.shape[1] // setup.setting.budget)
-    passes = min(turns, 1_000) if setup.policy.within_budget else 1
-    steps = min(len(scores) * passes, int(_MOST_CHECK_STEPS / setup.step_cost) + len(scores[:500]))
-    tested = min(gamma, steps / _FEWEST_ALARMS)
-    start = nominal - math.log(gamma / tested)
-    if start < 1:
-        return None
-    order, raises = np.arange(steps) % len(scores), np.ones(scores.shape[1])
-
-    def alarms() -> np.ndarray:
-        return _alarms(setup, map(scores.__getitem__, order), (start * raises).tolist())
-
-    # A guarantee leaves a wide margin on ideal data. A calibrated ARL leaves none, so chance must be allowed for.
-    allowed, calibrated, counts = steps / tested, setup.scenario.spec.detector.arl, alarms()
-    if counts.sum() <= allowed + (2 * math.sqrt(allowed) if calibrated else 0):
-        return raises
-    allowed /= 1 if calibrated else 2
-    while counts.sum() > allowed:
-        raises[counts > _fair_share(counts, allowed)] *= _RAISE
-        counts = alarms()
-    return raises
-
-
-def _fair_share(counts: np.ndarray, allowed: float) -> float:
-    """The cap on each sensor's alarms that would bring their sum down to `allowed`."""
-    ordered = np.sort(counts)
-    below = np.cumsum(ordered) - ordered
-    return float(((allowed - below) / np.arange(len(counts), 0, -1)).max())
+    size = scores.shape[1]
+    climbs = np.zeros(scores.shape, np.float32)
+    for k in range(size):
+        for _, unit in islice(watched.containing((k,)), _UNITS_TRIED):
+            complete = ~np.isnan(scores[:, unit]).any(axis=1)
+            sums = np.cumsum(scorer.mixture(unit).of_rows(scores[complete][:, unit].astype(float)))
+            cusum = sums - np.minimum.accumulate(np.minimum(sums, 0))
+            climbs[complete, k] = np.maximum(climbs[complete, k], cusum)
+    maxima = block_maxima(climbs).astype(float)
+    refuted = maxima.max(axis=0) > math.log(len(scores)) + _BY_CHANCE
+    return np.where(refuted | doubtful, np.maximum(extrapolated(maxima, rarity) / nominal, 1), 1.0)

@@ -6,20 +6,26 @@ the training errors.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from scipy.signal import lfilter
+import pandas as pd
 from scipy.special import ndtri
 
-from netsim.detect.onboard import LONGEST_ORDER
+from netsim.detect.sensing import GAPS, LONGEST_ORDER, NOISE_MEMORY
 
-_MOST_FITTED = 20_000  # the latest training readings that the filter is fitted to
-_MOST_KNOTS = 2_000
-MEMORY = 25  # readings, of the noise tracker
-QUIETEST = 0.5  # of the usual roughness: a flat spell magnifies the errors by 4 at most
+_MOST_FITTED = 20_000  # the latest training readings that the filter is fitted to; more would not change it
+_READINGS_PER_WEIGHT = 20  # at least, so that a weight is good to about 0.2
+_MOST_KNOTS = 2_000  # which leaves the scores good to 0.005
 _UNIT_ROOT = -4.0  # about the 0.1% point of the Dickey–Fuller statistic: a wrong "steady" costs more
-_LEVEL_MOVED = 0.1  # in deviations of the error
+_LEVEL_MOVED = 0.1  # in deviations of the error: the least bias that would speed up a CUSUM's false alarms
+HEAVY_TAILED = 1.0  # an excess kurtosis, which is that of Student's t with 10 degrees
+SLOW = 0.5  # a sensor whose errors keep less than this of a lasting shift
+_QUIETEST = 0.5  # of the usual roughness, so that a flat spell magnifies the errors by 4 at most
+_LOUDER = 1.25  # times the usual roughness, which steady noise seldom reaches
+_SIGNIFICANT = 4.0  # standard errors, so that among thousands of sensors chance seldom passes a test
 
 
 @dataclass(frozen=True)
@@ -47,7 +53,7 @@ def _lags(series: np.ndarray, order: int) -> np.ndarray:
 
 def _autoregression(series: np.ndarray) -> np.ndarray:
     """The weights of the error, by least squares, at the order with the lowest BIC."""
-    table = _lags(series, min(LONGEST_ORDER, len(series) // 20))
+    table = _lags(series, min(LONGEST_ORDER, len(series) // _READINGS_PER_WEIGHT))
     gram, count = table.T @ table, len(table)
     gram += (1e-10 * gram[0, 0] + 1e-300) * np.eye(len(gram))
     fits = [np.append(1, -np.linalg.solve(gram[1:n, 1:n], gram[1:n, 0])) for n in range(1, len(gram) + 1)]
@@ -75,12 +81,6 @@ def _drifts(series: np.ndarray, weights: np.ndarray) -> bool:
     return bool(-pull > _UNIT_ROOT * spread or moved)
 
 
-def wanders(series: np.ndarray) -> bool:
-    centred = _tamed(series[-_MOST_FITTED:])
-    centred = centred - centred.mean()
-    return _drifts(centred, _autoregression(centred))
-
-
 def fit_filter(readings: np.ndarray, whiten: bool) -> Filter:
     series = _tamed(readings[-_MOST_FITTED:])
     centre = float(series.mean())
@@ -99,19 +99,42 @@ def _roughness(errors: np.ndarray) -> np.ndarray:
 
 def _noise_varies(errors: np.ndarray) -> bool:
     """Whether stretches differ in roughness by far more than chance allows."""
-    blocks = len(errors) // MEMORY
-    if blocks < 4:
+    blocks = len(errors) // NOISE_MEMORY
+    if blocks < _SIGNIFICANT:
         return False
-    table = _roughness(errors)[: blocks * MEMORY].reshape(blocks, MEMORY)[:, ::2]  # no shared errors
-    between, within = table.mean(axis=1).var(ddof=1) * table.shape[1], table.var(axis=1, ddof=1).mean()
-    return bool(between > within * (1 + 4 * math.sqrt(2 / (blocks - 1))))
+    stretches = _roughness(errors)[: blocks * NOISE_MEMORY].reshape(blocks, NOISE_MEMORY)
+    table = stretches[:, ::2]  # so that no two share an error
+    between = table.mean(axis=1).var(ddof=1) * table.shape[1]
+    within = table.var(axis=1, ddof=1).mean()
+    return bool(between > within * (1 + _SIGNIFICANT * math.sqrt(2 / (blocks - 1))))
 
 
-def _steadied(errors: np.ndarray, usual: float) -> np.ndarray:
-    """Each error over the recent noise, as a multiple of its `usual` size."""
-    weight = 1 / MEMORY
-    recent = lfilter([0, weight], [1, weight - 1], _roughness(errors) / usual - 1) + 1
-    return errors / np.maximum(recent, QUIETEST) ** 2
+def _steadied(errors: np.ndarray, usual: float, quietest: float) -> np.ndarray:
+    """Each error over the noise before it, as a multiple of its `usual` size."""
+    before = pd.Series(np.append(1, _roughness(errors)[:-1] / usual))
+    recent = before.ewm(alpha=1 / NOISE_MEMORY, adjust=False).mean().to_numpy()
+    return errors / np.maximum(recent, quietest) ** 2
+
+
+class ByGap(NamedTuple):
+    """For gaps of 1, 2, 4, … rows: a reading's regression on the one before the gap, and the deviation of its error."""
+
+    slopes: np.ndarray
+    spreads: np.ndarray
+
+
+def _fit_by_gap(centred: np.ndarray) -> ByGap:
+    """Over a gap that the training is too short to show, the last reading is taken to say nothing."""
+    fitted = ByGap(np.zeros(GAPS), np.full(GAPS, np.nanstd(centred) or 1.0))
+    for place in range(GAPS - 1):
+        gap = 2**place
+        both = ~np.isnan(centred[gap:] + centred[:-gap])
+        later = centred[gap:][both]
+        earlier = centred[:-gap][both]
+        if len(later) >= max(gap, _READINGS_PER_WEIGHT) and earlier.any():
+            fitted.slopes[place] = later @ earlier / (earlier @ earlier)
+            fitted.spreads[place] = _tamed(later - fitted.slopes[place] * earlier).std() or fitted.spreads[-1]
+    return fitted
 
 
 def normal_scores(errors: np.ndarray) -> np.ndarray:
@@ -141,17 +164,49 @@ def _density(points: np.ndarray) -> np.ndarray:
 class SensorModel:
     """Fitted to one sensor's training readings. Missing ones are passed over, here and later.
 
-    `steady` allows the noise to be tracked, which would hide a watched change of spread.
+    `steady` allows the noise to be tracked, which would hide a watched change of spread. A sensor that is not
+    `onboard` is predicted from its last polled reading alone, by how long ago that was.
     """
 
-    def __init__(self, training: np.ndarray, whiten: bool, steady: bool) -> None:
+    def __init__(self, training: np.ndarray, whiten: bool, steady: bool, onboard: bool = True) -> None:
         self.readings = training[~np.isnan(training)]
-        self.filter = fit_filter(self.readings, whiten)
+        self.filter = fit_filter(self.readings, whiten and onboard)
+        self.by_gap: ByGap | None = None
+        if whiten and not onboard:
+            self.by_gap = _fit_by_gap(training[-_MOST_FITTED:] - self.filter.centre)
+            self.filter = Filter(np.array([1, -self.by_gap.slopes[0]]), self.filter.centre)
         self.errors = self.filter.errors(self.readings)[self.filter.order :]
         self.roughness = float(_roughness(self.errors).mean())
         uneven = self.filter.drifting or _noise_varies(self.errors)
-        self.tracks_noise = whiten and steady and uneven and self.roughness > 0
+        may_track = whiten and steady and onboard and self.roughness > 0
+        self.tracks_noise = may_track and uneven
+        self.quietest: float | None = None
+        if self.tracks_noise:
+            self.quietest = _QUIETEST
+        elif may_track and self.shift_kept < SLOW:
+            # Its errors would come in streaks if it grew livelier, so its noise is followed, though only upward.
+            self.quietest = _LOUDER
         self.knots = normal_scores(self._errors(self.readings)[self.filter.order :])
+
+    @property
+    def resolution(self) -> float:
+        """The least move that it made in training."""
+        moves = np.abs(np.diff(self.readings))
+        return float(moves[moves > 0].min()) if moves.any() else 0.0
+
+    @property
+    def excess_kurtosis(self) -> float:
+        """Of the errors; 0 if they are Gaussian."""
+        spread = float(self.errors.std()) or math.inf
+        return float(np.mean(((self.errors - self.errors.mean()) / spread) ** 4) - 3)
+
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether its scores may run in streaks that the training rows were too few to show.
+
+        With memory and heavy tails, large errors come together. On a slow sensor, a slight trend biases them all.
+        """
+        return self.filter.order > 0 and (self.excess_kurtosis > HEAVY_TAILED or self.shift_kept < SLOW)
 
     @property
     def shift_kept(self) -> float:
@@ -162,11 +217,22 @@ class SensorModel:
 
     def _errors(self, readings: np.ndarray) -> np.ndarray:
         errors = self.filter.errors(readings)
-        return _steadied(errors, self.roughness) if self.tracks_noise else errors
+        if self.by_gap:
+            return errors / self.by_gap.spreads[0]
+        return _steadied(errors, self.roughness, self.quietest) if self.quietest else errors
 
     def scores(self, readings: np.ndarray) -> np.ndarray:
-        """Each rests on that reading and earlier ones only."""
+        """The score of each reading, if all are seen. Each rests on that reading and earlier ones only."""
         present, scores = ~np.isnan(readings), np.full(len(readings), np.nan)
         if present.any():
             scores[present] = np.interp(self._errors(readings[present]), *self.knots)
         return scores
+
+
+def scores_of(models: Sequence[SensorModel | None], rows: np.ndarray) -> np.ndarray:
+    """The normal scores of these rows, with NaN for a sensor that has no model."""
+    scores = np.full(rows.shape, np.nan, np.float32, order="F")
+    for k, model in enumerate(models):
+        if model:
+            scores[:, k] = model.scores(rows[:, k])
+    return scores

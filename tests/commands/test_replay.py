@@ -65,7 +65,7 @@ def test_a_planted_correlation_is_found_on_the_right_pair():
     )
     assert result.alarms[0]["unit"] == ["c", "d"]
     assert 2_300 < result.alarms[0]["step"] < 2_400
-    assert result.episodes[0]["alarms"] > 10
+    assert len(result.episodes) == 1 and result.episodes[0]["end_step"] is None
 
 
 def test_only_the_past_is_used():

@@ -1,6 +1,5 @@
 """A replay's detector, live."""
 
-import io
 import json
 import pickle
 import subprocess
@@ -11,19 +10,12 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from logbook import room, saved
+from logbook import room, saved, troubled
 from support import ROOT, wait_for
 
 import netsim
+from netsim.detect.cycle import Cycle
 from netsim.detect.memory import encoded
-
-
-def troubled():
-    values = room(1_400, 4).round(5)
-    values[1_000:, 0] += 0.004 * np.arange(400)
-    values[1_100:, 1] = values[1_100, 1]
-    values[1_200:1_300, 2], values[1_350:, 3] = np.nan, values[1_350:, 3] + 40
-    return values
 
 
 STAMPS = pd.date_range("2024-01-13", periods=1_400, freq="min")
@@ -37,17 +29,6 @@ def fitted(tmp_path_factory):
     result = netsim.replay(log, train=900, power=False, out=folder / "replay")
     assert {alarm["kind"] for alarm in result.alarms} >= {"offset", "frozen", "silent", "jump"}
     return result.folder, result.alarms, log.read_text().splitlines(keepends=True)
-
-
-@pytest.fixture
-def watch(cli, monkeypatch):
-    def call(folder, lines, *flags, encoding="utf-8"):
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO("".join(lines).encode(encoding))))
-        done = cli("watch", folder, *flags)
-        done.alarms = [json.loads(line) for line in done.out.splitlines()]
-        return done
-
-    return call
 
 
 def from_row_one(alarms):
@@ -156,20 +137,30 @@ def test_python_keeps_a_state_too(fitted):
     assert found == [alarm["step"] for alarm in alarms if alarm["step"] <= 1_130]
 
 
-def test_a_state_holds_all_that_the_center_remembers(fitted):
-    def remembered(monitor):
-        parts = {
-            name: part for name, part in vars(monitor._center).items() if name not in ("model", "_referee")
-        }
-        inner = (vars(part) if hasattr(part, "__dict__") else {"": part} for part in parts.values())
-        return [encoded({name: one for name, one in own.items() if "setting" not in name}) for own in inner]
+def remembered(part):
+    """All that can change in a detector's part, as data. What training gave it is left out."""
+    if isinstance(part, list) and part and hasattr(part[0], "__dict__"):
+        return [remembered(one) for one in part]
+    if isinstance(part, dict):
+        return [(key, remembered(one)) for key, one in part.items()]
+    if isinstance(part, Cycle) or not hasattr(part, "__dict__"):
+        return encoded(part)
+    fixed = ("setting", "training", "regression", "referee", "suspicions")
+    passing = ("values", "_start", "_of_policy")  # of one step
+    return [
+        (name, remembered(one))
+        for name, one in sorted(vars(part).items())
+        if not name.endswith(fixed) and name not in passing
+    ]
 
+
+def test_a_state_holds_all_that_the_center_remembers(fitted):
     live, restored = netsim.watch(fitted[0]), netsim.watch(fitted[0])
     for row in troubled()[900:1_207]:
         live.feed(row)
     live.save("state.json")
     restored.restore("state.json")
-    assert json.dumps(remembered(restored), sort_keys=True) == json.dumps(remembered(live), sort_keys=True)
+    assert json.dumps(remembered(restored._center)) == json.dumps(remembered(live._center))
 
 
 def test_its_memory_is_constant(fitted):

@@ -9,19 +9,21 @@ import numpy as np
 import pandas as pd
 
 from netsim.commands.replay.inputs import LogFile, first_rows, is_row_count, rows_of
+from netsim.commands.replay.labels import against_labels
 from netsim.commands.replay.playing import play
 from netsim.commands.replay.power import Trials
-from netsim.detect.incidents import against_labels, episodes
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file, listing
 from netsim.phrases import counted, figure
 from netsim.readers.logs.log import Log, LogOptions
 from netsim.readers.tables import TableOptions
+from netsim.results.alarm_rows import ALARM_COLUMNS, WORST_COLUMNS
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.site import sizes
 from netsim.scenario.loading import ScenarioLike, with_seed
-from netsim.training.diagnosis import after_pauses, silences, suspected_codes, unwatched
+from netsim.training.diagnosis import unwatched
 from netsim.training.fitted import Fitted
+from netsim.training.pitfalls import after_pauses, changed_resolution, silences, suspected_codes, wrapping
 from netsim.training.storage import Origin, row_digest, save_model
 from netsim.world.topology import as_ids
 
@@ -71,6 +73,9 @@ def replay(
         table, layout, _listed(time), _listed(sensor_column), chosen, ignored, label, codes, date_order
     )
     overrides = with_seed(overrides, seed)
+    overrides |= {
+        f"detector.{name}": False for name, on in (("whiten", whiten), ("checks", checks)) if not on
+    }
     with (
         recording("replay", None, out, overwrite) as record,
         Pool(progress=progress) as pool,
@@ -85,7 +90,7 @@ def replay(
             0 if quiet else int(str(train)),
         )
         training = rows_of(quiet, log, options, warnings) if quiet else first_rows(log, skipped, warnings)
-        fitted = Fitted(log, training, file.name, scenario, overrides, whiten, checks and whiten)
+        fitted = Fitted(log, training, file.name, scenario, overrides)
         watched = {
             name: log.values[skipped:, c] for name, c in zip(fitted.names, fitted.columns) if c is not None
         }
@@ -94,12 +99,15 @@ def replay(
                 "there are no readings to watch after the training rows. Check the file, and --missing."
             )
         warnings += silences(watched, skipped + 1)
+        warnings += wrapping(log.names, log.values)
+        warnings += changed_resolution(log.names, training, log.values[skipped:], skipped + 1)
         steps = len(log.values) - skipped
         trials = Trials(fitted.model, steps) if power else None
-        alarms = play(record, fitted, log, skipped, trials, pool)
+        alarms, episodes = play(record, fitted, log, skipped, trials, pool)
         deviations = np.array([fitted.table.get(name, {}).get("deviation", 0) for name in fitted.names])
         values = sizes(fitted.setup) | {
-            "budget": fitted.setup.setting.budget + fitted.model.patrols,
+            "budget": fitted.setup.setting.budget + fitted.model.training.rota.polls,
+            "onboard": fitted.onboard,
             "notes": fitted.notes,
             "scenario": Path(file.name).name,
             "seed": fitted.setup.scenario.spec.seed,
@@ -114,9 +122,9 @@ def replay(
             "steps": steps,
             "promised_alarms": fitted.gamma and steps / fitted.gamma,
             "held_out": fitted.held_out,
-            "power": trials and trials.power(deviations, alarms),
+            "power": trials and trials.power(deviations, alarms, skipped),
             "alarms": alarms,
-            "episodes": episodes(alarms),
+            "episodes": episodes,
             "labels": None
             if log.labels is None
             else against_labels(alarms, log.labels[skipped:], skipped + 1),
@@ -146,11 +154,24 @@ def replay(
 def _write_tables(record: Record, values: dict[str, Any], fitted: Fitted) -> None:
     judged = ["false_alarm"] if values["labels"] else []
     record.table(
-        "alarms", values["alarms"], ["step", "time", "unit", "statistic", "episode", *judged, "kind"]
+        "alarms",
+        values["alarms"],
+        ["step", "time", "unit", "statistic", "episode", *judged, "kind", *ALARM_COLUMNS],
     )
-    record.table(
-        "episodes", values["episodes"], ["episode", "step", "time", "last_step", "alarms", "unit", "kinds"]
-    )
+    columns = [
+        "episode",
+        "step",
+        "time",
+        "last_step",
+        "alarms",
+        "unit",
+        "kinds",
+        "end_step",
+        "end_time",
+        "site",
+    ]
+    rows = (row | {f"worst_{key}": row["worst"][key] for key in WORST_COLUMNS} for row in values["episodes"])
+    record.table("episodes", rows, [*columns, *(f"worst_{key}" for key in WORST_COLUMNS)])
     record.table("diagnosis", [{"sensor": name} | row for name, row in fitted.table.items()])
 
 
@@ -185,9 +206,8 @@ def _flags(options: LogOptions, **switches: bool) -> list[str]:
 def _verdict(values: dict[str, Any]) -> str:
     alarms, labels = values["alarms"], values["labels"]
     text = f"{counted(len(alarms), 'alarm')} in {counted(values['steps'], 'row')}"
-    if len(values["episodes"]) < len(alarms):
-        text += f", in {counted(len(values['episodes']), 'episode')}"
     if alarms:
+        text += f", of {counted(len(values['episodes']), 'incident')}"
         when = "" if alarms[0]["time"] is None else f" ({alarms[0]['time']})"
         text += f". The first is at row {alarms[0]['step']:,}{when}, on {listing(alarms[0]['unit'])}"
     if labels:

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from netsim.commands.replay.power import WINDOW, Trials
-from netsim.detect.center import Center
-from netsim.detect.incidents import Row
+from netsim.detect.incidents import Alarm, Incident
 from netsim.engines.pool import Pool
 from netsim.readers.logs.log import Log
+from netsim.results.alarm_rows import Row, alarm_row, incident_row
 from netsim.results.folder import Record
 from netsim.results.site import write_site
 from netsim.results.trace import TraceWriter
@@ -22,39 +22,53 @@ from netsim.world.topology import Unit
 
 _BATCH_CELLS = 200_000
 _SIGNAL_POINTS, _SIGNALS = 1_000, 60
+_DECIMALS = 4  # of the scores in the trace
 _MOST_RAW = 400_000  # readings; a report with more would be slow to open
 
 
 def play(
     record: Record, fitted: Fitted, log: Log, skipped: int, trials: Trials | None, pool: Pool
-) -> list[Row]:
-    """The alarms. The trace's readings are the scores that the sensors sent; the raw ones have their own table."""
-    model, rows = fitted.model, log.values[skipped:]
-    center, alarms, polls = Center(model, skipped), [], []
+) -> tuple[list[Row], list[Row]]:
+    """The alarms and the incidents. The trace's readings are normal scores; the raw ones have their own table."""
+    model = fitted.model
+    rows = log.values[skipped:]
+    center = model.center()
+    assert center.checks
+    incidents: list[Incident] = []
+    center.checks.incidents.on_start = incidents.append
+    found: list[Alarm] = []
+    polls: list[Unit] = []
     batches = range(0, len(rows), max(_BATCH_CELLS // len(model.names), 1))
     keeps_raw = len(rows) * model.most_read <= _MOST_RAW
     with (
-        closing(TraceWriter(record.folder / "trace.csv", model.ids, model.most_read)) as trace,
+        closing(TraceWriter(record.folder / "trace.csv", model.ids, model.most_read, _DECIMALS)) as trace,
         pool.bar("rows", len(rows)) as advance,
     ):
 
         def observe(step: int, polled: Unit, *rest: Any) -> None:
-            polls.append(polled)
-            trace.write(step, polled, *rest)
+            if keeps_raw:
+                polls.append(polled)
+            trace.write(skipped + step, polled, *rest)
 
         for start, stop in pairwise(sorted({*batches, len(rows), *(trials.starts if trials else ())})):
             if trials and start in trials.starts:
                 trials.keep(center, fitted.arranged(rows[start : start + WINDOW]))
-            alarms += center.feed(fitted.arranged(rows[start:stop]), observe if keeps_raw else trace.write)
+            found += center.feed(fitted.arranged(rows[start:stop]), observe)
             advance(stop - start)
-    for alarm in alarms:
-        alarm["time"] = log.times and log.times.shown(alarm["step"] - 1)
+
+    def time_of(step: int) -> Any:
+        return log.times and log.times.shown(step - 1)
+
+    ids = model.ids
+    is_open = center.checks.incidents.is_open
+    alarms = [alarm_row(alarm, ids, skipped, time_of(skipped + alarm.step)) for alarm in found]
+    episodes = [incident_row(one, is_open(one, center.step), ids, skipped, time_of) for one in incidents]
     named = replace(model.setup.world.topology, names=model.ids)
     write_site(record, named, NO_CHANGE, ABRUPT, **trace.sampling())
     _write_signals(record, fitted, log, skipped, alarms)
     if keeps_raw:
         _write_raw(record, fitted, log, skipped, polls)
-    return alarms
+    return alarms, episodes
 
 
 def _write_raw(record: Record, fitted: Fitted, log: Log, skipped: int, polls: list[Unit]) -> None:

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from netsim.detect.belief import Model
 from netsim.detect.center import Center
-from netsim.detect.incidents import Row
 from netsim.detect.memory import decoded, encoded
+from netsim.results.alarm_rows import Row
 from netsim.seeds import stream
+from netsim.training.model import Model
 
 WINDOW = 300  # rows for which a fault lasts, and within which it must be found
-_STARTS = 20
+_STARTS = 20  # rows at which a fault may begin, at each of which the whole state is kept
 _FEWEST_PLANTED = 20  # of each kind, where the work allows
 _MOST_WORK = 400_000  # plain steps, over all kinds: a few seconds
 _TRIES = 3  # that must all miss for a sensor to be called blind
@@ -41,14 +41,14 @@ class Trials:
         self._window = min(WINDOW, rows)
         self.starts = set(self._rng.integers(rows - self._window + 1, size=_STARTS).tolist())
         self._kept: list[tuple[Any, np.ndarray]] = []
-        self._center = Center(model)
+        self._center = model.center()
 
     def keep(self, center: Center, ahead: np.ndarray) -> None:
         """`ahead` holds the next `WINDOW` rows."""
         self._kept.append((encoded(center.state()), ahead[: self._window]))
 
-    def power(self, deviations: np.ndarray, alarms: Sequence[Row]) -> dict[str, Row]:
-        """`alarms` are those of the same rows with nothing planted."""
+    def power(self, deviations: np.ndarray, alarms: Sequence[Row], skipped: int) -> dict[str, Row]:
+        """`alarms` are those of the same rows with nothing planted, whose steps count `skipped` rows more."""
         model = self._model
         cost = self._window * (model.setup.step_cost + len(model.names) / 100)
         allowed = max(int(_MOST_WORK / len(FAULTS) / cost), 2)
@@ -56,7 +56,7 @@ class Trials:
         named: dict[object, list[int]] = {}
         for alarm in alarms:
             for sensor in alarm["unit"]:
-                named.setdefault(sensor, []).append(alarm["step"])
+                named.setdefault(sensor, []).append(alarm["step"] - skipped)
         unplanted = [np.array(named.get(sensor, [])) for sensor in model.ids]
         return {kind: self._of_kind(kind, count, allowed - count, deviations, unplanted) for kind in FAULTS}
 
@@ -90,9 +90,9 @@ class Trials:
         state, rows = self._kept[self._rng.integers(len(self._kept))]
         center, rows = self._center, rows.copy()
         center.restore(decoded(state))
-        step, name = center.step, center.ids[sensor]
+        step = center.step
         rows[:, sensor] = FAULTS[kind](rows[:, sensor], deviation * self._rng.choice([-1, 1]))
         for part in np.array_split(rows, 4):
-            if any(name in alarm["unit"] for alarm in center.feed(part)):
+            if any(sensor in alarm.finding.unit for alarm in center.feed(part)):
                 return step, True
         return step, False

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from netsim.commands.watch.monitor import Monitor
-from netsim.detect.memory import is_saved, read_state, write_state
+from netsim.detect.memory import is_saved, write_state
 from netsim.errors import InputError
 from netsim.readers.logs.steps import BadLine, Row
 from netsim.readers.logs.stream import RowReader
@@ -26,8 +26,7 @@ def follow(
         return [alarm | {"time": reader.shown(alarm["time"])} for alarm in alarms]
 
     if state and is_saved(state):
-        saved = read_state(state, monitor.owner)
-        monitor.resume(saved)
+        saved = monitor.resume(state)
         if "reader" in saved:  # Python's monitor reads no lines
             reader.resume(saved["reader"])
     save()  # a path that cannot be written is refused before any row is taken

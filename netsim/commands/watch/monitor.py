@@ -8,16 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from netsim.detect.center import Center
+from netsim.detect.live import Told, readings_of
 from netsim.detect.memory import is_saved, read_state, write_state
 from netsim.errors import InputError, listing
+from netsim.results.alarm_rows import alarm_row
+from netsim.training.migration import center_from_format_1
 from netsim.training.storage import load_model, row_digest
+from netsim.world.topology import SensorId
 
 
 class Monitor:
-    """Made by `netsim.watch`. Feed it rows as they come. It can be pickled, or saved as data and restored.
+    """Made by `netsim.watch`. Feed it rows as they come, or poll plain sensors as it asks.
 
-    Only `sensors`, `step`, `feed`, `save` and `restore` are public.
+    It can be pickled, or saved as data and restored. Only `sensors`, `step`, `feed`, `ask`, `tell`, `save` and
+    `restore` are public.
 
     A log that is fed from its start is known by its first row. Its training rows are then counted but not watched,
     and so are the rows that were fed before a restore.
@@ -30,7 +34,11 @@ class Monitor:
         kept_in: str | os.PathLike[str] | None,
     ) -> None:
         model, self.origin, self.owner = load_model(Path(folder), overrides)
-        self._center = Center(model)
+        self._model = model
+        self._ids = model.ids
+        self._names = frozenset(model.names)
+        self._center = model.center()
+        self._skipped = 0  # training rows that were counted but not watched
         places = {name: place for place, name in enumerate(self.origin.sensors)}
         self._columns = [places.get(name, -1) for name in model.names]
         self._first: str | None = None  # what marks the first row ever fed, if anything does
@@ -50,7 +58,7 @@ class Monitor:
     @property
     def step(self) -> int:
         """The rows fed so far."""
-        return self._center.step
+        return self._skipped + self._center.step
 
     def feed(
         self, readings: Iterable[float | None] | Mapping[Any, float | None], time: Any = None
@@ -59,7 +67,26 @@ class Monitor:
 
         None, NaN, infinity and a name left out are missing readings.
         """
-        alarms = self._take(self._row(readings), time)
+        return self._kept(self._take(self._row(readings), time))
+
+    def ask(self) -> list[SensorId]:
+        """The ids of the plain sensors to poll next. They stay the same until `tell`."""
+        if self._model.training.onboard:
+            raise InputError(
+                "this detector needs sensors that compute on all their readings, so it takes whole rows. To poll plain "
+                "ones, run the replay again with --set detector.onboard=false."
+            )
+        return [self._ids[k] for k in self._center.ask()]
+
+    def tell(self, readings: Told, time: Any = None) -> list[dict[str, Any]]:
+        """Take the polled readings, in the order asked or by id, and return that step's alarms, which carry `time`.
+
+        None, NaN, infinity and an id left out are missing readings.
+        """
+        alarms = self._center.tell(readings_of(readings, self.ask(), self._names))
+        return self._kept([alarm_row(alarm, self._ids, self._skipped, time) for alarm in alarms])
+
+    def _kept(self, alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
         if self._kept_in is not None:
             self.save(self._kept_in)
         return alarms
@@ -71,10 +98,13 @@ class Monitor:
             self._repeats_left -= 1
         elif self._training_left:
             self._training_left -= 1
-            self._center.step += 1
+            self._skipped += 1
         else:
             arranged = np.append(row, math.nan)[self._columns]
-            return [alarm | {"time": time} for alarm in self._center.feed(arranged[None])]
+            return [
+                alarm_row(alarm, self._ids, self._skipped, time)
+                for alarm in self._center.feed(arranged[None])
+            ]
         return []
 
     def _row(self, readings: Any) -> np.ndarray:
@@ -112,11 +142,26 @@ class Monitor:
             self._first, self._training_left = mark, self.origin.training_rows if opens else 0
 
     def state(self) -> dict[str, Any]:
-        return {"center": self._center.state(), "first": self._first, "training_left": self._training_left}
+        """All that it remembers. It is not a copy."""
+        place = {"skipped": self._skipped, "first": self._first, "training_left": self._training_left}
+        return place | {"center": self._center.state()}
 
-    def resume(self, state: dict[str, Any]) -> None:
+    def resume(self, path: str | os.PathLike[str]) -> dict[str, Any]:
+        """Restore it from a file, and return all that the file holds."""
+        state = read_state(path, self.owner, self._from_format_1)
         self._center.restore(state["center"])
-        self._first, self._training_left, self._repeats_left = state["first"], state["training_left"], None
+        self._skipped = state["skipped"]
+        self._first = state["first"]
+        self._training_left = state["training_left"]
+        self._repeats_left = None
+        return state
+
+    def _from_format_1(self, state: dict[str, Any]) -> dict[str, Any]:
+        old = state["center"]
+        return state | {
+            "center": center_from_format_1(old, self._model),
+            "skipped": old["step"] - old["_fed"],
+        }
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the evidence to a file."""
@@ -124,4 +169,4 @@ class Monitor:
 
     def restore(self, path: str | os.PathLike[str]) -> None:
         """Go on from where a monitor of the same replay was saved."""
-        self.resume(read_state(path, self.owner))
+        self.resume(path)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 import simpy
 
-from netsim.detect.policy import Referee
+from netsim.detect.center import Center
 from netsim.network.deployment import FusionCenter, IdealLinks, Observer
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
@@ -34,6 +34,7 @@ class Deployment:
     ) -> None:
         seed, setting, env = setup.scenario.spec.seed, setup.setting, simpy.Environment()
         self.policy = setup.policy(setting, stream(seed, "policy", *path))
+        self._belief = setup.belief
         self._sensors, self.horizon = setting.topology.size, horizon
         self.speed = SPEED / setup.step_cost
         self.mesh: Mesh | None = None
@@ -44,16 +45,15 @@ class Deployment:
             least = setting.scorer.watch.least
             self.mesh = mesh.Mesh(env, setup.network, setup.watched, least, setting.patience, rngs, on_change)
         field = field or Field(setup.world, change, stream(seed, "readings", *path))
-        self.center = FusionCenter(
-            env, self.mesh or IdealLinks(), field, self.policy, Referee(self.policy, setting)
-        )
+        self.center = FusionCenter(env, self.mesh or IdealLinks(), field)
 
     def run(self, threshold: float, observers: Iterable[Observer], restart: bool = False) -> None:
         env, usual = self.center.env, gc.get_threshold()
         # Sensors start throughout the first cycle and then stay. At its usual pace the cycle collector
         # would go over all of them again and again, and double the cost of a step in a large field.
         gc.set_threshold(max(usual[0], self._sensors))
+        loop = Center(self.policy, threshold, self._belief.training)
         try:
-            env.run(env.process(self.center.watch(threshold, self.horizon, restart, observers)))
+            env.run(env.process(self.center.watch(loop, self.horizon, restart, observers)))
         finally:
             gc.set_threshold(*usual)

@@ -13,10 +13,9 @@ import numpy as np
 from netsim.errors import InputError
 from netsim.readers.cells import Numbers
 from netsim.readers.logs.clock import parse_times
-from netsim.readers.logs.log import Spelling
+from netsim.readers.logs.log import UNIX_TIME, Spelling
 
 _YEAR_FIRST = re.compile(r"\d{4}[-/.]\d")
-_UNIX_TIME = 1e9  # 2001. A smaller number may count from the logger's own start.
 _LINES_AT_ONE_TIME = 20_000  # that are remembered
 
 
@@ -86,7 +85,7 @@ class Bookmark:
 
     def _is_dated(self, time: str, seconds: float) -> bool:
         if Numbers(self._spelling.decimal).parse(time) is not None:
-            return seconds >= _UNIX_TIME
+            return seconds >= UNIX_TIME
         return bool(self._spelling.date_order or _YEAR_FIRST.match(time))
 
     def _say_once(self, topic: str, warning: str) -> None:

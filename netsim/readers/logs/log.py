@@ -9,6 +9,8 @@ import numpy as np
 from netsim.phrases import duration, figure
 from netsim.readers.tables import TableOptions
 
+UNIX_TIME = 1e9  # 2001. A smaller number may count from the logger's own start.
+
 
 @dataclass(frozen=True)
 class LogOptions:
@@ -38,6 +40,12 @@ class Times:
         return replace(
             self, seconds=self.seconds[rows], written=None if self.written is None else self.written[rows]
         )
+
+    @property
+    def interval(self) -> float | None:
+        """The usual time from one row to the next; None if the clock never moves."""
+        gaps = np.diff(self.seconds)
+        return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else None
 
     def span(self, seconds: float) -> str:
         return duration(seconds) if self.dated else figure(seconds)
@@ -92,3 +100,15 @@ class Log:
     labels: np.ndarray | None = None  # True in an event
     description: list[str] = field(default_factory=list)  # how the file was read
     notes: list[str] = field(default_factory=list)  # what was sorted, merged or dropped
+
+    @property
+    def interval_in_seconds(self) -> float | None:
+        """The usual time between rows, if the times are dates or Unix times, whose unit is known."""
+        if self.times is None or (interval := self.times.interval) is None:
+            return None
+        if self.times.dated:
+            return interval
+        for per_second in (1, 1e3, 1e6, 1e9):
+            if UNIX_TIME <= self.times.seconds[0] / per_second < 10 * UNIX_TIME:
+                return interval / per_second
+        return None

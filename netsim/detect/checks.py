@@ -1,0 +1,171 @@
+"""What a trained belief adds to the fusion center: scores in place of raw readings, the checks, and incidents.
+
+The center learns of a sensor only when a poll of it is answered.
+"""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from netsim.detect.belief import Training
+from netsim.detect.finding import Witness
+from netsim.detect.incidents import Alarm, Finding, Incidents
+from netsim.detect.peers import Peers
+from netsim.detect.policy import Setting
+from netsim.detect.sensing import KINDS, NEAR
+from netsim.detect.sensors import OnBoard, Plain
+from netsim.world.topology import Unit
+
+
+class Checks:
+    """Give it each step's replies with `hear`, and any alarm of the policy with `judge`. Then take the `alarms`."""
+
+    def __init__(self, training: Training, setting: Setting) -> None:
+        size = len(training.sensors)
+        self.rota = rota = training.rota
+        self.sensors = OnBoard(training) if training.onboard else Plain(training)
+        self.findings: list[Finding] = []  # of this step
+        self._of_policy: Finding | None = None
+        self._training = training
+        self._stride = rota.stride if training.regressions else 0
+        self._is_watched = (training.sensors["end_knot"] > 0).tolist()
+        self._suspicions = setting.scorer.watch.suspicions
+        self._witness = Witness(setting, rota.policy_polls) if len(self._suspicions) > 1 else None
+        self._asked_at = [0] * size
+        self._heard_at = [0] * size
+        self._unanswered: dict[int, tuple[int, int]] = {}  # by sensor: since which step, and how many polls
+        self._snapshots: deque[tuple[int, np.ndarray]] = deque()  # that the center has not yet heard in full
+        self._peers = Peers(training.regressions, size)
+        self.incidents = Incidents(self._asked_at, rota.calm, training.rows)
+
+    def hear(self, step: int, polled: Unit, readings: Sequence[float], scored: int) -> list[float]:
+        """Take a step's replies, and return their normal scores. The first `scored` were the policy's polls."""
+        scores = []
+        for k, reading in zip(polled, readings):
+            score = math.nan
+            if self._is_watched[k]:
+                self._asked_at[k] = step
+                if math.isnan(reading):
+                    self._note_silence(k, step)
+                else:
+                    self._heard_at[k] = step
+                    score, has_notices = self.sensors.reply(k, reading, step)
+                    if has_notices:
+                        self._take_notices(k)
+            scores.append(score)
+        if self._witness:
+            self._witness.seen.append((step, polled[:scored], scores[:scored]))
+        if self._stride:
+            self._compare(step)
+        return scores
+
+    def _take_notices(self, sensor: int) -> None:
+        state = self.sensors.states[sensor]
+        limits = self._training.sensors["limits"][sensor].tolist()
+        for kind, limit, (excess, step, reading, expected) in zip(KINDS, limits, state["notices"].tolist()):
+            if excess:
+                self.findings.append(Finding((sensor,), kind, excess, excess, step, reading, expected, limit))
+        state["notices"]["excess"] = 0
+        state["noticed"] = False
+
+    def _note_silence(self, sensor: int, step: int) -> None:
+        since, polls = self._unanswered.get(sensor, (0, 0))
+        if since <= self._heard_at[sensor]:
+            since = step
+            polls = 0
+        self._unanswered[sensor] = (since, polls + 1)
+        most_polls, most_rows = self._training.silence[sensor].tolist()
+        rows = step - since + 1
+        excess = min((polls + 1) / most_polls, rows / most_rows)
+        if excess > NEAR:
+            expected = float(self._training.sensors["centre"][sensor])
+            finding = Finding((sensor,), "silent", excess, excess, step, None, expected, rows / excess)
+            self.findings.append(finding)
+
+    def _compare(self, step: int) -> None:
+        """Take a snapshot if one is due, and compare the sensors in the oldest once they have all been polled."""
+        if step % self._stride == 0:
+            self._snapshots.append((step, self.sensors.snapshot(step)))
+        if not self._snapshots or step < self._snapshots[0][0] + self.sensors.lag:
+            return
+        taken_at, snapshot = self._snapshots.popleft()
+        if self.sensors.lag and min(self._heard_at) < taken_at:
+            snapshot[np.array(self._heard_at) < taken_at] = np.nan
+        for unit, kind, excess, reading, expected, limit in self._peers.compare(snapshot):
+            read_at = taken_at if self._training.onboard else self._heard_at[unit[0]]
+            self.findings.append(Finding(unit, kind, excess, excess, read_at, reading, expected, limit))
+
+    def judge(self, step: int, suspects: Unit, statistic: float, threshold: float) -> bool:
+        """Whether the policy has reached the threshold of its suspects. If so, that is one more finding.
+
+        On a sensor that is plain noise the threshold means what it says, so no earlier alarm raises it.
+        """
+        raised = float(self._training.raises[list(suspects)].max())
+        is_plain_noise = raised == 1 and not self._training.sensors["roughness"][list(suspects)].any()
+        kinds = [suspicion.kind.name for suspicion in self._suspicions]
+        if not is_plain_noise:
+            raised *= max(self.incidents.sinking_bar(k, kind, step) for k in suspects for kind in kinds)
+        if statistic < threshold * raised:
+            return False
+        kind = kinds[0]
+        if self._witness:
+            kind = self._witness.finding(suspects)["kind"] or kind
+            self._witness.seen.clear()
+        state = self.sensors.states[suspects[0]]
+        reading = float(state["last"])
+        expected = float(state["predicted"])
+        excess = statistic / (threshold * raised)
+        limit = self._allowance(suspects[0], kind) or threshold * raised
+        finding = Finding(suspects, kind, statistic, excess, int(state["read_at"]), reading, expected, limit)
+        self.findings.append(finding)
+        self._of_policy = finding
+        return True
+
+    def _allowance(self, sensor: int, kind: str) -> float | None:
+        """For a shift, the error beyond which a reading counts against its sensor: half the least watched shift."""
+        shifts = [
+            abs(shift) for one in self._suspicions if one.kind.name == kind == "mean" for shift in one.values
+        ]
+        if not shifts:
+            return None
+        return min(shifts) / 2 * float(self._training.sensors["error_deviation"][sensor])
+
+    def alarms(self, step: int) -> list[Alarm]:
+        """Those of this step's findings that are news."""
+        findings = sorted(self.findings, key=lambda finding: -finding.excess)
+        self.findings = []
+        taken = (self.incidents.take(finding, step, finding is self._of_policy) for finding in findings)
+        return [alarm for alarm in taken if alarm]
+
+    def state(self) -> dict[str, Any]:
+        """All that is remembered between steps. It is not a copy."""
+        peers = self._peers
+        return {
+            "sensors": self.sensors.states,
+            "asked_at": self._asked_at,
+            "heard_at": self._heard_at,
+            "unanswered": self._unanswered,
+            "snapshots": self._snapshots,
+            "earlier": peers.earlier,
+            "comparisons": [(one.memory, one.blamed) for one in (*peers.offsets, *peers.moves)],
+            "incidents": self.incidents.state(),
+            "seen": self._witness and self._witness.seen,
+        }
+
+    def restore(self, state: dict[str, Any]) -> None:
+        peers = self._peers
+        self.sensors.states[:] = state["sensors"]
+        self._asked_at[:] = state["asked_at"]
+        self._heard_at = state["heard_at"]
+        self._unanswered = state["unanswered"]
+        self._snapshots = state["snapshots"]
+        peers.earlier = state["earlier"]
+        for comparison, (memory, blamed) in zip((*peers.offsets, *peers.moves), state["comparisons"]):
+            comparison.memory = memory
+            comparison.blamed = blamed
+        self.incidents.restore(state["incidents"])
+        if self._witness:
+            self._witness.seen = state["seen"]

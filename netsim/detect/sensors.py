@@ -1,0 +1,83 @@
+"""The two sorts of sensor that a trained detector can poll: those that compute on board, and plain ones."""
+
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from netsim.detect.belief import Training
+from netsim.detect.sensing import STATE, catch_up_all, reply_from_board, reply_from_reading
+
+_NO_ROWS = np.zeros((0, 0))
+
+
+class Sensors(ABC):
+    """Turns replies into scores and notices. `states` has all that is remembered of each sensor's past."""
+
+    lag: int  # steps from a snapshot until the center has heard every sensor's part of it
+
+    def __init__(self, training: Training) -> None:
+        self._constants = training.sensors
+        self._knots = training.knots
+        self.states = np.zeros(len(training.sensors), STATE)
+
+    @abstractmethod
+    def begin_rows(self, rows: np.ndarray, start: int) -> None:
+        """Put before the sensors what they will read at the steps after `start`."""
+
+    @abstractmethod
+    def end_rows(self) -> None:
+        """Bring `states` up to the last of those rows."""
+
+    @abstractmethod
+    def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
+        """The score of a reading that has arrived, and whether the sensor's state holds notices."""
+
+    @abstractmethod
+    def snapshot(self, step: int) -> np.ndarray:
+        """The reading of each sensor that stands for this step when they are compared; NaN if it has none."""
+
+
+class OnBoard(Sensors):
+    """Each goes through all its readings. A reply holds its score, its notices and its last few snapshots."""
+
+    def __init__(self, training: Training) -> None:
+        super().__init__(training)
+        self.lag = training.rota.round_length - 1
+        self._rows = _NO_ROWS
+        self._start = 0
+
+    def begin_rows(self, rows: np.ndarray, start: int) -> None:
+        self._rows = np.require(rows, float, ["C", "W"])
+        self._start = start
+
+    def end_rows(self) -> None:
+        catch_up_all(self._constants, self.states, self._rows, self._start)
+        self._rows = _NO_ROWS
+
+    def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
+        return reply_from_board(
+            self._constants, self._knots, self.states, self._rows, self._start, sensor, step
+        )
+
+    def snapshot(self, step: int) -> np.ndarray:
+        return self._rows[step - self._start - 1].copy()
+
+
+class Plain(Sensors):
+    """Each only answers a poll with a raw reading. The center keeps the states, from those readings alone."""
+
+    lag = 0
+
+    def begin_rows(self, rows: np.ndarray, start: int) -> None:
+        """A plain sensor does nothing between polls."""
+
+    def end_rows(self) -> None:
+        """The states are up to date after each reply."""
+
+    def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
+        return reply_from_reading(self._constants, self._knots, self.states, reading, sensor, step)
+
+    def snapshot(self, step: int) -> np.ndarray:
+        read_at = self.states["read_at"]
+        fresh = (read_at > 0) & (step - read_at < self._constants["usual_gap"])
+        return np.where(fresh, self.states["last"], np.nan)

@@ -1,0 +1,64 @@
+"""A trained detector's alarms and incidents, as results and `watch` give them."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+from netsim.detect.incidents import Alarm, Finding, Incident
+from netsim.world.topology import SensorId
+
+Row = dict[str, Any]
+_MEASURED = ("reading", "expected", "limit", "excess")
+ALARM_COLUMNS = (*_MEASURED, "age", "site")  # beside those that say when, where and which kind
+WORST_COLUMNS = ("step", "time", "unit", "kind", *_MEASURED)
+
+
+def _measured(finding: Finding) -> Row:
+    """The reading is as it came. What was worked out keeps nine digits."""
+    worked_out = {"expected": finding.expected, "limit": finding.limit, "excess": finding.excess}
+    return {"reading": finding.reading} | {
+        key: None if value is None else float(f"{value:.9g}") for key, value in worked_out.items()
+    }
+
+
+def alarm_row(alarm: Alarm, ids: Sequence[SensorId], skipped: int, time: Any) -> Row:
+    """`skipped` counts the rows that came before the detector's first step."""
+    finding = alarm.finding
+    return {
+        "step": skipped + alarm.step,
+        "time": time,
+        "unit": [ids[k] for k in finding.unit],
+        "kind": finding.kind,
+        "statistic": round(finding.statistic, 6),
+        "episode": alarm.incident,
+        **_measured(finding),
+        "age": alarm.step - finding.read_at,
+        "site": alarm.site,
+    }
+
+
+def incident_row(
+    incident: Incident, is_open: bool, ids: Sequence[SensorId], skipped: int, time_of: Callable[[int], Any]
+) -> Row:
+    """`time_of` gives the time of a step of the log. An incident that is still open has no end."""
+    worst = incident.worst
+    start = skipped + incident.start
+    end = None if is_open else skipped + incident.end
+    return {
+        "episode": incident.number,
+        "step": start,
+        "time": time_of(start),
+        "unit": [ids[k] for k in incident.sensors],
+        "kinds": incident.kinds,
+        "alarms": incident.alarms,
+        "last_step": skipped + incident.last_alarm,
+        "end_step": end,
+        "end_time": end and time_of(end),
+        "site": incident.site,
+        "worst": {
+            "step": skipped + worst.read_at,
+            "time": time_of(skipped + worst.read_at),
+            "unit": [ids[k] for k in worst.unit],
+            "kind": worst.kind,
+            **_measured(worst),
+        },
+    }

@@ -1,0 +1,129 @@
+"""From quiet rows and one dial to all that a trained detector needs."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from netsim.detect.belief import Training
+from netsim.detect.center import Center
+from netsim.detect.peers import Regression
+from netsim.detect.rota import Rota
+from netsim.detect.sensing import FLAT, HIGH, KINDS, LARGEST_READING, LOW, SENSOR, SPIKE, STEP, rehearse
+from netsim.scenario.setup import Setup
+from netsim.seeds import stream
+from netsim.training.limits import BLOCKS, extrapolated, flat_limits, rarity, silence_limits, tie_weights
+from netsim.training.regression import fit_regressions
+from netsim.training.thresholds import policy_raises
+from netsim.training.whitening import SensorModel, scores_of
+
+_MOST_PASSES = 32  # over the training rows, each meeting them at another point of the round
+_ENOUGH_SNAPSHOTS = 20_000  # over all passes; more would hardly change a regression
+_LONGEST_SCHEDULE = 5_000  # steps of polling that are simulated, and then repeated
+_COUNTS = 2  # of its resolution, by which a coarse sensor may always move
+
+
+class Design(NamedTuple):
+    """What is asked of a training."""
+
+    arl: float  # the dial: steps between false alarms of the whole site
+    threshold: float | None  # the policy's nominal one; None leaves it as it is on every sensor
+    onboard: bool
+    checks: bool
+    patrol: int  # polls a step, beside the policy's
+
+
+def train(rows: np.ndarray, models: Sequence[SensorModel | None], setup: Setup, design: Design) -> Training:
+    """`rows` has a column for each of the `models`, which were fitted to them. None is a sensor that is not watched."""
+    watched = np.flatnonzero([model is not None for model in models])
+    rota = Rota(tuple(watched.tolist()), design.patrol, setup.policy.most_read(setup.setting))
+    sensors, knots = _programmed(models)
+    sensors["usual_gap"] = 1 if design.onboard else rota.round_length
+    how_rare = rarity(design.arl, len(watched), len(rows))
+    raises = np.ones(len(models))
+    if design.threshold:
+        scores = scores_of(models, rows)
+        doubtful = np.array([bool(model and model.is_doubtful) for model in models])
+        raises = policy_raises(
+            scores, setup.watched, setup.setting.scorer, design.threshold, how_rare, doubtful
+        )
+    silence = np.full((len(models), 2), math.inf)
+    regressions: tuple[Regression, ...] = ()
+    if design.checks:
+        polled = None if design.onboard else _schedule(setup, rota, len(rows))
+        worst, snapshots = _rehearsed(rows, sensors, rota, polled)
+        resolutions = np.array([model.resolution if model else 0.0 for model in models])
+        # Each pass of polls meets other readings, so it is more training, though far from independent of the others.
+        seen_rarity = how_rare if design.onboard else how_rare / math.sqrt(snapshots.shape[1])
+        for measure in (SPIKE, STEP, HIGH, LOW):
+            limits = extrapolated(worst[measure], seen_rarity, _COUNTS * resolutions)
+            sensors["limits"][watched, measure] = limits[watched]
+        sensors["limits"][watched, FLAT] = flat_limits(rows, how_rare)[watched]
+        sensors["ties"] = 1 if design.onboard else tie_weights(rows, how_rare * len(rows) / rota.round_length)
+        silence = silence_limits(rows, how_rare)
+        regressions = tuple(fit_regressions(snapshots, watched, resolutions, len(rows), seen_rarity))
+    return Training(design.onboard, rota, sensors, knots, raises, silence, regressions, len(rows))
+
+
+def _programmed(models: Sequence[SensorModel | None]) -> tuple[np.ndarray, np.ndarray]:
+    """The sensors' constants, as yet with no limits, and the knots of all their scores."""
+    sensors = np.zeros(len(models), SENSOR)
+    sensors["limits"] = math.inf
+    knots = [np.zeros((2, 0))]
+    end = 0
+    for own, model in zip(sensors, models):
+        if model is None:
+            continue
+        own["weights"][: model.filter.order + 1] = model.filter.weights
+        own["order"] = model.filter.order
+        own["centre"] = model.filter.centre
+        if model.quietest:
+            own["roughness"] = model.roughness
+            own["quietest"] = model.quietest
+        own["error_deviation"] = model.errors.std()
+        if model.by_gap:
+            own["by_gap"] = True
+            own["slopes"], own["spreads"] = model.by_gap
+        knots.append(model.knots)
+        own["first_knot"] = end
+        end += model.knots.shape[1]
+        own["end_knot"] = end
+    return sensors, np.hstack(knots)
+
+
+def _schedule(setup: Setup, rota: Rota, steps: int) -> np.ndarray:
+    """Whether each sensor is polled at each step while all is quiet, by step and sensor."""
+    seed = setup.scenario.spec.seed
+    center = Center(setup.policy(setup.setting, stream(seed, "policy")), math.inf)
+    noise = stream(seed, "rehearsal")
+    whole_rounds = math.ceil(min(steps, _LONGEST_SCHEDULE / setup.step_cost) / rota.round_length)
+    polled = np.zeros((whole_rounds * rota.round_length, setup.setting.topology.size), bool)
+    for row in polled:
+        unit = center.ask()
+        center.tell(noise.standard_normal(len(unit)).tolist())
+        row[list(rota.joined(unit, center.step))] = True
+    return np.resize(polled, (steps, polled.shape[1]))
+
+
+def _rehearsed(
+    rows: np.ndarray, sensors: np.ndarray, rota: Rota, polled: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Go through the rows as the detector would, seeing only the `polled` cells if those are given.
+
+    One pass sees few of the cells of a large site, so there are several, each starting a little later. Returns the
+    block maxima of the sensors' own measures, and the snapshots by time, pass and sensor.
+    """
+    period = min(rota.stride if polled is None else rota.round_length, len(rows) // 2)
+    passes = min(period, _MOST_PASSES, math.ceil(_ENOUGH_SNAPSHOTS * rota.stride / len(rows)))
+    starts = [number * period // passes for number in range(passes)]
+    length = len(rows) - starts[-1]
+    rows = np.ascontiguousarray(rows).clip(-LARGEST_READING, LARGEST_READING)
+    worst = np.zeros((len(KINDS), BLOCKS, len(sensors)))
+    snapshots = []
+    for start in starts:
+        seen = rows[start : start + length]
+        if polled is not None:
+            seen = np.where(polled[:length], seen, np.nan)
+        snapshots.append(rehearse(sensors, seen, rota.stride, worst))
+    return worst, np.stack(snapshots, axis=1)

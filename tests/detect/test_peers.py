@@ -1,0 +1,61 @@
+"""Each sensor against a regression on all the others."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from logbook import PLAIN, noise, replayed, room, told
+from scipy.signal import lfilter
+
+import netsim
+from netsim.detect.peers import Regression
+
+ONSET = 1_100  # the last sound row
+
+
+def slow(rows, columns, seed=0):
+    return lfilter([1], [1, -0.98], noise(rows, columns, seed), axis=0)
+
+
+def test_unknown_values_are_filled_in_with_their_conditional_mean():
+    factors = noise(5, 5)
+    covariance = factors @ factors.T + np.eye(5)
+    inverse = np.linalg.inv(covariance)
+    weights = inverse / np.diag(inverse)[:, None]
+    regression = Regression("offset", np.arange(5), np.zeros(5), weights, np.diag(inverse), None, None)
+    values = noise(1, 5, 1)[0]
+    expected = covariance[:2, 2:] @ np.linalg.solve(covariance[2:, 2:], values[2:])
+    assert regression.filled(values, [0, 1]) == pytest.approx([*expected, *values[2:]])
+
+
+def test_a_leak_shows_in_a_balance_that_no_pair_of_sensors_holds():
+    """The main is the sum of seven unrelated branches. The leak is a fifth of its deviation."""
+    branches = slow(1_500, 7)
+    values = np.column_stack([branches.sum(axis=1), branches]) + 0.05 * noise(1_500, 8, 1)
+    values[ONSET:, 0] += 0.2 * values[:900, 0].std()
+    alarm = next(alarm for alarm in replayed(values).alarms if alarm["kind"] == "offset")
+    assert ONSET < alarm["step"] <= ONSET + 16 and alarm["unit"][0] == "a"
+    assert alarm["expected"] == pytest.approx(branches[alarm["step"] - alarm["age"] - 1].sum(), abs=1)
+
+
+@pytest.mark.parametrize("overrides", [{}, PLAIN], ids=["on board", "plain"])
+def test_two_faults_at_once_are_each_blamed_and_their_peers_are_not(overrides):
+    values = room(columns=8)
+    values[ONSET:, 1] += 0.005 * np.arange(400)
+    values[ONSET:, 6] -= 0.003 * np.arange(400)
+    result = replayed(values, overrides=overrides)
+    assert [incident["unit"] for incident in result.episodes] == [["b"], ["g"]]
+    assert all(step > ONSET for step, *_ in told(result))
+
+
+def test_a_peer_that_falls_silent_gets_no_other_accused():
+    values = room()
+    values[ONSET:, 3] = np.nan
+    assert [(unit, kind) for _, unit, kind in told(replayed(values))] == [(["d"], "silent")]
+
+
+def test_among_a_thousand_columns_the_right_one_is_blamed():
+    values = slow(2_200, 3) @ noise(3, 1_000, 1) + 0.3 * noise(2_200, 1_000, 2)
+    values[1_200:, 700] += np.minimum(np.arange(1_000) / 50, 5)
+    result = netsim.replay(pd.DataFrame(values.round(3)).add_prefix("s"), train=1_100, power=False)
+    assert [unit for _, unit, kind in told(result) if kind == "offset"][:1] == [["s700"]]
+    assert len(result.episodes) <= 3
