@@ -134,8 +134,8 @@ class Checks:
         return min(shifts) / 2 * float(self._training.sensors["error_deviation"][sensor])
 
     def alarms(self, step: int) -> list[Alarm]:
-        """Those of this step's findings that are news."""
-        findings = sorted(self.findings, key=lambda finding: -finding.excess)
+        """Those of this step's findings that are news. A jump is taken first, since the others follow from it."""
+        findings = sorted(self.findings, key=lambda finding: (finding.kind != "jump", -finding.excess))
         self.findings = []
         taken = (self.incidents.take(finding, step, finding is self._of_policy) for finding in findings)
         return [alarm for alarm in taken if alarm]
@@ -150,7 +150,9 @@ class Checks:
             "unanswered": self._unanswered,
             "snapshots": self._snapshots,
             "earlier": peers.earlier,
-            "comparisons": [(one.memory, one.blamed) for one in (*peers.offsets, *peers.moves)],
+            "comparisons": [
+                (one.memory, one.blamed, one.suspected) for one in (*peers.offsets, *peers.moves)
+            ],
             "incidents": self.incidents.state(),
             "seen": self._witness and self._witness.seen,
         }
@@ -163,9 +165,8 @@ class Checks:
         self._unanswered = state["unanswered"]
         self._snapshots = state["snapshots"]
         peers.earlier = state["earlier"]
-        for comparison, (memory, blamed) in zip((*peers.offsets, *peers.moves), state["comparisons"]):
-            comparison.memory = memory
-            comparison.blamed = blamed
+        for comparison, saved in zip((*peers.offsets, *peers.moves), state["comparisons"]):
+            comparison.memory, comparison.blamed, comparison.suspected = saved
         self.incidents.restore(state["incidents"])
         if self._witness:
             self._witness.seen = state["seen"]

@@ -15,10 +15,12 @@ from netsim.world.topology import Unit
 # back to 1, but slowly: real sites move into regimes that their training rows lack, and would alarm every day.
 AGAIN = 3.0
 _GROSS = 2.0  # an excess that is worth an alarm even on a sensor that is already at fault in another way
+_CROWD = 3  # sensors, at least, that make a change a shared one; two may have failed together
 
 # The ways in which a fault shows. Any other kind of alarm says that the readings have moved.
 _MOVED = "moved"
-_SYMPTOMS = {"offset": "apart", "decouple": "apart", "frozen": "frozen", "silent": "silent"}
+_APART = "apart"
+_SYMPTOMS = {"offset": _APART, "decouple": _APART, "frozen": "frozen", "silent": "silent"}
 _DIAGNOSES = ("frozen", "silent")  # these say what is wrong with a sensor, so they are never a mere echo
 
 
@@ -103,10 +105,10 @@ class Incidents:
         symptom = _SYMPTOMS.get(finding.kind, _MOVED)
         was_at_fault = all(self._is_at_fault(k, step) for k in finding.unit)
         is_news = self._raise_bars(finding, step, by_policy)
-        self._near_at.setdefault(symptom, {}).update(dict.fromkeys(finding.unit, step))
+        self._near_at.setdefault(symptom, {})[finding.unit[0]] = step
         own = self._own(finding.unit, symptom, step)
-        shared = self._shared(own, finding.unit, symptom, step) if is_news else None
-        incident = shared or own
+        common = self._common(own, symptom, step) if is_news else None
+        incident = common or own
         if incident is None:
             if not is_news:
                 return None
@@ -118,9 +120,10 @@ class Incidents:
         self._extend(incident, finding, step)
         if not is_news:
             return None
-        if shared and not incident.site and self._has_reached_most(incident):
+        is_shared = bool(common and common.shared)
+        if is_shared and not incident.site and self._has_reached_most(incident):
             incident.site = True
-        elif self._is_echo(incident, finding, step, is_known, bool(shared)):
+        elif self._is_echo(incident, finding, step, is_known, is_shared):
             return None
         incident.alarms += 1
         incident.last_alarm = step
@@ -156,24 +159,26 @@ class Incidents:
                 return incident
         return None
 
-    def _shared(self, own: Incident | None, unit: Unit, symptom: str, step: int) -> Incident | None:
-        """The newest incident that is young or already shared, if most sensors polled since have this symptom."""
+    def _common(self, own: Incident | None, symptom: str, step: int) -> Incident | None:
+        """The incident that is young or already shared, if half of the sensors heard since have this symptom."""
         candidates = [
             incident
-            for incident in ([own] if own else self.latest.values())
-            if self.is_open(incident, step) and (incident.shared or step - incident.start <= self._calm)
+            for incident in self.latest.values()
+            if self.is_open(incident, step)
+            and (incident.shared or step - incident.start <= self._calm)
+            and (own is None or abs(incident.start - own.start) <= self._calm)
         ]
         if not candidates:
             return None
-        incident = max(candidates, key=lambda one: (bool(one.shared), one.number))
+        incident = max(candidates, key=lambda one: (bool(one.shared), one is own, one.number))
         since = max(incident.start, step - self._calm)
-        near = [k for k, seen in self._near_at[symptom].items() if seen >= since]
-        asked = sum(asked_at >= since for asked_at in self._asked_at)
-        if len(near) > max(asked / 2, len(unit)):
-            if symptom not in incident.shared:
-                incident.shared.append(symptom)
-            return incident
-        return incident if incident.shared and step - incident.start <= self._calm else None
+        near = sum(seen >= since for seen in self._near_at[symptom].values())
+        # A comparison takes in every sensor at once.
+        heard = sum(asked_at >= (1 if symptom == _APART else since) for asked_at in self._asked_at)
+        if near > heard / 2 and near >= min(_CROWD, len(self._asked_at)) and symptom not in incident.shared:
+            incident.shared.append(symptom)
+        is_young = step - incident.start <= self._calm
+        return incident if near >= max(heard / 2, 2) or (incident.shared and is_young) else None
 
     def _start(self, finding: Finding, step: int) -> Incident:
         self.count += 1

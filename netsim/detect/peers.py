@@ -18,7 +18,7 @@ from netsim.world.topology import Unit
 OFFSET_MEMORY = SNAPSHOTS  # comparisons over which an offset is averaged: a round
 MISS_MEMORY = 4 * SNAPSHOTS  # and the size of missed moves, which overlap, so that it holds four whole ones
 _EXPLAINS = 0.5  # of a residual, which must go when another sensor is put right, for that to be a suspect
-_DECISIVE = 6.0  # twice the log of the odds, 20 to 1, at which one suspect is blamed rather than another
+_DECISIVE = 9.2  # twice the log of the odds, 100 to 1, at which a suspect is let off
 _MOST_BLAMED = 20  # in one comparison, since each costs another pass over the regression
 
 
@@ -71,6 +71,7 @@ class Comparison:
         self.regression = regression
         self.memory = np.zeros(len(regression.sensors))
         self.blamed: list[int] = []  # places, at the last comparison
+        self.suspected: list[int] = []  # those, and their rivals
 
     def _update(self, centred: np.ndarray, missing: list[int], blamed: list[int]) -> _Update:
         """The average after these values, with the blamed sensors left out of the others' measures."""
@@ -90,17 +91,21 @@ class Comparison:
         centred = values - regression.centre
         missing = np.isnan(centred).nonzero()[0].tolist()
         blamed: list[int] = []
+        suspected: list[int] = []
+        when_blamed = []  # the memory of each
         found = []
         while True:
             memory, measures = self._update(centred, missing, blamed)
             excesses = np.maximum(measures / regression.limits[0], -measures / regression.limits[1])
-            excesses[blamed] = 0
+            excesses[suspected] = 0
             worst = int(excesses.argmax())
             if excesses[worst] <= NEAR or len(blamed) == _MOST_BLAMED:
                 break
-            suspects = self._suspects(worst, measures, blamed, hints)
+            suspects = self._suspects(worst, measures, suspected, hints)
             first = suspects[0]
             blamed.append(first)
+            suspected += suspects
+            when_blamed.append(memory[first])
             if first not in missing and regression.predicted[[first, worst]].any():
                 excess = float(excesses[worst])
                 miss = centred[first] - regression.filled(centred, list({*missing, *blamed}))[first]
@@ -108,27 +113,30 @@ class Comparison:
                 reading = float(readings[first])
                 limit = abs(float(measures[first])) / excess
                 found.append(Departure(unit, regression.kind, excess, reading, reading - float(miss), limit))
+        if blamed:
+            memory[blamed] = when_blamed
         self.memory = memory
         self.blamed = blamed
+        self.suspected = suspected
         return found
 
     def _suspects(
-        self, worst: int, measures: np.ndarray, blamed: list[int], hints: np.ndarray | None
+        self, worst: int, measures: np.ndarray, earlier: list[int], hints: np.ndarray | None
     ) -> list[int]:
         """The sensors that could be behind the residual of `worst`, if the readings cannot tell them apart.
 
-        The first is the one that would have to be the least far out, in its own deviations.
+        They go by the evidence against them, except that `worst` is first if it is among them.
         """
         regression = self.regression
         explains = np.abs(regression.weights[worst] * measures) > _EXPLAINS * abs(measures[worst])
-        explains[blamed] = False
+        explains[earlier] = False
         evidence = measures**2 * regression.precision
         if hints is not None:
             evidence += hints
         # A fault stays where it was found, unless the readings say otherwise.
-        evidence[self.blamed] += 2 * _DECISIVE
+        evidence[self.suspected] += 2 * _DECISIVE
         suspects = np.flatnonzero(explains & (evidence >= evidence[explains].max() - _DECISIVE))
-        return suspects[np.argsort(-evidence[suspects], kind="stable")].tolist()
+        return sorted(suspects.tolist(), key=lambda place: (place != worst, -evidence[place]))
 
 
 class MoveComparison(Comparison):
@@ -136,7 +144,7 @@ class MoveComparison(Comparison):
 
     def _update(self, centred: np.ndarray, missing: list[int], blamed: list[int]) -> _Update:
         filled = self.regression.filled(centred, list({*missing, *blamed}))
-        misses = self.regression.weights @ filled + (centred - filled)
+        misses = self.regression.weights @ filled
         memory = self.memory + (np.abs(misses) - self.memory) / MISS_MEMORY
         memory[missing] = self.memory[missing]
         return _Update(memory, memory)

@@ -111,7 +111,7 @@ def limit_lines(table: Mapping[str, dict[str, Any]], nominal: float, checks: boo
     if raised:
         raised.sort(key=lambda name: -table[name]["threshold"])
         lines.append(
-            f"Scores run in streaks ({len(raised)} of {len(table)}: {listing(raised, 8)}): the policy's threshold "
+            f"Scores may run in streaks ({len(raised)} of {len(table)}: {listing(raised, 8)}): the policy's threshold "
             f"there is raised from {figure(nominal)}, by up to {table[raised[0]]['threshold'] / nominal:.1f} times."
         )
     return lines

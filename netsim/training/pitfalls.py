@@ -6,11 +6,14 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.rota import SNAPSHOTS, Rota
 from netsim.errors import listing
 from netsim.phrases import counted, duration, figure
 from netsim.readers.logs.log import Times
+from netsim.training.whitening import SLOW
 
 _ROWS_PER_ARL = 3  # n quiet rows show, with 95% confidence, no better than one false alarm in n / 3
+_ROUNDS_TO_COMPARE = 3  # one to begin at any point of the round, one for a move, and one for the folds
 _MUCH_RAISED = 2.0  # times the nominal threshold, which then doubles the policy's delay
 _PAUSE = 10  # usual intervals without a row
 _SOON = 20  # rows after a pause, within which its jump has been polled
@@ -39,9 +42,24 @@ def short_training(rows: int, arl: float, interval: float | None) -> list[str]:
     ]
 
 
+def uncompared(rows: int, rota: Rota) -> list[str]:
+    """Say if a site is polled so slowly that the training cannot show how its sensors predict each other."""
+    enough = _ROUNDS_TO_COMPARE * SNAPSHOTS * rota.stride
+    if rows >= enough or len(rota.watched) < 2:
+        return []
+    return [
+        f"Polling every sensor takes {rota.round_length:,} rows, so the training is too short to compare them fully "
+        f"with their peers. {enough:,} rows would do; or raise detector.budget."
+    ]
+
+
 def much_raised(table: Mapping[str, Mapping[str, Any]], nominal: float) -> list[str]:
-    """Name the sensors on which the policy is far slower than its threshold says."""
-    much = [name for name, row in table.items() if row["threshold"] > _MUCH_RAISED * nominal]
+    """Name the sensors on which the policy is far slower than its threshold says. Slow ones are left to the checks."""
+    much = [
+        name
+        for name, row in table.items()
+        if row["threshold"] > _MUCH_RAISED * nominal and row["shift_kept"] >= SLOW
+    ]
     if not much:
         return []
     return [

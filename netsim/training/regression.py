@@ -15,7 +15,6 @@ LARGEST_GROUP = 2_000  # sensors in one regression, whose weights then take 32 M
 _FOLDS = 4  # stretches of time, each held out in turn: residuals on the fitted rows would be too small
 _LEAST_RIDGE = 1e-3  # of a sensor's variance: real drift would undo any tighter relation
 _UNEXPLAINED = 0.5  # of its variance, at most, for a sensor to count as predicted
-_FEWEST_SNAPSHOTS = 2 * SNAPSHOTS  # in one pass, so that there are moves to learn from
 
 
 def groups(watched: np.ndarray) -> list[np.ndarray]:
@@ -27,12 +26,14 @@ def fit_regressions(
     snapshots: np.ndarray, watched: np.ndarray, resolutions: np.ndarray, rows: int, rarity: float
 ) -> Iterator[Regression]:
     """`snapshots` goes by time, pass and sensor, and was taken from this many `rows`. NaN is a missing reading."""
-    if len(snapshots) < _FEWEST_SNAPSHOTS or len(watched) < 2:
+    if len(watched) < 2:
         return
     for sensors in groups(watched):
         levels = snapshots[:, :, sensors]
         ridge = max(_LEAST_RIDGE, len(sensors) / rows)
         for kind, values in (("offset", levels), ("decouple", levels[SNAPSHOTS:] - levels[:-SNAPSHOTS])):
+            if len(values) < _FOLDS:
+                continue
             regression = _validated(kind, sensors, values, ridge, resolutions[sensors], rarity)
             if regression.predicted.any():
                 yield regression

@@ -91,6 +91,7 @@ def test_every_public_name_exists():
 
 
 PRINTING = {"--json", "--no-plots"}  # the functions print nothing, and draw only if that is their job
+METHODS = {"--poll"}  # a monitor has `ask` and `tell`
 RENAMED = {"--set": "overrides", "--format": "formats"}
 
 
@@ -100,7 +101,7 @@ def test_every_flag_is_a_keyword_of_its_function(name):
     for option in typer.main.get_command(app).commands[name].params:
         flag = option.opts[0]
         idle = getattr(option, "hidden", False) and flag in ("--seed", "--set")
-        if flag.startswith("--") and flag not in PRINTING and not idle:
+        if flag.startswith("--") and flag not in PRINTING | METHODS and not idle:
             assert RENAMED.get(flag, flag[2:].replace("-", "_")) in keywords, flag
 
 

@@ -66,7 +66,16 @@ def test_watching_whole_lines_gives_them_too(fitted, watch):
 
 def test_the_command_drives_sensors_through_a_pipe_and_survives_a_kill(fitted, tmp_path):
     result, alarms = fitted
-    command = [sys.executable, "-m", "netsim", "watch", result.folder, "--poll", "--state", tmp_path / "state"]
+    command = [
+        sys.executable,
+        "-m",
+        "netsim",
+        "watch",
+        result.folder,
+        "--poll",
+        "--state",
+        tmp_path / "state",
+    ]
     found = []
 
     def next_poll(live):
@@ -75,7 +84,9 @@ def test_the_command_drives_sensors_through_a_pipe_and_survives_a_kill(fitted, t
         return event["poll"]
 
     for rows in np.split(troubled()[900:], [205]):
-        with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=ROOT) as live:
+        with subprocess.Popen(
+            command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True, cwd=ROOT
+        ) as live:
             for row in rows:
                 print(json.dumps(reply(row, next_poll(live))), file=live.stdin, flush=True)
             next_poll(live)
@@ -97,7 +108,7 @@ def test_an_alarm_carries_the_time_of_its_reply(fitted, watch):
 
 
 def test_sensors_that_compute_cannot_be_polled_for_raw_readings(watch):
-    done = watch(replayed(room()).folder, [], "--poll")
+    done = watch(replayed(room(), out="out").folder, [], "--poll")
     assert done.code == 2 and "detector.onboard=false" in done.err
 
 
@@ -114,7 +125,9 @@ def test_a_coarse_sensor_is_not_called_frozen_for_chance_ties_but_is_when_it_fre
     """Two polled readings of three equally likely values agree one time in three."""
     values = np.random.default_rng(0).integers(3, size=(9_000, 8)).astype(float)
     values[8_500:, 3] = 1
-    frozen = [(step, unit) for step, unit, kind in told(replayed(values, overrides=PLAIN)) if kind == "frozen"]
+    frozen = [
+        (step, unit) for step, unit, kind in told(replayed(values, overrides=PLAIN)) if kind == "frozen"
+    ]
     assert len(frozen) <= 3 and frozen[-1][0] > 8_500 and frozen[-1][1] == ["d"]
 
 

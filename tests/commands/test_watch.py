@@ -141,6 +141,8 @@ def remembered(part):
     """All that can change in a detector's part, as data. What training gave it is left out."""
     if isinstance(part, list) and part and hasattr(part[0], "__dict__"):
         return [remembered(one) for one in part]
+    if isinstance(part, np.ndarray):
+        return str(part.tolist())
     if isinstance(part, dict):
         return [(key, remembered(one)) for key, one in part.items()]
     if isinstance(part, Cycle) or not hasattr(part, "__dict__"):

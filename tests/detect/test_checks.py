@@ -48,7 +48,8 @@ def test_what_a_sensor_noticed_waits_for_its_poll():
     values, late = room(3_000, 8), []
     rows = range(1_000, 2_800, 225)
     values[rows, 5] += 50
-    for row, (step, unit, _) in zip(rows, told(replayed(values)), strict=True):
+    jumps = [(step, unit) for step, unit, kind in told(replayed(values)) if kind == "jump"]
+    for row, (step, unit) in zip(rows, jumps, strict=True):
         assert unit == ["f"]
         late.append(step - (row + 1))
     assert min(late) >= 0 and 3 <= max(late) < 8
@@ -92,12 +93,15 @@ def test_the_checks_can_be_turned_off():
 
 
 def test_with_several_kinds_in_the_watch_an_alarm_says_which():
-    values = noise(7_000, 3)
-    values[np.arange(7_000) % 250 >= 200, 1] *= 3
-    values[:900] = noise(900, 3, 1)
+    """Two wild readings of one sign look like a shift, so about half of the bursts of noise are taken for one."""
+    values = noise(11_000, 3)
+    rows = np.arange(11_000)
+    values[(rows % 250 >= 200) & (rows > 900), 1] *= 3
+    values[(rows % 250 >= 200) & (rows > 900), 2] += 2
     watch = {"detector.watch": ["mean", "variance"], "detector.shift": [2, -2], "detector.scale": 3}
-    kinds = [kind for _, unit, kind in told(replayed(values, overrides=watch, checks=False)) if unit == ["b"]]
-    assert len(kinds) > 20 and kinds.count("variance") > 0.7 * len(kinds)
+    alarms = told(replayed(values, overrides=watch, checks=False))
+    noisy, shifted = ([kind == "variance" for _, unit, kind in alarms if unit == [name]] for name in "bc")
+    assert min(len(noisy), len(shifted)) > 30 and np.mean(noisy) > 0.4 and np.mean(shifted) < 0.1
 
 
 def test_power_names_the_blind_and_counts_what_alarms_anyway():

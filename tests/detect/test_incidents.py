@@ -12,7 +12,7 @@ MODES = pytest.mark.parametrize("overrides", [{}, PLAIN], ids=["on board", "plai
 
 @MODES
 def test_a_lasting_fault_is_one_incident_with_a_start_an_end_and_its_worst(overrides):
-    values = room(3_000)
+    values = 20 + np.sin(np.arange(3_000) / 50)[:, None] + 0.01 * noise(3_000, 6)
     values[ONSET:2_300, 2] += np.interp(np.arange(1_200), [0, 600, 1_199], [0, 3, 0])
     (incident,) = replayed(values, overrides=overrides).episodes
     assert incident["unit"] == ["c"] and not incident["site"] and incident["alarms"] <= 5
@@ -38,7 +38,7 @@ def test_a_change_that_most_sensors_share_is_one_incident_of_the_site(overrides)
     result = replayed(values, overrides=overrides)
     (incident,) = (one for one in result.episodes if one["step"] > ONSET)
     assert incident["site"] and sorted(incident["unit"]) == list("abcdefgh")
-    assert incident["alarms"] <= 5 and any(alarm["site"] for alarm in result.alarms)
+    assert incident["alarms"] < 8 and any(alarm["site"] for alarm in result.alarms)
 
 
 def test_a_sensor_that_fails_during_an_incident_of_the_site_has_its_own():

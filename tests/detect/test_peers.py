@@ -32,8 +32,10 @@ def test_a_leak_shows_in_a_balance_that_no_pair_of_sensors_holds():
     branches = slow(1_500, 7)
     values = np.column_stack([branches.sum(axis=1), branches]) + 0.05 * noise(1_500, 8, 1)
     values[ONSET:, 0] += 0.2 * values[:900, 0].std()
-    alarm = next(alarm for alarm in replayed(values).alarms if alarm["kind"] == "offset")
-    assert ONSET < alarm["step"] <= ONSET + 16 and alarm["unit"][0] == "a"
+    result = replayed(values)
+    alarm = result.alarms[0]
+    assert ONSET < alarm["step"] <= ONSET + 16 and alarm["unit"][0] == "a" and len(result.episodes) == 1
+    assert all("a" in later["unit"] and not later["site"] for later in result.alarms)
     assert alarm["expected"] == pytest.approx(branches[alarm["step"] - alarm["age"] - 1].sum(), abs=1)
 
 
@@ -43,7 +45,7 @@ def test_two_faults_at_once_are_each_blamed_and_their_peers_are_not(overrides):
     values[ONSET:, 1] += 0.005 * np.arange(400)
     values[ONSET:, 6] -= 0.003 * np.arange(400)
     result = replayed(values, overrides=overrides)
-    assert [incident["unit"] for incident in result.episodes] == [["b"], ["g"]]
+    assert sorted(incident["unit"] for incident in result.episodes) == [["b"], ["g"]]
     assert all(step > ONSET for step, *_ in told(result))
 
 
@@ -53,9 +55,9 @@ def test_a_peer_that_falls_silent_gets_no_other_accused():
     assert [(unit, kind) for _, unit, kind in told(replayed(values))] == [(["d"], "silent")]
 
 
-def test_among_a_thousand_columns_the_right_one_is_blamed():
-    values = slow(2_200, 3) @ noise(3, 1_000, 1) + 0.3 * noise(2_200, 1_000, 2)
-    values[1_200:, 700] += np.minimum(np.arange(1_000) / 50, 5)
-    result = netsim.replay(pd.DataFrame(values.round(3)).add_prefix("s"), train=1_100, power=False)
-    assert [unit for _, unit, kind in told(result) if kind == "offset"][:1] == [["s700"]]
-    assert len(result.episodes) <= 3
+def test_among_hundreds_of_columns_the_right_one_is_blamed_after_a_training_of_two_rounds():
+    values = slow(1_500, 3) @ noise(3, 300, 1) + 0.3 * noise(1_500, 300, 2)
+    values[700:, 200] += np.minimum(np.arange(800) / 50, 5)
+    result = netsim.replay(pd.DataFrame(values.round(3)).add_prefix("s"), train=600, power=False)
+    assert {(*unit, kind) for _, unit, kind in told(result)} == {("s200", "offset")}
+    assert any("to compare them fully" in warning and "900 rows" in warning for warning in result.warnings)

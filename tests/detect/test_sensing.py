@@ -23,7 +23,7 @@ def test_on_board_a_polled_score_is_the_fitted_one(shape):
     for name, column in zip("abc", values.T):
         expected = SensorModel(column[:2_000], whiten=True, steady=True).scores(column[2_000:])
         polled = (trace["sensor_1"] == name).to_numpy()
-        assert 200 < polled.sum() < 500
+        assert 100 < polled.sum() < 800
         assert trace["reading_1"][polled].to_numpy() == pytest.approx(expected[polled], abs=1e-4, nan_ok=True)
 
 

@@ -59,7 +59,8 @@ def test_turning_it_up_widens_every_limit():
 def test_each_of_its_names_sets_the_checks_alike_and_a_duration_goes_by_the_logs_clock(dial):
     log = saved(room(1_000, 3), time=pd.date_range("2024-01-01", periods=1_000, freq="min"))
     given, by_gamma = (
-        netsim.replay(log, train=900, overrides=keys, power=False) for keys in (dial, {"detector.gamma": 14_400})
+        netsim.replay(log, train=900, overrides=keys, power=False)
+        for keys in (dial, {"detector.gamma": 14_400})
     )
     assert given.table("diagnosis")[LIMITS[:-1]].equals(by_gamma.table("diagnosis")[LIMITS[:-1]])
     assert given.promised_alarms == 100 / 14_400
