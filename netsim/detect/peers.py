@@ -133,9 +133,13 @@ class Comparison:
         evidence = measures**2 * regression.precision
         if hints is not None:
             evidence += hints
-        # A fault stays where it was found, unless the readings say otherwise.
-        evidence[self.suspected] += 2 * _DECISIVE
-        suspects = np.flatnonzero(explains & (evidence >= evidence[explains].max() - _DECISIVE))
+        # A fault stays where it was found, unless the readings say otherwise: those suspected last time have a head
+        # start over all the others, and over each other.
+        is_kept = np.zeros(len(evidence), bool)
+        is_kept[self.suspected] = True
+        favoured = evidence + 2 * _DECISIVE * is_kept
+        to_beat = np.where(is_kept, evidence[explains].max(), favoured[explains].max())
+        suspects = np.flatnonzero(explains & (favoured >= to_beat - _DECISIVE))
         return sorted(suspects.tolist(), key=lambda place: (place != worst, -evidence[place]))
 
 
