@@ -82,7 +82,10 @@ class Center:
             self.checks.sensors.begin_rows(rows, self.step)
         for row in range(len(rows)):
             polled = self.ask()
-            alarms = self.tell([cell(row, k) for k in polled])
+            readings = []
+            for k in polled:  # a comprehension would cost a tenth of the step
+                readings.append(cell(row, k))
+            alarms = self.tell(readings)
             if alarms:
                 found += alarms
             if observer:

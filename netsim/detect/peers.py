@@ -5,8 +5,9 @@ shift of one sensor under dependence.
 """
 
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -20,6 +21,9 @@ MISS_MEMORY = 4 * SNAPSHOTS  # and the size of missed moves, which overlap, so t
 _EXPLAINS = 0.5  # of a residual, which must go when another sensor is put right, for that to be a suspect
 _DECISIVE = 9.2  # twice the log of the odds, 100 to 1, at which a suspect is let off
 _MOST_BLAMED = 20  # in one comparison, since each costs another pass over the regression
+
+# Gives other evidence against each sensor, as twice a log-likelihood ratio.
+Hints = Callable[[], np.ndarray]
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,13 +86,10 @@ class Comparison:
         memory = self.memory + (centred - self.memory) / OFFSET_MEMORY
         return _Update(memory, regression.weights @ regression.filled(memory, blamed))
 
-    def compare(self, values: np.ndarray, readings: np.ndarray, hints: np.ndarray | None) -> list[Departure]:
-        """Take in one snapshot's values, by place, with NaN for a missing one.
-
-        `hints` is other evidence against each sensor, as twice a log-likelihood ratio.
-        """
+    def compare(self, values: np.ndarray, readings: np.ndarray, hints: Hints | None) -> list[Departure]:
+        """Take in one snapshot's values, with NaN for a missing one. They and the `readings` go by sensor."""
         regression = self.regression
-        centred = values - regression.centre
+        centred = values[regression.sensors] - regression.centre
         missing = np.isnan(centred).nonzero()[0].tolist()
         blamed: list[int] = []
         suspected: list[int] = []
@@ -97,7 +98,8 @@ class Comparison:
         while True:
             memory, measures = self._update(centred, missing, blamed)
             excesses = np.maximum(measures / regression.limits[0], -measures / regression.limits[1])
-            excesses[suspected] = 0
+            if suspected:
+                excesses[suspected] = 0
             worst = int(excesses.argmax())
             if excesses[worst] <= NEAR or len(blamed) == _MOST_BLAMED:
                 break
@@ -110,7 +112,7 @@ class Comparison:
                 excess = float(excesses[worst])
                 miss = centred[first] - regression.filled(centred, list({*missing, *blamed}))[first]
                 unit = tuple(regression.sensors[suspects].tolist())
-                reading = float(readings[first])
+                reading = float(readings[unit[0]])
                 limit = abs(float(measures[first])) / excess
                 found.append(Departure(unit, regression.kind, excess, reading, reading - float(miss), limit))
         if blamed:
@@ -121,7 +123,7 @@ class Comparison:
         return found
 
     def _suspects(
-        self, worst: int, measures: np.ndarray, earlier: list[int], hints: np.ndarray | None
+        self, worst: int, measures: np.ndarray, earlier: list[int], hints: Hints | None
     ) -> list[int]:
         """The sensors that could be behind the residual of `worst`, if the readings cannot tell them apart.
 
@@ -131,8 +133,8 @@ class Comparison:
         explains = np.abs(regression.weights[worst] * measures) > _EXPLAINS * abs(measures[worst])
         explains[earlier] = False
         evidence = measures**2 * regression.precision
-        if hints is not None:
-            evidence += hints
+        if hints:
+            evidence += hints()[regression.sensors]
         # A fault stays where it was found, unless the readings say otherwise: those suspected last time have a head
         # start over all the others, and over each other.
         is_kept = np.zeros(len(evidence), bool)
@@ -150,7 +152,8 @@ class MoveComparison(Comparison):
         filled = self.regression.filled(centred, list({*missing, *blamed}))
         misses = self.regression.weights @ filled
         memory = self.memory + (np.abs(misses) - self.memory) / MISS_MEMORY
-        memory[missing] = self.memory[missing]
+        if missing:
+            memory[missing] = self.memory[missing]
         return _Update(memory, memory)
 
 
@@ -167,15 +170,14 @@ class Peers:
         snapshot = np.maximum(np.minimum(snapshot, LARGEST_READING), -LARGEST_READING)
         moves = snapshot - self.earlier[0]
         self.earlier.append(snapshot)
-        hints = self._hints(moves)
+        hints = partial(self._hints, moves.copy())
         found = []
         for comparison in self.offsets:
-            sensors = comparison.regression.sensors
-            found += comparison.compare(snapshot[sensors], snapshot[sensors], hints[sensors])
-            moves[sensors[comparison.blamed]] = np.nan  # its moves are wrong because its level is
+            found += comparison.compare(snapshot, snapshot, hints)
+            if comparison.blamed:  # their moves are wrong because their levels are
+                moves[comparison.regression.sensors[comparison.blamed]] = np.nan
         for comparison in self.moves:
-            sensors = comparison.regression.sensors
-            found += comparison.compare(moves[sensors], snapshot[sensors], None)
+            found += comparison.compare(moves, snapshot, None)
         return found
 
     def _hints(self, moves: np.ndarray) -> np.ndarray:

@@ -40,5 +40,5 @@ class Rota:
         for turn in range((step - 1) * self.polls, step * self.polls):
             sensor = self.watched[turn % len(self.watched)]
             if sensor not in unit:
-                unit = (*unit, sensor)
+                unit += (sensor,)
         return unit

@@ -1,13 +1,14 @@
 """The trace of a run, streamed to disk a step at a time."""
 
-import math
 from collections.abc import Sequence
-from functools import lru_cache
 from pathlib import Path
+
+import numpy as np
 
 from netsim.results.csv_tables import as_text
 
-_REMEMBERED_UNITS = 4096  # whose cells are kept ready; a family can have millions
+_DECIMALS = 4
+_LARGEST_SPELT = 1e11  # whose digits a double still holds exactly
 
 
 def _quoted(name: object) -> str:
@@ -16,28 +17,16 @@ def _quoted(name: object) -> str:
 
 
 class TraceWriter:
-    """Columns: step, sensor_1…, reading_1…, score, statistic, alarm. A lost reading is an empty cell.
+    """Columns: step, sensor_1…, reading_1…, score, statistic, alarm. A lost reading is an empty cell."""
 
-    Numbers keep their full precision, unless `decimals` is given, which is quicker and takes less room.
-    """
-
-    def __init__(self, path: Path, names: Sequence[object], width: int, decimals: int | None = None) -> None:
-        self._names = [_quoted(name) for name in names]
-        self._width = width
-        self._number_format = "%s" if decimals is None else f"%.{decimals}f"
-        self._layout = lru_cache(_REMEMBERED_UNITS)(self._lay_out)
-        self._reads = [0] * len(names)
-        self._steps = 0
+    def __init__(self, path: Path, names: Sequence[object], width: int) -> None:
+        self._names, self._width = [_quoted(name) for name in names], width
+        self._unit: tuple[int, ...] | None = None
+        self._sensors = self._padding = ""
+        self._reads, self._steps = [0] * len(names), 0
         self._file = path.open("w", encoding="utf-8", newline="")
         places = [f"{column}_{place}" for column in ("sensor", "reading") for place in range(1, width + 1)]
         self._file.write(",".join(["step", *places, "score", "statistic", "alarm"]) + "\n")
-
-    def _lay_out(self, unit: tuple[int, ...]) -> tuple[str, str]:
-        """The unit's sensor cells, and the format of its readings, the score and the statistic."""
-        padding = [""] * (self._width - len(unit))
-        sensors = [self._names[sensor] for sensor in unit]
-        number = self._number_format
-        return ",".join([*sensors, *padding]), ",".join([*[number] * len(unit), *padding, number, number])
 
     def write(
         self,
@@ -48,15 +37,17 @@ class TraceWriter:
         statistic: float,
         alarm: bool,
     ) -> None:
-        """Add a step's row. `readings` has one value for each sensor of `unit`."""
+        if unit is not self._unit:
+            self._unit, self._padding = unit, "," * (self._width - max(len(unit), 1))
+            self._sensors = ",".join(map(self._names.__getitem__, unit)) + self._padding
         self._steps += 1
         for sensor in unit:
             self._reads[sensor] += 1
-        if score is None:
-            score = math.nan
-        sensors, number_formats = self._layout(unit)
-        numbers = (number_formats % (*readings, score, statistic)).replace("nan", "")
-        self._file.write(f"{step},{sensors},{numbers},{1 if alarm else 0}\n")
+        values = ",".join(map(repr, readings)).replace("nan", "")
+        self._file.write(
+            f"{step},{self._sensors},{values}{self._padding},{'' if score is None else score},{statistic},"
+            f"{1 if alarm else 0}\n"
+        )
 
     def sampling(self) -> dict[str, Sequence[float]]:
         """Per sensor: how often it was read, and in what share of the steps."""
@@ -64,3 +55,83 @@ class TraceWriter:
 
     def close(self) -> None:
         self._file.close()
+
+
+class RoundedTraceWriter(TraceWriter):
+    """Gives each number four decimals, and spells many steps at once, which is several times quicker.
+
+    The steps must follow each other, and are written `skipped` later than they are given.
+    """
+
+    def __init__(self, path: Path, names: Sequence[object], width: int, skipped: int) -> None:
+        super().__init__(path, names, width)
+        self._skipped = skipped
+        self._spelt_names = np.array([name.encode() for name in [*self._names, ""]])
+        self._sizes: list[int] = []
+        self._polled: list[int] = []
+        self._readings: list[float] = []
+        self._outcomes: list[float | None] = []  # each step's score, statistic and alarm
+
+    def write(
+        self,
+        step: int,
+        unit: tuple[int, ...],
+        readings: Sequence[float],
+        score: float | None,
+        statistic: float,
+        alarm: bool,
+    ) -> None:
+        self._sizes.append(len(unit))
+        self._polled += unit
+        self._readings += readings
+        self._outcomes += (score, statistic, alarm)
+
+    def flush(self) -> None:
+        """Spell the steps that are waiting. Until then they take memory, and `sampling` leaves them out."""
+        count = len(self._sizes)
+        if not count:
+            return
+        is_polled = np.arange(self._width) < np.array(self._sizes)[:, None]
+        sensors = np.full(is_polled.shape, -1)
+        sensors[is_polled] = self._polled
+        readings = np.full(is_polled.shape, np.nan)
+        readings[is_polled] = self._readings
+        scores, statistics, alarms = np.array(self._outcomes, float).reshape(count, 3).T
+        steps = self._skipped + self._steps + np.arange(1, count + 1)
+        columns = [
+            _spelt(steps, 0),
+            *(self._spelt_names[column].view(np.uint8).reshape(count, -1) for column in sensors.T),
+            *(_spelt(column, _DECIMALS) for column in (*readings.T, scores, statistics)),
+            _spelt(alarms, 0),
+        ]
+        comma = np.full((count, 1), ord(","), np.uint8)
+        letters = np.hstack([part for column in columns for part in (column, comma)])
+        letters[:, -1] = ord("\n")
+        self._file.write(letters[letters != 0].tobytes().decode())
+        self._reads = (self._reads + np.bincount(sensors[is_polled], minlength=len(self._reads))).tolist()
+        self._steps += count
+        for waiting in (self._sizes, self._polled, self._readings, self._outcomes):
+            waiting.clear()
+
+    def close(self) -> None:
+        self.flush()
+        super().close()
+
+
+def _spelt(numbers: np.ndarray, decimals: int) -> np.ndarray:
+    """A row of ASCII codes for each number, padded with zeros. NaN has nothing else."""
+    is_known = ~np.isnan(numbers)
+    sizes = np.abs(np.where(is_known, numbers, 0))
+    if sizes.max() > _LARGEST_SPELT:
+        texts = np.array([b"%.*f" % (decimals, number) for number in numbers])
+        return texts.view(np.uint8).reshape(len(numbers), -1) * is_known[:, None]
+    rest = np.rint(sizes * 10**decimals).astype(np.int64)
+    places: list[np.ndarray] = []
+    while len(places) <= decimals or rest.any():
+        is_shown = (rest > 0) | (len(places) <= decimals)
+        rest, digits = np.divmod(rest, 10)
+        places.append((digits + ord("0")) * is_shown)
+    if decimals:
+        places.insert(decimals, np.full(len(numbers), ord(".")))
+    places.append((numbers < 0) * ord("-"))
+    return np.array(places[::-1], np.uint8).T * is_known[:, None]

@@ -17,7 +17,6 @@ import netsim
 from netsim.detect.cycle import Cycle
 from netsim.detect.memory import encoded
 
-
 STAMPS = pd.date_range("2024-01-13", periods=1_400, freq="min")
 
 

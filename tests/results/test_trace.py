@@ -2,22 +2,32 @@ import math
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
 
-from netsim.results.trace import TraceWriter
+from netsim.results.trace import RoundedTraceWriter, TraceWriter
 
 
-@pytest.mark.parametrize(
-    ("decimals", "rows"),
-    [
-        (None, ["1,nancy,5%s,0.3333333333333333,,-2.0,1e-07,0", "2,5%s,,,,,0.5,1", "3,,,,,,0.5,0"]),
-        (4, ["1,nancy,5%s,0.3333,,-2.0000,0.0000,0", "2,5%s,,,,,0.5000,1", "3,,,,,,0.5000,0"]),
-    ],
-)
-def test_a_trace_has_the_precision_asked_for_and_empty_cells_for_what_is_missing(decimals, rows):
-    with closing(TraceWriter(Path("trace.csv"), ["nancy", "5%s"], 2, decimals)) as trace:
-        trace.write(1, (0, 1), [1 / 3, math.nan], -2.0, 1e-7, False)
-        trace.write(2, (1,), [math.nan], None, 0.5, True)
-        trace.write(3, (), [], None, 0.5, False)
-    assert Path("trace.csv").read_text().splitlines()[1:] == rows
-    assert trace.sampling() == {"reads": [1, 2], "share": [1 / 3, 2 / 3]}
+@pytest.mark.parametrize("largest", [1e6, 1e15, math.inf])
+def test_a_rounded_trace_is_the_full_one_to_four_decimals(largest):
+    rng = np.random.default_rng(0)
+    names = ["nancy", "5%s", 'a,"b', "=é", 7]
+    with (
+        closing(TraceWriter(Path("full.csv"), names, 3)) as full,
+        closing(RoundedTraceWriter(Path("rounded.csv"), names, 3, skipped=95)) as rounded,
+    ):
+        for step in range(1, 300):
+            unit = tuple(rng.permutation(5)[: rng.integers(4)].tolist())
+            readings = rng.choice([math.nan, 0, -0.99996, 10, *rng.normal(size=4)], len(unit)).tolist()
+            outcome = (
+                None if step % 7 == 0 else rng.normal(),
+                largest if step == 9 else step / 3,
+                step % 5 == 0,
+            )
+            full.write(95 + step, unit, readings, *outcome)
+            rounded.write(step, unit, readings, *outcome)
+            if step % 100 == 0:
+                rounded.flush()
+    pd.testing.assert_frame_equal(pd.read_csv("rounded.csv"), pd.read_csv("full.csv"), rtol=0, atol=5.1e-5)
+    assert rounded.sampling() == full.sampling()

@@ -14,7 +14,7 @@ from netsim.readers.logs.log import Log
 from netsim.results.alarm_rows import Row, alarm_row, incident_row
 from netsim.results.folder import Record
 from netsim.results.site import write_site
-from netsim.results.trace import TraceWriter
+from netsim.results.trace import RoundedTraceWriter
 from netsim.training.fitted import Fitted
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.course import ABRUPT
@@ -22,7 +22,6 @@ from netsim.world.topology import Unit
 
 _BATCH_CELLS = 200_000
 _SIGNAL_POINTS, _SIGNALS = 1_000, 60
-_DECIMALS = 4  # of the scores in the trace
 _MOST_RAW = 400_000  # readings; a report with more would be slow to open
 
 
@@ -41,19 +40,23 @@ def play(
     batches = range(0, len(rows), max(_BATCH_CELLS // len(model.names), 1))
     keeps_raw = len(rows) * model.most_read <= _MOST_RAW
     with (
-        closing(TraceWriter(record.folder / "trace.csv", model.ids, model.most_read, _DECIMALS)) as trace,
+        closing(
+            RoundedTraceWriter(record.folder / "trace.csv", model.ids, model.most_read, skipped)
+        ) as trace,
         pool.bar("rows", len(rows)) as advance,
     ):
 
-        def observe(step: int, polled: Unit, *rest: Any) -> None:
-            if keeps_raw:
-                polls.append(polled)
-            trace.write(skipped + step, polled, *rest)
+        def write_and_keep(step: int, polled: Unit, *rest: Any) -> None:
+            polls.append(polled)
+            trace.write(step, polled, *rest)
 
         for start, stop in pairwise(sorted({*batches, len(rows), *(trials.starts if trials else ())})):
             if trials and start in trials.starts:
                 trials.keep(center, fitted.arranged(rows[start : start + WINDOW]))
-            found += center.feed(fitted.arranged(rows[start:stop]), observe)
+            found += center.feed(
+                fitted.arranged(rows[start:stop]), write_and_keep if keeps_raw else trace.write
+            )
+            trace.flush()
             advance(stop - start)
 
     def time_of(step: int) -> Any:
