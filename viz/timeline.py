@@ -148,7 +148,12 @@ def _mark(history: History, ax: Axes, start: int, stop: int, row_of: np.ndarray 
         ax.axvspan(event["step"] - 0.5, event["last_step"] + 0.5, color=style.CHANGE, alpha=0.13, lw=0)
     inside = [alarm for alarm in history.alarms if start <= alarm["step"] <= stop]
     if row_of is None:
-        points = [(alarm["step"], history.threshold) for alarm in inside if alarm["by_policy"]]
+        # In a replay, a sensor's own threshold may lie below the one that is drawn.
+        points = [
+            (alarm["step"], min(history.threshold, history.statistic[alarm["step"] - history.first]))
+            for alarm in inside
+            if alarm["by_policy"]
+        ]
     else:
         points = [(alarm["step"], row_of[k]) for alarm in inside for k in alarm["sensors"] if row_of[k] >= 0]
     if points:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.detect.belief import Training
+from netsim.detect.belief import Belief
 from netsim.detect.checks import Checks
 from netsim.detect.incidents import Alarm, Finding
 from netsim.detect.memory import evidence_of
@@ -19,14 +19,16 @@ Observer = Callable[[int, Unit, Sequence[float], float | None, float, bool], Non
 class Center:
     """At each step, `ask` which sensors to poll and `tell` it their readings.
 
-    The policy's baseline was told to it, unless there is `training`. A policy that has reached its threshold starts
-    anew at the next `ask`, so until then it can still be looked at.
+    The policy's baseline was told to it, unless `belief` is a trained one. A policy that has reached its threshold
+    starts anew at the next `ask`, so until then it can still be looked at.
     """
 
-    def __init__(self, policy: Policy, threshold: float, training: Training | None = None) -> None:
+    def __init__(self, policy: Policy, threshold: float, belief: Belief | None = None) -> None:
         self.policy = policy
         self.threshold = threshold
-        self.checks = Checks(training, policy.setting) if training else None
+        self.checks: Checks | None = None
+        if belief and belief.training:
+            self.checks = Checks(belief.training, policy.setting)
         self.step = 0  # the number that have been told
         self.polled: Unit | None = None  # from `ask` until `tell`
         self.values: Sequence[float] = ()  # the last step's readings, or with training their scores

@@ -28,6 +28,18 @@ _UNFILTERED = (
     "This simulates the replay's site with readings that are independent over time, and the policy alone. The "
     "replay's filters, checks and raised thresholds do not apply; its `power` shows what they find."
 )
+_OF_TRAINING = ("onboard", "checks", "whiten")
+
+
+def _untrained(scenario: "Scenario") -> list[str]:
+    """Warn where a trained detector is expected of a command whose detector is told its baseline."""
+    if scenario.from_replay:
+        return [_UNFILTERED]
+    given = [key for key in _OF_TRAINING if key in scenario.spec.detector.model_fields_set]
+    return [
+        f"detector.{key} is not used: this detector is told its baseline, and only a replay trains one."
+        for key in given
+    ]
 
 
 class Result:
@@ -127,8 +139,9 @@ class Record:
             "format_version": FORMAT_VERSION,
             "version": __version__,
         }
-        self._warnings = [_UNFILTERED] if scenario is not None and scenario.from_replay else []
+        self._warnings: list[str] = []
         if scenario is not None:
+            self._warnings = _untrained(scenario)
             self.summary |= {"scenario": Path(scenario.name).stem, "seed": scenario.spec.seed}
             self.scenario(scenario)
 

@@ -46,7 +46,7 @@ def _end(incident: Row) -> str:
 
 def _sensors(incident: Row) -> str:
     if incident.get("site"):
-        return f"the site ({counted(len(incident['unit']), 'sensor')})"
+        return f"the site, with {len(incident['unit']):,} past a limit"
     return listing(incident["unit"], 6)
 
 

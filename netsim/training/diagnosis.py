@@ -169,6 +169,8 @@ def diagnosis(
             "This assumes that each sensor computes on all its own readings, and that the budget limits only what "
             "is sent. If a sensor only answers with a reading, use --set detector.onboard=false."
         )
+    else:
+        lines.append("The sensors are plain: the detector has only the readings that it polls.")
     return [
         *lines,
         *(f"Not watched: '{name}' is {reason}." for name, reason in dropped.items()),

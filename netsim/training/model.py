@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from netsim.detect.belief import Training
+from netsim.detect.belief import Belief, Training
 from netsim.detect.center import Center
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
@@ -37,4 +37,4 @@ class Model:
     def center(self) -> Center:
         """A fusion center with nothing yet against any sensor."""
         policy = self.setup.policy(self.setup.setting, stream(self.setup.scenario.spec.seed, "policy"))
-        return Center(policy, self.threshold, self.training)
+        return Center(policy, self.threshold, Belief(self.setup.belief.baseline, self.training))

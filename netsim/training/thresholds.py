@@ -22,11 +22,12 @@ def policy_raises(
     training than those allow, or it is `doubtful`, its threshold is learnt from the climbs, as the limit of a check is.
     """
     size = scores.shape[1]
-    climbs = np.zeros(scores.shape, np.float32)
+    climbs = np.zeros(scores.shape, np.float32, order="F")
     for k in range(size):
         for _, unit in islice(watched.containing((k,)), _UNITS_TRIED):
-            complete = ~np.isnan(scores[:, unit]).any(axis=1)
-            sums = np.cumsum(scorer.mixture(unit).of_rows(scores[complete][:, unit].astype(float)))
+            own = scores[:, unit].astype(float)
+            complete = ~np.isnan(own).any(axis=1)
+            sums = np.cumsum(scorer.mixture(unit).of_rows(own[complete]))
             cusum = sums - np.minimum.accumulate(np.minimum(sums, 0))
             climbs[complete, k] = np.maximum(climbs[complete, k], cusum)
     maxima = block_maxima(climbs).astype(float)

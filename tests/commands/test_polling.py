@@ -142,3 +142,8 @@ def test_without_whitening_the_sensors_are_plain_and_the_checks_stay_on():
 def test_a_stated_budget_is_kept(budget):
     result = replayed(room(), overrides=PLAIN | {"detector.budget": budget})
     assert result.table("trace").filter(like="sensor").shape[1] == result.budget == budget
+
+
+def test_a_command_that_trains_nothing_says_that_it_ignores_the_key():
+    assert "detector.onboard is not used" in " ".join(netsim.analyze("starter", overrides=PLAIN).warnings)
+    assert "is not used" not in " ".join(replayed(room(), overrides=PLAIN).warnings)

@@ -52,7 +52,7 @@ class Deployment:
         # Sensors start throughout the first cycle and then stay. At its usual pace the cycle collector
         # would go over all of them again and again, and double the cost of a step in a large field.
         gc.set_threshold(max(usual[0], self._sensors))
-        loop = Center(self.policy, threshold, self._belief.training)
+        loop = Center(self.policy, threshold, self._belief)
         try:
             env.run(env.process(self.center.watch(loop, self.horizon, restart, observers)))
         finally:
