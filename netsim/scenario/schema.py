@@ -175,8 +175,8 @@ class DetectorSection(Section):
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
     onboard: bool | None = _key(
         None,
-        "Of a [trained](replay.md#method) detector: whether sensors compute on all their readings. With `false` the "
-        "center has only the raw readings that it polls. Default: as `whiten`.",
+        "Of a [trained](replay.md#plain-sensors) detector: whether sensors compute on all their readings. With "
+        "`false` the center has only the raw readings that it polls. Default: as `whiten`.",
     )
     checks: bool = _key(True, "Of a trained detector: whether it has checks beside its policy.")
     whiten: bool = _key(True, "Of a trained detector: whether a reading is scored against its sensor's past.")
