@@ -1,12 +1,15 @@
 """What the fusion center takes quiet readings to be. It is told that, or learns it from quiet rows."""
 
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.detect.peers import Regression
 from netsim.detect.rota import Rota
 from netsim.world.baseline import Baseline
+
+if TYPE_CHECKING:
+    from netsim.detect.peers import Regression
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +22,7 @@ class Training:
     knots: np.ndarray  # two rows, of errors and their normal scores, for one sensor after another
     raises: np.ndarray  # the factor on the policy's threshold when it suspects this sensor
     silence: np.ndarray  # the limits of unanswered polls in a row, and of the rows that they span
-    regressions: tuple[Regression, ...]
+    regressions: "tuple[Regression, ...]"
     rows: int  # from which it was learnt
 
 

@@ -1,16 +1,18 @@
 """The one loop that asks, tells and alarms. Simulation, calibration, replay and the live detectors all drive it."""
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from netsim.detect.belief import Belief
-from netsim.detect.checks import Checks
 from netsim.detect.incidents import Alarm, Finding
 from netsim.detect.memory import evidence_of
 from netsim.detect.policy import Policy, Referee
 from netsim.world.topology import Unit
+
+if TYPE_CHECKING:
+    from netsim.detect.checks import Checks
 
 # Called after each step with it, the sensors polled, their scores, the policy's score and statistic, and any alarm.
 Observer = Callable[[int, Unit, Sequence[float], float | None, float, bool], None]
@@ -28,7 +30,9 @@ class Center:
         self.threshold = threshold
         self.checks: Checks | None = None
         if belief and belief.training:
-            self.checks = Checks(belief.training, policy.setting)
+            from netsim.detect import checks  # it loads Numba, which a told detector can do without
+
+            self.checks = checks.Checks(belief.training, policy.setting)
         self.step = 0  # the number that have been told
         self.polled: Unit | None = None  # from `ask` until `tell`
         self.values: Sequence[float] = ()  # the last step's readings, or with training their scores
