@@ -39,6 +39,16 @@ def test_a_leak_shows_in_a_balance_that_no_pair_of_sensors_holds():
     assert alarm["expected"] == pytest.approx(branches[alarm["step"] - alarm["age"] - 1].sum(), abs=1)
 
 
+@pytest.mark.parametrize("faulty", [2, 5])
+def test_sensors_that_a_balance_cannot_tell_apart_are_named_together(faulty):
+    branches = slow(1_500, 7)
+    values = np.column_stack([branches.sum(axis=1), branches]) + 0.05 * noise(1_500, 8, 1)
+    values[ONSET:, faulty] += np.minimum(np.arange(400) / 20, 8)
+    result = replayed(values)
+    assert len(result.alarms[0]["unit"]) > 1 and len(result.episodes) == 1
+    assert all("abcdefgh"[faulty] in alarm["unit"] for alarm in result.alarms)
+
+
 @pytest.mark.parametrize("overrides", [{}, PLAIN], ids=["on board", "plain"])
 def test_two_faults_at_once_are_each_blamed_and_their_peers_are_not(overrides):
     values = room(columns=8)

@@ -28,6 +28,8 @@ def test_on_stationary_rows_false_alarms_are_at_most_three_times_those_asked_for
     overrides = {"detector.gamma": 500, "detector.onboard": onboard}
     result = netsim.replay(values, train=2_000, overrides=overrides, power=False)
     assert result.promised_alarms == 20 and len(result.alarms) <= 60
+    # Nor are they few only because a limit is passed all the time, in one endless incident.
+    assert sum((one["end_step"] or 12_000) - one["step"] for one in result.episodes) < 500
 
 
 def test_a_limit_follows_the_far_quantile_of_a_heavy_tail():

@@ -45,7 +45,7 @@ def test_the_commands_state_goes_on_and_is_saved_in_the_new_format(watch):
     new = [alarm for alarm in alarms if alarm["unit"] not in (["a"], ["b"])]
     assert first_steps(new) == pytest.approx({("c",): 712, ("d",): 854}, abs=SOON)
     assert min(alarm["episode"] for alarm in new) > 2
-    assert all(alarm["step"] > 650 and alarm["kind"] != "frozen" for alarm in alarms)
+    assert all(alarm["step"] > 650 + SOON and alarm["kind"] != "frozen" for alarm in alarms)
 
 
 def test_a_monitors_state_goes_on():
