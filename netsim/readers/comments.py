@@ -5,6 +5,7 @@ import re
 from netsim.readers.cells import is_value
 
 MARKS = "#%`"
+_SPREADSHEET_ERROR = re.compile(r"#(N/A|(DIV/0|VALUE|REF|NUM|NULL)!|NAME\?)", re.IGNORECASE)
 
 
 def _cells(line: str) -> list[str]:
@@ -23,7 +24,7 @@ class Comments:
         self.like_rows: set[int] = set()  # the numbers of comments that have the shape of a row
 
     def is_one(self, number: int, line: str) -> bool:
-        if line.upper().startswith("#N/A"):
+        if _SPREADSHEET_ERROR.match(line):
             return False
         cells = _cells(line.lstrip(MARKS + " "))
         values = [is_value(cell) for cell in cells[1:]]

@@ -215,6 +215,8 @@ def _widened(header: list[str], first_row: list[str]) -> list[str]:
 
 
 def _one_value(word: str) -> bool:
+    if word.count(".") > 1 and word.count(",") > 1:  # whichever is the decimal mark, a number has only one
+        return False
     return is_number(word) or (is_clock(word) and "," not in word)
 
 
@@ -246,6 +248,7 @@ def _separator(lines: list[str], stated: str | None, prefix: str) -> str:
             and ragged
             and len(set(map(len, words))) == 1
             and not is_clock(words[0][0])
+            and ":" not in body[0]
         ):
             return " "  # tabs and spaces only line the columns up
         return mark

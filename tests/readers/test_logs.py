@@ -174,3 +174,19 @@ def test_flags_overrule_the_guesses():
         read(WIDE.assign(state=["Normal", "Attack"] * 30).to_csv(index=False), label="state").labels.sum()
         == 30
     )
+
+
+@pytest.mark.parametrize(
+    "spelling", [{"sep": "\t"}, {"date_format": "%d.%m.%Y %H:%M"}], ids=["tabs", "dotted dates"]
+)
+def test_a_space_in_a_last_column_of_times_is_no_separator(spelling):
+    frame = WIDE[["a", "b", "time"]].copy()
+    frame.loc[3, "b"] = np.nan
+    log = read(frame.to_csv(index=False, **spelling))
+    np.testing.assert_array_equal(log.values, frame[["a", "b"]])
+
+
+def test_a_spreadsheets_error_at_the_start_of_a_row_does_not_make_it_a_comment():
+    frame = WIDE[["a", "b", "time"]].astype({"a": object})
+    frame.loc[[3, 9], "a"] = "#DIV/0!"
+    np.testing.assert_array_equal(read(frame.to_csv(index=False)).values[:, 1], VALUES[:, 1])
