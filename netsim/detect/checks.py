@@ -6,6 +6,7 @@ The center learns of a sensor only when a poll of it is answered.
 import math
 from collections import deque
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,12 +35,11 @@ class Checks:
         self._is_watched = (training.sensors["end_knot"] > 0).tolist()
         self._suspicions = setting.scorer.watch.suspicions
         self._witness = Witness(setting, rota.policy_polls) if len(self._suspicions) > 1 else None
-        self._asked_at = [0] * size
         self._heard_at = [0] * size
         self._unanswered: dict[int, tuple[int, int]] = {}  # by sensor: since which step, and how many polls
         self._snapshots: deque[tuple[int, np.ndarray]] = deque()  # that the center has not yet heard in full
         self._peers = Peers(training.regressions, size)
-        self.incidents = Incidents(self._asked_at, rota.calm, training.rows)
+        self.incidents = Incidents(self._heard_at, rota.calm, training.rows)
 
     def hear(self, step: int, polled: Unit, readings: Sequence[float], scored: int) -> list[float]:
         """Take a step's replies, and return their normal scores. The first `scored` were the policy's polls."""
@@ -47,7 +47,6 @@ class Checks:
         for k, reading in zip(polled, readings):
             score = math.nan
             if self._is_watched[k]:
-                self._asked_at[k] = step
                 if math.isnan(reading):
                     self._note_silence(k, step)
                 else:
@@ -94,7 +93,8 @@ class Checks:
         taken_at, snapshot = self._snapshots.popleft()
         if self.sensors.lag and min(self._heard_at) < taken_at:
             snapshot[np.array(self._heard_at) < taken_at] = np.nan
-        for unit, kind, excess, reading, expected, limit in self._peers.compare(snapshot):
+        has_moved = partial(self.incidents.has_moved, step=step)
+        for unit, kind, excess, reading, expected, limit in self._peers.compare(snapshot, has_moved):
             read_at = taken_at if self._training.onboard else self._heard_at[unit[0]]
             self.findings.append(Finding(unit, kind, excess, excess, read_at, reading, expected, limit))
 
@@ -145,7 +145,6 @@ class Checks:
         peers = self._peers
         return {
             "sensors": self.sensors.states,
-            "asked_at": self._asked_at,
             "heard_at": self._heard_at,
             "unanswered": self._unanswered,
             "snapshots": self._snapshots,
@@ -160,8 +159,7 @@ class Checks:
     def restore(self, state: dict[str, Any]) -> None:
         peers = self._peers
         self.sensors.states[:] = state["sensors"]
-        self._asked_at[:] = state["asked_at"]
-        self._heard_at = state["heard_at"]
+        self._heard_at[:] = state["heard_at"]
         self._unanswered = state["unanswered"]
         self._snapshots = state["snapshots"]
         peers.earlier = state["earlier"]

@@ -57,7 +57,10 @@ class Incident:
     kinds: list[str] = field(default_factory=list)
     shared: list[str] = field(default_factory=list)  # the symptoms that it has spread by
     site: bool = False
-    reported_excess: float = 0.0  # the greatest of its alarms
+    # The greatest excess of its alarms. A jump's is kept apart: one wild reading says nothing of what lasts.
+    reported: dict[bool, float] = field(
+        default_factory=lambda: {False: 0.0, True: 0.0}
+    )  # by whether of a jump
 
 
 class _Bar(NamedTuple):
@@ -68,10 +71,10 @@ class _Bar(NamedTuple):
 
 
 class Incidents:
-    """`asked_at` is the last step at which each sensor was polled, and is kept up to date by the caller."""
+    """`heard_at` is the last step at which each sensor answered a poll, and is kept up to date by the caller."""
 
-    def __init__(self, asked_at: list[int], calm: int, half_life: int) -> None:
-        self._asked_at = asked_at
+    def __init__(self, heard_at: list[int], calm: int, half_life: int) -> None:
+        self._heard_at = heard_at
         self._calm = calm
         self._half_life = half_life
         self.on_start: Callable[[Incident], None] | None = None
@@ -100,6 +103,11 @@ class Incidents:
     def _is_at_fault(self, sensor: int, step: int) -> bool:
         return any(self._stands(bar, step) for bar in self.bars.get(sensor, {}).values())
 
+    def has_moved(self, sensor: int, step: int) -> bool:
+        """Whether its own readings show it to be at fault."""
+        bars = self.bars.get(sensor, {})
+        return any(self._stands(bar, step) for kind, bar in bars.items() if kind in ("jump", "range"))
+
     def take(self, finding: Finding, step: int, by_policy: bool = False) -> Alarm | None:
         """Note a finding, and return its alarm if it is worth one. The policy has met any sinking bar already."""
         symptom = _SYMPTOMS.get(finding.kind, _MOVED)
@@ -127,7 +135,8 @@ class Incidents:
             return None
         incident.alarms += 1
         incident.last_alarm = step
-        incident.reported_excess = max(incident.reported_excess, finding.excess)
+        is_jump = finding.kind == "jump"
+        incident.reported[is_jump] = max(incident.reported[is_jump], finding.excess)
         return Alarm(step, finding, incident.number, incident.site)
 
     def _raise_bars(self, finding: Finding, step: int, by_policy: bool) -> bool:
@@ -155,7 +164,9 @@ class Incidents:
             incident = self.latest.get(k)
             if incident is None or not self.is_open(incident, step):
                 continue
-            if not incident.shared or symptom in incident.shared or step - incident.start <= self._calm:
+            # When a whole site has left its range, its regressions no longer hold.
+            follows = symptom in incident.shared or (symptom == _APART and _MOVED in incident.shared)
+            if not incident.shared or follows or step - incident.start <= self._calm:
                 return incident
         return None
 
@@ -172,10 +183,11 @@ class Incidents:
             return None
         incident = max(candidates, key=lambda one: (bool(one.shared), one is own, one.number))
         since = max(incident.start, step - self._calm)
-        near = sum(seen >= since for seen in self._near_at[symptom].values())
-        # A comparison takes in every sensor at once.
-        heard = sum(asked_at >= (1 if symptom == _APART else since) for asked_at in self._asked_at)
-        if near > heard / 2 and near >= min(_CROWD, len(self._asked_at)) and symptom not in incident.shared:
+        showing = {k for k, seen in self._near_at[symptom].items() if seen >= since}
+        near = len(showing)
+        earliest = 1 if symptom == _APART else since  # a comparison takes in every sensor at once
+        heard = sum(heard_at >= earliest or k in showing for k, heard_at in enumerate(self._heard_at))
+        if near > heard / 2 and near >= min(_CROWD, len(self._heard_at)) and symptom not in incident.shared:
             incident.shared.append(symptom)
         is_young = step - incident.start <= self._calm
         return incident if near >= max(heard / 2, 2) or (incident.shared and is_young) else None
@@ -204,13 +216,13 @@ class Incidents:
         near = max(
             sum(seen >= incident.start for seen in self._near_at[one].values()) for one in incident.shared
         )
-        return near > sum(map(bool, self._asked_at)) / 2
+        return near > sum(map(bool, self._heard_at)) / 2
 
     def _is_echo(
         self, incident: Incident, finding: Finding, step: int, is_known: bool, is_shared: bool
     ) -> bool:
         """Whether a finding only shows its incident again: on one more sensor, or another way on a known one."""
-        if finding.excess >= AGAIN * incident.reported_excess:
+        if finding.excess >= AGAIN * incident.reported[finding.kind == "jump"]:
             return False
         is_soon = step - incident.last_alarm <= self._calm
         if is_shared and is_soon:

@@ -13,17 +13,22 @@ from typing import NamedTuple
 import numpy as np
 
 from netsim.detect.rota import SNAPSHOTS
-from netsim.detect.sensing import LARGEST_READING, NEAR
+from netsim.detect.sensing import NEAR
 from netsim.world.topology import Unit
 
 OFFSET_MEMORY = SNAPSHOTS  # comparisons over which an offset is averaged: a round
 MISS_MEMORY = 4 * SNAPSHOTS  # and the size of missed moves, which overlap, so that it holds four whole ones
 _EXPLAINS = 0.5  # of a residual, which must go when another sensor is put right, for that to be a suspect
 _DECISIVE = 9.2  # twice the log of the odds, 100 to 1, at which a suspect is let off
+_TINY = 1e-9  # keeps the equations solvable even for unknown sensors that predict only each other
 _MOST_BLAMED = 20  # in one comparison, since each costs another pass over the regression
 
-# Gives other evidence against each sensor, as twice a log-likelihood ratio.
-Hints = Callable[[], np.ndarray]
+
+class Hints(NamedTuple):
+    """What else is known against the sensors. It is worked out only when one must be blamed."""
+
+    has_moved: Callable[[int], bool]  # whether its own checks find a sensor at fault
+    evidence: Callable[[], np.ndarray]  # by sensor, as twice a log-likelihood ratio
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,11 +49,19 @@ class Regression:
             return centred
         values = centred.copy()
         values[unknown] = 0
-        rows = self.weights[unknown]
-        # The small ridge keeps this solvable even if they predict only each other.
-        among = rows[:, unknown] + 1e-9 * np.eye(len(unknown))
-        values[unknown] = -np.linalg.solve(among, rows @ values)
+        values[unknown] = -self._solved(unknown, self.weights[unknown] @ values)
         return values
+
+    def without(self, unknown: Sequence[int], place: int) -> tuple[np.ndarray, np.ndarray]:
+        """One row of the weights, and their diagonal, once the `unknown` places are filled in from the rest."""
+        through = self._solved(unknown, self.weights[unknown])
+        row = self.weights[place] - self.weights[place, unknown] @ through
+        diagonal = 1 - (self.weights[:, unknown] * through.T).sum(axis=1)
+        return row, np.maximum(diagonal, _TINY)
+
+    def _solved(self, unknown: Sequence[int], right: np.ndarray) -> np.ndarray:
+        among = self.weights[np.ix_(unknown, unknown)]
+        return np.linalg.solve(among + _TINY * np.eye(len(unknown)), right)
 
 
 class Departure(NamedTuple):
@@ -86,7 +99,7 @@ class Comparison:
         memory = self.memory + (centred - self.memory) / OFFSET_MEMORY
         return _Update(memory, regression.weights @ regression.filled(memory, blamed))
 
-    def compare(self, values: np.ndarray, readings: np.ndarray, hints: Hints | None) -> list[Departure]:
+    def compare(self, values: np.ndarray, readings: np.ndarray, hints: Hints) -> list[Departure]:
         """Take in one snapshot's values, with NaN for a missing one. They and the `readings` go by sensor."""
         regression = self.regression
         centred = values[regression.sensors] - regression.centre
@@ -103,7 +116,9 @@ class Comparison:
             worst = int(excesses.argmax())
             if excesses[worst] <= NEAR or len(blamed) == _MOST_BLAMED:
                 break
-            suspects = self._suspects(worst, measures, suspected, hints)
+            explains, evidence = self._explanations(worst, measures, missing, blamed)
+            explains[suspected] = False
+            suspects = self._suspects(worst, explains, evidence, hints)
             first = suspects[0]
             blamed.append(first)
             suspected += suspects
@@ -122,19 +137,33 @@ class Comparison:
         self.suspected = suspected
         return found
 
-    def _suspects(
-        self, worst: int, measures: np.ndarray, earlier: list[int], hints: Hints | None
-    ) -> list[int]:
-        """The sensors that could be behind the residual of `worst`, if the readings cannot tell them apart.
+    def _explanations(
+        self, worst: int, measures: np.ndarray, missing: list[int], blamed: list[int]
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """By place: whether putting it right would explain the residual of `worst`, and the evidence against it.
+
+        The evidence is twice a log-likelihood ratio. A sensor that was wrong before it went missing may still explain.
+        """
+        regression = self.regression
+        needed = _EXPLAINS * abs(measures[worst])
+        gone = [k for k in missing if abs(regression.weights[worst, k] * measures[k]) <= needed]
+        unknown = sorted({*blamed, *gone})
+        weights, diagonal = regression.without(unknown, worst)
+        explains = np.abs(weights * measures / diagonal) > needed
+        explains[unknown] = False
+        explains[worst] = True
+        return explains, measures**2 * regression.precision / diagonal
+
+    def _suspects(self, worst: int, explains: np.ndarray, evidence: np.ndarray, hints: Hints) -> list[int]:
+        """The places that could be behind the residual of `worst`, if the readings cannot tell them apart.
 
         They go by the evidence against them, except that `worst` is first if it is among them.
         """
         regression = self.regression
-        explains = np.abs(regression.weights[worst] * measures) > _EXPLAINS * abs(measures[worst])
-        explains[earlier] = False
-        evidence = measures**2 * regression.precision
-        if hints:
-            evidence += hints()[regression.sensors]
+        plausible = np.flatnonzero(explains & (evidence >= _EXPLAINS * evidence[explains].max())).tolist()
+        if moved := [place for place in plausible if hints.has_moved(int(regression.sensors[place]))]:
+            return sorted(moved, key=lambda place: -evidence[place])
+        evidence += hints.evidence()[regression.sensors]
         # A fault stays where it was found, unless the readings say otherwise: those suspected last time have a head
         # start over all the others, and over each other.
         is_kept = np.zeros(len(evidence), bool)
@@ -165,26 +194,26 @@ class Peers:
         self.moves = [MoveComparison(one) for one in regressions if one.kind == "decouple"]
         self.earlier = deque([np.full(size, np.nan)] * SNAPSHOTS, maxlen=SNAPSHOTS)
 
-    def compare(self, snapshot: np.ndarray) -> list[Departure]:
+    def compare(self, snapshot: np.ndarray, has_moved: Callable[[int], bool]) -> list[Departure]:
         """Take in a reading of each sensor, NaN if it has none, and return those that depart from their peers."""
-        snapshot = np.maximum(np.minimum(snapshot, LARGEST_READING), -LARGEST_READING)
         moves = snapshot - self.earlier[0]
         self.earlier.append(snapshot)
-        hints = partial(self._hints, moves.copy())
+        hints = Hints(has_moved, partial(self._evidence, moves.copy()))
         found = []
         for comparison in self.offsets:
             found += comparison.compare(snapshot, snapshot, hints)
             if comparison.blamed:  # their moves are wrong because their levels are
                 moves[comparison.regression.sensors[comparison.blamed]] = np.nan
         for comparison in self.moves:
-            found += comparison.compare(moves, snapshot, None)
+            found += comparison.compare(moves, snapshot, Hints(has_moved, partial(np.zeros, len(moves))))
         return found
 
-    def _hints(self, moves: np.ndarray) -> np.ndarray:
+    def _evidence(self, moves: np.ndarray) -> np.ndarray:
         """The evidence that each sensor has just moved by itself. Of a lone pair, it tells which one has left."""
         hints = np.zeros(len(moves))
         for comparison in self.moves:
             regression = comparison.regression
-            misses = regression.weights @ np.nan_to_num(moves[regression.sensors])
+            own = moves[regression.sensors]
+            misses = regression.weights @ regression.filled(own, np.flatnonzero(np.isnan(own)).tolist())
             hints[regression.sensors] = misses**2 * regression.precision
         return hints

@@ -66,6 +66,10 @@ STATE = np.dtype(
         ("error", float),  # of that prediction
         ("noise", float),  # recent roughness over the usual, less 1
         ("scaled_error", float),
+        (
+            "is_wild",
+            np.bool_,
+        ),  # whether the last reading jumped. In an average it would long hide other faults
         ("noticed", np.bool_),
         ("past", float, _TAPS),
         ("notices", NOTICE, _MEASURES),
@@ -119,7 +123,9 @@ def _measure(own: Any, state: Any, reading: float, step: int) -> tuple[float, fl
         spike /= math.sqrt(gap / own.usual_gap)
         move /= math.sqrt(gap / own.usual_gap)
     rows = min(gap, own.usual_gap)
-    state.level += (reading - own.centre - state.level) * rows / (rows + LEVEL_MEMORY)
+    state.is_wild = spike > own.limits[SPIKE]
+    if not state.is_wild:
+        state.level += (reading - own.centre - state.level) * rows / (rows + LEVEL_MEMORY)
     if reading == state.last and state.read_at:
         state.flat += rows
         state.ties += own.ties[_class_of(gap)]
@@ -176,10 +182,23 @@ def _catch_up(own: Any, state: Any, rows: np.ndarray, start: int, k: int, step: 
 
 
 @compiled
-def catch_up_all(sensors: np.ndarray, states: np.ndarray, rows: np.ndarray, start: int) -> None:
-    """Take every sensor to the end of `rows`, the first of which is that of the step after `start`."""
+def catch_up_all(sensors: np.ndarray, states: np.ndarray, rows: np.ndarray, start: int, step: int) -> None:
+    """Take every sensor up to `step`. The first of `rows` is that of the step after `start`."""
     for k in range(len(sensors)):
-        _catch_up(sensors[k], states[k], rows, start, k, start + len(rows))
+        _catch_up(sensors[k], states[k], rows, start, k, step)
+
+
+@_inlined
+def _fresh(own: Any, state: Any, step: int) -> float:
+    """The reading that stands for this step when the sensors are compared; NaN if there is none."""
+    is_fresh = state.read_at > 0 and step - state.read_at < own.usual_gap
+    return state.last if is_fresh and not state.is_wild else math.nan
+
+
+@compiled
+def snapshot_of(sensors: np.ndarray, states: np.ndarray, step: int) -> np.ndarray:
+    """Each sensor's reading for the comparison at this step, up to which the `states` have been taken."""
+    return np.array([_fresh(sensors[k], states[k], step) for k in range(len(sensors))])
 
 
 @compiled
@@ -207,10 +226,10 @@ def reply_from_reading(
 
 
 @compiled
-def rehearse(sensors: np.ndarray, rows: np.ndarray, stride: int, worst: np.ndarray) -> np.ndarray:
+def rehearse(sensors: np.ndarray, rows: np.ndarray, stride: int, blocks: np.ndarray, worst: np.ndarray) -> np.ndarray:
     """Go through training rows, with NaN for a reading that is not seen.
 
-    `worst[measure, block, sensor]` is raised to the greatest value in each equal block of the rows. Returns each
+    `worst[measure, block, sensor]` is raised to the greatest value in each of the rows' `blocks`. Returns each
     sensor's fresh reading at every `stride`-th row, as the comparisons with its peers would have it.
     """
     states = np.zeros(len(sensors), STATE)
@@ -222,9 +241,9 @@ def rehearse(sensors: np.ndarray, rows: np.ndarray, stride: int, worst: np.ndarr
             step = row + 1
             if not math.isnan(rows[row, k]):
                 measures = _measure(own, state, rows[row, k], step)
-                block = row * worst.shape[1] // len(rows)
+                block = blocks[row]
                 for place in range(_MEASURES):
                     worst[place, block, k] = max(worst[place, block, k], measures[place])
-            if step % stride == 0 and state.read_at and step - state.read_at < own.usual_gap:
-                snapshots[step // stride - 1, k] = state.last
+            if step % stride == 0:
+                snapshots[step // stride - 1, k] = _fresh(own, state, step)
     return snapshots

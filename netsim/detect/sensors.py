@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from netsim.detect.belief import Training
-from netsim.detect.sensing import STATE, catch_up_all, reply_from_board, reply_from_reading
+from netsim.detect.sensing import STATE, catch_up_all, reply_from_board, reply_from_reading, snapshot_of
 
 _NO_ROWS = np.zeros((0, 0))
 
@@ -32,9 +32,9 @@ class Sensors(ABC):
     def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
         """The score of a reading that has arrived, and whether the sensor's state holds notices."""
 
-    @abstractmethod
     def snapshot(self, step: int) -> np.ndarray:
         """The reading of each sensor that stands for this step when they are compared; NaN if it has none."""
+        return snapshot_of(self._constants, self.states, step)
 
 
 class OnBoard(Sensors):
@@ -51,7 +51,7 @@ class OnBoard(Sensors):
         self._start = start
 
     def end_rows(self) -> None:
-        catch_up_all(self._constants, self.states, self._rows, self._start)
+        catch_up_all(self._constants, self.states, self._rows, self._start, self._start + len(self._rows))
         self._rows = _NO_ROWS
 
     def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
@@ -60,7 +60,8 @@ class OnBoard(Sensors):
         )
 
     def snapshot(self, step: int) -> np.ndarray:
-        return self._rows[step - self._start - 1].copy()
+        catch_up_all(self._constants, self.states, self._rows, self._start, step)
+        return super().snapshot(step)
 
 
 class Plain(Sensors):
@@ -76,8 +77,3 @@ class Plain(Sensors):
 
     def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
         return reply_from_reading(self._constants, self._knots, self.states, reading, sensor, step)
-
-    def snapshot(self, step: int) -> np.ndarray:
-        read_at = self.states["read_at"]
-        fresh = (read_at > 0) & (step - read_at < self._constants["usual_gap"])
-        return np.where(fresh, self.states["last"], np.nan)

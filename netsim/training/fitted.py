@@ -15,7 +15,7 @@ from netsim.scenario.loading import Scenario, ScenarioLike
 from netsim.scenario.setup import Setup, prepare
 from netsim.training.diagnosis import FEWEST_READINGS, diagnosis, findings, limit_lines, limits_of, unusable
 from netsim.training.model import Model
-from netsim.training.pitfalls import much_raised, short_training, uncompared
+from netsim.training.pitfalls import few_rounds, much_raised, short_training
 from netsim.training.site import columns_of, correlations, replay_scenario, with_baseline
 from netsim.training.trainer import Design, train
 from netsim.training.whitening import SensorModel, scores_of
@@ -74,7 +74,7 @@ class Fitted:
         self.diagnosis += limit_lines(self.table, self.nominal, section.checks)
         self.warnings += much_raised(self.table, self.nominal)
         if section.checks:
-            self.warnings += uncompared(len(training), self.model.training.rota)
+            self.warnings += few_rounds(len(training), self.model.training.rota, self.onboard)
         if self.gamma:
             self.warnings += short_training(len(training), self.gamma, log.interval_in_seconds)
 

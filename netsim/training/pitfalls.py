@@ -14,6 +14,7 @@ from netsim.training.whitening import SLOW
 
 _ROWS_PER_ARL = 3  # n quiet rows show, with 95% confidence, no better than one false alarm in n / 3
 _ROUNDS_TO_COMPARE = 3  # one to begin at any point of the round, one for a move, and one for the folds
+_ROUNDS_IF_PLAIN = 5  # a median of three polled readings must have had time to move
 _MUCH_RAISED = 2.0  # times the nominal threshold, which then doubles the policy's delay
 _PAUSE = 10  # usual intervals without a row
 _SOON = 20  # rows after a pause, within which its jump has been polled
@@ -42,14 +43,14 @@ def short_training(rows: int, arl: float, interval: float | None) -> list[str]:
     ]
 
 
-def uncompared(rows: int, rota: Rota) -> list[str]:
-    """Say if a site is polled so slowly that the training cannot show how its sensors predict each other."""
-    enough = _ROUNDS_TO_COMPARE * SNAPSHOTS * rota.stride
+def few_rounds(rows: int, rota: Rota, onboard: bool) -> list[str]:
+    """Say if a site is polled so slowly that the training holds too few rounds for its checks."""
+    enough = (_ROUNDS_TO_COMPARE if onboard else _ROUNDS_IF_PLAIN) * SNAPSHOTS * rota.stride
     if rows >= enough or len(rota.watched) < 2:
         return []
     return [
-        f"Polling every sensor takes {rota.round_length:,} rows, so the training is too short to compare them fully "
-        f"with their peers. {enough:,} rows would do; or raise detector.budget."
+        f"Polling every sensor takes {rota.round_length:,} rows, so the training is too short to set all the "
+        f"checks. {enough:,} rows would do; or raise detector.budget."
     ]
 
 

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim.detect.belief import Training
 from netsim.detect.center import Center
-from netsim.detect.peers import Regression
-from netsim.detect.rota import Rota
+from netsim.detect.rota import SNAPSHOTS, Rota
 from netsim.detect.sensing import FLAT, HIGH, KINDS, LARGEST_READING, LOW, SENSOR, SPIKE, STEP, rehearse
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
@@ -21,6 +21,9 @@ from netsim.training.whitening import SensorModel, scores_of
 _MOST_PASSES = 32  # over the training rows, each meeting them at another point of the round
 _ENOUGH_SNAPSHOTS = 20_000  # over all passes; more would hardly change a regression
 _LONGEST_SCHEDULE = 5_000  # steps of polling that are simulated, and then repeated
+# Of a plain sensor in one pass, for a measure to have been seen at all. With fewer its check is off.
+_FEWEST_READINGS = {SPIKE: 2, STEP: 4, HIGH: 2, LOW: 2}
+_FEWEST_ROUNDS = 3
 _COUNTS = 2  # of its resolution, by which a coarse sensor may always move
 
 
@@ -42,28 +45,47 @@ def train(rows: np.ndarray, models: Sequence[SensorModel | None], setup: Setup, 
     sensors["usual_gap"] = 1 if design.onboard else rota.round_length
     how_rare = rarity(design.arl, len(watched), len(rows))
     raises = np.ones(len(models))
+    scores = scores_of(models, rows)
     if design.threshold:
-        scores = scores_of(models, rows)
         doubtful = np.array([bool(model and model.is_doubtful) for model in models])
         raises = policy_raises(
             scores, setup.watched, setup.setting.scorer, design.threshold, how_rare, doubtful
         )
-    silence = np.full((len(models), 2), math.inf)
-    regressions: tuple[Regression, ...] = ()
-    if design.checks:
-        polled = None if design.onboard else _schedule(setup, rota, len(rows))
-        worst, snapshots = _rehearsed(rows, sensors, rota, polled)
-        resolutions = np.array([model.resolution if model else 0.0 for model in models])
+    unchecked = np.full((len(models), 2), math.inf)
+    training = Training(design.onboard, rota, sensors, knots, raises, unchecked, (), len(rows))
+    if not design.checks:
+        return training
+    polled = None if design.onboard else _schedule(setup, rota, scores, design)
+    resolutions = np.array([model.resolution if model else 0.0 for model in models])
+    return _with_checks(training, rows, polled, resolutions, how_rare)
+
+
+def _with_checks(
+    training: Training, rows: np.ndarray, polled: np.ndarray | None, resolutions: np.ndarray, how_rare: float
+) -> Training:
+    """The training with the limits of every check. Plain sensors are seen only in the `polled` cells."""
+    rota = training.rota
+    watched = np.array(rota.watched)
+    sensors = training.sensors.copy()
+    sensors["limits"][watched, FLAT] = flat_limits(rows, how_rare)[watched]
+    sensors["ties"] = 1
+    silence = silence_limits(rows, how_rare)
+    worst, snapshots = _rehearsed(rows, training.sensors, rota, polled)
+    readings = float(len(rows))  # of each sensor in one pass
+    if polled is not None:
+        sensors["ties"] = tie_weights(rows, how_rare * len(rows) / rota.round_length)
+        readings = len(snapshots) * rota.stride / rota.round_length
         # Each pass of polls meets other readings, so it is more training, though far from independent of the others.
-        seen_rarity = how_rare if design.onboard else how_rare / math.sqrt(snapshots.shape[1])
-        for measure in (SPIKE, STEP, HIGH, LOW):
-            limits = extrapolated(worst[measure], seen_rarity, _COUNTS * resolutions)
-            sensors["limits"][watched, measure] = limits[watched]
-        sensors["limits"][watched, FLAT] = flat_limits(rows, how_rare)[watched]
-        sensors["ties"] = 1 if design.onboard else tie_weights(rows, how_rare * len(rows) / rota.round_length)
-        silence = silence_limits(rows, how_rare)
-        regressions = tuple(fit_regressions(snapshots, watched, resolutions, len(rows), seen_rarity))
-    return Training(design.onboard, rota, sensors, knots, raises, silence, regressions, len(rows))
+        how_rare /= math.sqrt(snapshots.shape[1])
+        # Until a round is over, some sensors have no reading. Fewer rounds than this show too little of staleness.
+        snapshots = snapshots[SNAPSHOTS:] if readings >= _FEWEST_ROUNDS else snapshots[:0]
+    for measure, fewest in _FEWEST_READINGS.items():
+        if readings >= fewest:
+            sensors["limits"][watched, measure] = extrapolated(worst[measure], how_rare, _COUNTS * resolutions)[
+                watched
+            ]
+    regressions = tuple(fit_regressions(snapshots, watched, resolutions, len(rows), how_rare))
+    return replace(training, sensors=sensors, silence=silence, regressions=regressions)
 
 
 def _programmed(models: Sequence[SensorModel | None]) -> tuple[np.ndarray, np.ndarray]:
@@ -92,18 +114,22 @@ def _programmed(models: Sequence[SensorModel | None]) -> tuple[np.ndarray, np.nd
     return sensors, np.hstack(knots)
 
 
-def _schedule(setup: Setup, rota: Rota, steps: int) -> np.ndarray:
-    """Whether each sensor is polled at each step while all is quiet, by step and sensor."""
-    seed = setup.scenario.spec.seed
-    center = Center(setup.policy(setup.setting, stream(seed, "policy")), math.inf)
-    noise = stream(seed, "rehearsal")
-    whole_rounds = math.ceil(min(steps, _LONGEST_SCHEDULE / setup.step_cost) / rota.round_length)
-    polled = np.zeros((whole_rounds * rota.round_length, setup.setting.topology.size), bool)
-    for row in polled:
+def _schedule(setup: Setup, rota: Rota, scores: np.ndarray, design: Design) -> np.ndarray:
+    """Whether each sensor is polled at each step of the training, by step and sensor.
+
+    A policy may pass over a sensor for long, so each is taken to be polled once a round at least.
+    """
+    policy = setup.policy(setup.setting, stream(setup.scenario.spec.seed, "policy"))
+    center = Center(policy, design.threshold or math.log(design.arl))
+    whole_rounds = math.ceil(_LONGEST_SCHEDULE / setup.step_cost / rota.round_length)
+    polled = np.zeros((min(whole_rounds * rota.round_length, len(scores)), scores.shape[1]), bool)
+    for row, own in zip(polled, scores):
         unit = center.ask()
-        center.tell(noise.standard_normal(len(unit)).tolist())
+        center.tell(own[list(unit)].tolist())
         row[list(rota.joined(unit, center.step))] = True
-    return np.resize(polled, (steps, polled.shape[1]))
+        if not rota.polls:
+            row[center.step % rota.round_length :: rota.round_length] = True
+    return np.resize(polled, scores.shape)
 
 
 def _rehearsed(
@@ -120,10 +146,11 @@ def _rehearsed(
     length = len(rows) - starts[-1]
     rows = np.ascontiguousarray(rows).clip(-LARGEST_READING, LARGEST_READING)
     worst = np.zeros((len(KINDS), BLOCKS, len(sensors)))
+    blocks = np.arange(len(rows)) * BLOCKS // len(rows)  # the same in every pass, so that no event is in two
     snapshots = []
     for start in starts:
         seen = rows[start : start + length]
         if polled is not None:
             seen = np.where(polled[:length], seen, np.nan)
-        snapshots.append(rehearse(sensors, seen, rota.stride, worst))
+        snapshots.append(rehearse(sensors, seen, rota.stride, blocks[start:], worst))
     return worst, np.stack(snapshots, axis=1)

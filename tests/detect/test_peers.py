@@ -70,4 +70,4 @@ def test_among_hundreds_of_columns_the_right_one_is_blamed_after_a_training_of_t
     values[700:, 200] += np.minimum(np.arange(800) / 50, 5)
     result = netsim.replay(pd.DataFrame(values.round(3)).add_prefix("s"), train=600, power=False)
     assert {(*unit, kind) for _, unit, kind in told(result)} == {("s200", "offset")}
-    assert any("to compare them fully" in warning and "900 rows" in warning for warning in result.warnings)
+    assert any("to set all the checks" in warning and "900 rows" in warning for warning in result.warnings)

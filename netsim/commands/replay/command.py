@@ -178,8 +178,8 @@ def _write_tables(record: Record, values: dict[str, Any], fitted: Fitted) -> Non
 def _origin(log: Log, skipped: int) -> Origin:
     first = log.values[0]
     alike = np.ones(skipped, bool)
-    for column, reading in zip(log.values[:skipped].T, first):
-        alike &= np.isnan(column) if np.isnan(reading) else column == reading
+    for column, reading in zip(log.values[:skipped].T, first.astype(np.float32)):  # as its digest has them
+        alike &= np.isnan(column) if np.isnan(reading) else column.astype(np.float32) == reading
     return Origin(log.spelling, log.names, row_digest(first) if alike.sum() == 1 else None, skipped)
 
 
