@@ -15,6 +15,7 @@ from netsim.world.topology import Unit
 # back to 1, but slowly: real sites move into regimes that their training rows lack, and would alarm every day.
 AGAIN = 3.0
 _GROSS = 2.0  # an excess that is worth an alarm even on a sensor that is already at fault in another way
+_SETTLING = 24  # rows in which the averages take in a step, so that their growth is no news
 _CROWD = 3  # sensors, at least, that make a change a shared one; two may have failed together
 
 # The ways in which a fault shows. Any other kind of alarm says that the readings have moved.
@@ -222,12 +223,15 @@ class Incidents:
         self, incident: Incident, finding: Finding, step: int, is_known: bool, is_shared: bool
     ) -> bool:
         """Whether a finding only shows its incident again: on one more sensor, or another way on a known one."""
+        is_same = is_known and finding.kind not in _DIAGNOSES
+        if is_same and step - incident.last_alarm <= _SETTLING:
+            return True
         if finding.excess >= AGAIN * incident.reported[finding.kind == "jump"]:
             return False
         is_soon = step - incident.last_alarm <= self._calm
         if is_shared and is_soon:
             return True
-        return is_known and finding.kind not in _DIAGNOSES and (is_soon or finding.excess < _GROSS)
+        return is_same and (is_soon or finding.excess < _GROSS)
 
     def state(self) -> dict[str, Any]:
         """All that is remembered, as plain data."""

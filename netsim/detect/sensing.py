@@ -145,11 +145,13 @@ def _take(own: Any, state: Any, reading: float, step: int) -> None:
     reading = min(max(reading, -LARGEST_READING), LARGEST_READING)
     _predict(own, state, reading, step - state.read_at)
     before = (state.last, state.median, own.centre, own.centre, own.centre)
+    was_wild = state.is_wild
     measures = _measure(own, state, reading, step)
     for place in range(_MEASURES):
         if measures[place] > NEAR * own.limits[place]:
             notice = state.notices[place]
-            if measures[place] / own.limits[place] > notice.excess:
+            is_return = place == SPIKE and was_wild and notice.excess > 0  # the wild one is what to report
+            if measures[place] / own.limits[place] > notice.excess and not is_return:
                 notice.excess = measures[place] / own.limits[place]
                 notice.step = step
                 notice.reading = reading
@@ -226,7 +228,9 @@ def reply_from_reading(
 
 
 @compiled
-def rehearse(sensors: np.ndarray, rows: np.ndarray, stride: int, blocks: np.ndarray, worst: np.ndarray) -> np.ndarray:
+def rehearse(
+    sensors: np.ndarray, rows: np.ndarray, stride: int, blocks: np.ndarray, worst: np.ndarray
+) -> np.ndarray:
     """Go through training rows, with NaN for a reading that is not seen.
 
     `worst[measure, block, sensor]` is raised to the greatest value in each of the rows' `blocks`. Returns each

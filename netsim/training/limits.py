@@ -12,7 +12,7 @@ import numpy as np
 from netsim.detect.sensing import GAPS
 
 BLOCKS = 16  # of the training rows; fewer would leave too few maxima, and more would split a day's events
-_TAIL = 6  # of the blocks, whose maxima count as the tail
+_TAIL = 5  # of the blocks, whose maxima count as the tail
 _LIGHTEST = 0.03  # tail index: even a bounded measure is given more room as the dial is turned up
 _HEAVIEST = 0.2  # a higher estimate comes of a few events, and would blind the check
 _MEASURES = 8  # that share a sensor's false alarms: its own five, two offsets and its missed moves

@@ -81,9 +81,9 @@ def _with_checks(
         snapshots = snapshots[SNAPSHOTS:] if readings >= _FEWEST_ROUNDS else snapshots[:0]
     for measure, fewest in _FEWEST_READINGS.items():
         if readings >= fewest:
-            sensors["limits"][watched, measure] = extrapolated(worst[measure], how_rare, _COUNTS * resolutions)[
-                watched
-            ]
+            sensors["limits"][watched, measure] = extrapolated(
+                worst[measure], how_rare, _COUNTS * resolutions
+            )[watched]
     regressions = tuple(fit_regressions(snapshots, watched, resolutions, len(rows), how_rare))
     return replace(training, sensors=sensors, silence=silence, regressions=regressions)
 

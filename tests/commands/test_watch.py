@@ -255,3 +255,14 @@ def test_a_named_tuple_goes_by_its_fields(fitted):
     assert [(a["step"] + 900, a["kind"]) for a in found] == [(a["step"], a["kind"]) for a in alarms]
     with pytest.raises(netsim.InputError, match="without d"):
         monitor.feed(next(frame[list("abc")].itertuples()))
+
+
+def test_rows_that_differ_only_in_their_last_digits_are_not_taken_for_the_first():
+    values = 1e9 + room(1_000, 3)
+    monitor = netsim.watch(netsim.replay(saved(values), train=900, power=False, out="out").folder)
+    for part in np.split(values, [950]):
+        for row in part:
+            monitor.feed(row)
+        monitor.save("state")
+        monitor.restore("state")
+    assert monitor.step == 1_000

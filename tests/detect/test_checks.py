@@ -45,7 +45,8 @@ def test_nothing_is_known_of_a_sensor_that_is_never_polled():
 
 def test_what_a_sensor_noticed_waits_for_its_poll():
     """Of eight wild readings, each on its own row of the cycle, most fall between polls."""
-    values, late = room(3_000, 8), []
+    values = np.sin(np.arange(3_000) / 50)[:, None] + 0.01 * noise(3_000, 8)
+    late = []
     rows = range(1_000, 2_800, 225)
     values[rows, 5] += 50
     jumps = [(step, unit) for step, unit, kind in told(replayed(values)) if kind == "jump"]
@@ -68,8 +69,8 @@ def test_a_sensor_that_stops_moving_with_its_peers_is_found_though_its_level_is_
 def test_of_a_lone_pair_the_one_that_moved_is_blamed(faulty, way):
     values = room(columns=2)
     values[ONSET:, faulty] += way * 0.8 * np.minimum(np.arange(400) / 3, 1)
-    offsets = [unit for _, unit, kind in told(replayed(values)) if kind == "offset"]
-    assert offsets and all(unit == ["ab"[faulty]] for unit in offsets)
+    (incident,) = replayed(values).episodes
+    assert incident["unit"] == ["ab"[faulty]] and "offset" in incident["kinds"]
 
 
 def test_a_lone_sensor_that_creeps_far_out_of_its_range_is_found():

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from logbook import PLAIN, noise, replayed, room, saved
 
+import netsim
 from netsim.detect.incidents import Finding, Incidents
 
 ONSET = 1_100  # the last sound row
@@ -79,6 +80,33 @@ def test_a_repeat_is_news_if_it_is_far_worse_or_long_after():
     def is_news(sensor, step, excess):
         return bool(incidents.take(Finding((sensor,), "offset", excess, excess), step))
 
-    findings = [(10, 1.1), (20, 2.0), (30, 3.4), (500, 1.5), (5_000, 1.5)]
+    findings = [(10, 1.1), (40, 2.0), (70, 3.4), (500, 1.5), (5_000, 1.5)]
     assert [is_news(0, *finding) for finding in findings] == [True, False, True, False, True]
     assert is_news(1, 5_500, 1.0)
+
+
+@MODES
+def test_a_sudden_step_gives_one_or_two_alarms(overrides):
+    values = room()
+    values[ONSET:, 2] += 100
+    first, *later = replayed(values, overrides=overrides).alarms
+    assert first["kind"] == "jump" and len(later) <= 1
+
+
+@pytest.mark.parametrize("glitches", [[1_000], range(1_000, 1_500, 80)], ids=["one", "many"])
+def test_a_wild_reading_does_not_hide_a_lasting_fault_soon_after(glitches):
+    values = 20 + noise(1_500, 1) + 0.3 * noise(1_500, 4, 1)
+    values[ONSET + 20 :, 1] += 5
+    values[glitches, 1] = 65_535
+    first, *later = replayed(values).alarms
+    assert (first["kind"], first["reading"]) == ("jump", 65_535)
+    assert any(ONSET + 20 < alarm["step"] < ONSET + 50 and alarm["unit"] == ["b"] for alarm in later)
+    assert len(later) <= 3
+
+
+@pytest.mark.parametrize("change", [np.nan, 30], ids=["an outage", "a step"])
+def test_a_change_of_a_large_site_is_one_incident_though_it_takes_a_round_to_see(change):
+    values = 20 + noise(2_000, 1) + 0.3 * noise(2_000, 60, 1)
+    values[ONSET:1_900] += change
+    incidents = [one for one in netsim.replay(values, train=900, power=False).episodes if one["step"] > ONSET]
+    assert [one["site"] for one in incidents] == [True] and incidents[0]["alarms"] < 10

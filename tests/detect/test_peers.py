@@ -71,3 +71,12 @@ def test_among_hundreds_of_columns_the_right_one_is_blamed_after_a_training_of_t
     result = netsim.replay(pd.DataFrame(values.round(3)).add_prefix("s"), train=600, power=False)
     assert {(*unit, kind) for _, unit, kind in told(result)} == {("s200", "offset")}
     assert any("to set all the checks" in warning and "900 rows" in warning for warning in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_of_the_two_that_still_report_the_one_that_jumped_is_blamed(seed):
+    values = 20 + noise(1_500, 1, seed) + 0.1 * noise(1_500, 3, 9 + seed)
+    values[950:, 0] = np.nan
+    values[ONSET:, 2] += 30
+    named = [unit for step, unit, kind in told(replayed(values)) if step > ONSET and kind != "mean"]
+    assert named and all(unit == ["c"] for unit in named)

@@ -102,3 +102,17 @@ def test_real_logs_are_quiet_and_not_blind_and_the_dial_makes_them_quieter(overr
         found, planted = (np.array([one.power[kind][key] for one in usual]) for key in ("found", "planted"))
         error = np.sqrt((target * (1 - target) / planted).sum()) / len(logs)
         assert np.mean(found / planted) >= target - 3 * error
+
+
+@pytest.mark.parametrize(("onboard", "training"), [(True, 100), (False, 150), (False, 230), (False, 330)])
+def test_a_training_of_few_rounds_gives_no_flood(onboard, training):
+    values = noise(training + 1_000, 1, 1) + noise(training + 1_000, 100)
+    result = netsim.replay(values, train=training, overrides={"detector.onboard": onboard}, power=False)
+    assert len(result.alarms) <= 3 * result.promised_alarms
+
+
+def test_plain_sensors_that_a_policy_seldom_polls_have_limits_like_the_others():
+    watch = {"topology.kind": "line", "detector.units": "edges", "detector.rho": 0.7}
+    values = noise(1_000, 1, 1) + 0.3 * noise(1_000, 5)
+    limits = replayed(values, overrides=PLAIN | watch).table("diagnosis")["spike_limit"]
+    assert limits.min() > np.abs(np.diff(values[:900], axis=0)).mean() * 4
