@@ -58,10 +58,8 @@ class Incident:
     kinds: list[str] = field(default_factory=list)
     shared: list[str] = field(default_factory=list)  # the symptoms that it has spread by
     site: bool = False
-    # The greatest excess of its alarms. A jump's is kept apart: one wild reading says nothing of what lasts.
-    reported: dict[bool, float] = field(
-        default_factory=lambda: {False: 0.0, True: 0.0}
-    )  # by whether of a jump
+    # The greatest excess of its alarms, by whether they were jumps: one wild reading says nothing of what lasts.
+    reported: dict[bool, float] = field(default_factory=lambda: {False: 0.0, True: 0.0})
 
 
 class _Bar(NamedTuple):
