@@ -29,7 +29,6 @@ class Checks:
         self.rota = rota = training.rota
         self.sensors = OnBoard(training) if training.onboard else Plain(training)
         self.findings: list[Finding] = []  # of this step
-        self._of_policy: Finding | None = None
         self._training = training
         self._stride = rota.stride if training.regressions else 0
         self._is_watched = (training.sensors["end_knot"] > 0).tolist()
@@ -94,9 +93,9 @@ class Checks:
         if self.sensors.lag and min(self._heard_at) < taken_at:
             snapshot[np.array(self._heard_at) < taken_at] = np.nan
         has_moved = partial(self.incidents.has_moved, step=step)
-        for unit, kind, excess, reading, expected, limit in self._peers.compare(snapshot, has_moved):
-            read_at = taken_at if self._training.onboard else self._heard_at[unit[0]]
-            self.findings.append(Finding(unit, kind, excess, excess, read_at, reading, expected, limit))
+        for finding in self._peers.compare(snapshot, has_moved):
+            read_at = taken_at if self._training.onboard else self._heard_at[finding.unit[0]]
+            self.findings.append(finding._replace(read_at=read_at))
 
     def judge(self, step: int, suspects: Unit, statistic: float, threshold: float) -> bool:
         """Whether the policy has reached the threshold of its suspects. If so, that is one more finding.
@@ -119,9 +118,11 @@ class Checks:
         expected = float(state["predicted"])
         excess = statistic / (threshold * raised)
         limit = self._allowance(suspects[0], kind) or threshold * raised
-        finding = Finding(suspects, kind, statistic, excess, int(state["read_at"]), reading, expected, limit)
+        read_at = int(state["read_at"])
+        finding = Finding(
+            suspects, kind, statistic, excess, read_at, reading, expected, limit, by_policy=True
+        )
         self.findings.append(finding)
-        self._of_policy = finding
         return True
 
     def _allowance(self, sensor: int, kind: str) -> float | None:
@@ -137,34 +138,27 @@ class Checks:
         """Those of this step's findings that are news. A jump is taken first, since the others follow from it."""
         findings = sorted(self.findings, key=lambda finding: (finding.kind != "jump", -finding.excess))
         self.findings = []
-        taken = (self.incidents.take(finding, step, finding is self._of_policy) for finding in findings)
+        taken = (self.incidents.take(finding, step) for finding in findings)
         return [alarm for alarm in taken if alarm]
 
     def state(self) -> dict[str, Any]:
         """All that is remembered between steps. It is not a copy."""
-        peers = self._peers
         return {
             "sensors": self.sensors.states,
             "heard_at": self._heard_at,
             "unanswered": self._unanswered,
             "snapshots": self._snapshots,
-            "earlier": peers.earlier,
-            "comparisons": [
-                (one.memory, one.blamed, one.suspected) for one in (*peers.offsets, *peers.moves)
-            ],
+            "peers": self._peers.state(),
             "incidents": self.incidents.state(),
             "seen": self._witness and self._witness.seen,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
-        peers = self._peers
         self.sensors.states[:] = state["sensors"]
         self._heard_at[:] = state["heard_at"]
         self._unanswered = state["unanswered"]
         self._snapshots = state["snapshots"]
-        peers.earlier = state["earlier"]
-        for comparison, saved in zip((*peers.offsets, *peers.moves), state["comparisons"]):
-            comparison.memory, comparison.blamed, comparison.suspected = saved
+        self._peers.restore(state["peers"])
         self.incidents.restore(state["incidents"])
         if self._witness:
             self._witness.seen = state["seen"]

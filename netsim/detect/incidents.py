@@ -36,6 +36,7 @@ class Finding(NamedTuple):
     reading: float | None = None
     expected: float | None = None
     limit: float | None = None
+    by_policy: bool = False  # if so, it has met any sinking bar already
 
 
 class Alarm(NamedTuple):
@@ -107,11 +108,11 @@ class Incidents:
         bars = self.bars.get(sensor, {})
         return any(self._stands(bar, step) for kind, bar in bars.items() if kind in ("jump", "range"))
 
-    def take(self, finding: Finding, step: int, by_policy: bool = False) -> Alarm | None:
-        """Note a finding, and return its alarm if it is worth one. The policy has met any sinking bar already."""
+    def take(self, finding: Finding, step: int) -> Alarm | None:
+        """Note a finding, and return its alarm if it is worth one."""
         symptom = _SYMPTOMS.get(finding.kind, _MOVED)
         was_at_fault = all(self._is_at_fault(k, step) for k in finding.unit)
-        is_news = self._raise_bars(finding, step, by_policy)
+        is_news = self._raise_bars(finding, step)
         self._near_at.setdefault(symptom, {})[finding.unit[0]] = step
         own = self._own(finding.unit, symptom, step)
         common = self._common(own, symptom, step) if is_news else None
@@ -123,7 +124,7 @@ class Incidents:
         incident.seen = step
         if finding.excess < 1:
             return None
-        is_known = (was_at_fault or by_policy) and set(finding.unit) <= set(incident.sensors)
+        is_known = (was_at_fault or finding.by_policy) and set(finding.unit) <= set(incident.sensors)
         self._extend(incident, finding, step)
         if not is_news:
             return None
@@ -138,7 +139,7 @@ class Incidents:
         incident.reported[is_jump] = max(incident.reported[is_jump], finding.excess)
         return Alarm(step, finding, incident.number, incident.site)
 
-    def _raise_bars(self, finding: Finding, step: int, by_policy: bool) -> bool:
+    def _raise_bars(self, finding: Finding, step: int) -> bool:
         """Whether the finding passes its bars, which then rise. A bar stays up while its measure is near the limit."""
         kind = finding.kind
         needed = 1.0
@@ -147,7 +148,7 @@ class Incidents:
             if bar and self._stands(bar, step):
                 needed = max(needed, bar.height)
                 self.set_bar(k, kind, bar.height, step)
-            elif bar and not by_policy:
+            elif bar and not finding.by_policy:
                 needed = max(needed, self.sinking_bar(k, kind, step))
         if finding.excess < needed:
             return False

@@ -8,13 +8,13 @@ from collections import deque
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from netsim.detect.incidents import Finding
 from netsim.detect.rota import SNAPSHOTS
 from netsim.detect.sensing import NEAR
-from netsim.world.topology import Unit
 
 OFFSET_MEMORY = SNAPSHOTS  # comparisons over which an offset is averaged: a round
 MISS_MEMORY = 4 * SNAPSHOTS  # and the size of missed moves, which overlap, so that it holds four whole ones
@@ -64,17 +64,6 @@ class Regression:
         return np.linalg.solve(among + _TINY * np.eye(len(unknown)), right)
 
 
-class Departure(NamedTuple):
-    """A sensor that is near or past its limit. `unit` holds it, and any others that would explain it as well."""
-
-    unit: Unit
-    kind: str
-    excess: float  # as a multiple of the limit
-    reading: float
-    expected: float
-    limit: float
-
-
 class _Update(NamedTuple):
     memory: np.ndarray
     measures: np.ndarray  # of each sensor, in its own units
@@ -87,8 +76,7 @@ class Comparison:
     def __init__(self, regression: Regression) -> None:
         self.regression = regression
         self.memory = np.zeros(len(regression.sensors))
-        self.blamed: list[int] = []  # places, at the last comparison
-        self.suspected: list[int] = []  # those, and their rivals
+        self.suspected: list[int] = []  # the places that were blamed at the last comparison, and their rivals
 
     def _update(self, centred: np.ndarray, missing: list[int], blamed: list[int]) -> _Update:
         """The average after these values, with the blamed sensors left out of the others' measures."""
@@ -99,8 +87,13 @@ class Comparison:
         memory = self.memory + (centred - self.memory) / OFFSET_MEMORY
         return _Update(memory, regression.weights @ regression.filled(memory, blamed))
 
-    def compare(self, values: np.ndarray, readings: np.ndarray, hints: Hints) -> list[Departure]:
-        """Take in one snapshot's values, with NaN for a missing one. They and the `readings` go by sensor."""
+    def compare(
+        self, values: np.ndarray, readings: np.ndarray, hints: Hints
+    ) -> tuple[list[Finding], list[int]]:
+        """Take in one snapshot's values, with NaN for a missing one. They and the `readings` go by sensor.
+
+        Returns the findings, whose units hold any rivals of the sensor blamed, and the places that were blamed.
+        """
         regression = self.regression
         centred = values[regression.sensors] - regression.centre
         missing = np.isnan(centred).nonzero()[0].tolist()
@@ -129,13 +122,13 @@ class Comparison:
                 unit = tuple(regression.sensors[suspects].tolist())
                 reading = float(readings[unit[0]])
                 limit = abs(float(measures[first])) / excess
-                found.append(Departure(unit, regression.kind, excess, reading, reading - float(miss), limit))
+                expected = reading - float(miss)
+                found.append(Finding(unit, regression.kind, excess, excess, 0, reading, expected, limit))
         if blamed:
             memory[blamed] = when_blamed
         self.memory = memory
-        self.blamed = blamed
         self.suspected = suspected
-        return found
+        return found, blamed
 
     def _explanations(
         self, worst: int, measures: np.ndarray, missing: list[int], blamed: list[int]
@@ -194,19 +187,34 @@ class Peers:
         self.moves = [MoveComparison(one) for one in regressions if one.kind == "decouple"]
         self.earlier = deque([np.full(size, np.nan)] * SNAPSHOTS, maxlen=SNAPSHOTS)
 
-    def compare(self, snapshot: np.ndarray, has_moved: Callable[[int], bool]) -> list[Departure]:
-        """Take in a reading of each sensor, NaN if it has none, and return those that depart from their peers."""
+    def compare(self, snapshot: np.ndarray, has_moved: Callable[[int], bool]) -> list[Finding]:
+        """Take in a reading of each sensor, NaN if it has none, and return those that depart from their peers.
+
+        The findings do not yet say when they were read.
+        """
         moves = snapshot - self.earlier[0]
         self.earlier.append(snapshot)
         hints = Hints(has_moved, partial(self._evidence, moves.copy()))
         found = []
         for comparison in self.offsets:
-            found += comparison.compare(snapshot, snapshot, hints)
-            if comparison.blamed:  # their moves are wrong because their levels are
-                moves[comparison.regression.sensors[comparison.blamed]] = np.nan
+            findings, blamed = comparison.compare(snapshot, snapshot, hints)
+            found += findings
+            if blamed:  # their moves are wrong because their levels are
+                moves[comparison.regression.sensors[blamed]] = np.nan
         for comparison in self.moves:
-            found += comparison.compare(moves, snapshot, Hints(has_moved, partial(np.zeros, len(moves))))
+            findings, _ = comparison.compare(moves, snapshot, Hints(has_moved, partial(np.zeros, len(moves))))
+            found += findings
         return found
+
+    def state(self) -> dict[str, Any]:
+        """All that is remembered between snapshots. It is not a copy."""
+        comparisons = [(one.memory, one.suspected) for one in (*self.offsets, *self.moves)]
+        return {"earlier": self.earlier, "comparisons": comparisons}
+
+    def restore(self, state: dict[str, Any]) -> None:
+        self.earlier = state["earlier"]
+        for comparison, saved in zip((*self.offsets, *self.moves), state["comparisons"]):
+            comparison.memory, comparison.suspected = saved
 
     def _evidence(self, moves: np.ndarray) -> np.ndarray:
         """The evidence that each sensor has just moved by itself. Of a lone pair, it tells which one has left."""

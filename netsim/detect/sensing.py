@@ -66,10 +66,7 @@ STATE = np.dtype(
         ("error", float),  # of that prediction
         ("noise", float),  # recent roughness over the usual, less 1
         ("scaled_error", float),
-        (
-            "is_wild",
-            np.bool_,
-        ),  # whether the last reading jumped. In an average it would long hide other faults
+        ("is_wild", np.bool_),  # the last reading jumped; in an average it would long hide other faults
         ("noticed", np.bool_),
         ("past", float, _TAPS),
         ("notices", NOTICE, _MEASURES),

@@ -56,14 +56,15 @@ class Fitted:
         self.columns = [None if c is None or log.names[c] in self.dropped else c for c in columns]
         training = self.arranged(training)
         sensors = self._sensor_models(training)
-        self._matrix = correlations(scores_of(sensors, training))
+        scores = scores_of(sensors, training)
+        self._matrix = correlations(scores)
         self.setup, patrol = self._with_patrol(with_baseline(scenario, self._matrix, bare), len(usable))
         with in_file(scenario.name), Pool() as pool:
             self.nominal = threshold_of(self.setup, pool).value
         # A given threshold is left alone, and the checks are set for the γ that it guarantees.
         arl = self.gamma or math.exp(min(self.nominal, math.log(_LARGEST_ARL)))
         self._design = Design(arl, self.gamma and self.nominal, self.onboard, section.checks, patrol)
-        self.model = self._model(sensors, training)
+        self.model = self._model(sensors, training, scores)
         self.held_out = self._hold_out(training[-3 * _MOST_HELD_OUT :])
         self.table = {
             name: findings(one, len(training)) | limits_of(self.model, k)
@@ -122,16 +123,14 @@ class Fitted:
             return setup, 0
         if section.budget is None:
             return setup, int(setup.policy.most_read(setup.setting) == 1)
-        if setup.setting.scorer.watch.core_size > 1 or section.model_fields_set & {
-            "units",
-            "policy",
-            "order",
-        }:
+        says_how = section.model_fields_set & {"units", "policy", "order"}
+        if says_how or setup.setting.scorer.watch.core_size > 1:
             return setup, 0
         return prepare(scenario.with_overrides({"detector.budget": 1})), section.budget - 1
 
-    def _model(self, sensors: list[SensorModel | None], training: np.ndarray) -> Model:
-        return Model(self.setup, self.names, self.nominal, train(training, sensors, self.setup, self._design))
+    def _model(self, sensors: list[SensorModel | None], rows: np.ndarray, scores: np.ndarray) -> Model:
+        training = train(rows, scores, sensors, self.setup, self._design)
+        return Model(self.setup, self.names, self.nominal, training)
 
     def _hold_out(self, training: np.ndarray) -> dict[str, int]:
         """Fit again without the last rows, and count the alarms on those."""
@@ -140,7 +139,8 @@ class Fitted:
         if not any(sensors):
             return {"rows": 0, "alarms": 0}
         rows = training[cut:][: int(_MOST_HELD_OUT / self.setup.step_cost) + 1]
-        return {"rows": len(rows), "alarms": len(self._model(sensors, training[:cut]).center().feed(rows))}
+        model = self._model(sensors, training[:cut], scores_of(sensors, training[:cut]))
+        return {"rows": len(rows), "alarms": len(model.center().feed(rows))}
 
     @property
     def threshold(self) -> float:

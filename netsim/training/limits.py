@@ -20,9 +20,7 @@ _MEASURES = 8  # that share a sensor's false alarms: its own five, two offsets a
 # shows, and a measure that looked bounded would otherwise have no margin at all.
 _MARGIN = _MEASURES**_HEAVIEST
 _USUAL_DROPOUT = 5  # rows for which any logger may stop, even if it never did in training
-_MOST_COMPARED = (
-    20_000  # the latest training rows, in which ties are counted; more would not change their share
-)
+_MOST_COMPARED = 20_000  # the latest training rows, in which ties are counted; more would change little
 _FEWEST_POLLS = 2  # unanswered, since one lost reply says nothing of its sensor
 
 

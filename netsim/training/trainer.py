@@ -16,14 +16,14 @@ from netsim.seeds import stream
 from netsim.training.limits import BLOCKS, extrapolated, flat_limits, rarity, silence_limits, tie_weights
 from netsim.training.regression import fit_regressions
 from netsim.training.thresholds import policy_raises
-from netsim.training.whitening import SensorModel, scores_of
+from netsim.training.whitening import SensorModel
 
 _MOST_PASSES = 32  # over the training rows, each meeting them at another point of the round
 _ENOUGH_SNAPSHOTS = 20_000  # over all passes; more would hardly change a regression
 _LONGEST_SCHEDULE = 5_000  # steps of polling that are simulated, and then repeated
 # Of a plain sensor in one pass, for a measure to have been seen at all. With fewer its check is off.
 _FEWEST_READINGS = {SPIKE: 2, STEP: 4, HIGH: 2, LOW: 2}
-_FEWEST_ROUNDS = 3
+_FEWEST_ROUNDS = 3  # in one pass, for a regression of plain sensors; fewer show too little of their staleness
 _COUNTS = 2  # of its resolution, by which a coarse sensor may always move
 
 
@@ -37,15 +37,19 @@ class Design(NamedTuple):
     patrol: int  # polls a step, beside the policy's
 
 
-def train(rows: np.ndarray, models: Sequence[SensorModel | None], setup: Setup, design: Design) -> Training:
-    """`rows` has a column for each of the `models`, which were fitted to them. None is a sensor that is not watched."""
+def train(
+    rows: np.ndarray, scores: np.ndarray, models: Sequence[SensorModel | None], setup: Setup, design: Design
+) -> Training:
+    """`rows` has a column for each of the `models`, which were fitted to them and give them these `scores`.
+
+    A sensor that is not watched has None for its model.
+    """
     watched = np.flatnonzero([model is not None for model in models])
     rota = Rota(tuple(watched.tolist()), design.patrol, setup.policy.most_read(setup.setting))
     sensors, knots = _programmed(models)
     sensors["usual_gap"] = 1 if design.onboard else rota.round_length
     how_rare = rarity(design.arl, len(watched), len(rows))
     raises = np.ones(len(models))
-    scores = scores_of(models, rows)
     if design.threshold:
         doubtful = np.array([bool(model and model.is_doubtful) for model in models])
         raises = policy_raises(
@@ -77,13 +81,12 @@ def _with_checks(
         readings = len(snapshots) * rota.stride / rota.round_length
         # Each pass of polls meets other readings, so it is more training, though far from independent of the others.
         how_rare /= math.sqrt(snapshots.shape[1])
-        # Until a round is over, some sensors have no reading. Fewer rounds than this show too little of staleness.
+        # Until a round is over, some sensors have no reading.
         snapshots = snapshots[SNAPSHOTS:] if readings >= _FEWEST_ROUNDS else snapshots[:0]
     for measure, fewest in _FEWEST_READINGS.items():
         if readings >= fewest:
-            sensors["limits"][watched, measure] = extrapolated(
-                worst[measure], how_rare, _COUNTS * resolutions
-            )[watched]
+            limits = extrapolated(worst[measure], how_rare, _COUNTS * resolutions)
+            sensors["limits"][watched, measure] = limits[watched]
     regressions = tuple(fit_regressions(snapshots, watched, resolutions, len(rows), how_rare))
     return replace(training, sensors=sensors, silence=silence, regressions=regressions)
 

@@ -147,7 +147,7 @@ def remembered(part):
     if isinstance(part, Cycle) or not hasattr(part, "__dict__"):
         return encoded(part)
     fixed = ("setting", "training", "regression", "referee", "suspicions")
-    passing = ("values", "_start", "_of_policy")  # of one step
+    passing = ("values", "_start")  # of one step
     return [
         (name, remembered(one))
         for name, one in sorted(vars(part).items())

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,7 @@ class Times:
             self, seconds=self.seconds[rows], written=None if self.written is None else self.written[rows]
         )
 
-    @property
+    @cached_property
     def interval(self) -> float | None:
         """The usual time from one row to the next; None if the clock never moves."""
         gaps = np.diff(self.seconds)
