@@ -116,7 +116,7 @@ def test_power_names_the_blind_and_counts_what_alarms_anyway():
     assert set(power["shift"]["blind"]) <= {"g"} and power["frozen"]["found_unplanted"] <= 1
     for k in range(6):  # each has a wild reading of its own in nearly every window
         values[900 + 20 * k :: 250, k] += 80
-    assert replayed(values, power=True).power["frozen"]["found_unplanted"] >= 15
+    assert replayed(values, power=True).power["frozen"]["found_unplanted"] >= 17
 
 
 def test_power_agrees_with_planting_in_the_file():
