@@ -13,8 +13,8 @@ MAY_IMPORT = {
     "netsim/readers": "world",
     "netsim/scenario": "world detect network theory readers",
     "netsim/results": "world detect network scenario",
-    "netsim/engines": "world detect network theory scenario simpy",
-    "netsim/training": "world detect readers scenario engines",
+    "netsim/engines": "world detect network theory scenario training simpy",
+    "netsim/training": "world detect readers scenario",
     "netsim/commands": "world detect network theory readers scenario results engines training",
     "viz": "results",
 }

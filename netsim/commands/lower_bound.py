@@ -21,7 +21,7 @@ class LowerBound:
 def lower_bound(setup: Setup, log_gamma: float) -> LowerBound:
     world, budget = setup.world, setup.setting.budget
     survey = setup.survey(setup.placements)
-    alike = world.placement.random and world.baseline.dependence is None
+    alike = world.placement.random and world.baseline.dependence is None and world.kind.alike_everywhere
     if budget > world.kind.slot_size and not alike:
         largest = max(survey.changes, key=lambda change: len(change.memberships))
         each = sets_searched(world.topology, world.baseline, largest, budget)

@@ -7,6 +7,7 @@ from netsim.engines.answers import Curve, Effort, Performance, Sample, Theory, T
 from netsim.engines.coverage import Coverage
 from netsim.engines.pool import Pool
 from netsim.engines.simpy.deploy import Deployment
+from netsim.engines.support import Support
 from netsim.errors import NotApplicable
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
@@ -20,8 +21,11 @@ class Engine:
     is made, if the scenario is beyond it, and otherwise when asked. Making one costs next to nothing."""
 
     name: ClassVar[str]
+    support: ClassVar[Support | None] = None  # only an engine that runs the parts themselves needs no list
 
     def __init__(self, setup: Setup, pool: Pool) -> None:
+        if self.support:
+            self.support.check(setup)
         self.setup, self.pool = setup, pool
         self.last_resort = False  # whether no other engine will be asked, so that a slow answer beats none
         self.passed_over: str | None = None  # why the next quicker engine was

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsim.engines.ladder import Ladder, Tally, time_to_alarm
-from netsim.engines.runs import PLANTED, Job, Outcomes
+from netsim.engines.runs import PILOT, PLANTED, Job, Outcomes
 
 Simulate = Callable[[Job, int], Outcomes]
 Aim = Callable[[Ladder], float | None]  # the level that is wanted of a ladder, or None if that ends below it
@@ -19,6 +19,7 @@ _MEMORY = 2.5  # likewise
 # By this a statistic may exceed the log of the odds. The weights are bounded only if it does not.
 _SLACK = 0.5
 _PILOT_TRUNKS, _FEWEST_TRUNKS, _BATCH = 60, 150, 16_000
+_UNPLANTED = 100  # tells the streams of that pilot from those of a calibration
 FINER_WORK = 10  # times the usual work, at most, for a precision that was asked for
 
 
@@ -50,6 +51,8 @@ class Planting:
     def memory(self, threshold: float) -> int:
         """The steps after which the detector has all but forgotten how it started."""
         window = self._first_window(threshold)
+        if not self._setup.believes_the_truth:
+            return self._memory_unplanted(threshold, window)
         for attempt in range(4):
             outcomes = self._runs("watched", np.array([threshold]), window, _PILOT_TRUNKS, 0, attempt)
             taken = time_to_alarm(outcomes, window, 0)
@@ -60,10 +63,17 @@ class Planting:
             window *= 4
         return math.ceil(_MEMORY * (taken or window / _WINDOW))
 
+    def _memory_unplanted(self, threshold: float, window: int) -> int:
+        """Under a wrong belief a planted run's weights mean nothing. So this goes by the cycle, the threshold and
+        the readings' own memory; or by the false alarms, if they come sooner."""
+        steps = math.ceil(_MEMORY * (window / _WINDOW + self._setup.world.source.memory))
+        job = replace(self._job, levels=(threshold,), horizon=4 * steps, purpose=(PILOT, _UNPLANTED))
+        return min(steps, math.ceil(self._simulate(job, _PILOT_TRUNKS).steps.mean() / 2))
+
     def pilot(self, top: float, aim: Aim) -> Pilot | None:
         """Find the window, and roughly the level. None if planting is unsound here, or no quicker than waiting."""
         setup, levels = self._setup, np.linspace(0, top, 101)[1:]
-        if not self._job.engine.can_plant(setup):
+        if not (setup.believes_the_truth and self._job.engine.can_plant(setup)):
             return None
         # A plug-in may score the units, or the pairs or sensors within them.
         choices = (

@@ -61,6 +61,13 @@ class Simulator(Engine):
 
     @property
     def horizon(self) -> int:
+        """The most steps in one of many runs. Once a change has ended, no alarm could count."""
+        world = self.setup.world
+        return int(min(self.longest_run, world.change_time + world.course.lasts))
+
+    @property
+    def longest_run(self) -> int:
+        """The most steps in a run that is watched."""
         return self.setup.scenario.spec.horizon or self.setup.world.change_time + self.pace.horizon
 
     def _job(self, *levels: float, purpose: int = MAIN) -> Job:
@@ -113,7 +120,10 @@ class Simulator(Engine):
 
     def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
         """A pilot does not measure the detector's memory, but takes it to be within a third of its longest run."""
-        setup, longest = self.setup, effort.longest or self.pace.horizon
+        setup, longest = (
+            self.setup,
+            int(min(effort.longest or self.pace.horizon, self.setup.world.course.lasts)),
+        )
         memory = 0
         if setup.world.steady:
             memory = longest // 3 + 1 if effort.pilot else self.memory(threshold.value)

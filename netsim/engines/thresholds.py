@@ -21,7 +21,15 @@ def stated_threshold(setup: Setup) -> Threshold | None:
     if section.threshold is not None:
         return Threshold(section.threshold, "given")
     safe = section.gamma and setup.policy.safe_threshold(setup.setting, section.gamma)
-    return None if safe is None else Threshold(safe, "guarantee")
+    if safe is None:
+        return None
+    if setup.world.is_independent:
+        return Threshold(safe, "guarantee")
+    warning = (
+        "detector.gamma bounds the false alarms only if the readings are independent and as the detector was told. "
+        f"On {setup.world.source.name} they may come far more often. detector.arl sets their true rate."
+    )
+    return Threshold(safe, "nominal", warnings=[warning])
 
 
 def wanted_arl(setup: Setup) -> float:

@@ -13,8 +13,8 @@ import simpy
 
 from netsim.detect.center import Center
 from netsim.detect.policy import Policy
+from netsim.world.fields import Field, OutOfRows
 from netsim.world.topology import Unit
-from netsim.world.world import Field
 
 Process = Generator[simpy.Event, object, None]
 Deliver = Callable[[], object]
@@ -87,7 +87,7 @@ class FusionCenter:
         self.truth: list[float] = []
         self.inbox: list[float] = []
         self.steps = 0
-        self.ended: str | None = None  # why the links stopped the run
+        self.ended: str | None = None  # why the links or the source stopped the run
 
     def watch(self, center: Center, horizon: int, restart: bool, observers: Iterable[Observer]) -> Process:
         env, links = self.env, self.links
@@ -98,7 +98,11 @@ class FusionCenter:
                 return
             unit = center.ask()
             # Drawn whether or not the requests arrive, so the channel never disturbs the readings.
-            self.truth = self._field.read(step, unit)
+            try:
+                self.truth = self._field.read(step, unit)
+            except OutOfRows:
+                self.ended = "the readings ran out"
+                return
             self.inbox = inbox = [math.nan] * len(unit)
             for place, index in enumerate(unit):
                 sensor = sensors.get(index)

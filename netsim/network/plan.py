@@ -129,6 +129,12 @@ class Plan:
             steady.link_wear,
         )
 
+    @property
+    def always_sensing(self) -> "Plan":
+        """The same network if each node takes a reading at every step, polled or not. That counts as idle power."""
+        power = self.power
+        return replace(self, power=replace(power, idle=power.idle + power.sense / self.period, sense=0.0))
+
     @cached_property
     def steady(self) -> "Plan":
         """The network in a state that can last, as a false-alarm rate needs: no battery runs out, and

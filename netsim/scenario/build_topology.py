@@ -2,11 +2,13 @@
 
 from functools import lru_cache
 
+import networkx as nx
+
 from netsim.errors import InputError
 from netsim.scenario.schema import SiteFile, Spec, TopologySection
 from netsim.seeds import stream
 from netsim.world import generators
-from netsim.world.topology import Topology, check_size
+from netsim.world.topology import Topology, as_ids, check_size
 
 TOPOLOGY_KEYS = {  # kind: the keys it needs, and those it may take
     "line": (["sensors"], ["spacing"]),
@@ -18,6 +20,7 @@ TOPOLOGY_KEYS = {  # kind: the keys it needs, and those it may take
     "complete": (["sensors"], []),
     "random-geometric": (["sensors"], ["range", "side"]),
     "file": (["path"], list(SiteFile.model_fields)),
+    "log": ([], []),
 }
 
 
@@ -25,6 +28,11 @@ def build_topology(spec: Spec, files: dict[str, bytes]) -> Topology:
     for key in TOPOLOGY_KEYS[spec.topology.kind][0]:
         if getattr(spec.topology, key) is None:
             raise InputError(f"topology.{key}: a '{spec.topology.kind}' topology needs this key. Add it.")
+    if spec.log and spec.topology.kind == "log":
+        from netsim.scenario.logs import log_of, usable_columns
+
+        names, _ = usable_columns(spec, log_of(spec.log, files))
+        return Topology(as_ids(names), nx.empty_graph(len(names)))
     seed = spec.seed if spec.topology.kind == "random-geometric" else 0
     return _topology(spec.topology.model_dump_json(), seed, files.get(spec.topology.path or ""))
 

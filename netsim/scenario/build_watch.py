@@ -12,7 +12,7 @@ from netsim.world.world import World
 
 
 def build_watch(spec: Spec, world: World, warnings: list[str]) -> Watch:
-    section, kinds = spec.detector, _kinds(spec, world)
+    section, kinds = spec.detector, watched_kinds(spec)
     names = " and ".join(kind.name for kind in kinds)
     warnings += [
         f"detector.{other.key} is not used by a {names} watch."
@@ -36,20 +36,42 @@ def _sized(section: object) -> list[type[Change]]:
     return [kind for kind in KINDS.values() if kind.key and getattr(section, kind.key) is not None]
 
 
-def _kinds(spec: Spec, world: World) -> list[type[Change]]:
+def watched_kinds(spec: Spec) -> list[type[Change]]:
+    """Those that the detector names or gives sizes for, or else those of the change and the required faults."""
     if named := spec.detector.watch:
         return [
             kind for name, kind in KINDS.items() if name in ([named] if isinstance(named, str) else named)
         ]
     own = _sized(spec.detector)
+    stated = [
+        kind for name, kind in KINDS.items() if any(one.kind == name for one in (spec.change, *spec.faults))
+    ]
+    if kinds := [kind for kind in stated if kind in own or not own]:
+        return kinds
     sized = own or _sized(spec.change)
-    if world.kind in sized or (world.changes and not world.kind.key and not own):
-        return [world.kind]
     if len(sized) != 1:
+        otherwise = ""
+        if spec.change.kind == "frozen":
+            otherwise = " Or add detector.train, whose checks find a frozen sensor."
         raise InputError(
-            "detector.watch: say what to look for, such as watch = 'correlation' with rho = 0.7."
+            f"detector.watch: say what to look for, such as watch = 'correlation' with rho = 0.7.{otherwise}"
         )
     return sized
+
+
+def _borrowed(key: str, spec: Spec, world: World) -> Any:
+    """The sizes of the change and the required faults. An offset is another shift on each sensor."""
+    sections = (spec.change, *spec.faults)
+    sizes = [getattr(section, key) for section in sections if getattr(section, key) is not None]
+    offsets = flat_values([section.offset for section in sections if section.offset is not None], "change")
+    if key != "shift" or not offsets:
+        return sizes
+    baseline = world.baseline
+    spread = baseline.marginal.yardstick[1] if baseline.marginal else 1.0
+    shifts = [[*sizes, *(offset / (own * spread) for offset in offsets)] for own in baseline.deviation]
+    return (
+        shifts[0] if len(set(baseline.deviation)) == 1 else dict(zip(map(str, world.topology.names), shifts))
+    )
 
 
 def _suspicion(kind: type[Change], spec: Spec, world: World) -> Suspicion:
@@ -60,7 +82,7 @@ def _suspicion(kind: type[Change], spec: Spec, world: World) -> Suspicion:
         )
     if not (key := kind.key):
         return Suspicion(kind)
-    value = getattr(spec.detector if kind in _sized(spec.detector) else spec.change, key)
+    value = getattr(spec.detector, key) if kind in _sized(spec.detector) else _borrowed(key, spec, world)
     if value == UNKNOWN:
         return Suspicion(kind)
     if value is None or value == []:

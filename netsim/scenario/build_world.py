@@ -1,21 +1,28 @@
 """From a scenario's topology, [baseline] and [change] to the world."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from netsim.errors import InputError, in_file
+from netsim.errors import InputError, in_file, listing
 from netsim.scenario.build_topology import TOPOLOGY_KEYS, build_topology
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import BaselineSection, ChangeSection, Section
 from netsim.world.baseline import Baseline
 from netsim.world.changes.change import SIZELESS, Change
-from netsim.world.changes.kinds import KINDS
+from netsim.world.changes.faults import OwnChange
+from netsim.world.changes.kinds import ALL_KINDS
+from netsim.world.changes.marginal import OffsetChange
 from netsim.world.course import Course
 from netsim.world.dependence import Decay, Dependence, GivenMatrix, MarkovField
 from netsim.world.laws import Marginal
 from netsim.world.placement import FixedPlacement, RandomPlacement
+from netsim.world.sources.function import Function
+from netsim.world.sources.model import INDEPENDENT, Autoregressive
+from netsim.world.sources.source import Source
 from netsim.world.topology import Topology
 from netsim.world.world import World
 
@@ -28,25 +35,77 @@ def build_world(scenario: Scenario, warnings: list[str]) -> World:
         "topology", spec.topology, ["kind", *needed, *optional], f"kind '{spec.topology.kind}'"
     )
     warnings += topology.warnings
+    if spec.log:
+        from netsim.scenario.build_log import logged_world
+
+        warnings += unused("baseline", spec.baseline, [], "a [log], whose rows are the readings")
+        return with_change(logged_world(scenario, topology, warnings), spec.change, warnings)
     baseline = _baseline(spec.baseline, topology, scenario.files)
-    if spec.change.kind == "none":
-        return World(topology, baseline)
-    kind = KINDS[spec.change.kind]
-    sized = ["size"] if spec.change.place not in (None, "edge") else []
-    used = ["kind", "time", "groups", "place", "ramp", "spread", "reach", kind.key, *sized]
-    warnings += unused("change", spec.change, used, "this kind of change")
-    course = _course(kind, spec.change, topology)
-    placement = _placement(kind, spec.change, topology, baseline, course)
-    time = spec.change.time
-    return World(
-        topology, baseline, kind, 0 if time == "steady" else time, placement, course, time == "steady"
-    )
+    return with_change(World(topology, baseline, source=_source(scenario, warnings)), spec.change, warnings)
+
+
+def _source(scenario: Scenario, warnings: list[str]) -> Source:
+    section = scenario.spec.baseline
+    if section.source is None:
+        return (
+            Autoregressive(section.memory, section.noise) if section.memory or section.noise else INDEPENDENT
+        )
+    if section.source not in scenario.plugins:
+        raise InputError(
+            f"baseline.source: '{section.source}' is not known. Give the function itself, from Python."
+        )
+    used = [key for key in BaselineSection.model_fields if key not in ("memory", "noise")]
+    warnings += unused("baseline", section, used, "a baseline.source")
+    return Function(scenario.plugins[section.source])
+
+
+def with_change(world: World, section: ChangeSection, warnings: list[str]) -> World:
+    """The same site and readings, with this change in place of any other. On a log its time is left open."""
+    if section.kind == "none":
+        return world.quiet
+    kind = _kind(section, world.source)
+    sized = ["size"] if section.place not in (None, "edge") else []
+    used = [
+        "kind",
+        "time",
+        "groups",
+        "place",
+        "ramp",
+        "spread",
+        "reach",
+        "lasts",
+        "detect_within",
+        kind.key,
+        *sized,
+    ]
+    warnings += unused("change", section, used, "this kind of change")
+    course = _course(kind, section, world.topology)
+    placement = _placement(kind, section, world.topology, world.baseline, course)
+    steady = section.time == "steady" or world.is_logged
+    time = 0 if steady else int(section.time)
+    return replace(world, kind=kind, change_time=time, placement=placement, course=course, steady=steady)
+
+
+def _kind(section: ChangeSection, source: Source) -> type[Change]:
+    if section.kind not in source.kinds:
+        others = "Make it in baseline.source with kind = 'own', or use" if "own" in source.kinds else "Use"
+        problem = f"a change of '{section.kind}' cannot be planted in {source.name}"
+        if section.kind == "own":
+            problem = "'own' is for a change that a baseline.source makes, and there is none"
+        raise InputError(f"change.kind: {problem}. {others} one of: {listing(source.kinds)}.")
+    for rivals in (("shift", "offset"), ("groups", "place")):
+        if all(getattr(section, key) is not None for key in rivals):
+            raise InputError(f"change: {' and '.join(rivals)} are given together. Give one of them.")
+    return OffsetChange if section.kind == "mean" and section.offset is not None else ALL_KINDS[section.kind]
 
 
 def _course(kind: type[Change], section: ChangeSection, topology: Topology) -> Course:
     ramp = section.ramp or 1
     if ramp > 1 and not kind.gaussian:
         raise InputError("change.ramp: one distribution cannot grow into another. Ramp a mean or a variance.")
+    if (ramp > 1 or (section.spread and kind is OwnChange)) and not kind.has_law:
+        key = "ramp" if ramp > 1 else "spread"
+        raise InputError(f"change.{key}: a change of the kind '{kind.name}' comes at once. Remove this key.")
     if section.reach and not section.spread:
         raise InputError(
             "change.reach: it limits a spread, and there is none. Add change.spread, in steps per hop."
@@ -55,7 +114,7 @@ def _course(kind: type[Change], section: ChangeSection, topology: Topology) -> C
         raise InputError(
             "change.spread: it moves along the links, and this topology has none. Add topology.range."
         )
-    return Course(ramp, section.spread or 0, section.reach)
+    return Course(ramp, section.spread or 0, section.reach, section.lasts or math.inf)
 
 
 def unused(name: str, section: Section, used: list[str], by: str) -> list[str]:
@@ -126,7 +185,12 @@ def _placement(
     key = f"change.{kind.key}"
     value = getattr(section, kind.key) if kind.key else SIZELESS
     if value is None or not flat_values(value, "change"):
-        raise InputError(f"{key}: a change of {section.kind} needs this key. Add it.")
+        otherwise = ", or change.offset" if section.kind == "mean" else ""
+        raise InputError(f"{key}: a change of {section.kind} needs this key. Add it{otherwise}.")
+    if kind is OwnChange and section.place:
+        raise InputError("change.place: a source is not told where to make its change. Use change.groups.")
+    if kind is OwnChange and not section.groups:
+        return FixedPlacement(kind([tuple(range(topology.size))], [[SIZELESS]]))
     if section.place:
         values = flat_values(value, "change")
         return RandomPlacement(topology, baseline, kind, values, section.place, section.size, course)

@@ -9,6 +9,7 @@ from typing import Any
 from netsim.errors import InputError, suggest
 
 Path = tuple[str | int, ...]
+Written = dict[Path, str | None]
 _DAY = 86_400
 _UNITS = {
     1e-3: "ms millisecond", 1: "s sec second", 60: "min minute", 3_600: "h hr hour", _DAY: "d day",
@@ -16,16 +17,30 @@ _UNITS = {
 }  # fmt: skip
 _SECONDS = {name: size for size, names in _UNITS.items() for name in names.split()}
 _PART = re.compile(r"\s*(\d[\d_]*(?:,\d{3})*\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*([^\W\d]+)\s*,?")
-_IN_SECONDS = (("network", "period"), ("network", "keep_alive"), ("require", "lifetime"))
+_IN_SECONDS = (
+    ("network", "period"),
+    ("network", "keep_alive"),
+    ("require", "lifetime"),
+    ("log", "interval"),
+    ("log", "period"),
+)
+_IN_ROWS = (("log", "until"), ("log", "watch_from"))
+_OF_A_CHANGE = ("time", "ramp", "spread", "lasts")
 _WHOLE_STEPS = (
     ("horizon",),
-    ("change", "time"),
-    ("change", "ramp"),
-    ("change", "spread"),
+    *(("change", key) for key in _OF_A_CHANGE),
+    ("detector", "train"),
     ("network", "patience"),
 )
-_REQUIRED_TIMES = (("require", "false_alarm_every"), ("require", "detect_within"))
-_STEPS = (("detector", "gamma"), ("detector", "arl"), ("network", "burst"), *_REQUIRED_TIMES)
+_STEPS = (
+    ("baseline", "memory"),
+    ("detector", "gamma"),
+    ("detector", "arl"),
+    ("network", "burst"),
+    ("require", "false_alarm_every"),
+    ("require", "detect_within"),
+)
+_NEAR_ENOUGH = 0.01  # of an interval, by which a period may miss a multiple of it
 _IN_STEPS = re.compile(r"steps?\s*$", re.IGNORECASE)
 _THRESHOLDS = ("gamma", "arl", "threshold")
 
@@ -77,65 +92,131 @@ def _spoken(data: dict[str, Any], paths: tuple[Path, ...]) -> Iterator[tuple[Pat
             yield path, value
 
 
-def in_numbers(given: dict[str, Any]) -> tuple[dict[str, Any], dict[Path, str | None]]:
-    """The keys in steps and seconds, and what was written in their place: None for a key that was implied."""
-    data, written = copy.copy(given), dict[Path, str | None]()
-    data |= {name: copy.deepcopy(data[name]) for name in ("change", "network", "require") if name in data}
-    if isinstance(data.get("detector"), dict):
-        data["detector"] = dict(data["detector"])
+def _entries(data: dict[str, Any], section: str, name: str, keys: tuple[str, ...]) -> tuple[Path, ...]:
+    """The paths of these keys in each table of a list."""
+    entries = _holder(data, (section, name)).get(name)
+    places = range(len(entries) if isinstance(entries, list) else 0)
+    return tuple((section, name, place, key) for place in places for key in keys)
+
+
+def _key(path: Path) -> str:
+    return ".".join(name for name in path if isinstance(name, str))
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, int | float) and value > 0
+
+
+def in_numbers(given: dict[str, Any], interval: float | None = None) -> tuple[dict[str, Any], Written]:
+    """The keys in steps and seconds, and what was written in their place: None for a key that was implied.
+
+    `interval` is the seconds between the rows of the scenario's log, if its times say.
+    """
+    data = copy.copy(given)
+    data |= {
+        name: copy.deepcopy(data[name]) for name in ("change", "network", "require", "log") if name in data
+    }
+    data |= {name: copy.copy(data[name]) for name in ("baseline", "detector") if name in data}
     if isinstance(_holder(data, ("require", "")).get("lifetime"), int | float):
         raise InputError(
             "require.lifetime: a bare number could be seconds or steps. Add a unit, as in '2 years'."
         )
+    written: Written = {}
     for path, text in _spoken(data, _IN_SECONDS):
-        _holder(data, path)[path[-1]], written[path] = seconds_in(text, ".".join(map(str, path)), None), text
-    network = data.get("network")
-    failures = network.get("failures") if isinstance(network, dict) else None
-    entries = range(len(failures) if isinstance(failures, list) else 0)
-    whole = (
-        *_WHOLE_STEPS,
-        *(("network", "failures", k, name) for k in entries for name in ("time", "recover")),
-    )
-    for path, text in _spoken(data, (*whole, *_STEPS)):
-        key = ".".join(name for name in path if isinstance(name, str))
-        if not isinstance(network, dict) and not _IN_STEPS.search(text):
-            raise InputError(
-                f"{key}: '{text}' is a time, and only network.period says how long a step is. Add that, or give steps."
-            )
-        period = network.get("period", 1.0) if isinstance(network, dict) else 1.0
-        if not isinstance(period, int | float) or period <= 0:
-            raise InputError(
-                f"network.period: {period!r} does not fit. Make it a number of seconds above 0, or '5 s'."
-            )
-        steps = round(seconds_in(text, key, period) / period, 9)
-        _holder(data, path)[path[-1]] = max(round(steps), 1 if steps else 0) if path in whole else steps
+        _holder(data, path)[path[-1]] = seconds_in(text, _key(path), None)
         written[path] = text
-    wanted = _holder(data, ("require", "")).get("false_alarm_every")
-    detector = data.setdefault("detector", {}) if wanted else None
-    if (
-        isinstance(detector, dict)
-        and detector.keys().isdisjoint(_THRESHOLDS)
-        and isinstance(wanted, int | float)
-        and wanted > 1
-    ):
-        detector["arl"], written["detector", "arl"] = wanted, None
+    if isinstance(data.get("log"), dict):
+        period = _period_of_log(data, interval, written)
+        mend = "the log's times do not say how long a row is. Add log.interval, or give steps"
+        written |= _counted(data, _IN_ROWS, (), data["log"].get("interval"), mend)
+    else:
+        period = data["network"].get("period", 1.0) if isinstance(data.get("network"), dict) else None
+        mend = "only network.period says how long a step is. Add that, or give steps"
+    written |= in_steps(data, period, mend)
+    _imply(data, written)
     return data, written
 
 
-def in_steps(data: dict[str, Any], period: float | None) -> None:
-    """Replace the rates and deadlines that are written as times by steps of a log whose rows are `period` apart."""
-    for path, text in _spoken(data, (("detector", "gamma"), ("detector", "arl"), *_REQUIRED_TIMES)):
-        key = ".".join(map(str, path))
-        if isinstance(period, int | float) and period > 0:
-            _holder(data, path)[path[-1]] = round(seconds_in(text, key, period) / period, 9)
-        elif not _IN_STEPS.search(text):
+def in_steps(data: dict[str, Any], period: Any, mend: str) -> Written:
+    """Replace the times that stand for steps by those, and return what was written. `mend` is for want of a period."""
+    whole = (
+        *_WHOLE_STEPS,
+        *_entries(data, "network", "failures", ("time", "recover")),
+        *_entries(data, "require", "faults", _OF_A_CHANGE),
+    )
+    return _counted(
+        data, whole, (*_STEPS, *_entries(data, "require", "faults", ("detect_within",))), period, mend
+    )
+
+
+def _counted(
+    data: dict[str, Any], whole: tuple[Path, ...], others: tuple[Path, ...], period: Any, mend: str
+) -> Written:
+    """Replace times by counts of `period`. Those at the `whole` paths are rounded."""
+    written: Written = {}
+    for path, text in _spoken(data, (*whole, *others)):
+        if period is None and not _IN_STEPS.search(text):
+            raise InputError(f"{_key(path)}: '{text}' is a time, and {mend}.")
+        if period is not None and not _is_positive(period):
             raise InputError(
-                f"{key}: '{text}' is a time, and the log's times do not say how long a row is. Give a number of "
-                "rows, or add network.period."
+                f"network.period: {period!r} does not fit. Make it a number of seconds above 0, or '5 s'."
             )
+        steps = round(seconds_in(text, _key(path), period or 1.0) / (period or 1.0), 9)
+        _holder(data, path)[path[-1]] = max(round(steps), 1 if steps else 0) if path in whole else steps
+        written[path] = text
+    return written
 
 
-def as_written(data: dict[str, Any], written: dict[Path, str | None]) -> dict[str, Any]:
+def _period_of_log(data: dict[str, Any], interval: float | None, written: Written) -> Any:
+    """Seconds per step, which is the log's interval unless the scenario gives a multiple of it."""
+    log = data["log"]
+    if interval and "interval" not in log:
+        log["interval"] = interval
+        written["log", "interval"] = None
+    home = "network" if isinstance(data.get("network"), dict) else "log"
+    if home == "network" and "period" in log:
+        raise InputError("log.period: with a [network], the period is network.period. Move it there.")
+    if "interval" not in log:
+        if home == "network" or "period" in log:
+            raise InputError(
+                "log.interval: the log's times do not say how long a row is, and the period needs that. Add this "
+                "key, as in interval = '30 s'."
+            )
+        return None
+    if "period" not in data[home]:
+        data[home]["period"] = log["interval"]
+        written[home, "period"] = None
+    period = data[home]["period"]
+    if _is_positive(period) and _is_positive(log["interval"]):
+        rows = period / log["interval"]
+        nearest = max(round(rows), 1)
+        if abs(rows - nearest) > _NEAR_ENOUGH * nearest:
+            raise InputError(
+                f"{home}.period: {period:g} s is no whole multiple of the log's interval, {log['interval']:g} s. "
+                f"Use {nearest * log['interval']:g}."
+            )
+    return period
+
+
+def _imply(data: dict[str, Any], written: Written) -> None:
+    """Fill in what the requirements and a log stand for: the threshold, the change and the topology."""
+    require = _holder(data, ("require", ""))
+    wanted = require.get("false_alarm_every")
+    detector = data.setdefault("detector", {}) if wanted else None
+    lacks_threshold = isinstance(detector, dict) and detector.keys().isdisjoint(_THRESHOLDS)
+    if lacks_threshold and isinstance(wanted, int | float) and wanted > 1:
+        data["detector"]["arl"] = wanted
+        written["detector", "arl"] = None
+    faults = require.get("faults")
+    if "change" not in data and isinstance(faults, list) and faults and isinstance(faults[0], dict):
+        data["change"] = {key: value for key, value in faults[0].items() if key != "detect_within"}
+        written[("change",)] = None
+    if "log" in data and "topology" not in data:
+        data["topology"] = {"kind": "log"}
+        written[("topology",)] = None
+
+
+def as_written(data: dict[str, Any], written: Written) -> dict[str, Any]:
     for path, text in written.items():
         if text is None:
             del _holder(data, path)[path[-1]]

@@ -11,22 +11,25 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from netsim.errors import InputError, in_file, suggest
 from netsim.readers.text import Source, read_bytes
 from netsim.scenario.bundled import EXAMPLES, example_names
 from netsim.scenario.durations import as_written, in_numbers
-from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site
+from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site, log_text
 from netsim.scenario.plugins import packed
-from netsim.scenario.schema import Spec
-from netsim.scenario.validation import validate
+from netsim.scenario.schema import LOG_TIMES, Spec
+from netsim.scenario.validation import validate, validate_log
 
-_FILE_KEYS = (("topology", "path"), ("baseline", "correlation"), ("network", "links"))
+_FILE_KEYS = (("topology", "path"), ("baseline", "correlation"), ("network", "links"), ("log", "path"))
 _PER_SENSOR_KEYS = ("baseline.mean", "baseline.deviation")
 _EXCLUSIVE = {
     "detector": ("gamma", "arl", "threshold"),
     "change": ("groups", "place"),
     "baseline": ("correlation", "decay_length", "coupling"),
 }
+_SIZES_OF_A_MEAN = ("shift", "offset")
 _MAX_SCENARIO_MB, _MAX_FILE_MB = 20, 200
 
 
@@ -63,6 +66,11 @@ class Scenario:
         except (OSError, ValueError, KeyError, TypeError):
             return False
 
+    @property
+    def borrows_its_change(self) -> bool:
+        """Whether it has no [change], so that its first required fault stands for one."""
+        return ("change",) in self.written
+
     def to_toml(self) -> str:
         import tomli_w
 
@@ -74,9 +82,8 @@ class Scenario:
         for section, key, path in _named_files(data):
             data[section][key] = f"inputs/{section}-{Path(path).name.removeprefix(section + '-')}"
             files[data[section][key]] = self.files[path]
-        return Scenario(
-            self.name, validate(in_numbers(data)[0]), self.folder, files, self.plugins, self.written
-        )
+        spec = validate(in_numbers(data, self.spec.log.interval if self.spec.log else None)[0])
+        return Scenario(self.name, spec, self.folder, files, self.plugins, self.written)
 
     @cached_property
     def file_digests(self) -> tuple[bytes, ...]:
@@ -174,27 +181,59 @@ def assemble(
             if topology["path"] in plainer.matrices:
                 topology.setdefault("format", "matrix")
         known = (parent.files if parent else {}) | plainer.files | complete(plain)
-        numbers, written = in_numbers(plain)
+        files = _attached(plain, folder, known, ("log",))
+        numbers, written = in_numbers(plain, _interval(plain, files))
         spec = validate(numbers)
         for section, keys in _EXCLUSIVE.items():
             given = [key for key in keys if getattr(getattr(spec, section), key) is not None]
             if len(given) > 1 or (section == "detector" and not given):
                 problem = f"{' and '.join(given)} are given together" if given else "there is no threshold"
                 raise InputError(f"{section}: {problem}. Give exactly one of {', '.join(keys)}.")
-        files = {}
-        for section, key, path in _named_files(plain):
-            try:
-                files[path] = known[path] if path in known else _attach(folder, path)
-            except InputError as error:
-                raise InputError(
-                    f"{section}.{key}: {error} Paths are relative to the scenario file."
-                ) from None
+        _check_log(spec)
+        files |= _attached(plain, folder, known, ("topology", "baseline", "network"))
         by_label = {
             key: one
             for key, one in plainer.series.items()
             if "baseline" in plain and _goes_by_label(one, spec, files)
         }
     return Scenario(name, spec, folder, files, plugins, written).with_overrides(by_label)
+
+
+def _attached(
+    data: dict[str, Any], folder: Path, known: Mapping[str, bytes], sections: tuple[str, ...]
+) -> dict[str, bytes]:
+    """The content of each file that these sections name."""
+    files = {}
+    for section, key, path in _named_files(data):
+        try:
+            if section in sections:
+                files[path] = known[path] if path in known else _attach(folder, path)
+        except InputError as error:
+            raise InputError(f"{section}.{key}: {error} Paths are relative to the scenario file.") from None
+    return files
+
+
+def _interval(data: dict[str, Any], files: Mapping[str, bytes]) -> float | None:
+    """The seconds between the rows of the scenario's log, if it has one whose times say."""
+    if "log" not in data:
+        return None
+    from netsim.scenario.logs import log_of
+
+    keys = data["log"]
+    if isinstance(keys, dict):
+        keys = {key: value for key, value in keys.items() if key not in LOG_TIMES}
+    interval = log_of(validate_log(keys), files).interval_in_seconds
+    return interval and float(f"{interval:.6g}")
+
+
+def _check_log(spec: Spec) -> None:
+    if spec.log and not spec.detector.train:
+        raise InputError(
+            "detector.train: a [log] has no baseline that a detector could be told. Say how much of its start is "
+            "quiet enough to learn from, as in train = '2 days'."
+        )
+    if spec.topology.kind == "log" and not spec.log:
+        raise InputError("topology.kind: 'log' takes the sensors from a [log], and there is none. Add one.")
 
 
 def _goes_by_label(series: dict[str, Any], spec: Spec, files: dict[str, bytes]) -> bool:
@@ -210,7 +249,8 @@ def _attach(folder: Path, path: str) -> bytes:
 
 
 def _named_files(data: dict[str, Any]) -> list[tuple[str, str, str]]:
-    named = [(section, key, (data.get(section) or {}).get(key)) for section, key in _FILE_KEYS]
+    tables = {section: keys for section, keys in data.items() if isinstance(keys, dict)}
+    named = [(section, key, tables.get(section, {}).get(key)) for section, key in _FILE_KEYS]
     return [(section, key, path) for section, key, path in named if isinstance(path, str)]
 
 
@@ -235,6 +275,8 @@ class _Plainer:
             key == "baseline.correlation" and is_frame(value)
         ):
             return self._filed(value, key)
+        if key == "log.path" and (is_frame(value) or is_series(value) or isinstance(value, np.ndarray)):
+            return self._named("log", "csv", log_text(value, key).encode())
         if key in _PER_SENSOR_KEYS:
             self.series.pop(key, None)
             if is_series(value):
@@ -259,12 +301,15 @@ class _Plainer:
         ending, content = as_file(value, key)
         if is_graph(value):
             self._nodes |= {str(node) for node in value if isinstance(node, tuple)}
-        name = (
-            f"{'graph' if ending == 'json' else 'table'}-{hashlib.sha256(content).hexdigest()[:8]}.{ending}"
-        )
-        self.files[name] = content
+        name = self._named("graph" if ending == "json" else "table", ending, content)
         if is_matrix(value):
             self.matrices.add(name)
+        return name
+
+    def _named(self, stem: str, ending: str, content: bytes) -> str:
+        """File the content, and return its name."""
+        name = f"{stem}-{hashlib.sha256(content).hexdigest()[:8]}.{ending}"
+        self.files[name] = content
         return name
 
 
@@ -278,6 +323,8 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         if not isinstance(table, dict):
             raise InputError(f"{key}: '{section}' holds a value, not keys. Set it whole.")
     rivals = _EXCLUSIVE.get(".".join(sections), ())
+    if sections == ["change"] and name in _SIZES_OF_A_MEAN:
+        rivals = _SIZES_OF_A_MEAN
     for old in rivals if name in rivals and value is not None else [name]:
         table.pop(old, None)
     if value is not None:

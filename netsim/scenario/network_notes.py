@@ -21,13 +21,15 @@ _CLEARLY = 0.1  # a difference in the share of readings delivered that is worth 
 _MOST_READS_TRIED = 20_000
 
 
-def network_notes(section: NetworkSection, plan: Plan, policy: type[Policy], setting: Setting) -> list[str]:
+def network_notes(
+    section: NetworkSection, plan: Plan, policy: type[Policy], setting: Setting, patrol: int
+) -> list[str]:
     """It raises an InputError for a schedule that cannot work."""
     found, reads = routes(plan), None
-    if policy.reads_whole_units and setting.units.count <= _MOST_READS_TRIED:
+    if policy.reads_whole_units and not patrol and setting.units.count <= _MOST_READS_TRIED:
         reads = list(setting.units)
     return [
-        *plan.mac.review(plan, found, policy.most_read(setting), reads),
+        *plan.mac.review(plan, found, policy.most_read(setting) + patrol, reads),
         *_out_of_reach(section, plan, found),
         *(_off_standard(section, plan) if plan.mac.standard or plan.signal is not None else []),
         *_better_routes(plan, found),

@@ -89,3 +89,33 @@ def _array_text(array: np.ndarray, key: str) -> str:
     return str(
         frame.to_csv(index=False, header=list("xyz"[:width]) if placed else False, lineterminator="\n")
     )
+
+
+def log_frame(given: Any, key: str) -> Any:
+    """A log in memory as the DataFrame to write, with any times in a column. An array's columns are numbered."""
+    import pandas as pd
+
+    try:
+        frame = pd.DataFrame(given)
+    except (ValueError, TypeError):
+        raise InputError(f"{key}: give a path, a DataFrame, or an array with a row per step.") from None
+    if not isinstance(given, pd.DataFrame | pd.Series | dict):
+        frame.columns = range(1, frame.shape[1] + 1)
+    if frame.columns.nlevels > 1:
+        frame = frame.set_axis([".".join(map(str, levels)) for levels in frame.columns], axis=1)
+    frame = frame.astype({name: int for name, kind in frame.dtypes.items() if kind is np.dtype(bool)})
+    index = frame.index
+    if any(index.names) or index.dtype.kind not in "iu":
+        usual = "time" if index.dtype.kind in "Mmf" else "index"
+        frame = frame.reset_index(names=[name or usual for name in index.names], allow_duplicates=True)
+    for name in frame.select_dtypes("timedelta"):
+        frame[name] = frame[name].dt.total_seconds()
+    # A row of missing readings is a step all the same, and would be lost as an empty line.
+    empty = frame.isna().all(axis=1)
+    return frame.astype(object).mask(empty, "NA") if empty.any() else frame
+
+
+def log_text(given: Any, key: str) -> str:
+    """A log in memory as CSV. An array gets no header, which could pass for a row of readings."""
+    is_named = not isinstance(given, np.ndarray)
+    return str(log_frame(given, key).to_csv(index=False, header=is_named, lineterminator="\n"))

@@ -21,7 +21,7 @@ def blindness(setup: "Setup") -> list[str]:
     if setup.seen:
         return [f"No unit can see the change in {100 * setup.blind:.3g}% of its placements."]
     blind = "No unit can see the change: the detector is blind to it, and any alarm is a false one."
-    if replace(setup, network=None).seen:
+    if setup.network and replace(setup, network=None).seen:
         return [f"{blind} The radio is the cause: bring the changed sensors within reach of a gateway."]
     return [f"{blind} Choose units that hold the changed sensors together."]
 

@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
-from netsim.world.changes.kinds import KINDS
+from netsim.world.changes.kinds import ALL_KINDS, KINDS
 
 
 def _word(value: Any) -> Any:
@@ -25,9 +25,12 @@ Rho = Annotated[float, Field(gt=-1, lt=1)]
 Shift = Annotated[float, Field(ge=-1e3, le=1e3)]
 Scale = Annotated[float, Field(ge=1e-3, le=1e3)]
 Positive = Annotated[float, Field(gt=0)]
+Offset = Annotated[float, Field(ge=-1e100, le=1e100)]
+Ids = Annotated[list[Id], BeforeValidator(_as_list)]
 Distribution = dict[str, float | str]
 ROLES = ("id", "x", "y", "z", "latitude", "longitude", "source", "target", "delivery", "loss", "distance")
 Columns = dict[str, Id | list[Id]]  # by role; each by its name, or its number from 1
+LOG_TIMES = ("interval", "period", "until", "watch_from")  # the keys of [log] that do not say how to read it
 UNKNOWN = "unknown"
 Unknown = Annotated[Literal["unknown"], Word]
 LONGEST = 10**15
@@ -35,7 +38,7 @@ if TYPE_CHECKING:
     ChangeKind = str
     WatchKind = str
 else:
-    ChangeKind = Literal[(*KINDS, "none")]
+    ChangeKind = Literal[(*ALL_KINDS, "none")]
     WatchKind = Literal[(*KINDS,)]
 
 
@@ -76,9 +79,14 @@ class SiteFile(Section):
 
 class TopologySection(SiteFile):
     kind: Annotated[
-        Literal["line", "ring", "grid", "blocks", "star", "tree", "complete", "random-geometric", "file"],
+        Literal[
+            "line", "ring", "grid", "blocks", "star", "tree", "complete", "random-geometric", "file", "log"
+        ],
         Word,
-    ] = _key(..., "The shape. Generated sensors are named 1…K.")
+    ] = _key(
+        ...,
+        "The shape. Generated sensors are named 1…K. With a `[log]` the default is `log`: its columns, with no links.",
+    )
     sensors: int | None = _key(None, "K, for every kind but `grid` and `file`.", ge=1)
     rows: int | None = _key(None, "Of a `grid`.", ge=1)
     columns: Annotated[int, Field(ge=1)] | Columns | None = _key(  # type: ignore[assignment]
@@ -106,6 +114,48 @@ class BaselineSection(Section):
     distribution: Distribution | None = _key(
         None, 'A scipy.stats marginal in place of N(0, 1), such as `{name = "gamma", a = 2}`.'
     )
+    memory: float = _key(
+        0.0,
+        "The steps in which the field's autocorrelation falls to 1/e. 0 is independent readings.",
+        ge=0,
+        le=1e9,
+    )
+    noise: float = _key(
+        0.0, "The share of the variance that is each reading's own, and new at every step.", ge=0, lt=1
+    )
+    source: str | None = _key(
+        None, "From Python: a [function](python.md#your-own-readings) that makes the rows."
+    )
+
+
+class LogSection(Section):
+    path: str = _key(..., "The log, relative to the scenario. Its rows are the readings.")
+    interval: float | None = _key(None, "Seconds per row. Default: what its times say.", ge=1e-6, le=1e7)
+    period: float | None = _key(
+        None, "Without a `[network]`: seconds per step, a whole multiple of the interval.", ge=1e-6, le=1e7
+    )
+    until: int | None = _key(None, "The last row that is used, or the time from the first.", ge=1)
+    watch_from: int | None = _key(
+        None, "The rows, or the time, before those that are watched. Default: the training.", ge=1
+    )
+    time: Ids | None = _key(None, "The time column, or several that make it up, or `none`.")
+    columns: Ids | None = _key(None, "The columns that are sensors.")
+    ignore: Ids | None = _key(None, "Columns that are not.")
+    label: Id | None = _key(None, "A column of labels, which is set aside.")
+    missing: Annotated[list[int | float | str], BeforeValidator(_as_list)] | None = _key(
+        None, "Further marks for no reading, such as -200."
+    )
+    layout: Annotated[Literal["wide", "long", "transposed"] | None, Word] = _key(
+        None, "`wide`, `long` or `transposed`."
+    )
+    sensor_column: Ids | None = _key(None, "The columns that name the sensor in a long log.")
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"] | None, Word] = _key(None, "`dmy`, `mdy` or `ymd`.")
+    skip: int = _key(0, "Lines above the table.", ge=0)
+    separator: str | None = _key(None, "As for a site file.")
+    decimal: str | None = _key(None, "As for a site file.")
+    header: bool | None = _key(None, "As for a site file.")
+    encoding: str | None = _key(None, "As for a site file.")
+    sheet: str | None = _key(None, "As for a site file.")
 
 
 class ChangeSection(Section):
@@ -116,6 +166,9 @@ class ChangeSection(Section):
     rho: Rho | list[Rho] | None = _key(None, "The new correlation within a group: one, or one per group.")
     shift: Shift | list[Shift | list[Shift]] | None = _key(
         None, "The change of mean, in baseline deviations: one, one per group, or a list per group."
+    )
+    offset: Offset | list[Offset | list[Offset]] | None = _key(
+        None, "In place of `shift`: the change of mean in the readings' own units."
     )
     scale: Scale | list[Scale | list[Scale]] | None = _key(
         None, "The factor on the standard deviation (not the variance), given likewise."
@@ -131,6 +184,13 @@ class ChangeSection(Section):
     ramp: int | None = _key(None, "Steps in which it grows evenly to its full size.", ge=0, le=10**9)
     spread: int | None = _key(None, "Steps per hop as it moves outward along the links.", ge=1, le=10**9)
     reach: int | None = _key(None, "The most hops that it spreads. Default: all.", ge=0)
+    lasts: int | None = _key(None, "Steps until it ends. An alarm after that is a miss.", ge=1, le=LONGEST)
+
+
+class Fault(ChangeSection):
+    detect_within: float | None = _key(
+        None, "This fault's deadline. Default: `require.detect_within`.", gt=0, le=LONGEST
+    )
 
 
 class DetectorSection(Section):
@@ -173,6 +233,9 @@ class DetectorSection(Section):
     threshold: float | None = _key(None, "A itself. Give exactly one of these three.", gt=0, le=1e5)
     delta: float = _key(0.1, "Δ, which `tras` adds to each unread sensor.", ge=0, le=100)
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
+    train: int | None = _key(
+        None, "Learn the baseline from this many quiet steps. Default: it is told.", ge=20, le=10**7
+    )
     onboard: bool | None = _key(
         None,
         "Of a [trained](replay.md#plain-sensors) detector: whether sensors compute on all their readings. With "
@@ -197,7 +260,7 @@ class NetworkSection(SiteFile):
         "`direct`, `hops`, `etx` or `reliable`. Default: `etx` with gateways, radio links or a loss model, "
         "else `direct`.",
     )
-    gateways: Annotated[list[Id], BeforeValidator(_as_list)] | None = _key(
+    gateways: Ids | None = _key(
         None, "Mains-powered sensors wired to the fusion center. Multi-hop default: the first sensor."
     )
     links: str | None = _key(None, "A site file with the radio links, where they differ from the topology's.")
@@ -274,6 +337,9 @@ class RequireSection(Section):
     )
     everywhere: bool = _key(False, "Ask for that share at each placement, and not over them all.")
     lifetime: float | None = _key(None, "The least time to the first empty battery, with its unit.", gt=0)
+    faults: list[Fault] = _key(
+        [], "`[[require.faults]]` entries to detect: the keys of `[change]`, and a deadline.", max_length=20
+    )
 
 
 class Spec(Section):
@@ -287,7 +353,19 @@ class Spec(Section):
     change: ChangeSection = ChangeSection.model_validate({"kind": "none"})
     detector: DetectorSection
     network: NetworkSection | None = None
+    log: LogSection | None = None
     require: RequireSection | None = None
+
+    @property
+    def period(self) -> float | None:
+        """Seconds per step, if the scenario says."""
+        if self.network:
+            return self.network.period
+        return self.log.period or self.log.interval if self.log else None
+
+    @property
+    def faults(self) -> list[Fault]:
+        return self.require.faults if self.require else []
 
 
 SECTIONS: dict[str, type[Section]] = {
@@ -298,5 +376,7 @@ SECTIONS: dict[str, type[Section]] = {
     "detector": DetectorSection,
     "network": NetworkSection,
     "network.failures": FailureEntry,
+    "log": LogSection,
     "require": RequireSection,
+    "require.faults": Fault,
 }

@@ -18,12 +18,18 @@ from netsim.detect.policy import Origin, Policy, Setting
 from netsim.detect.pooled import Pooled
 from netsim.errors import InputError, in_file, listing
 from netsim.scenario.build_detector import build_detector
-from netsim.scenario.build_world import build_world
+from netsim.scenario.build_world import build_world, with_change
 from netsim.scenario.loading import Scenario
 from netsim.scenario.marginal_notes import marginal_notes
 from netsim.scenario.obstacles import blindness, drift_warning, least_drift, patience_warning
+from netsim.scenario.schema import ChangeSection, NetworkSection, Spec
+from netsim.scenario.trainee import Trainee, trainee_of
 from netsim.seeds import stream
+from netsim.world.baseline import Baseline
 from netsim.world.changes.change import Change
+from netsim.world.dependence import Diluted
+from netsim.world.sources.model import Autoregressive
+from netsim.world.sources.recorded import Recorded
 from netsim.world.survey import Survey
 from netsim.world.topology import Unit
 from netsim.world.world import World
@@ -47,6 +53,11 @@ class Setup:
     silences: "Silences | None"  # of that network
     notes: tuple[str, ...]  # how its files were read
     cautions: tuple[str, ...]  # the warnings from building it
+    trainee: Trainee | None = (
+        None  # if it is trained. `belief` and `setting` then only stand for what it learns
+    )
+    faults: tuple[World, ...] = ()  # with each of the required faults for the change
+    fault: int | None = None  # which of those is the change of `world`, if one is
     variant: str = ""  # the property of the built scenario that this is, if it is one
     order: int | None = None  # which shuffle of the units this has, if any
 
@@ -54,11 +65,63 @@ class Setup:
     def watched(self) -> Family:
         return self.policy.watched(self.setting)
 
+    @property
+    def polls(self) -> int:
+        """The most in one step."""
+        return self.policy.most_read(self.setting) + (self.trainee.patrol if self.trainee else 0)
+
+    @property
+    def budget(self) -> int:
+        """The policy's, with the polls of any patrol."""
+        return self.setting.budget + (self.trainee.patrol if self.trainee else 0)
+
+    @property
+    def period(self) -> float | None:
+        """Seconds per step, if the scenario says."""
+        return self.scenario.spec.period
+
+    @property
+    def believes_the_truth(self) -> bool:
+        """Whether its scores are true likelihood ratios of independent readings, as all the theory needs."""
+        return self.world.is_independent and not self.trainee
+
+    @property
+    def follows_theory(self) -> bool:
+        """Whether information numbers and drifts say how soon the change is found."""
+        return self.believes_the_truth and self.world.kind.has_law
+
+    @property
+    def change_keys(self) -> ChangeSection:
+        """The keys that its change was built from."""
+        return self.scenario.spec.change if self.fault is None else self.scenario.spec.faults[self.fault]
+
+    @cached_property
+    def with_faults(self) -> list["Setup"]:
+        """The same deployment under each of the required faults."""
+        return [replace(self, world=world, fault=number) for number, world in enumerate(self.faults)]
+
+    @property
+    def detect_within(self) -> float | None:
+        """The steps within which its change must be detected, if that is required."""
+        spec = self.scenario.spec
+        if spec.require is None:
+            return None
+        if self.fault is None and not self.scenario.borrows_its_change:
+            return spec.require.detect_within
+        return spec.faults[self.fault or 0].detect_within or spec.require.detect_within
+
+    @property
+    def targets(self) -> list["Setup"]:
+        """The deployment under each change that has a deadline. The first fault may stand as the change."""
+        if self.scenario.borrows_its_change:
+            return [self, *self.with_faults[1:]]
+        return [self, *self.with_faults] if self.detect_within else self.with_faults
+
     @cached_property
     def quiet(self) -> "Setup":
         """The same deployment with no change and a network that lasts."""
-        world = World(self.world.topology, self.world.baseline)
-        return replace(self, world=world, network=self.network and self.network.steady, variant="quiet")
+        network = self.network and self.network.steady
+        return replace(self, world=self.world.quiet, network=network, fault=None, variant="quiet")
 
     @cached_property
     def for_arl(self) -> "Setup":
@@ -74,9 +137,16 @@ class Setup:
 
     @property
     def for_one_run(self) -> "Setup":
-        """A single run needs a step for a steady change: one after a few cycles."""
+        """A single run needs a step for a steady change: one after a few cycles. On a log it is the one stated, or
+        else drawn from the first half."""
         if not self.world.steady:
             return self
+        if isinstance(source := self.world.source, Recorded):
+            drawn = stream(self.scenario.spec.seed, "plants").integers(
+                source.steps // 8, source.steps // 2 + 1
+            )
+            stated = self.change_keys.time
+            return self.changing_at(stated if isinstance(stated, int) and stated else int(drawn))
         return self.changing_at(min(max(10 * self.watched.count, 200), 100_000))
 
     def shuffled(self, order: int) -> "Setup":
@@ -96,7 +166,10 @@ class Setup:
             )
         watch = setting.scorer.watch
         suspicions = [(one.kind.name, one.values, one.per_sensor) for one in watch.suspicions]
-        parts = data["seed"], data["topology"], data.get("baseline"), keys, setting.budget, network
+        spec = self.scenario.spec
+        readings = spec.baseline.model_dump(), spec.log and (spec.log.model_dump(), spec.period)
+        training = self.trainee and spec.detector.model_dump(exclude={"gamma", "arl", "threshold"})
+        parts = spec.seed, data.get("topology"), readings, keys, training, setting.budget, network
         text = json.dumps([*parts, suspicions, watch.hypotheses, setting.scorer.by_evidence], default=repr)
         files = self.scenario.file_digests
         return hashlib.sha256(text.encode()).digest(), files, tuple(map(id, self.scenario.plugins.values()))
@@ -113,7 +186,7 @@ class Setup:
         if plan.by_channel is not None and plan.mac.common_instant:
             return "its losses differ by channel"
         tries = 1 if (plan.delivery == 1).all() else plan.retries + 1
-        if not plan.mac.undisturbed(plan, self.routes, self.policy.most_read(self.setting), tries):
+        if not plan.mac.undisturbed(plan, self.routes, self.polls, tries):
             return (
                 "its polls can collide" if plan.mac.contends else "its replies can miss the end of the period"
             )
@@ -147,11 +220,7 @@ class Setup:
         """Those for which no battery can run out, while the routes are fixed and nothing collides."""
         from netsim.network.usage import sure_steps
 
-        return (
-            sure_steps(self.network, self.routes, self.policy.most_read(self.setting))
-            if self.network
-            else math.inf
-        )
+        return sure_steps(self.network, self.routes, self.polls) if self.network else math.inf
 
     @cached_property
     def as_if_ideal(self) -> bool:
@@ -160,7 +229,7 @@ class Setup:
             return True
         from netsim.network.routing import routes
 
-        found, polls = routes(plan), self.policy.most_read(self.setting)
+        found, polls = routes(plan), self.polls
         certain = plan.faultless and bool((plan.delivery == 1).all() and found.heard[: plan.sensors].all())
         return certain and plan.mac.undisturbed(plan, found, polls, 1)
 
@@ -168,11 +237,11 @@ class Setup:
     def _silent(self) -> frozenset[int]:
         """The sensors that will never or hardly be heard after the change."""
         if (plan := self.network) is None:
-            return frozenset()
+            return self.world.source.absent
         from netsim.network.routing import lasting_routes
 
         heard = lasting_routes(plan, self.world.change_time).heard
-        return frozenset(k for k in range(plan.sensors) if not heard[k])
+        return self.world.source.absent.union(k for k in range(plan.sensors) if not heard[k])
 
     @property
     def silence(self) -> list[str]:
@@ -181,7 +250,7 @@ class Setup:
         topology = self.world.topology
         # Those that are out of reach from the start are named among the cautions.
         known = np.flatnonzero(~routes(self.network).heard).tolist() if self.network else []
-        names = listing(topology.ids(sorted(self._silent.difference(known))))
+        names = listing(topology.ids(sorted(self._silent.difference(known, self.world.source.absent))))
         if not names:
             return []
         return [f"A change cannot show on these sensors, which are dead or out of reach by then: {names}."]
@@ -199,6 +268,8 @@ class Setup:
         return list(islice((found for found in holders if shows(found[1])), most))
 
     def why_blind(self, change: Change) -> str:
+        if self.world.source.absent.issuperset(change.sensors):
+            return "the log has no readings of it to watch"
         if self._silent.issuperset(change.sensors):
             assert self.network is not None
             return (
@@ -211,6 +282,10 @@ class Setup:
         return "no unit holds it"
 
     def sees(self, change: Change) -> bool:
+        """Whether anything could show the change. The checks look at every sensor that is polled and heard."""
+        if self.trainee and self.scenario.spec.detector.checks:
+            heard = (k for k in change.sensors if k not in self._silent)
+            return any(self.trainee.patrol or next(self.watched.containing((k,)), None) for k in heard)
         return bool(self.affected_units(change, 1))
 
     @cached_property
@@ -243,7 +318,7 @@ class Setup:
 
     @cached_property
     def slowness(self) -> list[str]:
-        return [*drift_warning(self), *patience_warning(self)]
+        return [*drift_warning(self), *patience_warning(self)] if self.follows_theory else []
 
     @cached_property
     def step_cost(self) -> float:
@@ -251,6 +326,8 @@ class Setup:
         cost = max(self.policy.scored_per_step(self.setting) * (0.2 + self.score_terms / 5_000), 1)
         if self.policy is Pooled:
             cost += 1
+        if self.trainee:
+            cost += 1 + self.trainee.patrol / 2
         return cost if self.network is None else cost + 1
 
     @property
@@ -269,6 +346,8 @@ class Setup:
     def likely_steps(self, threshold: float) -> float:
         """Likewise, for telling the user: a change that no unit sees, or hardly, takes as long as a false alarm."""
         quiet = self.quiet.typical_steps(threshold)
+        if not self.follows_theory:  # nothing is known, so nothing long is forecast
+            return min(self.typical_steps(threshold), 1e4)
         if not self.seen or self.world.change_time >= quiet:
             return quiet
         drift = least_drift(self, self.seen[0], self.setting.scorer.by_evidence)
@@ -279,14 +358,19 @@ class Setup:
         """A worker gets the scenario, and builds it once for all its tasks."""
         return _rebuilt, (
             self.scenario,
+            self.fault,
             self.variant,
             None if self.world.steady else self.world.change_time,
             self.order,
         )
 
 
-def _rebuilt(scenario: Scenario, variant: str, change_time: int | None, order: int | None) -> Setup:
-    setup = getattr(prepare(scenario), variant) if variant else prepare(scenario)
+def _rebuilt(
+    scenario: Scenario, fault: int | None, variant: str, change_time: int | None, order: int | None
+) -> Setup:
+    setup = prepare(scenario) if fault is None else prepare(scenario).with_faults[fault]
+    if variant:
+        setup = getattr(setup, variant)
     if change_time != (None if setup.world.steady else setup.world.change_time):
         setup = setup.changing_at(change_time)
     return setup if order is None else setup.shuffled(order)
@@ -300,7 +384,7 @@ def prepare(scenario: Scenario) -> Setup:
     """Build the scenario. The last few are kept, because a worker gets the same one with every task."""
     with _building, in_file(scenario.name):
         if scenario.fingerprint not in _built:
-            _built[scenario.fingerprint] = _build(scenario)
+            _built[scenario.fingerprint] = build(scenario)
             if len(_built) > 2:
                 _built.popitem(last=False)
         return _built[scenario.fingerprint]
@@ -310,33 +394,79 @@ def _setting_of(scenario: Scenario) -> Setting:
     return prepare(scenario).setting
 
 
-def _build(scenario: Scenario) -> Setup:
+def build(scenario: Scenario) -> Setup:
+    """Build the scenario, and keep nothing."""
+    spec = scenario.spec
     warnings: list[str] = []
     world = build_world(scenario, warnings)
     notes = list(world.topology.notes)
-    belief = Belief(world.baseline)  # it is told the truth
-    policy, setting = build_detector(scenario, world, belief, warnings)
+    trainee = trainee_of(scenario, world.topology) if spec.detector.train else None
+    belief = _belief(world, spec)
+    policy, setting = build_detector(trainee.scenario if trainee else scenario, world, belief, warnings)
     setting = replace(setting, origin=Origin(scenario.digest, partial(_setting_of, scenario)))
-    warnings += marginal_notes(scenario.spec, world, setting.scorer.watch)
-    if (require := scenario.spec.require) and require.lifetime and scenario.spec.network is None:
+    warnings += marginal_notes(spec, world, setting.scorer.watch)
+    faults = tuple(_fault(world, spec, number, warnings) for number in range(len(spec.faults)))
+    if spec.require and spec.require.lifetime and spec.network is None:
         raise InputError(
             "require.lifetime: there are no batteries without a [network]. Add one, or remove this key."
         )
-    if (section := scenario.spec.network) is None:
-        return Setup(scenario, world, belief, policy, setting, None, None, tuple(notes), tuple(warnings))
+    setup = Setup(scenario, world, belief, policy, setting, None, None, (), (), trainee, faults)
+    if spec.network:
+        setup = _with_network(setup, spec.network, warnings, notes)
+    return replace(setup, notes=tuple(notes), cautions=tuple(dict.fromkeys(warnings)))
+
+
+def _belief(world: World, spec: Spec) -> Belief:
+    """A detector is told the true law of one row. Before training, normal scores stand for what it will learn."""
+    baseline = world.baseline
+    dependence = baseline.dependence
+    if dependence and isinstance(world.source, Autoregressive) and world.source.noise:
+        dependence = Diluted(dependence, world.source.noise)
+    if spec.detector.train:
+        return Belief(Baseline([0.0] * world.topology.size, [1.0] * world.topology.size, dependence))
+    if dependence is baseline.dependence:
+        return Belief(baseline)
+    return Belief(Baseline(baseline.mean, baseline.deviation, dependence, baseline.marginal))
+
+
+def _fault(world: World, spec: Spec, number: int, warnings: list[str]) -> World:
+    """The world with one of the required faults for its change."""
+    section = spec.faults[number]
+    place = f"require.faults (entry {number + 1})"
+    if section.kind == "none":
+        raise InputError(f"{place}: 'none' is no fault. Give another kind, or remove the entry.")
+    if not (section.detect_within or (spec.require and spec.require.detect_within)):
+        raise InputError(f"{place}: it has no deadline. Add detect_within.")
+    own: list[str] = []
+    try:
+        changed = with_change(world, section, own)
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).removeprefix('change.')}") from None
+    warnings += [f"{place}: {warning.removeprefix('change.')}" for warning in own]
+    return changed
+
+
+def _with_network(setup: Setup, section: NetworkSection, warnings: list[str], notes: list[str]) -> Setup:
     from netsim.network.patience import Silences
     from netsim.scenario.build_network import build_network
     from netsim.scenario.network_notes import network_notes
 
-    plan = build_network(scenario, section, world.topology, warnings, notes)
-    if world.steady and plan.wears_out:
+    scenario, policy, setting, trainee = setup.scenario, setup.policy, setup.setting, setup.trainee
+    plan = build_network(scenario, section, setup.world.topology, warnings, notes)
+    if trainee and trainee.onboard:
+        plan = plan.always_sensing
+    if plan.wears_out and any(one.steady and not one.is_logged for one in (setup.world, *setup.faults)):
         raise InputError(
             "change.time: a network with later or unrepaired failures has no steady state. Give a step, or let "
             "the failures hold from time 0."
         )
-    warnings += network_notes(section, plan, policy, setting)
-    least, polls = setting.scorer.watch.least, policy.most_read(setting)
-    silences = Silences(plan, policy.watched(setting), least, polls, scenario.spec.seed)
-    if section.patience == "auto":
+    warnings += network_notes(section, plan, policy, setting, trainee.patrol if trainee else 0)
+    least = setting.scorer.watch.least
+    silences = Silences(plan, policy.watched(setting), least, setup.polls, scenario.spec.seed)
+    if section.patience == "auto" and trainee:  # a saved model holds one number, and no network
+        setting = replace(setting, patience=silences.most_patience())
+        patient = trainee.scenario.with_overrides({"network.patience": setting.patience})
+        trainee = replace(trainee, scenario=patient)
+    elif section.patience == "auto":
         setting = replace(setting, patience=silences.most_patience(), own_patience=silences.patience)
-    return Setup(scenario, world, belief, policy, setting, plan, silences, tuple(notes), tuple(warnings))
+    return replace(setup, setting=setting, network=plan, silences=silences, trainee=trainee)

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import ValidationError
 
 from netsim.errors import InputError, suggest
-from netsim.scenario.schema import ROLES, SECTIONS, Spec
+from netsim.scenario.schema import ROLES, SECTIONS, LogSection, Spec
 
 _SWITCHES = {
     f"{section}.{name}".lstrip(".")
@@ -37,6 +37,8 @@ _SHAPES = {
     "loss": "a number from 0 to 1, 'measured', 'empirical' or 'radio'",
     **{f"detector.{key}": "a number, a list of numbers, or 'unknown'" for key in ("rho", "shift", "scale")},
     "change.time": "a whole number of steps, or 'steady'",
+    "faults": "a list of at most 20 tables, each under a line [[require.faults]]",
+    "source": "a function, given from Python",
     "order": "'natural', 'shuffle', or a list of units",
     "failures": "a list of tables such as [{sensor = 3, time = 100}]",
 }
@@ -51,6 +53,13 @@ def validate(data: dict[str, Any]) -> Spec:
     # A misspelt key also shows as a missing one; and of a union's complaints, some are more apt.
     errors.sort(key=lambda e: (e["type"] != "extra_forbidden", not _apt(e)))
     raise InputError(_message(errors[0]))
+
+
+def validate_log(keys: Any) -> LogSection:
+    """The section by itself, since the rest of a scenario cannot be checked until its log is read."""
+    log = validate({"topology": {"kind": "log"}, "detector": {}, "log": keys}).log
+    assert log is not None
+    return log
 
 
 def _with_roles_checked(spec: Spec) -> Spec:
@@ -129,6 +138,6 @@ def _message(error: dict[str, Any]) -> str:
     wanted = error["msg"].split(", unable")[0].removeprefix("Input should be ").replace("a valid ", "a ")
     if not kind.startswith(("greater", "less")):
         wanted = _SHAPES.get(key) or _SHAPES.get(name, wanted)
-    if kind.startswith("too_"):
+    if kind.startswith("too_") and name == "link":
         wanted = "two sensor ids"
     return f"{key}: {shown} does not fit. Make it {wanted.replace('a integer', 'a whole number')}."

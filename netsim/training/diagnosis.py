@@ -1,7 +1,7 @@
 """What is wrong with the training data, in plain words, and what was done about it."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -12,43 +12,8 @@ from netsim.phrases import figure
 from netsim.training.model import Model
 from netsim.training.whitening import HEAVY_TAILED, SLOW, SensorModel
 
-FEWEST_READINGS = 20  # from which a mean and a deviation can be had at all
 _PEERS_NAMED = 5  # for each sensor in the table
 _LEAST_SHARE = 0.1  # of the greatest partial correlation, for a peer to be named
-
-
-def unusable(names: Sequence[str], training: np.ndarray) -> dict[str, str]:
-    """The columns that cannot be watched, each with the reason."""
-    reasons: dict[str, str] = {}
-    seen: dict[int, int] = {}
-    for place, (name, column) in enumerate(zip(names, training.T)):
-        present = column[~np.isnan(column)]
-        twin = seen.setdefault(hash(column.tobytes()), place)
-        if len(present) < max(FEWEST_READINGS, 0.05 * len(column)):
-            reasons[name] = "nearly empty"
-        elif present.min() == present.max():
-            reasons[name] = "constant"
-        elif _is_ramp(present):
-            reasons[name] = "a steady ramp, like a counter"
-        elif twin != place:
-            reasons[name] = f"a duplicate of '{names[twin]}'"
-    return reasons
-
-
-def unwatched(reasons: Mapping[str, str]) -> list[str]:
-    """A warning for each reason."""
-    notes = []
-    for reason in dict.fromkeys(reasons.values()):
-        names = [f"'{name}'" for name, own in reasons.items() if own == reason]
-        verb, subject = ("is", "it is") if len(names) == 1 else ("are each", "they are")
-        notes.append(f"{listing(names, 12)} {verb} {reason}, so {subject} not watched.")
-    return notes
-
-
-def _is_ramp(readings: np.ndarray) -> bool:
-    steps = np.diff(readings)
-    usual = np.median(steps)
-    return bool(usual and np.isclose(steps, usual, rtol=1e-3, atol=0).mean() > 0.95)
 
 
 def findings(model: SensorModel, rows: int) -> dict[str, Any]:

@@ -80,11 +80,13 @@ def tie_weights(rows: np.ndarray, polls: float) -> np.ndarray:
     return -np.log(chances) / math.log(max(polls, math.e))
 
 
-def silence_limits(rows: np.ndarray, rarity: float) -> np.ndarray:
-    """Per sensor: more unanswered polls in a row than its losses explain, and a longer gap than it has had."""
+def silence_limits(rows: np.ndarray, rarity: float, radio_losses: np.ndarray | None) -> np.ndarray:
+    """Per sensor: more unanswered polls in a row than its gaps and any radio explain, and a gap longer than any yet."""
     limits = np.empty((rows.shape[1], 2))
     for k, absent in enumerate(np.isnan(rows).T):
         loss = (absent.sum() + 1) / (len(rows) + 2)
+        if radio_losses is not None:
+            loss += (1 - loss) * radio_losses[k]
         polls = math.log(rarity * len(rows)) / -math.log(loss)
         limits[k] = max(polls, _FEWEST_POLLS), _run_limit(absent, _USUAL_DROPOUT, rarity)
     return limits

@@ -1,6 +1,5 @@
 """The scenario of a replay: the user's keys, the defaults, and a baseline fitted to the recording."""
 
-import json
 import math
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -9,15 +8,13 @@ from typing import Any
 import numpy as np
 from scipy.special import ndtri
 
-from netsim.errors import InputError, listing
 from netsim.readers.logs.log import Log
 from netsim.scenario.durations import in_numbers, in_steps
 from netsim.scenario.loading import Scenario, ScenarioLike, assemble, read_data
-from netsim.world.changes.kinds import SIZE_KEYS
+from netsim.scenario.trainee import unlinked, watch_by_default
 from netsim.world.dependence import MAX_DENSE
-from netsim.world.topology import Topology
 
-_SENSORS_FILE, _MATRIX_FILE = "sensors.json", "correlation.csv"
+_MATRIX_FILE = "correlation.csv"
 _SMALLEST_EIGENVALUE = 1e-3  # of the fitted correlations, so that rounding them leaves a distribution
 _USUAL_GAMMA = 1000
 
@@ -37,6 +34,7 @@ def replay_scenario(
 
     def complete(data: dict[str, Any]) -> dict[str, bytes]:
         data.pop("baseline", None)
+        data.pop("log", None)
         detector, change, topology = (
             data.setdefault("detector", {}),
             data.get("change", {}),
@@ -44,18 +42,11 @@ def replay_scenario(
         )
         if not all(isinstance(section, dict) for section in (detector, change, topology or {})):
             return {}  # validation will say so
-        keys = {*detector, *change}
-        if (
-            "shift" not in keys
-            and detector.get("watch", "mean" if keys.isdisjoint(SIZE_KEYS) else "") == "mean"
-        ):
-            detector |= {"watch": "mean", "shift": [2.0, -2.0]}
+        detector.pop("train", None)
+        watch_by_default(detector, change)
         _set_dial(data, log)
-        if topology is None:
-            data["topology"] = {"kind": "file", "path": _SENSORS_FILE}
-            return {
-                _SENSORS_FILE: json.dumps({"nodes": [{"id": name} for name in usable], "links": []}).encode()
-            }
+        if topology is None or topology.get("kind") == "log":
+            return unlinked(data, usable)
         if topology.get("kind") not in ("file", "grid"):
             topology.setdefault("sensors", len(log.names))
         return {}
@@ -72,48 +63,8 @@ def _set_dial(data: dict[str, Any], log: Log) -> None:
     period = log.interval_in_seconds
     if period is None and isinstance(data.get("network"), dict):
         period = in_numbers({"network": data["network"]})[0]["network"].get("period")
-    in_steps(data, period)
-
-
-def _as_ids(log: Log, topology: Topology) -> list[str]:
-    """The columns' names as a graph from Python has them: counted from 0, or as tuples."""
-    if log.named:
-        other = [f"({name.replace('.', ', ')})" for name in log.names]
-    else:
-        other = [str(place) for place in range(len(log.names))]
-    return other if set(other) == set(map(str, topology.names)) else log.names
-
-
-def columns_of(
-    topology: Topology, log: Log, generated: bool, warnings: list[str], notes: list[str]
-) -> list[int | None]:
-    """The log's column for each sensor of the topology: by name, or failing that in order."""
-    ids = _as_ids(log, topology)
-    place = {topology.position_of[name]: c for c, name in enumerate(ids) if name in topology.position_of}
-    if ids != log.names and not log.named:
-        notes.append("The topology's sensor 0 is the log's column 1, and so on. Alarms name the columns.")
-    if len(place) == min(topology.size, len(log.names)) and (
-        log.named or len(place) == topology.size or generated
-    ):
-        if absent := [name for sensor, name in enumerate(topology.names) if sensor not in place]:
-            warnings.append(
-                f"These sensors have no column in the data, so they never report: {listing(absent)}."
-            )
-        if generated and (extra := [name for name in log.names if name not in topology.position_of]):
-            warnings.append(
-                f"These columns are not in the topology, so they are not watched: {listing(extra)}."
-            )
-        return [place.get(sensor) for sensor in range(topology.size)]
-    if topology.size == len(log.names) and (generated or not log.named):
-        if log.named:
-            notes.append(
-                f"The topology does not name its sensors, so they are the log's in order: {listing(log.names, 4)}."
-            )
-        return list(range(topology.size))
-    raise InputError(
-        f"topology: its {topology.size} sensors ({listing(topology.names, 4)}) do not match the data's "
-        f"{len(log.names)} ({listing(log.names, 4)}). Name them alike, or choose the columns with --columns."
-    )
+    mend = "the log's times do not say how long a row is. Give a number of rows, or add network.period"
+    in_steps(data, period, mend)
 
 
 def correlations(scores: np.ndarray) -> np.ndarray | None:

@@ -35,6 +35,7 @@ class Design(NamedTuple):
     onboard: bool
     checks: bool
     patrol: int  # polls a step, beside the policy's
+    losses: np.ndarray | None = None  # by sensor, the chance that a radio loses a poll after a lost one
 
 
 def train(
@@ -51,7 +52,9 @@ def train(
     how_rare = rarity(design.arl, len(watched), len(rows))
     raises = np.ones(len(models))
     if design.threshold:
-        doubtful = np.array([bool(model and model.is_doubtful) for model in models])
+        # Rows that give each sensor more than its share of the dial would have shown any streaks that matter.
+        is_short = len(rows) < len(watched) * design.arl
+        doubtful = np.array([bool(is_short and model and model.is_doubtful) for model in models])
         raises = policy_raises(
             scores, setup.watched, setup.setting.scorer, design.threshold, how_rare, doubtful
         )
@@ -61,11 +64,16 @@ def train(
         return training
     polled = None if design.onboard else _schedule(setup, rota, scores, design)
     resolutions = np.array([model.resolution if model else 0.0 for model in models])
-    return _with_checks(training, rows, polled, resolutions, how_rare)
+    return _with_checks(training, rows, polled, resolutions, how_rare, design.losses)
 
 
 def _with_checks(
-    training: Training, rows: np.ndarray, polled: np.ndarray | None, resolutions: np.ndarray, how_rare: float
+    training: Training,
+    rows: np.ndarray,
+    polled: np.ndarray | None,
+    resolutions: np.ndarray,
+    how_rare: float,
+    losses: np.ndarray | None,
 ) -> Training:
     """The training with the limits of every check. Plain sensors are seen only in the `polled` cells."""
     rota = training.rota
@@ -73,7 +81,7 @@ def _with_checks(
     sensors = training.sensors.copy()
     sensors["limits"][watched, FLAT] = flat_limits(rows, how_rare)[watched]
     sensors["ties"] = 1
-    silence = silence_limits(rows, how_rare)
+    silence = silence_limits(rows, how_rare, losses)
     worst, snapshots = _rehearsed(rows, training.sensors, rota, polled)
     readings = float(len(rows))  # of each sensor in one pass
     if polled is not None:

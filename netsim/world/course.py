@@ -1,5 +1,9 @@
-"""How a change comes on: at once, growing, or moving outward. Its age is 1 at the first changed step."""
+"""How a change comes on, at once, growing or moving outward, and when it ends.
 
+Its age is 1 at the first changed step.
+"""
+
+import math
 from dataclasses import dataclass
 
 import networkx as nx
@@ -20,6 +24,7 @@ class Course:
     ramp: int = 1  # steps from a sensor's first changed one to its full size, both counted
     spread: int = 0  # steps per hop
     reach: int | None = None  # hops
+    lasts: float = math.inf  # the last age at which it is there
 
     @property
     def abrupt(self) -> bool:
@@ -63,12 +68,12 @@ class Course:
         """Shifts, scales and correlations are means over the stages of the spread, weighted by how far each has
         grown. A mean of correlation matrices is one too."""
         arrivals = {k: self.arrival(change, k) for k in unit if k in change.memberships}
-        stages = sorted({arrival for arrival in arrivals.values() if arrival <= age})
+        stages = sorted({arrival for arrival in arrivals.values() if arrival <= age <= self.lasts})
         before = baseline.law(unit)
         laws = [before]
         for stage in stages:
             reached = tuple(k if arrivals.get(k, stage) <= stage else _NOT_YET for k in unit)
-            laws.append(change.edited(before, change.edits(reached)))
+            laws.append(change.edited(before, change.edits(baseline, reached)))
         grown = [min((age - stage + 1) / self.ramp, 1.0) for stage in stages]
         if min(grown, default=1) == 1:
             return laws[-1]

@@ -139,6 +139,21 @@ class MarkovField(Dependence):
         return np.linalg.inv(block) / np.outer(deviation, deviation)
 
 
+class Diluted(Dependence):
+    """The correlations of readings of which a share of the variance is each sensor's own noise."""
+
+    def __init__(self, field: Dependence, noise: float) -> None:
+        self._field = field
+        self._noise = noise
+
+    def correlation(self, sensors: Sequence[int]) -> np.ndarray:
+        return (1 - self._noise) * self._field.correlation(sensors) + self._noise * np.eye(len(sensors))
+
+    def conditional(self, sensors: Sequence[int]) -> np.ndarray:
+        """A lower bound: it is as if the others' noise were known."""
+        return (1 - self._noise) * self._field.conditional(sensors) + self._noise * np.eye(len(sensors))
+
+
 def pairs_of(matrix: np.ndarray) -> tuple[tuple[int, int, float], ...]:
     """The non-zero correlations, rounded so that units alike but for rounding noise compare equal."""
     rows = matrix.round(10).tolist()

@@ -1,16 +1,19 @@
 """The whole truth of a scenario, and the readings it gives."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import islice
 
 import numpy as np
 
 from netsim.world.baseline import Baseline
 from netsim.world.changes.change import NO_CHANGE, Change
 from netsim.world.course import ABRUPT, Course
-from netsim.world.laws import Law
+from netsim.world.fields import DrawnField, Field, RowField
 from netsim.world.placement import FixedPlacement, RandomPlacement
+from netsim.world.sources.model import INDEPENDENT, Independent
+from netsim.world.sources.recorded import Recorded
+from netsim.world.sources.source import Onset, Source
 from netsim.world.topology import Topology, Unit
 
 
@@ -25,10 +28,31 @@ class World:
     placement: FixedPlacement | RandomPlacement = FixedPlacement(NO_CHANGE)  # noqa: RUF009 (never mutated)
     course: Course = ABRUPT
     steady: bool = False  # the change comes long after the start, and steps count from `change_time` = 0
+    source: Source = INDEPENDENT
 
     @property
     def changes(self) -> bool:
         return self.kind is not Change
+
+    @property
+    def is_independent(self) -> bool:
+        """Whether each quiet row is a new draw from the baseline."""
+        return type(self.source) is Independent
+
+    @property
+    def is_logged(self) -> bool:
+        """Whether the readings are a log's rows, which all runs share."""
+        return isinstance(self.source, Recorded)
+
+    @property
+    def may_be_missed(self) -> bool:
+        """Whether a run can end with no alarm in the ordinary way, because the change or the log is over."""
+        return self.changes and (self.is_logged or self.course.lasts < math.inf)
+
+    @property
+    def quiet(self) -> "World":
+        """The same site and readings with no change."""
+        return World(self.topology, self.baseline, source=self.source)
 
     @property
     def stated_time(self) -> int | str | None:
@@ -38,50 +62,19 @@ class World:
         return "steady" if self.steady else self.change_time
 
     def affects(self, change: Change, unit: Unit, step: int) -> bool:
-        """Whether the joint law of `unit` at this step is another than the baseline's."""
+        """Whether the readings of `unit` at this step are other than the baseline's."""
         age = step - self.change_time
+        if not change.has_law:
+            changed = (k for k in unit if k in change.memberships)
+            return any(self.course.arrival(change, k) <= age <= self.course.lasts for k in changed)
         return self.course.law(change, self.baseline, unit, age) != self.baseline.law(unit)
 
+    def rows(self, change: Change, rng: np.random.Generator) -> Iterator[np.ndarray]:
+        """The readings of every sensor in one run, in blocks with a row per step."""
+        return self.source.rows(self.baseline, Onset(change, self.course, self.change_time), rng)
 
-class Field:
-    """The readings of one run. Only the sampled sensors are drawn, from their joint marginal."""
-
-    def __init__(self, world: World, change: Change, rng: np.random.Generator) -> None:
-        self._baseline, self._change, self._change_time = world.baseline, change, world.change_time
-        self._normals = _normals(rng)
-        self._plain = world.baseline.dependence is None and world.baseline.marginal is None
-        self._unit: Unit = ()
-        self._course, self._settled, self._age = world.course, world.course.settled(change), 0
-        self._law: Law | None = None  # None: independent N(0, 1)
-
-    def read(self, step: int, unit: Unit) -> list[float]:
-        """What the sensors of `unit` read at the one instant of `step`."""
-        age = min(step - self._change_time, self._settled) if step > self._change_time else 0
-        if unit is not self._unit or age != self._age:
-            self._unit, self._age = unit, age
-            if not age or self._change.memberships.keys().isdisjoint(unit):
-                self._law = None if self._plain else self._baseline.law(unit)
-            elif age == self._settled:
-                self._law = self._change.law(self._baseline, unit)
-            else:
-                self._law = self._course.law(self._change, self._baseline, unit, age)
-        values = list(islice(self._normals, len(unit)))
-        if self._law is not None:
-            values = _from_normals(self._law, values)
-        if self._baseline.standard:
-            return values
-        mean, deviation = self._baseline.mean, self._baseline.deviation
-        return [mean[sensor] + deviation[sensor] * value for sensor, value in zip(unit, values)]
-
-
-def _from_normals(law: Law, normals: list[float]) -> list[float]:
-    if law.size > 2 or not law.gaussian:
-        return law.from_normals(np.array([normals]))[0].tolist()
-    for _, _, rho in law.pairs:  # a pair is the common case, and NumPy would cost more than the whole step
-        normals[1] = rho * normals[0] + (1 - rho * rho) ** 0.5 * normals[1]
-    return [shift + scale * value for shift, scale, value in zip(law.shift, law.scale, normals)]
-
-
-def _normals(rng: np.random.Generator) -> Iterator[float]:
-    while True:
-        yield from rng.standard_normal(512).tolist()
+    def field(self, change: Change, rng: np.random.Generator) -> Field:
+        """The readings of one run, for a center that sees only those that it polls."""
+        if self.is_independent and change.has_law:
+            return DrawnField(self.baseline, Onset(change, self.course, self.change_time), rng)
+        return RowField(self.rows(change, rng))

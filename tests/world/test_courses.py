@@ -7,7 +7,6 @@ import pytest
 from support import assert_agrees, built, scenario, traced
 
 import netsim
-from netsim.world.world import Field
 
 RUNS, SENSORS, STEPS = 1_000, 6, 12
 NEIGHBOURS = {"decay_length": -1 / math.log(0.8)}
@@ -24,7 +23,7 @@ def readings(engine, **sections):
     change, runs = setup.world.placement.draw(rng), []
     for _ in range(RUNS):
         if engine == "simpy":
-            field = Field(setup.world, change, rng)
+            field = setup.world.field(change, rng)
             runs.append([field.read(step + 1, tuple(range(SENSORS))) for step in range(STEPS)])
         else:
             runs.append(traced(setup, STEPS, rng)[:, 1 + SENSORS :])

@@ -7,7 +7,6 @@ from scipy import stats
 from support import built, scenario
 
 import netsim
-from netsim.world.world import Field
 
 STEPS = 3_000
 
@@ -102,7 +101,7 @@ GAMMA = {"distribution": {"name": "gamma", "a": 9}}  # mean 9, deviation 3
 )
 def test_shift_and_scale_act_in_the_marginals_own_deviations_about_its_mean(change, mean, deviation):
     world = built(baseline=GAMMA, change=change | {"groups": [[1]]}, detector={"units": "all"}).world
-    field = Field(world, world.placement.draw(None), np.random.default_rng(0))
+    field = world.field(world.placement.draw(None), np.random.default_rng(0))
     values = np.array([field.read(step, (0,))[0] for step in range(1, STEPS + 1)])
     assert abs(values.mean() - mean) < 4 * deviation / STEPS**0.5
     assert abs(values.std() / deviation - 1) < 4 * ((2 + 6 / 9) / 4 / STEPS) ** 0.5

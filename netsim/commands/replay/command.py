@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 import pandas as pd
 
+from netsim.commands.replay.fitted import Fitted
 from netsim.commands.replay.inputs import LogFile, first_rows, is_row_count, rows_of
 from netsim.commands.replay.labels import against_labels
 from netsim.commands.replay.playing import play
@@ -21,8 +22,7 @@ from netsim.results.alarm_rows import ALARM_COLUMNS, WORST_COLUMNS
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.site import sizes
 from netsim.scenario.loading import ScenarioLike, with_seed
-from netsim.training.diagnosis import unwatched
-from netsim.training.fitted import Fitted
+from netsim.scenario.logs import unwatched
 from netsim.training.pitfalls import after_pauses, changed_resolution, silences, suspected_codes, wrapping
 from netsim.training.storage import Origin, row_digest, save_model
 from netsim.world.topology import as_ids

@@ -12,7 +12,8 @@ from netsim.errors import InputError, in_file, listing
 from netsim.readers.logs.log import Log, LogOptions
 from netsim.readers.logs.reader import read_log
 from netsim.readers.tables import TableOptions
-from netsim.training.diagnosis import FEWEST_READINGS
+from netsim.scenario.logs import FEWEST_READINGS
+from netsim.scenario.objects import log_frame
 
 
 class LogFile:
@@ -26,29 +27,7 @@ class LogFile:
         self._named = isinstance(given, pd.DataFrame | pd.Series | dict)
         if self.in_memory:
             self.path.parent.mkdir(exist_ok=True)
-            self._frame(given).to_csv(self.path, index=False, lineterminator="\n")
-
-    def _frame(self, given: Any) -> pd.DataFrame:
-        try:
-            frame = pd.DataFrame(given)
-        except (ValueError, TypeError):
-            raise InputError(
-                f"{self.name}: give a path, a DataFrame, or an array with a row per step."
-            ) from None
-        if not self._named:
-            frame.columns = range(1, frame.shape[1] + 1)
-        if frame.columns.nlevels > 1:
-            frame = frame.set_axis([".".join(map(str, levels)) for levels in frame.columns], axis=1)
-        frame = frame.astype({name: int for name, kind in frame.dtypes.items() if kind is np.dtype(bool)})
-        index = frame.index
-        if any(index.names) or index.dtype.kind not in "iu":
-            usual = "time" if index.dtype.kind in "Mmf" else "index"
-            frame = frame.reset_index(names=[name or usual for name in index.names], allow_duplicates=True)
-        for name in frame.select_dtypes("timedelta"):
-            frame[name] = frame[name].dt.total_seconds()
-        # A row of missing readings is a step all the same, and would be lost as an empty line.
-        empty = frame.isna().all(axis=1)
-        return frame.astype(object).mask(empty, "NA") if empty.any() else frame
+            log_frame(given, self.name).to_csv(self.path, index=False, lineterminator="\n")
 
     def options(self, given: LogOptions) -> LogOptions:
         """What was written here need not be guessed. An array holds nothing but readings."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.commands.replay.fitted import Fitted
 from netsim.commands.replay.power import WINDOW, Trials
 from netsim.detect.incidents import Alarm, Incident
 from netsim.engines.pool import Pool
@@ -15,7 +16,6 @@ from netsim.results.alarm_rows import Row, alarm_row, incident_row
 from netsim.results.folder import Record
 from netsim.results.site import write_site
 from netsim.results.trace import RoundedTraceWriter
-from netsim.training.fitted import Fitted
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.course import ABRUPT
 from netsim.world.topology import Unit

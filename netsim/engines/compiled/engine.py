@@ -13,10 +13,17 @@ from netsim.detect.round_robin import RoundRobin
 from netsim.engines.pool import Pool
 from netsim.engines.runs import Job, Outcomes
 from netsim.engines.simulator import Pace, Simulator
+from netsim.engines.support import COMMON_KEYS, Support, keys_of
 from netsim.errors import NotApplicable
+from netsim.network.mac.scheduled import Scheduled
+from netsim.network.mac.tsch import Tsch
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
+from netsim.world.changes.correlation import CorrelationChange
+from netsim.world.changes.decouple import Decoupling
+from netsim.world.changes.marginal import MeanChange, VarianceChange
+from netsim.world.sources.model import Independent
 
 if TYPE_CHECKING:
     from netsim.engines.compiled.machine import Machine
@@ -37,6 +44,16 @@ def machine(setup: Setup) -> "Machine":
 
 class CompiledEngine(Simulator):
     name = "compiled"
+    support = Support(
+        sources=(Independent,),
+        changes=(CorrelationChange, MeanChange, VarianceChange, Decoupling),
+        policies=tuple(
+            POLICIES[name] for name in ("round-robin", "pooled", "cyclic", "random", "full", "tras")
+        ),
+        macs=(Scheduled, Tsch),
+        keys=COMMON_KEYS
+        | keys_of("change", "ramp spread reach lasts"),  # a run is cut off where its change ends
+    )
     pace = Pace(
         threads=True,
         speed=1e8,
@@ -57,18 +74,12 @@ class CompiledEngine(Simulator):
         super().__init__(setup, pool)
         world = setup.world
         if plan := setup.network:
-            if plan.mac.contends:
-                raise NotApplicable("it has no model of contention for the channel")
             if not plan.fixed:
                 raise NotApplicable(
                     "it keeps the routes fixed, so it takes only failures that last from the start"
                 )
             if not setup.observable:
                 raise NotApplicable("no unit can be heard")
-        if setup.policy not in POLICIES.values():
-            raise NotApplicable("it runs the built-in policies only")
-        if world.baseline.marginal or not (world.kind.gaussian and setup.setting.scorer.watch.gaussian):
-            raise NotApplicable("it draws Gaussian readings only")
         if setup.watched.count > MAX_LISTED:
             raise NotApplicable(f"it lists the units, and there are more than {MAX_LISTED:,}")
         scorer = setup.setting.scorer

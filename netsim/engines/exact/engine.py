@@ -22,9 +22,16 @@ from netsim.engines.answers import (
 from netsim.engines.coverage import Coverage, Solved
 from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
+from netsim.engines.support import COMMON_KEYS, Support, keys_of
 from netsim.errors import NotApplicable
+from netsim.network.mac.scheduled import Scheduled
+from netsim.network.mac.tsch import Tsch
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
+from netsim.world.changes.correlation import CorrelationChange
+from netsim.world.changes.decouple import Decoupling
+from netsim.world.changes.marginal import DistributionChange, MeanChange, OffsetChange, VarianceChange
+from netsim.world.sources.model import Independent
 from netsim.world.survey import Survey
 
 if TYPE_CHECKING:
@@ -56,11 +63,20 @@ class _Solved:
 
 class ExactEngine(Engine):
     name = "exact"
+    support = Support(
+        sources=(Independent,),
+        changes=(CorrelationChange, MeanChange, OffsetChange, VarianceChange, DistributionChange, Decoupling),
+        policies=(RoundRobin,),
+        macs=(Scheduled, Tsch),
+        keys=COMMON_KEYS
+        | {"baseline.distribution", "detector.distribution"}
+        | keys_of(
+            "change", "distribution ramp spread reach"
+        ),  # of a gradual change it gives the theory alone
+    )
 
     def __init__(self, setup: Setup, pool: Pool) -> None:
         super().__init__(setup, pool)
-        if setup.policy is not RoundRobin:
-            raise NotApplicable("it covers the round-robin policy only")
         if setup.entanglement:
             raise NotApplicable(
                 f"it needs a network that loses replies independently, and here {setup.entanglement}"

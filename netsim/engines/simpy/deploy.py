@@ -11,7 +11,7 @@ from netsim.network.deployment import FusionCenter, IdealLinks, Observer
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
-from netsim.world.world import Field
+from netsim.world.fields import Field
 
 if TYPE_CHECKING:
     from netsim.network.mesh import Mesh, OnChange
@@ -44,7 +44,7 @@ class Deployment:
             rngs = stream(seed, "channel", *path), stream(seed, "faults", *path)
             least = setting.scorer.watch.least
             self.mesh = mesh.Mesh(env, setup.network, setup.watched, least, setting.patience, rngs, on_change)
-        field = field or Field(setup.world, change, stream(seed, "readings", *path))
+        field = field or setup.world.field(change, stream(seed, "readings", *path))
         self.center = FusionCenter(env, self.mesh or IdealLinks(), field)
 
     def run(self, threshold: float, observers: Iterable[Observer], restart: bool = False) -> None:

@@ -17,7 +17,6 @@ from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
 from netsim.world.topology import Unit
-from netsim.world.world import Field
 
 if TYPE_CHECKING:
     from netsim.network.mesh import OnChange
@@ -44,7 +43,7 @@ class SimpyEngine(Simulator):
     )
 
     def deployment(self, change: Change, on_change: "OnChange | None" = None) -> Deployment:
-        return Deployment(self.setup, (MAIN, 0), change, self.horizon, on_change)
+        return Deployment(self.setup, (MAIN, 0), change, self.longest_run, on_change)
 
     @staticmethod
     def can_plant(setup: Setup) -> bool:
@@ -110,7 +109,7 @@ def _run(
         if not step % 64 and stop[0]:
             raise InterruptedError
 
-    field = PlantedField(setup, sets, plant, rng) if plant else Field(world, change, rng)
+    field = PlantedField(setup, sets, plant, rng) if plant else world.field(change, rng)
     deployment = Deployment(setup, path, change, job.horizon, field=field)
     deployment.run(job.levels[-1], [climb])
     center, mesh, missed = deployment.center, deployment.mesh, [0] * (len(job.levels) - len(passage))

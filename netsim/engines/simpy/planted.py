@@ -11,9 +11,9 @@ import numpy as np
 from netsim.detect.family import Family, Subsets
 from netsim.detect.pooled import MOST_LOG_ODDS, MOST_ODDS
 from netsim.scenario.setup import Setup
-from netsim.world.changes.change import NO_CHANGE
+from netsim.world.fields import DrawnField
+from netsim.world.sources.source import Onset
 from netsim.world.topology import Unit
-from netsim.world.world import Field
 
 _HIGHEST = MOST_LOG_ODDS - 20  # statistic that is held against odds which stop at their limit
 
@@ -44,9 +44,9 @@ def sets_of(setup: Setup, which: str) -> Sets:
     return Sets(setup.watched if which == "watched" else setup.setting.cores)
 
 
-class PlantedField(Field):
+class PlantedField(DrawnField):
     def __init__(self, setup: Setup, sets: Sets, plant: Sequence[float], rng: np.random.Generator) -> None:
-        super().__init__(setup.world, NO_CHANGE, rng)
+        super().__init__(setup.world.baseline, Onset(), rng)
         self._rng, self._first_step = rng, plant[0]
         self._cell = sets.family[int(plant[1] * sets.family.count)]
         self._laws = setup.setting.scorer.mixture(self._cell).hypotheses

@@ -33,6 +33,11 @@ class Mac(ABC):
     loses_acks: ClassVar[bool] = True
     lifetime_assumes: ClassVar[str | None] = None
 
+    def __init_subclass__(cls) -> None:
+        """That polls go undisturbed is a promise of one mode, which a mode derived from it must make anew."""
+        if "undisturbed" not in vars(cls):
+            cls.undisturbed = vars(Mac)["undisturbed"]  # type: ignore[method-assign]
+
     def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
         self._env, self._plan, self._channel, self._meter = env, plan, channel, meter
         self._deadline = plan.period * (1 - 1e-9)

@@ -26,14 +26,18 @@ LAYOUTS = ("wide", "long", "transposed")
 _QUIET_LABELS = frozenset(["false", "no", "n", "normal", "ok", "good", "quiet", "benign", "nominal"])
 
 
-def read_log(path: Path, options: LogOptions, sensors: int | None = None) -> Log:
-    """`sensors` is their number, where another file has shown it."""
+def read_log(
+    path: Path, options: LogOptions, sensors: int | None = None, content: bytes | None = None
+) -> Log:
+    """`sensors` is their number, where another file has shown it. `content` is the file's, if it is at hand."""
     if options.layout not in (None, *LAYOUTS):
         raise InputError(f"--layout: '{options.layout}' is not known. {suggest(options.layout, LAYOUTS)}")
     with in_file(path):
-        require_file(path)
-        refuse_foreign(Source(path).start())
-        table, description = upright(Source(path), options, sensors)
+        if content is None:
+            require_file(path)
+        source = Source(path if content is None else content)
+        refuse_foreign(source.start())
+        table, description = upright(source, options, sensors)
         check_sensors(table.width)
         roles = first_roles(table, options)
         body = read_body(table, roles, options.missing)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any, ClassVar
 
+import numpy as np
+
 from netsim.world.baseline import Baseline
 from netsim.world.laws import Law
 from netsim.world.topology import Unit
@@ -31,6 +33,10 @@ class Change:
     core_size: ClassVar[int] = 1  # how many sensors must be read together to see it
     gaussian: ClassVar[bool] = True  # whether Gaussian readings stay so
     needs_dependence: ClassVar[bool] = False  # whether it leaves independent sensors as they were
+    has_law: ClassVar[bool] = True  # whether `law` says all that it does
+    alike_everywhere: ClassVar[bool] = (
+        True  # whether one value does the same to every sensor, in standard units
+    )
 
     def __init__(self, groups: Sequence[Unit] = (), values: Sequence[Sequence[Any]] = ()) -> None:
         self.groups, self.values = list(groups), list(values)
@@ -117,7 +123,7 @@ class Change:
                 places.setdefault(number, []).append(place)
         return places
 
-    def edits(self, unit: Unit) -> Edits:
+    def edits(self, baseline: Baseline, unit: Unit) -> Edits:
         return {}
 
     def check(self, baseline: Baseline) -> None:
@@ -125,11 +131,22 @@ class Change:
 
     def law(self, baseline: Baseline, unit: Unit) -> Law:
         """The joint law of `unit` after the change."""
-        before, edits = baseline.law(unit), self.edits(unit)
+        before, edits = baseline.law(unit), self.edits(baseline, unit)
         return self.edited(before, edits) if edits else before
 
     def affects(self, baseline: Baseline, unit: Unit) -> bool:
         return self.law(baseline, unit) != baseline.law(unit)
+
+    def alter(
+        self, baseline: Baseline, sensor: int, readings: np.ndarray, shares: np.ndarray, last: float
+    ) -> None:
+        """Shift and scale one sensor's quiet readings in place, by these shares of the change's full size.
+
+        `last` is the reading that the sensor gave before them, or NaN.
+        """
+        law = self.law(baseline, (sensor,))
+        shift = law.shift[0] * baseline.deviation[sensor]
+        readings += shares * (shift + (law.scale[0] - 1) * (readings - baseline.mean[sensor]))
 
 
 NO_CHANGE = Change()

@@ -64,7 +64,7 @@ class CorrelationChange(Change):
     def correlations(self) -> list[tuple[Unit, float]]:
         return [(group, rho) for group, (rho,) in zip(self.groups, self.values)]
 
-    def edits(self, unit: Unit) -> Edits:
+    def edits(self, baseline: Baseline, unit: Unit) -> Edits:
         places = self.places_in(unit)
         return {pair: self.values[n][0] for n, inside in places.items() for pair in combinations(inside, 2)}
 

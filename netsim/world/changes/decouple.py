@@ -32,7 +32,7 @@ class Decoupling(Change):
     def separations(self) -> list[Unit]:
         return self.groups
 
-    def edits(self, unit: Unit) -> Edits:
+    def edits(self, baseline: Baseline, unit: Unit) -> Edits:
         return {tuple(inside): SIZELESS for inside in self.places_in(unit).values()}
 
     def check(self, baseline: Baseline) -> None:

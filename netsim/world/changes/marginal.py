@@ -26,7 +26,7 @@ class MarginalChange(Change):
         ]
         self._of_sensor = dict(self._given)
 
-    def edits(self, unit: Unit) -> Edits:
+    def edits(self, baseline: Baseline, unit: Unit) -> Edits:
         return {(place,): self._of_sensor[k] for place, k in enumerate(unit) if k in self._of_sensor}
 
     def check(self, baseline: Baseline) -> None:
@@ -55,6 +55,20 @@ class MeanChange(MarginalChange):
     @classmethod
     def any_size(cls, law: Law, slot: Unit) -> tuple[float, ...]:
         return tuple(both_ways(_LEAST_SHIFT))
+
+
+class OffsetChange(MeanChange):
+    """The reading moves by `offset`, in its own units."""
+
+    key = "offset"
+    alike_everywhere = False
+
+    def edits(self, baseline: Baseline, unit: Unit) -> Edits:
+        spread = baseline.marginal.yardstick[1] if baseline.marginal else 1.0
+        offsets = super().edits(baseline, unit)
+        return {
+            slot: offset / (baseline.deviation[unit[slot[0]]] * spread) for slot, offset in offsets.items()
+        }
 
 
 class VarianceChange(MarginalChange):

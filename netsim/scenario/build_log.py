@@ -1,0 +1,92 @@
+"""From a scenario's [log] to the world whose readings are its rows."""
+
+import numpy as np
+
+from netsim.errors import InputError
+from netsim.phrases import duration
+from netsim.readers.logs.log import Log
+from netsim.scenario.loading import Scenario
+from netsim.scenario.logs import columns_of, log_of, portions_of, unwatched, usable_columns
+from netsim.scenario.schema import Spec
+from netsim.world.baseline import Baseline
+from netsim.world.dependence import MAX_DENSE, GivenMatrix
+from netsim.world.sources.recorded import Recorded
+from netsim.world.topology import Topology
+from netsim.world.world import World
+
+_UNEVEN = 0.05  # the share by which a log's clock may differ from its count of rows without a warning
+_SHRINKAGE = 1e-3  # of the training rows' correlations, so that they are those of a distribution
+
+
+def sensor_columns(scenario: Scenario, topology: Topology, warnings: list[str]) -> list[int | None]:
+    """The log's column for each sensor, or None where it has none."""
+    spec = scenario.spec
+    assert spec.log is not None
+    log = log_of(spec.log, scenario.files)
+    if spec.topology.kind == "log":
+        places = {name: place for place, name in enumerate(log.names)}
+        return [places[str(name)] for name in topology.names]
+    generated = spec.topology.kind != "file" or topology.numbered
+    return columns_of(topology, log, generated, warnings, warnings)
+
+
+def logged_world(scenario: Scenario, topology: Topology, warnings: list[str]) -> World:
+    """With no change. Its baseline has the means and deviations of the training rows, which a change is sized by."""
+    spec = scenario.spec
+    assert spec.log is not None
+    log = log_of(spec.log, scenario.files)
+    portions = portions_of(spec, log)
+    _, dropped = usable_columns(spec, log)
+    warnings += [*log.notes, *unwatched(dropped), *_clock_warnings(spec, log, portions.until)]
+    columns = sensor_columns(scenario, topology, warnings)
+    values = log.values[: portions.until : portions.stride, [column or 0 for column in columns]]
+    values = np.ascontiguousarray(values, float)
+    absent = [k for k, column in enumerate(columns) if column is None or log.names[column] in dropped]
+    values[:, absent] = np.nan
+    training = portions.steps_in(portions.training)
+    source = Recorded(values, training, portions.steps_in(portions.watch_from), frozenset(absent))
+    if np.isnan(values[source.start :]).all():
+        raise InputError(
+            "log.path: there are no readings to watch after the training rows. Check the file, and log.missing."
+        )
+    return World(topology, _baseline(values[:training], spec), source=source)
+
+
+def _baseline(rows: np.ndarray, spec: Spec) -> Baseline:
+    """The correlations are worked out only for a decoupling, since nothing else rests on them."""
+    counts = np.maximum((~np.isnan(rows)).sum(axis=0), 2)
+    mean = np.nansum(rows, axis=0) / counts
+    centred = np.nan_to_num(rows - mean)
+    deviation = np.sqrt(np.square(centred).sum(axis=0) / (counts - 1))
+    deviation[deviation == 0] = 1
+    watch = spec.detector.watch or []
+    kinds = [
+        *(one.kind for one in (spec.change, *spec.faults)),
+        *([watch] if isinstance(watch, str) else watch),
+    ]
+    if "decouple" not in kinds:
+        return Baseline(mean.tolist(), deviation.tolist())
+    if len(mean) > MAX_DENSE:
+        raise InputError(
+            f"log.columns: a decoupling can be planted among at most {MAX_DENSE:,} sensors. Use fewer."
+        )
+    directions = centred / (deviation * np.sqrt(counts - 1))
+    matrix = (1 - _SHRINKAGE) * directions.T @ directions
+    np.fill_diagonal(matrix, 1)
+    return Baseline(mean.tolist(), deviation.tolist(), GivenMatrix(matrix))
+
+
+def _clock_warnings(spec: Spec, log: Log, rows: int) -> list[str]:
+    """Every row counts as one interval, so say if the log's own clock disagrees."""
+    assert spec.log is not None
+    usual = log.interval_in_seconds
+    if not (usual and log.times and log.times.interval and spec.log.interval):
+        return []
+    spanned = float(log.times.seconds[rows - 1] - log.times.seconds[0]) * usual / log.times.interval
+    counted = (rows - 1) * spec.log.interval
+    if abs(spanned - counted) <= _UNEVEN * counted:
+        return []
+    return [
+        f"The log's times span {duration(spanned)}, but its rows, at {duration(spec.log.interval)} each, make "
+        f"{duration(counted)}. Every figure goes by the rows."
+    ]

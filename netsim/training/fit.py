@@ -1,0 +1,61 @@
+"""From a detector that is yet to be trained, and quiet rows, to a model."""
+
+import math
+
+import numpy as np
+
+from netsim.scenario.logs import FEWEST_READINGS
+from netsim.scenario.setup import build
+from netsim.scenario.trainee import Trainee
+from netsim.training.model import Model
+from netsim.training.site import correlations, with_baseline
+from netsim.training.trainer import Design, train
+from netsim.training.whitening import SensorModel, scores_of
+
+_LARGEST_ARL = 1e18  # that a scenario may ask for
+
+
+class Scoring:
+    """How each sensor's readings become normal scores. Neither the budget nor the dial changes it.
+
+    `rows` has a column per sensor. One with too few readings has None among the `sensors`, and is not watched.
+    """
+
+    def __init__(self, rows: np.ndarray, trainee: Trainee) -> None:
+        spec = trainee.scenario.spec
+        steady = all(
+            section.scale is section.distribution is None for section in (spec.detector, spec.change)
+        )
+        self.rows = rows
+        self.sensors = [
+            SensorModel(column, spec.detector.whiten, steady, trainee.onboard)
+            if (~np.isnan(column)).sum() >= FEWEST_READINGS / 2
+            else None
+            for column in rows.T
+        ]
+        self.scores = scores_of(self.sensors, rows)
+        self.correlations = correlations(self.scores)
+
+
+class Fit:
+    """`setup` is that of the trainee's policy, whose baseline is the law of the training scores."""
+
+    def __init__(self, trainee: Trainee, scoring: Scoring) -> None:
+        self._trainee = trainee
+        self.setup = build(with_baseline(trainee.scenario, scoring.correlations, {}))
+
+    def model(
+        self, scoring: Scoring, names: list[str], nominal: float, losses: np.ndarray | None = None
+    ) -> Model:
+        """With limits from the rows of `scoring`. `nominal` is the policy's threshold for the scenario's dial.
+
+        `losses` has, for each sensor, the chance that a radio loses its next poll too, once it has lost one.
+        """
+        trainee = self._trainee
+        section = trainee.scenario.spec.detector
+        dial = section.gamma or section.arl
+        # A given threshold is left alone, and the checks are set for the γ that it guarantees.
+        arl = dial or math.exp(min(nominal, math.log(_LARGEST_ARL)))
+        design = Design(arl, dial and nominal, trainee.onboard, section.checks, trainee.patrol, losses)
+        training = train(scoring.rows, scoring.scores, scoring.sensors, self.setup, design)
+        return Model(self.setup, names, nominal, training)
