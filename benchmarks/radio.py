@@ -8,7 +8,7 @@ from wsnsimpy import wsnsimpy
 
 import netsim
 from benchmarks.measure import command, in_turns, quiet_line, report, seconds
-from netsim.engines.simpy.deploy import Deployment
+from netsim.engines.simpy.deploy import told_deployment
 from netsim.scenario.setup import prepare
 from netsim.world.changes.change import NO_CHANGE
 
@@ -68,7 +68,7 @@ def main() -> None:
 def _polling(side: int, steps: int, units: Any = "edges", **network: Any) -> Callable[[], object]:
     """One SimPy run with no alarm. Building the site and writing a row per sensor are no part of a step."""
     setup = prepare(netsim.load(field(side, steps, **network), {"detector.units": units}))
-    return lambda: Deployment(setup, (0,), NO_CHANGE, steps).run(math.inf, [])
+    return lambda: told_deployment(setup, (0,), NO_CHANGE, math.inf, steps).run([])
 
 
 def _access() -> None:

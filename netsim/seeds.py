@@ -14,6 +14,7 @@ _STREAMS = (
     "shadowing",
     "rehearsal",
     "plants",
+    "training",
 )
 
 

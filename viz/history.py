@@ -101,11 +101,12 @@ def run_history(result: Result) -> History:
     readings = trace[[name.replace("sensor", "reading") for name in columns]].to_numpy(float)
     first = result.summary.get("first_step", 1)
     alarms = result.table("alarms").to_dict("records")
+    has_checks = result.summary["command"] == "replay" or any("excess" in alarm for alarm in alarms)
     for alarm in alarms:
         alarm["sensors"] = site.places(alarm["unit"])
-        # The alarm of a replay's check has a statistic of its own, which is not the trace's.
+        # The alarm of a check has a statistic of its own, which is not the trace's.
         apart = abs(trace["statistic"].iat[alarm["step"] - first] - alarm["statistic"])
-        alarm["by_policy"] = result.summary["command"] != "replay" or apart < _ROUNDING
+        alarm["by_policy"] = not has_checks or apart < _ROUNDING
     history = History(
         site,
         first,

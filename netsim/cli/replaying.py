@@ -110,7 +110,9 @@ def replay(
 
 
 def watch(
-    replay: Annotated[Path, Argument(metavar="REPLAY_DIR", help="The folder that a replay saved.")],
+    replay: Annotated[
+        Path, Argument(metavar="FOLDER", help="The folder of a replay, or of a plan on a log.")
+    ],
     state: Annotated[
         Path | None,
         Option(metavar="FILE", help="Keep the evidence here, and go on from it at the next start."),
@@ -121,7 +123,7 @@ def watch(
     ] = False,
     as_json: Annotated[bool, Option("--json", hidden=True)] = False,
 ) -> None:
-    """Run a replay's detector on rows from standard input, with the log's header first.
+    """Run the detector of a replay or a plan on rows from standard input, with the log's header first.
 
     It prints a line of JSON for each alarm. A bad line is reported and skipped.
     """

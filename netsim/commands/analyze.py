@@ -130,7 +130,7 @@ def analysed(
 def _add_lower_bound(setup: Setup, values: dict[str, Any], warnings: list[str]) -> dict[Change, float]:
     """Returns the most information at each placement, as far as it is proved."""
     most = {}
-    if setup.placements and setup.policy.within_budget:
+    if setup.placements and setup.policy.within_budget and setup.follows_theory:
         bound = lower_bound(setup, setup.scenario.spec.detector.threshold or math.log(wanted_arl(setup)))
         values.update(
             lower_bound=bound.value, lower_bound_se=bound.se, max_information=max(bound.most.values())

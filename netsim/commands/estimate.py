@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.commands.requirements import checks, sentence, verdict_keys
+from netsim.commands.requirements import assumption, checks, sentence, verdict_keys
 from netsim.commands.weak_spots import add_coverage
 from netsim.engines.answers import Effort, Sample
 from netsim.engines.choice import Choice, choose
@@ -14,8 +14,9 @@ from netsim.engines.pool import Pool
 from netsim.engines.runs import MAX_RUNS, check_runs
 from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError
-from netsim.phrases import counted, duration, with_error
+from netsim.phrases import counted, duration, figure, with_error
 from netsim.results.folder import PathLike, Result, recording
+from netsim.results.plan_tables import found_share
 from netsim.results.site import energy_columns, network_sentence, sizes
 from netsim.scenario.loading import Scenario, ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
@@ -80,9 +81,8 @@ def estimate(
         arguments = ["scenario.toml", "--runs", len(outcomes), "--engine", values["engine"]]
         if precision and values["threshold_basis"] == "simulation":  # it decided how finely to calibrate
             arguments += ["--precision", precision]
-        record.conclude(
-            _verdict(values) + sentence(values.get("requirements", [])), values, sample.warnings, *arguments
-        )
+        verdict = _verdict(values, setup) + sentence(values.get("requirements", [])) + assumption(setup)
+        record.conclude(verdict, values, sample.warnings, *arguments)
     return record.result
 
 
@@ -116,7 +116,40 @@ def estimated(setup: Setup, effort: Effort, engines: Choice, pool: Pool) -> Samp
     )
 
 
-def _verdict(values: dict[str, Any]) -> str:
+def _verdict(values: dict[str, Any], setup: Setup) -> str:
+    text = ""
+    if "found_share" in values:
+        text = _found(values, setup.period)
+    elif not setup.world.is_logged:
+        text = _mean(values)
+    if quiet := values.get("quiet"):
+        least = _steps(1 / quiet["most_per_step"], setup.period)
+        text += (
+            f" With nothing planted it raised {counted(quiet['alarms'], 'alarm')} in "
+            f"{_steps(quiet['steps'], setup.period)}, which shows at most one in {least}."
+        )
+    return text.strip() + (network_sentence(values["network"]) if "network" in values else "")
+
+
+def _steps(count: float, period: float | None) -> str:
+    return duration(count * period) if period else f"{figure(count)} steps"
+
+
+def _found(values: dict[str, Any], period: float | None) -> str:
+    """Of a change that may be missed."""
+    text = f"It found {found_share(values)} of the changes within {_steps(values['followed_for'], period)}"
+    if values["found_unplanted"] is not None:
+        text += f", against {values['found_unplanted']:.1%} with nothing planted"
+    text += f" ({counted(values['runs'], 'run')} on the {values['engine']} engine)."
+    delay = values["delay"]
+    if delay["mean"] is not None:
+        text += f" The mean delay is {with_error(delay['mean'], delay['se'])} steps"
+        text += f", or {duration(delay['mean'] * period)}" if period else ""
+        text += ", with a miss counted at that length." if values["censored"] else "."
+    return text
+
+
+def _mean(values: dict[str, Any]) -> str:
     quiet = values["change_time"] is None
     name, found = ("time to a false alarm", values["run_length"]) if quiet else ("delay", values["delay"])
     basis = f"{counted(values['runs'], 'run')} on the {values['engine']} engine"
@@ -135,4 +168,4 @@ def _verdict(values: dict[str, Any]) -> str:
             )
     if values["censored"]:
         text += f" {counted(values['censored'], 'run')} censored."
-    return text + (network_sentence(values["network"]) if "network" in values else "")
+    return text

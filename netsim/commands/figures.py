@@ -21,6 +21,6 @@ def in_seconds(row: Mapping[str, Any], period: float) -> dict[str, float | None]
     return {timed: row[key] and row[key] * period for key, timed in _IN_SECONDS.items()}
 
 
-def simulated_use(setup: Setup, pool: Pool) -> Use:
+def simulated_use(setup: Setup, threshold: float, pool: Pool) -> Use:
     """From an engine that makes runs, since only those tell the latency."""
-    return choose("auto", Engine.sample).ask(setup, pool, lambda engine: engine.network_use(0.0))
+    return choose("auto", Engine.sample).ask(setup, pool, lambda engine: engine.network_use(threshold))

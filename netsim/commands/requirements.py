@@ -1,24 +1,28 @@
 """Whether a deployment meets `[require]`. It passes a requirement only beyond its error."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
-from netsim.engines.answers import Threshold
+from netsim.engines.answers import Effort, Threshold
+from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
 from netsim.engines.pool import Pool
+from netsim.engines.quiet import Quiet
 from netsim.engines.thresholds import measure
 from netsim.errors import InputError
+from netsim.results.plan_tables import NOT_SHOWN, name_of, quiet_clause
 from netsim.scenario.setup import Setup
 
 Check = dict[str, Any]
 BEYOND = 2.0  # standard errors
+_RUNS_PER_FAULT = 1_000  # which give a share to a point and a half
 
 
 def deadline_of(setup: Setup) -> int | None:
     """In whole steps."""
-    require = setup.scenario.spec.require
-    return math.floor(require.detect_within) if require and require.detect_within else None
+    return math.floor(setup.detect_within) if setup.detect_within else None
 
 
 def check(name: str, required: float, value: float | None, se: float | None, unit: str) -> Check:
@@ -39,31 +43,59 @@ def checks(
     coverage: Coverage | None,
     network: Mapping[str, Any] | None,
     pool: Pool,
+    cover: Callable[[Setup], Coverage | None] | None = None,
 ) -> list[Check]:
-    """`network` has the lifetime, as `Traffic.summary` does."""
+    """`coverage` is of the setup's own change, and `cover` measures each other fault if the usual runs will not do.
+
+    `network` has the lifetime, as `Traffic.summary` does.
+    """
     if (require := setup.scenario.spec.require) is None:
         return []
+    cover = cover or partial(_usual_coverage, threshold=threshold, pool=pool)
     found = []
     if require.false_alarm_every:
         found.append(_false_alarms(setup, require.false_alarm_every, threshold, pool))
-    if (deadline := deadline_of(setup)) is not None:
-        value = se = 0.0 if setup.blind == 1 else None
-        if coverage:
-            value, se = coverage.detected(deadline, require.everywhere)
-            # A higher threshold stretches the delay at most as it does the ARL, and about 1 / A as much.
-            se = math.hypot(se, threshold.error_in_chance(value) / max(threshold.value, 1))
-        found.append(check("detect_within", require.confidence, value, se, "share"))
-        found[-1]["within"] = require.detect_within * (setup.network.period if setup.network else 1)  # type: ignore[operator]
-        found[-1]["within_unit"] = "seconds" if setup.network else "steps"
+    for target in setup.targets:
+        found.append(_detection(target, threshold, coverage if target is setup else cover(target)))
     if require.lifetime:
         lifetime, se = (network["first_death"], network.get("first_death_se")) if network else (None, None)
         found.append(check("lifetime", require.lifetime, lifetime, se, "seconds"))
     return found
 
 
+def _usual_coverage(target: Setup, threshold: Threshold, pool: Pool) -> Coverage | None:
+    if not target.seen:
+        return None
+    effort = Effort(_RUNS_PER_FAULT, longest=max(deadline_of(target) or 0, 1))
+    return QUICKEST.ask(target, pool, lambda engine: engine.coverage(threshold, effort))
+
+
+def _detection(target: Setup, threshold: Threshold, coverage: Coverage | None) -> Check:
+    """Whether the change of `target` is detected by its deadline often enough."""
+    require, deadline = target.scenario.spec.require, deadline_of(target) or 0
+    assert require is not None
+    value = se = 0.0 if target.blind == 1 else None
+    if coverage:
+        value, se = coverage.detected(deadline, require.everywhere)
+        # A higher threshold stretches the delay at most as it does the ARL, and about 1 / A as much.
+        se = math.hypot(se, threshold.error_in_chance(value) / max(threshold.value, 1))
+    found = check("detect_within", require.confidence, value, se, "share")
+    found["within"] = (target.detect_within or 0) * (target.period or 1)
+    found["within_unit"] = "seconds" if target.period else "steps"
+    if target.fault is not None or target.scenario.borrows_its_change:
+        found |= {"fault": (target.fault or 0) + 1, "kind": target.world.kind.name}
+    if target.world.is_logged:
+        found["found_unplanted"] = coverage and coverage.by_chance(deadline)
+        if found["outcome"] == "too close to call":
+            found["outcome"] = NOT_SHOWN
+    return found
+
+
 def _false_alarms(setup: Setup, wanted: float, threshold: Threshold, pool: Pool) -> Check:
     """A threshold that was calibrated to the requirement meets it with no margin."""
-    period, unit = (setup.network.period, "seconds") if setup.network else (1.0, "steps")
+    period, unit = (setup.period, "seconds") if setup.period else (1.0, "steps")
+    if threshold.quiet:
+        return _counted(threshold.quiet, wanted, period, unit)
     try:
         known = threshold if threshold.arl else measure(setup, threshold.value, pool)
     except InputError:
@@ -73,14 +105,67 @@ def _false_alarms(setup: Setup, wanted: float, threshold: Threshold, pool: Pool)
     return check("false_alarm_every", wanted * period, arl, 0.0 if calibrated else se, unit) | {"se": se}
 
 
+def _counted(quiet: Quiet, wanted: float, period: float, unit: str) -> Check:
+    """From a count of alarms. `bound` is the least time between them that it shows, and the margin is of that."""
+    bound = 1 / quiet.most_per_step
+    between = quiet.steps * period / quiet.alarms if quiet.alarms else None
+    outcome = NOT_SHOWN
+    if quiet.shows(wanted):
+        outcome = "pass"
+    elif quiet.contradicts(wanted):
+        outcome = "fail"
+    needed = quiet.steps_to_show(wanted)
+    return {
+        "name": "false_alarm_every",
+        "required": wanted * period,
+        "value": between,
+        "se": between and between * quiet.alarms_se / quiet.alarms,
+        "unit": unit,
+        "margin": bound / wanted - 1,
+        "meets": outcome == "pass",
+        "outcome": outcome,
+        "alarms": quiet.alarms,
+        "quiet_for": quiet.steps * period,
+        "bound": bound * period,
+        "quiet_needed": needed and needed * period,
+    }
+
+
 def verdict_keys(found: Sequence[Check]) -> dict[str, Any]:
     return {"requirements": list(found), "meets": all(one["meets"] for one in found)} if found else {}
 
 
 def sentence(found: Sequence[Check]) -> str:
+    """What a verdict says of these checks."""
     if not found:
         return ""
     if all(one["meets"] for one in found):
         return " It meets the requirements."
-    missed = (f"{one['name']} ({one['outcome']})" for one in found if not one["meets"])
-    return f" It does not meet: {', '.join(missed)}."
+    missed = [
+        f"{name_of(one)} ({one['outcome']})" for one in found if one["outcome"] not in ("pass", NOT_SHOWN)
+    ]
+    text = f" It does not meet: {', '.join(missed)}." if missed else ""
+    return text + not_shown(found)
+
+
+def not_shown(found: Sequence[Check]) -> str:
+    """A sentence for each requirement that the quiet steps or the log are too short to prove."""
+    text = ""
+    for one in (one for one in found if one["outcome"] == NOT_SHOWN):
+        why = (
+            quiet_clause(one)
+            if "bound" in one
+            else "the share found is within two errors of the one required"
+        )
+        text += f" {name_of(one)} is not shown: {why}."
+    return text
+
+
+def assumption(setup: Setup) -> str:
+    """What a verdict says if its readings are independent over time."""
+    if not setup.world.is_independent:
+        return ""
+    return (
+        " This assumes readings that are independent over time, which real ones are not. To lift that, give "
+        "baseline.memory, or the site's own [log] (log.path) with detector.train."
+    )

@@ -8,6 +8,7 @@ from warnings import warn
 import numpy as np
 
 from netsim.detect.finding import FINDING, Witness
+from netsim.detect.incidents import Alarm, Finding
 from netsim.detect.live import Detector
 from netsim.detect.policy import Policy
 from netsim.engines.choice import choose
@@ -16,10 +17,12 @@ from netsim.engines.pool import Pool
 from netsim.engines.progress import LONG, warn_if_long
 from netsim.engines.runs import MAIN
 from netsim.engines.thresholds import threshold_of
-from netsim.errors import in_file, listing
+from netsim.errors import InputError, in_file, listing
+from netsim.network.deployment import never
 from netsim.network.plan import Plan
 from netsim.network.routing import routes
 from netsim.phrases import counted, duration, figure
+from netsim.results.alarm_rows import MEASURED, measured
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.site import energy_columns, network_sentence, sizes, write_site
@@ -45,6 +48,11 @@ def detector(
             f"{loaded.name} is a replay, and detector() cannot apply its fitted filters and checks: on real readings "
             "it may alarm far more often. Use netsim.watch().",
             stacklevel=2,
+        )
+    if loaded.spec.detector.train:
+        raise InputError(
+            f"{loaded.name}: detector.train: detector() is told its baseline. For a trained one, give netsim.watch() "
+            "the folder of a replay, or of a plan on a [log]."
         )
     setup = prepare(loaded)
     with in_file(loaded.name), Pool() as pool:
@@ -74,7 +82,11 @@ def run(
         ExitStack() as files,
     ):
         world, spec, warnings = setup.world, loaded.spec, list(setup.warnings)
-        if spec.change.time == "steady" and world.changes:
+        if world.changes and world.is_logged and spec.change.time != world.change_time:
+            warnings.append(
+                f"The change is planted after step {world.change_time:,}. change.time sets another."
+            )
+        elif spec.change.time == "steady" and world.changes:
             warnings.append(
                 f"A single run needs a step for its steady change, and takes {world.change_time:,}."
             )
@@ -86,17 +98,21 @@ def run(
         if setup.network is not None:
             events = TableWriter(record.folder / "events.csv", ["step", "state", "source", "target"])
             outages = _Outages(setup.network, files.enter_context(closing(events)))
-        deployment = engines.ask(setup, pool, lambda engine: engine.deployment(change, outages))
+        deployment = engines.ask(
+            setup, pool, lambda engine: engine.deployment(change, threshold.value, outages)
+        )
         _warn_if_long(setup, deployment, threshold.value)
         advance = files.enter_context(pool.bar("steps", deployment.horizon))
         log = _Log(setup, change, record, files, advance)
-        deployment.run(threshold.value, [log], spec.restart)
+        deployment.run([log], never if spec.restart else bool)
         files.close()
         values = sizes(setup) | threshold.summary() | _outcome(setup, change, deployment, log)
+        if setup.period:
+            values["delay_seconds"] = values["delay"] and values["delay"] * setup.period
         columns: dict[str, Any] = log.trace.sampling()
         if deployment.mesh is not None:
             _add_network(setup, deployment, values, columns, warnings)
-        verdict = _verdict(values, spec.restart, warnings)
+        verdict = _verdict(values, spec.restart, setup.period, warnings)
         write_site(record, world.topology, change, world.course, **columns)
         record.conclude(verdict, values, [*warnings, *threshold.warnings], "scenario.toml")
     return record.result
@@ -114,40 +130,52 @@ class _Log:
     """Observes each step: streams the trace and the alarms to disk, and counts."""
 
     def __init__(self, setup: Setup, change: Change, record: Record, files: ExitStack, advance: Any) -> None:
-        self._world, self._change, self._advance = setup.world, change, advance
+        self._setup, self._change, self._advance = setup, change, advance
         topology = setup.world.topology
-        width = setup.policy.most_read(setup.setting)
+        width = setup.polls
         self.trace = files.enter_context(
             closing(TraceWriter(record.folder / "trace.csv", topology.names, width))
         )
         columns = ["step", "unit", "statistic", "false_alarm", "located", *FINDING]
-        self._witness = Witness(setup.setting, width)
+        self._witness = None if setup.trainee else Witness(setup.setting, width)
+        if setup.trainee:
+            columns += MEASURED
         self._table = files.enter_context(closing(TableWriter(record.folder / "alarms.csv", columns)))
         self.alarms: list[dict[str, Any]] = []
         self.count = self.false_count = 0
         self.detection: dict[str, Any] | None = None  # the first alarm after the change
 
-    def __call__(self, step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:
-        self.trace.write(step, unit, readings, policy.score, policy.statistic, alarm)
-        self._witness.seen.append((step, unit, readings))
+    def __call__(
+        self, step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarms: Sequence[Alarm]
+    ) -> None:
+        self.trace.write(step, unit, readings, policy.score, policy.statistic, bool(alarms))
+        if self._witness:
+            self._witness.seen.append((step, unit, readings))
         if not step % 4096:
             self._advance(4096)
-        if alarm:
-            self._alarm(step, tuple(policy.suspect) or unit, policy.statistic)
+        for alarm in alarms:
+            self._alarm(step, alarm.finding)
 
-    def _alarm(self, step: int, suspects: Unit, statistic: float) -> None:
-        world = self._world
-        false = not world.changes or step <= world.change_time
-        located = world.affects(self._change, suspects, step)
-        alarm = {"step": step, "unit": world.topology.ids(suspects), "statistic": statistic}
-        alarm |= {"false_alarm": false, "located": located} | self._witness.finding(suspects)
-        self._witness.seen.clear()
+    def _alarm(self, step: int, finding: Finding) -> None:
+        world = self._setup.world
+        false = not (world.changes and 0 < step - world.change_time <= world.course.lasts)
+        located = self._setup.is_located(self._change, finding.unit, step)
+        alarm = {"step": step, "unit": world.topology.ids(finding.unit), "statistic": finding.statistic}
+        alarm |= {"false_alarm": false, "located": located} | self._diagnosis(finding)
         self._table.write(alarm)
         self.count, self.false_count = self.count + 1, self.false_count + false
         if len(self.alarms) < _ALARMS_IN_SUMMARY:
             self.alarms.append(alarm)
-        if not false:
+        if located or not (false or world.is_logged):  # a log has events of its own
             self.detection = self.detection or alarm
+
+    def _diagnosis(self, finding: Finding) -> dict[str, Any]:
+        """The keys of `FINDING`. A trained detector has its own kinds, and says what it measured."""
+        if self._witness is None:
+            return dict.fromkeys(FINDING) | {"kind": finding.kind} | measured(finding)
+        found = self._witness.finding(finding.unit)
+        self._witness.seen.clear()
+        return found
 
 
 class _Outages:
@@ -178,12 +206,13 @@ def _outcome(setup: Setup, change: Change, deployment: Deployment, log: _Log) ->
         "steps": deployment.center.steps,
         "change": world.kind.name,
         "change_time": world.change_time if world.changes else None,
+        "change_lasts": setup.change_keys.lasts if world.changes else None,
         "affected": world.topology.ids(change.sensors),
         "alarm_time": first.get("step"),
         "alarm_unit": first.get("unit"),
         "false_alarm": first.get("false_alarm", False),
         "located": first.get("located"),
-        "finding": {key: first[key] for key in FINDING} if first else None,
+        "finding": {key: first[key] for key in (*FINDING, *MEASURED) if key in first} if first else None,
         "delay": log.detection and log.detection["step"] - world.change_time,
         "censored": not first,
         "ended": deployment.center.ended,
@@ -193,7 +222,7 @@ def _outcome(setup: Setup, change: Change, deployment: Deployment, log: _Log) ->
     }
 
 
-def _verdict(values: dict[str, Any], restart: bool, warnings: list[str]) -> str:
+def _verdict(values: dict[str, Any], restart: bool, period: float | None, warnings: list[str]) -> str:
     steps, change_time, delay = counted(values["steps"], "step"), values["change_time"], values["delay"]
     stopped = f" The run stopped after {steps}, because {values['ended']}." if values["ended"] else ""
     if stopped:
@@ -205,12 +234,12 @@ def _verdict(values: dict[str, Any], restart: bool, warnings: list[str]) -> str:
         if change_time is not None and values["steps"] <= change_time:
             text += " The change had not yet come."
         return text
-    unit, late = values["alarm_unit"], counted(delay or 0, "step")
-    if values.get("delay_seconds"):
-        late += f" ({duration(values['delay_seconds'])})"
+    unit, late = values["alarm_unit"], _span(values["alarm_time"] - (change_time or 0), period)
     text = f"on {'sensors' if len(unit) > 1 else 'sensor'} {listing(unit)} at step {values['alarm_time']:,}"
     if values["false_alarm"] and change_time is None:
         text = f"False alarm {text}: nothing changes in this scenario."
+    elif values["false_alarm"] and values["alarm_time"] > change_time:
+        text = f"Alarm {text}: the change had ended by then, so it was missed."
     elif values["false_alarm"]:
         text = f"False alarm {text}: the change comes only after step {change_time:,}."
     elif values["located"]:
@@ -220,14 +249,24 @@ def _verdict(values: dict[str, Any], restart: bool, warnings: list[str]) -> str:
         warnings.append("The alarm came from an unaffected unit, so its delay is not that of a detection.")
     text += _found(values["finding"])
     if restart:
+        when = "outside the change" if values["change_lasts"] else "before the change"
         text += f" In all, {counted(values['alarm_count'], 'alarm')} in {steps}"
-        text += "." if change_time is None else f", {values['false_alarms']:,} of them before the change."
-        if values["false_alarm"] and delay is not None:
-            text += f" The first one after it came {late} late."
+        text += "." if change_time is None else f", {values['false_alarms']:,} of them {when}."
+        if delay is not None and delay != values["alarm_time"] - change_time:
+            text += f" The first one that counts as a detection came {_span(delay, period)} late."
     return text + stopped + (network_sentence(values["network"]) if "network" in values else "")
 
 
+def _span(steps: int, period: float | None) -> str:
+    return counted(steps, "step") + (f" ({duration(steps * period)})" if period and steps > 0 else "")
+
+
 def _found(finding: dict[str, Any]) -> str:
+    if finding.get("reading") is not None:
+        read = f"it read {figure(finding['reading'])} where {figure(finding['expected'])} was expected"
+        return f" Its kind is {finding['kind']}: {read}."
+    if "reading" in finding:
+        return f" Its kind is {finding['kind']}."
     if finding["kind"] is None:
         return ""
     kind, size, faulty = KINDS[finding["kind"]], finding["size"], finding["faulty"]
@@ -248,7 +287,6 @@ def _add_network(
     assert mesh is not None
     plan, traffic = mesh.plan, mesh.traffic(deployment.center.steps)
     values["network"] = network = traffic.summary(plan)
-    values["delay_seconds"] = values["delay"] and values["delay"] * plan.period
     columns |= energy_columns(plan, traffic.joules)
     columns["delivered"] = [mesh.delivered[sensor] for sensor in range(plan.sensors)]
     columns["hops"] = [int(hops) if hops < np.inf else None for hops in mesh.routes.hops]

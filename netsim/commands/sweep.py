@@ -27,6 +27,7 @@ from netsim.errors import InputError, in_file
 from netsim.phrases import counted, duration, figure
 from netsim.results.folder import PathLike, Result, load_result, recording
 from netsim.results.partial import Partial, part_key
+from netsim.results.plan_tables import found_share
 from netsim.results.staging import Destination, Numbered
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
@@ -223,21 +224,23 @@ def _figures(setup: Setup, point: _Point, pool: Pool) -> Row:
     row = {
         key: value
         for key, value in vars(found).items()
-        if key not in ("by_start", "network", "quantiles", "law", "coverage")
+        if key not in ("by_start", "network", "quantiles", "law", "coverage", "found")
     }
-    row |= {"threshold": threshold.value, "blind": setup.blind}
+    row |= {"threshold": threshold.value, "blind": setup.blind} | threshold.counted() | found.found
     row["warnings"] = [*setup.warnings, *threshold.warnings, *found.warnings]
     row["notes"] = setup.notes
     row["delay_95"] = found.quantiles.get("95%")
-    quiet = simulated_use(setup, pool) if setup.network and not pool.interrupted else None
+    quiet = simulated_use(setup, threshold.value, pool) if setup.network and not pool.interrupted else None
     if setup.world.changes:
         row["map"] = site_map(setup, coverage_rows(setup, found.coverage), quiet.joules if quiet else None)
     if not pool.interrupted:
         traffic = found.network or (quiet.summary if quiet else None)
         row |= verdict_keys(checks(setup, threshold, found.coverage, traffic, pool))
-    if setup.network and quiet:
+    if setup.period:
+        row |= in_seconds(row, setup.period)
+    if quiet:
         traffic = found.network or quiet.summary
-        row |= in_seconds(row, setup.network.period) | {key: traffic[key] for key in _NETWORK_COLUMNS}
+        row |= {key: traffic[key] for key in _NETWORK_COLUMNS}
     return row
 
 
@@ -261,6 +264,11 @@ def _gathered(rows: list[Row], keys: list[str]) -> list[str]:
 def _verdict(rows: list[Row], keys: list[str]) -> str:
     engines = " and ".join(dict.fromkeys(row["engine"] for row in rows if row["engine"]))
     text = f"{counted(len(rows), 'point')} on the {engines} engine."
+    shares = [row for row in rows if row.get("found_share") is not None]
+    if len(shares) > 1:
+        shares.sort(key=lambda row: row["found_share"])
+        ends = [f"{found_share(row)} ({_where(row, keys)})" for row in (shares[0], shares[-1])]
+        return f"{text} The share of the changes found runs from {ends[0]} to {ends[1]}."
     measure = "delay" if any(row["delay"] for row in rows) else "arl"
     known = [row for row in rows if row[measure] and not row["censored"]]
     if len(known) > 1:

@@ -79,7 +79,7 @@ def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Ro
         "gateway": [int(plan is not None and sensor in plan.gateways) for sensor in range(topology.size)],
         "lifetime_seconds": seconds.tolist() or [None] * topology.size,
         "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(topology.size)],
-        "period": [plan and plan.period] * topology.size,
+        "period": [setup.period] * topology.size,
         "next_hop": _next_hops(setup),
     }
 

@@ -79,6 +79,21 @@ class Center:
         self.polled = None
         self._has_crossed = False
 
+    def forget_alarms(self, policy: Policy | None = None) -> None:
+        """Go on as if no alarm had been raised, and with this new policy if one is given."""
+        if self.checks:
+            self.checks.forget_incidents()
+        if policy:
+            self.policy = policy
+            self._referee = Referee(policy, policy.setting)
+            self._has_crossed = False
+
+    def sense(self, rows: np.ndarray) -> None:
+        """Put before the sensors what they will read at the next steps, once the last such rows are all told."""
+        if self.checks:
+            self.checks.sensors.end_rows()
+            self.checks.sensors.begin_rows(rows, self.step)
+
     def feed(self, rows: np.ndarray, observer: Observer | None = None) -> list[Alarm]:
         """Make a step of each row, which has a column per sensor. Only sensors with a board see unpolled cells."""
         policy = self.policy

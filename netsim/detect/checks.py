@@ -38,7 +38,11 @@ class Checks:
         self._unanswered: dict[int, tuple[int, int]] = {}  # by sensor: since which step, and how many polls
         self._snapshots: deque[tuple[int, np.ndarray]] = deque()  # that the center has not yet heard in full
         self._peers = Peers(training.regressions, size)
-        self.incidents = Incidents(self._heard_at, rota.calm, training.rows)
+        self.forget_incidents()
+
+    def forget_incidents(self) -> None:
+        """Begin with no incident, and with no bar raised by an earlier one."""
+        self.incidents = Incidents(self._heard_at, self.rota.calm, self._training.rows)
 
     def hear(self, step: int, polled: Unit, readings: Sequence[float], scored: int) -> list[float]:
         """Take a step's replies, and return their normal scores. The first `scored` were the policy's polls."""

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from netsim.engines.quiet import Quiet
+
 if TYPE_CHECKING:
     from netsim.engines.coverage import Coverage
     from netsim.engines.runs import Outcomes
@@ -48,13 +50,14 @@ class Effort:
 @dataclass(frozen=True)
 class Threshold:
     value: float
-    basis: str  # given, guarantee, exact or simulation
+    basis: str  # given, guarantee, nominal, dial, exact or simulation
     arl: float | None = None
     arl_se: float | None = None
     arl_at: Callable[[float], float] | None = None  # at lower thresholds
     warnings: Sequence[str] = field(default_factory=tuple)
     numerical_error: float = 0.0  # of the ARL: relative, and about three standard errors
     sought: bool = False  # whether it stands for the threshold of an ARL, and so may have missed it
+    quiet: Quiet | None = None  # of a trained detector, whose `arl` is then what these alarms give
 
     @property
     def doubt(self) -> float:
@@ -80,8 +83,16 @@ class Threshold:
         return -(1 - share) * math.log1p(-share) * self.doubt if share < 1 else 0.0
 
     def summary(self) -> dict[str, Any]:
-        calibration = None if self.arl is None else {"arl": self.arl, "se": self.arl_se}
-        return {"threshold": self.value, "threshold_basis": self.basis, "calibration": calibration}
+        calibration = None if self.arl is None or self.quiet else {"arl": self.arl, "se": self.arl_se}
+        return {
+            "threshold": self.value,
+            "threshold_basis": self.basis,
+            "calibration": calibration,
+        } | self.counted()
+
+    def counted(self) -> dict[str, Any]:
+        """The key `quiet` of a result, if alarms were counted."""
+        return {"quiet": self.quiet.summary()} if self.quiet else {}
 
 
 @dataclass
@@ -104,6 +115,7 @@ class Performance:
     law: "DelayLaws | None" = None  # over all placements, where it is solved for
     coverage: "Coverage | None" = None
     network: dict[str, Any] | None = None
+    found: dict[str, Any] = field(default_factory=dict)  # as `Sampled.found`, if a change may be missed
     warnings: list[str] = field(default_factory=list)
 
 
@@ -121,6 +133,7 @@ class Curve:
     runs: int = 0
     censored: int = 0
     network: dict[str, Any] = field(default_factory=dict)  # as `Traffic.summary`, over these runs
+    found: dict[str, Any] = field(default_factory=dict)  # as `Sampled.found`, if a change may be missed
     coverage: "Coverage | None" = None
 
 

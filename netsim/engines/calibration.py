@@ -86,6 +86,11 @@ class Calibration:
     def _checked(self, job: Job, runs: int) -> Outcomes:
         outcomes = simulate_all(job, runs, self._pool, "calibrating")
         if outcomes.endings:
+            if self._setup.network is None:
+                raise InputError(
+                    f"detector.arl: no threshold can be calibrated, because {outcomes.endings[0]}. Make "
+                    "baseline.source yield rows without end, or give detector.threshold."
+                )
             raise DeadNetwork(
                 f"network: no threshold can be calibrated, because {outcomes.endings[0]}. "
                 "Mend the network, or give detector.gamma or detector.threshold."

@@ -9,11 +9,14 @@ from netsim.engines.engine import Engine
 from netsim.engines.exact.engine import ExactEngine
 from netsim.engines.pool import Pool
 from netsim.engines.simpy.engine import SimpyEngine
+from netsim.engines.simpy.logged import LogEngine
+from netsim.engines.simpy.trained import TrainedEngine
 from netsim.errors import InputError, NotApplicable, suggest
 from netsim.scenario.setup import Setup
 
 Answer = TypeVar("Answer")
-ENGINES: tuple[type[Engine], ...] = (ExactEngine, CompiledEngine, SimpyEngine)  # quickest first
+# Quickest first. The last three go by one name.
+ENGINES: tuple[type[Engine], ...] = (ExactEngine, CompiledEngine, SimpyEngine, TrainedEngine, LogEngine)
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,14 @@ class Choice:
     def ask(self, setup: Setup, pool: Pool, question: Callable[[Engine], Answer]) -> Answer:
         """The answer of the quickest engine that has one. If none has, the last one's reason is raised."""
         passed_over = None
-        for engine in self.engines[:-1]:
+        engines = [engine for engine in self.engines if engine.is_meant_for(setup)]
+        for engine in engines[:-1]:
             try:
                 return question(engine(setup, pool))
             except NotApplicable as reason:
                 passed_over = f"the {engine.name} engine does not apply: {reason}"
         try:
-            last = self.engines[-1](setup, pool)
+            last = engines[-1](setup, pool)
             last.last_resort, last.passed_over = True, passed_over
             return question(last)
         except NotApplicable as reason:
@@ -52,12 +56,13 @@ QUICKEST = Choice()
 
 def choose(name: str, question: Callable[..., Any]) -> Choice:
     """From the flag --engine of a command that puts `question`, a method of `Engine`."""
-    able = {one.name: one for one in ENGINES if getattr(one, question.__name__) is not question}
+    able = tuple(one for one in ENGINES if getattr(one, question.__name__) is not question)
+    names = list(dict.fromkeys(one.name for one in able))
     word = str(name).lower()
-    if word != "auto" and word not in able:
+    if word != "auto" and word not in names:
         raise InputError(
-            f"--engine: '{name}' is not an engine of this command. {suggest(name, ['auto', *able])}"
+            f"--engine: '{name}' is not an engine of this command. {suggest(name, ['auto', *names])}"
         )
-    if word == "auto" or len(able) == 1:
-        return Choice(tuple(able.values()))
-    return Choice((able[word],), word)
+    if word == "auto" or len(names) == 1:
+        return Choice(able)
+    return Choice(tuple(one for one in able if one.name == word), word)

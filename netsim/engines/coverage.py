@@ -9,12 +9,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from netsim.engines.answers import DelayLaws
+from netsim.engines.blocks import error_from_blocks, error_of_mean
 from netsim.engines.runs import Outcomes
 from netsim.scenario.setup import Setup
+from netsim.world.sources.recorded import Recorded
 from netsim.world.survey import Survey
 from netsim.world.topology import Unit
 
 Label = tuple[Unit, Any]  # as `Change.label`
+FOUND = ("followed_for", "found_share", "found_share_se", "found_unplanted")  # keys of results
 _FEWEST_FOR_95 = 20  # runs
 
 
@@ -44,6 +47,10 @@ class Coverage(ABC):
 
     @abstractmethod
     def _quantile(self, share: float, everywhere: bool) -> float | None: ...
+
+    def by_chance(self, deadline: int) -> float | None:
+        """On a log, the share of the changes that would count as detected in time had they not been planted."""
+        return None
 
     def detected(self, deadline: int, everywhere: bool) -> Share:
         """The share of the changes that are detected within so many steps: over all placements, or at the worst."""
@@ -104,54 +111,83 @@ class Sampled(Coverage):
         super().__init__(setup, 1.0 if blind is not None else 1 - (setup.blind or 0.0))
         self._seen = len({change.label for change in setup.seen})
         self._whole = setup.survey(setup.placements).whole
-        time, by_label = setup.world.change_time, defaultdict(list)
-        delays = np.where(outcomes.alarmed, outcomes.steps - time, np.inf)
-        for label, delay in zip(outcomes.labels, delays.tolist()):
+        self._world = setup.world
+        self._outcomes = outcomes
+        self._delays = np.where(outcomes.alarmed, outcomes.steps - setup.world.change_time, np.inf)
+        by_label = defaultdict(list)  # the runs that lasted until the change
+        for run, (label, delay) in enumerate(zip(outcomes.labels, self._delays.tolist())):
             if delay > 0:
-                by_label[label].append(np.inf if label in (blind or ()) else delay)
-        self._all = np.concatenate([[], *by_label.values()])
+                by_label[label].append(run)
+        for label in blind or ():
+            self._delays[by_label.get(label, [])] = np.inf
+        self._all = np.concatenate([[], *by_label.values()]).astype(int)
         self._each = {label: np.array(own) for label, own in by_label.items() if label not in (blind or ())}
 
     def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
         rows = {}
-        for label, own in self._each.items():
+        for label, runs in self._each.items():
+            own = self._delays[runs]
             known = bool(np.isfinite(own).all())
             rows[label] = {
                 "delay": own.mean() if known else None,
-                "delay_se": own.std(ddof=1) / math.sqrt(len(own)) if known and len(own) > 1 else None,
+                "delay_se": error_of_mean(own, self._outcomes.blocks_of(runs))
+                if known and len(own) > 1
+                else None,
                 "delay_95": _finite_quantile(own, 0.95) if len(own) >= _FEWEST_FOR_95 else None,
                 "detected_share": None if deadline is None else (own <= deadline).mean(),
                 "runs": len(own),
             }
         return rows
 
+    def found(self, horizon: int) -> dict[str, Any]:
+        """The keys `FOUND`, if the change may be missed: how often it was found in runs of this horizon."""
+        if not self._world.may_be_missed:
+            return {}
+        window = horizon - self._world.change_time
+        return dict(zip(FOUND, (window, *self.detected(window, False), self.by_chance(window))))
+
+    def by_chance(self, deadline: int) -> float | None:
+        unplanted = self._outcomes.unplanted
+        return (
+            self._reach * float(((unplanted > 0) & (unplanted <= deadline)).mean())
+            if len(unplanted)
+            else None
+        )
+
+    def _share(self, runs: np.ndarray, deadline: int) -> Share:
+        """The error is Agresti and Coull's, which does not vanish at 0 and 1, with what the runs' blocks add.
+
+        However well the stretches of a log agree, the next as long as the deadline may be unlike them all.
+        """
+        hits = self._delays[runs] <= deadline
+        middle = (hits.sum() + 2) / (len(hits) + 4)
+        se = math.sqrt(middle * (1 - middle) / (len(hits) + 4))
+        se = math.hypot(se, error_from_blocks(hits.astype(float), self._outcomes.blocks_of(runs)))
+        if isinstance(log := self._world.source, Recorded):
+            se = max(se, 1 / (log.steps / max(deadline, 1) + 1))
+        return Share(float(hits.mean()) if len(hits) else 0.0, se)
+
     def _within(self, deadline: int) -> Share:
-        value, se = _share(self._all <= deadline)
+        value, se = self._share(self._all, deadline)
         if self._whole or self._reach == 1:
             return Share(value, se)
         # The sample of placements adds at most this much.
         return Share(value, se * math.sqrt(1 + len(self._all) / self._seen))
 
     def _least_within(self, deadline: int) -> Share:
+        shares = [self._share(runs, deadline) for runs in self._each.values()]
         if len(self._each) < self._seen:  # some placement had no run
-            return Share(
-                min((_share(own <= deadline).value for own in self._each.values()), default=0.0), 0.5
-            )
-        return min(
-            (_share(own <= deadline) for own in self._each.values()), key=lambda one: one.value - 2 * one.se
-        )
+            return Share(min((share.value for share in shares), default=0.0), 0.5)
+        return min(shares, key=lambda one: one.value - 2 * one.se)
 
     def _quantile(self, share: float, everywhere: bool) -> float | None:
-        found = [_finite_quantile(own, share) for own in (self._each.values() if everywhere else [self._all])]
+        found = [
+            _finite_quantile(self._delays[runs], share)
+            for runs in (self._each.values() if everywhere else [self._all])
+        ]
         return None if not found or None in found else max(one or 0 for one in found)
 
 
 def _finite_quantile(delays: np.ndarray, share: float) -> float | None:
     found = float(np.quantile(delays, share, method="inverted_cdf")) if len(delays) else math.inf
     return found if found < math.inf else None
-
-
-def _share(hits: np.ndarray) -> Share:
-    """The error is Agresti and Coull's, which does not vanish at 0 and 1."""
-    middle = (hits.sum() + 2) / (len(hits) + 4)
-    return Share(float(hits.mean()) if len(hits) else 0.0, math.sqrt(middle * (1 - middle) / (len(hits) + 4)))

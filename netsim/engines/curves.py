@@ -11,6 +11,7 @@ from netsim.engines.answers import Curve, Threshold
 from netsim.engines.coverage import Sampled
 from netsim.engines.pool import Pool
 from netsim.engines.runs import CHECK, POINT, Job, Outcomes, simulate, simulate_all
+from netsim.engines.statistics import summarised
 from netsim.errors import InputError
 
 _FEWEST_RUNS = 200
@@ -72,6 +73,25 @@ def simulated_curve(
     curve.worst = curve.means[-1]
     if len(setup.seen) > 1 and not (curve.censored or setup.blind):
         curve.worst = max(curve.worst, _worst(job, outcomes, max(runs // 4, 20), pool))
+    return curve
+
+
+def single_point(job: Job, threshold: Threshold, runs: int | None, pool: Pool) -> Curve:
+    """At the threshold alone, for a trained detector or a change that may be missed. A miss counts as a whole run."""
+    setup = job.setup
+    job = replace(job, changes=setup.seen, traffic=not setup.blind)
+    outcomes = simulate_all(job, runs or job.engine.pace.most_runs, pool, "delays")
+    values = summarised(setup, threshold, outcomes)
+    delay = values["delay"]
+    coverage = Sampled(setup, outcomes)
+    curve = Curve(job.engine.name, runs=len(outcomes), coverage=coverage, found=coverage.found(job.horizon))
+    curve.censored = 0 if setup.world.may_be_missed and delay["se"] is not None else values["censored"]
+    curve.network = values.get("network", {})
+    if delay["se"] is not None:
+        curve.means = [delay["mean"]]
+        curve.errors = [delay["se"]]
+        curve.delay_95 = delay["quantiles"]["95%"] if math.isfinite(delay["quantiles"]["95%"]) else None
+        curve.located = 1.0 if setup.world.is_logged else values["location_accuracy"]["mean"]
     return curve
 
 

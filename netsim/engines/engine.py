@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, ClassVar
 from netsim.engines.answers import Curve, Effort, Performance, Sample, Theory, Threshold, Use
 from netsim.engines.coverage import Coverage
 from netsim.engines.pool import Pool
+from netsim.engines.quiet import Quiet
 from netsim.engines.simpy.deploy import Deployment
 from netsim.engines.support import Support
 from netsim.errors import NotApplicable
@@ -30,12 +31,21 @@ class Engine:
         self.last_resort = False  # whether no other engine will be asked, so that a slow answer beats none
         self.passed_over: str | None = None  # why the next quicker engine was
 
+    @staticmethod
+    def is_meant_for(setup: Setup) -> bool:
+        """Of engines that share a name, one is meant for each scenario, and the others are not asked."""
+        return True
+
     def threshold_for(self, arl: float, doubt: float | None = None) -> Threshold:
         """The threshold with this true ARL, if it can be afforded to the relative error `doubt`."""
         raise NotApplicable("it finds no thresholds")
 
     def arl_of(self, threshold: float) -> Threshold:
         raise NotApplicable("it finds no ARLs")
+
+    def quiet(self, threshold: Threshold, pilot: bool = False) -> Quiet:
+        """A trained detector's alarms with nothing planted. A pilot has random streams apart from the answer's."""
+        raise NotApplicable("it counts no false alarms")
 
     def performance(self, threshold: Threshold, effort: Effort) -> Performance:
         raise NotApplicable("it gives no mean delay")
@@ -63,6 +73,6 @@ class Engine:
         """While nothing has changed, which is how a network spends nearly all its life."""
         raise NotApplicable("it has no model of a network")
 
-    def deployment(self, change: Change, on_change: "OnChange | None" = None) -> Deployment:
+    def deployment(self, change: Change, threshold: float, on_change: "OnChange | None" = None) -> Deployment:
         """The first run, to be watched step by step."""
         raise NotApplicable("it keeps no trace")

@@ -7,7 +7,7 @@ in order. So one seed gives one answer, however many workers there are and where
 import math
 from collections.abc import Callable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import reduce
 from operator import add
 from typing import TYPE_CHECKING, Any
@@ -26,10 +26,11 @@ if TYPE_CHECKING:
     from netsim.network.traffic import Traffic
 
 _FEWEST_FOR_PRECISION = 100  # runs, for a forecast of the time that they take
+_MOST_SHARING = 50  # runs with one training; more of them would hardly narrow the error
 MAX_RUNS = 10_000_000
 NEVER_STEADY = "change.time: this detector never lasts long enough to be steady. Raise its threshold."
 # The purposes of runs. Each draws from streams of its own.
-MAIN, PILOT, CALIBRATION, CHECK, TRIAL, PLANTED, POINT, COVERAGE = range(8)
+MAIN, PILOT, CALIBRATION, CHECK, TRIAL, PLANTED, POINT, COVERAGE, QUIET = range(9)
 
 
 @dataclass(frozen=True)
@@ -45,6 +46,8 @@ class Job:
     memory: int = 0  # for a steady change: the steps over which the detector remembers
     # Each run gets a watched change, at a step up to the horizon, on one of the "watched" sets or of their "cores".
     planted: str = ""
+    counting: bool = False  # whether a trained detector's runs go on after their alarms, and count them
+    shared: int = 1  # the runs that share one training
 
     def plants(self, start: int, count: int) -> np.ndarray:
         """Per run: the first planted step, and as shares of them all, the set and its hypothesis. The runs that
@@ -80,6 +83,11 @@ class Outcomes:
     planted_at: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     odds: np.ndarray = field(default_factory=lambda: np.zeros(0))
     excess: float = -math.inf
+    # Of a trained detector: the training, or the stretch of a log, whose luck the run shares; and all its alarms.
+    block: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    alarms: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    # On a log: the step at which an alarm named a sensor of the change when it was not planted, or 0.
+    unplanted: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -101,6 +109,10 @@ class Outcomes:
         """Per run and level: the passage, or where there was none the steps made."""
         return np.where(self.passage > 0, self.passage, self.steps[:, None])
 
+    def blocks_of(self, runs: np.ndarray) -> np.ndarray:
+        """The blocks of the runs that are flagged. It is empty if the runs are independent."""
+        return self.block[runs] if len(self.block) else self.block
+
     def delays(self, change_time: int, level: int = -1) -> np.ndarray:
         """At one level, of the runs that lasted until the change."""
         lengths = np.where(self.passage[:, level] > 0, self.passage[:, level], self.steps)
@@ -108,7 +120,16 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        names = ("passage", "steps", "located", "placement", "false_alarm", "planted_at", "odds")
+        names: tuple[str, ...] = (
+            "passage",
+            "steps",
+            "located",
+            "placement",
+            "false_alarm",
+            "planted_at",
+            "odds",
+        )
+        names += ("block", "alarms", "unplanted")
         arrays: dict[str, Any] = {
             name: np.concatenate(
                 [getattr(part, name) for part in parts if len(part)] or [getattr(parts[0], name)]
@@ -144,6 +165,9 @@ def simulate(
     size = int(np.clip(pace.block_steps / (work + job.memory * job.step_cost), 1, most))
     if job.planted or job.memory:  # whole trunks, and enough runs to be worth a trunk's way in
         size = -(-size // pace.branches) * pace.branches
+    if pace.trainings:
+        size = min(math.ceil(runs / pace.trainings), _MOST_SHARING)
+        job = replace(job, shared=size)
     if pace.threads and not pool.remote:  # load or compile here, where Ctrl-C can stop it
         _block((job, 0, 1), np.ones(1, np.bool_))
     blocks = ((job, start, min(size, runs - start)) for start in range(0, runs, size))

@@ -9,7 +9,7 @@ import numpy as np
 
 from netsim.engines import calibration, curves, statistics
 from netsim.engines.answers import NEARBY, Curve, Effort, Performance, Sample, Threshold, Use
-from netsim.engines.coverage import Coverage, Sampled
+from netsim.engines.coverage import FOUND, Coverage, Sampled
 from netsim.engines.engine import Engine
 from netsim.engines.recall import recalled
 from netsim.engines.runs import CHECK, COVERAGE, MAIN, TRIAL, Job, Outcomes, simulate, simulate_all
@@ -39,6 +39,12 @@ class Pace:
     # Relative errors of a planted ARL, each with how many times the usual work it is worth.
     doubts: tuple[tuple[float, float], ...]
     use_steps: float  # that measure a network's use
+    trainings: int = 0  # among which the runs of a job are shared out, if each block of them has its own
+
+
+def _levels(threshold: Threshold) -> list[float]:
+    """The threshold, after a nearby level if it has an error to follow up."""
+    return [NEARBY * threshold.value, threshold.value] if threshold.doubt else [threshold.value]
 
 
 class Simulator(Engine):
@@ -91,24 +97,27 @@ class Simulator(Engine):
         return calibration.Calibration(self._job(), self.pool).arl_of(threshold)
 
     def curve(self, threshold: Threshold, shares: Sequence[float], runs: int | None) -> Curve:
+        if self.setup.trainee or self.setup.world.may_be_missed:
+            return curves.single_point(self._job(*_levels(threshold)), threshold, runs, self.pool)
         job = self._job(*(share * threshold.value for share in shares))
         return curves.simulated_curve(job, threshold, runs, self.pool, self.memory)
 
     def sample(self, threshold: Threshold, effort: Effort) -> Sample:
-        nearby = [NEARBY * threshold.value] if threshold.doubt else []
-        job = self._job(*nearby, threshold.value, purpose=TRIAL if effort.pilot else MAIN)
+        job = self._job(*_levels(threshold), purpose=TRIAL if effort.pilot else MAIN)
         enough = None
         if effort.precision:
             enough = statistics.Precision(effort.precision, self.setup.world.change_time, threshold)
-        outcomes = simulate(job, effort.runs, self.pool, "runs", enough)
+        outcomes = self._outcomes(job, effort.runs, enough)
         values = {"engine": self.name, **statistics.summarised(self.setup, threshold, outcomes)}
         values |= {"horizon": job.horizon, "interrupted": self.pool.interrupted}
         network: Any = values.get("network", {})
         if network.get("first_death_basis") == "projected" and not (self.pool.interrupted or effort.pilot):
             use = self.network_use(threshold.value).summary
             network.update(first_death=use["first_death"], first_death_se=use["first_death_se"])
-        warnings = statistics.caveats(values, outcomes)
-        if self.passed_over and self.setup.network:
+        warnings = statistics.caveats(
+            values, outcomes, self.setup.world.may_be_missed or self.setup.world.is_logged
+        )
+        if self.passed_over and self.setup.network and not self.setup.trainee:
             warnings.append(f"These runs took the slower {self.name} engine, because {self.passed_over}.")
         if enough and not self.pool.interrupted:
             warnings += enough.shortfall()
@@ -116,7 +125,11 @@ class Simulator(Engine):
         if setup.world.changes and not effort.pilot:
             blind = {one.label for one in setup.placements} - {one.label for one in setup.seen}
             coverage = Sampled(setup, outcomes, blind)
+            values |= coverage.found(job.horizon)
         return Sample(outcomes, values, warnings, coverage)
+
+    def _outcomes(self, job: Job, runs: int, enough: "statistics.Precision | None") -> Outcomes:
+        return simulate(job, runs, self.pool, "runs", enough)
 
     def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
         """A pilot does not measure the detector's memory, but takes it to be within a third of its longest run."""
@@ -125,7 +138,11 @@ class Simulator(Engine):
             int(min(effort.longest or self.pace.horizon, self.setup.world.course.lasts)),
         )
         memory = 0
-        if setup.world.steady:
+        if setup.trainee:
+            longest = min(
+                longest, max(self.longest_run - setup.world.change_time, int(setup.detect_within or 1))
+            )
+        elif setup.world.steady:
             memory = longest // 3 + 1 if effort.pilot else self.memory(threshold.value)
         horizon, purpose = setup.world.change_time + longest, (COVERAGE, int(effort.pilot), effort.look)
         job = Job(type(self), setup, (threshold.value,), horizon, purpose, setup.seen)
@@ -137,9 +154,10 @@ class Simulator(Engine):
         values, delay = sample.values, sample.values["delay"]
         found = Performance(self.name, threshold.arl, threshold.arl_se, warnings=sample.warnings)
         found.coverage = sample.coverage
+        found.found = {key: values[key] for key in FOUND if key in values}
         found.runs, found.censored = values["runs"], values["censored"]
         found.false_alarms, found.network = values["false_alarms"], values.get("network")
-        if not (self.setup.world.changes or found.censored):
+        if not (self.setup.world.changes or found.censored or threshold.quiet):
             found.arl, found.arl_se = values["run_length"]["mean"], values["run_length"]["se"]
         if not self.setup.blind:
             found.delay, found.lower_bound_only = delay["mean"], delay["lower_bound_only"]
@@ -150,9 +168,11 @@ class Simulator(Engine):
 
     def network_use(self, threshold: float) -> Use:
         """Runs that end at an alarm would not do: they linger on the changed sensors, and drain those."""
-        return recalled(self.setup.quiet, self.pool, ("use", self.name), self._quiet_use, timed=True)
+        level = threshold if self.setup.trainee else math.inf  # a trained detector goes on after an alarm
+        question = "use", self.name, level
+        return recalled(self.setup.quiet, self.pool, question, lambda: self._quiet_use(level), timed=True)
 
-    def _quiet_use(self) -> Use:
+    def _quiet_use(self, level: float) -> Use:
         setup, wanted = self.setup, _STEPS_PER_UNIT * self.setup.watched.count
         usual = self.pace.use_steps / self.step_cost(setup)
         steps = math.ceil(min(max(wanted, usual), 10 * usual) / _USE_RUNS)
@@ -161,7 +181,7 @@ class Simulator(Engine):
         traffics = []
         for run in range(_USE_RUNS):
             own = setup.quiet.shuffled(run) if partial else setup.quiet
-            job = Job(type(self), own, (math.inf,), steps, (CHECK, run))
+            job = Job(type(self), own, (level,), steps, (CHECK, run), counting=True)
             traffics.append(simulate_all(job, 1, self.pool, "energy").traffic)
         assert setup.network is not None
         return Use.of([traffic for traffic in traffics if traffic], setup.network)

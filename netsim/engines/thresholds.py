@@ -39,6 +39,14 @@ def wanted_arl(setup: Setup) -> float:
 
 
 def threshold_of(setup: Setup, pool: Pool) -> Threshold:
+    """A trained detector's is that of its policy on ideal normal scores, and promises no rate by itself."""
+    if setup.trainee:
+        from netsim.training.fit import Fit, scoring_of
+
+        nominal = stated_threshold(setup) or threshold_of(
+            Fit(setup.trainee, scoring_of(setup, ())).setup, pool
+        )
+        return Threshold(nominal.value, "given" if nominal.basis == "given" else "dial")
     try:
         return stated_threshold(setup) or calibrate(setup, wanted_arl(setup), pool)
     except DeadNetwork:
@@ -51,6 +59,9 @@ def threshold_of(setup: Setup, pool: Pool) -> Threshold:
 def threshold_within(setup: Setup, precision: float | None, pool: Pool) -> Threshold:
     """The scenario's threshold, calibrated again more finely if its error would use up this precision."""
     threshold = threshold_of(setup, pool)
+    require = setup.scenario.spec.require
+    if setup.world.is_logged or (setup.trainee and require and require.false_alarm_every):
+        return with_quiet(setup, threshold, pool)
     if not (precision and threshold.arl_se):
         return threshold
     trial = QUICKEST.ask(
@@ -72,6 +83,15 @@ def calibrate(
     ask = partial(engines.ask, setup.for_arl, pool, lambda engine: engine.threshold_for(arl, doubt))
     found = recalled(setup.for_arl, pool, ("threshold", arl, doubt, engines.engines[-1].name), ask)
     return _with_wear(replace(found, sought=True), setup)
+
+
+def with_quiet(setup: Setup, threshold: Threshold, pool: Pool, pilot: bool = False) -> Threshold:
+    """A trained detector's threshold, with the false alarms that were counted at it."""
+    quiet = QUICKEST.ask(setup, pool, lambda engine: engine.quiet(threshold, pilot))
+    if not quiet.alarms:
+        return replace(threshold, quiet=quiet)
+    arl = quiet.steps / quiet.alarms
+    return replace(threshold, quiet=quiet, arl=arl, arl_se=arl * quiet.alarms_se / quiet.alarms)
 
 
 def measure(setup: Setup, threshold: float, pool: Pool) -> Threshold:

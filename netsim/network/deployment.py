@@ -12,13 +12,21 @@ from typing import Protocol
 import simpy
 
 from netsim.detect.center import Center
+from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.world.fields import Field, OutOfRows
 from netsim.world.topology import Unit
 
 Process = Generator[simpy.Event, object, None]
 Deliver = Callable[[], object]
-Observer = Callable[[int, Unit, Sequence[float], Policy, bool], None]  # step, unit, readings, policy, alarm
+# Called after each step with it, the sensors polled, the readings that arrived, the policy and any alarms.
+Observer = Callable[[int, Unit, Sequence[float], Policy, Sequence[Alarm]], None]
+Ending = Callable[[Sequence[Alarm]], bool]  # whether a step's alarms end the run
+
+
+def never(alarms: Sequence[Alarm]) -> bool:
+    """The ending of a run that goes on after every alarm."""
+    return False
 
 
 class Links(Protocol):
@@ -89,7 +97,7 @@ class FusionCenter:
         self.steps = 0
         self.ended: str | None = None  # why the links or the source stopped the run
 
-    def watch(self, center: Center, horizon: int, restart: bool, observers: Iterable[Observer]) -> Process:
+    def watch(self, center: Center, horizon: int, ends: Ending, observers: Iterable[Observer]) -> Process:
         env, links = self.env, self.links
         sensors: dict[int, Sensor] = {}  # each starts when first called, so idle ones cost nothing
         for step in range(1, horizon + 1):
@@ -111,9 +119,9 @@ class FusionCenter:
                 sensor.place = place
                 links.request(index, sensor.call)
             yield simpy.Timeout(env, step * links.period - env.now)
-            alarm = bool(center.tell(inbox))
+            alarms = center.tell(inbox)
             self.steps = step
             for observe in observers:
-                observe(step, unit, inbox, center.policy, alarm)
-            if alarm and not restart:
+                observe(step, unit, inbox, center.policy, alarms)
+            if alarms and ends(alarms):
                 return

@@ -69,6 +69,11 @@ class Silences:
             return chance
         return min(chance * (1 - chance ** (1 / burst)) / (1 - chance), chance)
 
+    def repeated_losses(self) -> np.ndarray:
+        """For each sensor, the chance that a poll of it is lost if the one before was."""
+        chances = (chance * self._contention for chance in self._chances[: self._plan.sensors])
+        return np.array([1 - self._recovery(chance) if chance else 0.0 for chance in chances])
+
     def given_up(self, unit: Unit, patience: int) -> float:
         """The chance that `patience` empty steps come between two informative ones."""
         chance = self.informative(unit)

@@ -7,12 +7,12 @@ from netsim.detect.incidents import Alarm, Finding, Incident
 from netsim.world.topology import SensorId
 
 Row = dict[str, Any]
-_MEASURED = ("reading", "expected", "limit", "excess")
-ALARM_COLUMNS = (*_MEASURED, "age", "site")  # beside those that say when, where and which kind
-WORST_COLUMNS = ("step", "time", "unit", "kind", *_MEASURED)
+MEASURED = ("reading", "expected", "limit", "excess")
+ALARM_COLUMNS = (*MEASURED, "age", "site")  # beside those that say when, where and which kind
+WORST_COLUMNS = ("step", "time", "unit", "kind", *MEASURED)
 
 
-def _measured(finding: Finding) -> Row:
+def measured(finding: Finding) -> Row:
     """The reading is as it came. What was worked out keeps nine digits."""
     worked_out = {"expected": finding.expected, "limit": finding.limit, "excess": finding.excess}
     return {"reading": finding.reading} | {
@@ -30,7 +30,7 @@ def alarm_row(alarm: Alarm, ids: Sequence[SensorId], skipped: int, time: Any) ->
         "kind": finding.kind,
         "statistic": round(finding.statistic, 6),
         "episode": alarm.incident,
-        **_measured(finding),
+        **measured(finding),
         "age": alarm.step - finding.read_at,
         "site": alarm.site,
     }
@@ -59,6 +59,6 @@ def incident_row(
             "time": time_of(skipped + worst.read_at),
             "unit": [ids[k] for k in worst.unit],
             "kind": worst.kind,
-            **_measured(worst),
+            **measured(worst),
         },
     }

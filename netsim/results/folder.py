@@ -17,29 +17,13 @@ from netsim.results.csv_tables import read_table, write_table
 from netsim.results.exports import as_html, as_latex, as_markdown
 from netsim.results.staging import Destination, PathLike
 from netsim.results.summary import FORMAT_VERSION, SUMMARY, read_summary, strict
+from netsim.results.untrained import untrained
 from netsim.version import __version__
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from netsim.scenario.loading import Scenario
-
-_UNFILTERED = (
-    "This simulates the replay's site with readings that are independent over time, and the policy alone. The "
-    "replay's filters, checks and raised thresholds do not apply; its `power` shows what they find."
-)
-_OF_TRAINING = ("onboard", "checks", "whiten")
-
-
-def _untrained(scenario: "Scenario") -> list[str]:
-    """Warn where a trained detector is expected of a command whose detector is told its baseline."""
-    if scenario.from_replay:
-        return [_UNFILTERED]
-    given = [key for key in _OF_TRAINING if key in scenario.spec.detector.model_fields_set]
-    return [
-        f"detector.{key} is not used: this detector is told its baseline, and only a replay trains one."
-        for key in given
-    ]
 
 
 class Result:
@@ -141,7 +125,7 @@ class Record:
         }
         self._warnings: list[str] = []
         if scenario is not None:
-            self._warnings = _untrained(scenario)
+            self._warnings = untrained(scenario)
             self.summary |= {"scenario": Path(scenario.name).stem, "seed": scenario.spec.seed}
             self.scenario(scenario)
 

@@ -4,12 +4,57 @@ from collections.abc import Callable, Iterator
 from operator import itemgetter
 
 from netsim.errors import listing
-from netsim.phrases import duration, figure
+from netsim.phrases import counted, duration, figure, with_error
 from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
 from netsim.values import printed
 
-_HEADINGS = {"network.period": "period (s)"}
+NOT_SHOWN = "not shown"  # the outcome of a requirement that a log neither contradicts nor proves
+_HEADINGS = {"network.period": "period (s)", "log.period": "period (s)"}
+
+
+def name_of(check: Row) -> str:
+    """That of a requirement, with the fault that it is for."""
+    return (
+        f"{check['name']} of fault {check['fault']}, {check['kind']}" if "fault" in check else check["name"]
+    )
+
+
+def amount(value: float | None, unit: str) -> str:
+    """A share, or a time in seconds or steps."""
+    if value is None:
+        return "–"
+    if unit == "share":
+        return cells.percent(value)
+    return duration(value) if unit == "seconds" else f"{figure(value)} steps"
+
+
+def quiet_clause(check: Row) -> str:
+    """What a count of false alarms shows, and how much longer it would have to go on to show the requirement."""
+    bound, required, needed = (
+        amount(check[key], check["unit"]) for key in ("bound", "required", "quiet_needed")
+    )
+    text = f"{_alarms_counted(check)} proves only {bound} between false alarms, at 95% confidence"
+    if check["quiet_needed"] is None:
+        return f"{text}, and at that rate no length of log would prove {required}"
+    return f"{text}; to prove {required} would take {needed} as quiet"
+
+
+def _alarms_counted(check: Row) -> str:
+    alarms = counted(check["alarms"], "alarm") if check["alarms"] else "no alarm"
+    return f"{alarms} in {amount(check['quiet_for'], check['unit'])}"
+
+
+def alarms_in(row: Row) -> str:
+    """A row's false alarms, and the steps in which they were counted."""
+    return "{alarms:,} in {steps:,}".format_map(row["quiet"]) if row.get("quiet") else ""
+
+
+def found_share(row: Row) -> str:
+    """The share of a row's changes that were found at all, if one may be missed."""
+    if row.get("found_share") is None:
+        return ""
+    return f"{with_error(100 * row['found_share'], 100 * row['found_share_se'])}%"
 
 
 def _margin(check: Row) -> str:
@@ -20,30 +65,24 @@ def _margin(check: Row) -> str:
 
 def outcomes(row: Row) -> str:
     return "; ".join(
-        f"{one['name']} {one['outcome']} ({_margin(one)})" for one in row.get("requirements", [])
+        f"{name_of(one)} {one['outcome']} ({_margin(one)})" for one in row.get("requirements", [])
     )
 
 
 def requirements(summary: Row) -> Section:
-    def amount(value: float | None, unit: str) -> str:
-        if value is None:
-            return "–"
-        return (
-            cells.percent(value)
-            if unit == "share"
-            else duration(value)
-            if unit == "seconds"
-            else f"{figure(value)} steps"
-        )
+    def found(check: Row) -> str:
+        return _alarms_counted(check) if "bound" in check else amount(check["value"], check["unit"])
 
     def needed(check: Row) -> str:
         within = f" within {amount(check['within'], check['within_unit'])}" if "within" in check else ""
         return amount(check["required"], check["unit"]) + within
 
     columns: Columns = {
-        "requirement": lambda check: check["name"],
+        "requirement": name_of,
         "at least": needed,
-        "found": lambda check: amount(check["value"], check["unit"]),
+        "found": found,
+        "shown": lambda check: amount(check["bound"], check["unit"]) if "bound" in check else "",
+        "with nothing planted": lambda check: cells.percent(check.get("found_unplanted")),
         "s.e.": lambda check: amount(check["se"] or None, check["unit"]),
         "margin": _margin,
         "outcome": lambda check: check["outcome"],
@@ -66,6 +105,14 @@ def weak_spots(summary: Row) -> Section:
     return cells.table(title, rows, columns)
 
 
+def _meets(row: Row) -> str:
+    if row["skipped"]:
+        return "cannot run"
+    if row["meets"]:
+        return "yes"
+    return NOT_SHOWN if all(one["outcome"] in ("pass", NOT_SHOWN) for one in row["requirements"]) else "no"
+
+
 def designs(summary: Row) -> Section:
     """Every row of a plan."""
     rows = summary["rows"]
@@ -76,12 +123,13 @@ def designs(summary: Row) -> Section:
     keys = dict.fromkeys(key for row in rows for key in row["settings"])
     varied = [key for key in keys if len({setting(key)(row) for row in rows}) > 1] or list(keys)
     columns: Columns = {
-        "meets": lambda row: "yes" if row["meets"] else "cannot run" if row["skipped"] else "no",
+        "meets": _meets,
         "in time": lambda row: cells.percent(row["detected_share"]),
         "delay at that confidence": lambda row: (
             cells.time("delay_at_confidence_seconds")(row).strip("–")
             or figure(row.get("delay_at_confidence"))
         ),
+        "false alarms in steps": alarms_in,
         "lifetime": cells.time("lifetime_seconds"),
         **{_HEADINGS.get(key, key.rpartition(".")[2]): setting(key) for key in varied},
         "runs": lambda row: "confirmed" if row["confirmed"] else "screened",

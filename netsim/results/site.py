@@ -24,7 +24,7 @@ def sizes(setup: Setup) -> dict[str, Any]:
         "links": len(topology.edges),
         "units": setup.setting.units.count,
         "policy": section.policy,
-        "budget": setup.setting.budget,
+        "budget": setup.budget,
         "notes": list(setup.notes),
     }
 

@@ -6,7 +6,14 @@ from netsim.errors import listing
 from netsim.phrases import brief, figure, rounded, with_error
 from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
-from netsim.results.plan_tables import best_designs, outcomes, requirements, weak_spots
+from netsim.results.plan_tables import (
+    alarms_in,
+    best_designs,
+    found_share,
+    outcomes,
+    requirements,
+    weak_spots,
+)
 from netsim.results.replay_tables import replay_sections
 from netsim.values import printed
 
@@ -28,10 +35,13 @@ def _deployment(summary: Row) -> Iterator[Section]:
     if calibration:
         how = "exactly" if summary["threshold_basis"] == "exact" else "by simulation"
         threshold += f", calibrated {how} to an ARL of {with_error(calibration['arl'], calibration['se'])}"
-    yield cells.facts(
-        "Deployment",
-        {"detector": counts.format_map(summary), "threshold": threshold, "engine": summary.get("engine")},
-    )
+    if summary.get("threshold_basis") == "dial":
+        threshold += " for the policy, before training raises it; the checks have limits of their own"
+    facts = {"detector": counts.format_map(summary), "threshold": threshold, "engine": summary.get("engine")}
+    if quiet := summary.get("quiet"):
+        least = figure(1 / quiet["most_per_step"], 3)
+        facts["false alarms"] = f"{alarms_in(summary)} quiet steps, so at most one in {least} (95% bound)"
+    yield cells.facts("Deployment", facts)
     if network := summary.get("network"):
         yield cells.facts("Network", _network(network))
 
@@ -154,6 +164,8 @@ def _compare(summary: Row) -> Iterator[Section]:
         "mixing": lambda row: row["mixing"] if mixed else "",
         "threshold": cells.number("threshold"),
         "ARL": cells.measured("arl"),
+        "false alarms in steps": alarms_in,
+        "found": found_share,
         "delay": cells.measured("delay"),
         "95%": cells.number("delay_95"),
         **cells.TIMES,
@@ -180,6 +192,8 @@ def _sweep(summary: Row) -> Iterator[Section]:
     columns: Columns = {
         "threshold": cells.number("threshold"),
         "ARL": cells.measured("arl"),
+        "false alarms in steps": alarms_in,
+        "found": found_share,
         "delay": lambda row: cells.at_least(row["censored"] and row["delay"]) + cells.measured("delay")(row),
         "95%": cells.number("delay_95"),
         **cells.TIMES,

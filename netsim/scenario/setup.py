@@ -40,6 +40,7 @@ if TYPE_CHECKING:
     from netsim.network.routing import Routes
 
 MOST_SURVEYED = 5_000
+_MOST_TRAINING_READINGS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -234,7 +235,7 @@ class Setup:
         return certain and plan.mac.undisturbed(plan, found, polls, 1)
 
     @cached_property
-    def _silent(self) -> frozenset[int]:
+    def silent(self) -> frozenset[int]:
         """The sensors that will never or hardly be heard after the change."""
         if (plan := self.network) is None:
             return self.world.source.absent
@@ -250,19 +251,19 @@ class Setup:
         topology = self.world.topology
         # Those that are out of reach from the start are named among the cautions.
         known = np.flatnonzero(~routes(self.network).heard).tolist() if self.network else []
-        names = listing(topology.ids(sorted(self._silent.difference(known, self.world.source.absent))))
+        names = listing(topology.ids(sorted(self.silent.difference(known, self.world.source.absent))))
         if not names:
             return []
         return [f"A change cannot show on these sensors, which are dead or out of reach by then: {names}."]
 
     def affected_units(self, change: Change, most: int) -> list[tuple[int, Unit]]:
         """Up to `most` of the watched sets in which `change` can show, each with its place in the order."""
-        cores = (core for core in change.cores() if self._silent.isdisjoint(core))
+        cores = (core for core in change.cores() if self.silent.isdisjoint(core))
         holders = (found for core in cores for found in self.watched.containing(core))
         least, baseline = self.setting.scorer.watch.least, self.world.baseline
 
         def shows(unit: Unit) -> bool:
-            heard = tuple(k for k in unit if k not in self._silent)
+            heard = tuple(k for k in unit if k not in self.silent)
             return len(heard) >= least and change.affects(baseline, heard)
 
         return list(islice((found for found in holders if shows(found[1])), most))
@@ -270,7 +271,7 @@ class Setup:
     def why_blind(self, change: Change) -> str:
         if self.world.source.absent.issuperset(change.sensors):
             return "the log has no readings of it to watch"
-        if self._silent.issuperset(change.sensors):
+        if self.silent.issuperset(change.sensors):
             assert self.network is not None
             return (
                 "unreachable"
@@ -278,15 +279,21 @@ class Setup:
                 else "dead, or hardly ever heard"
             )
         if any(next(self.watched.containing(core), None) for core in change.cores()):
-            return "the sensors read with it are out of reach" if self._silent else "it changes no unit"
+            return "the sensors read with it are out of reach" if self.silent else "it changes no unit"
         return "no unit holds it"
 
     def sees(self, change: Change) -> bool:
         """Whether anything could show the change. The checks look at every sensor that is polled and heard."""
         if self.trainee and self.scenario.spec.detector.checks:
-            heard = (k for k in change.sensors if k not in self._silent)
+            heard = (k for k in change.sensors if k not in self.silent)
             return any(self.trainee.patrol or next(self.watched.containing((k,)), None) for k in heard)
         return bool(self.affected_units(change, 1))
+
+    def is_located(self, change: Change, suspects: Unit, step: int) -> bool:
+        """Whether an alarm on these sensors is on the change. A check sees a sensor beside all the others."""
+        if self.trainee and self.scenario.spec.detector.checks:
+            return self.world.has_reached(change, suspects, step)
+        return self.world.affects(change, suspects, step)
 
     @cached_property
     def placements(self) -> list[Change]:
@@ -401,6 +408,11 @@ def build(scenario: Scenario) -> Setup:
     world = build_world(scenario, warnings)
     notes = list(world.topology.notes)
     trainee = trainee_of(scenario, world.topology) if spec.detector.train else None
+    if not world.is_logged and (spec.detector.train or 0) * world.topology.size > _MOST_TRAINING_READINGS:
+        raise InputError(
+            f"detector.train: {spec.detector.train:,} steps of {world.topology.size:,} sensors are past the limit of "
+            f"{_MOST_TRAINING_READINGS:,} readings. Train on fewer."
+        )
     belief = _belief(world, spec)
     policy, setting = build_detector(trainee.scenario if trainee else scenario, world, belief, warnings)
     setting = replace(setting, origin=Origin(scenario.digest, partial(_setting_of, scenario)))

@@ -4,9 +4,11 @@ import math
 
 import numpy as np
 
+from netsim.errors import InputError
 from netsim.scenario.logs import FEWEST_READINGS
-from netsim.scenario.setup import build
+from netsim.scenario.setup import Setup, build
 from netsim.scenario.trainee import Trainee
+from netsim.seeds import stream
 from netsim.training.model import Model
 from netsim.training.site import correlations, with_baseline
 from netsim.training.trainer import Design, train
@@ -59,3 +61,29 @@ class Fit:
         design = Design(arl, dial and nominal, trainee.onboard, section.checks, trainee.patrol, losses)
         training = train(scoring.rows, scoring.scores, scoring.sensors, self.setup, design)
         return Model(self.setup, names, nominal, training)
+
+
+def scoring_of(setup: Setup, path: tuple[int, ...]) -> Scoring:
+    """From quiet rows of the setup's source. `path` tells trainings apart. Sensors out of reach have no rows."""
+    world, spec = setup.world, setup.scenario.spec
+    assert setup.trainee is not None
+    assert spec.detector.train is not None
+    rows = world.source.training_rows(
+        world.baseline, spec.detector.train, stream(spec.seed, "training", *path)
+    )
+    rows[:, sorted(setup.quiet.silent)] = np.nan
+    scoring = Scoring(rows, setup.trainee)
+    if not any(scoring.sensors):
+        raise InputError(
+            "detector.train: no sensor that can be heard has readings to learn from. Check the source and the network."
+        )
+    return scoring
+
+
+def model_of(setup: Setup, nominal: float, path: tuple[int, ...] = ()) -> Model:
+    """The setup's detector after one training, with `nominal` for its policy's threshold."""
+    assert setup.trainee is not None
+    scoring = scoring_of(setup, path)
+    losses = setup.silences.repeated_losses() if setup.silences else None
+    names = list(map(str, setup.world.topology.names))
+    return Fit(setup.trainee, scoring).model(scoring, names, nominal, losses)

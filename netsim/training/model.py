@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.detect.belief import Belief, Training
 from netsim.detect.center import Center
+from netsim.detect.policy import Policy
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.topology import SensorId, as_ids
@@ -34,7 +35,10 @@ class Model:
         """The most sensors that it polls in one step."""
         return self.training.rota.policy_polls + self.training.rota.polls
 
-    def center(self) -> Center:
+    def policy(self, path: tuple[int, ...] = ()) -> Policy:
+        """With no evidence yet. `path` tells its random stream from those of other runs."""
+        return self.setup.policy(self.setup.setting, stream(self.setup.scenario.spec.seed, "policy", *path))
+
+    def center(self, path: tuple[int, ...] = ()) -> Center:
         """A fusion center with nothing yet against any sensor."""
-        policy = self.setup.policy(self.setup.setting, stream(self.setup.scenario.spec.seed, "policy"))
-        return Center(policy, self.threshold, Belief(self.setup.belief.baseline, self.training))
+        return Center(self.policy(path), self.threshold, Belief(self.setup.belief.baseline, self.training))

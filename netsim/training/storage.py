@@ -1,4 +1,4 @@
-"""A fitted model in its replay's folder: model.json and model.npz, both plain data."""
+"""A fitted model in the folder of its replay or plan: model.json and model.npz, both plain data."""
 
 import hashlib
 import io
@@ -15,7 +15,7 @@ from netsim.detect.belief import Training
 from netsim.detect.peers import Regression
 from netsim.detect.rota import Rota
 from netsim.errors import InputError, in_file
-from netsim.readers.logs.log import Spelling
+from netsim.readers.logs.log import Log, Spelling
 from netsim.scenario.loading import assemble
 from netsim.scenario.setup import Setup, prepare
 from netsim.training.migration import model_from_format_1
@@ -35,14 +35,32 @@ class Origin:
     sensors: list[str]  # all of the log's, watched or not
     opening: str | None  # the `row_digest` of its first row, if that tells it from other rows
     training_rows: int  # at its start
+    stride: int = 1  # its rows in one step
+    interval: float | None = None  # between its rows, on its own clock
 
 
 def row_digest(row: np.ndarray) -> str:
     return hashlib.sha256(repr(row.astype(np.float32).tolist()).encode()).hexdigest()[:16]
 
 
+def origin_of(log: Log, skipped: int, stride: int = 1) -> Origin:
+    """For a model that was trained on the first `skipped` rows, and takes a step at every `stride`-th."""
+    first = log.values[0]
+    alike = np.ones(skipped, bool)
+    for column, reading in zip(log.values[:skipped].T, first.astype(np.float32)):  # as its digest has them
+        alike &= np.isnan(column) if np.isnan(reading) else column.astype(np.float32) == reading
+    opening = row_digest(first) if alike.sum() == 1 else None
+    return Origin(
+        log.spelling, log.names, opening, skipped, stride, log.times.interval if log.times else None
+    )
+
+
 def save_model(folder: Path, model: Model, origin: Origin) -> None:
-    """The files that its scenario names are those of the folder's own scenario."""
+    """With the files that its scenario names."""
+    scenario = model.setup.scenario.portable()
+    for name, content in scenario.files.items():
+        (folder / name).parent.mkdir(exist_ok=True)
+        (folder / name).write_bytes(content)
     training = model.training
     arrays = {name: getattr(training, name) for name in _ARRAYS}
     for number, regression in enumerate(training.regressions):
@@ -57,7 +75,7 @@ def save_model(folder: Path, model: Model, origin: Origin) -> None:
         "regressions": [regression.kind for regression in training.regressions],
         "netsim_model": MODEL_FORMAT,
         "arrays_sha256": hashlib.sha256((folder / _ARRAYS_FILE).read_bytes()).hexdigest(),
-        "scenario": model.setup.scenario.portable().data(),
+        "scenario": scenario.data(),
         "log": asdict(origin),
     }
     (folder / MODEL_FILE).write_text(json.dumps(facts, indent=1, ensure_ascii=False), encoding="utf-8")
@@ -68,8 +86,8 @@ def load_model(folder: Path, overrides: Mapping[str, Any]) -> tuple[Model, Origi
     with in_file(folder):
         if not (folder / MODEL_FILE).is_file():
             raise InputError(
-                f"there is no {MODEL_FILE} here. Name the folder of a replay; if it is one from netsim 0.1, run the "
-                "command under `reproduce` in its summary.json."
+                f"there is no {MODEL_FILE} here. Name the folder of a replay, or of a plan on a [log]. For a replay "
+                "of netsim 0.1, run the command under `reproduce` in its summary.json."
             )
         with _unless_damaged():
             text = (folder / MODEL_FILE).read_bytes()

@@ -63,11 +63,17 @@ class World:
 
     def affects(self, change: Change, unit: Unit, step: int) -> bool:
         """Whether the readings of `unit` at this step are other than the baseline's."""
-        age = step - self.change_time
         if not change.has_law:
-            changed = (k for k in unit if k in change.memberships)
-            return any(self.course.arrival(change, k) <= age <= self.course.lasts for k in changed)
-        return self.course.law(change, self.baseline, unit, age) != self.baseline.law(unit)
+            return self.has_reached(change, unit, step)
+        return self.course.law(change, self.baseline, unit, step - self.change_time) != self.baseline.law(
+            unit
+        )
+
+    def has_reached(self, change: Change, unit: Unit, step: int) -> bool:
+        """Whether the change is on any sensor of `unit` at this step."""
+        age = step - self.change_time
+        changed = (k for k in unit if k in change.memberships)
+        return any(self.course.arrival(change, k) <= age <= self.course.lasts for k in changed)
 
     def rows(self, change: Change, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """The readings of every sensor in one run, in blocks with a row per step."""

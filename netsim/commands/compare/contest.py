@@ -25,7 +25,8 @@ def contest(
         curve = engines.ask(setup, pool, lambda engine: engine.curve(threshold, _SHARES, runs))
     mean = curve.means[-1] if curve.means else None
     delay = None if setup.blind or curve.censored else mean
-    bound = lower_bound(setup, math.log(threshold.arl or 1)) if setup.policy.within_budget else None
+    has_bound = setup.policy.within_budget and setup.follows_theory and not setup.world.may_be_missed
+    bound = lower_bound(setup, math.log(threshold.arl or 1)) if has_bound else None
     row: dict[str, Any] = {
         "threshold": threshold.value,
         "arl": threshold.arl,
@@ -45,16 +46,18 @@ def contest(
         "runs": curve.runs,
         "censored": curve.censored,
     }
-    quiet = simulated_use(setup, pool) if setup.network else None
+    row |= threshold.counted() | curve.found
+    quiet = simulated_use(setup, threshold.value, pool) if setup.network else None
     row |= verdict_keys(checks(setup, threshold, curve.coverage, quiet.summary if quiet else None, pool))
     row["map"] = site_map(setup, coverage_rows(setup, curve.coverage), quiet.joules if quiet else None)
-    if setup.network and quiet:
+    if setup.period:
+        row |= in_seconds(row, setup.period)
+    if quiet:
         use = quiet.summary
-        row |= in_seconds(row, setup.network.period)
         row["network"] = {key: (curve.network or use).get(key) for key in _TRAFFIC_KEYS}
         row |= row["network"] | {key: use[key] for key in ("energy_per_step", "lifetime_assumes")}
         row["projected_lifetime"] = use["first_death"]
-    if not (delay and threshold.arl_at):
+    if curve.found or not (delay and threshold.arl_at):
         return row, []
     levels = [share * threshold.value for share in _SHARES[-len(curve.means) :]]
     return row, [

@@ -74,7 +74,9 @@ def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
             if choices and isinstance(name, str):
                 named(flag, name, choices, scenario.plugins)
     for family, policy, budget, mixing in product(*axes):
-        changes = {"detector.policy": policy, "detector.budget": budget, "detector.mixing": mixing}
+        changes = {"detector.budget": budget, "detector.mixing": mixing}
+        if policy != section.policy:  # to state it would take a trained detector's patrol away
+            changes["detector.policy"] = policy
         if family != own_units:
             changes["detector.units"] = family
             if isinstance(section.order, list):

@@ -7,6 +7,7 @@ from typing import Any
 
 from netsim.commands.compare.judge import Heard
 from netsim.commands.compare.ranking import Row
+from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.choice import QUICKEST
 from netsim.engines.pool import Pool
@@ -48,15 +49,17 @@ def _schedule(setup: Setup, row: Row, change: Change, table: TableWriter, pool: 
     outcome: Row = {"label": row["label"], "alarm_time": None, "alarm_unit": None}
     topology = setup.world.topology
 
-    def note(step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:
+    def note(
+        step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarms: Sequence[Alarm]
+    ) -> None:
         for sensor in topology.ids(unit):
             table.write({"label": row["label"], "step": step, "sensor": sensor})
-        if alarm:
-            suspects = tuple(policy.suspect) or unit
-            located = setup.world.affects(change, suspects, step)
+        if alarms:
+            suspects = alarms[0].finding.unit
+            located = setup.is_located(change, suspects, step)
             outcome.update(alarm_time=step, alarm_unit=topology.ids(suspects), located=located)
 
-    deployment = QUICKEST.ask(setup, pool, lambda engine: engine.deployment(change))
+    deployment = QUICKEST.ask(setup, pool, lambda engine: engine.deployment(change, row["threshold"]))
     deployment.horizon = setup.world.change_time + _SCHEDULE_STEPS
-    deployment.run(row["threshold"], [note])
+    deployment.run([note])
     return outcome | {"steps": deployment.center.steps}

@@ -7,7 +7,7 @@ from netsim.commands.compare.entries import Entry
 from netsim.commands.compare.ranking import Row
 from netsim.engines.choice import Choice
 from netsim.engines.pool import Pool
-from netsim.engines.thresholds import calibrate, measure, threshold_of
+from netsim.engines.thresholds import calibrate, measure, threshold_of, with_quiet
 from netsim.errors import InputError
 from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
@@ -38,7 +38,13 @@ class Judge:
         self.resumed = 0
         section = scenario.spec.detector
         self.arl, self._threshold = section.arl or section.gamma, None
-        if equal:
+        if section.train:
+            self.arl = None
+            self.warnings.append(
+                "Trained detectors are compared at one dial, which is not one false-alarm rate. Read each row's "
+                "false alarms beside its delay."
+            )
+        elif equal:
             self.arl, self._threshold = None, threshold_of(prepare(scenario), pool).value
             self.warnings.append(
                 "The rows share a threshold, not a false-alarm rate, so the ranking is not a fair one."
@@ -73,14 +79,16 @@ class Judge:
         if found := self._saved.get(self.keys[-1]):
             self.resumed += 1
             return found
-        if self._threshold:
+        if setup.trainee:
+            threshold = with_quiet(setup, threshold_of(setup, self._pool), self._pool)
+        elif self._threshold:
             threshold = measure(setup, self._threshold, self._pool)
         else:
             threshold = calibrate(setup, self.arl or 0, self._pool)
         figures, curve = contest(setup, threshold, self._runs, self._engines, self._pool)
         setting = setup.setting
         row = entry.names | {
-            "budget": setting.budget,
+            "budget": setup.budget,
             "mixing": "evidence" if setting.scorer.by_evidence else "step",
         }
         row |= figures | {"unit_count": setting.units.count, "within_budget": setup.policy.within_budget}

@@ -4,7 +4,8 @@ import math
 from typing import Any
 
 from netsim.engines.answers import astray
-from netsim.phrases import duration, figure, with_error
+from netsim.phrases import counted, duration, figure, with_error
+from netsim.results.plan_tables import found_share
 
 Row = dict[str, Any]
 LEAST_LOCATED = 0.5  # below it, a delay is mostly the time to a false alarm
@@ -40,6 +41,17 @@ def _tied(better: Row, worse: Row) -> bool:
     )
 
 
+def _rate(row: Row, equal_thresholds: bool) -> str:
+    """The false alarms at which its delay was measured."""
+    if row.get("quiet"):
+        return f"a dial that gave {counted(row['quiet']['alarms'], 'false alarm')} in {row['quiet']['steps']:,} steps"
+    if equal_thresholds:
+        return "equal thresholds, so unequal false-alarm rates"
+    if row.get("arl_seconds"):
+        return f"one false alarm in {duration(row['arl_seconds'])}"
+    return f"an ARL of {figure(row['arl'], 3)}"
+
+
 def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
     """Among rows that tie for first, the smallest budget and then the fewest units."""
     allowed = [row for row in rows if row["within_budget"]]
@@ -69,22 +81,21 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
             f"to {least['blind']:.0%} of its placements): {mend}."
         )
     best = first[0]
-    rate = (
-        "equal thresholds, so unequal false-alarm rates"
-        if equal_thresholds
-        else f"an ARL of {figure(best['arl'], 3)}"
-    )
     delay = f"{with_error(best['delay'], best['delay_se'])} steps"
     if best.get("delay_seconds"):
         delay = f"{duration(best['delay_seconds'])} ({delay})"
-        rate = rate if equal_thresholds else f"one false alarm in {duration(best['arl_seconds'])}"
-    clauses = [f"Use {best['label']}: its mean delay is {delay} at {rate}"]
+    clauses = [f"Use {best['label']}: its mean delay is {delay} at {_rate(best, equal_thresholds)}"]
     if len(first) > 1:
         more = f" and {len(first) - 2} more" if len(first) > 2 else ""
         clauses.append(f"it ties with {first[1]['label']}{more}")
     elif slower := next((row for row in allowed[1:] if (row["delay"] or 0) > best["delay"]), None):
         other = duration(slower["delay_seconds"]) if slower.get("delay_seconds") else figure(slower["delay"])
         clauses[0] += f", against {other} for {slower['label']}"
+    if best.get("found_share") is not None:
+        window = f"{best['followed_for']:,} steps"
+        clauses.append(
+            f"it finds {found_share(best)} of the changes within {window}, and a miss counts as that long"
+        )
     if chance_share := astray(best["located"]):
         clauses.append(f"but {chance_share:.0%} of its alarms come from unaffected units")
     if blind := next((row for row in allowed if row["blind"]), None):

@@ -1,12 +1,16 @@
 """What a plan says: what to set, or why nothing passes and what would help."""
 
+import math
 from collections.abc import Mapping
 from typing import Any
 
 from netsim.commands.plan.assess import Row
 from netsim.commands.plan.search import lifetime_of
+from netsim.commands.plan.space import Space
+from netsim.commands.requirements import not_shown
 from netsim.errors import listing
-from netsim.phrases import duration, figure, lifetime
+from netsim.phrases import counted, duration, figure, lifetime, with_error
+from netsim.results.plan_tables import NOT_SHOWN, amount
 from netsim.scenario.schema import RequireSection
 from netsim.values import printed
 
@@ -15,21 +19,37 @@ _SHELF_LIFE = 8 * 365.25 * 86_400  # seconds, from which it is likely to matter
 
 
 def _time(value: float, row: Row) -> str:
-    return duration(value) if row["drain"] else f"{figure(value)} steps"
+    return duration(value) if row["period"] else f"{figure(value)} steps"
 
 
 def _design(row: Row) -> str:
-    keys = (f"{key.rpartition('.')[2]} = {printed(value)}" for key, value in row["settings"].items())
-    return f"{', '.join(keys)} and threshold = {figure(row['threshold'])}"
+    keys = [f"{key.rpartition('.')[2]} = {printed(value)}" for key, value in row["settings"].items()]
+    if "quiet" not in row:
+        keys.append(f"threshold = {figure(row['threshold'])}")
+    return f"{', '.join(keys[:-1])} and {keys[-1]}"
+
+
+def _detection(check: Row, require: RequireSection) -> str:
+    what = f"fault {check['fault']} ({check['kind']})" if "fault" in check else "the changes"
+    share = f"{check['value']:.1%}"
+    if "found_unplanted" in check:
+        share = f"{with_error(100 * check['value'], 100 * check['se'])}%"
+    text = f"detects {share} of {what} within {amount(check['within'], check['within_unit'])}"
+    if require.everywhere:
+        text += " at its worst placement"
+    if check.get("found_unplanted") is not None:
+        text += f" ({check['found_unplanted']:.1%} with nothing planted)"
+    return text
 
 
 def _figures(row: Row, require: RequireSection) -> str:
-    parts = [f"raises a false alarm every {_time(row['false_alarm_seconds'] or row['arl'], row)} on average"]
-    if require.detect_within:
-        where = " at its worst placement" if require.everywhere else ""
-        parts.insert(
-            0,
-            f"detects {row['detected_share']:.1%} of the changes within {_time(require.detect_within, row)}{where}",
+    parts = [_detection(one, require) for one in row["requirements"] if one["name"] == "detect_within"]
+    if quiet := row.get("quiet"):
+        watched = _time(quiet["steps"] * (row["period"] or 1), row)
+        parts.append(f"raises {counted(quiet['alarms'], 'false alarm')} in {watched}")
+    else:
+        parts.append(
+            f"raises a false alarm every {_time(row['false_alarm_seconds'] or row['arl'], row)} on average"
         )
     if row["lifetime_seconds"]:
         parts.append(f"lasts {lifetime(row['lifetime_seconds'], row['lifetime_assumes'])}")
@@ -46,6 +66,27 @@ def _blind_spots(row: Row) -> str:
 
 def recommendation(row: Row, require: RequireSection) -> str:
     return f"Set {_design(row)}. That design {_figures(row, require)}.{_blind_spots(row)}"
+
+
+def trained_verdict(
+    best: Row, binds: list[str], require: RequireSection, space: Space, gateways_vary: bool
+) -> str:
+    """What to set, how the design did when it was confirmed, and what of that is not shown."""
+    where = "That design"
+    if split := space.split:
+        where = f"On rows {split.confirm_from + 1:,} to {split.until:,}, which neither training nor search saw, it"
+    text = f"Set {_design(best)}."
+    if binds:
+        text = (
+            f"No design that was tried meets the requirements. What binds is {' together with '.join(binds)}. "
+            f"The nearest has {_design(best)}."
+        )
+    text += f" {where} {_figures(best, require)}.{_blind_spots(best)}{not_shown(best['requirements'])}"
+    if any(one["outcome"] == NOT_SHOWN and "bound" in one for one in best["requirements"]):
+        text += " Any rarer rate, such as the dial's own, is an extrapolation from the training rows."
+    if helps := _helps(best, binds, require, gateways_vary) if binds else []:
+        text += f" What would help: {'; '.join(helps)}."
+    return text
 
 
 def limits(
@@ -111,6 +152,8 @@ def _helps(best: Row, binds: list[str], require: RequireSection, gateways_vary: 
             )
         if best["drain"][1] * require.lifetime > 0.5:
             helps.append("a radio that draws less at rest (network.idle_mw, mac or slotframe)")
+    if "false_alarm_every" in binds:
+        helps.append("a training that covers more of the site's conditions, or a shorter false_alarm_every")
     if best["drain"]:
         helps.append(
             "a second gateway" if gateways_vary else "another gateway, as with --vary network.gateways=auto"
@@ -122,7 +165,9 @@ def caveats(row: Row, require: RequireSection) -> list[str]:
     notes = []
     if (row["lifetime_seconds"] or 0) > _SHELF_LIFE:
         notes.append("Batteries also discharge by themselves, which is not modelled. Check their shelf life.")
-    if (row["false_alarm_seconds"] or row["arl"]) < DEADLINES_PER_ARL * (require.detect_within or 0):
+    between = row["false_alarm_seconds"] or row["arl"] or math.inf
+    is_measured = any("found_unplanted" in one for one in row["requirements"])
+    if between < DEADLINES_PER_ARL * (require.detect_within or 0) and not is_measured:
         notes.append(
             "False alarms are so frequent that some of the alarms within detect_within come by chance."
         )

@@ -1,24 +1,28 @@
 """`plan`: the design that meets a scenario's [require], with a map of its weak spots."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from netsim.commands.estimate import check_horizon
 from netsim.commands.plan import advice
 from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.dial import DialTuner, detects_surely
 from netsim.commands.plan.search import LongestLived, Surest
 from netsim.commands.plan.space import GATEWAYS, Space
+from netsim.commands.plan.timing import in_time, with_least_deadline
+from netsim.commands.requirements import assumption
 from netsim.commands.weak_spots import weakest, write_coverage, write_maps
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.partial import Partial
+from netsim.results.plan_tables import NOT_SHOWN
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
 from netsim.scenario.schema import RequireSection
 from netsim.scenario.setup import prepare
 from netsim.values import typed
 
-_INTERNAL = ("map", "coverage", "warnings", "drain")
+_INTERNAL = ("map", "coverage", "warnings", "drain", "deadline")
 _LOWER_ARLS = (3, 10, 100, 1_000, 10_000)  # factors
 
 
@@ -36,6 +40,9 @@ def plan(
 ) -> Result:
     """Of the designs that meet the requirements, find the longest-lived, or without a network the smallest budget.
 
+    On a [log] it searches on the first half of the rows after training, and confirms its choice on the second. Its
+    folder can then be given to `watch`.
+
     `vary` sets or pins the candidates of any key, as in {"network.gateways": ["auto"]}. Finished designs wait in the
     folder `out` + ".partial" until the plan ends.
     """
@@ -45,24 +52,29 @@ def plan(
         for key, values in (vary or {}).items()
     }
     with in_file(asked.name):
-        timed, require = _in_time(asked)
+        timed, require = in_time(asked)
         space = Space(prepare(_buildable(timed)), vary)
     with (
         recording("plan", asked, out, overwrite) as record,
         Pool(workers, scheduler, progress) as pool,
         pool.bar("designs", None) as advance,
     ):
-        assessor = Assessor(space, pool, saved, advance)
-        best, values, verdict = _chosen(space, assessor, require, GATEWAYS in vary)
+        scale = with_least_deadline(require)
+        if space.setup.trainee:
+            assessor: Assessor = DialTuner(space, pool, saved, advance)
+            best, values, verdict = _chosen_once(space, assessor, scale, GATEWAYS in vary)
+        else:
+            assessor = Assessor(space, pool, saved, advance)
+            best, values, verdict = _chosen(space, assessor, scale, GATEWAYS in vary)
         _write(record, space, assessor, best, values)
         flags = [
             f"--vary={key}={','.join(typed(plugin_name(one) if callable(one) else one) for one in own)}"
             for key, own in vary.items()
         ]
         record.conclude(
-            verdict,
+            verdict + assumption(space.setup),
             values | {"require": require.model_dump(), "notes": best.get("notes", [])},
-            [*best["warnings"], *advice.caveats(best, require)],
+            [*best["warnings"], *advice.caveats(best, scale)],
             "asked.toml",
             *flags,
         )
@@ -70,39 +82,17 @@ def plan(
     return record.result
 
 
-def _in_time(scenario: Scenario) -> tuple[Scenario, RequireSection]:
-    """With the requirements in seconds, so that they hold at any period. Without a network they stay in steps."""
-    spec, require = scenario.spec, scenario.spec.require
-    if require is None or not (require.false_alarm_every or require.detect_within or require.lifetime):
-        raise InputError(
-            "require: a plan needs requirements. Add [require] with false_alarm_every, detect_within or lifetime."
-        )
-    if spec.change.kind == "none":
-        raise InputError("change.kind: a plan needs a change to detect. Add a [change].")
-    check_horizon(scenario)
-    arl = require.false_alarm_every or spec.detector.arl or spec.detector.gamma
-    if arl is None:
-        raise InputError("require.false_alarm_every: each design needs a threshold of its own. Add this key.")
-    steps = {"false_alarm_every": arl, "detect_within": require.detect_within}
-    if spec.network is None:
-        return scenario.with_overrides({"require.false_alarm_every": arl}), require.model_copy(update=steps)
-    seconds = {key: float(f"{value * spec.network.period:.9g}") for key, value in steps.items() if value}
-    texts = {
-        f"require.{key}": f"{value!r} s"
-        for key, value in seconds.items()
-        if ("require", key) not in scenario.written
-    }
-    return scenario.with_overrides(texts), require.model_copy(update=seconds)
-
-
 def _buildable(scenario: Scenario) -> Scenario:
     """The scenario's own design need not work: to find one that does is what a plan is for."""
     try:
         prepare(scenario)
     except InputError:
-        loose: dict[str, Any] = {"detector.policy": "pooled"}
-        if scenario.spec.network and scenario.spec.network.mac == "tsch":
+        spec = scenario.spec
+        loose: dict[str, Any] = {} if spec.detector.train else {"detector.policy": "pooled"}
+        if spec.network and spec.network.mac == "tsch":
             loose |= {"network.slotframe": 65_535, "network.period": 700}
+            if spec.log and spec.log.interval:  # its period is a multiple of that
+                loose["network.period"] = math.ceil(700 / spec.log.interval) * spec.log.interval
         prepare(scenario := scenario.with_overrides(loose))
     return scenario
 
@@ -136,6 +126,30 @@ def _chosen(
     return best, values, advice.refusal(best, binds, reach, require, gateways_vary)
 
 
+def _chosen_once(
+    space: Space, assessor: Assessor, require: RequireSection, gateways_vary: bool
+) -> tuple[Row, Row, str]:
+    """The same for a trained detector. One design is confirmed, since a second try would be a search on those rows."""
+    longest = LongestLived(space, assessor, require)
+    design = longest.run()
+    if reason := longest.row(design)["skipped"]:
+        raise InputError(f"no design can run. {reason}")
+    best = longest.row(design, confirm=True)
+    if best["skipped"]:
+        raise InputError(f"the best design cannot be confirmed. {best['skipped']}")
+    outcomes = {one["name"]: one["outcome"] for one in best["requirements"] if not one["meets"]}
+    failed = [one["name"] for one in best["requirements"] if one["outcome"] not in ("pass", NOT_SHOWN)]
+    values: Row = {"feasible": best["meets"], "quiet": best["quiet"]}
+    if not best["meets"]:
+        values["binding"] = list(dict.fromkeys(failed))
+        values["not_shown"] = [name for name in outcomes if name not in failed]
+    return (
+        best,
+        values,
+        advice.trained_verdict(best, values.get("binding", []), require, space, gateways_vary),
+    )
+
+
 def _arl_that_passes(assessor: Assessor, settings: Row, row: Row, require: RequireSection) -> float | None:
     period = settings.get("network.period", 1)
     least = max(advice.DEADLINES_PER_ARL * (require.detect_within or 0) / period, 100)
@@ -148,13 +162,20 @@ def _arl_that_passes(assessor: Assessor, settings: Row, row: Row, require: Requi
 def _write(record: Record, space: Space, assessor: Assessor, best: Row, values: Row) -> None:
     """scenario.toml becomes the best design, and asked.toml keeps what was asked."""
     (record.folder / "scenario.toml").rename(record.folder / "asked.toml")
-    chosen = space.scenario(best["settings"]).with_overrides({"detector.threshold": best["threshold"]})
+    chosen = space.scenario(best["settings"], confirm=True)
+    if not space.setup.trainee:  # its dial sets more than the threshold
+        chosen = chosen.with_overrides({"detector.threshold": best["threshold"]})
     record.scenario(chosen)
+    if chosen.spec.log:
+        from netsim.commands.plan.live import save_live
+
+        save_live(record.folder, prepare(chosen), best["threshold"])
     rows = sorted(
         assessor.rows.values(),
         key=lambda row: (
             row is not best,
             not row["meets"],
+            not detects_surely(row) if space.setup.trainee and not row["skipped"] else False,
             bool(row["skipped"]),
             -(row["lifetime_seconds"] or 0),
         ),

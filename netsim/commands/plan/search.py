@@ -6,6 +6,7 @@ from bisect import bisect_right
 from itertools import product
 
 from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.dial import detects_surely, quietness
 from netsim.commands.plan.space import Family, Space
 from netsim.scenario.schema import RequireSection
 
@@ -72,7 +73,8 @@ class Search(ABC):
         space = self.space
         first = self._place_of((self.require.detect_within or 0) / 100)
         best = self._tuned(*(start or (space.start, first)), None)
-        if space.count <= _FEW:
+        # A trained design takes seconds to measure, and its budget is best followed from a likely one.
+        if space.count <= _FEW and not space.setup.trainee:
             for family in product(*(range(len(axis.values)) for axis in space.axes)):
                 best = max(best, self._tuned(family, best[1], best), key=self._score)
             return best
@@ -107,7 +109,7 @@ class Search(ABC):
 
 
 class LongestLived(Search):
-    """Of the designs that detect in time; or without a network, the smallest budget."""
+    """Of the designs that detect in time; or without a network, the smallest budget and then the longest period."""
 
     _benefit = 0.0  # standard errors of doubt that a screened design is given: none while searching
 
@@ -115,6 +117,8 @@ class LongestLived(Search):
         """A confirmed design must pass beyond its error."""
         if self.require.detect_within is None:
             return True
+        if self.space.setup.trainee:  # it is confirmed only once, so it must have a margin
+            return detects_surely(row)
         if row["confirmed"]:
             return all(one["meets"] for one in row["requirements"] if one["name"] != "lifetime")
         return bool(
@@ -124,29 +128,35 @@ class LongestLived(Search):
     def score(self, row: Row) -> Score:
         share = row["detected_share"] if self.require.detect_within else 1 - row["blind"]
         if not self.detects(row):
-            return 0, round(share, 2), -row["blind"]
+            return 0, round(share, 2), -row["blind"], quietness(row), -row["budget"] if "quiet" in row else 0
         # With nothing said of detection, a design should at least see what it can.
         return (
             1,
+            quietness(row),
             0 if self.require.detect_within else share,
             lifetime_of(row) if row["drain"] else 0,
             -row["budget"],
+            0 if row["drain"] else row["period"] or 0,
             share,
         )
 
     def _next_period(self, row: Row, period: int, best: Row | None) -> int:
-        deadline, steps, periods = self.require.detect_within, row["delay_at_confidence"], self.space.periods
+        deadline, steps, periods = row["deadline"], row["delay_at_confidence"], self.space.periods
         if deadline is None:
             return len(periods) - 1
-        if row["late_share"] > _CROWDED and not self.detects(row):  # shorter steps would lose still more
+        if (row["late_share"] or 0) > _CROWDED and not self.detects(
+            row
+        ):  # shorter steps would lose still more
             return self._place_of(2.5 * (periods[period] or 0))
         if steps is None and 1 - row["blind"] <= self.require.confidence:
             return period
         place = self._place_of(deadline / steps if steps else (periods[period] or 0) / 4)
-        if best and not best["skipped"] and self.detects(best):
+        if best and not best["skipped"] and self.detects(best) and quietness(best) >= quietness(row):
+            if not row["drain"] and row["budget"] > best["budget"]:
+                return period
             # The forecast is rough, so the next longer period has its chance too.
             hoped = periods[min(place + 1, len(periods) - 1)] or 0
-            if lifetime_at(row, hoped) < _NEARLY * lifetime_of(best):
+            if row["drain"] and lifetime_at(row, hoped) < _NEARLY * lifetime_of(best):
                 return period
         if self.detects(row):
             clearly = row["detected_share"] - 2 * row["detected_share_se"] > self.require.confidence

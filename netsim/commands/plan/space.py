@@ -4,7 +4,8 @@ import math
 from bisect import bisect_left
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, NamedTuple
 
 from netsim.commands.plan.gateways import proposed
 from netsim.detect.pooled import Pooled
@@ -13,16 +14,29 @@ from netsim.network.mac.cells import least_slotframe
 from netsim.network.mac.standby import SLOT
 from netsim.scenario.durations import seconds_in
 from netsim.scenario.loading import Scenario
+from netsim.scenario.logs import log_of, portions_of
 from netsim.scenario.setup import Setup
 
 Family = tuple[int, ...]  # a place on each axis
-PERIOD, GATEWAYS = "network.period", "network.gateways"
+GATEWAYS = "network.gateways"
+DIALS = frozenset({"detector.gamma", "detector.arl", "detector.threshold"})
+_PERIODS = ("network.period", "log.period")
 BUDGET, POLICY, UNITS = "detector.budget", "detector.policy", "detector.units"
 _SUITED = object()  # stands for the family that follows the topology at a design's policy and budget
 _BUDGETS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 _FINER_BUDGETS = (5, 7, 9, 10, 11, 14, 20, 28, 40)  # for when the budget is what is made least
 # Steps within the deadline, in each decade.
 _STEPS = (10, 11, 12, 13, 15, 17, 20, 22, 24, 27, 30, 33, 36, 40, 45, 50, 55, 60, 67, 75, 80, 90)
+# Rows of a log in one step.
+_STRIDES = (
+    1,
+    2,
+    3,
+    4,
+    5,
+    *(rows * 10**decade for decade in range(4) for rows in (6, 8, 10, 12, 15, 20, 25, 30, 40, 50)),
+)
+_FEWEST_TRAINING_STEPS = 200  # that a longer period may leave, for limits that are more than guesses
 _RETRIES = (0, 1, 2, 3, 5, 7, 10, 15)
 # Primes, so that a cell hops through every channel.
 _SLOTFRAMES = (11, 17, 23, 31, 47, 67, 101, 151, 211, 307, 463, 691, 1009, 1511, 2267, 3391, 5077, 7603)
@@ -39,10 +53,25 @@ class Axis:
     ordered: bool = False  # whether neighbouring values make like designs
 
 
+class Split(NamedTuple):
+    """The last row of each part of a log."""
+
+    training: int
+    confirm_from: int  # the last for the search
+    until: int
+
+
 class Space:
     def __init__(self, setup: Setup, vary: Mapping[str, Sequence[Any]]) -> None:
-        self._setup, self._spec = setup, setup.scenario.spec
-        axes = {axis.key: axis for axis in [*self._network_axes(), *self._detector_axes()]}
+        self.setup, self._spec = setup, setup.scenario.spec
+        self._period_key = _PERIODS[0] if setup.network or not self._spec.log else _PERIODS[1]
+        # The shortest, in seconds if a step has a length.
+        self._deadline = min((one.detect_within or 0 for one in setup.targets), default=0) * (
+            setup.period or 1
+        )
+        vary = {self._period_key if key in _PERIODS else key: values for key, values in vary.items()}
+        detector_axes = self._trained_axes() if setup.trainee else self._detector_axes()
+        axes = {axis.key: axis for axis in [*self._network_axes(), *self._period_axes(), *detector_axes]}
         for key, values in vary.items():
             if not len(values):
                 raise InputError(
@@ -51,15 +80,18 @@ class Space:
             if key.partition(".")[0] in ("require", "change") and len(values) > 1:
                 raise InputError(f"--vary: {key} is no part of a design. Use --set for it, or `sweep`.")
             axes[key] = self._given(key, list(values))
-        period = axes.pop(PERIOD, None)
+        period = axes.pop(self._period_key, None)
         self.axes = list(axes.values())
         self.periods: list[float | None] = [None]
         if period:
             self.periods = sorted(
-                {seconds_in(one, PERIOD, None) if isinstance(one, str) else one for one in period.values}
+                {
+                    seconds_in(one, self._period_key, None) if isinstance(one, str) else one
+                    for one in period.values
+                }
             )
         for key in vary:  # a misspelt key or value is refused now
-            for value in self.periods if key == PERIOD else axes[key].values:
+            for value in self.periods if key == self._period_key else axes[key].values:
                 setup.scenario.with_overrides({key: value})
 
     @property
@@ -78,7 +110,7 @@ class Space:
         return Axis(key, sorted(values), len(values) // 2, True) if ordered else Axis(key, values)
 
     def _gateways(self) -> list[Any]:
-        plan = self._setup.network
+        plan = self.setup.network
         if plan is None or plan.routing == "direct":
             raise InputError(
                 "--vary: network.gateways=auto needs a multi-hop [network]. Give it a routing, such as 'reliable'."
@@ -86,9 +118,9 @@ class Space:
         return [*proposed(plan), [plan.names[node] for node in plan.gateways]]
 
     def _detector_axes(self) -> list[Axis]:
-        setting, section = self._setup.setting, self._spec.detector
+        setting, section = self.setup.setting, self._spec.detector
         sensors, core = setting.topology.size, setting.scorer.watch.core_size
-        usual = _BUDGETS if self._setup.network else (*_BUDGETS, *_FINER_BUDGETS)
+        usual = _BUDGETS if self.setup.network else (*_BUDGETS, *_FINER_BUDGETS)
         budgets = sorted(
             {setting.budget, *(m for m in (*usual, sensors) if core <= m <= min(sensors, _BUDGETS[-1]))}
         )
@@ -103,29 +135,51 @@ class Space:
         policies = [
             "pooled",
             "round-robin",
-            *([section.policy] if section.policy in self._setup.scenario.plugins else []),
+            *([section.policy] if section.policy in self.setup.scenario.plugins else []),
         ]
         axes = [Axis(BUDGET, budgets, start, True), Axis(UNITS, families), Axis(POLICY, policies)]
         mixed = Pooled.has_a_mixture(setting)
         return [*axes, Axis("detector.mixing", ["evidence", "step"] if mixed else ["evidence"])]
 
+    def _trained_axes(self) -> list[Axis]:
+        """The budget, from one with which a patrol would go round about once within the deadline."""
+        setup = self.setup
+        sensors = setup.world.topology.size
+        least = setup.setting.scorer.watch.core_size
+        usual = (*_BUDGETS, *(() if setup.network else _FINER_BUDGETS), sensors)
+        budgets = sorted({setup.budget, *(m for m in usual if least <= m <= min(sensors, _BUDGETS[-1]))})
+        likely = setup.budget
+        if self._deadline and setup.trainee and setup.trainee.patrol:
+            likely = 1 + math.ceil(sensors * (setup.period or 1) / self._deadline)
+        return [Axis(BUDGET, budgets, min(bisect_left(budgets, likely), len(budgets) - 1), True)]
+
+    def _period_axes(self) -> list[Axis]:
+        period, log = self.setup.period, self._spec.log
+        if period is None:
+            return []
+        if not self._deadline:
+            return [Axis(self._period_key, [period])]
+        if log and log.interval:
+            training = (self._spec.detector.train or 0) * period
+            longest = max(min(self._deadline / 2, training / _FEWEST_TRAINING_STEPS), log.interval)
+            periods = (float(f"{stride * log.interval:.9g}") for stride in _STRIDES)
+            return [Axis(self._period_key, [one for one in periods if one <= longest * (1 + 1e-9)])]
+        counts = [*range(1, 10), *(steps * 10**decade for decade in range(3) for steps in _STEPS)]
+        return [Axis(self._period_key, [_rounded_down(self._deadline / steps) for steps in counts])]
+
     def _network_axes(self) -> list[Axis]:
-        plan, require = self._setup.network, self._spec.require
+        plan = self.setup.network
         if plan is None:
             return []
-        axes = [Axis("network.patience", ["auto"]), Axis(PERIOD, [plan.period])]
-        if require and require.detect_within:
-            deadline = require.detect_within * plan.period
-            counts = [*range(1, 10), *(steps * 10**decade for decade in range(3) for steps in _STEPS)]
-            axes[1] = Axis(PERIOD, [_rounded_down(deadline / steps) for steps in counts])
+        axes = [] if self.setup.trainee else [Axis("network.patience", ["auto"])]
         if not plan.lossless or plan.mac.contends:
             axes.insert(0, Axis("network.retries", _RETRIES, _RETRIES.index(5), True))
         if plan.routing != "direct":
             axes.append(Axis("network.routing", ["reliable", "etx"]))
         if "slotframe" in plan.mac.keys:
-            least = least_slotframe(self._setup.routes, len(plan.hopping))
-            steps = (require and require.detect_within) or math.inf
-            usual = min(_USUAL_SLOTFRAME, steps * plan.period / 100 / _FRAMES / SLOT)
+            least = least_slotframe(self.setup.routes, len(plan.hopping))
+            first_period = max((self._deadline or math.inf) / 100, plan.period if self._spec.log else 0)
+            usual = min(_USUAL_SLOTFRAME, first_period / _FRAMES / SLOT)
             lengths = [length for length in _SLOTFRAMES if length >= least] or [least | 1]
             axes.insert(
                 0,
@@ -140,7 +194,13 @@ class Space:
 
     def settings(self, family: Family, period: int) -> dict[str, Any]:
         found = {axis.key: axis.values[place] for axis, place in zip(self.axes, family)}
-        core, topology = self._setup.setting.scorer.watch.core_size, self._setup.world.topology
+        if not self.setup.trainee:
+            self._suit_units(found)
+        return found if self.periods[period] is None else found | {self._period_key: self.periods[period]}
+
+    def _suit_units(self, found: dict[str, Any]) -> None:
+        """Give a design the family that follows the topology, and hypotheses that are not too many for its units."""
+        core, topology = self.setup.setting.scorer.watch.core_size, self.setup.world.topology
         budget, whole = found[BUDGET], found[POLICY] not in ("pooled", "tras", "full")
         if found[UNITS] is _SUITED and core == 1:
             found[UNITS] = "blocks" if whole and budget > 1 and topology.blocks is None else "all"
@@ -148,11 +208,30 @@ class Space:
             found[UNITS] = "all" if not topology.edges else "cover" if whole and budget > 2 else "edges"
         if whole and budget > core and self._spec.detector.hypotheses is None:
             found.setdefault("detector.hypotheses", "single")
-        return found if self.periods[period] is None else found | {PERIOD: self.periods[period]}
 
-    def scenario(self, settings: Mapping[str, Any]) -> Scenario:
-        reordered = {"detector.order": None} if settings[UNITS] != self._spec.detector.units else {}
-        return self._setup.scenario.with_overrides({**reordered, **settings})
+    def false_alarm_steps(self, settings: Mapping[str, Any]) -> float:
+        """The steps between false alarms that are required of a design."""
+        require, period = self._spec.require, self.setup.period
+        assert require is not None
+        assert require.false_alarm_every is not None
+        return require.false_alarm_every * (period / settings[self._period_key] if period else 1)
+
+    def scenario(self, settings: Mapping[str, Any], confirm: bool = False) -> Scenario:
+        """A design's. On a log it watches the rows for the search, or else those that are kept to `confirm` it."""
+        overrides = dict(settings)
+        if settings.get(UNITS, self._spec.detector.units) != self._spec.detector.units:
+            overrides = {"detector.order": None} | overrides
+        if self.split:
+            overrides["log.watch_from" if confirm else "log.until"] = self.split.confirm_from
+        return self.setup.scenario.with_overrides(overrides)
+
+    @cached_property
+    def split(self) -> Split | None:
+        """Of a log, whose rows after the training go half to the search and half to the confirmation."""
+        if self._spec.log is None:
+            return None
+        rows = portions_of(self._spec, log_of(self._spec.log, self.setup.scenario.files))
+        return Split(rows.training, (rows.watch_from + rows.until) // 2, rows.until)
 
 
 def _rounded_down(seconds: float) -> float:

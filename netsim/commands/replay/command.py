@@ -16,7 +16,7 @@ from netsim.commands.replay.power import Trials
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file, listing
 from netsim.phrases import counted, figure
-from netsim.readers.logs.log import Log, LogOptions
+from netsim.readers.logs.log import LogOptions
 from netsim.readers.tables import TableOptions
 from netsim.results.alarm_rows import ALARM_COLUMNS, WORST_COLUMNS
 from netsim.results.folder import PathLike, Record, Result, recording
@@ -24,7 +24,7 @@ from netsim.results.site import sizes
 from netsim.scenario.loading import ScenarioLike, with_seed
 from netsim.scenario.logs import unwatched
 from netsim.training.pitfalls import after_pauses, changed_resolution, silences, suspected_codes, wrapping
-from netsim.training.storage import Origin, row_digest, save_model
+from netsim.training.storage import origin_of, save_model
 from netsim.world.topology import as_ids
 
 Table: TypeAlias = pd.DataFrame | np.ndarray
@@ -131,7 +131,7 @@ def replay(
         }
         _write_tables(record, values, fitted)
         record.scenario(fitted.site())
-        save_model(record.folder, fitted.model, _origin(log, skipped))
+        save_model(record.folder, fitted.model, origin_of(log, skipped))
         warnings += [
             *fitted.warnings,
             *fitted.setup.cautions,
@@ -173,14 +173,6 @@ def _write_tables(record: Record, values: dict[str, Any], fitted: Fitted) -> Non
     rows = (row | {f"worst_{key}": row["worst"][key] for key in WORST_COLUMNS} for row in values["episodes"])
     record.table("episodes", rows, [*columns, *(f"worst_{key}" for key in WORST_COLUMNS)])
     record.table("diagnosis", [{"sensor": name} | row for name, row in fitted.table.items()])
-
-
-def _origin(log: Log, skipped: int) -> Origin:
-    first = log.values[0]
-    alike = np.ones(skipped, bool)
-    for column, reading in zip(log.values[:skipped].T, first.astype(np.float32)):  # as its digest has them
-        alike &= np.isnan(column) if np.isnan(reading) else column.astype(np.float32) == reading
-    return Origin(log.spelling, log.names, row_digest(first) if alike.sum() == 1 else None, skipped)
 
 
 def _listed(given: float | Names) -> list[str] | None:

@@ -1,4 +1,4 @@
-"""`watch`: a replay's fitted detector on rows as they come."""
+"""`watch`: the fitted detector of a replay or a plan on rows as they come."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,7 +10,7 @@ from netsim.results.staging import PathLike
 def watch(
     replay: PathLike, *, state: PathLike | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Monitor:
-    """The whole detector that was fitted in the folder `replay`, with nothing yet against any sensor.
+    """The whole detector that was fitted in the folder of a replay, or of a plan on a [log].
 
     With `state` it goes on from that file if there is one, and saves to it after each row.
     A policy or a family that was given to the replay as an object is given again in `overrides`.

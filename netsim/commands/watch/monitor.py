@@ -1,4 +1,4 @@
-"""A replay's detector, live."""
+"""The detector of a replay or a plan, live."""
 
 import math
 import os
@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.commands.watch.pacing import Pacer
 from netsim.detect.live import Told, readings_of
 from netsim.detect.memory import is_saved, read_state, write_state
 from netsim.errors import InputError, listing
@@ -24,7 +25,8 @@ class Monitor:
     `restore` are public.
 
     A log that is fed from its start is known by its first row. Its training rows are then counted but not watched,
-    and so are the rows that were fed before a restore.
+    and so are the rows that were fed before a restore. If a plan's period is several of the log's rows, `feed`
+    watches one row in so many, while each `tell` is a step.
     """
 
     def __init__(
@@ -38,12 +40,15 @@ class Monitor:
         self._ids = model.ids
         self._names = frozenset(model.names)
         self._center = model.center()
-        self._skipped = 0  # training rows that were counted but not watched
+        self._skipped = (
+            0  # rows that were counted but not watched: those of the training, and those between steps
+        )
         places = {name: place for place, name in enumerate(self.origin.sensors)}
         self._columns = [places.get(name, -1) for name in model.names]
         self._first: str | None = None  # what marks the first row ever fed, if anything does
         self._training_left = 0
         self._repeats_left: int | None = None  # None until the first row since the start or a restore
+        self._pacer = Pacer(self.origin)
         self._kept_in = kept_in
         if kept_in is not None:
             if is_saved(kept_in):
@@ -74,7 +79,7 @@ class Monitor:
         if self._model.training.onboard:
             raise InputError(
                 "this detector needs sensors that compute on all their readings, so it takes whole rows. To poll plain "
-                "ones, run the replay again with --set detector.onboard=false."
+                "ones, run the replay or the plan again with --set detector.onboard=false."
             )
         return [self._ids[k] for k in self._center.ask()]
 
@@ -99,12 +104,15 @@ class Monitor:
         elif self._training_left:
             self._training_left -= 1
             self._skipped += 1
+        elif not self._pacer.is_step(time):
+            self._skipped += 1
         else:
             arranged = np.append(row, math.nan)[self._columns]
-            return [
+            alarms = (
                 alarm_row(alarm, self._ids, self._skipped, time)
                 for alarm in self._center.feed(arranged[None])
-            ]
+            )
+            return [alarm | {"age": alarm["age"] * self.origin.stride} for alarm in alarms]
         return []
 
     def _row(self, readings: Any) -> np.ndarray:
@@ -144,7 +152,7 @@ class Monitor:
     def state(self) -> dict[str, Any]:
         """All that it remembers. It is not a copy."""
         place = {"skipped": self._skipped, "first": self._first, "training_left": self._training_left}
-        return place | {"center": self._center.state()}
+        return place | {"center": self._center.state(), "pace": self._pacer.state()}
 
     def resume(self, path: str | os.PathLike[str]) -> dict[str, Any]:
         """Restore it from a file, and return all that the file holds."""
@@ -153,6 +161,8 @@ class Monitor:
         self._skipped = state["skipped"]
         self._first = state["first"]
         self._training_left = state["training_left"]
+        if "pace" in state:
+            self._pacer.resume(state["pace"])
         self._repeats_left = None
         return state
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import simpy
 
 from netsim.detect.center import Center
-from netsim.network.deployment import FusionCenter, IdealLinks, Observer
+from netsim.network.deployment import Ending, FusionCenter, IdealLinks, Observer
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
@@ -27,14 +27,13 @@ class Deployment:
         self,
         setup: Setup,
         path: tuple[int, ...],
-        change: Change,
+        loop: Center,
+        field: Field,
         horizon: int,
         on_change: "OnChange | None" = None,
-        field: Field | None = None,
     ) -> None:
         seed, setting, env = setup.scenario.spec.seed, setup.setting, simpy.Environment()
-        self.policy = setup.policy(setting, stream(seed, "policy", *path))
-        self._belief = setup.belief
+        self.loop = loop
         self._sensors, self.horizon = setting.topology.size, horizon
         self.speed = SPEED / setup.step_cost
         self.mesh: Mesh | None = None
@@ -44,16 +43,33 @@ class Deployment:
             rngs = stream(seed, "channel", *path), stream(seed, "faults", *path)
             least = setting.scorer.watch.least
             self.mesh = mesh.Mesh(env, setup.network, setup.watched, least, setting.patience, rngs, on_change)
-        field = field or setup.world.field(change, stream(seed, "readings", *path))
         self.center = FusionCenter(env, self.mesh or IdealLinks(), field)
 
-    def run(self, threshold: float, observers: Iterable[Observer], restart: bool = False) -> None:
+    def run(self, observers: Iterable[Observer], ends: Ending = bool) -> None:
+        """Go on until the horizon, or until `ends` is true of a step's alarms. By default any alarm ends it."""
         env, usual = self.center.env, gc.get_threshold()
         # Sensors start throughout the first cycle and then stay. At its usual pace the cycle collector
         # would go over all of them again and again, and double the cost of a step in a large field.
         gc.set_threshold(max(usual[0], self._sensors))
-        loop = Center(self.policy, threshold, self._belief)
         try:
-            env.run(env.process(self.center.watch(loop, self.horizon, restart, observers)))
+            env.run(env.process(self.center.watch(self.loop, self.horizon, ends, observers)))
         finally:
             gc.set_threshold(*usual)
+
+
+def told_center(setup: Setup, path: tuple[int, ...], threshold: float) -> Center:
+    """The fusion center of one run, which is told the baseline."""
+    return Center(setup.policy(setup.setting, stream(setup.scenario.spec.seed, "policy", *path)), threshold)
+
+
+def told_deployment(
+    setup: Setup,
+    path: tuple[int, ...],
+    change: Change,
+    threshold: float,
+    horizon: int,
+    on_change: "OnChange | None" = None,
+) -> Deployment:
+    """One run of a detector that is told the baseline."""
+    field = setup.world.field(change, stream(setup.scenario.spec.seed, "readings", *path))
+    return Deployment(setup, path, told_center(setup, path, threshold), field, horizon, on_change)

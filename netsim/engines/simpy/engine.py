@@ -1,15 +1,16 @@
-"""The SimPy engine, which runs anything."""
+"""The SimPy engine, which runs any detector that is told its baseline."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netsim.detect.incidents import Alarm
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy
 from netsim.engines.runs import MAIN, NEVER_STEADY, Job, Outcomes
-from netsim.engines.simpy.deploy import SPEED, Deployment
+from netsim.engines.simpy.deploy import SPEED, Deployment, told_center, told_deployment
 from netsim.engines.simpy.planted import Odds, PlantedField, sets_of
 from netsim.engines.simulator import Pace, Simulator
 from netsim.errors import InputError
@@ -42,8 +43,12 @@ class SimpyEngine(Simulator):
         arl_limit=2e5,
     )
 
-    def deployment(self, change: Change, on_change: "OnChange | None" = None) -> Deployment:
-        return Deployment(self.setup, (MAIN, 0), change, self.longest_run, on_change)
+    @staticmethod
+    def is_meant_for(setup: Setup) -> bool:
+        return setup.trainee is None
+
+    def deployment(self, change: Change, threshold: float, on_change: "OnChange | None" = None) -> Deployment:
+        return told_deployment(self.setup, (MAIN, 0), change, threshold, self.longest_run, on_change)
 
     @staticmethod
     def can_plant(setup: Setup) -> bool:
@@ -55,16 +60,27 @@ class SimpyEngine(Simulator):
 
     @staticmethod
     def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
-        parts = [Outcomes(np.zeros((0, len(job.levels)), np.int64), np.zeros(0, int), np.zeros(0, bool))]
-        plants = job.plants(start, len(changes)).tolist() or [None] * len(changes)
-        for run, (change, plant) in enumerate(zip(changes, plants), start):
-            try:
-                parts.append(
-                    _steady_run(job, run, change, stop) if job.memory else _run(job, run, change, stop, plant)
-                )
-            except InterruptedError:
-                break
-        return Outcomes.joined(parts)
+        plants = job.plants(start, len(changes)).tolist()
+
+        def one_run(run: int, change: Change) -> Outcomes:
+            if job.memory:
+                return _steady_run(job, run, change, stop)
+            return _run(job, run, change, stop, plants[run - start] if plants else None)
+
+        return block_of(job, start, changes, one_run)
+
+
+def block_of(
+    job: Job, start: int, changes: Sequence[Change], one_run: Callable[[int, Change], Outcomes]
+) -> Outcomes:
+    """The runs numbered from `start`, one per change, up to any that is interrupted."""
+    parts = [Outcomes(np.zeros((0, len(job.levels)), np.int64), np.zeros(0, int), np.zeros(0, bool))]
+    for run, change in enumerate(changes, start):
+        try:
+            parts.append(one_run(run, change))
+        except InterruptedError:
+            break
+    return Outcomes.joined(parts)
 
 
 def _steady_run(job: Job, run: int, change: Change, stop: np.ndarray) -> Outcomes:
@@ -98,11 +114,13 @@ def _run(
     if plant:
         odds = Odds(setup, sets := sets_of(setup, job.planted))
 
-    def climb(step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarm: bool) -> None:
+    def climb(
+        step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarms: Sequence[Alarm]
+    ) -> None:
         nonlocal suspects
         if odds:
             odds.note(step, unit, readings, policy.statistic)
-        while policy.statistic >= levels[len(passage)] and (alarm or step > steady_at):
+        while policy.statistic >= levels[len(passage)] and (alarms or step > steady_at):
             passage.append(step)
             mean_odds.append(odds.mean(step) if odds else 0.0)
             suspects = tuple(policy.suspect) or unit
@@ -110,8 +128,8 @@ def _run(
             raise InterruptedError
 
     field = PlantedField(setup, sets, plant, rng) if plant else world.field(change, rng)
-    deployment = Deployment(setup, path, change, job.horizon, field=field)
-    deployment.run(job.levels[-1], [climb])
+    deployment = Deployment(setup, path, told_center(setup, path, job.levels[-1]), field, job.horizon)
+    deployment.run([climb])
     center, mesh, missed = deployment.center, deployment.mesh, [0] * (len(job.levels) - len(passage))
     found = Outcomes(
         np.array([passage + missed], np.int64),

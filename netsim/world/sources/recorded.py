@@ -43,6 +43,9 @@ class Recorded(Source):
             blocks = self._decoupled(blocks, self.start - earlier, onset, group, rng)
         return cut(with_change(blocks, baseline, onset), earlier)[1]
 
+    def training_rows(self, baseline: Baseline, steps: int, rng: np.random.Generator) -> np.ndarray:
+        return self.values[: self.training].copy()
+
     def _blocks(self, first: int) -> Iterator[np.ndarray]:
         for length in block_lengths(self.values.shape[1]):
             if first >= len(self.values):

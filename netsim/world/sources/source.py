@@ -8,6 +8,7 @@ from typing import ClassVar
 
 import numpy as np
 
+from netsim.errors import InputError
 from netsim.world.baseline import Baseline
 from netsim.world.changes.change import NO_CHANGE, Change
 from netsim.world.course import ABRUPT, Course
@@ -43,6 +44,13 @@ class Source(ABC):
     @abstractmethod
     def rows(self, baseline: Baseline, onset: Onset, rng: np.random.Generator) -> Iterator[np.ndarray]:
         """Blocks with a row per step and a column per sensor. NaN is a missing reading. They may run out."""
+
+    def training_rows(self, baseline: Baseline, steps: int, rng: np.random.Generator) -> np.ndarray:
+        """A new array of so many quiet rows."""
+        blocks, _ = cut(self.rows(baseline, Onset(), rng), steps)
+        if (count := sum(map(len, blocks))) < steps:
+            raise InputError(f"detector.train: the readings ran out after {count:,} rows. Train on fewer.")
+        return np.vstack(blocks)
 
 
 def block_lengths(sensors: int) -> Iterator[int]:

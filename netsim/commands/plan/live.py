@@ -1,0 +1,24 @@
+"""The trained detector of a plan on a log, saved so that `watch` can run it."""
+
+from dataclasses import replace
+from pathlib import Path
+
+from netsim.scenario.build_log import sensor_columns
+from netsim.scenario.logs import log_of, portions_of
+from netsim.scenario.setup import Setup
+from netsim.training.fit import model_of
+from netsim.training.storage import origin_of, save_model
+
+
+def save_live(folder: Path, setup: Setup, threshold: float) -> None:
+    """The very model that was confirmed, with its sensors named as the log's columns are."""
+    scenario, topology = setup.scenario, setup.world.topology
+    assert scenario.spec.log is not None
+    log = log_of(scenario.spec.log, scenario.files)
+    portions = portions_of(scenario.spec, log)
+    columns = sensor_columns(scenario, topology, [])
+    names = [
+        str(name) if column is None else log.names[column] for name, column in zip(topology.names, columns)
+    ]
+    model = replace(model_of(setup.for_arl, threshold), names=names)
+    save_model(folder, model, origin_of(log, portions.training, portions.stride))

@@ -1,0 +1,71 @@
+"""A plan's requirements and durations in seconds, so that they hold at any period."""
+
+from typing import Any
+
+from netsim.commands.estimate import check_horizon
+from netsim.errors import InputError
+from netsim.scenario.loading import Scenario
+from netsim.scenario.schema import RequireSection
+
+# Times in the world, or of the training, which do not become shorter for being polled faster.
+_LASTING = (("baseline", "memory"), ("change", "lasts"), ("detector", "train"))
+_OF_A_FAULT = ("detect_within", "lasts")
+
+
+def in_time(scenario: Scenario) -> tuple[Scenario, RequireSection]:
+    """The scenario, and its requirements in seconds. Where a step has no length, they stay in steps."""
+    spec, require = scenario.spec, scenario.spec.require
+    if not (
+        require and (require.false_alarm_every or require.detect_within or require.lifetime or require.faults)
+    ):
+        raise InputError(
+            "require: a plan needs requirements. Add [require] with false_alarm_every, detect_within or lifetime."
+        )
+    if spec.change.kind == "none":
+        raise InputError("change.kind: a plan needs a change to detect. Add a [change].")
+    check_horizon(scenario)
+    arl = require.false_alarm_every or spec.detector.arl or spec.detector.gamma
+    if arl is None:
+        raise InputError("require.false_alarm_every: each design needs a threshold of its own. Add this key.")
+    if (period := spec.period) is None:
+        timed = scenario.with_overrides({"require.false_alarm_every": arl})
+        return timed, require.model_copy(update={"false_alarm_every": arl})
+
+    def seconds(steps: float | None) -> float | None:
+        return steps and float(f"{steps * period:.9g}")
+
+    steps = {("require", "false_alarm_every"): arl, ("require", "detect_within"): require.detect_within}
+    steps |= {(section, key): getattr(getattr(spec, section), key) for section, key in _LASTING}
+    if scenario.borrows_its_change:
+        del steps["change", "lasts"]
+    texts: dict[str, Any] = {
+        ".".join(path): f"{seconds(count)!r} s"
+        for path, count in steps.items()
+        if count and _is_in_steps(scenario, path)
+    }
+    if require.faults:
+        texts["require.faults"] = faults = scenario.data()["require"]["faults"]
+        for number, fault in enumerate(require.faults):
+            for key in _OF_A_FAULT:
+                if getattr(fault, key) and _is_in_steps(scenario, ("require", "faults", number, key)):
+                    faults[number][key] = f"{seconds(getattr(fault, key))!r} s"
+    in_seconds = {
+        "false_alarm_every": seconds(arl),
+        "detect_within": seconds(require.detect_within),
+        "faults": [
+            one.model_copy(update={"detect_within": seconds(one.detect_within)}) for one in require.faults
+        ],
+    }
+    return scenario.with_overrides(texts), require.model_copy(update=in_seconds)
+
+
+def _is_in_steps(scenario: Scenario, path: tuple[str | int, ...]) -> bool:
+    """Whether a key was given as a number or as a count of steps, and not as a time."""
+    written = scenario.written.get(path)
+    return written is None or "step" in written.lower()
+
+
+def with_least_deadline(require: RequireSection) -> RequireSection:
+    """With the shortest of all the deadlines as `detect_within`, which sets the scale of a search."""
+    deadlines = [require.detect_within, *(fault.detect_within for fault in require.faults)]
+    return require.model_copy(update={"detect_within": min(filter(None, deadlines), default=None)})
