@@ -65,13 +65,13 @@ def _maps(result: Result) -> dict[str, Any] | None:
         return None
     site, each = Site(result, "places"), {}
     for number, own in result.table("maps").query("row <= @_MOST_ROWS").groupby("row"):
-        column, name = measure_of(own)
-        timed = bool(own["period"].notna().any())
+        name, values, unit = measure_of(own)
         each[number - 1] = {
             "name": name,
-            "timed": timed,
+            "timed": unit == "seconds",
+            "unit": unit,
             "hops": hops_of(site, own).tolist(),
-            "values": (own[column] * (own["period"] if timed else 1)).round(3).tolist(),
+            "values": values.round(3).tolist(),
             **{key: np.flatnonzero(own[key].fillna(0)).tolist() for key in ("blind", "gateway", "dies")},
         }
     points = (site.points - site.points.min(axis=0)) * 1000 / (np.ptp(site.points, axis=0).max() or 1)

@@ -1,5 +1,7 @@
 """The map of coverage: how soon a change is found at each sensor, and which batteries die first."""
 
+from typing import NamedTuple
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -31,11 +33,24 @@ def coverage(result: ResultLike, ax: Axes | None = None, *, row: int = 1) -> Axe
     return ax
 
 
-def measure_of(table: pd.DataFrame) -> tuple[str, str]:
-    """The column to show, and its name. Few runs on a placement give a mean, but no quantile."""
+class Measure(NamedTuple):
+    """What a map shows of each sensor."""
+
+    name: str
+    values: np.ndarray
+    unit: str  # seconds, steps or %
+
+
+def measure_of(table: pd.DataFrame) -> Measure:
+    """Few runs on a placement give a mean, but no quantile. A change that may be missed has only its share."""
+    if table["detected_share"].count() and not table["delay"].count():
+        return Measure("share missed", 100 * (1 - table["detected_share"].to_numpy(float)), "%")
+    column, name = "delay", "mean delay"
     if table["delay_95"].count() >= table["delay"].count():
-        return "delay_95", "95% delay"
-    return "delay", "mean delay"
+        column, name = "delay_95", "95% delay"
+    if table["period"].notna().any():
+        return Measure(name, (table[column] * table["period"]).to_numpy(float), "seconds")
+    return Measure(name, table[column].to_numpy(float), "steps")
 
 
 def first_map(result: Result) -> pd.DataFrame:
@@ -55,11 +70,10 @@ def hops_of(site: Site, table: pd.DataFrame) -> np.ndarray:
 
 
 def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: Axes) -> None:
-    column, name = measure_of(table)
-    values, blind = table[column].to_numpy(float), table["blind"].to_numpy() == 1
-    unit, known = "steps", np.isfinite(values) & ~blind
-    if table["period"].notna().any() and known.any():
-        values = values * table["period"].iloc[0]
+    name, values, unit = measure_of(table)
+    blind = table["blind"].to_numpy() == 1
+    known = np.isfinite(values) & ~blind
+    if unit == "seconds" and known.any():
         size, unit = next(
             (one for one in _TIME_UNITS if np.median(values[known]) >= 2 * one[0]), _TIME_UNITS[-1]
         )
@@ -68,11 +82,16 @@ def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: A
     # Room above the usual delay keeps the dark colours for the sensors that stand out.
     top = max(high, 2 * np.median(values[known]) if known.any() else 0)
     norm = LogNorm(low, high) if high > 20 * low else Normalize(0, top)
+    label = f"{name} of a change there ({unit})"
+    if unit == "%":
+        norm = Normalize(0, 100)
+        label = f"changes there that are not found{' in time' if deadline else ''} (%)"
+        deadline = None
     colours = SLOWNESS.with_extremes(bad="#FFFFFF")
     dots = graph.draw_site(
         site, ax, c=np.where(known, values, np.nan), cmap=colours, norm=norm, plotnonfinite=True
     )
-    bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=28, label=f"{name} of a change there ({unit})")
+    bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=28, label=label)
     bar.ax.yaxis.set_major_formatter(FuncFormatter(lambda value, _: figure(value, 3)))
     bar.ax.yaxis.set_minor_formatter(NullFormatter())
     if deadline and 0 <= norm(deadline) <= 1:

@@ -72,6 +72,8 @@ def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Ro
             for key, own in worst.items():
                 values = [value for value in (own[sensor], row[key]) if value is not None]
                 own[sensor] = (min if key == "detected_share" else max)(values, default=None)
+    if setup.world.may_be_missed:  # the delays of the changes that were found would flatter a sensor
+        worst["delay"] = worst["delay_95"] = [None] * topology.size
     seconds = lifetimes(setup, joules)[: topology.size]
     first = [sensor for sensor in np.argsort(seconds)[:_FIRST_TO_DIE].tolist() if seconds[sensor] < np.inf]
     return worst | {
@@ -108,8 +110,10 @@ def write_coverage(record: Record, rows: Sequence[Row]) -> None:
 
 
 def weakest(rows: Sequence[Row], most: int = 8) -> list[Row]:
-    """Those to print: the blind ones, then the slowest."""
-    return sorted(rows, key=lambda row: (-row["blind"], -(row["delay"] or np.inf)))[:most]
+    """Those to print: the blind ones, then those that miss most, then the slowest."""
+    return sorted(
+        rows, key=lambda row: (-row["blind"], -(row["delay"] or np.inf), row["detected_share"] or 0)
+    )[:most]
 
 
 def add_coverage(record: Record, setup: Setup, coverage: Coverage | None, joules: np.ndarray | None) -> Row:

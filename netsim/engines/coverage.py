@@ -124,7 +124,10 @@ class Sampled(Coverage):
         self._each = {label: np.array(own) for label, own in by_label.items() if label not in (blind or ())}
 
     def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
+        """Without a deadline, a change that may be missed counts as detected if it was found at all."""
         rows = {}
+        if deadline is None and self._world.may_be_missed:
+            deadline = int(self._outcomes.steps.max())
         for label, runs in self._each.items():
             own = self._delays[runs]
             known = bool(np.isfinite(own).all())

@@ -27,6 +27,9 @@ if TYPE_CHECKING:
 
 _FEWEST_FOR_PRECISION = 100  # runs, for a forecast of the time that they take
 _MOST_SHARING = 50  # runs with one training; more of them would hardly narrow the error
+_GOLDEN = (
+    math.sqrt(5) - 1
+) / 2  # steps of this share of a circle spread evenly round it, however many there are
 MAX_RUNS = 10_000_000
 NEVER_STEADY = "change.time: this detector never lasts long enough to be steady. Raise its threshold."
 # The purposes of runs. Each draws from streams of its own.
@@ -214,6 +217,9 @@ def _block(task: tuple[Job, int, int], stop: np.ndarray) -> Outcomes:
     setup, seed = job.setup, job.setup.scenario.spec.seed
     rng = stream(seed, "placement", *job.purpose, start)
     picks = rng.integers(len(job.changes), size=count) if job.changes else np.zeros(count, int)
+    if job.changes and setup.trainee:  # its runs are few, and its placements differ far more than its runs do
+        shares = stream(seed, "placement", *job.purpose).random() + _GOLDEN * np.arange(start, start + count)
+        picks = (shares % 1 * len(job.changes)).astype(int)
     changes = [job.changes[k] if job.changes else setup.world.placement.draw(rng) for k in picks.tolist()]
     outcomes = job.engine.block(job, start, changes, stop)
     outcomes.placement = picks[: len(outcomes)]

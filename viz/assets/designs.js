@@ -109,12 +109,13 @@ function drawCoverage(row) {
   site.points.forEach(([cx, cy], sensor) => {
     const value = own.values[sensor], blind = own.blind.includes(sensor), name = site.names[sensor];
     const marks = ["blind", "gateway", "dies"].filter((mark) => own[mark].includes(sensor));
-    const fill = blind ? "#222" : value === null ? "#fff" : shade(value / most);
+    const fill = blind ? "#222" : value === null ? "#fff" : shade(value / (own.unit === "%" ? 100 : most));
     const circle = add(map, "circle", { cx, cy, r: site.radius, fill, class: marks.join(" "), "data-sensor": name });
     add(circle, "title", {}, `${name}: ${blind ? "blind" : value === null ? "no figure" : worded(value, own.timed)}`);
     if (site.names.length <= 60) add(map, "text", { x: cx, y: cy - site.radius - 8 }, name.slice(0, 14));
   });
-  const range = known.length ? `Darker is slower: ${own.name} from ${worded(Math.min(...known), own.timed)} to ${worded(most, own.timed)}${own.timed ? "" : " steps"}. ` : "";
+  const unit = { seconds: "", steps: " steps", "%": "%" }[own.unit], darker = own.unit === "%" ? "worse" : "slower";
+  const range = known.length ? `Darker is ${darker}: ${own.name} from ${worded(Math.min(...known), own.timed)} to ${worded(most, own.timed)}${unit}. ` : "";
   const rings = own.gateway.length || own.dies.length ? " A green ring is a gateway, and blue ones die first." : "";
   const routes = own.hops.length ? " Green lines are radio routes." : "";
   byId("coverage-key").textContent = `${range}Black is blind; white has no figure.${rings}${routes}`;

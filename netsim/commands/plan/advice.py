@@ -83,7 +83,7 @@ def trained_verdict(
         )
     text += f" {where} {_figures(best, require)}.{_blind_spots(best)}{not_shown(best['requirements'])}"
     if any(one["outcome"] == NOT_SHOWN and "bound" in one for one in best["requirements"]):
-        text += " Any rarer rate, such as the dial's own, is an extrapolation from the training rows."
+        text += " The false-alarm rate that the dial is set for is an extrapolation from the training rows."
     if helps := _helps(best, binds, require, gateways_vary) if binds else []:
         text += f" What would help: {'; '.join(helps)}."
     return text

@@ -28,7 +28,7 @@ Row = dict[str, Any]
 # The runs of a first look; those of a second if that leaves it open; and the plain steps that the second may take.
 _SCREENING, _CONFIRMING = (300, 2_500, 1.2e7), (4_000, 40_000, 1.5e8)
 _SCREENED_DEADLINES, _CONFIRMED_DEADLINES = 3, 40  # after which a run is given up
-_TRAINED_RUNS = (300, 2_000)  # to screen, and to confirm
+_TRAINED_RUNS = (500, 2_500)  # to screen, and to confirm
 _RUNS_EVERYWHERE = 25  # times as many, at most, where each placement must pass
 _ARL_MARGIN = 3.0  # standard errors above the requirement, so that another look finds it met too
 

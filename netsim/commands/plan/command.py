@@ -6,10 +6,11 @@ from typing import Any
 
 from netsim.commands.plan import advice
 from netsim.commands.plan.assess import Assessor, Row
-from netsim.commands.plan.dial import DialTuner, detects_surely
 from netsim.commands.plan.search import LongestLived, Surest
 from netsim.commands.plan.space import GATEWAYS, Space
+from netsim.commands.plan.standing import standings
 from netsim.commands.plan.timing import in_time, with_least_deadline
+from netsim.commands.plan.trained import Soundest
 from netsim.commands.requirements import assumption
 from netsim.commands.weak_spots import weakest, write_coverage, write_maps
 from netsim.engines.pool import Pool
@@ -60,12 +61,9 @@ def plan(
         pool.bar("designs", None) as advance,
     ):
         scale = with_least_deadline(require)
-        if space.setup.trainee:
-            assessor: Assessor = DialTuner(space, pool, saved, advance)
-            best, values, verdict = _chosen_once(space, assessor, scale, GATEWAYS in vary)
-        else:
-            assessor = Assessor(space, pool, saved, advance)
-            best, values, verdict = _chosen(space, assessor, scale, GATEWAYS in vary)
+        assessor = Assessor(space, pool, saved, advance)
+        choose = _chosen_once if space.setup.trainee else _chosen
+        best, values, verdict = choose(space, assessor, scale, GATEWAYS in vary)
         _write(record, space, assessor, best, values)
         flags = [
             f"--vary={key}={','.join(typed(plugin_name(one) if callable(one) else one) for one in own)}"
@@ -130,11 +128,11 @@ def _chosen_once(
     space: Space, assessor: Assessor, require: RequireSection, gateways_vary: bool
 ) -> tuple[Row, Row, str]:
     """The same for a trained detector. One design is confirmed, since a second try would be a search on those rows."""
-    longest = LongestLived(space, assessor, require)
-    design = longest.run()
-    if reason := longest.row(design)["skipped"]:
+    search = Soundest(space, assessor, require)
+    design = search.run()
+    if reason := search.row(design)["skipped"]:
         raise InputError(f"no design can run. {reason}")
-    best = longest.row(design, confirm=True)
+    best = search.row(design, confirm=True)
     if best["skipped"]:
         raise InputError(f"the best design cannot be confirmed. {best['skipped']}")
     outcomes = {one["name"]: one["outcome"] for one in best["requirements"] if not one["meets"]}
@@ -175,8 +173,8 @@ def _write(record: Record, space: Space, assessor: Assessor, best: Row, values: 
         key=lambda row: (
             row is not best,
             not row["meets"],
-            not detects_surely(row) if space.setup.trainee and not row["skipped"] else False,
             bool(row["skipped"]),
+            [-one for one in standings(row)] if "quiet" in row else [],
             -(row["lifetime_seconds"] or 0),
         ),
     )

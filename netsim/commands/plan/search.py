@@ -6,7 +6,6 @@ from bisect import bisect_right
 from itertools import product
 
 from netsim.commands.plan.assess import Assessor, Row
-from netsim.commands.plan.dial import detects_surely, quietness
 from netsim.commands.plan.space import Family, Space
 from netsim.scenario.schema import RequireSection
 
@@ -31,6 +30,8 @@ def lifetime_at(row: Row, period: float) -> float:
 
 class Search(ABC):
     """`require` is in seconds, where there is a period."""
+
+    patience = 0  # the values on an ordered axis that may gain nothing before it is left
 
     def __init__(self, space: Space, assessor: Assessor, require: RequireSection) -> None:
         self.space, self.assessor, self.require = space, assessor, require
@@ -73,8 +74,7 @@ class Search(ABC):
         space = self.space
         first = self._place_of((self.require.detect_within or 0) / 100)
         best = self._tuned(*(start or (space.start, first)), None)
-        # A trained design takes seconds to measure, and its budget is best followed from a likely one.
-        if space.count <= _FEW and not space.setup.trainee:
+        if space.count <= _FEW:
             for family in product(*(range(len(axis.values)) for axis in space.axes)):
                 best = max(best, self._tuned(family, best[1], best), key=self._score)
             return best
@@ -97,19 +97,23 @@ class Search(ABC):
         axis, origin = self.space.axes[number], best[0]
         ways = [range(origin[number] + 1, len(axis.values)), range(origin[number] - 1, -1, -1)]
         for way in ways if axis.ordered else [range(len(axis.values))]:
+            misses = 0
             for place in way:
                 found = self._tuned((*origin[:number], place, *origin[number + 1 :]), best[1], best)
                 if self._score(found) > self._score(best):
                     best = found
+                    misses = 0
                 elif axis.ordered and not self.row(best)["skipped"]:
-                    break
+                    misses += 1
+                    if misses > self.patience:
+                        break
             if axis.ordered and best[0] != origin:
                 break
         return best
 
 
 class LongestLived(Search):
-    """Of the designs that detect in time; or without a network, the smallest budget and then the longest period."""
+    """Of the designs that detect in time; or without a network, the smallest budget."""
 
     _benefit = 0.0  # standard errors of doubt that a screened design is given: none while searching
 
@@ -117,8 +121,6 @@ class LongestLived(Search):
         """A confirmed design must pass beyond its error."""
         if self.require.detect_within is None:
             return True
-        if self.space.setup.trainee:  # it is confirmed only once, so it must have a margin
-            return detects_surely(row)
         if row["confirmed"]:
             return all(one["meets"] for one in row["requirements"] if one["name"] != "lifetime")
         return bool(
@@ -128,15 +130,13 @@ class LongestLived(Search):
     def score(self, row: Row) -> Score:
         share = row["detected_share"] if self.require.detect_within else 1 - row["blind"]
         if not self.detects(row):
-            return 0, round(share, 2), -row["blind"], quietness(row), -row["budget"] if "quiet" in row else 0
+            return 0, round(share, 2), -row["blind"]
         # With nothing said of detection, a design should at least see what it can.
         return (
             1,
-            quietness(row),
             0 if self.require.detect_within else share,
             lifetime_of(row) if row["drain"] else 0,
             -row["budget"],
-            0 if row["drain"] else row["period"] or 0,
             share,
         )
 
@@ -151,12 +151,12 @@ class LongestLived(Search):
         if steps is None and 1 - row["blind"] <= self.require.confidence:
             return period
         place = self._place_of(deadline / steps if steps else (periods[period] or 0) / 4)
-        if best and not best["skipped"] and self.detects(best) and quietness(best) >= quietness(row):
-            if not row["drain"] and row["budget"] > best["budget"]:
-                return period
+        if best and not best["skipped"] and self.detects(best):
             # The forecast is rough, so the next longer period has its chance too.
             hoped = periods[min(place + 1, len(periods) - 1)] or 0
             if row["drain"] and lifetime_at(row, hoped) < _NEARLY * lifetime_of(best):
+                return period
+            if not row["drain"] and row["budget"] > best["budget"]:
                 return period
         if self.detects(row):
             clearly = row["detected_share"] - 2 * row["detected_share_se"] > self.require.confidence

@@ -16,6 +16,7 @@ from netsim.scenario.durations import seconds_in
 from netsim.scenario.loading import Scenario
 from netsim.scenario.logs import log_of, portions_of
 from netsim.scenario.setup import Setup
+from netsim.values import parse_value
 
 Family = tuple[int, ...]  # a place on each axis
 GATEWAYS = "network.gateways"
@@ -37,6 +38,7 @@ _STRIDES = (
     *(rows * 10**decade for decade in range(4) for rows in (6, 8, 10, 12, 15, 20, 25, 30, 40, 50)),
 )
 _FEWEST_TRAINING_STEPS = 200  # that a longer period may leave, for limits that are more than guesses
+_MOST_TRAINED_POLLS = 256  # in a step; a patrol can use more than a policy can
 _RETRIES = (0, 1, 2, 3, 5, 7, 10, 15)
 # Primes, so that a cell hops through every channel.
 _SLOTFRAMES = (11, 17, 23, 31, 47, 67, 101, 151, 211, 307, 463, 691, 1009, 1511, 2267, 3391, 5077, 7603)
@@ -146,8 +148,10 @@ class Space:
         setup = self.setup
         sensors = setup.world.topology.size
         least = setup.setting.scorer.watch.core_size
-        usual = (*_BUDGETS, *(() if setup.network else _FINER_BUDGETS), sensors)
-        budgets = sorted({setup.budget, *(m for m in usual if least <= m <= min(sensors, _BUDGETS[-1]))})
+        usual = (*_BUDGETS, sensors)
+        budgets = sorted(
+            {setup.budget, *(m for m in usual if least <= m <= min(sensors, _MOST_TRAINED_POLLS))}
+        )
         likely = setup.budget
         if self._deadline and setup.trainee and setup.trainee.patrol:
             likely = 1 + math.ceil(sensors * (setup.period or 1) / self._deadline)
@@ -162,7 +166,7 @@ class Space:
         if log and log.interval:
             training = (self._spec.detector.train or 0) * period
             longest = max(min(self._deadline / 2, training / _FEWEST_TRAINING_STEPS), log.interval)
-            periods = (float(f"{stride * log.interval:.9g}") for stride in _STRIDES)
+            periods = (parse_value(f"{stride * log.interval:.9g}") for stride in _STRIDES)
             return [Axis(self._period_key, [one for one in periods if one <= longest * (1 + 1e-9)])]
         counts = [*range(1, 10), *(steps * 10**decade for decade in range(3) for steps in _STEPS)]
         return [Axis(self._period_key, [_rounded_down(self._deadline / steps) for steps in counts])]

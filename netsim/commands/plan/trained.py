@@ -1,0 +1,109 @@
+"""The search for a trained design. Each has its dial tuned, as a told one has its threshold calibrated."""
+
+from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.search import Design, LongestLived, Score, lifetime_of
+from netsim.commands.plan.space import BUDGET, DIALS, Family, Space
+from netsim.commands.plan.standing import Standing, is_quiet_enough, standings, worst
+from netsim.scenario.schema import RequireSection
+
+# Times the steps between false alarms that are required. A limit grows only as a small power of the dial.
+_FACTORS = (0.01, 0.1, 0.3, 1, 2, 4, 10, 30, 100, 1e3, 1e5, 1e7)
+_AS_REQUIRED = _FACTORS.index(1)
+_HIGHEST_UNNEEDED = _FACTORS.index(100)  # to which a dial is raised with no false alarm to call for it
+_LARGEST = 1e18  # dial that a scenario may ask for
+_SPARED = 0.02  # of the changes, which a dial may miss for the sake of false alarms that cannot be shown rare
+
+
+class Soundest(LongestLived):
+    """The design whose requirements stand best on the steps that it is searched on, and of those the cheapest."""
+
+    patience = 2  # a standing rises by whole degrees, so the next value on an axis seldom gains
+
+    def __init__(self, space: Space, assessor: Assessor, require: RequireSection) -> None:
+        super().__init__(space, assessor, require)
+        self._dials: dict[Design, int] = {}  # the place among the factors that suits each design
+
+    def row(self, design: Design, confirm: bool = False) -> Row:
+        if not DIALS.isdisjoint(self.space.settings(*design)):  # the user has named the dials to try
+            return super().row(design, confirm)
+        if design not in self._dials:
+            self._dials[design] = self._tuned_dial(design)
+            self.tried[design] = self._at(design, self._dials[design])
+        return self._at(design, self._raised_dial(design), confirm=True) if confirm else self.tried[design]
+
+    def _at(self, design: Design, dial: int, confirm: bool = False) -> Row:
+        settings = self.space.settings(*design)
+        gamma = min(max(round(self.space.false_alarm_steps(settings) * _FACTORS[dial]), 2), _LARGEST)
+        return self.assessor.row(settings | {"detector.gamma": gamma}, confirm)
+
+    def _tuned_dial(self, design: Design) -> int:
+        """From the dial of the best design so far, move towards whichever of detection and quiet stands worse."""
+        dial = self._dials[max(self.tried, key=self._score)] if self.tried else _AS_REQUIRED
+        rows: dict[int, Row] = {}
+        while 0 <= dial < len(_FACTORS) and dial not in rows:
+            row = self._at(design, dial)
+            if row["skipped"]:
+                break
+            rows[dial] = row
+            detection, quiet = worst(row, "detect_within"), worst(row, "false_alarm_every")
+            if not _is_allowed(dial, row) or (
+                quiet < max(detection, Standing.DOUBTFUL) and not is_quiet_enough(row)
+            ):
+                dial += 1
+            elif detection < Standing.SHOWN and (dial > _AS_REQUIRED or quiet == Standing.SHOWN):
+                dial -= 1
+        allowed = [one for one, row in rows.items() if _is_allowed(one, row)]
+        return max(
+            allowed, key=lambda one: (_soundness(rows[one]), -rows[one]["quiet"]["alarms"]), default=dial
+        )
+
+    def _raised_dial(self, design: Design) -> int:
+        """The dial to confirm. If false alarms are not shown to be rare, it rises for as long as that costs little."""
+        dial, tuned = self._dials[design], self.tried[design]
+        has_room = (
+            tuned["detected_share"] is not None and worst(tuned, "detect_within") >= Standing.BARELY_MET
+        )
+        if not has_room or worst(tuned, "false_alarm_every") == Standing.SHOWN:
+            return dial
+        while dial < _HIGHEST_UNNEEDED:
+            row = self._at(design, dial + 1)
+            if row["skipped"] or standings(row) < standings(tuned):
+                break
+            if row["detected_share"] < tuned["detected_share"] - _SPARED:
+                break
+            dial += 1
+        return dial
+
+    def detects(self, row: Row) -> bool:
+        """Whether it is sound enough to try a longer period with."""
+        return min(worst(row, "detect_within"), worst(row, "false_alarm_every")) >= Standing.LIKELY
+
+    def score(self, row: Row) -> Score:
+        share = 1 - row["blind"] if row["detected_share"] is None else row["detected_share"]
+        cost = lifetime_of(row) if row["drain"] else -row["budget"]
+        return *_soundness(row), cost, row["period"] or 0, share
+
+    def _next_period(self, row: Row, period: int, best: Row | None) -> int:
+        """A family that is sounder than the best so far has its period tuned, whatever it costs."""
+        is_sounder = best is None or best["skipped"] or _soundness(row) > _soundness(best)
+        return super()._next_period(row, period, None if is_sounder else best)
+
+    def _tuned(self, family: Family, period: int, best: Design | None) -> Design:
+        """Without a network, a larger budget cannot beat a design that is as sound as these steps can show."""
+        if best and self.space.setup.network is None and not (rival := self.row(best))["skipped"]:
+            is_soundest = worst(rival, "detect_within") == Standing.SHOWN and is_quiet_enough(rival)
+            if is_soundest and self.space.settings(family, period)[BUDGET] > rival["budget"]:
+                return best
+        return super()._tuned(family, period, best)
+
+
+def _soundness(row: Row) -> Score:
+    """Its standings. But of designs that surely detect too little, the nearest is worth more than the quietest."""
+    if worst(row, "detect_within") == Standing.CONTRADICTED:
+        return -1, worst(row, "false_alarm_every") > Standing.CONTRADICTED, round(row["detected_share"], 2)
+    return tuple(standings(row))
+
+
+def _is_allowed(dial: int, row: Row) -> bool:
+    """A dial below the requirement will do only if the false alarms are shown to meet it."""
+    return dial >= _AS_REQUIRED or worst(row, "false_alarm_every") == Standing.SHOWN
