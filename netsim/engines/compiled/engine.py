@@ -22,13 +22,15 @@ from netsim.seeds import stream
 from netsim.world.changes.change import Change
 from netsim.world.changes.correlation import CorrelationChange
 from netsim.world.changes.decouple import Decoupling
-from netsim.world.changes.marginal import MeanChange, VarianceChange
-from netsim.world.sources.model import Independent
+from netsim.world.changes.marginal import MeanChange, OffsetChange, VarianceChange
+from netsim.world.sources.model import Autoregressive, Independent
 
 if TYPE_CHECKING:
     from netsim.engines.compiled.machine import Machine
 
 MAX_DEPENDENT = 3_000
+MAX_JOINT = 1_000  # correlated sensors with memory. To factor their correlations takes a run some 30 ms
+_JOINT_PER_STEP = 10  # of them are moved on in the time of the plainest step
 _TERMS_PER_STEP = {RoundRobin: 200, Pooled: 10}  # of a score, in the time of the plainest step
 _USUAL_TERMS_PER_STEP = 30
 _STEPS_PER_POLL = 3
@@ -42,16 +44,26 @@ def machine(setup: Setup) -> "Machine":
     return Machine(setup)
 
 
+def _most_joint(setup: Setup) -> int:
+    """How many sensors have correlated readings at once, before the change or after it."""
+    if setup.world.baseline.dependence:
+        return setup.world.topology.size
+    if setup.world.kind is not CorrelationChange:
+        return 0
+    return max(len(change.memberships) for change in setup.placements)
+
+
 class CompiledEngine(Simulator):
     name = "compiled"
     support = Support(
-        sources=(Independent,),
-        changes=(CorrelationChange, MeanChange, VarianceChange, Decoupling),
+        sources=(Independent, Autoregressive),
+        changes=(CorrelationChange, MeanChange, OffsetChange, VarianceChange, Decoupling),
         policies=tuple(
             POLICIES[name] for name in ("round-robin", "pooled", "cyclic", "random", "full", "tras")
         ),
         macs=(Scheduled, Tsch),
         keys=COMMON_KEYS
+        | keys_of("baseline", "memory noise")
         | keys_of("change", "ramp spread reach lasts"),  # a run is cut off where its change ends
     )
     pace = Pace(
@@ -94,6 +106,10 @@ class CompiledEngine(Simulator):
             raise NotApplicable(
                 f"it holds a dependent baseline whole, which limits it to {MAX_DEPENDENT:,} sensors"
             )
+        if world.source.memory and _most_joint(setup) > MAX_JOINT:
+            raise NotApplicable(
+                f"under memory it moves correlated sensors together, which limits them to {MAX_JOINT:,}"
+            )
 
     @staticmethod
     def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
@@ -104,4 +120,6 @@ class CompiledEngine(Simulator):
     def step_cost(setup: Setup) -> float:
         terms = setup.policy.scored_per_step(setup.setting) * setup.score_terms
         cost = max(terms / _TERMS_PER_STEP.get(setup.policy, _USUAL_TERMS_PER_STEP), 1)
+        if setup.world.source.memory and setup.world.baseline.dependence:
+            cost += setup.world.topology.size / _JOINT_PER_STEP
         return cost + (_STEPS_PER_POLL * setup.policy.most_read(setup.setting) if setup.network else 0)

@@ -51,6 +51,11 @@ def called(function: Callable[..., Any]) -> Any:
     return njit(**_PART)(function)
 
 
+def summing(function: Callable[..., Any]) -> Any:
+    """A part of kernels whose sums may be taken in any order, which lets LLVM use SIMD for them."""
+    return njit(**_PART | {"fastmath": {"contract", "reassoc"}})(function)
+
+
 def _never_inline(typing_context: Any) -> Any:
     """Call this in a small `called` part, which LLVM would otherwise copy into the kernel after all."""
 

@@ -1,6 +1,6 @@
 """The step loop that the compiled policies share: choose, draw, carry, score, note.
 
-A policy is a named tuple of its arrays and four functions, registered with `follows`. Numba picks the
+A policy is a named tuple of its arrays and its functions, registered with `follows`. Numba picks the
 functions by the tuple's type as it compiles, so each policy gets a loop of its own with no call in it.
 """
 
@@ -10,12 +10,28 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from netsim.engines.compiled import core, laws
+from netsim.engines.compiled import core, field, laws
 from netsim.engines.compiled.core import CELL, CHANNEL, POLICY, SILENT, STEP, Cells, Out, Work
+from netsim.engines.compiled.field import Decay, Field, Separate
 from netsim.engines.compiled.jit import INLINE, called, inlined
 from netsim.engines.compiled.radio import BY_CHANCE, BY_OUTAGE, IDEAL, Radio, carry, route_is_up
 from netsim.engines.compiled.truth import Truth
 from netsim.engines.compiled.vector import uniform
+
+
+class Leg(NamedTuple):
+    """Steps on readings with memory, in which the correlations stay as they are and no trace is kept."""
+
+    changed: bool  # whether they come after a change
+    step: int  # the last before them
+    most: int
+    bar: float  # the next level
+
+
+def _no_stride(
+    policy: Any, cells: Cells, work: Work, given: tuple[Truth, Decay, Separate, Leg]
+) -> tuple[int, float]:
+    return 0, 0.0
 
 
 class Parts(NamedTuple):
@@ -25,6 +41,9 @@ class Parts(NamedTuple):
     choose: Callable[..., int]  # the step: fill `work.chosen`, and return how many there are
     observe: Callable[..., float]  # the step and the count: score `work.readings`, return the statistic
     located: Callable[..., bool]  # the truth and the age: whether the suspects are affected
+    # The truth, the field's decay and state, and a leg: make any of the leg's first steps in a quicker loop, and
+    # return their number and the statistic.
+    stride: Callable[..., tuple[int, float]] = _no_stride
 
 
 class Model(NamedTuple):
@@ -33,6 +52,8 @@ class Model(NamedTuple):
     work: Work
     radio: Radio
     out: Out
+    field: Field
+    strides: bool  # whether `stride.py` suits the scenario
     longest_silence: int  # after so many empty steps in a row, the kernel stops
 
 
@@ -66,7 +87,7 @@ def _of_the_policy(name: str) -> Callable[..., Any]:
     return part
 
 
-begin, _choose, _observe, located = map(_of_the_policy, Parts._fields)
+begin, _choose, _observe, located, _stride = map(_of_the_policy, Parts._fields)
 
 
 @inlined
@@ -92,21 +113,50 @@ def _plant(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int)
     )
 
 
+@inlined
+def _leg(truth: Truth, stretch: Stretch, step: int, bar: float) -> Leg:
+    """The steps after `step` that a policy may make in a loop of its own. There may be none."""
+    most = stretch.until - step
+    changed = False
+    if step < stretch.change_time:
+        most = min(most, stretch.change_time - step)
+    elif truth.grouped and step - stretch.change_time < truth.settled:
+        most = 0
+    else:
+        changed = truth.grouped or truth.marginal
+    return Leg(changed, step, most, bar)
+
+
 @called
 def advance(policy: Any, model: Model, stretch: Stretch) -> tuple[int, int]:
     """Make the steps, or those up to the threshold. Returns the last step and the levels reached; the step is −1
     if the kernel is to stop."""
     truth, cells, work, radio, out = model.truth, model.cells, model.work, model.radio, model.out
     step, level, last_count = stretch.step, stretch.level, -1
+    normals = field.Normals(work.normals, work.state, work.counters)
     while step < stretch.until and level < len(out.levels):
         if work.stop[0] or work.state[SILENT] > model.longest_silence:
             return -1, level
+        if model.strides:
+            leg = _leg(truth, stretch, step, out.levels[level])
+            made, statistic = _stride(
+                policy, cells, work, (truth, model.field.decay, model.field.separate, leg)
+            )
+            if made:
+                step += made
+                level = core.note(out, work, stretch.run, step, 0, statistic, level)
+                continue
         step += 1
         age, work.state[STEP] = max(step - stretch.change_time, 0), step
         count = _choose(policy, cells, work, step)
-        if _chosen_anew(work, count) or count != last_count or 0 < age <= truth.settled:
-            core.aim(truth, work, count, age)
-        core.draw(truth, work, count, age)
+        if model.field.decay.memory:
+            field.read(
+                model.field, truth, work.chosen[:count], work.readings, normals, stretch.run, step, age
+            )
+        else:
+            if _chosen_anew(work, count) or count != last_count or 0 < age <= truth.settled:
+                core.aim(truth, work, count, age)
+            core.draw(truth, work, count, age)
         if stretch.planted >= 0 and (work.state[CELL] < 0 or work.state[CELL] == stretch.planted):
             _plant(truth, cells, work, stretch, count)
         if radio.mode == BY_CHANCE:

@@ -12,7 +12,18 @@ from netsim.detect.family import Family
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
 from netsim.detect.scores import Mixture
-from netsim.engines.compiled import core, driver, pooled, round_robin, scan, tras, yardsticks
+from netsim.engines.compiled import (
+    core,
+    driver,
+    field,
+    lanes,
+    pooled,
+    round_robin,
+    scan,
+    stride,
+    tras,
+    yardsticks,
+)
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import BLOCK, Cells, Out, Work
 from netsim.engines.compiled.laws import SPARE_ROWS
@@ -24,6 +35,7 @@ from netsim.errors import InputError, NotApplicable
 from netsim.network.mesh import longest_silence
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
+from netsim.world.sources.model import Autoregressive
 
 # Per policy, what makes its arrays. Their type picks its parts of the step loop.
 _STARTS: dict[type[Policy], Callable[[Setting, Cells, Arena], Any]] = {
@@ -47,11 +59,27 @@ class Machine:
         )
         self._cells, self._mixtures = _cells(setup.watched, setting, separate)
         self._width, self._radio = policy.most_read(setting), SiteRadio(setup)
-        dependence = world.baseline.dependence if self._width > 1 else None
-        self._baseline = dependence.correlation(range(world.topology.size)) if dependence else np.eye(0)
+        source = world.source
+        assert isinstance(source, Autoregressive)
+        self._decay = field.decay_of(source)
+        # Noise without memory does nothing but weaken the correlations of readings that are new at each step.
+        self._dilution = 1.0 if source.memory else 1 - source.noise
+        self._baseline = np.eye(0)
+        self._quiet_factor = np.eye(0)
+        if world.baseline.dependence and (self._width > 1 or source.memory):
+            self._baseline = self._dilution * world.baseline.dependence.correlation(
+                range(world.topology.size)
+            )
+            np.fill_diagonal(self._baseline, 1.0)
+            if source.memory:
+                self._quiet_factor = np.ascontiguousarray(np.linalg.cholesky(self._baseline))
         self._fixed: tuple[Change, Truth] | None = None
         from_the_start = world.course.abrupt and not (world.change_time or world.steady)
-        self._scans = policy is POLICIES["round-robin"] and from_the_start and setup.network is None
+        plain = policy is POLICIES["round-robin"] and setup.network is None
+        self._scans = plain and from_the_start and not source.memory
+        separate_fields = source.memory > 0 and not world.baseline.dependence
+        self._strides = plain and separate_fields and stride.suits(self._cells)
+        self._takes_turns = self._strides and source.noise > 0 and not world.changes
 
     @cached_property
     def _cells_with_laws(self) -> Cells:
@@ -98,6 +126,11 @@ class Machine:
             work = self._work(truth, counters, stop, Arena(), False)
             done = scan.simulate(scan.start(setup.setting, cells), truth, cells, work, out)
             return Outcomes(out.passage[:done], out.steps[:done], out.located[:done])
+        if self._takes_turns and runs >= lanes.FEWEST_RUNS and trace is None:
+            work = self._work(truth, counters, stop, Arena(), False)
+            empty = lanes.start(setup.world.topology.size)
+            done = lanes.simulate(empty, self._decay, cells.sensors, cells.weights[0], work, out)
+            return Outcomes(out.passage[:done], out.steps[:done], out.located[:done])
 
         def lay_out(arena: Arena) -> tuple[Any, Model]:
             work, radio = (
@@ -105,14 +138,14 @@ class Machine:
                 self._radio.radio(arena, job.traffic),
             )
             silence = min(longest_silence(setup.setting.patience, setup.watched), FULL)
-            return _STARTS[setup.policy](setup.setting, cells, arena), Model(
-                truth, cells, work, radio, out, silence
-            )
+            readings = field.start(self._decay, self._quiet_factor, truth, arena)
+            strides = self._strides and trace is None
+            model = Model(truth, cells, work, radio, out, readings, strides, silence)
+            return _STARTS[setup.policy](setup.setting, cells, arena), model
 
         (policy, model), rows = Arena.holding(lay_out, bool(planting or job.memory or truth.change_time))
-        timing = driver.Timing(
-            rows, job.memory, plants, job.engine.pace.branches, np.zeros(driver.MARKS, np.int64)
-        )
+        marks = np.zeros(driver.MARKS, np.int64)
+        timing = driver.Timing(rows, job.memory, plants, job.engine.pace.branches, marks, self._decay.memory)
         return self._outcomes(model, driver.simulate(policy, model, timing), bool(job.memory))
 
     def _outcomes(self, model: Model, done: int, steady: bool) -> Outcomes:
@@ -131,9 +164,10 @@ class Machine:
 
     def _truth(self, changes: Sequence[Change]) -> Truth:
         if any(change is not changes[0] for change in changes):
-            return laid_out(self._setup.world, self._baseline, changes)
+            return laid_out(self._setup.world, self._baseline, changes, self._dilution)
         if (known := self._fixed) is None or known[0] is not changes[0]:
-            known = self._fixed = changes[0], laid_out(self._setup.world, self._baseline, changes)
+            known = changes[0], laid_out(self._setup.world, self._baseline, changes, self._dilution)
+            self._fixed = known
         return known[1]
 
     def _work(

@@ -7,7 +7,9 @@ import numpy as np
 from netsim.detect.policy import Setting
 from netsim.engines.compiled import core, loop, scoring
 from netsim.engines.compiled.arena import Arena
-from netsim.engines.compiled.core import EMPTY, Cells, Work
+from netsim.engines.compiled.core import EMPTY, USED, Cells, Work
+from netsim.engines.compiled.field import CLOCK_START, Decay, Separate
+from netsim.engines.compiled.stride import Progress, stride
 from netsim.engines.compiled.truth import Truth, affected
 
 
@@ -42,4 +44,27 @@ def _located(policy: RoundRobin, cells: Cells, work: Work, now: tuple[Truth, int
     return affected(now[0], cells.sensors[policy.unit[0]], cells.size[policy.unit[0]], now[1])
 
 
-loop.follows(RoundRobin, loop.Parts(_begin, _choose, _observe, _located))
+def _stride(
+    policy: RoundRobin, cells: Cells, work: Work, given: tuple[Truth, Decay, Separate, loop.Leg]
+) -> tuple[int, float]:
+    truth, decay, separate, leg = given
+    start = Progress(CLOCK_START + leg.step, work.state[USED], policy.unit[0], policy.sums[0])
+    end = stride(
+        decay,
+        separate,
+        truth,
+        leg.changed,
+        cells.sensors,
+        cells.weights[0],
+        work.normals,
+        start,
+        leg.most,
+        leg.bar,
+    )
+    work.state[USED] = end.used
+    policy.unit[0] = end.unit
+    policy.sums[0] = end.statistic
+    return end.clock - start.clock, end.statistic
+
+
+loop.follows(RoundRobin, loop.Parts(_begin, _choose, _observe, _located, _stride))

@@ -21,13 +21,16 @@ class Truth(NamedTuple):
     ramp: int
     settled: int  # the age from which nothing moves, in any run
     marginal: bool  # whether any shift or scale changes
+    grouped: bool  # whether any correlation changes
     apart: bool  # whether the groups decouple, instead of taking a ρ
     baseline: np.ndarray  # K × K correlations, or 0 × 0 for independent sensors
     groups: np.ndarray  # the groups of each sensor, padded with −1
     rho: np.ndarray  # per group
     sensors: np.ndarray  # per sensor: shift, scale, and the steps by which it changes later than the first
     touched: np.ndarray  # per run and sensor of its change: that sensor (padded with −1), its group, its lag
-    values: np.ndarray  # per run, ρ, shift and scale of a change that moves; empty for a fixed one
+    # Per run and sensor of a change that moves: ρ, shift and scale. Where a change is alike on all its sensors, the
+    # first stands for them all. It is empty for a fixed change.
+    values: np.ndarray
 
 
 def _marginal(world: World, change: Change, sensor: int) -> tuple[float, float]:
@@ -35,10 +38,23 @@ def _marginal(world: World, change: Change, sensor: int) -> tuple[float, float]:
     return law.shift[0], law.scale[0]
 
 
-def _values(world: World, change: Change) -> tuple[float, float, float]:
-    """Of a change that was placed at random, and so is alike on all its sensors."""
-    rho = next((rho for _, rho in change.correlations()), 0.0)
-    return rho, *_marginal(world, change, change.groups[0][0])
+def _values(world: World, changes: Sequence[Change], width: int, dilution: float) -> np.ndarray:
+    """`Truth.values` for changes that were placed at random, on at most `width` sensors each."""
+    known: dict[tuple[float, int], tuple[float, float, float]] = {}
+
+    def on(change: Change, sensor: int) -> tuple[float, float, float]:
+        key = change.size, 0 if change.alike_everywhere else sensor
+        if key not in known:
+            rho = next((rho for _, rho in change.correlations()), 0.0)
+            known[key] = dilution * rho, *_marginal(world, change, sensor)
+        return known[key]
+
+    if changes[0].alike_everywhere:
+        return np.array([on(change, change.groups[0][0]) for change in changes]).reshape(-1, 1, 3)
+    values = np.zeros((len(changes), width, 3))
+    for rows, change in zip(values, changes):
+        rows[: len(change.memberships)] = [on(change, sensor) for sensor in change.memberships]
+    return values
 
 
 def _touched(world: World, changes: Sequence[Change], grouped: bool) -> np.ndarray:
@@ -55,32 +71,35 @@ def _touched(world: World, changes: Sequence[Change], grouped: bool) -> np.ndarr
     return flat.reshape(len(changes), width, 3)
 
 
-def laid_out(world: World, baseline: np.ndarray, changes: Sequence[Change]) -> Truth:
-    """For one run per change. A kernel writes in it only if they differ."""
+def laid_out(world: World, baseline: np.ndarray, changes: Sequence[Change], dilution: float) -> Truth:
+    """For one run per change. A kernel writes in it only if they differ.
+
+    The change's correlations are multiplied by `dilution`, as those in `baseline` must have been.
+    """
     first, size = changes[0], world.topology.size
     moving = any(change is not first for change in changes)
     grouped = bool(first.correlations() or first.separations())
     depth = max(map(len, first.memberships.values()), default=1)
-    values = np.zeros((0, 3))
+    touched = _touched(world, changes if moving else [first], grouped)
+    values = np.zeros((0, 1, 3))
     if moving:
-        examples = {change.size: change for change in changes}
-        by_size = {size: _values(world, change) for size, change in examples.items()}
-        values = np.array([by_size[change.size] for change in changes])
+        values = _values(world, changes, touched.shape[1], dilution)
     truth = Truth(
         world.change_time,
         world.course.ramp,
         max(map(world.course.settled, changes if moving else [first])),
         bool(first.groups) and not grouped,
+        grouped,
         bool(first.separations()),
         baseline,
         np.full((size, depth), -1, np.int64),
         np.zeros(len(first.groups) + 1),
         np.tile([0.0, 1.0, 0.0], (size, 1)),
-        _touched(world, changes if moving else [first], grouped),
+        touched,
         values,
     )
     if not moving:
-        truth.rho[: len(first.correlations())] = [rho for _, rho in first.correlations()]
+        truth.rho[: len(first.correlations())] = [dilution * rho for _, rho in first.correlations()]
         for sensor, groups in first.memberships.items():
             truth.groups[sensor, : len(groups)] = groups if grouped else -1
             truth.sensors[sensor] = *_marginal(world, first, sensor), world.course.arrival(first, sensor) - 1
@@ -97,12 +116,23 @@ def place_change(truth: Truth, run: int) -> None:
         sensor = touched[max(run - 1, 0), place, 0]
         if sensor >= 0:
             truth.groups[sensor, 0], sensors[sensor, 0], sensors[sensor, 1] = -1, 0.0, 1.0
-    truth.rho[0] = truth.values[run, 0]
+    truth.rho[0] = truth.values[run, 0, 0]
     for place in range(touched.shape[1]):
         sensor = touched[run, place, 0]
         if sensor >= 0:
             truth.groups[sensor, 0], sensors[sensor, 2] = touched[run, place, 1], touched[run, place, 2]
-            sensors[sensor, 0], sensors[sensor, 1] = truth.values[run, 1], truth.values[run, 2]
+            values = truth.values[run, min(place, truth.values.shape[1] - 1)]
+            sensors[sensor, 0] = values[1]
+            sensors[sensor, 1] = values[2]
+
+
+@inlined
+def touches(truth: Truth, sensor: int) -> bool:
+    """Whether the change, at its full extent, does anything to this sensor."""
+    row = np.uint64(sensor)
+    if truth.grouped:
+        return truth.groups[row, 0] >= 0
+    return truth.sensors[row, 0] != 0 or truth.sensors[row, 1] != 1
 
 
 @inlined
