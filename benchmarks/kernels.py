@@ -2,6 +2,8 @@
 
 import math
 from functools import partial
+from itertools import product
+from typing import Any
 
 import numpy as np
 from numba import njit
@@ -10,6 +12,7 @@ import netsim
 from benchmarks.measure import in_turns, quiet_line, report, seconds
 
 RUNS, RHO = 4_000, 0.7
+LEAST_WITH_MEMORY = 1 / 3  # of the speed without
 
 
 def lockstep(steps: int) -> None:
@@ -19,7 +22,7 @@ def lockstep(steps: int) -> None:
         x, y = rng.standard_normal((2, RUNS))
         score = -math.log(1 - RHO**2) / 2 - (RHO**2 * (x * x + y * y) - 2 * RHO * x * y) / (2 - 2 * RHO**2)
         statistic = np.maximum(statistic, 0) + score
-        alarms += np.count_nonzero(statistic >= 100)
+        alarms += int(np.count_nonzero(statistic >= 100))
 
 
 @njit
@@ -70,6 +73,7 @@ def main() -> None:
     report("triples with 7 hypotheses, one core", triples / 1e6, "M steps/s")
     report(f"against a plain Numba loop ({plain / 1e6:.0f} M steps/s)", triples / plain, "×")
     _mixings()
+    _memories()
 
 
 def _mixings() -> None:
@@ -91,3 +95,32 @@ def _mixings() -> None:
                 repeats=3,
             )
             report(f"evidence against step: {engine}, {policy}, m = {budget}", evidence / step, "×", most=2)
+
+
+def _share_of_speed(keys: dict[str, Any], runs: int, memory: float, noise: float = 0.0) -> float:
+    """The steps per second with memory and noise, over those without. No run alarms, so both make as many."""
+    plain = netsim.load(keys, {"detector.threshold": 1e5})
+    remembering = netsim.load(plain, {"baseline.memory": memory, "baseline.noise": noise})
+    works = (
+        partial(netsim.estimate, scenario, runs=runs, engine="compiled", workers=1)
+        for scenario in (plain, remembering)
+    )
+    without, with_memory = in_turns(*works)
+    return without / with_memory
+
+
+def _memories() -> None:
+    """Readings with memory against independent ones. The last rows are the settings known to fall short."""
+    steps = 100_000
+    for sensors, memory, noise in product((10, 1_000), (10, 100), (0.0, 0.5)):
+        share = _share_of_speed(quiet_line(sensors, steps), 200, memory, noise)
+        name = f"memory {memory}, noise {noise:g}, against none: {sensors:,} sensors"
+        report(name, share, "×", least=LEAST_WITH_MEMORY)
+    dependent = {"baseline": {"decay_length": 1}}
+    for name, keys, least in (
+        ("pooled", quiet_line(100, steps, policy="pooled"), LEAST_WITH_MEMORY),
+        ("10 dependent sensors", quiet_line(10, steps) | dependent, LEAST_WITH_MEMORY),
+        ("100 dependent sensors", quiet_line(100, steps) | dependent, None),
+        ("triples with 7 hypotheses", quiet_line(10, steps, units="all", budget=3), None),
+    ):
+        report(f"memory 10 against none: {name}", _share_of_speed(keys, 10, 10), "×", least=least)
