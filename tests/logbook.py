@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from scipy.signal import lfilter
 
 import netsim
 
@@ -16,6 +17,12 @@ def room(rows=1_500, columns=6, seed=0):
     """Sensors that follow one wandering temperature closely."""
     shocks = noise(rows, columns + 1, seed)
     return 20 + 0.05 * shocks[:, :1].cumsum(axis=0) + 0.01 * shocks[:, 1:]
+
+
+def cellar(rows, columns=6, seed=0):
+    """Sensors that follow one daily cycle of 288 rows, each with a slow noise of its own."""
+    slow = lfilter([0.03], [1, -0.9], noise(rows, columns, seed), axis=0)
+    return 12 + np.sin(2 * np.pi * np.arange(rows) / 288)[:, None] + slow
 
 
 def saved(values, name="log.csv", **extra):

@@ -9,7 +9,7 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
 
 from netsim.errors import InputError, suggest
-from netsim.phrases import figure, lifetime, with_error
+from netsim.phrases import counted, figure, lifetime, with_error
 from viz import graph, style
 from viz.site import ResultLike, Site, opened
 
@@ -19,7 +19,7 @@ _MOST_CURVES, _MOST_PAIRS = 12, 20_000
 def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
     """Mean delays, best on top, with 95% intervals and the worst placement. A blind row has no bar."""
     found = opened(result, "compare")
-    rows = found["rows"]
+    rows = [row | {"delay_worst": row["delay_worst"] or row["delay"]} for row in found["rows"]]
     with style.drawing(ax, (7, 1.4 + 0.3 * len(rows))) as ax:
         ends = [max(row["delay_worst"], row["delay"] + 2 * row["delay_se"]) for row in rows if row["delay"]]
         for place, row in enumerate(rows):
@@ -43,14 +43,20 @@ def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
                 label += f", {1 - row['located']:.0%} by chance"
             if row["delay_worst"] > row["delay"]:
                 label += f", worst {figure(row['delay_worst'], 3)}"
+            if row.get("found_share") is not None:
+                label += f", {row['found_share']:.0%} found"
+            if row.get("quiet"):
+                label += f", {counted(row['quiet']['alarms'], 'false alarm')}"
             ax.annotate(label, (end, place), (5, 0), textcoords="offset points", va="center", fontsize=8)
         ax.set_yticks(range(len(rows)), [style.text(row["label"], 44) for row in rows])
-        ax.set(ylim=(len(rows) - 0.4, -0.6), xlim=(0, 1.45 * max(ends, default=1)))
+        ax.set(
+            ylim=(len(rows) - 0.4, -0.6),
+            xlim=(0, (2.0 if rows[0].get("quiet") else 1.45) * max(ends, default=1)),
+        )
         spread = any(row["delay"] and row["delay_worst"] > row["delay"] for row in rows)
         ax.set_xlabel("mean delay (steps)" + ("; the mark | is the worst placement" if spread else ""))
-        ax.set_title(
-            "At equal thresholds" if found["equal_thresholds"] else f"At an ARL of {figure(found['arl'])}"
-        )
+        title = "At equal thresholds" if found["equal_thresholds"] else f"At an ARL of {figure(found['arl'])}"
+        ax.set_title("At one dial" if rows[0].get("quiet") else title)
     return ax
 
 

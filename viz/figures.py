@@ -154,10 +154,10 @@ def _estimate(result: Result) -> Figures:
 def _compare(result: Result) -> Figures:
     rows = result["rows"]
     yield "ranking", _single(comparison.ranking, result, size=(7.5, 1.3 + 0.3 * len(rows)))
-    if any(row["delay"] for row in rows):
+    if len(result.table("curves")):
         yield "curves", _single(comparison.curves, result, size=(7.5, 4))
-        if "energy_per_step" in rows[0]:
-            yield "energy", _single(comparison.energy, result)
+    if any(row["delay"] for row in rows) and "energy_per_step" in rows[0]:
+        yield "energy", _single(comparison.energy, result)
     site, families = Site(result), list(result.table("units").groupby("family", sort=False))[:_MOST_FAMILIES]
     columns = 2 if len(families) == 4 else min(len(families), 3)
     lines = math.ceil(len(families) / columns)

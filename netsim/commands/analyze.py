@@ -146,7 +146,7 @@ def _add_lower_bound(setup: Setup, values: dict[str, Any], warnings: list[str]) 
                 f"The lower bound is a mean over {len(bound.most):,} sampled placements, good to "
                 f"{2 * bound.se / bound.value:.1%}."
             )
-    if setup.network is not None:
+    if setup.network is not None and setup.follows_theory:
         warnings.append("The lower bound assumes ideal links, and this scenario has a [network].")
     return most
 

@@ -26,7 +26,7 @@ class Sensors(ABC):
 
     @abstractmethod
     def end_rows(self) -> None:
-        """Bring `states` up to the last of those rows."""
+        """Bring `states` up to the last of those rows, if there were any."""
 
     @abstractmethod
     def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
@@ -51,7 +51,8 @@ class OnBoard(Sensors):
         self._start = start
 
     def end_rows(self) -> None:
-        catch_up_all(self._constants, self.states, self._rows, self._start, self._start + len(self._rows))
+        if len(self._rows):
+            catch_up_all(self._constants, self.states, self._rows, self._start, self._start + len(self._rows))
         self._rows = _NO_ROWS
 
     def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:

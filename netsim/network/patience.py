@@ -18,6 +18,7 @@ _GIVEN_UP = 1e-4  # the share of its silences that `auto` does not wait out; a v
 _LEAST = 3  # since a sensor may also fail for a moment
 _REHEARSED = 400  # steps
 _MOST_REHEARSED_POLLS = 4_000
+_PATROL_ROUNDS = 30  # which give the share of its polls that a sensor answers to about a tenth
 _UNITS_TRIED = 2_000
 
 
@@ -69,10 +70,26 @@ class Silences:
             return chance
         return min(chance * (1 - chance ** (1 / burst)) / (1 - chance), chance)
 
+    @cached_property
     def repeated_losses(self) -> np.ndarray:
         """For each sensor, the chance that a poll of it is lost if the one before was."""
-        chances = (chance * self._contention for chance in self._chances[: self._plan.sensors])
-        return np.array([1 - self._recovery(chance) if chance else 0.0 for chance in chances])
+        plan = self._plan
+        chances = np.array(self._chances[: plan.sensors])
+        if not plan.mac.undisturbed(plan, self._routes, self._polls, plan.retries + 1):
+            chances = np.minimum(chances, self._answered_on_patrol())
+        return np.array([1 - self._recovery(chance) if chance else 0.0 for chance in chances.tolist()])
+
+    def _answered_on_patrol(self) -> np.ndarray:
+        """The share of its polls that each sensor answers when all are polled in turn, erring on the low side.
+
+        Collisions and the deadline fall unevenly, and hardest on the farthest sensors.
+        """
+        size, polls = self._plan.sensors, min(self._polls, self._plan.sensors)
+        rounds = max(min(_PATROL_ROUNDS, _MOST_REHEARSED_POLLS // size), 2)
+        turns = np.arange(math.ceil(rounds * size / polls) * polls).reshape(-1, polls) % size
+        replies = _rehearse(self._plan.steady, turns.tolist(), stream(self._seed, "rehearsal", 2))
+        answered = np.bincount([sensor for heard in replies for sensor in heard], minlength=size)
+        return (answered + 0.5) / (np.bincount(turns.ravel()) + 2)
 
     def given_up(self, unit: Unit, patience: int) -> float:
         """The chance that `patience` empty steps come between two informative ones."""

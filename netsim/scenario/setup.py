@@ -407,6 +407,7 @@ def build(scenario: Scenario) -> Setup:
     warnings: list[str] = []
     world = build_world(scenario, warnings)
     notes = list(world.topology.notes)
+    faults = tuple(_fault(world, spec, number, warnings) for number in range(len(spec.faults)))
     trainee = trainee_of(scenario, world.topology) if spec.detector.train else None
     if not world.is_logged and (spec.detector.train or 0) * world.topology.size > _MOST_TRAINING_READINGS:
         raise InputError(
@@ -417,7 +418,6 @@ def build(scenario: Scenario) -> Setup:
     policy, setting = build_detector(trainee.scenario if trainee else scenario, world, belief, warnings)
     setting = replace(setting, origin=Origin(scenario.digest, partial(_setting_of, scenario)))
     warnings += marginal_notes(spec, world, setting.scorer.watch)
-    faults = tuple(_fault(world, spec, number, warnings) for number in range(len(spec.faults)))
     if spec.require and spec.require.lifetime and spec.network is None:
         raise InputError(
             "require.lifetime: there are no batteries without a [network]. Add one, or remove this key."

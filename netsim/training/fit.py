@@ -84,6 +84,6 @@ def model_of(setup: Setup, nominal: float, path: tuple[int, ...] = ()) -> Model:
     """The setup's detector after one training, with `nominal` for its policy's threshold."""
     assert setup.trainee is not None
     scoring = scoring_of(setup, path)
-    losses = setup.silences.repeated_losses() if setup.silences else None
+    losses = setup.silences.repeated_losses if setup.silences else None
     names = list(map(str, setup.world.topology.names))
     return Fit(setup.trainee, scoring).model(scoring, names, nominal, losses)

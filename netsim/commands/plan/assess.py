@@ -29,6 +29,10 @@ Row = dict[str, Any]
 _SCREENING, _CONFIRMING = (300, 2_500, 1.2e7), (4_000, 40_000, 1.5e8)
 _SCREENED_DEADLINES, _CONFIRMED_DEADLINES = 3, 40  # after which a run is given up
 _TRAINED_RUNS = (500, 2_500)  # to screen, and to confirm
+_RADIO_COST = 2  # by which those are divided over a radio, where a step takes several times as long
+_TRAINED_DEADLINES = (
+    1.25  # after which a screening run is given up, since a missed fault is seldom found later
+)
 _RUNS_EVERYWHERE = 25  # times as many, at most, where each placement must pass
 _ARL_MARGIN = 3.0  # standard errors above the requirement, so that another look finds it met too
 
@@ -142,7 +146,8 @@ class Assessor:
         times = min(max(len(setup.seen) / 4, 1), _RUNS_EVERYWHERE) if require.everywhere else 1
         first, second, steps = _CONFIRMING if confirm else _SCREENING
         if setup.trainee:  # more runs would hardly narrow an error that comes from the training or the log
-            first = second = _TRAINED_RUNS[confirm]
+            first = second = _TRAINED_RUNS[confirm] // (_RADIO_COST if setup.network else 1)
+            longest = longest if confirm else deadline and math.ceil(_TRAINED_DEADLINES * deadline)
         second = min(second, int(steps / max(deadline or 0, 1) / setup.step_cost))
         for look, runs in enumerate([first, second] if second > 1.5 * first else [first]):
             effort = Effort(

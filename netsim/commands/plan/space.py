@@ -44,6 +44,7 @@ _RETRIES = (0, 1, 2, 3, 5, 7, 10, 15)
 _SLOTFRAMES = (11, 17, 23, 31, 47, 67, 101, 151, 211, 307, 463, 691, 1009, 1511, 2267, 3391, 5077, 7603)
 _USUAL_SLOTFRAME = 101
 _FRAMES = 30  # in a step of the first design tried, which has a hundred steps to the deadline
+_PATROL_FRAMES = 3  # times as many for a patrol, whose polls of neighbours queue at the same relays
 _MOST_UNITS = 1_000  # of the family `all`, to be worth trying
 
 
@@ -72,8 +73,11 @@ class Space:
             setup.period or 1
         )
         vary = {self._period_key if key in _PERIODS else key: values for key, values in vary.items()}
-        detector_axes = self._trained_axes() if setup.trainee else self._detector_axes()
-        axes = {axis.key: axis for axis in [*self._network_axes(), *self._period_axes(), *detector_axes]}
+        if setup.trainee:  # its budget decides most, so that is searched first
+            usual = [*self._trained_axes(), *self._network_axes()]
+        else:
+            usual = [*self._network_axes(), *self._detector_axes()]
+        axes = {axis.key: axis for axis in [*usual, *self._period_axes()]}
         for key, values in vary.items():
             if not len(values):
                 raise InputError(
@@ -183,7 +187,8 @@ class Space:
         if "slotframe" in plan.mac.keys:
             least = least_slotframe(self.setup.routes, len(plan.hopping))
             first_period = max((self._deadline or math.inf) / 100, plan.period if self._spec.log else 0)
-            usual = min(_USUAL_SLOTFRAME, first_period / _FRAMES / SLOT)
+            frames = _FRAMES * (_PATROL_FRAMES if self.setup.trainee else 1)
+            usual = min(_USUAL_SLOTFRAME, first_period / frames / SLOT)
             lengths = [length for length in _SLOTFRAMES if length >= least] or [least | 1]
             axes.insert(
                 0,

@@ -46,9 +46,7 @@ class Soundest(LongestLived):
                 break
             rows[dial] = row
             detection, quiet = worst(row, "detect_within"), worst(row, "false_alarm_every")
-            if not _is_allowed(dial, row) or (
-                quiet < max(detection, Standing.DOUBTFUL) and not is_quiet_enough(row)
-            ):
+            if not _is_allowed(dial, row) or (quiet < detection and not is_quiet_enough(row)):
                 dial += 1
             elif detection < Standing.SHOWN and (dial > _AS_REQUIRED or quiet == Standing.SHOWN):
                 dial -= 1

@@ -1,0 +1,182 @@
+"""From a log to a plan to `watch`."""
+
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from logbook import cellar
+
+import netsim
+import viz
+from netsim.commands.plan import assess
+
+DAY = 288  # rows
+FEW = {"detector.budget": [2, 3]}
+
+
+def written(values, path):
+    times = pd.date_range("2025-03-01", periods=len(values), freq="5min", name="time")
+    pd.DataFrame(values, times, list("abcdef")).to_csv(path, float_format="%.4f")
+    return str(path)
+
+
+def asked(values, path="log.csv", **require):
+    return {
+        "seed": 1,
+        "log": {"path": written(values, path), "until": "11 days"},
+        "change": {"kind": "mean", "offset": [2, -2], "place": "anywhere"},
+        "detector": {"train": "5 days", "onboard": False},
+        "require": {"false_alarm_every": "30 days", "detect_within": "2 hours", "confidence": 0.8} | require,
+    }
+
+
+@pytest.fixture(autouse=True, scope="module")
+def _with_fewer_runs():
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(assess, "_TRAINED_RUNS", (100, 300))
+        yield
+
+
+@pytest.fixture(scope="module")
+def site(_with_fewer_runs, tmp_path_factory):
+    """Twelve days, of which the plan sees eleven."""
+    folder, values = tmp_path_factory.mktemp("site"), cellar(12 * DAY).round(4)
+    return values, netsim.plan(asked(values, folder / "log.csv"), FEW, out=folder / "plan", workers=1)
+
+
+def test_three_quiet_days_do_not_show_a_month(site):
+    _, plan = site
+    quiet, detection = plan.requirements
+    assert plan.quiet == {"steps": 3 * 86_400 // plan.best["period"], "alarms": 0} | {
+        "most_per_step": pytest.approx(2.996 / plan.quiet["steps"], rel=1e-3)
+    }
+    assert (quiet["outcome"], quiet["meets"], detection["outcome"]) == ("not shown", False, "pass")
+    assert quiet["bound"] == pytest.approx(86_400, rel=0.01)
+    assert quiet["quiet_needed"] == pytest.approx(90 * 86_400, rel=0.01)
+    assert (plan.feasible, plan.binding, plan.not_shown) == (False, [], ["false_alarm_every"])
+    assert plan.verdict.startswith("Set ") and "89.9 days" in plan.verdict and "extrapolation" in plan.verdict
+
+
+def test_it_searches_the_dial_and_whole_multiples_of_the_interval(site):
+    _, plan = site
+    periods = {row["settings"]["log.period"] for row in plan.rows}
+    assert len(periods) > 1 and not any(period % 300 for period in periods) and plan.best["period"] > 300
+    assert plan.best["settings"]["detector.gamma"] > 30 * 86_400 / plan.best["period"]
+    assert [row["confirmed"] for row in plan.rows].count(True) == 1
+
+
+def test_the_rows_for_confirming_choose_nothing_and_can_fail_the_choice(site):
+    values, plan = site
+    troubled = values.copy()
+    for number, row in enumerate(range(8 * DAY + 50, 11 * DAY, 200)):
+        troubled[row : row + 40, number % 6] += 20
+    again = netsim.plan(asked(troubled), FEW, workers=1)
+    assert again.best["settings"] == plan.best["settings"] and again.rows[1:] == plan.rows[1:]
+    assert again.quiet["alarms"] >= 4 and "false_alarm_every" in again.binding
+    assert again.verdict.startswith("No design")
+
+
+def test_a_rate_that_the_rows_can_show_passes(site):
+    plan = netsim.plan(
+        asked(site[0], false_alarm_every="12 hours"), FEW | {"log.period": ["10 min"]}, workers=1
+    )
+    assert plan.feasible and plan.requirements[0]["bound"] > 12 * 3_600 and "not shown" not in plan.verdict
+
+
+def test_its_scenario_is_the_design_on_the_rows_that_confirmed_it(site):
+    _, plan = site
+    assert netsim.estimate(plan, runs=20).quiet == plan.quiet
+
+
+def test_watch_gives_the_alarms_of_that_scenario_on_the_logs_own_rows(site, watch):
+    values, plan = site
+    stride = round(plan.best["period"] / 300)
+    first = -(-8 * DAY // stride) * stride
+    faulty = values.copy()
+    faulty[first + 30 * stride :, 3] += 2
+    lines = Path(written(faulty, "later.csv")).read_text().splitlines(keepends=True)
+    done = watch(plan.folder, [lines[0], *lines[1 + first : 1 + 11 * DAY]])
+    change = {"kind": "mean", "offset": 2, "groups": [["d"]], "time": 30}
+    run = netsim.run(plan, restart=True, overrides={"change": change})
+    assert run.alarms[0]["unit"] == ["d"]
+    assert [(one["step"], one["unit"], one["kind"]) for one in done.alarms] == [
+        ((one["step"] - 1) * stride + 1, one["unit"], one["kind"]) for one in run.alarms
+    ]
+
+
+def test_rows_that_come_at_the_period_are_each_a_step_and_a_restart_keeps_the_pace(site):
+    values, plan = site
+    stride = round(plan.best["period"] / 300)
+    rows = values[11 * DAY :].copy()
+    rows[101:, 1] -= 2
+    times = pd.date_range("2025-03-12", periods=DAY, freq="5min")
+
+    def alarms(monitor, places):
+        return [
+            (one["time"], one["unit"]) for place in places for one in monitor.feed(rows[place], times[place])
+        ]
+
+    every_row = alarms(netsim.watch(plan), range(DAY))
+    assert every_row[0][1] == ["b"]
+    assert alarms(netsim.watch(plan), range(0, DAY, stride)) == every_row
+    before = alarms(netsim.watch(plan, state="state"), range(2 * stride + 1))
+    assert before + alarms(netsim.watch(plan, state="state"), range(2 * stride + 1, DAY)) == every_row
+
+
+def test_on_a_day_that_it_never_saw_watch_finds_the_promised_share(site):
+    values, plan = site
+    rng, found = np.random.default_rng(0), []
+    for _ in range(40):
+        monitor, start, sensor = netsim.watch(plan), rng.integers(60, 120), rng.integers(6)
+        rows = values[11 * DAY :][: start + 24].copy()
+        rows[start:, sensor] += rng.choice([2, -2])
+        found.append(any("abcdef"[sensor] in alarm["unit"] for row in rows for alarm in monitor.feed(row)))
+    promised = plan.best["detected_share"]
+    assert abs(np.mean(found) - promised) < 4 * np.hypot(plan.best["detected_share_se"], np.sqrt(0.09 / 40))
+    assert np.mean(found) >= 0.8
+
+
+def test_its_map_shows_the_share_missed(site):
+    axes = viz.coverage(site[1])
+    assert "not found in time" in axes.figure.axes[-1].get_ylabel()
+    assert "not shown" in viz.report(site[1], out="report.html").read_text()
+
+
+def test_one_design_must_catch_every_fault_over_a_radio(site):
+    frozen = {"kind": "frozen", "place": "anywhere", "detect_within": "1 hour"}
+    keys = asked(site[0], faults=[frozen]) | {"network": {"loss": 0.05, "idle_mw": 0.01}}
+    plan = netsim.plan(keys, {"detector.budget": [3], "network.retries": [2]}, workers=1)
+    assert [(one.get("fault"), one["within"]) for one in plan.requirements[1:]] == [(None, 7_200), (1, 3_600)]
+    assert plan.best["detected_share"] == min(one["value"] for one in plan.requirements[1:]) > 0.8
+    assert plan.best["period"] < site[1].best["period"] and plan.best["lifetime_seconds"]
+
+
+def test_a_killed_plan_resumes_to_the_same_answer(site, monkeypatch):
+    values, plan = site
+    figures, calls = assess.Assessor._figures, []
+
+    def dying(self, *arguments):
+        calls.append(1)
+        if len(calls) == 4:
+            raise KeyboardInterrupt
+        return figures(self, *arguments)
+
+    monkeypatch.setattr(assess.Assessor, "_figures", dying)
+    with pytest.raises(KeyboardInterrupt):
+        netsim.plan(asked(values), FEW, out="plan", workers=1)
+    again = netsim.plan(asked(values), FEW, out="plan", workers=1)
+    assert again.resumed == 3 and again.rows == plan.rows and not Path("plan.partial").exists()
+
+
+def test_a_plan_with_no_log_has_nothing_to_watch_with():
+    keys = {
+        "topology": {"kind": "line", "sensors": 3},
+        "change": {"kind": "mean", "shift": 2, "groups": [[1]]},
+    }
+    plan = netsim.plan(
+        keys | {"require": {"false_alarm_every": 100, "detect_within": 20}}, {"detector.budget": [1]}
+    )
+    assert "independent over time" in plan.verdict
+    with pytest.raises(netsim.InputError, match=r"a plan on a \[log\]"):
+        netsim.watch(plan)
