@@ -1,8 +1,10 @@
 """The manual's commands and snippets run, and its references are complete."""
 
+import io
 import json
 import re
 import shlex
+import sys
 from pathlib import Path
 
 import pytest
@@ -12,7 +14,7 @@ from support import ROOT
 import netsim
 import viz
 from netsim.cli.main import app
-from netsim.scenario.schema import SECTIONS, SiteFile
+from netsim.scenario.schema import SECTIONS, ChangeSection, Section, SiteFile
 
 PAGES = {
     path.stem: path.read_text(encoding="utf-8")
@@ -22,13 +24,14 @@ SHRUNK = {
     "compare": "--runs 20 --no-plots --set detector.arl=30",
     "plan": "--no-plots --vary detector.budget=2 --vary network.retries=2 --vary detector.policy=pooled "
     "--vary detector.units=edges --vary network.routing=etx --vary network.slotframe=101 --vary network.period=10",
+    "plan cellar.toml": "--no-plots --vary detector.budget=2 --vary log.period=600 --workers 1",
     "paper": "--runs 5 --no-plots",
     "sweep": "--runs 1 --no-plots --set horizon=310 --set detector.gamma=100 --set detector.policy=round-robin",
 }
 
 
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if re.search("```(sh|python)", PAGES[name])))
-def test_the_examples_run(page, cli):
+def test_the_examples_run(page, cli, monkeypatch):
     names = {"__name__": "__main__"}
     for before, kind, code in re.findall(r"([^\n]*)\n\n```([\w ]+)\n(.*?)```", PAGES[page], re.DOTALL):
         if kind == "python":
@@ -38,9 +41,12 @@ def test_the_examples_run(page, cli):
         for line in code.replace("\\\n", "").splitlines() if kind.startswith("sh") else []:
             words = shlex.split(line, comments=True)[1:]
             if kind == "sh slow":
-                words += SHRUNK.get(words[0], "").split()
+                words += SHRUNK.get(" ".join(words[:2]), SHRUNK.get(words[0], "")).split()
             elif page == "comparisons":  # the other pages draw these pictures
                 words.append("--no-plots")
+            if "<" in words:
+                *words, _, rows = words
+                monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(rows).read_bytes())))
             done = cli(*words)
             assert done.code == 0, (line, done.err)
             assert "is not used" not in done.err
@@ -56,7 +62,8 @@ def test_the_examples_run(page, cli):
 
 def reference_rows(section):
     for name, field in SECTIONS[section].model_fields.items():
-        if field.description and not (section == "network" and name in SiteFile.model_fields):
+        inherited = {"network": SiteFile, "require.faults": ChangeSection}.get(section, Section).model_fields
+        if field.description and name not in inherited:
             default = (
                 "required"
                 if field.is_required()

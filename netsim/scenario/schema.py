@@ -116,7 +116,7 @@ class BaselineSection(Section):
     )
     memory: float = _key(
         0.0,
-        "The steps in which the field's autocorrelation falls to 1/e. 0 is independent readings.",
+        "The steps in which the field's [autocorrelation](readings.md#memory) falls to 1/e.",
         ge=0,
         le=1e9,
     )
@@ -159,7 +159,9 @@ class LogSection(Section):
 
 
 class ChangeSection(Section):
-    kind: Annotated[ChangeKind, Word] = _key(..., "What changes.")
+    kind: Annotated[ChangeKind, Word] = _key(
+        ..., "`correlation`, `mean`, `variance`, `distribution`, `decouple`, `frozen`, `own` or `none`."
+    )
     time: Annotated[int, Field(ge=0, le=LONGEST)] | Annotated[Literal["steady"], Word] = _key(
         0, "ν: step ν + 1 is the first changed one. Or `steady`: long after the start, given no alarm so far."
     )
@@ -234,7 +236,10 @@ class DetectorSection(Section):
     delta: float = _key(0.1, "Δ, which `tras` adds to each unread sensor.", ge=0, le=100)
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
     train: int | None = _key(
-        None, "Learn the baseline from this many quiet steps. Default: it is told.", ge=20, le=10**7
+        None,
+        "[Learn the baseline](readings.md#a-trained-detector) from this many quiet steps. Default: it is told.",
+        ge=20,
+        le=10**7,
     )
     onboard: bool | None = _key(
         None,
@@ -345,7 +350,10 @@ class RequireSection(Section):
 class Spec(Section):
     seed: int = _key(0, "Decides everything that is random.", ge=0, lt=2**63)
     horizon: int | None = _key(
-        None, "Most steps in one run. Default: ν + 10⁶, or ν + 10⁸ on the compiled engine.", ge=1, le=LONGEST
+        None,
+        "Most steps in one run. Default: ν + 10⁶; ν + 10⁸ compiled; [less](readings.md) if trained.",
+        ge=1,
+        le=LONGEST,
     )
     restart: bool = _key(False, "In `run`, go on after each alarm until the horizon.")
     topology: TopologySection
