@@ -169,8 +169,8 @@ def test_simpy_agrees(name):
 def test_going_back_gives_what_throwing_away_does():
     """A field that has stayed low makes for a long run, and a snapshot that is too young would not show that."""
     time = 200
-    keys = scenario(topology={"sensors": 2}, baseline={"memory": 30}, **shifted(0.5, [[1]], threshold=12))
-    runs = netsim.estimate(keys, runs=60_000, overrides={"change.time": time}).table("runs")
+    keys = scenario(topology={"sensors": 1}, baseline={"memory": 300}, **shifted(0.5, [[1]], threshold=5))
+    runs = netsim.estimate(keys, runs=40_000, overrides={"change.time": time}).table("runs")
     kept = runs["delay"][runs["steps"] > time]
     retried = runs["delay"][runs["steps"] <= time].dropna()
     assert min(len(kept), len(retried)) > 3_000
@@ -178,8 +178,8 @@ def test_going_back_gives_what_throwing_away_does():
 
 
 def test_steady_runs_are_independent():
-    sections = shifted(1.0, [[1]], threshold=60)
-    keys = scenario(topology={"sensors": 1}, baseline={"memory": 30}, **sections)
+    sections = shifted(0.5, [[1]], threshold=12)
+    keys = scenario(topology={"sensors": 1}, baseline={"memory": 300}, **sections)
     delays = netsim.estimate(keys, runs=20_000, overrides={"change.time": "steady"}).table("runs")["delay"]
     assert abs(delays.autocorr()) < 4 / math.sqrt(len(delays))
 
