@@ -11,25 +11,27 @@ if TYPE_CHECKING:
     from netsim.scenario.loading import Scenario
 
 _OF_TRAINING = ("onboard", "checks", "whiten")
-_SIGNIFICANT = (
-    4.0  # standard errors of an autocorrelation, so that among many sensors chance seldom passes it
-)
+# Standard errors of an autocorrelation, so that among many sensors chance seldom passes it.
+_SIGNIFICANT = 4.0
 
 
 def untrained(scenario: "Scenario") -> list[str]:
+    """Warnings of what a simulation of this scenario leaves out: a training, or the memory of a replayed log."""
     spec = scenario.spec
-    warnings = []
+    warnings = [] if spec.detector.train else _unused_training(scenario)
     if scenario.from_replay and not (spec.log or spec.baseline.memory):
         warnings += _forgotten_memory(scenario)
-    if spec.detector.train:
-        return warnings
+    return warnings
+
+
+def _unused_training(scenario: "Scenario") -> list[str]:
+    """What the scenario holds that only a trained detector would use."""
     if scenario.from_replay:
         return [
-            *warnings,
             "This simulates the replay's site with the policy alone. The replay's filters, checks and raised "
-            "thresholds do not apply without detector.train.",
+            "thresholds do not apply without detector.train."
         ]
-    given = [key for key in _OF_TRAINING if key in spec.detector.model_fields_set]
+    given = [key for key in _OF_TRAINING if key in scenario.spec.detector.model_fields_set]
     return [
         f"detector.{key} is not used: without detector.train, the detector is told its baseline."
         for key in given

@@ -64,14 +64,12 @@ def test_a_branch_is_the_detector_fed_the_whole_log_with_the_fault_in_it(onboard
 
 
 def test_the_error_comes_from_the_hours_of_the_log_and_not_from_the_runs():
-    """The fault shows in the calm half of the watched rows, and drowns in the other."""
-    values = noise(2_900, 3) * np.where(np.arange(2_900) // 1_000 % 2, 1, 5)[:, None]
-    values[:900] = 3 * noise(900, 3, 1)
-    frozen_half = values.copy()
-    frozen_half[1_900:, :] = np.nan
-    change = {"kind": "mean", "offset": 60, "place": "anywhere"}
-    keys = on(frozen_half, change, require={"detect_within": 10}, detector={"checks": False, "shift": 2})
-    pd.read_csv("log.csv", skip_blank_lines=False).assign(time=range(2_900)).to_csv("log.csv", index=False)
+    """The fault shows in the first half of the watched rows. The second half has times but no readings."""
+    values = noise(2_900, 3)
+    values[1_900:] = np.nan
+    change = {"kind": "mean", "offset": 20, "place": "anywhere"}
+    keys = on(values, change, require={"detect_within": 10}, detector={"checks": False, "shift": 2})
+    pd.DataFrame(values, columns=list("abc")).assign(time=range(2_900)).to_csv("log.csv", index=False)
     few, many = (netsim.estimate(keys, runs=runs, workers=1).requirements[0] for runs in (200, 3_000))
     assert abs(many["value"] - 0.5) < 0.1
     assert many["se"] > 10 * math.sqrt(0.25 / 3_000) and many["se"] > 0.8 * few["se"]

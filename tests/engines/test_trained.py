@@ -108,7 +108,7 @@ def test_two_errors_of_blocks_cover_the_truth_nineteen_times_in_twenty():
 @pytest.mark.parametrize("onboard", [True, False])
 def test_a_slow_sensor_is_seen_to_jump_at_the_first_step_of_a_run(onboard):
     """That takes the readings before the run, since the offset stays within the sensor's range."""
-    detector = {"units": None, "train": 2_000, "onboard": onboard, "gamma": 1e4, "budget": 7 - 1}
+    detector = {"units": None, "train": 2_000, "onboard": onboard, "gamma": 1e4, "budget": 6}
     change = {"kind": "mean", "offset": 1, "groups": [[3]]}
     found = netsim.run(scenario(baseline={"memory": 2_000}, change=change, detector=detector))
     assert (found.alarm_unit, found.finding["kind"]) == ([3], "jump") and found.delay <= 2
