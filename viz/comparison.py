@@ -44,7 +44,7 @@ def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
             if row["delay_worst"] > row["delay"]:
                 label += f", worst {figure(row['delay_worst'], 3)}"
             if row.get("found_share") is not None:
-                label += f", {row['found_share']:.0%} found"
+                label += f", {row['found_share']:.1%} found"
             if row.get("quiet"):
                 label += f", {counted(row['quiet']['alarms'], 'false alarm')}"
             ax.annotate(label, (end, place), (5, 0), textcoords="offset points", va="center", fontsize=8)

@@ -29,7 +29,8 @@ def _first(row: Row, *keys: str) -> Any:
 
 def _axes(result: Result, rows: list[Row]) -> dict[str, Any]:
     """Delay against lifetime, or without a network against the budget or the ARL."""
-    checks = {one["name"]: one for row in rows for one in row.get("requirements", [])}
+    every = [one for row in rows for one in row.get("requirements", [])]
+    checks = {one["name"]: one for one in reversed(every)}  # of several faults, the first is the change
     wanted = checks.get("detect_within", {})
     high, name = "delay_95", "95% delay"
     if result["command"] == "plan":
@@ -57,7 +58,20 @@ def _axes(result: Result, rows: list[Row]) -> dict[str, Any]:
         "limit": wanted.get("within"),
         "limitName": wanted and f"{wanted['required']:.0%} within",
     }
+    if result["command"] == "plan" and len({one["within"] for one in every if "within" in one}) > 1:
+        up = _against_own_deadlines(rows, up)
     return {"x": across, "y": up}
+
+
+def _against_own_deadlines(rows: list[Row], axis: Row) -> dict[str, Any]:
+    """The axis of delays, where deadlines differ. A design shows the fault that is latest for its own."""
+    return {
+        "name": "latest fault's delay over its deadline",
+        "timed": False,
+        "values": [delay and delay / row["deadline"] for delay, row in zip(axis["values"], rows)],
+        "limit": 1,
+        "limitName": f"{axis['limitName']} a ratio of",
+    }
 
 
 def _maps(result: Result) -> dict[str, Any] | None:

@@ -121,6 +121,8 @@ def run_history(result: Result) -> History:
     )
     if "diagnosis" in result.tables and len(set(result.table("diagnosis").get("threshold", ()))) > 1:
         history.threshold_name = "median threshold"
+    elif result["command"] == "run" and result.summary.get("threshold_basis") == "dial":
+        history.threshold_name = "threshold before training"  # which moves it on each sensor
     if "events" in result.tables:
         history.outages = _outages(result, site, history.last)
     return history

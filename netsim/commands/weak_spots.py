@@ -112,7 +112,7 @@ def write_coverage(record: Record, rows: Sequence[Row]) -> None:
 def weakest(rows: Sequence[Row], most: int = 8) -> list[Row]:
     """Those to print: the blind ones, then those that miss most, then the slowest."""
     return sorted(
-        rows, key=lambda row: (-row["blind"], -(row["delay"] or np.inf), row["detected_share"] or 0)
+        rows, key=lambda row: (-row["blind"], row["detected_share"] or 0, -(row["delay"] or np.inf))
     )[:most]
 
 

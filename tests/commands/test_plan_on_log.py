@@ -6,10 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 from logbook import cellar
+from support import scenario
 
 import netsim
 import viz
 from netsim.commands.plan import assess
+from netsim.commands.plan.space import Space
+from netsim.scenario.setup import prepare
+from viz.designs import designs_data
 
 DAY = 288  # rows
 FEW = {"detector.budget": [2, 3]}
@@ -75,6 +79,24 @@ def test_the_rows_for_confirming_choose_nothing_and_can_fail_the_choice(site):
     assert again.best["settings"] == plan.best["settings"] and again.rows[1:] == plan.rows[1:]
     assert again.quiet["alarms"] >= 4 and "false_alarm_every" in again.binding
     assert again.verdict.startswith("No design")
+
+
+def test_a_design_that_misses_within_its_error_is_not_recommended(site):
+    troubled = site[0].copy()
+    troubled[9 * DAY : 9 * DAY + 40, 2] += 20
+    pinned = {"detector.budget": [3], "log.period": ["10 min"], "detector.gamma": [1e5]}
+    plan = netsim.plan(asked(troubled, false_alarm_every="4 days"), pinned, workers=1)
+    assert 1 <= plan.quiet["alarms"] <= 2 and (plan.binding, plan.not_shown) == ([], ["false_alarm_every"])
+    assert "The nearest misses false_alarm_every," in plan.verdict and "Set " not in plan.verdict
+
+
+def test_periods_far_shorter_than_the_readings_memory_are_not_tried():
+    keys = scenario(network={"period": 10}, require={"detect_within": "1 hour", "false_alarm_every": "1 day"})
+
+    def shortest(memory):
+        return Space(prepare(netsim.load(keys, {"baseline.memory": memory})), {}).periods[0]
+
+    assert [shortest(memory) for memory in (None, "1 min", "1 day")] == [0.4, 6, 36]
 
 
 def test_a_rate_that_the_rows_can_show_passes(site):
@@ -150,6 +172,8 @@ def test_one_design_must_catch_every_fault_over_a_radio(site):
     assert [(one.get("fault"), one["within"]) for one in plan.requirements[1:]] == [(None, 7_200), (1, 3_600)]
     assert plan.best["detected_share"] == min(one["value"] for one in plan.requirements[1:]) > 0.8
     assert plan.best["period"] < site[1].best["period"] and plan.best["lifetime_seconds"]
+    delays = designs_data(plan)["y"]
+    assert delays["values"][0] == plan.best["delay_at_confidence_seconds"] / 3_600 <= delays["limit"] == 1
 
 
 def test_a_killed_plan_resumes_to_the_same_answer(site, monkeypatch):

@@ -75,6 +75,14 @@ def test_the_error_comes_from_the_hours_of_the_log_and_not_from_the_runs():
     assert many["se"] > 10 * math.sqrt(0.25 / 3_000) and many["se"] > 0.8 * few["se"]
 
 
+def test_the_weakest_placements_are_those_missed_most():
+    keys = on(room(2_000), require={"detect_within": 4}, detector={"onboard": False})
+    found = netsim.estimate(keys, runs=300, workers=1, overrides={"change.offset": [0.5, -0.5]})
+    shares = sorted(found.table("coverage")["detected_share"])
+    assert [row["detected_share"] for row in found.weakest] == pytest.approx(shares[:8])
+    assert shares[0] < shares[7]
+
+
 def test_a_log_that_never_misses_still_has_an_error():
     keys = on(room(1_500), OFFSET | {"offset": 50}, require={"detect_within": 60, "confidence": 0.95})
     (check,) = netsim.estimate(keys, runs=500, workers=1).requirements

@@ -7,6 +7,7 @@ from typing import Any
 from netsim.commands.plan.assess import Row
 from netsim.commands.plan.search import lifetime_of
 from netsim.commands.plan.space import Space
+from netsim.commands.plan.standing import Standing, standing
 from netsim.commands.requirements import not_shown
 from netsim.errors import listing
 from netsim.phrases import counted, duration, figure, lifetime, with_error
@@ -75,11 +76,17 @@ def trained_verdict(
     where = "That design"
     if split := space.split:
         where = f"On rows {split.confirm_from + 1:,} to {split.until:,}, which neither training nor search saw, it"
+    doubtful = {one["name"]: None for one in best["requirements"] if standing(one) == Standing.DOUBTFUL}
     text = f"Set {_design(best)}."
     if binds:
         text = (
             f"No design that was tried meets the requirements. What binds is {' together with '.join(binds)}. "
             f"The nearest has {_design(best)}."
+        )
+    elif doubtful:
+        text = (
+            "No design that was tried is shown to meet the requirements. The nearest misses "
+            f"{' and '.join(doubtful)}, though by no more than chance could. It has {_design(best)}."
         )
     text += f" {where} {_figures(best, require)}.{_blind_spots(best)}{not_shown(best['requirements'])}"
     if any(one["outcome"] == NOT_SHOWN and "bound" in one for one in best["requirements"]):

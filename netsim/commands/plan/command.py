@@ -23,7 +23,7 @@ from netsim.scenario.schema import RequireSection
 from netsim.scenario.setup import prepare
 from netsim.values import typed
 
-_INTERNAL = ("map", "coverage", "warnings", "drain", "deadline")
+_INTERNAL = ("map", "coverage", "warnings", "drain")
 _LOWER_ARLS = (3, 10, 100, 1_000, 10_000)  # factors
 
 

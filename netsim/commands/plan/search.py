@@ -6,7 +6,7 @@ from bisect import bisect_right
 from itertools import product
 
 from netsim.commands.plan.assess import Assessor, Row
-from netsim.commands.plan.space import Family, Space
+from netsim.commands.plan.space import FIRST_STEPS, Family, Space
 from netsim.scenario.schema import RequireSection
 
 _FEW = 36  # families
@@ -72,7 +72,7 @@ class Search(ABC):
 
     def run(self, start: Design | None = None) -> Design:
         space = self.space
-        first = self._place_of((self.require.detect_within or 0) / 100)
+        first = self._place_of((self.require.detect_within or 0) / FIRST_STEPS)
         best = self._tuned(*(start or (space.start, first)), None)
         if space.count <= _FEW:
             for family in product(*(range(len(axis.values)) for axis in space.axes)):

@@ -28,6 +28,8 @@ _BUDGETS = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96)
 _FINER_BUDGETS = (5, 7, 9, 10, 11, 14, 20, 28, 40)  # for when the budget is what is made least
 # Steps within the deadline, in each decade.
 _STEPS = (10, 11, 12, 13, 15, 17, 20, 22, 24, 27, 30, 33, 36, 40, 45, 50, 55, 60, 67, 75, 80, 90)
+FIRST_STEPS = 100  # within the deadline, of the first design that is tried
+_STEPS_PER_MEMORY = 10  # of the readings. More bring little news, and each is simulated for every false alarm
 # Rows of a log in one step.
 _STRIDES = (
     1,
@@ -43,7 +45,7 @@ _RETRIES = (0, 1, 2, 3, 5, 7, 10, 15)
 # Primes, so that a cell hops through every channel.
 _SLOTFRAMES = (11, 17, 23, 31, 47, 67, 101, 151, 211, 307, 463, 691, 1009, 1511, 2267, 3391, 5077, 7603)
 _USUAL_SLOTFRAME = 101
-_FRAMES = 30  # in a step of the first design tried, which has a hundred steps to the deadline
+_FRAMES = 30  # in a step of the first design tried
 _PATROL_FRAMES = 3  # times as many for a patrol, whose polls of neighbours queue at the same relays
 _MOST_UNITS = 1_000  # of the family `all`, to be worth trying
 
@@ -173,6 +175,9 @@ class Space:
             periods = (parse_value(f"{stride * log.interval:.9g}") for stride in _STRIDES)
             return [Axis(self._period_key, [one for one in periods if one <= longest * (1 + 1e-9)])]
         counts = [*range(1, 10), *(steps * 10**decade for decade in range(3) for steps in _STEPS)]
+        if memory := self.setup.world.source.memory * period:
+            most = max(_STEPS_PER_MEMORY * self._deadline / memory, FIRST_STEPS)
+            counts = [steps for steps in counts if steps <= most]
         return [Axis(self._period_key, [_rounded_down(self._deadline / steps) for steps in counts])]
 
     def _network_axes(self) -> list[Axis]:
@@ -186,7 +191,9 @@ class Space:
             axes.append(Axis("network.routing", ["reliable", "etx"]))
         if "slotframe" in plan.mac.keys:
             least = least_slotframe(self.setup.routes, len(plan.hopping))
-            first_period = max((self._deadline or math.inf) / 100, plan.period if self._spec.log else 0)
+            first_period = max(
+                (self._deadline or math.inf) / FIRST_STEPS, plan.period if self._spec.log else 0
+            )
             frames = _FRAMES * (_PATROL_FRAMES if self.setup.trainee else 1)
             usual = min(_USUAL_SLOTFRAME, first_period / frames / SLOT)
             lengths = [length for length in _SLOTFRAMES if length >= least] or [least | 1]
