@@ -193,11 +193,9 @@ def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
         result["schedule_change_time"],
         result.summary.get("change_time", result["schedule_change_time"]),
     )
-    moved = (
-        ""
-        if shown == stated
-        else f"; here it comes after step {shown:,}, not at the scenario's time, {stated}"
-    )
+    moved = "" if shown == stated else f"; here it comes after step {shown:,}"
+    if moved and stated != "steady":
+        moved += f", not at the scenario's time, {stated}"
     axes[-1].set_xlabel(f"step (one run of each, on the same change{moved})")
     figure.legend(handles=timeline.legend(next(iter(histories.values()))), loc="outside upper right", ncols=5)
     return figure

@@ -105,6 +105,8 @@ def sweep(result: ResultLike, ax: Axes | None = None, *, x: str | None = None, y
         notes = []
         if len(known) < len(rows):
             notes.append(f"{len(rows) - len(known)} of {len(rows)} points have no value")
+        if any(row["censored"] for row in rows):
+            notes.append("hollow points count runs with no alarm, and are lower bounds")
         if len(lines) > _MOST_LINES:
             notes.append(f"the first {_MOST_LINES} of {len(lines)} lines")
         ax.set_title("; ".join(notes))

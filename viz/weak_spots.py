@@ -85,7 +85,7 @@ def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: A
     label = f"{name} of a change there ({unit})"
     if unit == "%":
         norm = Normalize(0, 100)
-        label = f"changes there that are not found{' in time' if deadline else ''} (%)"
+        label = f"{'not found in time' if deadline else 'not found'} (%)"
         deadline = None
     colours = SLOWNESS.with_extremes(bad="#FFFFFF")
     dots = graph.draw_site(

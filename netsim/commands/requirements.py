@@ -12,8 +12,10 @@ from netsim.engines.pool import Pool
 from netsim.engines.quiet import Quiet
 from netsim.engines.thresholds import measure
 from netsim.errors import InputError
-from netsim.results.plan_tables import NOT_SHOWN, name_of, quiet_clause
+from netsim.phrases import with_error
+from netsim.results.plan_tables import NOT_SHOWN, amount, name_of, quiet_clause
 from netsim.scenario.setup import Setup
+from netsim.world.sources.model import Autoregressive
 
 Check = dict[str, Any]
 BEYOND = 2.0  # standard errors
@@ -141,29 +143,39 @@ def sentence(found: Sequence[Check]) -> str:
         return ""
     if all(one["meets"] for one in found):
         return " It meets the requirements."
-    missed = [
-        f"{name_of(one)} ({one['outcome']})" for one in found if one["outcome"] not in ("pass", NOT_SHOWN)
-    ]
+    missed = [_missed(one) for one in found if one["outcome"] not in ("pass", NOT_SHOWN)]
     text = f" It does not meet: {', '.join(missed)}." if missed else ""
     return text + not_shown(found)
+
+
+def _missed(unmet: Check) -> str:
+    """On a log it gives the share at the deadline, since the verdict's first share is of a longer time."""
+    share = f", at {unmet['value']:.1%}" if unmet.get("found_unplanted") is not None else ""
+    return f"{name_of(unmet)} ({unmet['outcome']}{share})"
 
 
 def not_shown(found: Sequence[Check]) -> str:
     """A sentence for each requirement that the quiet steps or the log are too short to prove."""
     text = ""
     for one in (one for one in found if one["outcome"] == NOT_SHOWN):
-        why = (
-            quiet_clause(one)
-            if "bound" in one
-            else "the share found is within two errors of the one required"
+        text += (
+            f" {name_of(one)} is not shown: {quiet_clause(one) if 'bound' in one else _share_clause(one)}."
         )
-        text += f" {name_of(one)} is not shown: {why}."
     return text
+
+
+def _share_clause(detection: Check) -> str:
+    share = with_error(100 * detection["value"], 100 * detection["se"])
+    deadline = amount(detection["within"], detection["within_unit"])
+    return (
+        f"{share}% found within {deadline} is too near the {100 * detection['required']:g}% required to tell"
+    )
 
 
 def assumption(setup: Setup) -> str:
     """What a verdict says if its readings are independent over time."""
-    if not setup.world.is_independent:
+    source = setup.world.source
+    if not isinstance(source, Autoregressive) or source.memory:
         return ""
     return (
         " This assumes readings that are independent over time, which real ones are not. To lift that, give "

@@ -99,7 +99,10 @@ def weak_spots(summary: Row) -> Section:
         "in time": lambda row: cells.percent(row["detected_share"]),
         "blind, because": lambda row: row["reason"] or "",
     }
-    rows, title = summary.get("weakest", []), "The weakest placements, in steps"
+    rows = summary.get("weakest", [])
+    detections = [one for one in summary.get("requirements", []) if "within" in one]
+    which = " of fault 1" if detections and "fault" in detections[0] and len(detections) > 1 else ""
+    title = f"The weakest placements{which}, in steps"
     if any(row["delay_se"] for row in rows):
         title += " (simulated, so partly picked by chance)"
     return cells.table(title, rows, columns)

@@ -20,11 +20,26 @@ from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import Spec
 from netsim.seeds import stream
 from netsim.world.baseline import Baseline
+from netsim.world.dependence import Diluted
+from netsim.world.sources.model import Autoregressive
 from netsim.world.topology import Topology
 from netsim.world.world import World
 
 _CHECKED_UNITS = 200
 _MOST_SIFTED = 200_000
+
+
+def build_belief(world: World, spec: Spec) -> Belief:
+    """A detector is told the true law of one row. Before training, normal scores stand for what it will learn."""
+    baseline = world.baseline
+    dependence = baseline.dependence
+    if dependence and isinstance(world.source, Autoregressive) and world.source.noise:
+        dependence = Diluted(dependence, world.source.noise)
+    if spec.detector.train:
+        return Belief(Baseline([0.0] * world.topology.size, [1.0] * world.topology.size, dependence))
+    if dependence is baseline.dependence:
+        return Belief(baseline)
+    return Belief(Baseline(baseline.mean, baseline.deviation, dependence, baseline.marginal))
 
 
 def build_detector(

@@ -11,6 +11,7 @@ from netsim.scenario.schema import Spec
 from netsim.world.baseline import Baseline
 from netsim.world.dependence import MAX_DENSE, GivenMatrix
 from netsim.world.sources.recorded import Recorded
+from netsim.world.sources.source import moments
 from netsim.world.topology import Topology
 from netsim.world.world import World
 
@@ -38,6 +39,10 @@ def logged_world(scenario: Scenario, topology: Topology, warnings: list[str]) ->
     portions = portions_of(spec, log)
     _, dropped = usable_columns(spec, log)
     warnings += [*log.notes, *unwatched(dropped), *_clock_warnings(spec, log, portions.until)]
+    if dropped and spec.topology.kind == "log":
+        warnings.append("A column that is not watched gets no change, and counts in no share.")
+    if spec.log.watch_from and spec.log.watch_from < portions.training:
+        warnings.append(f"log.watch_from is not used: the training takes {portions.training:,} rows.")
     columns = sensor_columns(scenario, topology, warnings)
     values = log.values[: portions.until : portions.stride, [column or 0 for column in columns]]
     values = np.ascontiguousarray(values, float)
@@ -54,11 +59,7 @@ def logged_world(scenario: Scenario, topology: Topology, warnings: list[str]) ->
 
 def _baseline(rows: np.ndarray, spec: Spec) -> Baseline:
     """The correlations are worked out only for a decoupling, since nothing else rests on them."""
-    counts = np.maximum((~np.isnan(rows)).sum(axis=0), 2)
-    mean = np.nansum(rows, axis=0) / counts
-    centred = np.nan_to_num(rows - mean)
-    deviation = np.sqrt(np.square(centred).sum(axis=0) / (counts - 1))
-    deviation[deviation == 0] = 1
+    mean, deviation = moments(rows)
     watch = spec.detector.watch or []
     kinds = [
         *(one.kind for one in (spec.change, *spec.faults)),
@@ -70,7 +71,9 @@ def _baseline(rows: np.ndarray, spec: Spec) -> Baseline:
         raise InputError(
             f"log.columns: a decoupling can be planted among at most {MAX_DENSE:,} sensors. Use fewer."
         )
-    directions = centred / (deviation * np.sqrt(counts - 1))
+    centred = np.nan_to_num(rows - mean)
+    lengths = np.linalg.norm(centred, axis=0)
+    directions = centred / np.where(lengths > 0, lengths, 1.0)
     matrix = (1 - _SHRINKAGE) * directions.T @ directions
     np.fill_diagonal(matrix, 1)
     return Baseline(mean.tolist(), deviation.tolist(), GivenMatrix(matrix))

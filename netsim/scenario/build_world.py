@@ -1,5 +1,6 @@
 """From a scenario's topology, [baseline] and [change] to the world."""
 
+import inspect
 import math
 from collections.abc import Mapping
 from dataclasses import replace
@@ -10,7 +11,8 @@ import numpy as np
 from netsim.errors import InputError, in_file, listing
 from netsim.scenario.build_topology import TOPOLOGY_KEYS, build_topology
 from netsim.scenario.loading import Scenario
-from netsim.scenario.schema import BaselineSection, ChangeSection, Section
+from netsim.scenario.schema import BaselineSection, ChangeSection, Section, Spec
+from netsim.seeds import stream
 from netsim.world.baseline import Baseline
 from netsim.world.changes.change import SIZELESS, Change
 from netsim.world.changes.faults import OwnChange
@@ -22,9 +24,11 @@ from netsim.world.laws import Marginal
 from netsim.world.placement import FixedPlacement, RandomPlacement
 from netsim.world.sources.function import Function
 from netsim.world.sources.model import INDEPENDENT, Autoregressive
-from netsim.world.sources.source import Source
+from netsim.world.sources.source import Source, moments
 from netsim.world.topology import Topology
 from netsim.world.world import World
+
+_MOST_TRAINING_READINGS = 20_000_000
 
 
 def build_world(scenario: Scenario, warnings: list[str]) -> World:
@@ -40,8 +44,19 @@ def build_world(scenario: Scenario, warnings: list[str]) -> World:
 
         warnings += unused("baseline", spec.baseline, [], "a [log], whose rows are the readings")
         return with_change(logged_world(scenario, topology, warnings), spec.change, warnings)
+    train = spec.detector.train or 0
+    if train * topology.size > _MOST_TRAINING_READINGS:
+        raise InputError(
+            f"detector.train: {train:,} steps of {topology.size:,} sensors are past the limit of "
+            f"{_MOST_TRAINING_READINGS:,} readings. Train on fewer."
+        )
     baseline = _baseline(spec.baseline, topology, scenario.files)
-    return with_change(World(topology, baseline, source=_source(scenario, warnings)), spec.change, warnings)
+    source = _source(scenario, warnings)
+    if train and spec.baseline.source and spec.baseline.model_fields_set.isdisjoint({"mean", "deviation"}):
+        # Nothing else says in which units a function's readings are, and a change is sized by those.
+        mean, deviation = moments(source.training_rows(baseline, train, stream(spec.seed, "training")))
+        baseline = Baseline(mean.tolist(), deviation.tolist(), baseline.dependence)
+    return with_change(World(topology, baseline, source=source), spec.change, warnings)
 
 
 def _source(scenario: Scenario, warnings: list[str]) -> Source:
@@ -56,7 +71,14 @@ def _source(scenario: Scenario, warnings: list[str]) -> Source:
         )
     used = [key for key in BaselineSection.model_fields if key not in ("memory", "noise")]
     warnings += unused("baseline", section, used, "a baseline.source")
-    return Function(scenario.plugins[section.source])
+    make = scenario.plugins[section.source]
+    try:
+        inspect.signature(make).bind("rng", "change_time")
+    except TypeError:
+        raise InputError(
+            "baseline.source: it must take two arguments. Write it as source(rng, change_time)."
+        ) from None
+    return Function(make)
 
 
 def with_change(world: World, section: ChangeSection, warnings: list[str]) -> World:
@@ -84,6 +106,23 @@ def with_change(world: World, section: ChangeSection, warnings: list[str]) -> Wo
     steady = section.time == "steady" or world.is_logged
     time = 0 if steady else int(section.time)
     return replace(world, kind=kind, change_time=time, placement=placement, course=course, steady=steady)
+
+
+def with_fault(world: World, spec: Spec, number: int, warnings: list[str]) -> World:
+    """The world with one of the required faults for its change."""
+    section = spec.faults[number]
+    place = f"require.faults (entry {number + 1})"
+    if section.kind == "none":
+        raise InputError(f"{place}: 'none' is no fault. Give another kind, or remove the entry.")
+    if not (section.detect_within or (spec.require and spec.require.detect_within)):
+        raise InputError(f"{place}: it has no deadline. Add detect_within.")
+    own: list[str] = []
+    try:
+        changed = with_change(world, section, own)
+    except InputError as error:
+        raise InputError(f"{place}: {str(error).removeprefix('change.')}") from None
+    warnings += [f"{place}: {warning.removeprefix('change.')}" for warning in own]
+    return changed
 
 
 def _kind(section: ChangeSection, source: Source) -> type[Change]:

@@ -162,9 +162,23 @@ def _counted(
                 f"network.period: {period!r} does not fit. Make it a number of seconds above 0, or '5 s'."
             )
         steps = round(seconds_in(text, _key(path), period or 1.0) / (period or 1.0), 9)
-        _holder(data, path)[path[-1]] = max(round(steps), 1 if steps else 0) if path in whole else steps
+        if path[-1] == "lasts":
+            steps = _steps_covered(steps, path, text, period)
+        elif path in whole:
+            steps = max(round(steps), 1 if steps else 0)
+        _holder(data, path)[path[-1]] = steps
         written[path] = text
     return written
+
+
+def _steps_covered(steps: float, path: Path, text: str, period: float | None) -> int:
+    """The steps that a change of this length is sure to show in, however it falls between them."""
+    if 0 < steps < 1:
+        raise InputError(
+            f"{_key(path)}: a change of '{text}' can come and go between two steps, which are {period or 1:g} s "
+            "apart. Give a longer change, or a shorter period."
+        )
+    return math.floor(steps)
 
 
 def _period_of_log(data: dict[str, Any], interval: float | None, written: Written) -> Any:
@@ -208,9 +222,15 @@ def _imply(data: dict[str, Any], written: Written) -> None:
         data["detector"]["arl"] = wanted
         written["detector", "arl"] = None
     faults = require.get("faults")
-    if "change" not in data and isinstance(faults, list) and faults and isinstance(faults[0], dict):
-        data["change"] = {key: value for key, value in faults[0].items() if key != "detect_within"}
-        written[("change",)] = None
+    if isinstance(faults, list) and faults and isinstance(faults[0], dict):
+        if "change" not in data:
+            data["change"] = {key: value for key, value in faults[0].items() if key != "detect_within"}
+            written[("change",)] = None
+        elif isinstance(data["change"], dict) and "kind" not in data["change"]:
+            raise InputError(
+                "change.kind: this is missing. [change] takes nothing from [[require.faults]], so give it all its "
+                "keys, or remove it and edit the fault's own entry."
+            )
     if "log" in data and "topology" not in data:
         data["topology"] = {"kind": "log"}
         written[("topology",)] = None

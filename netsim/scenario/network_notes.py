@@ -29,7 +29,7 @@ def network_notes(
     if policy.reads_whole_units and not patrol and setting.units.count <= _MOST_READS_TRIED:
         reads = list(setting.units)
     return [
-        *plan.mac.review(plan, found, policy.most_read(setting) + patrol, reads),
+        *plan.mac.review(plan, found, min(policy.most_read(setting) + patrol, plan.sensors), reads),
         *_out_of_reach(section, plan, found),
         *(_off_standard(section, plan) if plan.mac.standard or plan.signal is not None else []),
         *_better_routes(plan, found),

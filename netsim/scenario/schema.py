@@ -136,7 +136,9 @@ class LogSection(Section):
     )
     until: int | None = _key(None, "The last row that is used, or the time from the first.", ge=1)
     watch_from: int | None = _key(
-        None, "The rows, or the time, before those that are watched. Default: the training.", ge=1
+        None,
+        "The rows, or the time, that the detector goes through before any counts. Default: the training.",
+        ge=1,
     )
     time: Ids | None = _key(None, "The time column, or several that make it up, or `none`.")
     columns: Ids | None = _key(None, "The columns that are sensors.")

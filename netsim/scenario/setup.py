@@ -17,18 +17,15 @@ from netsim.detect.family import Family
 from netsim.detect.policy import Origin, Policy, Setting
 from netsim.detect.pooled import Pooled
 from netsim.errors import InputError, in_file, listing
-from netsim.scenario.build_detector import build_detector
-from netsim.scenario.build_world import build_world, with_change
+from netsim.scenario.build_detector import build_belief, build_detector
+from netsim.scenario.build_world import build_world, with_fault
 from netsim.scenario.loading import Scenario
 from netsim.scenario.marginal_notes import marginal_notes
 from netsim.scenario.obstacles import blindness, drift_warning, least_drift, patience_warning
-from netsim.scenario.schema import ChangeSection, NetworkSection, Spec
+from netsim.scenario.schema import ChangeSection, NetworkSection
 from netsim.scenario.trainee import Trainee, trainee_of
 from netsim.seeds import stream
-from netsim.world.baseline import Baseline
 from netsim.world.changes.change import Change
-from netsim.world.dependence import Diluted
-from netsim.world.sources.model import Autoregressive
 from netsim.world.sources.recorded import Recorded
 from netsim.world.survey import Survey
 from netsim.world.topology import Unit
@@ -40,7 +37,6 @@ if TYPE_CHECKING:
     from netsim.network.routing import Routes
 
 MOST_SURVEYED = 5_000
-_MOST_TRAINING_READINGS = 20_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,12 +65,16 @@ class Setup:
     @property
     def polls(self) -> int:
         """The most in one step."""
-        return self.policy.most_read(self.setting) + (self.trainee.patrol if self.trainee else 0)
+        return self._with_patrol(self.policy.most_read(self.setting))
 
     @property
     def budget(self) -> int:
         """The policy's, with the polls of any patrol."""
-        return self.setting.budget + (self.trainee.patrol if self.trainee else 0)
+        return self._with_patrol(self.setting.budget)
+
+    def _with_patrol(self, polls: int) -> int:
+        """No sensor is polled twice in a step."""
+        return min(polls + self.trainee.patrol, self.world.topology.size) if self.trainee else polls
 
     @property
     def period(self) -> float | None:
@@ -103,13 +103,12 @@ class Setup:
 
     @property
     def detect_within(self) -> float | None:
-        """The steps within which its change must be detected, if that is required."""
+        """The steps within which its change must be detected, if that is required. It must still be there."""
         spec = self.scenario.spec
-        if spec.require is None:
-            return None
-        if self.fault is None and not self.scenario.borrows_its_change:
-            return spec.require.detect_within
-        return spec.faults[self.fault or 0].detect_within or spec.require.detect_within
+        deadline = spec.require.detect_within if spec.require else None
+        if self.fault is not None or self.scenario.borrows_its_change:
+            deadline = spec.faults[self.fault or 0].detect_within or deadline
+        return deadline and min(deadline, self.world.course.lasts)
 
     @property
     def targets(self) -> list["Setup"]:
@@ -407,14 +406,9 @@ def build(scenario: Scenario) -> Setup:
     warnings: list[str] = []
     world = build_world(scenario, warnings)
     notes = list(world.topology.notes)
-    faults = tuple(_fault(world, spec, number, warnings) for number in range(len(spec.faults)))
+    faults = tuple(with_fault(world, spec, number, warnings) for number in range(len(spec.faults)))
     trainee = trainee_of(scenario, world.topology) if spec.detector.train else None
-    if not world.is_logged and (spec.detector.train or 0) * world.topology.size > _MOST_TRAINING_READINGS:
-        raise InputError(
-            f"detector.train: {spec.detector.train:,} steps of {world.topology.size:,} sensors are past the limit of "
-            f"{_MOST_TRAINING_READINGS:,} readings. Train on fewer."
-        )
-    belief = _belief(world, spec)
+    belief = build_belief(world, spec)
     policy, setting = build_detector(trainee.scenario if trainee else scenario, world, belief, warnings)
     setting = replace(setting, origin=Origin(scenario.digest, partial(_setting_of, scenario)))
     warnings += marginal_notes(spec, world, setting.scorer.watch)
@@ -426,36 +420,6 @@ def build(scenario: Scenario) -> Setup:
     if spec.network:
         setup = _with_network(setup, spec.network, warnings, notes)
     return replace(setup, notes=tuple(notes), cautions=tuple(dict.fromkeys(warnings)))
-
-
-def _belief(world: World, spec: Spec) -> Belief:
-    """A detector is told the true law of one row. Before training, normal scores stand for what it will learn."""
-    baseline = world.baseline
-    dependence = baseline.dependence
-    if dependence and isinstance(world.source, Autoregressive) and world.source.noise:
-        dependence = Diluted(dependence, world.source.noise)
-    if spec.detector.train:
-        return Belief(Baseline([0.0] * world.topology.size, [1.0] * world.topology.size, dependence))
-    if dependence is baseline.dependence:
-        return Belief(baseline)
-    return Belief(Baseline(baseline.mean, baseline.deviation, dependence, baseline.marginal))
-
-
-def _fault(world: World, spec: Spec, number: int, warnings: list[str]) -> World:
-    """The world with one of the required faults for its change."""
-    section = spec.faults[number]
-    place = f"require.faults (entry {number + 1})"
-    if section.kind == "none":
-        raise InputError(f"{place}: 'none' is no fault. Give another kind, or remove the entry.")
-    if not (section.detect_within or (spec.require and spec.require.detect_within)):
-        raise InputError(f"{place}: it has no deadline. Add detect_within.")
-    own: list[str] = []
-    try:
-        changed = with_change(world, section, own)
-    except InputError as error:
-        raise InputError(f"{place}: {str(error).removeprefix('change.')}") from None
-    warnings += [f"{place}: {warning.removeprefix('change.')}" for warning in own]
-    return changed
 
 
 def _with_network(setup: Setup, section: NetworkSection, warnings: list[str], notes: list[str]) -> Setup:

@@ -57,7 +57,9 @@ def trainee_of(scenario: Scenario, topology: Topology) -> Trainee:
         return Trainee(scored, int(getattr(policy, "within_budget", True) and not has_larger_units))
     if section.model_fields_set & {"units", "policy", "order"}:
         return Trainee(scored, 0)
-    return Trainee(scored.with_overrides({"detector.budget": 1}), section.budget - 1)
+    # The policy's poll is one of the patrol's if that goes to every sensor.
+    patrol = topology.size if section.budget == topology.size else section.budget - 1
+    return Trainee(scored.with_overrides({"detector.budget": 1}), patrol)
 
 
 def _scored(scenario: Scenario, topology: Topology) -> Scenario:

@@ -35,24 +35,24 @@ class Origin:
     sensors: list[str]  # all of the log's, watched or not
     opening: str | None  # the `row_digest` of its first row, if that tells it from other rows
     training_rows: int  # at its start
-    stride: int = 1  # its rows in one step
+    # Of a plan, which holds only at its period:
+    stride: int = 1  # the log's rows in one step
     interval: float | None = None  # between its rows, on its own clock
+    trained_until: float | None = None  # the time of the last training row, on that clock
 
 
 def row_digest(row: np.ndarray) -> str:
     return hashlib.sha256(repr(row.astype(np.float32).tolist()).encode()).hexdigest()[:16]
 
 
-def origin_of(log: Log, skipped: int, stride: int = 1) -> Origin:
-    """For a model that was trained on the first `skipped` rows, and takes a step at every `stride`-th."""
+def origin_of(log: Log, skipped: int) -> Origin:
+    """For a model that was trained on the first `skipped` rows."""
     first = log.values[0]
     alike = np.ones(skipped, bool)
     for column, reading in zip(log.values[:skipped].T, first.astype(np.float32)):  # as its digest has them
         alike &= np.isnan(column) if np.isnan(reading) else column.astype(np.float32) == reading
     opening = row_digest(first) if alike.sum() == 1 else None
-    return Origin(
-        log.spelling, log.names, opening, skipped, stride, log.times.interval if log.times else None
-    )
+    return Origin(log.spelling, log.names, opening, skipped)
 
 
 def save_model(folder: Path, model: Model, origin: Origin) -> None:

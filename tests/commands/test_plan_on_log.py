@@ -1,6 +1,7 @@
 """From a log to a plan to `watch`."""
 
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -11,8 +12,12 @@ from support import scenario
 import netsim
 import viz
 from netsim.commands.plan import assess
-from netsim.commands.plan.space import Space
+from netsim.commands.plan.space import Axis, Space
+from netsim.commands.plan.trained import Soundest
+from netsim.commands.watch.pacing import Pacer
+from netsim.readers.logs.log import Spelling
 from netsim.scenario.setup import prepare
+from netsim.training.storage import Origin
 from viz.designs import designs_data
 
 DAY = 288  # rows
@@ -78,7 +83,7 @@ def test_the_rows_for_confirming_choose_nothing_and_can_fail_the_choice(site):
     again = netsim.plan(asked(troubled), FEW, workers=1)
     assert again.best["settings"] == plan.best["settings"] and again.rows[1:] == plan.rows[1:]
     assert again.quiet["alarms"] >= 4 and "false_alarm_every" in again.binding
-    assert again.verdict.startswith("No design")
+    assert again.verdict.startswith("No design is confirmed.") and "in the search" in again.verdict
 
 
 def test_a_design_that_misses_within_its_error_is_not_recommended(site):
@@ -87,7 +92,59 @@ def test_a_design_that_misses_within_its_error_is_not_recommended(site):
     pinned = {"detector.budget": [3], "log.period": ["10 min"], "detector.gamma": [1e5]}
     plan = netsim.plan(asked(troubled, false_alarm_every="4 days"), pinned, workers=1)
     assert 1 <= plan.quiet["alarms"] <= 2 and (plan.binding, plan.not_shown) == ([], ["false_alarm_every"])
-    assert "The nearest misses false_alarm_every," in plan.verdict and "Set " not in plan.verdict
+    assert "misses false_alarm_every," in plan.verdict and "Set " not in plan.verdict
+
+
+def test_a_slightly_longer_life_is_not_worth_a_lower_dial_or_a_thinner_margin():
+    def row(gamma, share, lifetime):
+        quiet = {"name": "false_alarm_every", "required": 100, "meets": True}
+        return {
+            "settings": {"detector.gamma": gamma},
+            "requirements": [quiet, {"name": "detect_within", "meets": True}],
+            "quiet": {"alarms": 0},
+            "detected_share": share,
+            "lifetime_seconds": lifetime,
+        } | {"skipped": None, "period": 1, "blind": 0, "drain": [1, 1]}
+
+    rows = [row(30, 1.0, 2_000), row(100, 0.92, 1_000), row(100, 0.99, 980), row(100, 1.0, 900)]
+    space = SimpleNamespace(
+        start=(0,),
+        count=4,
+        periods=[None],
+        axes=[Axis("number", range(4))],
+        settings=lambda family, period: {"detector.gamma": family[0]},
+        setup=SimpleNamespace(network=True),
+    )
+    assessor = SimpleNamespace(row=lambda settings, confirm: rows[settings["detector.gamma"]])
+    assert Soundest(space, assessor, SimpleNamespace(detect_within=10)).run() == ((2,), 0)
+
+
+def test_a_fault_that_ends_keeps_the_period_short_enough_to_meet_it(site):
+    brief = {"change.lasts": "25 min", "change.offset": 15}
+    plan = netsim.plan(asked(site[0]), {"detector.budget": [6]}, overrides=brief, workers=1)
+    assert (plan.best["period"], plan.best["detected_share"]) == (
+        600,
+        1,
+    ) and "within 20 minutes" in plan.verdict
+    with pytest.raises(netsim.InputError, match=r"change\.lasts: a change of '25 min' can come and go"):
+        netsim.plan(asked(site[0]), {"log.period": ["30 min"]}, overrides=brief)
+
+
+def test_a_plan_of_a_plans_folder_says_which_rows_it_keeps_to(site):
+    again = netsim.plan(site[1], {"detector.budget": [2], "log.period": ["20 min"]}, workers=1)
+    assert any("asked.toml" in warning for warning in again.warnings)
+    assert not any("asked.toml" in warning for warning in site[1].warnings)
+
+
+def test_a_trained_detector_is_planned_on_a_model_too():
+    keys = scenario(
+        baseline={"memory": 50},
+        change={"kind": "mean", "offset": 4, "place": "anywhere"},
+        detector={"units": None, "budget": None, "gamma": None, "train": 300, "onboard": False},
+        require={"false_alarm_every": 100, "detect_within": 2, "confidence": 0.8},
+    )
+    plan = netsim.plan(keys, {"detector.budget": [2, 6], "detector.gamma": [1_000]}, workers=1)
+    assert plan.feasible and plan.best["budget"] == 6 and plan.rows[1]["detected_share"] < 0.7
 
 
 def test_periods_far_shorter_than_the_readings_memory_are_not_tried():
@@ -118,13 +175,39 @@ def test_watch_gives_the_alarms_of_that_scenario_on_the_logs_own_rows(site, watc
     faulty = values.copy()
     faulty[first + 30 * stride :, 3] += 2
     lines = Path(written(faulty, "later.csv")).read_text().splitlines(keepends=True)
-    done = watch(plan.folder, [lines[0], *lines[1 + first : 1 + 11 * DAY]])
+    done = watch(plan.folder, lines[: 1 + 11 * DAY])
     change = {"kind": "mean", "offset": 2, "groups": [["d"]], "time": 30}
     run = netsim.run(plan, restart=True, overrides={"change": change})
     assert run.alarms[0]["unit"] == ["d"]
     assert [(one["step"], one["unit"], one["kind"]) for one in done.alarms] == [
-        ((one["step"] - 1) * stride + 1, one["unit"], one["kind"]) for one in run.alarms
+        (first + (one["step"] - 1) * stride + 1, one["unit"], one["kind"]) for one in run.alarms
     ]
+
+
+def test_the_log_thinned_to_the_period_is_watched_from_the_end_of_its_training(site):
+    values, plan = site
+    stride = round(plan.best["period"] / 300)
+    rows = values.copy()
+    rows[5 * DAY + 60 :, 3] += 2
+    times = pd.date_range("2025-03-01", periods=len(rows), freq="5min")
+
+    def alarms(every):
+        monitor = netsim.watch(plan)
+        return [one["time"] for k in range(0, 6 * DAY, every) for one in monitor.feed(rows[k], times[k])]
+
+    assert alarms(stride) == alarms(1) != []
+
+
+@pytest.mark.parametrize("stride", [1, 4])
+def test_faster_rows_are_thinned_to_the_period_and_slower_ones_warn(stride):
+    def steps(gap):
+        pacer = Pacer(Origin(Spelling([], [], [], []), [], None, 0, stride, 60.0))
+        return [time for time in range(0, 7_200, gap) if pacer.is_step(time)]
+
+    assert steps(10) == steps(30) == steps(60) == list(range(0, 7_200, 60 * stride))
+    with pytest.warns(UserWarning, match="Rows come 2 periods apart") as warned:
+        assert steps(120 * stride) == list(range(0, 7_200, 120 * stride))
+    assert len(warned) == 1
 
 
 def test_rows_that_come_at_the_period_are_each_a_step_and_a_restart_keeps_the_pace(site):

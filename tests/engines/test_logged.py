@@ -42,6 +42,25 @@ def test_with_nothing_planted_its_alarms_are_a_replays(onboard):
     assert (quiet["steps"], quiet["alarms"]) == (1_100, len(replay.alarms))
 
 
+def test_the_rows_before_those_that_count_are_gone_through_all_the_same():
+    """The wild readings begin before them, so only a detector that began cold would alarm on those."""
+    values = eventful()
+    values[1_380:1_450, 2] += 30
+    values[1_800, 3] += 30
+    keys = on(values, {"kind": "none"}, detector={"onboard": False, "budget": 6})
+    later = [one["step"] - 500 for one in netsim.run(keys, restart=True).alarms if one["step"] > 500]
+    counted = netsim.load(keys, {"log.watch_from": 1_400})
+    assert [one["step"] for one in netsim.run(counted, restart=True).alarms] == later and min(later) > 20
+    assert netsim.estimate(counted).quiet["alarms"] == len(later)
+    assert netsim.estimate(counted).table("runs")["steps"].iloc[0] == later[0]
+
+
+def test_a_budget_of_all_the_sensors_meets_a_fault_of_one_step():
+    keys = on(room(1_500), OFFSET | {"offset": 50, "lasts": 1}, detector={"onboard": False, "budget": 6})
+    found = netsim.estimate(keys, runs=100, workers=1)
+    assert (found.found_share, found.budget) == (1, 6)
+
+
 @pytest.mark.parametrize("onboard", [True, False])
 def test_a_branch_is_the_detector_fed_the_whole_log_with_the_fault_in_it(onboard):
     setup = prepare(netsim.load(on(eventful(), detector={"onboard": onboard})))
@@ -88,6 +107,12 @@ def test_a_log_that_never_misses_still_has_an_error():
     (check,) = netsim.estimate(keys, runs=500, workers=1).requirements
     assert (check["value"], check["outcome"], check["meets"]) == (1, "not shown", False)
     assert check["se"] == pytest.approx(1 / 11)
+
+
+def test_a_verdict_gives_the_share_at_the_deadline():
+    keys = on(room(1_500), OFFSET | {"offset": 50}, detector={"onboard": False}, require={"detect_within": 2})
+    found = netsim.estimate(keys, runs=100, workers=1)
+    assert f"(fail, at {found.requirements[0]['value']:.1%})" in found.verdict
 
 
 def test_alarms_that_would_have_come_anyway_are_counted_apart():
@@ -172,6 +197,12 @@ def test_compare_and_sweep_give_each_row_its_false_alarms_and_its_share():
             "cannot be planted in the rows of a log",
         ),
         ({"require.detect_within": 400}, r"require\.detect_within: a deadline of 400 steps"),
+        (
+            {"require.faults": [{"kind": "frozen", "place": "anywhere", "detect_within": 400}]},
+            r"require\.faults \(entry 1\): a deadline of 400 steps",
+        ),
+        ({"change.lasts": "50 s"}, r"change\.lasts: a change of '50 s' can come and go between two steps"),
+        ({"change": {"offset": 1}, "require.faults": [{"kind": "frozen"}]}, r"edit the fault's own entry"),
         ({"network.failures": [{"sensor": "a", "time": 5}]}, r"network\.failures: on a log"),
     ],
 )

@@ -10,6 +10,8 @@ import netsim
 from netsim.engines.blocks import error_of_mean
 from netsim.engines.planting import Planting
 from netsim.engines.quiet import Quiet
+from netsim.scenario.setup import prepare
+from netsim.world.sources.source import cut
 
 TOLD = reference("memory")[0]
 LINE = {"topology": {"kind": "line", "sensors": 10}, "change": {"groups": [[9, 10]]}}
@@ -33,6 +35,27 @@ def test_a_function_that_makes_the_papers_readings_gives_its_exact_delay():
     assert_agrees(found.delay, exact)
     assert found.engine == "simpy" and found.location_accuracy["mean"] > 0.9
     assert found.threshold_basis == "nominal" and "independent over time" not in found.verdict
+
+
+def test_a_change_in_a_functions_readings_is_sized_by_their_own_spread():
+    def wide(rng, change_time):
+        while True:
+            yield 20 + 5 * rng.standard_normal((100, 6))
+
+    def changed(**change):
+        keys = scenario(baseline={"source": wide}, change={"groups": [[1]], "rho": None} | change)
+        setup = prepare(netsim.load(keys, {"detector.train": 10_000, "detector.units": None}))
+        blocks, _ = cut(setup.world.rows(setup.placements[0], np.random.default_rng(0)), 10_000)
+        return np.vstack(blocks)[:, 0]
+
+    assert changed(kind="mean", shift=2).mean() == pytest.approx(30, abs=4 * 0.09)
+    scaled = changed(kind="variance", scale=2)
+    assert (scaled.mean(), scaled.std()) == pytest.approx((20, 10), abs=4 * 0.11)
+
+
+def test_a_source_must_take_both_arguments():
+    with pytest.raises(netsim.InputError, match=r"source\(rng, change_time\)"):
+        netsim.run(scenario(baseline={"source": lambda rng: []}))
 
 
 def test_a_source_that_runs_out_censors_its_runs_and_says_so():
@@ -206,6 +229,7 @@ def test_a_bad_fault_is_named(fault, message):
         netsim.estimate(scenario(require={"faults": [fault]}))
 
 
-def test_a_verdict_on_independent_readings_says_so():
-    verdict = netsim.estimate(scenario(), runs=5).verdict
+@pytest.mark.parametrize("noise", [0, 0.2])
+def test_a_verdict_on_independent_readings_says_so(noise):
+    verdict = netsim.estimate(scenario(baseline={"noise": noise}), runs=5).verdict
     assert all(words in verdict for words in ("independent over time", "baseline.memory", "[log]"))

@@ -12,10 +12,14 @@ from netsim.commands.requirements import not_shown
 from netsim.errors import listing
 from netsim.phrases import counted, duration, figure, lifetime, with_error
 from netsim.results.plan_tables import NOT_SHOWN, amount
+from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import RequireSection
 from netsim.values import printed
 
 DEADLINES_PER_ARL = 20  # below which chance alarms would pass for detections
+_WELL_HEARD = (
+    0.95  # the share of the polls answered, from which a trained design's radio is not what limits it
+)
 _SHELF_LIFE = 8 * 365.25 * 86_400  # seconds, from which it is likely to matter
 
 
@@ -69,26 +73,30 @@ def recommendation(row: Row, require: RequireSection) -> str:
     return f"Set {_design(row)}. That design {_figures(row, require)}.{_blind_spots(row)}"
 
 
-def trained_verdict(
+def trained_lead(best: Row, binds: list[str], had_met: bool) -> str:
+    """What to set, or why not. `had_met` is whether the design's figures met the requirements in the search."""
+    doubtful = {one["name"]: None for one in best["requirements"] if standing(one) == Standing.DOUBTFUL}
+    if not (binds or doubtful):
+        return f"Set {_design(best)}."
+    how = f"fails on {' and '.join(binds)}"
+    if not binds:
+        how = f"misses {' and '.join(doubtful)}, though by no more than chance could"
+    if had_met:
+        return (
+            f"No design is confirmed. The one with {_design(best)} met the requirements in the search, but on "
+            f"fresh readings it {how}."
+        )
+    return f"No design that was tried meets the requirements. The nearest, with {_design(best)}, {how}."
+
+
+def trained_figures(
     best: Row, binds: list[str], require: RequireSection, space: Space, gateways_vary: bool
 ) -> str:
-    """What to set, how the design did when it was confirmed, and what of that is not shown."""
+    """How a trained design did when it was confirmed, what of that is not shown, and what would help."""
     where = "That design"
     if split := space.split:
         where = f"On rows {split.confirm_from + 1:,} to {split.until:,}, which neither training nor search saw, it"
-    doubtful = {one["name"]: None for one in best["requirements"] if standing(one) == Standing.DOUBTFUL}
-    text = f"Set {_design(best)}."
-    if binds:
-        text = (
-            f"No design that was tried meets the requirements. What binds is {' together with '.join(binds)}. "
-            f"The nearest has {_design(best)}."
-        )
-    elif doubtful:
-        text = (
-            "No design that was tried is shown to meet the requirements. The nearest misses "
-            f"{' and '.join(doubtful)}, though by no more than chance could. It has {_design(best)}."
-        )
-    text += f" {where} {_figures(best, require)}.{_blind_spots(best)}{not_shown(best['requirements'])}"
+    text = f" {where} {_figures(best, require)}.{_blind_spots(best)}{not_shown(best['requirements'])}"
     if any(one["outcome"] == NOT_SHOWN and "bound" in one for one in best["requirements"]):
         text += " The false-alarm rate that the dial is set for is an extrapolation from the training rows."
     if helps := _helps(best, binds, require, gateways_vary) if binds else []:
@@ -161,7 +169,7 @@ def _helps(best: Row, binds: list[str], require: RequireSection, gateways_vary: 
             helps.append("a radio that draws less at rest (network.idle_mw, mac or slotframe)")
     if "false_alarm_every" in binds:
         helps.append("a training that covers more of the site's conditions, or a shorter false_alarm_every")
-    if best["drain"]:
+    if best["drain"] and ("quiet" not in best or "lifetime" in binds or best["delivery_rate"] < _WELL_HEARD):
         helps.append(
             "a second gateway" if gateways_vary else "another gateway, as with --vary network.gateways=auto"
         )
@@ -179,3 +187,13 @@ def caveats(row: Row, require: RequireSection) -> list[str]:
             "False alarms are so frequent that some of the alarms within detect_within come by chance."
         )
     return notes
+
+
+def rows_left_out(asked: Scenario) -> list[str]:
+    """A plan's own scenario.toml watches only the rows that confirmed it, which is seldom wanted of a new plan."""
+    if not (asked.spec.log and asked.spec.log.watch_from):
+        return []
+    return [
+        f"log.watch_from keeps this plan to the rows after {asked.spec.log.watch_from:,}. To repeat an earlier plan, "
+        "give the asked.toml in its folder."
+    ]

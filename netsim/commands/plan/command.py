@@ -8,7 +8,7 @@ from netsim.commands.plan import advice
 from netsim.commands.plan.assess import Assessor, Row
 from netsim.commands.plan.search import LongestLived, Surest
 from netsim.commands.plan.space import GATEWAYS, Space
-from netsim.commands.plan.standing import standings
+from netsim.commands.plan.standing import Standing, standings
 from netsim.commands.plan.timing import in_time, with_least_deadline
 from netsim.commands.plan.trained import Soundest
 from netsim.commands.requirements import assumption
@@ -72,7 +72,7 @@ def plan(
         record.conclude(
             verdict + assumption(space.setup),
             values | {"require": require.model_dump(), "notes": best.get("notes", [])},
-            [*best["warnings"], *advice.caveats(best, scale)],
+            [*best["warnings"], *advice.caveats(best, scale), *advice.rows_left_out(asked)],
             "asked.toml",
             *flags,
         )
@@ -132,6 +132,7 @@ def _chosen_once(
     design = search.run()
     if reason := search.row(design)["skipped"]:
         raise InputError(f"no design can run. {reason}")
+    had_met = min(standings(search.row(design))) >= Standing.BARELY_MET
     best = search.row(design, confirm=True)
     if best["skipped"]:
         raise InputError(f"the best design cannot be confirmed. {best['skipped']}")
@@ -141,10 +142,11 @@ def _chosen_once(
     if not best["meets"]:
         values["binding"] = list(dict.fromkeys(failed))
         values["not_shown"] = [name for name in outcomes if name not in failed]
+    lead = advice.trained_lead(best, values.get("binding", []), had_met)
     return (
         best,
         values,
-        advice.trained_verdict(best, values.get("binding", []), require, space, gateways_vary),
+        lead + advice.trained_figures(best, values.get("binding", []), require, space, gateways_vary),
     )
 
 

@@ -21,4 +21,8 @@ def save_live(folder: Path, setup: Setup, threshold: float) -> None:
         str(name) if column is None else log.names[column] for name, column in zip(topology.names, columns)
     ]
     model = replace(model_of(setup.for_arl, threshold), names=names)
-    save_model(folder, model, origin_of(log, portions.training, portions.stride))
+    origin = replace(origin_of(log, portions.training), stride=portions.stride)
+    if log.times:
+        trained_until = float(log.times.seconds[: portions.training].max())
+        origin = replace(origin, interval=log.times.interval, trained_until=trained_until)
+    save_model(folder, model, origin)

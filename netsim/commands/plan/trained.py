@@ -1,5 +1,7 @@
 """The search for a trained design. Each has its dial tuned, as a told one has its threshold calibrated."""
 
+import math
+
 from netsim.commands.plan.assess import Assessor, Row
 from netsim.commands.plan.search import Design, LongestLived, Score, lifetime_of
 from netsim.commands.plan.space import BUDGET, DIALS, Family, Space
@@ -11,6 +13,7 @@ _FACTORS = (0.01, 0.1, 0.3, 1, 2, 4, 10, 30, 100, 1e3, 1e5, 1e7)
 _AS_REQUIRED = _FACTORS.index(1)
 _HIGHEST_UNNEEDED = _FACTORS.index(100)  # to which a dial is raised with no false alarm to call for it
 _LARGEST = 1e18  # dial that a scenario may ask for
+_AS_LONG = 0.95  # of the longest lifetime, within which the safer design is taken
 _SPARED = 0.02  # of the changes, which a dial may miss for the sake of false alarms that cannot be shown rare
 
 
@@ -22,6 +25,21 @@ class Soundest(LongestLived):
     def __init__(self, space: Space, assessor: Assessor, require: RequireSection) -> None:
         super().__init__(space, assessor, require)
         self._dials: dict[Design, int] = {}  # the place among the factors that suits each design
+
+    def run(self, start: Design | None = None) -> Design:
+        """The best of many designs passes partly by luck. So of those that are about as good, take the safest."""
+        best = super().run(start)
+        found = self.tried[best]
+        if found["skipped"] or not found["drain"]:
+            return best
+        rivals = (
+            design
+            for design, row in self.tried.items()
+            if not row["skipped"]
+            and _soundness(row) == _soundness(found)
+            and lifetime_of(row) >= _AS_LONG * lifetime_of(found)
+        )
+        return max(rivals, key=lambda design: (*_margins(self.tried[design]), self._score(design)))
 
     def row(self, design: Design, confirm: bool = False) -> Row:
         if not DIALS.isdisjoint(self.space.settings(*design)):  # the user has named the dials to try
@@ -99,7 +117,20 @@ def _soundness(row: Row) -> Score:
     """Its standings. But of designs that surely detect too little, the nearest is worth more than the quietest."""
     if worst(row, "detect_within") == Standing.CONTRADICTED:
         return -1, worst(row, "false_alarm_every") > Standing.CONTRADICTED, round(row["detected_share"], 2)
-    return tuple(standings(row))
+    return *standings(row), _has_dial_as_required(row)
+
+
+def _has_dial_as_required(row: Row) -> bool:
+    """A lower dial rests on the luck of the rows that were searched, so it is worth only a better standing."""
+    required = next(one["required"] for one in row["requirements"] if one["name"] == "false_alarm_every")
+    return bool(
+        row["settings"].get("detector.gamma", math.inf) >= math.floor(required / (row["period"] or 1))
+    )
+
+
+def _margins(row: Row) -> Score:
+    """Fewer false alarms come first, and then a greater share in time."""
+    return -row["quiet"]["alarms"], row["detected_share"] or 0
 
 
 def _is_allowed(dial: int, row: Row) -> bool:

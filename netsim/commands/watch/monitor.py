@@ -40,9 +40,7 @@ class Monitor:
         self._ids = model.ids
         self._names = frozenset(model.names)
         self._center = model.center()
-        self._skipped = (
-            0  # rows that were counted but not watched: those of the training, and those between steps
-        )
+        self._skipped = 0  # rows counted but not watched: those of the training, and those between steps
         places = {name: place for place, name in enumerate(self.origin.sensors)}
         self._columns = [places.get(name, -1) for name in model.names]
         self._first: str | None = None  # what marks the first row ever fed, if anything does
@@ -99,6 +97,8 @@ class Monitor:
     def _take(self, row: np.ndarray, time: Any) -> list[dict[str, Any]]:
         if self._repeats_left is None:
             self._begin(row, time)
+        if self._training_left and not self._repeats_left and self._pacer.is_after_training(time):
+            self._training_left = 0
         if self._repeats_left:
             self._repeats_left -= 1
         elif self._training_left:

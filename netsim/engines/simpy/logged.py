@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netsim.detect.center import Center
 from netsim.detect.incidents import Alarm
 from netsim.engines.answers import Threshold
 from netsim.engines.quiet import Quiet
@@ -43,7 +44,7 @@ class QuietPass:
 
     model: "Model"
     steps: int
-    alarms: list[Alarm]
+    alarms: list[Alarm]  # whose steps count from the first of those rows
     starts: list[int]  # ascending: the steps made before each of the `states`
     states: list[bytes]
 
@@ -64,8 +65,11 @@ class LogEngine(TrainedEngine):
         rows = _log(setup).steps
         deadline = math.floor(setup.detect_within or 0)
         if deadline > rows // 2:
+            key = "require.detect_within"
+            if setup.fault is not None or setup.scenario.borrows_its_change:
+                key = f"require.faults (entry {(setup.fault or 0) + 1})"
             raise InputError(
-                f"require.detect_within: a deadline of {deadline:,} steps needs twice as many to plant changes in, "
+                f"{key}: a deadline of {deadline:,} steps needs twice as many to plant changes in, "
                 f"and only {rows:,} are watched. Give a longer log, or a shorter training or deadline."
             )
         usual = _DEADLINES_FOLLOWED * deadline or min(_USUAL_WINDOW, rows // 4)
@@ -79,7 +83,7 @@ class LogEngine(TrainedEngine):
     def deployment(self, change: Change, threshold: float, on_change: "OnChange | None" = None) -> Deployment:
         """From the first of the watched rows, as a replay goes."""
         setup = self.setup
-        center = model_of(setup, threshold).center()
+        center = _center_at_start(model_of(setup, threshold), _log(setup))
         rows = setup.world.rows(change, stream(setup.scenario.spec.seed, "readings", MAIN, 0))
         horizon = min(setup.scenario.spec.horizon or math.inf, _log(setup).steps)
         return Deployment(setup, (MAIN, 0), center, RowField(rows, center.sense), int(horizon), on_change)
@@ -112,6 +116,17 @@ def _log(setup: Setup) -> Recorded:
     return setup.world.source
 
 
+def _center_at_start(model: "Model", log: Recorded) -> Center:
+    """The detector once it has been fed any rows between the training and those that are watched.
+
+    Evidence can take days to build, so one that began cold would raise fewer alarms than it does live.
+    """
+    center = model.center()
+    if log.start > log.training:
+        center.feed(log.values[log.training : log.start])
+    return center
+
+
 @lru_cache(maxsize=2)
 def _quiet_pass(scenario: Scenario, threshold: float) -> QuietPass:
     """A change may begin once each sensor has had its turn, or after a quarter of the rows if that is sooner."""
@@ -125,13 +140,14 @@ def _quiet_pass(scenario: Scenario, threshold: float) -> QuietPass:
     # One falls at random in each of so many equal parts.
     shares = (np.arange(count) + stream(scenario.spec.seed, "plants").random(count)) / count
     starts = np.unique(first + (shares * (log.steps - first)).astype(int)).tolist()
-    center = model.center()
+    center = _center_at_start(model, log)
+    earlier = center.step
     states: list[bytes] = []
     alarms: list[Alarm] = []
 
     def begin_rows(rows: np.ndarray) -> None:
         center.sense(rows)
-        if center.step:
+        if center.step > earlier:
             states.append(cloudpickle.dumps(center.state()))
 
     field = RowField(iter(np.split(log.values[log.start :], starts)), begin_rows)
@@ -141,7 +157,8 @@ def _quiet_pass(scenario: Scenario, threshold: float) -> QuietPass:
         raise InputError(
             f"network: the log cannot be watched, because {deployment.center.ended}. Mend the network."
         )
-    return QuietPass(model, log.steps, alarms, starts, states)
+    counted = [alarm._replace(step=alarm.step - earlier) for alarm in alarms]
+    return QuietPass(model, log.steps, counted, starts, states)
 
 
 def _branch(job: Job, made: QuietPass, stop: np.ndarray, run: int, change: Change) -> Outcomes:

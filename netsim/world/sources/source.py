@@ -53,6 +53,14 @@ class Source(ABC):
         return np.vstack(blocks)
 
 
+def moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each sensor's mean and deviation over the readings that it has. One that does not vary is given 1."""
+    counts = (~np.isnan(rows)).sum(axis=0)
+    mean = np.nansum(rows, axis=0) / np.maximum(counts, 1)
+    deviation = np.sqrt(np.nansum(np.square(rows - mean), axis=0) / np.maximum(counts - 1, 1))
+    return mean, np.where(deviation > 0, deviation, 1.0)
+
+
 def block_lengths(sensors: int) -> Iterator[int]:
     """The rows in each block of a run, without end. They grow with the run."""
     most = max(min(_MOST_ROWS, _MOST_CELLS // sensors), 1)
