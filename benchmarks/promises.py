@@ -88,3 +88,14 @@ def main() -> None:
         report(f"found by watch, against {promised:.1%} promised", 100 * share, "%")
         report("the gap between those", 100 * abs(share - promised), "points", most=10 if is_target else None)
         report("false alarms of watch in that day", alarms, "", most=4 if is_target else None)
+    if LOGS.is_dir():
+        _over_the_radio(SITES[0])
+
+
+def _over_the_radio(site: Site) -> None:
+    """The log's 52 columns have no names, so they stand for the lab's motes 1 to 52."""
+    links = LOGS.parent / "topologies" / "conn_scaled_1.00.txt"
+    started = time.perf_counter()
+    plan = netsim.plan(scenario_of(site) | {"network": {"mac": "tsch", "links": links, "gateways": [1]}})
+    print(f"  {site.file} under tsch: {plan.verdict}")
+    report(f"the plan, of {len(plan.rows)} designs", time.perf_counter() - started, "s")
