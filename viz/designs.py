@@ -58,7 +58,9 @@ def _axes(result: Result, rows: list[Row]) -> dict[str, Any]:
         "limit": wanted.get("within"),
         "limitName": wanted and f"{wanted['required']:.0%} within",
     }
-    if result["command"] == "plan" and len({one["within"] for one in every if "within" in one}) > 1:
+    # Those of one design, since each period rounds a deadline in its own way.
+    deadlines = {one["within"] for one in result.summary.get("requirements", []) if "within" in one}
+    if result["command"] == "plan" and len(deadlines) > 1:
         up = _against_own_deadlines(rows, up)
     return {"x": across, "y": up}
 

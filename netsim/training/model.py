@@ -33,7 +33,7 @@ class Model:
     @property
     def most_read(self) -> int:
         """The most sensors that it polls in one step."""
-        return self.training.rota.policy_polls + self.training.rota.polls
+        return min(self.training.rota.policy_polls + self.training.rota.polls, len(self.names))
 
     def policy(self, path: tuple[int, ...] = ()) -> Policy:
         """With no evidence yet. `path` tells its random stream from those of other runs."""

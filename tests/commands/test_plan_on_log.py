@@ -259,6 +259,17 @@ def test_one_design_must_catch_every_fault_over_a_radio(site):
     assert delays["values"][0] == plan.best["delay_at_confidence_seconds"] / 3_600 <= delays["limit"] == 1
 
 
+def test_one_deadline_is_drawn_as_a_time_though_periods_round_it_differently():
+    keys = scenario(network={"period": 10}, require={"detect_within": "1 hour", "false_alarm_every": "1 day"})
+    pinned = {"detector.policy": ["round-robin"], "detector.budget": [2], "detector.units": ["edges"]}
+    plan = netsim.plan(keys, pinned | {"network.period": [13.3, 50]}, workers=1)
+    assert len({row["requirements"][1]["within"] for row in plan.rows}) > 1
+    for row in plan.summary["rows"]:
+        del row["deadline"]  # which the plans of earlier releases lack
+    delays = designs_data(plan)["y"]
+    assert delays["timed"] and delays["limit"] == pytest.approx(3_600)
+
+
 def test_a_killed_plan_resumes_to_the_same_answer(site, monkeypatch):
     values, plan = site
     figures, calls = assess.Assessor._figures, []

@@ -59,6 +59,8 @@ def test_a_budget_of_all_the_sensors_meets_a_fault_of_one_step():
     keys = on(room(1_500), OFFSET | {"offset": 50, "lasts": 1}, detector={"onboard": False, "budget": 6})
     found = netsim.estimate(keys, runs=100, workers=1)
     assert (found.found_share, found.budget) == (1, 6)
+    replay = netsim.replay("log.csv", train=900, power=False, overrides={"detector.budget": 6})
+    assert replay.budget == len(replay.table("trace").filter(like="sensor_").columns) == 6
 
 
 @pytest.mark.parametrize("onboard", [True, False])

@@ -106,7 +106,7 @@ def replay(
         alarms, episodes = play(record, fitted, log, skipped, trials, pool)
         deviations = np.array([fitted.table.get(name, {}).get("deviation", 0) for name in fitted.names])
         values = sizes(fitted.setup) | {
-            "budget": fitted.setup.setting.budget + fitted.model.training.rota.polls,
+            "budget": min(fitted.setup.setting.budget + fitted.model.training.rota.polls, len(fitted.names)),
             "onboard": fitted.onboard,
             "notes": fitted.notes,
             "scenario": Path(file.name).name,
