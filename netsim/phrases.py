@@ -26,6 +26,11 @@ def with_error(value: float | None, error: float | None) -> str:
     return f"{rounded(value, error)} ± {rounded(error, error)}" if error else figure(value)
 
 
+def share_with_error(share: float, error: float) -> str:
+    """In percent, as in '89.3 ± 3.0%'."""
+    return f"{with_error(100 * share, 100 * error)}%"
+
+
 def duration(seconds: float) -> str:
     for size, name in ((365.25 * 86_400, "years"), (86_400, "days"), (3_600, "hours"), (60, "minutes")):
         if seconds >= 2 * size:

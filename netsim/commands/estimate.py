@@ -14,9 +14,9 @@ from netsim.engines.pool import Pool
 from netsim.engines.runs import MAX_RUNS, check_runs
 from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError
-from netsim.phrases import counted, duration, figure, with_error
+from netsim.phrases import counted, duration, with_error
 from netsim.results.folder import PathLike, Result, recording
-from netsim.results.plan_tables import found_share
+from netsim.results.plan_tables import amount, found_share
 from netsim.results.site import energy_columns, network_sentence, sizes
 from netsim.scenario.loading import Scenario, ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
@@ -132,7 +132,7 @@ def _verdict(values: dict[str, Any], setup: Setup) -> str:
 
 
 def _steps(count: float, period: float | None) -> str:
-    return duration(count * period) if period else f"{figure(count)} steps"
+    return amount(count * period, "seconds") if period else amount(count, "steps")
 
 
 def _found(values: dict[str, Any], period: float | None) -> str:

@@ -12,7 +12,7 @@ from netsim.engines.pool import Pool
 from netsim.engines.quiet import Quiet
 from netsim.engines.thresholds import measure
 from netsim.errors import InputError
-from netsim.phrases import with_error
+from netsim.phrases import share_with_error
 from netsim.results.plan_tables import NOT_SHOWN, amount, name_of, quiet_clause
 from netsim.scenario.setup import Setup
 from netsim.world.sources.model import Autoregressive
@@ -165,10 +165,10 @@ def not_shown(found: Sequence[Check]) -> str:
 
 
 def _share_clause(detection: Check) -> str:
-    share = with_error(100 * detection["value"], 100 * detection["se"])
+    share = share_with_error(detection["value"], detection["se"])
     deadline = amount(detection["within"], detection["within_unit"])
     return (
-        f"{share}% found within {deadline} is too near the {100 * detection['required']:g}% required to tell"
+        f"{share} found within {deadline} is too near the {100 * detection['required']:g}% required to tell"
     )
 
 

@@ -27,9 +27,8 @@ if TYPE_CHECKING:
 
 _FEWEST_FOR_PRECISION = 100  # runs, for a forecast of the time that they take
 _MOST_SHARING = 50  # runs with one training; more of them would hardly narrow the error
-_GOLDEN = (
-    math.sqrt(5) - 1
-) / 2  # steps of this share of a circle spread evenly round it, however many there are
+# Steps of this share of a circle spread evenly round it, however many there are.
+_GOLDEN = (math.sqrt(5) - 1) / 2
 MAX_RUNS = 10_000_000
 NEVER_STEADY = "change.time: this detector never lasts long enough to be steady. Raise its threshold."
 # The purposes of runs. Each draws from streams of its own.
@@ -123,7 +122,7 @@ class Outcomes:
 
     @classmethod
     def joined(cls, parts: Sequence["Outcomes"]) -> "Outcomes":
-        names: tuple[str, ...] = (
+        names = (
             "passage",
             "steps",
             "located",
@@ -131,8 +130,10 @@ class Outcomes:
             "false_alarm",
             "planted_at",
             "odds",
+            "block",
+            "alarms",
+            "unplanted",
         )
-        names += ("block", "alarms", "unplanted")
         arrays: dict[str, Any] = {
             name: np.concatenate(
                 [getattr(part, name) for part in parts if len(part)] or [getattr(parts[0], name)]

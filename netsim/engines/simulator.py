@@ -133,10 +133,8 @@ class Simulator(Engine):
 
     def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
         """A pilot does not measure the detector's memory, but takes it to be within a third of its longest run."""
-        setup, longest = (
-            self.setup,
-            int(min(effort.longest or self.pace.horizon, self.setup.world.course.lasts)),
-        )
+        setup = self.setup
+        longest = int(min(effort.longest or self.pace.horizon, setup.world.course.lasts))
         memory = 0
         if setup.trainee:
             longest = min(

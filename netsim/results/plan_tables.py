@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator
 from operator import itemgetter
 
 from netsim.errors import listing
-from netsim.phrases import counted, duration, figure, with_error
+from netsim.phrases import counted, duration, figure, share_with_error
 from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
 from netsim.values import printed
@@ -54,7 +54,7 @@ def found_share(row: Row) -> str:
     """The share of a row's changes that were found at all, if one may be missed."""
     if row.get("found_share") is None:
         return ""
-    return f"{with_error(100 * row['found_share'], 100 * row['found_share_se'])}%"
+    return share_with_error(row["found_share"], row["found_share_se"])
 
 
 def _margin(check: Row) -> str:

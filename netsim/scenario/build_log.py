@@ -27,8 +27,7 @@ def sensor_columns(scenario: Scenario, topology: Topology, warnings: list[str]) 
     if spec.topology.kind == "log":
         places = {name: place for place, name in enumerate(log.names)}
         return [places[str(name)] for name in topology.names]
-    generated = spec.topology.kind != "file" or topology.numbered
-    return columns_of(topology, log, generated, warnings, warnings)
+    return columns_of(topology, spec, log, warnings, warnings)
 
 
 def logged_world(scenario: Scenario, topology: Topology, warnings: list[str]) -> World:

@@ -67,8 +67,7 @@ def _borrowed(key: str, spec: Spec, world: World) -> Any:
     if key != "shift" or not offsets:
         return sizes
     baseline = world.baseline
-    spread = baseline.marginal.yardstick[1] if baseline.marginal else 1.0
-    shifts = [[*sizes, *(offset / (own * spread) for offset in offsets)] for own in baseline.deviation]
+    shifts = [[*sizes, *(baseline.shift_of(one, k) for one in offsets)] for k in range(world.topology.size)]
     return (
         shifts[0] if len(set(baseline.deviation)) == 1 else dict(zip(map(str, world.topology.names), shifts))
     )

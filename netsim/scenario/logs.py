@@ -142,9 +142,10 @@ def _as_ids(log: Log, topology: Topology) -> list[str]:
 
 
 def columns_of(
-    topology: Topology, log: Log, generated: bool, warnings: list[str], notes: list[str]
+    topology: Topology, spec: Spec, log: Log, warnings: list[str], notes: list[str]
 ) -> list[int | None]:
     """The log's column for each sensor of the topology: by name, or failing that in order."""
+    generated = spec.topology.kind != "file" or topology.numbered
     ids = _as_ids(log, topology)
     place = {topology.position_of[name]: c for c, name in enumerate(ids) if name in topology.position_of}
     if ids != log.names and not log.named:

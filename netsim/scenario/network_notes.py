@@ -22,14 +22,14 @@ _MOST_READS_TRIED = 20_000
 
 
 def network_notes(
-    section: NetworkSection, plan: Plan, policy: type[Policy], setting: Setting, patrol: int
+    section: NetworkSection, plan: Plan, policy: type[Policy], setting: Setting, polls: int, has_patrol: bool
 ) -> list[str]:
-    """It raises an InputError for a schedule that cannot work."""
+    """`polls` is the most in one step. It raises an InputError for a schedule that cannot work."""
     found, reads = routes(plan), None
-    if policy.reads_whole_units and not patrol and setting.units.count <= _MOST_READS_TRIED:
+    if policy.reads_whole_units and not has_patrol and setting.units.count <= _MOST_READS_TRIED:
         reads = list(setting.units)
     return [
-        *plan.mac.review(plan, found, min(policy.most_read(setting) + patrol, plan.sensors), reads),
+        *plan.mac.review(plan, found, polls, reads),
         *_out_of_reach(section, plan, found),
         *(_off_standard(section, plan) if plan.mac.standard or plan.signal is not None else []),
         *_better_routes(plan, found),

@@ -34,6 +34,7 @@ LOG_TIMES = ("interval", "period", "until", "watch_from")  # the keys of [log] t
 UNKNOWN = "unknown"
 Unknown = Annotated[Literal["unknown"], Word]
 LONGEST = 10**15
+LARGEST_ARL = 1e18
 if TYPE_CHECKING:
     ChangeKind = str
     WatchKind = str
@@ -232,8 +233,8 @@ class DetectorSection(Section):
         None,
         "Mix the hypotheses at each `step`, or over the `evidence`. Default: `evidence` for an `unknown` size.",
     )
-    gamma: float | None = _key(None, "γ: a threshold that keeps the ARL at γ or more.", gt=1, le=1e18)
-    arl: float | None = _key(None, "Calibrate the threshold to this true ARL.", gt=1, le=1e18)
+    gamma: float | None = _key(None, "γ: a threshold that keeps the ARL at γ or more.", gt=1, le=LARGEST_ARL)
+    arl: float | None = _key(None, "Calibrate the threshold to this true ARL.", gt=1, le=LARGEST_ARL)
     threshold: float | None = _key(None, "A itself. Give exactly one of these three.", gt=0, le=1e5)
     delta: float = _key(0.1, "Δ, which `tras` adds to each unread sensor.", ge=0, le=100)
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
@@ -334,7 +335,7 @@ class NetworkSection(SiteFile):
 
 class RequireSection(Section):
     false_alarm_every: float | None = _key(
-        None, "The least ARL. It sets the threshold of a detector that has none.", gt=1, le=1e18
+        None, "The least ARL. It sets the threshold of a detector that has none.", gt=1, le=LARGEST_ARL
     )
     detect_within: float | None = _key(
         None, "The longest delay that counts as a detection.", gt=0, le=LONGEST

@@ -50,9 +50,8 @@ class Setup:
     silences: "Silences | None"  # of that network
     notes: tuple[str, ...]  # how its files were read
     cautions: tuple[str, ...]  # the warnings from building it
-    trainee: Trainee | None = (
-        None  # if it is trained. `belief` and `setting` then only stand for what it learns
-    )
+    # If it is trained, `belief` and `setting` only stand for what it learns.
+    trainee: Trainee | None = None
     faults: tuple[World, ...] = ()  # with each of the required faults for the change
     fault: int | None = None  # which of those is the change of `world`, if one is
     variant: str = ""  # the property of the built scenario that this is, if it is one
@@ -436,7 +435,7 @@ def _with_network(setup: Setup, section: NetworkSection, warnings: list[str], no
             "change.time: a network with later or unrepaired failures has no steady state. Give a step, or let "
             "the failures hold from time 0."
         )
-    warnings += network_notes(section, plan, policy, setting, trainee.patrol if trainee else 0)
+    warnings += network_notes(section, plan, policy, setting, setup.polls, bool(trainee and trainee.patrol))
     least = setting.scorer.watch.least
     silences = Silences(plan, policy.watched(setting), least, setup.polls, scenario.spec.seed)
     if section.patience == "auto" and trainee:  # a saved model holds one number, and no network

@@ -6,6 +6,7 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.scenario.logs import FEWEST_READINGS
+from netsim.scenario.schema import LARGEST_ARL
 from netsim.scenario.setup import Setup, build
 from netsim.scenario.trainee import Trainee
 from netsim.seeds import stream
@@ -13,8 +14,6 @@ from netsim.training.model import Model
 from netsim.training.site import correlations, with_baseline
 from netsim.training.trainer import Design, train
 from netsim.training.whitening import SensorModel, scores_of
-
-_LARGEST_ARL = 1e18  # that a scenario may ask for
 
 
 class Scoring:
@@ -57,7 +56,7 @@ class Fit:
         section = trainee.scenario.spec.detector
         dial = section.gamma or section.arl
         # A given threshold is left alone, and the checks are set for the γ that it guarantees.
-        arl = dial or math.exp(min(nominal, math.log(_LARGEST_ARL)))
+        arl = dial or math.exp(min(nominal, math.log(LARGEST_ARL)))
         design = Design(arl, dial and nominal, trainee.onboard, section.checks, trainee.patrol, losses)
         training = train(scoring.rows, scoring.scores, scoring.sensors, self.setup, design)
         return Model(self.setup, names, nominal, training)

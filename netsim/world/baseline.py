@@ -24,6 +24,11 @@ class Baseline:
         self.standard = not any(self.mean) and all(value == 1 for value in self.deviation)
         self._dependent_law = lru_cache(50_000)(self._look_up)
 
+    def shift_of(self, offset: float, sensor: int) -> float:
+        """The shift that moves this sensor's readings by `offset`, in their own units."""
+        spread = self.marginal.yardstick[1] if self.marginal else 1.0
+        return offset / (self.deviation[sensor] * spread)
+
     def law(self, sensors: Unit) -> Law:
         """The joint law of these sensors, in standard units."""
         if self.dependence is None or len(sensors) == 1:

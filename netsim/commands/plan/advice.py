@@ -10,21 +10,20 @@ from netsim.commands.plan.space import Space
 from netsim.commands.plan.standing import Standing, standing
 from netsim.commands.requirements import not_shown
 from netsim.errors import listing
-from netsim.phrases import counted, duration, figure, lifetime, with_error
+from netsim.phrases import counted, figure, lifetime, share_with_error
 from netsim.results.plan_tables import NOT_SHOWN, amount
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import RequireSection
 from netsim.values import printed
 
 DEADLINES_PER_ARL = 20  # below which chance alarms would pass for detections
-_WELL_HEARD = (
-    0.95  # the share of the polls answered, from which a trained design's radio is not what limits it
-)
+# The share of the polls answered, from which a trained design's radio is not what limits it.
+_WELL_HEARD = 0.95
 _SHELF_LIFE = 8 * 365.25 * 86_400  # seconds, from which it is likely to matter
 
 
 def _time(value: float, row: Row) -> str:
-    return duration(value) if row["period"] else f"{figure(value)} steps"
+    return amount(value, "seconds" if row["period"] else "steps")
 
 
 def _design(row: Row) -> str:
@@ -38,7 +37,7 @@ def _detection(check: Row, require: RequireSection) -> str:
     what = f"fault {check['fault']} ({check['kind']})" if "fault" in check else "the changes"
     share = f"{check['value']:.1%}"
     if "found_unplanted" in check:
-        share = f"{with_error(100 * check['value'], 100 * check['se'])}%"
+        share = share_with_error(check["value"], check["se"])
     text = f"detects {share} of {what} within {amount(check['within'], check['within_unit'])}"
     if require.everywhere:
         text += " at its worst placement"

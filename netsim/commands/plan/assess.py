@@ -30,9 +30,7 @@ _SCREENING, _CONFIRMING = (300, 2_500, 1.2e7), (4_000, 40_000, 1.5e8)
 _SCREENED_DEADLINES, _CONFIRMED_DEADLINES = 3, 40  # after which a run is given up
 _TRAINED_RUNS = (500, 2_500)  # to screen, and to confirm
 _RADIO_COST = 2  # by which those are divided over a radio, where a step takes several times as long
-_TRAINED_DEADLINES = (
-    1.25  # after which a screening run is given up, since a missed fault is seldom found later
-)
+_TRAINED_DEADLINES = 1.25  # after which a screening run is given up: a missed fault is seldom found later
 _RUNS_EVERYWHERE = 25  # times as many, at most, where each placement must pass
 _ARL_MARGIN = 3.0  # standard errors above the requirement, so that another look finds it met too
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from netsim.commands.plan import advice
 from netsim.commands.plan.assess import Assessor, Row
-from netsim.commands.plan.search import LongestLived, Surest
+from netsim.commands.plan.search import Design, LongestLived, Search, Surest
 from netsim.commands.plan.space import GATEWAYS, Space
 from netsim.commands.plan.standing import Standing, standings
 from netsim.commands.plan.timing import in_time, with_least_deadline
@@ -95,14 +95,20 @@ def _buildable(scenario: Scenario) -> Scenario:
     return scenario
 
 
+def _searched(search: Search) -> Design:
+    """The best design that the search finds, if any can run."""
+    design = search.run()
+    if reason := search.row(design)["skipped"]:
+        raise InputError(f"no design can run. {reason}")
+    return design
+
+
 def _chosen(
     space: Space, assessor: Assessor, require: RequireSection, gateways_vary: bool
 ) -> tuple[Row, Row, str]:
     """The design to write, the keys that say how it stands, and the verdict."""
     longest = LongestLived(space, assessor, require)
-    design = longest.run()
-    if reason := longest.row(design)["skipped"]:
-        raise InputError(f"no design can run. {reason}")
+    design = _searched(longest)
     detecting = longest.confirmed()
     if detecting and detecting["meets"]:
         return detecting, {"feasible": True}, advice.recommendation(detecting, require)
@@ -129,25 +135,20 @@ def _chosen_once(
 ) -> tuple[Row, Row, str]:
     """The same for a trained detector. One design is confirmed, since a second try would be a search on those rows."""
     search = Soundest(space, assessor, require)
-    design = search.run()
-    if reason := search.row(design)["skipped"]:
-        raise InputError(f"no design can run. {reason}")
+    design = _searched(search)
     had_met = min(standings(search.row(design))) >= Standing.BARELY_MET
     best = search.row(design, confirm=True)
     if best["skipped"]:
         raise InputError(f"the best design cannot be confirmed. {best['skipped']}")
-    outcomes = {one["name"]: one["outcome"] for one in best["requirements"] if not one["meets"]}
-    failed = [one["name"] for one in best["requirements"] if one["outcome"] not in ("pass", NOT_SHOWN)]
+    unmet = [one for one in best["requirements"] if not one["meets"]]
+    binds = list(dict.fromkeys(one["name"] for one in unmet if one["outcome"] != NOT_SHOWN))
     values: Row = {"feasible": best["meets"], "quiet": best["quiet"]}
-    if not best["meets"]:
-        values["binding"] = list(dict.fromkeys(failed))
-        values["not_shown"] = [name for name in outcomes if name not in failed]
-    lead = advice.trained_lead(best, values.get("binding", []), had_met)
-    return (
-        best,
-        values,
-        lead + advice.trained_figures(best, values.get("binding", []), require, space, gateways_vary),
-    )
+    if unmet:
+        values["binding"] = binds
+        values["not_shown"] = list(dict.fromkeys(one["name"] for one in unmet if one["name"] not in binds))
+    verdict = advice.trained_lead(best, binds, had_met)
+    verdict += advice.trained_figures(best, binds, require, space, gateways_vary)
+    return best, values, verdict
 
 
 def _arl_that_passes(assessor: Assessor, settings: Row, row: Row, require: RequireSection) -> float | None:

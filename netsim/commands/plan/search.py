@@ -144,9 +144,8 @@ class LongestLived(Search):
         deadline, steps, periods = row["deadline"], row["delay_at_confidence"], self.space.periods
         if deadline is None:
             return len(periods) - 1
-        if (row["late_share"] or 0) > _CROWDED and not self.detects(
-            row
-        ):  # shorter steps would lose still more
+        is_crowded = (row["late_share"] or 0) > _CROWDED
+        if is_crowded and not self.detects(row):  # shorter steps would lose still more
             return self._place_of(2.5 * (periods[period] or 0))
         if steps is None and 1 - row["blind"] <= self.require.confidence:
             return period

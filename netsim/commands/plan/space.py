@@ -59,9 +59,8 @@ class Axis:
 
 
 class Split(NamedTuple):
-    """The last row of each part of a log."""
+    """The last row of each part of a log that follows its training."""
 
-    training: int
     confirm_from: int  # the last for the search
     until: int
 
@@ -247,7 +246,7 @@ class Space:
         if self._spec.log is None:
             return None
         rows = portions_of(self._spec, log_of(self._spec.log, self.setup.scenario.files))
-        return Split(rows.training, (rows.watch_from + rows.until) // 2, rows.until)
+        return Split((rows.watch_from + rows.until) // 2, rows.until)
 
 
 def _rounded_down(seconds: float) -> float:

@@ -6,13 +6,12 @@ from netsim.commands.plan.assess import Assessor, Row
 from netsim.commands.plan.search import Design, LongestLived, Score, lifetime_of
 from netsim.commands.plan.space import BUDGET, DIALS, Family, Space
 from netsim.commands.plan.standing import Standing, is_quiet_enough, standings, worst
-from netsim.scenario.schema import RequireSection
+from netsim.scenario.schema import LARGEST_ARL, RequireSection
 
 # Times the steps between false alarms that are required. A limit grows only as a small power of the dial.
 _FACTORS = (0.01, 0.1, 0.3, 1, 2, 4, 10, 30, 100, 1e3, 1e5, 1e7)
 _AS_REQUIRED = _FACTORS.index(1)
 _HIGHEST_UNNEEDED = _FACTORS.index(100)  # to which a dial is raised with no false alarm to call for it
-_LARGEST = 1e18  # dial that a scenario may ask for
 _AS_LONG = 0.95  # of the longest lifetime, within which the safer design is taken
 _SPARED = 0.02  # of the changes, which a dial may miss for the sake of false alarms that cannot be shown rare
 
@@ -51,7 +50,7 @@ class Soundest(LongestLived):
 
     def _at(self, design: Design, dial: int, confirm: bool = False) -> Row:
         settings = self.space.settings(*design)
-        gamma = min(max(round(self.space.false_alarm_steps(settings) * _FACTORS[dial]), 2), _LARGEST)
+        gamma = min(max(round(self.space.false_alarm_steps(settings) * _FACTORS[dial]), 2), LARGEST_ARL)
         return self.assessor.row(settings | {"detector.gamma": gamma}, confirm)
 
     def _tuned_dial(self, design: Design) -> int:

@@ -47,9 +47,8 @@ class Fitted:
             )
         with in_file(scenario.name):
             topology = build_topology(scenario.spec, scenario.files)
-            nameless = scenario.spec.topology.kind != "file" or topology.numbered
             self.notes = list(topology.notes) if topology.edges else []
-            columns = columns_of(topology, log, nameless, self.warnings, self.notes)
+            columns = columns_of(topology, scenario.spec, log, self.warnings, self.notes)
         self.names = [str(name) if c is None else log.names[c] for name, c in zip(topology.names, columns)]
         self.columns = [None if c is None or log.names[c] in self.dropped else c for c in columns]
         training = self.arranged(training)

@@ -7,9 +7,8 @@ from netsim.phrases import figure
 from netsim.readers.logs.bookmark import seconds_of
 from netsim.training.storage import Origin
 
-_LEAST_WHOLE = (
-    0.6  # of the log's interval. A row that comes sooner is of a faster stream, and not merely early
-)
+# Of the log's interval. A row that comes sooner is of a faster stream, and not merely early.
+_LEAST_WHOLE = 0.6
 _SLOW_ROWS = 10  # in a row, each over a period after the last, that are worth a warning
 
 

@@ -64,10 +64,11 @@ class TrainedEngine(Simulator):
             np.clip(_ALARMS_SOUGHT * asked, _FEWEST_QUIET, _MOST_QUIET / (_PILOT_SAVES if pilot else 1))
             / _TRAININGS
         )
+        purpose = QUIET, int(pilot)
         job = Job(
-            type(self), self.setup.for_arl, (threshold.value,), each, (QUIET, int(pilot)), traffic=False
+            type(self), self.setup.for_arl, (threshold.value,), each, purpose, traffic=False, counting=True
         )
-        outcomes = simulate_all(replace(job, counting=True), _TRAININGS, self.pool, "quiet steps")
+        outcomes = simulate_all(job, _TRAININGS, self.pool, "quiet steps")
         return Quiet(max(int(outcomes.steps.sum()), 1), tuple(outcomes.alarms.tolist()))
 
     def deployment(self, change: Change, threshold: float, on_change: "OnChange | None" = None) -> Deployment:

@@ -34,9 +34,8 @@ class Change:
     gaussian: ClassVar[bool] = True  # whether Gaussian readings stay so
     needs_dependence: ClassVar[bool] = False  # whether it leaves independent sensors as they were
     has_law: ClassVar[bool] = True  # whether `law` says all that it does
-    alike_everywhere: ClassVar[bool] = (
-        True  # whether one value does the same to every sensor, in standard units
-    )
+    # Whether one value does the same to every sensor, in standard units.
+    alike_everywhere: ClassVar[bool] = True
 
     def __init__(self, groups: Sequence[Unit] = (), values: Sequence[Sequence[Any]] = ()) -> None:
         self.groups, self.values = list(groups), list(values)

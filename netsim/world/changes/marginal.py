@@ -64,11 +64,8 @@ class OffsetChange(MeanChange):
     alike_everywhere = False
 
     def edits(self, baseline: Baseline, unit: Unit) -> Edits:
-        spread = baseline.marginal.yardstick[1] if baseline.marginal else 1.0
         offsets = super().edits(baseline, unit)
-        return {
-            slot: offset / (baseline.deviation[unit[slot[0]]] * spread) for slot, offset in offsets.items()
-        }
+        return {slot: baseline.shift_of(offset, unit[slot[0]]) for slot, offset in offsets.items()}
 
 
 class VarianceChange(MarginalChange):
