@@ -1,6 +1,10 @@
 """Numbers as the verdicts word them."""
 
 import math
+from collections.abc import Mapping
+from typing import Any
+
+YEAR = 365.25 * 86_400  # seconds
 
 
 def figure(value: float | None, digits: int = 4) -> str:
@@ -32,7 +36,7 @@ def share_with_error(share: float, error: float) -> str:
 
 
 def duration(seconds: float) -> str:
-    for size, name in ((365.25 * 86_400, "years"), (86_400, "days"), (3_600, "hours"), (60, "minutes")):
+    for size, name in ((YEAR, "years"), (86_400, "days"), (3_600, "hours"), (60, "minutes")):
         if seconds >= 2 * size:
             return f"{figure(seconds / size, 3)} {name}"
     return f"{figure(seconds, 3)} s"
@@ -42,8 +46,25 @@ def brief(seconds: float) -> str:
     return f"{figure(1e3 * seconds, 3)} ms" if seconds < 1 else duration(seconds)
 
 
-def lifetime(seconds: float, assumes: str | None) -> str:
-    return f"{duration(seconds)}, assuming {assumes}" if assumes else duration(seconds)
+def board(name: str) -> str:
+    return f"{'an' if name.startswith('l') else 'a'} {name.upper()}"
+
+
+def lifetime(seconds: float, row: Mapping[str, Any]) -> str:
+    """With the board and the assumptions that `row` gives for it. Early results name no board."""
+    text = duration(seconds)
+    if row.get("hardware"):
+        text += f" on {board(row['hardware'])}"
+    if row.get("hardware_overrides"):
+        text += f" with your {' and '.join(row['hardware_overrides'])}"
+    return f"{text}, assuming {row['lifetime_assumes']}" if row.get("lifetime_assumes") else text
+
+
+def drains(row: Mapping[str, Any]) -> str:
+    """Where the first battery to die goes, largest part first: 'upkeep 41%, listening 30%, …'."""
+    parts = sorted((row.get("first_death_parts") or {}).items(), key=lambda part: -part[1])
+    shown = ((name.replace("_", "-"), f"{share:.0%}") for name, share in parts if share)
+    return ", ".join(f"{name} {'under 1%' if share == '0%' else share}" for name, share in shown)
 
 
 def counted(count: int, noun: str) -> str:

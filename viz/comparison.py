@@ -9,17 +9,32 @@ from matplotlib.collections import PolyCollection
 from matplotlib.patches import Rectangle
 
 from netsim.errors import InputError, suggest
-from netsim.phrases import counted, figure, lifetime, with_error
+from netsim.phrases import counted, duration, figure, lifetime, with_error
+from netsim.results.folder import Result
 from viz import graph, style
 from viz.site import ResultLike, Site, opened
 
 _MOST_CURVES, _MOST_PAIRS = 12, 20_000
 
 
+def _time_unit(found: Result) -> tuple[str, dict[str, float]]:
+    """The unit in which the rows' delays can be compared, and by label, the length of each row's step in it."""
+    rows = found["rows"]
+    if not found.summary.get("equal_lifetime"):
+        return "steps", {row["label"]: 1.0 for row in rows}
+    size, unit = style.time_unit(max(row["delay_seconds"] or 0 for row in rows))
+    return unit, {row["label"]: row["period"] / size for row in rows}
+
+
 def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
     """Mean delays, best on top, with 95% intervals and the worst placement. A blind row has no bar."""
     found = opened(result, "compare")
+    unit, scales = _time_unit(found)
     rows = [row | {"delay_worst": row["delay_worst"] or row["delay"]} for row in found["rows"]]
+    for row in rows:
+        row |= {
+            key: row[key] and row[key] * scales[row["label"]] for key in ("delay", "delay_se", "delay_worst")
+        }
     with style.drawing(ax, (7, 1.4 + 0.3 * len(rows))) as ax:
         ends = [max(row["delay_worst"], row["delay"] + 2 * row["delay_se"]) for row in rows if row["delay"]]
         for place, row in enumerate(rows):
@@ -54,28 +69,33 @@ def ranking(result: ResultLike, ax: Axes | None = None) -> Axes:
             xlim=(0, (2.0 if rows[0].get("quiet") else 1.45) * max(ends, default=1)),
         )
         spread = any(row["delay"] and row["delay_worst"] > row["delay"] for row in rows)
-        ax.set_xlabel("mean delay (steps)" + ("; the mark | is the worst placement" if spread else ""))
+        ax.set_xlabel(f"mean delay ({unit})" + ("; the mark | is the worst placement" if spread else ""))
         title = "At equal thresholds" if found["equal_thresholds"] else f"At an ARL of {figure(found['arl'])}"
+        if found.summary.get("equal_lifetime") and rows[0]["arl_seconds"]:
+            life = lifetime(found["equal_lifetime"], rows[0])
+            title = f"At a false alarm in {duration(rows[0]['arl_seconds'])}, and {life}"
         ax.set_title("At one dial" if rows[0].get("quiet") else title)
     return ax
 
 
 def curves(result: ResultLike, ax: Axes | None = None) -> Axes:
     """Mean delay against the ARL, with 95% intervals, for the best rows that have a delay."""
-    table = opened(result, "compare").table("curves")
+    found = opened(result, "compare")
+    table = found.table("curves")
+    unit, scales = _time_unit(found)
     with style.drawing(ax, (7, 4)) as ax:
         for number, (label, own) in enumerate(list(table.groupby("label", sort=False))[:_MOST_CURVES]):
             ax.errorbar(
-                own["arl"],
-                own["delay"],
-                1.96 * own.get("delay_se", 0),
+                own["arl"] * scales.get(label, 1.0),
+                own["delay"] * scales.get(label, 1.0),
+                1.96 * own.get("delay_se", 0) * scales.get(label, 1.0),
                 label=style.text(label, 44),
                 **style.series(number),
             )
         ax.set(
             xscale="log",
-            xlabel="mean steps to a false alarm (ARL)",
-            ylabel="mean delay (steps)",
+            xlabel=f"mean {unit} to a false alarm (ARL)",
+            ylabel=f"mean delay ({unit})",
             ylim=(0, None),
         )
         if len(table):
@@ -88,11 +108,15 @@ def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
     found = opened(result, "compare")
     if "energy_per_step" not in found["rows"][0]:
         raise InputError(f"{found.folder}: this comparison has no energy. Add a [network] to the scenario.")
+    if found.summary.get("equal_lifetime"):
+        raise InputError(
+            f"{found.folder}: its rows last equally long, and their steps differ. Draw its ranking."
+        )
     with style.drawing(ax, (7, 4)) as ax:
         rows = [row for row in found["rows"] if row["delay"]][:_MOST_CURVES]
         for number, row in enumerate(rows):
             lasts = (
-                f" (projected to last {lifetime(row['projected_lifetime'], row.get('lifetime_assumes'))})"
+                f" (projected to last {lifetime(row['projected_lifetime'], row)})"
                 if row["projected_lifetime"]
                 else ""
             )

@@ -156,7 +156,11 @@ def _compare(result: Result) -> Figures:
     yield "ranking", _single(comparison.ranking, result, size=(7.5, 1.3 + 0.3 * len(rows)))
     if len(result.table("curves")):
         yield "curves", _single(comparison.curves, result, size=(7.5, 4))
-    if any(row["delay"] for row in rows) and "energy_per_step" in rows[0]:
+    if (
+        any(row["delay"] for row in rows)
+        and "energy_per_step" in rows[0]
+        and not result.summary.get("equal_lifetime")
+    ):
         yield "energy", _single(comparison.energy, result)
     site, families = Site(result), list(result.table("units").groupby("family", sort=False))[:_MOST_FAMILIES]
     columns = 2 if len(families) == 4 else min(len(families), 3)

@@ -116,3 +116,9 @@ def legend_beside(ax: Axes) -> None:
 
 def legend_below(ax: Axes, handles: Sequence[Any], columns: int = 4) -> None:
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, columnspacing=1.2)
+
+
+def time_unit(seconds: float) -> tuple[int, str]:
+    """The length and the name of the longest unit of which so many seconds are two or more."""
+    units = ((86_400, "days"), (3_600, "hours"), (60, "minutes"))
+    return next((unit for unit in units if seconds >= 2 * unit[0]), (1, "seconds"))

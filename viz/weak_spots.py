@@ -10,14 +10,13 @@ from matplotlib.colors import LinearSegmentedColormap, LogNorm, Normalize
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
 from netsim.errors import InputError
-from netsim.phrases import duration, figure
+from netsim.phrases import figure, lifetime
 from netsim.results.folder import Result
 from viz import graph, style
 from viz.site import ResultLike, Site, opened
 
 SLOWNESS = LinearSegmentedColormap.from_list("slowness", ["#DCEEF8", "#FBE3D3", style.CHANGE, "#6B2F00"])
 _RADIO = "#009E73"
-_TIME_UNITS = ((86_400, "days"), (3_600, "hours"), (60, "minutes"), (1, "seconds"))
 
 
 def coverage(result: ResultLike, ax: Axes | None = None, *, row: int = 1) -> Axes:
@@ -74,9 +73,7 @@ def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: A
     blind = table["blind"].to_numpy() == 1
     known = np.isfinite(values) & ~blind
     if unit == "seconds" and known.any():
-        size, unit = next(
-            (one for one in _TIME_UNITS if np.median(values[known]) >= 2 * one[0]), _TIME_UNITS[-1]
-        )
+        size, unit = style.time_unit(float(np.median(values[known])))
         values, deadline = values / size, deadline and deadline / size
     low, high = (values[known].min(), values[known].max()) if known.any() else (1.0, 1.0)
     # Room above the usual delay keeps the dark colours for the sensors that stand out.
@@ -100,12 +97,12 @@ def draw_coverage(site: Site, table: pd.DataFrame, deadline: float | None, ax: A
             -0.3, deadline, "deadline", ha="right", va="center", transform=bar.ax.get_yaxis_transform()
         )
     dying, keys = table["dies"].notna().to_numpy(), []
-    soonest = table["lifetime_seconds"].min()
+    life = lifetime(table["lifetime_seconds"].min(), table.iloc[0].to_dict()) if dying.any() else ""
     for label, which, colour, growth, marker in (
         ("blind to a change there", blind, style.INK, 0.7, "X"),
         ("gateway", table["gateway"].to_numpy() == 1, _RADIO, 1.9, "s"),
         (
-            f"first batteries to die (from {duration(soonest) if dying.any() else ''})",
+            f"first batteries to die (from {life})",
             dying,
             style.READ,
             1.7,

@@ -101,6 +101,13 @@ def compare(
         list[str] | None, Option(metavar="M,N", help="Sensors read per step, such as 2,3.")
     ] = None,
     mixings: Annotated[list[str] | None, Option(metavar="A,B", help="step, evidence or both.")] = None,
+    reporting: Annotated[list[str] | None, Option(metavar="A,B", help="Any of poll, push and alarm.")] = None,
+    equal_lifetime: Annotated[
+        bool,
+        Option(
+            "--equal-lifetime", help="Give each row the period at which it lasts as long as the scenario."
+        ),
+    ] = False,
     equal_thresholds: Annotated[
         bool, Option("--equal-thresholds", help="Rank at the scenario's threshold, not at one ARL.")
     ] = False,
@@ -115,9 +122,9 @@ def compare(
     no_plots: flag.NoPlots = False,
     as_json: flag.Json = False,
 ) -> None:
-    """Rank unit families, policies and budgets at one ARL.
+    """Rank unit families, policies, budgets and ways of reporting at one false-alarm rate.
 
-    With none of the three named, it tries the families that suit the topology, under both mixings.
+    With none of those named, it tries the families that suit the topology, under both mixings.
     """
     with _resumable("rows"):
         result = netsim.compare(
@@ -126,6 +133,8 @@ def compare(
             policies=flag.words(policies),
             budgets=flag.numbers("--budgets", budgets),
             mixings=flag.words(mixings),
+            reporting=flag.words(reporting),
+            equal_lifetime=equal_lifetime,
             equal_thresholds=equal_thresholds,
             runs=runs,
             engine=engine,

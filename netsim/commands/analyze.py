@@ -16,7 +16,7 @@ from netsim.engines.thresholds import calibrate, stated_threshold, wanted_arl
 from netsim.errors import NotApplicable
 from netsim.phrases import duration, figure
 from netsim.results.folder import PathLike, Result, recording
-from netsim.results.site import energy_columns, network_sentence, sizes
+from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes
 from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
 from netsim.world.changes.change import Change
@@ -61,6 +61,7 @@ def analyze(
         use = None
         if setup.network and values["arl"]:
             use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(values["threshold"]))
+            warnings += shelf_life_notes([use.summary])
             values |= {
                 "network": use.summary,
                 "delay_seconds": values["delay"] and values["delay"] * setup.network.period,

@@ -17,7 +17,7 @@ from netsim.errors import InputError
 from netsim.phrases import counted, duration, with_error
 from netsim.results.folder import PathLike, Result, recording
 from netsim.results.plan_tables import amount, found_share
-from netsim.results.site import energy_columns, network_sentence, sizes
+from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes
 from netsim.scenario.loading import Scenario, ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
 
@@ -82,7 +82,8 @@ def estimate(
         if precision and values["threshold_basis"] == "simulation":  # it decided how finely to calibrate
             arguments += ["--precision", precision]
         verdict = _verdict(values, setup) + sentence(values.get("requirements", [])) + assumption(setup)
-        record.conclude(verdict, values, sample.warnings, *arguments)
+        warnings = [*sample.warnings, *shelf_life_notes([values.get("network")])]
+        record.conclude(verdict, values, warnings, *arguments)
     return record.result
 
 

@@ -25,7 +25,7 @@ from netsim.phrases import counted, duration, figure
 from netsim.results.alarm_rows import MEASURED, measured
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import PathLike, Record, Result, recording
-from netsim.results.site import energy_columns, network_sentence, sizes, write_site
+from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes, write_site
 from netsim.results.trace import TraceWriter
 from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
@@ -287,10 +287,15 @@ def _add_network(
     assert mesh is not None
     plan, traffic = mesh.plan, mesh.traffic(deployment.center.steps)
     values["network"] = network = traffic.summary(plan)
+    warnings += shelf_life_notes([network])
     columns |= energy_columns(plan, traffic.joules)
     columns["delivered"] = [mesh.delivered[sensor] for sensor in range(plan.sensors)]
     columns["hops"] = [int(hops) if hops < np.inf else None for hops in mesh.routes.hops]
-    if network["first_death_basis"] == "projected" and values["steps"] < 10 * setup.watched.count:
+    is_short = (
+        values["steps"] < 10 * setup.watched.count
+        or traffic.seconds < 10 * plan.mac.keep_alive_interval(plan) < np.inf
+    )
+    if network["first_death_basis"] == "projected" and is_short:
         warnings.append(
             "The battery life is projected from a short run. `netsim estimate` gives a sounder one."
         )

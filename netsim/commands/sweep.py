@@ -24,10 +24,12 @@ from netsim.engines.pool import Pool
 from netsim.engines.progress import warn_if_long
 from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError, in_file
+from netsim.network.ledger import LIFETIME_KEYS
 from netsim.phrases import counted, duration, figure
 from netsim.results.folder import PathLike, Result, load_result, recording
 from netsim.results.partial import Partial, part_key
 from netsim.results.plan_tables import found_share
+from netsim.results.site import shelf_life_notes
 from netsim.results.staging import Destination, Numbered
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
@@ -59,7 +61,7 @@ _NETWORK_COLUMNS = (
     "energy_per_step",
     "first_death",
     "first_death_basis",
-    "lifetime_assumes",
+    *LIFETIME_KEYS,
 )
 
 
@@ -126,11 +128,11 @@ def sweep(
         if all(row["skipped"] for row in rows):
             saved.clear(done)
             raise InputError(f"no point can run. {rows[0]['skipped']}")
-        warnings = _gathered(rows, list(vary))
+        warnings = _gathered(rows, list(vary)) + shelf_life_notes(rows)
         notes = list(dict.fromkeys(note for row in rows for note in row.pop("notes", ())))
         maps = [row.pop("map", None) for row in rows]
         if any(maps) and not any(
-            key == "seed" or key.startswith("topology") for key in vary
+            key in ("seed", "site_seed") or key.startswith("topology") for key in vary
         ):  # one site for all
             shown_point = next(point for point, own in zip(points, maps) if own)
             write_maps(record, prepare(shown_point.scenario).world.topology, maps[:_MOST_MAPS])

@@ -7,6 +7,7 @@ import numpy as np
 
 from netsim.commands.requirements import deadline_of
 from netsim.engines.coverage import Coverage
+from netsim.network import ledger
 from netsim.results.folder import Record
 from netsim.results.site import place_columns, write_links
 from netsim.scenario.setup import Setup
@@ -42,11 +43,10 @@ def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
 
 
 def lifetimes(setup: Setup, joules: np.ndarray | None) -> np.ndarray:
-    """Seconds per node, from `Meter.joules` per step."""
+    """Seconds per node, from the ledger of a step."""
     if setup.network is None or joules is None:
         return np.zeros(0)
-    with np.errstate(divide="ignore"):
-        return setup.network.battery * setup.network.period / joules.sum(axis=0)
+    return ledger.lifetimes(setup.network, joules, setup.network.period)
 
 
 def _next_hops(setup: Setup) -> list[SensorId | None]:
@@ -82,6 +82,7 @@ def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Ro
         "lifetime_seconds": seconds.tolist() or [None] * topology.size,
         "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(topology.size)],
         "period": [setup.period] * topology.size,
+        "hardware": [plan and plan.hardware] * topology.size,
         "next_hop": _next_hops(setup),
     }
 

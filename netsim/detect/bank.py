@@ -30,6 +30,11 @@ class CusumBank(Policy):
         self._empty_steps: dict[Unit, int] = {}
         self.statistic, self.suspect = 0.0, ()
 
+    def forget(self, cell: Unit) -> None:
+        """Drop the evidence of one set."""
+        self.positive.pop(cell, None)
+        self._sums.pop(cell, None)
+
     def update(self, scored: Iterable[tuple[Unit, Sequence[float]]]) -> list[Scores]:
         """Score one step's sets. An empty step scores 0. The last of `patience` of them in a row scores −∞,
         which drops the set's evidence."""

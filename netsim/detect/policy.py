@@ -87,6 +87,7 @@ class Policy(ABC):
     score: float | None = None  # the latest score, for the trace
 
     within_budget = True
+    adapts = True  # whether what it asks for depends on what it was told. If not, the sensors can push
     weighs_evidence = False  # whether it heeds `mixing`
     reads_whole_units = True  # so no unit may be larger than the budget
 
@@ -126,6 +127,11 @@ class Policy(ABC):
     def most_read(cls, setting: Setting) -> int:
         """In one step."""
         return setting.budget if cls.within_budget else setting.topology.size
+
+    @classmethod
+    def round_steps(cls, setting: Setting) -> int:
+        """On a fixed rota, the steps after which it reads the same sensors again. Otherwise 1."""
+        return 1
 
     @classmethod
     def scored_per_step(cls, setting: Setting) -> int:

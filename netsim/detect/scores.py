@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations_with_replacement
 
 import numpy as np
@@ -41,6 +41,12 @@ class Mixture:
                 self._sparse = [t for t in zip(*self.terms.tolist(), self.weights[0].tolist()) if t[2]]
             elif baseline.size == 1 and len(hypotheses) <= _MOST_PLAIN_HYPOTHESES:
                 self._parabolas = self.weights.tolist()
+
+    @cached_property
+    def moments(self) -> tuple[np.ndarray, np.ndarray]:
+        """The covariances and the means of the Gaussian laws: the baseline, and then each hypothesis."""
+        laws = self.baseline, *self.hypotheses
+        return np.array([law.covariance for law in laws]), np.array([law.shift for law in laws])
 
     def __hash__(self) -> int:
         return self._hash

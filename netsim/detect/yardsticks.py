@@ -17,6 +17,8 @@ MAX_FULL = 200_000
 class Cyclic(CusumBank):
     """One CUSUM per unit, and the next unit at every step."""
 
+    adapts = False
+
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         super().__init__(setting, rng)
         self._cycle = Cycle()
@@ -32,6 +34,10 @@ class Cyclic(CusumBank):
         self.update([(self._unit, readings)])
         self._unit = self._choose()
 
+    @classmethod
+    def round_steps(cls, setting: Setting) -> int:
+        return setting.units.count
+
 
 class RandomUnit(Cyclic):
     """One CUSUM per unit, and a uniformly random unit at every step."""
@@ -39,6 +45,10 @@ class RandomUnit(Cyclic):
     def _choose(self) -> Unit:
         units = self.setting.units
         return units[int(self.rng.random() * units.count)]
+
+    @classmethod
+    def round_steps(cls, setting: Setting) -> int:
+        return 1
 
 
 class Full(CusumBank):
@@ -48,6 +58,7 @@ class Full(CusumBank):
     """
 
     within_budget = False
+    adapts = False
     reads_whole_units = False
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:

@@ -16,9 +16,11 @@ if TYPE_CHECKING:
     from netsim.engines.runs import Outcomes
     from netsim.network.plan import Plan
     from netsim.network.traffic import Traffic
+    from netsim.scenario.setup import Setup
 
 QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 ROUGH = 0.2  # a relative error in the ARL for which a first guess will do
+FAIR = 0.06  # and one that is not worth more than the usual work to narrow
 NEARBY = 0.85  # the share of a threshold at which a figure is taken again, to see how it moves
 # The paper's upper bounds: each key of `Theory.values`, with its field in `theory.bounds.Bounds`.
 BOUNDS = {
@@ -160,7 +162,27 @@ class Use:
     """What a network does while nothing has changed."""
 
     summary: dict[str, Any]  # as `Traffic.summary`, or as much of it as is known, with `first_death_se`
-    joules: np.ndarray  # as `Meter.joules`, per step
+    joules: np.ndarray  # the ledger of a step
+
+    @classmethod
+    def expected(cls, setup: "Setup", counts: np.ndarray, rates: dict[str, float | None]) -> "Use":
+        """From the mean usage of a step, as in `network/usage.py`, and the summary's rates of delivery."""
+        from netsim.network import ledger, usage
+
+        plan = setup.network
+        assert plan is not None
+        joules = usage.joules(plan, setup.routes, counts, plan.period)
+        summary = {
+            "period": plan.period,
+            "reporting": plan.reporting.name,
+            **rates,
+            **ledger.summary(plan, joules, plan.period),
+            "first_death_se": 0.0,
+            "first_death_basis": "projected",
+            "observable_units": setup.observable,
+            "unreachable": [plan.names[node] for node in sorted(setup.routes.cut_off)],
+        }
+        return cls(summary, joules)
 
     @classmethod
     def of(cls, traffics: Sequence["Traffic"], plan: "Plan") -> "Use":
@@ -170,7 +192,7 @@ class Use:
             whole.summary(plan),
             np.array([one.joules.sum(axis=0) / (one.seconds or 1) for one in traffics]),
         )
-        own = watts[:, np.argmax(watts.mean(axis=0) / plan.battery)]
+        own = watts[:, np.argmax(watts.mean(axis=0) / plan.capacity)]
         error = own.std(ddof=1) / own.mean() / math.sqrt(len(own)) if own.any() else 0.0
         summary["first_death_se"] = error * summary["first_death"] if error else 0.0
         return cls(summary, whole.joules * plan.period / (whole.seconds or 1))

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from netsim.engines.answers import ROUGH, Threshold
+from netsim.engines.answers import FAIR, ROUGH, Threshold
 from netsim.engines.ladder import Ladder
 from netsim.engines.planting import FINER_WORK, Aim, Planting
 from netsim.engines.pool import Pool
@@ -102,7 +102,7 @@ class Calibration:
         usual = int(np.clip(affordable, _FEWEST_RUNS, self._pace.most_runs))
         if self._doubt == ROUGH:
             return _FEWEST_RUNS
-        if doubt is None:
+        if doubt is None or doubt == FAIR:
             return usual
         # A time to a false alarm is nearly exponential, so its deviation is about its mean.
         return max(usual, int(min(doubt**-2, FINER_WORK * affordable)))

@@ -69,8 +69,8 @@ class Engine:
         """The steps after which the detector has all but forgotten how it started."""
         raise NotApplicable("it does not measure that")
 
-    def network_use(self, threshold: float) -> Use:
-        """While nothing has changed, which is how a network spends nearly all its life."""
+    def network_use(self, threshold: float, rough: bool = False) -> Use:
+        """While nothing has changed, which is how a network spends nearly all its life. `rough` is a first look."""
         raise NotApplicable("it has no model of a network")
 
     def deployment(self, change: Change, threshold: float, on_change: "OnChange | None" = None) -> Deployment:

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from netsim.engines.answers import FAIR
 from netsim.engines.ladder import Ladder, Tally, time_to_alarm
 from netsim.engines.runs import PILOT, PLANTED, Job, Outcomes
 
@@ -106,6 +107,13 @@ class Planting:
             window = math.ceil(_WINDOW * taken) if taken else 3 * window
         return None
 
+    def _aims(self, doubt: float | None) -> list[tuple[float, float]]:
+        """Relative errors, each with how many times the usual work it is worth."""
+        usual, *costly = self._pace.doubts
+        if doubt == FAIR:
+            return [usual, *((max(error, FAIR), work) for error, work in costly)]
+        return [usual, *costly, *([(doubt, FINER_WORK)] if doubt else [])]
+
     def ladder(self, pilot: Pilot, aim: Aim, doubt: float | None, margin: float) -> Ladder | None:
         """Up to `margin` above the pilot's level, with as many runs as the error at the aim calls for."""
         window, branches = pilot.job.horizon, self._pace.branches
@@ -128,7 +136,7 @@ class Planting:
             needed = tally.trunks * ladder.error_at(level) ** 2  # for an error of 1, and so for any other
             if ladder.arl_at(level) < min(needed * trunk_steps, self._pace.arl_limit):
                 return None  # as where a large change seldom just reaches a low threshold: waiting is quicker
-            aims = [*self._pace.doubts, *([(doubt, FINER_WORK)] if doubt else [])]
+            aims = self._aims(doubt)
             trunks = max(min(needed / error**2, work * affordable) for error, work in aims)
             more = (
                 math.ceil(min(1.05 * trunks - tally.trunks, 2 * tally.trunks, _BATCH // branches))

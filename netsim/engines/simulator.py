@@ -16,7 +16,8 @@ from netsim.engines.runs import CHECK, COVERAGE, MAIN, TRIAL, Job, Outcomes, sim
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
 
-_USE_RUNS = 8  # that measure a network's use
+_USE_RUNS = 8  # that measure a network's use,
+_ROUGH_RUNS = 2  # or take a first look at it
 _STEPS_PER_UNIT = 30  # in all of them, so that each sensor is polled often
 _CYCLES = 20  # in a run, beyond which it hardly matters where in one it ends
 
@@ -113,7 +114,7 @@ class Simulator(Engine):
         network: Any = values.get("network", {})
         if network.get("first_death_basis") == "projected" and not (self.pool.interrupted or effort.pilot):
             use = self.network_use(threshold.value).summary
-            network.update(first_death=use["first_death"], first_death_se=use["first_death_se"])
+            network.update({key: value for key, value in use.items() if key.startswith("first_death")})
         warnings = statistics.caveats(
             values, outcomes, self.setup.world.may_be_missed or self.setup.world.is_logged
         )
@@ -164,22 +165,42 @@ class Simulator(Engine):
             found.located = values["location_accuracy"]["mean"]
         return found
 
-    def network_use(self, threshold: float) -> Use:
+    def network_use(self, threshold: float, rough: bool = False) -> Use:
         """Runs that end at an alarm would not do: they linger on the changed sensors, and drain those."""
+        if self.setup.is_self_watching:
+            return self._use_at_rest()
         level = threshold if self.setup.trainee else math.inf  # a trained detector goes on after an alarm
-        question = "use", self.name, level
-        return recalled(self.setup.quiet, self.pool, question, lambda: self._quiet_use(level), timed=True)
+        question = "use", self.name, level, rough
+        return recalled(
+            self.setup.quiet, self.pool, question, lambda: self._quiet_use(level, rough), timed=True
+        )
 
-    def _quiet_use(self, level: float) -> Use:
-        setup, wanted = self.setup, _STEPS_PER_UNIT * self.setup.watched.count
+    def _use_at_rest(self) -> Use:
+        """Of a network that carries nothing but heartbeats. Its false alarms are too few to count."""
+        from netsim.network import usage
+
+        plan, routes = self.setup.network, self.setup.routes
+        assert plan is not None
+        rates = {
+            "delivery_rate": routes.chance[: plan.sensors].mean(),
+            "complete_rate": None,
+            "latency_mean": None,
+        }
+        return Use.expected(self.setup, usage.at_rest(plan), rates)
+
+    def _quiet_use(self, level: float, rough: bool) -> Use:
+        setup = self.setup
+        assert setup.network is not None
+        cycle = setup.watched.count / min(setup.policy.scored_per_step(setup.setting), setup.polls)  # steps
         usual = self.pace.use_steps / self.step_cost(setup)
-        steps = math.ceil(min(max(wanted, usual), 10 * usual) / _USE_RUNS)
+        steps = math.ceil(min(max(_STEPS_PER_UNIT * cycle, usual), 10 * usual) / _USE_RUNS)
+        if rough:
+            steps = math.ceil(min(max(_STEPS_PER_UNIT * cycle, usual / _USE_RUNS), 10 * usual) / _ROUGH_RUNS)
         # Where a run makes few cycles, each takes the units in an order of its own.
-        partial = steps < _CYCLES * 3 * setup.watched.count
+        is_partial = steps < (1 if rough else _CYCLES) * 3 * cycle
         traffics = []
-        for run in range(_USE_RUNS):
-            own = setup.quiet.shuffled(run) if partial else setup.quiet
+        for run in range(_ROUGH_RUNS if rough else _USE_RUNS):
+            own = setup.quiet.shuffled(run) if is_partial else setup.quiet
             job = Job(type(self), own, (level,), steps, (CHECK, run), counting=True)
             traffics.append(simulate_all(job, 1, self.pool, "energy").traffic)
-        assert setup.network is not None
         return Use.of([traffic for traffic in traffics if traffic], setup.network)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy
 from netsim.errors import NotApplicable, listing
+from netsim.network.hardware import CHARGES
 from netsim.network.mac.base import Mac
 from netsim.scenario.schema import Section, SiteFile
 from netsim.scenario.setup import Setup
@@ -31,6 +32,7 @@ COMMON_KEYS = (
     | keys_of(
         "network", "transmit_dbm sensitivity_dbm noise_dbm path_loss_db path_loss_exponent shadowing_db"
     )
+    | keys_of("network", "hardware broadcast_every heartbeat heal self_discharge " + " ".join(CHARGES))
     | keys_of("network", "failures sensor_failure sensor_recovery link_failure link_recovery")
 )
 

@@ -4,7 +4,7 @@ import math
 from dataclasses import replace
 from functools import partial
 
-from netsim.engines.answers import Effort, Threshold
+from netsim.engines.answers import ROUGH, Effort, Threshold
 from netsim.engines.calibration import DeadNetwork
 from netsim.engines.choice import QUICKEST, Choice
 from netsim.engines.pool import Pool
@@ -12,6 +12,7 @@ from netsim.engines.recall import recalled
 from netsim.scenario.setup import Setup
 
 _TRIAL_RUNS = 400
+_RARE = 2_000  # an ARL, in steps, from which its log is nearly linear in the threshold
 _SHARE_OF_PRECISION = math.sqrt(0.5)  # that the threshold may take: as much as the sampling
 
 
@@ -83,6 +84,22 @@ def calibrate(
     ask = partial(engines.ask, setup.for_arl, pool, lambda engine: engine.threshold_for(arl, doubt))
     found = recalled(setup.for_arl, pool, ("threshold", arl, doubt, engines.engines[-1].name), ask)
     return _with_wear(replace(found, sought=True), setup)
+
+
+def rough_threshold(setup: Setup, arl: float, pool: Pool) -> Threshold:
+    """A first guess at the threshold with this ARL, which all the radios and periods of one detector share.
+
+    It is calibrated on ideal links, which lost readings only make quieter, at the nearest power of 100. From there
+    the log of the ARL rises about as the threshold does. Neither holds under a wrong belief.
+    """
+    if not setup.believes_the_truth or arl < _RARE:
+        return calibrate(setup, arl, pool, ROUGH)
+    anchor = 100.0 ** round(math.log(arl, 100))
+    found = calibrate(setup.ideal_quiet, anchor, pool, ROUGH)
+    ratio = arl / (found.arl or anchor)
+    return replace(
+        found, value=found.value + math.log(ratio), arl=arl, arl_se=(found.arl_se or 0) * ratio, arl_at=None
+    )
 
 
 def with_quiet(setup: Setup, threshold: Threshold, pool: Pool, pilot: bool = False) -> Threshold:

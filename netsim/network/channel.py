@@ -34,8 +34,8 @@ class BurstyChannel(Channel):
         self._last: dict[int, tuple[int, bool]] = {}
 
     def arrives(self, arc: int, chance: float) -> bool:
-        if chance == 1:
-            return True
+        if chance == 1 or chance == 0:
+            return chance == 1
         if arc in self._last:
             step, up = self._last[arc]
             if step == self.step:

@@ -1,83 +1,97 @@
-"""Energy and batteries. Idle time is worked out when asked for, so an idle node costs nothing per step."""
+"""Energy and batteries during a run. Rest is worked out when asked for, so an idle node costs nothing per step."""
 
 from typing import Protocol
 
 import numpy as np
 
+from netsim.network import ledger
 from netsim.network.plan import Plan
+from netsim.network.routing import Routes
+from netsim.network.usage import resting_watts
 
-PARTS = ("sensing", "sending", "receiving", "idling")
 
+class Upkeep(Protocol):
+    """What a mode of access spends to hold the network together, where that turns on the traffic."""
 
-class Standby(Protocol):
-    """What a mode of access makes a radio spend without any traffic."""
-
-    watts: np.ndarray  # per node, on average and at most
+    watts: np.ndarray  # per node, at most
 
     def joules(self, now: float) -> np.ndarray:
         """A row for sending and one for receiving."""
 
 
 class Meter:
-    """Traffic is booked as seconds of `sending` and `receiving`, or where it is priced by the slot, as joules."""
+    """Books what each node spends. A frame is a node's own if it is that node's request, reply or alarm."""
 
     def __init__(self, plan: Plan) -> None:
-        self._plan, size = plan, len(plan.names)
-        self.sending, self.receiving, self.readings = [0.0] * size, [0.0] * size, [0] * size
-        self.sent_joules, self.received_joules = [0.0] * size, [0.0] * size
-        self.standby: Standby | None = None
+        self._plan = plan
+        size = len(plan.names)
+        self.readings = [0] * size
+        self.upkeep: Upkeep | None = None
         self.deaths: dict[int, float] = {}  # node → the second at which its battery ran out
-        self._off = np.zeros(size)  # seconds spent switched off, up to `_off_since`
-        self._off_since: dict[int, float] = {}
+        # Joules per node, first for others' frames and then for its own.
+        self._sent = [0.0] * size, [0.0] * size
+        self._received = [0.0] * size, [0.0] * size
+        self._busy = [0.0] * size  # seconds that were not idle
+        self._down: frozenset[int] = frozenset()
+        self._rested = ledger.empty(plan)  # joules until `_since`,
+        self._watts = ledger.empty(plan)  # and the power from then on
+        self._since = 0.0
+        self._most_watts = np.zeros(size)  # without traffic
+        self._most_of_any = 0.0
         self._left = plan.battery.copy()  # infinite once spent
-        self.rest_changed()
-
-    def rest_changed(self) -> None:
-        """The standby's power is no longer what the last look at the batteries reckoned with."""
-        self._resting = self._plan.power.idle + (
-            self.standby.watts if self.standby else np.zeros(len(self._left))
-        )
-        self._most_resting = float(self._resting[np.isfinite(self._plan.battery)].max(initial=0))
         self._safe_until = -np.inf
 
-    def switch(self, node: int, on: bool, now: float) -> None:
-        if on:
-            self._off[node] += now - self._off_since.pop(node)
-        else:
-            self._off_since[node] = now
+    def send(self, node: int, is_own: bool, joules: float, seconds: float = 0.0) -> None:
+        """`seconds` are taken from the node's idle time."""
+        self._sent[is_own][node] += joules
+        self._busy[node] += seconds
+
+    def receive(self, node: int, is_own: bool, joules: float, seconds: float = 0.0) -> None:
+        """As `send`. A node that is down may still be sent to, and pays nothing."""
+        if node not in self._down:
+            self._received[is_own][node] += joules
+            self._busy[node] += seconds
+
+    def reroute(self, routes: Routes, down: frozenset[int], now: float) -> None:
+        """Go on with these routes, and with these nodes down."""
+        self._rested += self._watts * (now - self._since)
+        self._since = now
+        self._down = down
+        self._watts = resting_watts(self._plan, routes, down)
+        self._most_watts = self._watts.sum(axis=0) + (self.upkeep.watts if self.upkeep else 0.0)
+        self._most_of_any = float(self._most_watts[np.isfinite(self._plan.battery)].max(initial=0))
+        self._safe_until = -np.inf
 
     def joules(self, now: float) -> np.ndarray:
-        """A row for each of PARTS, and a column per node."""
-        power, sending, receiving = self._plan.power, np.array(self.sending), np.array(self.receiving)
-        on = now - self._off
-        on[list(self._off_since)] -= now - np.array(list(self._off_since.values()))
-        active = np.array(
-            [np.array(self.readings) * power.sense, sending * power.send, receiving * power.receive]
-        )
-        active[1:] += [self.sent_joules, self.received_joules]
-        if self.standby:
-            active[1:] += self.standby.joules(now)
-        idling = np.maximum(on - sending - receiving, 0) * power.idle
+        """The ledger of the run so far."""
+        plan = self._plan
+        used = self._rested + self._watts * (now - self._since)
+        used[ledger.SENSING] += np.array(self.readings) * plan.reading_joules
+        for is_own, traffic in enumerate((ledger.RELAYING, ledger.POLLS)):
+            ledger.both_ways(used, traffic)[:] += self._sent[is_own], self._received[is_own]
+        if self.upkeep:
+            ledger.both_ways(used, ledger.UPKEEP)[:] += self.upkeep.joules(now)
+        used[ledger.IDLING] -= np.array(self._busy) * plan.idle_watts
         spent = list(self.deaths)  # they idled on until nothing was left
-        idling[spent] = np.maximum(self._plan.battery[spent] - active[:, spent].sum(axis=0), 0)
-        return np.vstack([active, idling])
+        used[ledger.IDLING, spent] += plan.battery[spent] - used[:, spent].sum(axis=0)
+        return np.maximum(used, 0)
 
     def exhausted(self, now: float, activity: float) -> list[int]:
         """The nodes whose batteries will not last the step that opens `now`.
 
-        `activity` is at least the joules that the whole network has used beyond idling. No single node
+        `activity` is at least the joules that the whole network has used beyond resting. No single node
         can have used more, so the batteries need a look only when it nears the smallest reserve.
         """
         period = self._plan.period
-        bound = activity + (now + period) * self._most_resting
+        bound = activity + (now + period) * self._most_of_any
         if bound < self._safe_until:
             return []
         left = self._left - self.joules(now).sum(axis=0)
-        spent = np.flatnonzero(left <= period * self._resting).tolist()
-        spent = [node for node in spent if node not in self._off_since]
+        spent = np.flatnonzero(left <= period * self._most_watts).tolist()
+        spent = [node for node in spent if node not in self._down]
         for node in spent:
-            watts = float(self._resting[node])
+            watts = float(self._most_watts[node])
             self.deaths[node] = now + (max(float(left[node]), 0) / watts if watts else 0)
         self._left[spent] = left[spent] = np.inf
-        self._safe_until = bound + float(left.min()) - period * self._most_resting
+        self._safe_until = bound + float(left.min()) - period * self._most_of_any
         return spent

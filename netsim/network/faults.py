@@ -1,4 +1,4 @@
-"""Scripted and random failures. Only the next event of each node and link is kept."""
+"""Scripted and random failures, and the time that routes take to go round them."""
 
 import heapq
 import math
@@ -7,12 +7,13 @@ from collections import Counter
 import numpy as np
 
 from netsim.network.plan import Plan
+from netsim.network.routing import Hop, Paths, routes
 
 Part = tuple[bool, int]  # whether it is a link, and its index
 
 
 class Faults:
-    """A part is down while any cause holds it down: outages may overlap."""
+    """A part is down while any cause holds it down: outages may overlap. Only its next event is kept."""
 
     def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
         self._plan, self._rng = plan, rng
@@ -65,3 +66,43 @@ class Faults:
 
     def down(self, links: bool) -> frozenset[int]:
         return frozenset(index for of_link, index in self._causes if of_link == links)
+
+
+class Healing:
+    """`routes` go round what has been down for `plan.heal`, or since the start. The rest still breaks them."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        self._lag = math.ceil(plan.heal / plan.period - 1e-9)  # steps
+        self._avoided_from: dict[Part, int] = {}  # the step, for each part that is down
+        self.due = 1.0  # the next step at which the routes change, if nothing else does
+
+    def update(self, step: int, nodes: frozenset[int], links: frozenset[int]) -> None:
+        """Go on from this step with these nodes and links down."""
+        healed = step + self._lag if step > 1 else step
+        parts = [*((False, node) for node in nodes), *((True, link) for link in links)]
+        self._avoided_from = {part: self._avoided_from.get(part, healed) for part in parts}
+        waiting = {part: start for part, start in self._avoided_from.items() if start > step}
+        self.due = min(waiting.values(), default=math.inf)
+        self._nodes = frozenset(index for of_link, index in waiting if not of_link)
+        self._links = frozenset(index for of_link, index in waiting if of_link)
+        self.routes = routes(self._plan, nodes - self._nodes, links - self._links)
+
+    @property
+    def unbroken(self) -> np.ndarray:
+        """Per node, whether its route works now."""
+        return self.routes.unbroken_by(self._nodes, self._links)
+
+    def paths(self, sensor: int) -> Paths | None:
+        """The hops of a poll, where one that is broken has no chance. None if the poll cannot even set out."""
+        paths = self.routes.paths(sensor)
+        if paths is None or self.due == math.inf:
+            return paths
+        out, back = paths
+        if (out[0][0] if out else sensor) in self._nodes:
+            return None
+        return [self._tried(hop) for hop in out], [self._tried(hop) for hop in back]
+
+    def _tried(self, hop: Hop) -> Hop:
+        sender, receiver, arc, _ = hop
+        return (sender, receiver, arc, 0.0) if receiver in self._nodes or arc // 2 in self._links else hop

@@ -11,7 +11,7 @@ from netsim.detect.family import Family, Subsets
 from netsim.network.channel import BurstyChannel, Channel
 from netsim.network.deployment import Deliver, Process
 from netsim.network.energy import Meter
-from netsim.network.faults import Faults
+from netsim.network.faults import Faults, Healing
 from netsim.network.mac.base import Journey
 from netsim.network.plan import Plan
 from netsim.network.routing import routes
@@ -41,7 +41,7 @@ def observable_share(units: Family, least: int, heard: np.ndarray) -> float:
 
 
 class Mesh:
-    """Implements `Links`. Failures, deaths and new routes take effect between steps, at no cost.
+    """Implements `Links`. Failures, deaths and new routes take effect between steps.
 
     `on_change(step, states, links_down)` hears of each new state of the nodes and links.
     """
@@ -60,8 +60,9 @@ class Mesh:
         self._env, self._watched, self._least, self._on_change = env, watched, least, on_change
         self._channel = BurstyChannel(rngs[0], plan.burst) if plan.burst else Channel(rngs[0])
         self._faults, self._meter = Faults(plan, rngs[1]), Meter(plan)
+        self._healing = Healing(plan)
         self._mac = plan.mac(env, plan, self._channel, self._meter)
-        self._nodes_down: frozenset[int] = frozenset()
+        self.nodes_down: frozenset[int] = frozenset()
         self._hopeless = False
         self._called_at: dict[int, float] = {}
         self._longest_silence = longest_silence(patience, watched)
@@ -87,10 +88,11 @@ class Mesh:
         self._close_step()
         self._replies, self._channel.step = 0, step
         self._mac.open_step(step)
-        activity = self._mac.most_joules + self._readings * self.plan.power.sense
-        died = self._meter.exhausted((step - 1) * self.period, activity)
-        if self._faults.advance(step) or died or step == 1:
-            self._heal(step)
+        if self._faults.advance(step) or step >= self._healing.due:
+            self._take_stock(step)
+        activity = self._mac.most_joules + self._readings * self.plan.reading_joules
+        if self._meter.exhausted((step - 1) * self.period, activity):
+            self._take_stock(step)
         if self._hopeless and not self._faults.repairs_pending:
             if not self.routes.reachable.any():
                 return "no gateway is working"
@@ -100,32 +102,32 @@ class Mesh:
             elif (self.routes.in_time & ~self.routes.heard).any():
                 cause = "on links that can hardly deliver"
             return f"the sensors of every unit are {cause}"
-        if step - self._last_news > self._longest_silence:
+        if step - self._last_news > self._longest_silence and self.plan.reporting.sends_readings:
             return f"no unit's readings arrived in {self._longest_silence:,} steps"
         return None
 
-    def _heal(self, step: int) -> None:
+    def _take_stock(self, step: int) -> None:
+        """Go on with what is down now. `routes` are those that the network has once it has healed."""
         failed, links_down = self._faults.down(links=False), self._faults.down(links=True)
         down = failed.union(self._meter.deaths)
-        for node in down ^ self._nodes_down:
-            self._meter.switch(node, node not in down, (step - 1) * self.period)
-        self._nodes_down, self.routes = down, routes(self.plan, down, links_down)
-        self._mac.reroute(self.routes, (step - 1) * self.period)
-        self._meter.rest_changed()
+        self.nodes_down, self.routes = down, routes(self.plan, down, links_down)
+        self._healing.update(step, down, links_down)
+        self._mac.reroute(self._healing.routes, down, (step - 1) * self.period)
+        self._meter.reroute(self._healing.routes, down, (step - 1) * self.period)
         heard = self.routes.heard[: self.plan.sensors]
         if isinstance(self._watched, Subsets):
             self._hopeless = heard.sum() < self._least
         else:
             self._hopeless = not any(sum(heard[k] for k in unit) >= self._least for unit in self._watched)
         if self._on_change is not None:
-            states = np.where(self.routes.reachable, WORKING, UNREACHABLE)
+            states = np.where(self._healing.unbroken, WORKING, UNREACHABLE)
             states[list(failed)], states[list(self._meter.deaths)] = FAILED, DEAD
             self._on_change(step, states, links_down)
 
     def request(self, sensor: int, deliver: Deliver) -> None:
         self._requested += 1
         self._polls = (self._polls or 0) + 1
-        if (paths := self.routes.paths(sensor)) is None:
+        if (paths := self._healing.paths(sensor)) is None:
             self._unrouted += 1
         else:
             self._env.process(self._request(sensor, self._mac.request(sensor, paths), deliver))
@@ -139,7 +141,7 @@ class Mesh:
     def reply(self, sensor: int) -> Generator[simpy.Event, object, bool]:
         self._meter.readings[sensor] += 1
         self._readings += 1
-        paths = self.routes.paths(sensor)
+        paths = self._healing.paths(sensor)
         assert paths is not None
         arrival = yield from self._mac.reply(sensor, paths, self._called_at[sensor])
         if arrival is None:
@@ -164,6 +166,8 @@ class Mesh:
             collisions=mac.collisions,
             duplicates=mac.duplicates,
         )
+        if not self.plan.reporting.sends_readings:  # some alarms may still be on their way
+            counts["late"] = self._requested - sum(counts[fate] for fate in ("delivered", "lost", "unrouted"))
         return Traffic(
             runs=1,
             seconds=steps * self.period,
@@ -175,8 +179,8 @@ class Mesh:
             spreads=self._spreads,
             worst_spread=self._worst_spread,
             joules=meter.joules(steps * self.period),
-            first_deaths=[min(meter.deaths.values())] if meter.deaths else [],
+            first_deaths=sorted((second, node) for node, second in meter.deaths.items())[:1],
             observable=observable_share(self._watched, self._least, self.routes.heard[: self.plan.sensors]),
             unreachable=self.routes.cut_off,
-            down=set(self._nodes_down),
+            down=set(self.nodes_down),
         )

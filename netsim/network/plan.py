@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netsim.network.air import Air
+from netsim.network.hardware import Board
+from netsim.network.reporting import Reporting
 from netsim.world.topology import SensorId
 
 if TYPE_CHECKING:
@@ -18,16 +20,7 @@ if TYPE_CHECKING:
 
 REQUEST, REPLY, ACK = 0, 1, 2
 HOPPING = (16, 17, 23, 18, 26, 15, 25, 22, 19, 11, 12, 13, 24, 14, 20, 21)  # the default of IEEE 802.15.4
-
-
-@dataclass(frozen=True)
-class Power:
-    """Watts, and joules per reading."""
-
-    send: float
-    receive: float
-    idle: float
-    sense: float
+_UNHURRIED = 1e9  # seconds, longer than any journey
 
 
 @dataclass(frozen=True)
@@ -65,16 +58,47 @@ class Plan:
     period: float
     bitrate: float
     frame_bytes: tuple[int, int, int]  # on the air, of a request, a reply and an acknowledgement
-    power: Power
-    battery: np.ndarray  # joules per node; infinite for mains power
+    reporting: Reporting
+    hardware: str
+    overrides: tuple[str, ...]  # the keys in which `board` differs from that hardware
+    board: Board
+    sense_joules: float  # of one reading
+    senses_always: bool  # whether each sensor takes one at every step, sent or not
+    capacity: np.ndarray  # joules per node; infinite for mains power
+    self_discharge: float  # the share of the capacity that is lost in a year
     slotframe: int
+    # Seconds, each 0 for none:
     keep_alive: float
+    broadcast_every: float
+    heartbeat: float
+    heal: float
+    batteries_run_out: bool = True
+    round_steps: int = 1  # after which a fixed rota reads the same sensors again
     signal: np.ndarray | None = None  # dBm per link, where a model gives it
     hopping: tuple[int, ...] = HOPPING
     by_channel: np.ndarray | None = None  # [arc, place in `hopping`]: the delivery, where it was measured so
     outages: tuple[Outage, ...] = ()
     node_wear: Wear = Wear()
     link_wear: Wear = Wear()
+
+    @cached_property
+    def battery(self) -> np.ndarray:
+        """The joules that each node can use in a run."""
+        return self.capacity if self.batteries_run_out else np.full(len(self.names), math.inf)
+
+    @property
+    def idle_watts(self) -> float:
+        return self.board.idle_mw / 1e3
+
+    @property
+    def reading_joules(self) -> float:
+        """What a reading that is sent adds to a sensor's rest."""
+        return 0.0 if self.senses_always else self.sense_joules
+
+    @property
+    def deadline(self) -> float:
+        """The seconds within which a frame must arrive. A reading is of use only in its own step, an alarm in any."""
+        return self.period if self.reporting.sends_readings else _UNHURRIED
 
     @cached_property
     def arcs(self) -> dict[tuple[int, int], int]:
@@ -100,7 +124,7 @@ class Plan:
 
     @cached_property
     def lossless(self) -> bool:
-        return bool((self.delivery[[REQUEST, REPLY]] == 1).all())
+        return bool((self.delivery[list(self.reporting.ways)] == 1).all())
 
     def hop_success(self, chance: np.ndarray) -> np.ndarray:
         """The chance that one of a hop's tries arrives. Within a burst they all share one fate."""
@@ -108,8 +132,8 @@ class Plan:
 
     @property
     def round_trip(self) -> float:
-        """The least time that one hop adds to a request and its reply."""
-        return sum(self.airtime) + 2 * self.ack_time
+        """The least time that one hop adds to a reply and any request for it."""
+        return sum(self.airtime[way] + self.ack_time for way in self.reporting.ways)
 
     @property
     def faultless(self) -> bool:
@@ -129,17 +153,10 @@ class Plan:
             steady.link_wear,
         )
 
-    @property
-    def always_sensing(self) -> "Plan":
-        """The same network if each node takes a reading at every step, polled or not. That counts as idle power."""
-        power = self.power
-        return replace(self, power=replace(power, idle=power.idle + power.sense / self.period, sense=0.0))
-
     @cached_property
     def steady(self) -> "Plan":
         """The network in a state that can last, as a false-alarm rate needs: no battery runs out, and
         only failures that hold from the start or keep being repaired remain."""
         node, link = (wear if wear.recovery else Wear() for wear in (self.node_wear, self.link_wear))
         lasting = tuple(outage for outage in self.outages if (outage.time, outage.until) == (0, math.inf))
-        endless = np.full(len(self.names), math.inf)
-        return replace(self, battery=endless, outages=lasting, node_wear=node, link_wear=link)
+        return replace(self, batteries_run_out=False, outages=lasting, node_wear=node, link_wear=link)

@@ -1,11 +1,13 @@
 """Routes between each node and its best gateway, over what is working."""
 
+from collections import defaultdict
 from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
+from netsim.network.balance import Tree
 from netsim.network.plan import REPLY, REQUEST, Plan
 
 Hop = tuple[int, int, int, float]  # sender, receiver, arc, the chance that one transmission arrives
@@ -14,41 +16,96 @@ Paths = tuple[list[Hop], list[Hop]]  # of a request, and of its reply
 HARDLY = 0.01  # a sensor that answers fewer of its polls counts as unobservable
 _NOTHING = 1e-100  # a chance whose inverse, summed along a route, is still a number
 _THRIFT = 1e-6  # the reliability that `reliable` gives up to save a transmission
+_AS_GOOD = 1e-9  # the share by which the costs of equally good routes may differ
 
 
 def _cost(plan: Plan, out: np.ndarray, back: np.ndarray) -> np.ndarray:
+    """Per link, from the chances that one transmission arrives each way."""
+    transmissions = 1 / back
+    if plan.reporting.has_requests:
+        transmissions = 1 / out + transmissions
+    else:
+        out = np.ones_like(out)
     if plan.routing == "hops":
         return 1 + (1 - out * back) / len(plan.names)
-    transmissions = 1 / out + 1 / back
     if plan.routing == "reliable":
         both = np.maximum(plan.hop_success(out) * plan.hop_success(back), _NOTHING)
         return _THRIFT * np.minimum(transmissions, 2 * (plan.retries + 1)) - np.log(both)
     return transmissions
 
 
+def _best_tree(
+    plan: Plan, ends: np.ndarray, cost: np.ndarray, gateways: list[int], earlier: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each node's parent and hops, over arcs with these ends and costs. `earlier` has the parents to keep to."""
+    size = len(plan.names)
+    senders, receivers = ends.T
+    graph = csr_array((cost, (senders, receivers)), shape=(size, size))
+    distance, parent, _ = dijkstra(graph, indices=gateways, min_only=True, return_predecessors=True)
+    routed = np.flatnonzero(parent >= 0)
+    taken = csr_array((np.ones(len(routed)), (parent[routed], routed)), shape=(size, size))
+    hops = dijkstra(taken, indices=gateways, min_only=True)
+    parent[parent < 0] = -1
+    as_good = distance[senders] + cost <= distance[receivers] * (1 + _AS_GOOD)
+    as_good &= (hops[senders] + 1 == hops[receivers]) & (parent[receivers] >= 0)
+    if earlier is not None:
+        kept = receivers[as_good & (earlier[receivers] == senders)]
+        parent[kept] = earlier[kept]
+        as_good &= ~np.isin(receivers, kept)
+    as_good &= np.bincount(receivers[as_good], minlength=size)[receivers] > 1
+    if as_good.any():
+        arrays = parent, hops, plan.capacity, senders[as_good], receivers[as_good]
+        parent = _balanced(*(tuple(one.tolist()) for one in arrays), plan.mac.child_weight(plan))
+    return parent, hops
+
+
+@lru_cache(maxsize=4)
+def _balanced(
+    parent: tuple[int, ...],
+    hops: tuple[float, ...],
+    capacity: tuple[float, ...],
+    senders: tuple[int, ...],
+    receivers: tuple[int, ...],
+    child_weight: float,
+) -> np.ndarray:
+    """The parents after sharing out the load, where each of the receivers could take the sender beside it.
+
+    It is kept, since the designs of a plan mostly have the same routes to choose among.
+    """
+    choices = defaultdict(list)
+    for sender, receiver in zip(senders, receivers):
+        choices[receiver].append(sender)
+    tree = Tree(parent, hops, capacity, child_weight)
+    tree.balance(choices)
+    return np.array(tree.parent)
+
+
 class Routes:
     """A reply retraces its request. `etx` minimises the expected transmissions of the two together;
     `hops` minimises the hops, and takes the better links among routes of one length; `reliable`
-    maximises the chance of a reply, given the retries."""
+    maximises the chance of a reply, given the retries.
+
+    Routes that are equally good share out the load. After a failure a node keeps its parent if that is as good
+    as any.
+    """
 
     def __init__(self, plan: Plan, nodes_down: frozenset[int], links_down: frozenset[int]) -> None:
         self._plan, size = plan, len(plan.names)
-        self.nodes_down, working = nodes_down, np.ones(size, bool)
+        self.ways = plan.reporting.ways
+        self.nodes_down = nodes_down
+        self.links_down = links_down
+        working = np.ones(size, bool)
         working[list(nodes_down)] = False
         senders, receivers = plan.arc_ends.T
         out, back = plan.delivery[REQUEST], plan.delivery[REPLY, np.arange(len(senders)) ^ 1]
         usable = working[senders] & working[receivers] & (out > _NOTHING) & (back > _NOTHING)
         usable.reshape(-1, 2)[list(links_down)] = False
-        out, back = out[usable], back[usable]
-        cost = _cost(plan, out, back) * plan.tie_breaks[usable]
-        graph = csr_array((cost, (senders[usable], receivers[usable])), shape=(size, size))
         gateways = [node for node in plan.gateways if working[node]]
         self.parent, self.hops = np.full(size, -1), np.full(size, np.inf)
         if gateways:
-            _, self.parent, _ = dijkstra(graph, indices=gateways, min_only=True, return_predecessors=True)
-            routed = np.flatnonzero(self.parent >= 0)
-            tree = csr_array((np.ones(len(routed)), (self.parent[routed], routed)), shape=(size, size))
-            self.hops = dijkstra(tree, indices=gateways, min_only=True)
+            cost = _cost(plan, out[usable], back[usable]) * plan.tie_breaks[usable]
+            earlier = routes(plan).parent if nodes_down or links_down else None
+            self.parent, self.hops = _best_tree(plan, plan.arc_ends[usable], cost, gateways, earlier)
         self.reachable = np.isfinite(self.hops)
         self._steps: dict[int, tuple[Hop, Hop]] = {}  # each node's hop from its parent, and back
         self.paths = lru_cache(2048)(self._trace)
@@ -81,10 +138,16 @@ class Routes:
         """Per node, that a poll is answered, as far as the links decide it."""
         plan, routed = self._plan, self.parent >= 0
         own, arcs = self.reachable.astype(float), self.arc_from_parent[routed]
-        own[routed] = plan.hop_success(plan.delivery[REQUEST, arcs]) * plan.hop_success(
-            plan.delivery[REPLY, arcs ^ 1]
-        )
+        own[routed] = plan.hop_success(plan.delivery[REPLY, arcs ^ 1])
+        if plan.reporting.has_requests:
+            own[routed] *= plan.hop_success(plan.delivery[REQUEST, arcs])
         return self._along_routes(own, np.multiply)
+
+    def unbroken_by(self, nodes: frozenset[int], links: frozenset[int]) -> np.ndarray:
+        """Per node, whether it has a route that uses none of these."""
+        own = self.reachable & ~np.isin(self.arc_from_parent // 2, list(links))
+        own[list(nodes)] = False
+        return self._along_routes(own, np.logical_and)
 
     @cached_property
     def branch(self) -> np.ndarray:
@@ -97,7 +160,7 @@ class Routes:
         return self.in_time & (self.chance >= HARDLY)
 
     def _trace(self, node: int) -> Paths | None:
-        """The hops of a request to `node` and of its reply; None if there is no route."""
+        """The hops of any request to `node` and of its reply; None if there is no route."""
         if not self.reachable[node]:
             return None
         out, back = [], []
@@ -105,7 +168,7 @@ class Routes:
             out.append(step[REQUEST])
             back.append(step[REPLY])
             node = step[REQUEST][0]
-        return out[::-1], back
+        return out[::-1] if self._plan.reporting.has_requests else [], back
 
     def _step(self, node: int) -> tuple[Hop, Hop] | None:
         parent, delivery = int(self.parent[node]), self._plan.delivery
@@ -117,12 +180,14 @@ class Routes:
         return self._steps[node]
 
 
-@lru_cache(maxsize=16)
+_shared_routes = lru_cache(maxsize=16)(Routes)
+
+
 def routes(
     plan: Plan, nodes_down: frozenset[int] = frozenset(), links_down: frozenset[int] = frozenset()
 ) -> Routes:
     """Shared between the runs of an estimate, which mostly pass through the same few states."""
-    return Routes(plan, nodes_down, links_down)
+    return _shared_routes(plan, nodes_down, links_down)
 
 
 def lasting_routes(plan: Plan, time: int = 0) -> Routes:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.network import ledger
 from netsim.network.plan import Plan
 
 
@@ -20,8 +21,8 @@ class Traffic:
     spread: float  # from a step's first request's arrival to its last's, summed
     spreads: int  # over so many steps
     worst_spread: float
-    joules: np.ndarray  # as Meter.joules
-    first_deaths: list[float]  # of the runs that had one
+    joules: np.ndarray  # a ledger
+    first_deaths: list[tuple[float, int]]  # the second and the node, of the runs that had one
     observable: float
     unreachable: set[int]  # as some run ended: working, but without a route
     down: set[int]
@@ -49,27 +50,29 @@ class Traffic:
     def summary(self, plan: Plan) -> dict[str, Any]:
         """Energy counts the nodes on batteries. The first death is simulated if every run saw one;
         otherwise it is projected from each node's mean power."""
-        counts, on_battery = self.counts, np.isfinite(plan.battery)
-        used = self.joules.sum(axis=0) * on_battery
-        with np.errstate(divide="ignore", invalid="ignore"):
-            lifetimes = np.where(used > 0, plan.battery * self.seconds / used, np.inf)
+        counts = self.counts
         simulated = len(self.first_deaths) == self.runs
-        apart = self.spreads and not plan.mac.common_instant
+        first = Counter(node for _, node in self.first_deaths).most_common(1)[0][0] if simulated else None
+        energy = ledger.summary(plan, self.joules, self.seconds, first)
+        if simulated:
+            energy["first_death"] = np.mean([second for second, _ in self.first_deaths])
+        common_instant = plan.mac.common_instant or not plan.reporting.has_requests
+        apart = self.spreads and not common_instant
+        steps = round(self.seconds / plan.period) if plan.reporting.sends_readings else 0
         return {
             "period": plan.period,
+            "reporting": plan.reporting.name,
             **counts,
             "delivery_rate": counts["delivered"] / counts["requested"] if counts["requested"] else None,
-            "complete_rate": self.complete / round(self.seconds / plan.period) if self.seconds else None,
+            "complete_rate": self.complete / steps if steps else None,
             "latency_mean": self.latency / counts["delivered"] if counts["delivered"] else None,
             "latency_max": self.worst_latency if counts["delivered"] else None,
-            "readings": "at a common instant" if plan.mac.common_instant else "treated as simultaneous",
+            "readings": "at a common instant" if common_instant else "treated as simultaneous",
             "request_spread_mean": self.spread / self.spreads if apart else None,
             "request_spread_max": self.worst_spread if apart else None,
-            "energy": used.sum() / self.runs,
-            "energy_per_step": used.sum() * plan.period / self.seconds if self.seconds else None,
-            "first_death": np.mean(self.first_deaths) if simulated else lifetimes.min(),
+            "energy": self.joules[:, np.isfinite(plan.capacity)].sum() / self.runs,
+            **energy,
             "first_death_basis": "simulated" if simulated else "projected",
-            "lifetime_assumes": plan.mac.lifetime_assumes,
             "runs_with_a_death": len(self.first_deaths),
             "observable_units": self.observable / self.runs,
             "unreachable": [plan.names[node] for node in sorted(self.unreachable)],

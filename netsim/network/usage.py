@@ -1,64 +1,116 @@
-"""Energy from counts of frames, for engines that keep the routes fixed.
+"""Energy on fixed routes: from counts of frames, and at rest.
 
-A table of usage has a row per node. Its first columns are of the link to its parent, one for each direction.
+A table of usage has a row per node. Its first columns are of the link to its parent, one for each way. The OWN
+columns count those of the link's frames that are the node's own.
 """
 
 import numpy as np
 
-from netsim.network.mac.cells import DOWN, UP
+from netsim.network import ledger
 from netsim.network.plan import ACK, REPLY, REQUEST, Plan
+from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
+from netsim.phrases import YEAR
 
-TRIES, ARRIVALS, READINGS, KEEP_ALIVES, COLUMNS = 0, 2, 4, 5, 6
+TRIES, ARRIVALS, OWN_TRIES, OWN_ARRIVALS, READINGS, KEEP_ALIVES, COLUMNS = 0, 2, 4, 6, 8, 9, 10
 
 
 def joules(plan: Plan, routes: Routes, usage: np.ndarray, seconds: float) -> np.ndarray:
-    """As `Meter.joules`."""
+    """The ledger of so much usage in so many seconds."""
+    used = resting_watts(plan, routes, routes.nodes_down) * seconds + _traffic_joules(plan, routes, usage)
+    used[ledger.SENSING] += usage[:, READINGS] * plan.reading_joules
+    keep_alives = plan.mac.keep_alive_joules(plan, routes, usage[:, KEEP_ALIVES])
+    ledger.both_ways(used, ledger.UPKEEP)[:] += keep_alives
+    return np.maximum(used, 0)
+
+
+def resting_watts(plan: Plan, routes: Routes, down: frozenset[int]) -> np.ndarray:
+    """The ledger of a second in which nobody is read. Heartbeats are in it at their mean cost."""
+    working = np.ones(len(plan.names), bool)
+    working[list(down)] = False
+    watts = plan.mac.resting_watts(plan, routes, working)
+    watts[ledger.IDLING] += plan.idle_watts
+    if plan.senses_always:
+        watts[ledger.SENSING, : plan.sensors] += plan.sense_joules / plan.period
+    if plan.heartbeat:
+        watts += _traffic_joules(plan, routes, heartbeats(plan, routes))
+    watts *= working
+    on_battery = np.isfinite(plan.capacity)
+    watts[ledger.DISCHARGE, on_battery] = plan.capacity[on_battery] * plan.self_discharge / YEAR
+    return watts
+
+
+def at_rest(plan: Plan) -> np.ndarray:
+    """The mean usage of a step, if no reading is ever sent."""
+    usage = np.zeros((len(plan.names), COLUMNS))
+    usage[:, KEEP_ALIVES] = plan.period / plan.mac.keep_alive_interval(plan)
+    return usage
+
+
+def heartbeats(plan: Plan, routes: Routes) -> np.ndarray:
+    """The mean usage of a second's heartbeats."""
+    rates = np.zeros(len(plan.names))
+    rates[: plan.sensors] = 1 / plan.heartbeat
+    return expected(plan, routes, rates)
+
+
+def _traffic_joules(plan: Plan, routes: Routes, usage: np.ndarray) -> np.ndarray:
+    """The ledger of the frames. Its idling is negative, for the time that they took from it."""
     linked = np.flatnonzero(routes.parent >= 0)
-    used = np.zeros((3, len(usage)))  # joules sending, joules receiving, and seconds not idle
-    for way, senders, receivers in (
-        (DOWN, routes.parent[linked], linked),
-        (UP, linked, routes.parent[linked]),
-    ):
+    own = np.zeros((len(usage), 3))  # joules sending, joules receiving, and seconds not idle
+    relayed = np.zeros_like(own)
+    for way in plan.reporting.ways:
         counts = usage[linked][:, [TRIES + way, ARRIVALS + way]]
-        for nodes, tariff in zip((senders, receivers), plan.mac.tariffs(plan, way)):
-            np.add.at(used.T, nodes, counts @ tariff)
-    used[:2] += plan.mac.standby_joules(plan, routes, usage[:, KEEP_ALIVES], seconds)
-    idling = np.maximum(seconds - used[2], 0) * plan.power.idle
-    idling[list(routes.nodes_down)] = 0
-    return np.vstack([usage[:, READINGS] * plan.power.sense, used[:2], idling])
+        own_counts = usage[linked][:, [OWN_TRIES + way, OWN_ARRIVALS + way]]
+        senders, receivers = plan.mac.tariffs(plan, way)
+        childs, parents = (receivers, senders) if way == DOWN else (senders, receivers)
+        own[linked] += own_counts @ childs
+        relayed[linked] += (counts - own_counts) @ childs
+        np.add.at(relayed, routes.parent[linked], counts @ parents)
+    used = ledger.empty(plan)
+    ledger.both_ways(used, ledger.POLLS)[:] = own.T[:2]
+    ledger.both_ways(used, ledger.RELAYING)[:] = relayed.T[:2]
+    used[ledger.IDLING] = -(own + relayed)[:, 2] * plan.idle_watts
+    return used
 
 
 def expected(plan: Plan, routes: Routes, polls: np.ndarray) -> np.ndarray:
-    """The mean usage for so many polls of each node, where losses are independent and nothing is late."""
-    usage, linked = np.zeros((len(polls), COLUMNS)), np.flatnonzero(routes.parent >= 0)
+    """The mean usage for so many readings of each node, where losses are independent and nothing is late."""
+    usage = np.zeros((len(polls), COLUMNS))
+    linked = np.flatnonzero(routes.parent >= 0)
     arcs = np.column_stack([routes.arc_from_parent, routes.arc_from_parent ^ 1])[linked]
     chance, passes, tries = np.ones((3, len(polls), 2))
     chance[linked] = plan.delivery[[REQUEST, REPLY], arcs]
     passes[linked] = plan.hop_success(chance[linked])
     ends = chance[linked] * (plan.delivery[ACK, arcs[:, ::-1]] if plan.mac.loses_acks else 1)
     tries[linked] = sum((1 - ends) ** made for made in range(plan.retries + 1))
+    if not plan.reporting.has_requests:
+        passes[:, DOWN] = 1.0
+        tries[:, DOWN] = 0.0
     outward = linked[np.argsort(routes.hops[linked])].tolist()
     called = routes.reachable.astype(float)  # the chance that a request gets here
     for node in outward:
         called[node] = called[routes.parent[node]] * passes[node, DOWN]
     usage[:, READINGS] = polls * called
-    beyond, replies = polls.copy(), polls * called
+    beyond = polls.copy()  # the polls of each node and of those that it relays for
+    replies = polls * called
     for node in outward[::-1]:
         parent = routes.parent[node]
         usage[node, TRIES : TRIES + 2] = tries[node] * (beyond[node] * called[parent], replies[node])
+        usage[node, OWN_TRIES : OWN_TRIES + 2] = tries[node] * polls[node] * (called[parent], called[node])
         beyond[parent] += beyond[node]
         replies[parent] += replies[node] * passes[node, UP]
     usage[:, ARRIVALS : ARRIVALS + 2] = usage[:, TRIES : TRIES + 2] * chance
+    usage[:, OWN_ARRIVALS : OWN_ARRIVALS + 2] = usage[:, OWN_TRIES : OWN_TRIES + 2] * chance
     return usage
 
 
 def sure_steps(plan: Plan, routes: Routes, polls: int) -> float:
     """The steps that every battery lasts even if each poll of each step passes it and takes every try."""
-    tariffs = np.array([plan.mac.tariffs(plan, way) for way in (DOWN, UP)])
+    tariffs = np.array([plan.mac.tariffs(plan, way) for way in plan.reporting.ways])
     tries = tariffs[..., :2].sum() * (plan.retries + 1)
-    resting = np.zeros((len(plan.names), COLUMNS))
-    resting[:, KEEP_ALIVES] = plan.period / plan.keep_alive if plan.keep_alive else 0
-    per_step = joules(plan, routes, resting, plan.period).sum(axis=0) + polls * (tries + plan.power.sense)
+    per_step = joules(plan, routes, at_rest(plan), plan.period).sum(axis=0) + polls * (
+        tries + plan.reading_joules
+    )
     with np.errstate(divide="ignore"):
         return float((plan.battery / per_step).min())

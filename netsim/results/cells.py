@@ -38,7 +38,7 @@ def percent(share: float | None) -> str:
 
 
 def life(key: str) -> Callable[[Row], str]:
-    return lambda row: lifetime(row[key], row.get("lifetime_assumes")) if row.get(key) else "–"
+    return lambda row: lifetime(row[key], row) if row.get(key) else "–"
 
 
 def millijoules(row: Row) -> str:

@@ -1,13 +1,14 @@
 """The tables that let a result be drawn without its scenario: sensors, links and what was read."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import islice
 from typing import Any
 
 import numpy as np
 
+from netsim.network import ledger
 from netsim.network.plan import Plan
-from netsim.phrases import brief, lifetime
+from netsim.phrases import YEAR, brief, duration, lifetime
 from netsim.results.folder import Record
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import NO_CHANGE, Change
@@ -15,6 +16,9 @@ from netsim.world.course import Course
 from netsim.world.topology import Topology
 
 _MOST_CHANGED_PAIRS = 2_000
+_LONG_LIFE = 5 * YEAR
+_USUAL_DISCHARGE = 0.02  # of alkaline cells, in a year
+_SENT = {"poll": "requested readings", "push": "pushed readings", "alarm": "alarm messages"}
 
 
 def sizes(setup: Setup) -> dict[str, Any]:
@@ -23,7 +27,7 @@ def sizes(setup: Setup) -> dict[str, Any]:
         "sensors": topology.size,
         "links": len(topology.edges),
         "units": setup.setting.units.count,
-        "policy": section.policy,
+        "policy": "full" if setup.is_self_watching else section.policy,
         "budget": setup.budget,
         "notes": list(setup.notes),
     }
@@ -69,21 +73,37 @@ def _links(topology: Topology, change: Change) -> Iterator[dict[str, Any]]:
 
 
 def energy_columns(plan: Plan, joules: np.ndarray) -> dict[str, list[Any]]:
-    """Per node, from Meter.joules."""
-    from netsim.network.energy import PARTS
-
+    """Per node, from a ledger: the whole, then split by activity, and again by part."""
     gateways = [int(node in plan.gateways) for node in range(len(plan.names))]
-    parts = {f"energy_{part}": row.tolist() for part, row in zip(PARTS, joules)}
-    return {"gateway": gateways, "energy": joules.sum(axis=0).tolist(), **parts}
+    activities = {f"energy_{name}": own.tolist() for name, own in ledger.by_activity(joules).items()}
+    parts = {f"spent_{name}": own.tolist() for name, own in ledger.by_part(plan, joules).items()}
+    return {"gateway": gateways, "energy": joules.sum(axis=0).tolist(), **activities, **parts}
 
 
 def network_sentence(network: Mapping[str, Any]) -> str:
-    if network["delivery_rate"] is None:
-        return ""
-    text = f" {network['delivery_rate']:.1%} of the requested readings arrived"
-    if network.get("latency_mean"):
-        text += f", after {brief(network['latency_mean'])} on average"
+    clauses = []
+    if network["delivery_rate"] is not None:
+        sent = _SENT[network["reporting"]]
+        after = f", after {brief(network['latency_mean'])} on average" if network.get("latency_mean") else ""
+        clauses.append(f"{network['delivery_rate']:.1%} of the {sent} arrived{after}")
     if np.isfinite(network["first_death"]):
         verb = "ran out" if network["first_death_basis"] == "simulated" else "is projected to run out"
-        text += f"; the first battery {verb} after {lifetime(network['first_death'], network['lifetime_assumes'])}"
-    return text + "."
+        first = "the" if clauses else "The"
+        clauses.append(f"{first} first battery {verb} after {lifetime(network['first_death'], network)}")
+    return f" {'; '.join(clauses)}." if clauses else ""
+
+
+def shelf_life_notes(rows: Iterable[Mapping[str, Any] | None], key: str = "first_death") -> list[str]:
+    """A warning if the lifetime under `key` of any of these rows is long, and leaves self-discharge out."""
+    lives = (
+        row[key]
+        for row in rows
+        if row and row.get("first_death_parts") and not row["first_death_parts"]["self_discharge"]
+    )
+    if (longest := max(lives, default=0)) <= _LONG_LIFE:
+        return []
+    return [
+        f"A life of {duration(longest)} leaves out that batteries discharge by themselves. At {_USUAL_DISCHARGE:.0%} a "
+        f"year it would be {duration(1 / (1 / longest + _USUAL_DISCHARGE / YEAR))}. Set network.self_discharge from "
+        "your cells' data sheet."
+    ]

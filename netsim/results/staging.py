@@ -1,17 +1,19 @@
 """Where a result goes. It appears whole or not at all, and a finished one is never thrown away."""
 
 import os
+import re
 import shutil
+import sys
 import uuid
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from itertools import count
 from pathlib import Path
 
 from netsim.errors import InputError
-from netsim.results.summary import read_summary
+from netsim.results.summary import SUMMARY, read_summary
 
 PathLike = str | os.PathLike[str]
 
@@ -68,8 +70,10 @@ class Destination:
             raise InputError(
                 f"{self.path}: cannot write there ({error.strerror}). Choose another --out."
             ) from None
+        _remove_abandoned(self._target)
         try:
-            yield draft
+            with _held(draft):
+                yield draft
         except BaseException:
             shutil.rmtree(draft, ignore_errors=True)
             raise
@@ -98,6 +102,38 @@ class Destination:
             warnings.warn(
                 f"{wanted} was filled while this ran, so the result is in {self.path}.", stacklevel=2
             )
+
+
+@contextmanager
+def _held(folder: Path, wait: bool = True) -> Iterator[bool]:
+    """Lock a folder for as long as the block lasts, or this process does. It yields whether it could."""
+    if sys.platform == "win32":
+        yield False
+        return
+    import fcntl
+
+    handle = os.open(folder, os.O_RDONLY)
+    try:
+        try:
+            fcntl.flock(handle, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            is_held = True
+        except OSError:  # another command has it, or the file system has no locks
+            is_held = False
+        yield is_held
+    finally:
+        os.close(handle)
+
+
+def _remove_abandoned(target: Path) -> None:
+    """Remove the unfinished drafts for this target whose commands were killed. A live one is held before it is
+    written in, so only an empty draft can be new and not held."""
+    for draft in target.parent.glob(".*"):
+        if re.fullmatch(rf"\.{re.escape(target.name)}\.[0-9a-f]{{8}}", draft.name):
+            with suppress(OSError):
+                is_unfinished = any(draft.iterdir())
+                with _held(draft, wait=False) as is_abandoned:
+                    if is_abandoned and is_unfinished and not (draft / SUMMARY).exists():
+                        shutil.rmtree(draft)
 
 
 def _moved(source: Path, target: Path) -> bool:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from netsim.errors import listing
-from netsim.phrases import brief, figure, rounded, with_error
+from netsim.phrases import brief, drains, figure, rounded, with_error
 from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
 from netsim.results.plan_tables import (
@@ -37,6 +37,8 @@ def _deployment(summary: Row) -> Iterator[Section]:
         threshold += f", calibrated {how} to an ARL of {with_error(calibration['arl'], calibration['se'])}"
     if summary.get("threshold_basis") == "dial":
         threshold += " for the policy, before training raises it; the checks have limits of their own"
+    if summary.get("network", {}).get("reporting") == "alarm":
+        counts = "{sensors:,} sensors, of which {units:,} watch themselves and can send an alarm"
     facts = {"detector": counts.format_map(summary), "threshold": threshold, "engine": summary.get("engine")}
     if quiet := summary.get("quiet"):
         least = figure(1 / quiet["most_per_step"], 3)
@@ -57,7 +59,9 @@ def _network(network: Row) -> dict[str, str | None]:
     fates = "{delivered:,} of {requested:,} ({lost:,} lost, {late:,} late, {unrouted:,} with no route)"
     apart, death = times("request_spread"), cells.life("first_death")(network)
     return {
-        "readings delivered": fates.format_map(network)
+        f"{'alarm messages' if network.get('reporting') == 'alarm' else 'readings'} delivered": fates.format_map(
+            network
+        )
         if "requested" in network
         else cells.percent(network["delivery_rate"]),
         "complete steps": cells.percent(network.get("complete_rate")),
@@ -65,6 +69,7 @@ def _network(network: Row) -> dict[str, str | None]:
         "a unit's requests arrive apart by": apart and f"{apart}; its readings are {network['readings']}",
         "energy per step": f"{cells.millijoules(network)} mJ over all batteries",
         "first battery to run out": network["first_death"] and f"{death} ({network['first_death_basis']})",
+        f"where that of {network.get('first_death_sensor')} goes": drains(network),
         "units still observable": cells.percent(network["observable_units"]),
         "unreachable": listing(network["unreachable"]),
     }
@@ -159,6 +164,7 @@ def _compare(summary: Row) -> Iterator[Section]:
     columns: Columns = {
         "rank": lambda row: f"{row['rank']}{'=' * (ranks.count(row['rank']) > 1)}" if row["rank"] else "–",
         "choice": lambda row: row["label"],
+        "period": cells.time("period") if summary.get("equal_lifetime") else lambda row: "",
         "units": cells.number("unit_count"),
         "hypotheses": lambda row: row["hypotheses"] if unlike else "",
         "mixing": lambda row: row["mixing"] if mixed else "",
@@ -178,11 +184,30 @@ def _compare(summary: Row) -> Iterator[Section]:
         "engine": lambda row: row["engine"] or "–",
     }
     yield cells.table("Mean delay in steps", summary["rows"], columns)
-    skipped = {
-        "{units}, {policy}, m = {budget}".format_map(row).removesuffix(", m = None"): row["reason"]
-        for row in summary["skipped"]
-    }
-    yield cells.facts("Skipped", skipped)
+    yield _drains(summary["rows"], {"choice": lambda row: row["label"]})
+    yield cells.facts("Skipped", {_combination(row): row["reason"] for row in summary["skipped"]})
+
+
+def _combination(row: Row) -> str:
+    name = "{units}, {policy}, m = {budget}".format_map(row).removesuffix(", m = None")
+    return f"{row['reporting']}: {name}" if row.get("reporting") else name
+
+
+def _drains(rows: list[Row], names: Columns) -> Section:
+    """A line for each row that has a lifetime, which `names` tell apart."""
+
+    def share(part: str) -> Callable[[Row], str]:
+        return lambda row: f"{row['first_death_parts'][part]:.0%}" if row["first_death_parts"][part] else ""
+
+    rows = [row for row in rows if row.get("first_death_parts")]
+    parts = {part.replace("_", "-"): share(part) for row in rows for part in row["first_death_parts"]}
+    columns = {**names, "sensor": lambda row: str(row["first_death_sensor"]), **parts}
+    return cells.table("Where the first battery to die goes", rows, columns)
+
+
+def _plan(summary: Row) -> Iterator[Section]:
+    yield from best_designs(summary)
+    yield _drains(summary.get("boards", []), {"lifetime": cells.life("lifetime_seconds")})
 
 
 def _sweep(summary: Row) -> Iterator[Section]:
@@ -205,9 +230,9 @@ def _sweep(summary: Row) -> Iterator[Section]:
         "requirements": outcomes,
         "engine": lambda row: row["engine"] or "skipped",
     }
-    yield cells.table(
-        "Points", summary["rows"], {**{key: setting(key) for key in summary["vary"]}, **columns}
-    )
+    varied = {key: setting(key) for key in summary["vary"]}
+    yield cells.table("Points", summary["rows"], {**varied, **columns})
+    yield _drains(summary["rows"], varied)
 
 
 def _paper(summary: Row) -> Iterator[Section]:
@@ -225,7 +250,7 @@ _SECTIONS: dict[str, Callable[[Row], Iterator[Section]]] = {
     "analyze": _analyze,
     "compare": _compare,
     "sweep": _sweep,
-    "plan": best_designs,
+    "plan": _plan,
     "paper": _paper,
     "replay": replay_sections,
 }

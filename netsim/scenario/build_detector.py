@@ -84,7 +84,9 @@ def build_detector(
         warnings.append(
             f"{section.policy} scores with setting.score, which mixes the hypotheses at each step."
         )
-    scorer = Scorer(belief.baseline, watch, by_evidence and policy.weighs_evidence)
+    scorer = _scorer(
+        scenario, topology, Scorer(belief.baseline, watch, by_evidence and policy.weighs_evidence)
+    )
     setting = Setting(
         topology, budget, _ordered(units, spec, topology), scorer, patience, section.delta, section.top
     )
@@ -93,6 +95,21 @@ def build_detector(
         scorer.mixture(unit)  # bad hypotheses are refused now rather than in mid-run
     _check_marginals(belief.baseline, watch, max(watched.sizes))
     return policy, setting
+
+
+_last_scorer: dict[object, Scorer] = {}
+
+
+def _scorer(scenario: Scenario, topology: Topology, new: Scorer) -> Scorer:
+    """`new`, or the last one made if that scores alike. The designs of a plan then share the units' mixtures."""
+    spec, watch = scenario.spec, new.watch
+    suspicions = tuple((one.kind, one.values, tuple(one.per_sensor.items())) for one in watch.suspicions)
+    belief = topology, spec.baseline.model_dump_json(), scenario.file_digests, bool(spec.detector.train)
+    key = belief, suspicions, watch.hypotheses, new.by_evidence
+    scorer = _last_scorer.get(key, new)
+    _last_scorer.clear()
+    _last_scorer[key] = scorer
+    return scorer
 
 
 def _spelt(name: str) -> str:
@@ -180,7 +197,7 @@ def _coupled(units: Family, watch: Watch, baseline: Baseline, warnings: list[str
 def _ordered(units: Family, spec: Spec, topology: Topology) -> Family:
     order = spec.detector.order
     if isinstance(order, str):
-        return units.shuffled(stream(spec.seed, "order")) if order == "shuffle" else units
+        return units.shuffled(stream(spec.seed_of_site, "order")) if order == "shuffle" else units
     if units.count > MAX_LISTED:
         raise InputError(f"detector.order: a list can order at most {MAX_LISTED:,} units. Use 'shuffle'.")
     rest = {frozenset(unit): unit for unit in units}

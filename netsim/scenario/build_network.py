@@ -8,9 +8,12 @@ import numpy as np
 
 from netsim.errors import InputError, listing
 from netsim.network.air import equal_air, modelled_air
+from netsim.network.hardware import BOARDS, CHARGES, Board, Charge
+from netsim.network.mac.base import Mac
 from netsim.network.mac.modes import MACS
-from netsim.network.plan import HOPPING, Outage, Plan, Power, Wear
+from netsim.network.plan import HOPPING, Outage, Plan, Wear
 from netsim.network.radio import MEASURED_DBM, EmpiricalModel, RadioModel
+from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_world import per_sensor
 from netsim.scenario.loading import Scenario
 from netsim.scenario.radio_layout import Layout, one_hop, positions_of, radio_layout
@@ -46,10 +49,12 @@ def build_network(
         gateways = one_hop(layout, gateways if section.gateways or loss == "measured" else (), loss)
     frame_bytes = section.request_bytes, section.reply_bytes, section.ack_bytes
     if model:
-        links = _modelled_links(layout, model, frame_bytes, scenario.spec.seed)
+        links = _modelled_links(layout, model, frame_bytes, scenario.spec.seed_of_site)
     else:
         links = _given_links(layout, loss, routing)
-    idle_mw = mac.resting_mw(section.receive_mw) if section.idle_mw is None else section.idle_mw
+    reporting = REPORTINGS[section.reporting]
+    hardware = section.hardware or mac.usual_hardware
+    overrides = _overrides(section, mac)
     return Plan(
         names=layout.nodes.names,
         sensors=topology.size,
@@ -61,8 +66,17 @@ def build_network(
         period=section.period,
         bitrate=section.bitrate,
         frame_bytes=frame_bytes,
-        power=Power(section.send_mw / 1e3, section.receive_mw / 1e3, idle_mw / 1e3, section.sense_mj / 1e3),
-        battery=_batteries(section, layout.nodes, gateways, warnings),
+        reporting=reporting,
+        hardware=hardware,
+        overrides=tuple(overrides),
+        board=_board(BOARDS[hardware], overrides, mac),
+        sense_joules=section.sense_mj / 1e3,
+        senses_always=not reporting.sends_readings,
+        self_discharge=section.self_discharge,
+        broadcast_every=section.broadcast_every,
+        heartbeat=0.0 if reporting.sends_readings else section.heartbeat,
+        heal=section.heal,
+        capacity=_batteries(section, layout.nodes, gateways, warnings),
         slotframe=section.slotframe,
         keep_alive=section.keep_alive,
         outages=_outages(section, layout.nodes, links["ends"]),
@@ -70,6 +84,20 @@ def build_network(
         link_wear=Wear(section.link_failure, section.link_recovery),
         **links,
     )
+
+
+def _overrides(section: NetworkSection, mac: type[Mac]) -> dict[str, float]:
+    """The figures of the board that the scenario gives, and that this mode of access uses."""
+    keys = (field.name for field in fields(Board) if field.name in mac.keys or field.name == "idle_mw")
+    return {key: getattr(section, key) for key in keys if getattr(section, key) is not None}
+
+
+def _board(usual: Board, overrides: dict[str, float], mac: type[Mac]) -> Board:
+    figures: dict[str, Any] = {
+        key: Charge(value) if key in CHARGES else value for key, value in overrides.items()
+    }
+    board = replace(usual, **figures)
+    return board if mac.sleeps or "idle_mw" in overrides else replace(board, idle_mw=board.receive_mw)
 
 
 def _model(section: NetworkSection) -> RadioModel | None:
@@ -88,6 +116,8 @@ def _unused(section: NetworkSection, model: RadioModel | None) -> list[str]:
     given = section.model_fields_set
     others = given & frozenset().union(*(mac.keys for mac in MACS.values())) - MACS[section.mac].keys
     notes = [f"network.{key} is not used by mac = '{section.mac}'." for key in sorted(others)]
+    if "heartbeat" in given and REPORTINGS[section.reporting].sends_readings:
+        notes.append("network.heartbeat is used only with reporting = 'alarm'.")
     if model is None:
         notes += [
             f"network.{key} is used only with loss = 'radio' or 'empirical'."
@@ -122,7 +152,8 @@ def _given_links(layout: Layout, loss: float | str, routing: str) -> dict[str, A
     links["delivery"] = np.array([[layout.measured[arc] for arc in arcs]] * 3)
     if layout.channels and arcs:
         links["hopping"] = tuple(channel for channel in HOPPING if channel in layout.channels[arcs[0]])
-        links["by_channel"] = np.array([[layout.channels[arc][k] for k in links["hopping"]] for arc in arcs])
+        by_channel = np.array([[layout.channels[arc][k] for k in links["hopping"]] for arc in arcs])
+        links["by_channel"] = by_channel if np.ptp(by_channel, axis=1).any() else None
     return links
 
 

@@ -33,7 +33,7 @@ def build_topology(spec: Spec, files: dict[str, bytes]) -> Topology:
 
         names, _ = usable_columns(spec, log_of(spec.log, files))
         return Topology(as_ids(names), nx.empty_graph(len(names)))
-    seed = spec.seed if spec.topology.kind == "random-geometric" else 0
+    seed = spec.seed_of_site if spec.topology.kind == "random-geometric" else 0
     return _topology(spec.topology.model_dump_json(), seed, files.get(spec.topology.path or ""))
 
 

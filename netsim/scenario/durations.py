@@ -3,7 +3,8 @@
 import copy
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from itertools import chain
 from typing import Any
 
 from netsim.errors import InputError, suggest
@@ -19,7 +20,7 @@ _SECONDS = {name: size for size, names in _UNITS.items() for name in names.split
 _PART = re.compile(r"\s*(\d[\d_]*(?:,\d{3})*\.?\d*(?:e[+-]?\d+)?|\.\d+)\s*([^\W\d]+)\s*,?")
 _IN_SECONDS = (
     ("network", "period"),
-    ("network", "keep_alive"),
+    *(("network", key) for key in ("keep_alive", "broadcast_every", "heartbeat", "heal")),
     ("require", "lifetime"),
     ("log", "interval"),
     ("log", "period"),
@@ -40,7 +41,9 @@ _STEPS = (
     ("require", "false_alarm_every"),
     ("require", "detect_within"),
 )
+STEPS_PER_MEMORY = 10  # of the readings. More bring little news, and each is simulated for every false alarm
 _NEAR_ENOUGH = 0.01  # of an interval, by which a period may miss a multiple of it
+_BARE_NUMBER = re.compile(r"[\s\d._]+([eE][+-]?\d+)?\s*")
 _IN_STEPS = re.compile(r"steps?\s*$", re.IGNORECASE)
 _THRESHOLDS = ("gamma", "arl", "threshold")
 
@@ -84,11 +87,7 @@ def _spoken(data: dict[str, Any], paths: tuple[Path, ...]) -> Iterator[tuple[Pat
     """A word, or a number in quotes, is left to the schema."""
     for path in paths:
         value = _holder(data, path).get(path[-1])
-        if (
-            isinstance(value, str)
-            and re.match(r"\s*[\d.]", value)
-            and not re.fullmatch(r"[\s\d._]+([eE][+-]?\d+)?\s*", value)
-        ):
+        if isinstance(value, str) and re.match(r"\s*[\d.]", value) and not _BARE_NUMBER.fullmatch(value):
             yield path, value
 
 
@@ -139,14 +138,30 @@ def in_numbers(given: dict[str, Any], interval: float | None = None) -> tuple[di
 
 def in_steps(data: dict[str, Any], period: Any, mend: str) -> Written:
     """Replace the times that stand for steps by those, and return what was written. `mend` is for want of a period."""
+    return _counted(data, *_paths_of_steps(data), period, mend)
+
+
+def _paths_of_steps(data: dict[str, Any]) -> tuple[tuple[Path, ...], tuple[Path, ...]]:
+    """Those of the keys that count whole steps, and those of the keys that count any part of one."""
     whole = (
         *_WHOLE_STEPS,
         *_entries(data, "network", "failures", ("time", "recover")),
         *_entries(data, "require", "faults", _OF_A_CHANGE),
     )
-    return _counted(
-        data, whole, (*_STEPS, *_entries(data, "require", "faults", ("detect_within",))), period, mend
-    )
+    return whole, (*_STEPS, *_entries(data, "require", "faults", ("detect_within",)))
+
+
+def as_times(data: dict[str, Any], period: float, is_wanted: Callable[[str], bool]) -> dict[str, Any]:
+    """Write the wanted keys that count steps as times, so that they last as long at any other period."""
+    for path in chain(*_paths_of_steps(data)):
+        value = _holder(data, path).get(path[-1])
+        if isinstance(value, str) and _IN_STEPS.search(value):
+            value = seconds_in(value, _key(path), period) / period
+        elif isinstance(value, str) and _BARE_NUMBER.fullmatch(value):
+            value = float(value)
+        if _is_positive(value) and is_wanted(_key(path)):
+            _holder(data, path)[path[-1]] = f"{float(f'{value * period:.9g}')!r} s"
+    return data
 
 
 def _counted(
@@ -213,7 +228,8 @@ def _period_of_log(data: dict[str, Any], interval: float | None, written: Writte
 
 
 def _imply(data: dict[str, Any], written: Written) -> None:
-    """Fill in what the requirements and a log stand for: the threshold, the change and the topology."""
+    """Fill in what the requirements and a log stand for: the threshold, the change and the topology. Sensors that
+    push need a policy with a fixed rota."""
     require = _holder(data, ("require", ""))
     wanted = require.get("false_alarm_every")
     detector = data.setdefault("detector", {}) if wanted else None
@@ -221,6 +237,10 @@ def _imply(data: dict[str, Any], written: Written) -> None:
     if lacks_threshold and isinstance(wanted, int | float) and wanted > 1:
         data["detector"]["arl"] = wanted
         written["detector", "arl"] = None
+    pushes = str(_holder(data, ("network", "")).get("reporting")).strip().lower() == "push"
+    if pushes and isinstance(data.get("detector"), dict) and "policy" not in data["detector"]:
+        data["detector"]["policy"] = "cyclic"
+        written["detector", "policy"] = None
     faults = require.get("faults")
     if isinstance(faults, list) and faults and isinstance(faults[0], dict):
         if "change" not in data:

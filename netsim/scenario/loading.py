@@ -16,7 +16,7 @@ import numpy as np
 from netsim.errors import InputError, in_file, suggest
 from netsim.readers.text import Source, read_bytes
 from netsim.scenario.bundled import EXAMPLES, example_names
-from netsim.scenario.durations import as_written, in_numbers
+from netsim.scenario.durations import as_times, as_written, in_numbers
 from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site, log_text
 from netsim.scenario.plugins import packed
 from netsim.scenario.schema import LOG_TIMES, Spec
@@ -30,6 +30,7 @@ _EXCLUSIVE = {
     "baseline": ("correlation", "decay_length", "coupling"),
 }
 _SIZES_OF_A_MEAN = ("shift", "offset")
+_CHANCES_PER_STEP = ("sensor_failure", "sensor_recovery", "link_failure", "link_recovery")
 _MAX_SCENARIO_MB, _MAX_FILE_MB = 20, 200
 
 
@@ -55,16 +56,28 @@ class Scenario:
         numbers = {"seed": self.spec.seed} | self.spec.model_dump(exclude_unset=True, exclude_none=True)
         return as_written(numbers, self.written)
 
+    def with_times(self, is_wanted: Callable[[str], bool]) -> "Scenario":
+        """A copy in which the wanted keys that count steps are times, and so stay as long when the period changes."""
+        data = as_times(self.data(), self.spec.period or 1.0, is_wanted)
+        return assemble(self.name, data, self.folder, {}, self)
+
+    def at_period(self, period: float) -> "Scenario":
+        """The same world and false-alarm rate in time, with a network that makes a step in so many seconds."""
+        network = self.spec.network
+        assert network is not None
+        ratio = period / network.period
+        keys: dict[str, Any] = {"network.period": period}
+        if network.burst:
+            keys["network.burst"] = max(network.burst / ratio, 1.0)
+        for key in _CHANCES_PER_STEP:
+            if chance := getattr(network, key):
+                keys[f"network.{key}"] = 1 - (1 - chance) ** ratio
+        return self.with_times(lambda key: key != "network.patience").with_overrides(keys)
+
     @property
     def from_replay(self) -> bool:
         """Whether it was read from the folder of a replay, whose detector is more than a scenario holds."""
-        path = Path(self.name)
-        if path.name != "scenario.toml" and not (path / "scenario.toml").is_file():
-            return False
-        try:
-            return bool(json.loads((self.folder / "summary.json").read_bytes())["command"] == "replay")
-        except (OSError, ValueError, KeyError, TypeError):
-            return False
+        return _saved_by(self.name, self.folder) == "replay"
 
     @property
     def borrows_its_change(self) -> bool:
@@ -125,7 +138,21 @@ def load(
         return scenario.with_overrides(overrides)
     if isinstance(scenario, Mapping):
         return assemble("scenario", scenario, Path.cwd(), overrides)
-    return assemble(*read_data(scenario), overrides)
+    name, data, folder = read_data(scenario)
+    if _saved_by(name, folder) == "plan":  # a design is for its own site, which early plans did not say
+        data.setdefault("site_seed", data.get("seed", 0))
+    return assemble(name, data, folder, overrides)
+
+
+def _saved_by(name: str, folder: Path) -> str | None:
+    """The command in whose result folder the scenario of this name was saved, if it was."""
+    path = Path(name)
+    if path.name not in ("scenario.toml", "asked.toml") and not (path / "scenario.toml").is_file():
+        return None
+    try:
+        return str(json.loads((folder / "summary.json").read_bytes())["command"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return None
 
 
 def with_seed(overrides: Mapping[str, Any] | None, seed: int | None) -> dict[str, Any]:

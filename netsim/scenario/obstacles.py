@@ -1,11 +1,11 @@
 """Warnings of what stands between a detector and the change."""
 
 import math
-from dataclasses import replace
 from itertools import islice
 from typing import TYPE_CHECKING
 
 from netsim.detect.tras import Tras
+from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.world.changes.change import Change
 
 if TYPE_CHECKING:
@@ -21,7 +21,11 @@ def blindness(setup: "Setup") -> list[str]:
     if setup.seen:
         return [f"No unit can see the change in {100 * setup.blind:.3g}% of its placements."]
     blind = "No unit can see the change: the detector is blind to it, and any alarm is a false one."
-    if setup.network and replace(setup, network=None).seen:
+    if setup.is_self_watching and setup.world.kind.core_size > 1:
+        return [
+            f"The detector is blind, since {CANNOT_SEE}. Any alarm is a false one. Use reporting = 'poll' or 'push'."
+        ]
+    if setup.network and (setup.is_self_watching or setup.without_radio.seen):
         return [f"{blind} The radio is the cause: bring the changed sensors within reach of a gateway."]
     return [f"{blind} Choose units that hold the changed sensors together."]
 

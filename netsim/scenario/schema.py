@@ -34,6 +34,7 @@ LOG_TIMES = ("interval", "period", "until", "watch_from")  # the keys of [log] t
 UNKNOWN = "unknown"
 Unknown = Annotated[Literal["unknown"], Word]
 LONGEST = 10**15
+LONGEST_PERIOD = 1e7  # seconds
 LARGEST_ARL = 1e18
 if TYPE_CHECKING:
     ChangeKind = str
@@ -131,9 +132,14 @@ class BaselineSection(Section):
 
 class LogSection(Section):
     path: str = _key(..., "The log, relative to the scenario. Its rows are the readings.")
-    interval: float | None = _key(None, "Seconds per row. Default: what its times say.", ge=1e-6, le=1e7)
+    interval: float | None = _key(
+        None, "Seconds per row. Default: what its times say.", ge=1e-6, le=LONGEST_PERIOD
+    )
     period: float | None = _key(
-        None, "Without a `[network]`: seconds per step, a whole multiple of the interval.", ge=1e-6, le=1e7
+        None,
+        "Without a `[network]`: seconds per step, a whole multiple of the interval.",
+        ge=1e-6,
+        le=LONGEST_PERIOD,
     )
     until: int | None = _key(None, "The last row that is used, or the time from the first.", ge=1)
     watch_from: int | None = _key(
@@ -199,7 +205,10 @@ class Fault(ChangeSection):
 
 
 class DetectorSection(Section):
-    policy: str = _key("round-robin", "`round-robin`, `pooled`, `cyclic`, `random`, `tras` or `full`.")
+    policy: str = _key(
+        "round-robin",
+        "`round-robin`, `pooled`, `cyclic`, `random`, `tras` or `full`. With `push`, `cyclic` by default.",
+    )
     budget: int | None = _key(
         None, "m, the sensors read per step. Default: 2 to watch dependence, else 1.", ge=1
     )
@@ -286,14 +295,29 @@ class NetworkSection(SiteFile):
     patience: Annotated[int, Field(ge=1)] | Annotated[Literal["auto"], Word] = _key(
         3, "Empty steps in a row before the fusion center leaves a unit, or `auto` to suit each unit."
     )
-    period: float = _key(1.0, "Seconds per step, and so the deadline for replies.", ge=1e-6, le=1e7)
+    period: float = _key(
+        1.0, "Seconds per step, and so the deadline for replies.", ge=1e-6, le=LONGEST_PERIOD
+    )
     mac: Annotated[Literal["schedule", "csma", "tsch"], Word] = _key(
         "schedule", "Medium access: the ideal `schedule`, `csma` or `tsch`."
+    )
+    reporting: Annotated[Literal["poll", "push", "alarm"], Word] = _key(
+        "poll",
+        "[How news comes](reporting.md): by `poll`, by `push` on a fixed rota, or as a sensor's own `alarm`.",
+    )
+    heartbeat: float = _key(
+        3_600.0, "With `alarm`: seconds between a sensor's signs of life; 0 for none.", ge=0, le=1e9
     )
     slotframe: int = _key(101, "TSCH: slots of 10 ms until the cells repeat.", ge=1, le=65_535)
     keep_alive: float = _key(
         60.0, "TSCH: seconds without traffic before a node resynchronises; 0 for never.", ge=0
     )
+    broadcast_every: float = _key(
+        10.0,
+        "TSCH: seconds between a node's beacons and routing messages; 0 for no shared cell at all.",
+        ge=0,
+    )
+    heal: float = _key(0.0, "Seconds from a failure until the routes go round it.", ge=0, le=1e9)
     bitrate: float = _key(250_000.0, "Bits per second.", gt=0)
     request_bytes: int = _key(
         20, "A request on the air: 6 bytes of preamble, then header, payload and checksum.", ge=1
@@ -303,13 +327,28 @@ class NetworkSection(SiteFile):
     battery: Positive | dict[str, Positive] = _key(
         18_720.0, "Joules: one number, or a table by id (with an optional `default`)."
     )
-    send_mw: float = _key(57.42, "Power while sending, in milliwatts.", ge=0)
-    receive_mw: float = _key(62.0, "Power while receiving.", ge=0)
-    idle_mw: float | None = _key(
-        None,
-        "Power otherwise. Default: 1.4 under `schedule`, `receive_mw` under `csma`, 0.021 under `tsch`.",
-        ge=0,
+    self_discharge: float = _key(
+        0.0, "The share of a full battery that is lost in a year, such as 0.02.", ge=0, lt=1
     )
+    hardware: Annotated[Literal["ltc5800", "cc2650", "cc2420"] | None, Word] = _key(
+        None,
+        "The [board](energy.md#boards): `ltc5800`, `cc2650` or `cc2420`. Default: `ltc5800` under `tsch`, "
+        "else `cc2420`.",
+    )
+    send_mw: float | None = _key(None, "Power while sending, in milliwatts. Default: the board's.", ge=0)
+    receive_mw: float | None = _key(None, "Power while receiving, likewise.", ge=0)
+    idle_mw: float | None = _key(
+        None, "Power otherwise. Default: the board's asleep, or under `csma` that while receiving.", ge=0
+    )
+    listen_uc: float | None = _key(
+        None, "TSCH: µC for a slot of listening in vain. Default: the board's.", ge=0
+    )
+    send_uc: float | None = _key(
+        None, "TSCH: for sending a frame of any length, with no acknowledgement.", ge=0
+    )
+    receive_uc: float | None = _key(None, "TSCH: for receiving one.", ge=0)
+    send_acked_uc: float | None = _key(None, "TSCH: for sending one that is acknowledged.", ge=0)
+    receive_acked_uc: float | None = _key(None, "TSCH: for receiving and acknowledging one.", ge=0)
     sense_mj: float = _key(
         0.02, "Energy per reading, in millijoules. Set it from your sensor's data sheet.", ge=0
     )
@@ -352,6 +391,12 @@ class RequireSection(Section):
 
 class Spec(Section):
     seed: int = _key(0, "Decides everything that is random.", ge=0, lt=2**63)
+    site_seed: int | None = _key(
+        None,
+        "Decides random positions, shadowing and a shuffled order in its place. Default: `seed`.",
+        ge=0,
+        lt=2**63,
+    )
     horizon: int | None = _key(
         None,
         "Most steps in one run. Default: ν + 10⁶; ν + 10⁸ compiled; [less](readings.md) if trained.",
@@ -373,6 +418,10 @@ class Spec(Section):
         if self.network:
             return self.network.period
         return self.log.period or self.log.interval if self.log else None
+
+    @property
+    def seed_of_site(self) -> int:
+        return self.seed if self.site_seed is None else self.site_seed
 
     @property
     def faults(self) -> list[Fault]:

@@ -17,12 +17,15 @@ from netsim.detect.family import Family
 from netsim.detect.policy import Origin, Policy, Setting
 from netsim.detect.pooled import Pooled
 from netsim.errors import InputError, in_file, listing
+from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_detector import build_belief, build_detector
 from netsim.scenario.build_world import build_world, with_fault
+from netsim.scenario.draws import draw_notes
 from netsim.scenario.loading import Scenario
 from netsim.scenario.marginal_notes import marginal_notes
 from netsim.scenario.obstacles import blindness, drift_warning, least_drift, patience_warning
 from netsim.scenario.schema import ChangeSection, NetworkSection
+from netsim.scenario.self_watching import CANNOT_SEE, self_watching, within_reach
 from netsim.scenario.trainee import Trainee, trainee_of
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
@@ -68,8 +71,13 @@ class Setup:
 
     @property
     def budget(self) -> int:
-        """The policy's, with the polls of any patrol."""
-        return self._with_patrol(self.setting.budget)
+        """The policy's, with the polls of any patrol. Sensors that watch themselves all read at every step."""
+        return self.polls if self.is_self_watching else self._with_patrol(self.setting.budget)
+
+    @property
+    def is_self_watching(self) -> bool:
+        """Whether each sensor keeps its own statistic, and sends only alarms."""
+        return _is_self_watching(self.scenario)
 
     def _with_patrol(self, polls: int) -> int:
         """No sensor is polled twice in a step."""
@@ -124,9 +132,18 @@ class Setup:
 
     @cached_property
     def for_arl(self) -> "Setup":
-        """What an ARL is measured on. Where no reading can be lost, ideal links give the same one sooner."""
-        quiet = self.quiet
-        return replace(quiet, network=None if quiet.as_if_ideal else quiet.network, variant="for_arl")
+        """What an ARL is measured on. Where no reading can be lost, ideal links give the same one sooner. So they
+        do for sensors that watch themselves, since the radio makes their false alarms later, and no rarer."""
+        return self.ideal_quiet if self.is_self_watching or self.quiet.as_if_ideal else self.quiet
+
+    @cached_property
+    def ideal_quiet(self) -> "Setup":
+        """The same detector with no change, over ideal links."""
+        return replace(self.quiet, network=None, variant="ideal_quiet")
+
+    @cached_property
+    def without_radio(self) -> "Setup":
+        return replace(self, network=None, variant="without_radio")
 
     def changing_at(self, change_time: int | None) -> "Setup":
         """None is steady."""
@@ -156,7 +173,8 @@ class Setup:
         """Equal for setups with no change that make the same runs, whatever their thresholds. Unless `timed`, a
         network counts only by which replies arrive, where nothing more can matter."""
         data, setting = self.scenario.data(), self.setting
-        keys = {key: data["detector"].get(key) for key in ("policy", "units", "order", "delta", "top")}
+        keys = {key: data["detector"].get(key) for key in ("units", "order", "delta", "top")}
+        keys["policy"] = list(setting.units) if self.is_self_watching else self.scenario.spec.detector.policy
         network: object = self.network and data["network"]
         if self.network and not timed and self.arrivals is not None:
             network = (
@@ -168,7 +186,16 @@ class Setup:
         spec = self.scenario.spec
         readings = spec.baseline.model_dump(), spec.log and (spec.log.model_dump(), spec.period)
         training = self.trainee and spec.detector.model_dump(exclude={"gamma", "arl", "threshold"})
-        parts = spec.seed, data.get("topology"), readings, keys, training, setting.budget, network
+        parts = (
+            spec.seed,
+            spec.seed_of_site,
+            data.get("topology"),
+            readings,
+            keys,
+            training,
+            setting.budget,
+            network,
+        )
         text = json.dumps([*parts, suspicions, watch.hypotheses, setting.scorer.by_evidence], default=repr)
         files = self.scenario.file_digests
         return hashlib.sha256(text.encode()).digest(), files, tuple(map(id, self.scenario.plugins.values()))
@@ -219,7 +246,8 @@ class Setup:
         """Those for which no battery can run out, while the routes are fixed and nothing collides."""
         from netsim.network.usage import sure_steps
 
-        return sure_steps(self.network, self.routes, self.polls) if self.network else math.inf
+        polls = 0 if self.is_self_watching else self.polls
+        return sure_steps(self.network, self.routes, polls) if self.network else math.inf
 
     @cached_property
     def as_if_ideal(self) -> bool:
@@ -276,6 +304,8 @@ class Setup:
                 if not self.routes.reachable[change.sensors].any()
                 else "dead, or hardly ever heard"
             )
+        if self.is_self_watching and change.core_size > 1:
+            return CANNOT_SEE
         if any(next(self.watched.containing(core), None) for core in change.cores()):
             return "the sensors read with it are out of reach" if self.silent else "it changes no unit"
         return "no unit holds it"
@@ -399,16 +429,22 @@ def _setting_of(scenario: Scenario) -> Setting:
     return prepare(scenario).setting
 
 
+def _is_self_watching(scenario: Scenario) -> bool:
+    section = scenario.spec.network
+    return section is not None and not REPORTINGS[section.reporting].sends_readings
+
+
 def build(scenario: Scenario) -> Setup:
     """Build the scenario, and keep nothing."""
     spec = scenario.spec
     warnings: list[str] = []
     world = build_world(scenario, warnings)
-    notes = list(world.topology.notes)
+    notes = [*world.topology.notes, *draw_notes(spec)]
     faults = tuple(with_fault(world, spec, number, warnings) for number in range(len(spec.faults)))
+    detecting = self_watching(scenario, warnings) if _is_self_watching(scenario) else scenario
     trainee = trainee_of(scenario, world.topology) if spec.detector.train else None
     belief = build_belief(world, spec)
-    policy, setting = build_detector(trainee.scenario if trainee else scenario, world, belief, warnings)
+    policy, setting = build_detector(trainee.scenario if trainee else detecting, world, belief, warnings)
     setting = replace(setting, origin=Origin(scenario.digest, partial(_setting_of, scenario)))
     warnings += marginal_notes(spec, world, setting.scorer.watch)
     if spec.require and spec.require.lifetime and spec.network is None:
@@ -423,19 +459,27 @@ def build(scenario: Scenario) -> Setup:
 
 def _with_network(setup: Setup, section: NetworkSection, warnings: list[str], notes: list[str]) -> Setup:
     from netsim.network.patience import Silences
+    from netsim.network.routing import lasting_routes
     from netsim.scenario.build_network import build_network
     from netsim.scenario.network_notes import network_notes
 
     scenario, policy, setting, trainee = setup.scenario, setup.policy, setup.setting, setup.trainee
     plan = build_network(scenario, section, setup.world.topology, warnings, notes)
-    if trainee and trainee.onboard:
-        plan = plan.always_sensing
+    if policy.adapts and not plan.reporting.has_requests:
+        raise InputError(
+            f"detector.policy: '{scenario.spec.detector.policy}' chooses each reading from the last ones, which takes "
+            "requests. With reporting = 'push' use 'cyclic', 'random' or 'full', or remove this key."
+        )
+    senses_always = plan.senses_always or bool(trainee and trainee.onboard)
+    plan = replace(plan, senses_always=senses_always, round_steps=policy.round_steps(setting))
     if plan.wears_out and any(one.steady and not one.is_logged for one in (setup.world, *setup.faults)):
         raise InputError(
             "change.time: a network with later or unrepaired failures has no steady state. Give a step, or let "
             "the failures hold from time 0."
         )
     warnings += network_notes(section, plan, policy, setting, setup.polls, bool(trainee and trainee.patrol))
+    if setup.is_self_watching:
+        return replace(setup, setting=within_reach(setting, lasting_routes(plan).reachable), network=plan)
     least = setting.scorer.watch.least
     silences = Silences(plan, policy.watched(setting), least, setup.polls, scenario.spec.seed)
     if section.patience == "auto" and trainee:  # a saved model holds one number, and no network

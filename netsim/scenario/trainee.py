@@ -55,7 +55,7 @@ def trainee_of(scenario: Scenario, topology: Topology) -> Trainee:
         policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
         has_larger_units = isinstance(section.units, list) and any(len(unit) > 1 for unit in section.units)
         return Trainee(scored, int(getattr(policy, "within_budget", True) and not has_larger_units))
-    if section.model_fields_set & {"units", "policy", "order"}:
+    if not {"units", "policy", "order"}.isdisjoint(scenario.data()["detector"]):
         return Trainee(scored, 0)
     # The policy's poll is one of the patrol's if that goes to every sensor.
     patrol = topology.size if section.budget == topology.size else section.budget - 1
@@ -67,6 +67,8 @@ def _scored(scenario: Scenario, topology: Topology) -> Scenario:
     numbers = scenario.spec.model_dump(exclude_unset=True, exclude_none=True)
     lent = {key: value for key, value in numbers.get("change", {}).items() if key in SIZE_KEYS}
     data = {"seed": scenario.spec.seed, "topology": numbers["topology"], "detector": numbers["detector"]}
+    if "site_seed" in numbers:
+        data["site_seed"] = numbers["site_seed"]
     data["change"] = {"kind": "none", **lent}
     data["detector"].pop("train", None)
     watch_by_default(data["detector"], lent)

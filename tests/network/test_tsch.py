@@ -14,7 +14,14 @@ from netsim.network.routing import routes
 
 MICRO = 3e-6  # joules in a µC
 STAR = {"kind": "star", "sensors": 11}
-RADIO_ONLY = {"mac": "tsch", "routing": "hops", "idle_mw": 0, "sense_mj": 0, "keep_alive": 0}
+RADIO_ONLY = {
+    "mac": "tsch",
+    "routing": "hops",
+    "idle_mw": 0,
+    "sense_mj": 0,
+    "keep_alive": 0,
+    "broadcast_every": 0,
+}
 
 
 @pytest.mark.parametrize(("retries", "receive", "send"), [(1, 32.6, 54.5), (0, 22.6, 49.5)])
@@ -26,7 +33,7 @@ def test_the_charge_of_a_star_by_hand(retries, receive, send):
 
 
 def test_an_idle_node_pays_for_sleep_listening_and_keep_alives():
-    result = polling([[2]], 100, mac="tsch", routing="hops", period=60.6)
+    result = polling([[2]], 100, mac="tsch", routing="hops", period=60.6, broadcast_every=0)
     energy, seconds = result.table("sensors").set_index("sensor")["energy"], 6_060
     leaf = seconds * 0.021e-3 + (6_000 * 6.4 + 101 * 54.5) * MICRO
     assert energy["6"] == pytest.approx(leaf)

@@ -17,6 +17,7 @@ from netsim.engines.runs import check_runs
 from netsim.errors import InputError
 from netsim.results.folder import PathLike, Result, recording
 from netsim.results.partial import Partial
+from netsim.results.site import shelf_life_notes
 from netsim.scenario.build_world import build_world
 from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import MOST_SURVEYED
@@ -29,6 +30,8 @@ def compare(
     policies: Sequence[Any] | None = None,
     budgets: Sequence[int] | None = None,
     mixings: Sequence[str] | None = None,
+    reporting: Sequence[str] | None = None,
+    equal_lifetime: bool = False,
     runs: int | None = None,
     engine: str = "auto",
     equal_thresholds: bool = False,
@@ -40,25 +43,33 @@ def compare(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Cross `units`, `policies`, `budgets` and `mixings`. One left out is the scenario's own. With the first
-    three left out, the families that suit the topology are tried, under both mixings where those differ.
-    Units and policies take names, plug-ins or both.
+    """Cross `units`, `policies`, `budgets`, `mixings` and `reporting`. One left out is the scenario's own. With all
+    but the mixings left out, the families that suit the topology are tried, under both mixings where those differ.
+    Units and policies take names, plug-ins or both. With `equal_lifetime`, each row takes the period at which its
+    first battery lasts as long as the scenario's own.
 
     Finished rows wait in the folder `out` + ".partial" until the comparison ends.
     """
     engines = choose(engine, Engine.curve)
     runs = None if runs is None else check_runs(runs, fewest=2)
     loaded, saved = load(scenario, overrides, seed), Partial(out)
+    if equal_lifetime and (equal_thresholds or loaded.spec.network is None):
+        raise InputError(
+            "--equal-lifetime: it needs a [network] with batteries, and one false-alarm rate. Add a [network], or "
+            "leave out --equal-thresholds."
+        )
     with recording("compare", loaded, out, overwrite) as record, Pool(workers, scheduler, progress) as pool:
         warnings: list[str] = []
         world = build_world(loaded, warnings)
         if not world.changes:
             raise InputError("change.kind: a comparison needs a change to detect. Add a [change].")
         check_horizon(loaded)
-        entries = entries_of(loaded, units, policies, budgets, mixings)
+        entries = entries_of(loaded, units, policies, budgets, mixings, reporting)
         if world.placement.count > MOST_SURVEYED:
             warnings.append(f"The figures are over a sample of {MOST_SURVEYED:,} of the placements.")
         judge = Judge(loaded, equal_thresholds, runs, engines, pool, saved)
+        if equal_lifetime:
+            judge.equalise_lifetimes()
         with pool.bar("rows", len(entries)) as advance:
             for entry in entries:
                 judge.hear(entry)
@@ -71,6 +82,7 @@ def compare(
         values: Row = {"sensors": world.topology.size, "links": len(world.topology.edges), "arl": judge.arl}
         values |= {
             "equal_thresholds": equal_thresholds,
+            "equal_lifetime": judge.lifetime,
             "placements": min(world.placement.count, MOST_SURVEYED),
         }
         values |= {
@@ -88,10 +100,12 @@ def compare(
             arguments += ["--runs", str(runs)]
         if equal_thresholds:
             arguments.append("--equal-thresholds")
+        if equal_lifetime:
+            arguments.append("--equal-lifetime")
         record.conclude(
-            recommendation(rows, equal_thresholds) + _meeting(rows),
+            recommendation(rows, equal_thresholds, equal_lifetime) + _meeting(rows),
             values,
-            warnings + judge.warnings + _caveats(rows),
+            warnings + judge.warnings + _caveats(rows) + shelf_life_notes(rows, "projected_lifetime"),
             "scenario.toml",
             *arguments,
         )
@@ -110,7 +124,9 @@ def _meeting(rows: list[Row]) -> str:
 
 def _labelled(rows: list[Row], usual_mixing: str) -> list[Row]:
     """A label names the family, and whatever else differs between the rows. The first mixing goes unsaid."""
-    policies, budgets = ({row[key] for row in rows} for key in ("policy", "budget"))
+    reading = [row for row in rows if row["reporting"] != "alarm"]
+    policies, budgets = ({row[key] for row in reading} for key in ("policy", "budget"))
+    reportings = {row["reporting"] for row in rows}
     for row in rows:
         parts = [row["units"]]
         if len(policies) > 1:
@@ -119,6 +135,10 @@ def _labelled(rows: list[Row], usual_mixing: str) -> list[Row]:
             parts.append("outside the budget")
         elif len(budgets) > 1:
             parts.append(f"m = {row['budget']}")
+        if row["reporting"] == "alarm":
+            parts = ["alarm"]
+        elif len(reportings) > 1:
+            parts[0] = f"{row['reporting']}: {parts[0]}"
         if (
             usual_mixing
             and row["mixing"] != usual_mixing
@@ -136,8 +156,10 @@ def _caveats(rows: list[Row]) -> list[str]:
     notes = ["Some delays have a standard error above 5%. More --runs would narrow it."] if rough else []
     for row in rows:
         if row["blind"]:
+            why = f" ({row['blind_because']})" if row["blind_because"] else ""
             notes.append(
-                f"{row['label']}: blind to {100 * row['blind']:.3g}% of the placements, so it has no delay and no rank."
+                f"{row['label']}: blind to {100 * row['blind']:.3g}% of the placements{why}, so it has no delay and "
+                "no rank."
             )
         if row["censored"]:
             notes.append(

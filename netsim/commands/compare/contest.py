@@ -10,6 +10,7 @@ from netsim.commands.weak_spots import coverage_rows, site_map
 from netsim.engines.answers import NEARBY, Curve, Threshold
 from netsim.engines.choice import Choice
 from netsim.engines.pool import Pool
+from netsim.network.ledger import LIFETIME_KEYS
 from netsim.scenario.setup import Setup
 
 _SHARES = (0.4, 0.55, 0.7, NEARBY, 1.0)  # of the threshold
@@ -47,6 +48,7 @@ def contest(
         "censored": curve.censored,
     }
     row |= threshold.counted() | curve.found
+    row["blind_because"] = setup.why_blind(setup.placements[0]) if setup.blind == 1 else None
     quiet = simulated_use(setup, threshold.value, pool) if setup.network else None
     row |= verdict_keys(checks(setup, threshold, curve.coverage, quiet.summary if quiet else None, pool))
     row["map"] = site_map(setup, coverage_rows(setup, curve.coverage), quiet.joules if quiet else None)
@@ -55,7 +57,9 @@ def contest(
     if quiet:
         use = quiet.summary
         row["network"] = {key: (curve.network or use).get(key) for key in _TRAFFIC_KEYS}
-        row |= row["network"] | {key: use[key] for key in ("energy_per_step", "lifetime_assumes")}
+        row |= row["network"] | {
+            key: use[key] for key in ("period", "reporting", "energy_per_step", *LIFETIME_KEYS)
+        }
         row["projected_lifetime"] = use["first_death"]
     if curve.found or not (delay and threshold.arl_at):
         return row, []

@@ -7,9 +7,11 @@ from itertools import product
 from typing import Any
 
 from netsim.commands.compare.ranking import Row
+from netsim.commands.suited import reported
 from netsim.detect.families import FAMILIES
 from netsim.detect.policies import POLICIES
 from netsim.errors import InputError
+from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_detector import named
 from netsim.scenario.loading import Scenario, plugin_name
 from netsim.scenario.setup import prepare
@@ -17,22 +19,32 @@ from netsim.scenario.setup import prepare
 MAX_ROWS = 200
 MIXINGS = ("step", "evidence")
 _LISTED = "listed"  # stands for the scenario's own list of units
-_FLAGS = {"units": "--units", "policy": "--policies", "budget": "--budgets", "mixing": "--mixings"}
+_FLAGS = {
+    "units": "--units",
+    "policy": "--policies",
+    "budget": "--budgets",
+    "mixing": "--mixings",
+    "reporting": "--reporting",
+}
 Axis = Sequence[Any] | None
 
 
 @dataclass(frozen=True)
 class Entry:
-    names: Row  # under the keys of `_FLAGS`. A budget or a mixing that is left to its default is None.
+    names: Row  # under the keys of `_FLAGS`. One that is left to its default may be None.
     scenario: Scenario
 
 
-def entries_of(scenario: Scenario, units: Axis, policies: Axis, budgets: Axis, mixings: Axis) -> list[Entry]:
-    if not (units or policies or budgets):
+def entries_of(
+    scenario: Scenario, units: Axis, policies: Axis, budgets: Axis, mixings: Axis, reporting: Axis
+) -> list[Entry]:
+    if reporting and scenario.spec.network is None:
+        raise InputError("--reporting: there is no radio without a [network]. Add one, even an empty one.")
+    if not (units or policies or budgets or reporting or prepare(scenario).is_self_watching):
         setting = prepare(scenario).setting
         units = _suitable(scenario)
         mixings = mixings or (MIXINGS[::-1] if setting.scorer.by_evidence else MIXINGS)
-    return list(_crossed(scenario, units, policies, budgets, mixings))
+    return list(_crossed(scenario, units, policies, budgets, mixings, reporting))
 
 
 def flags_of(entries: list[Entry]) -> list[str]:
@@ -63,17 +75,17 @@ def _distinct(given: Any, own: Any) -> list[Any]:
 def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
     section = scenario.spec.detector
     own_units = section.units if isinstance(section.units, str) else _LISTED
-    axes = list(map(_distinct, given, (own_units, section.policy, section.budget, section.mixing)))
+    axes = list(map(_distinct, given, (own_units, section.policy, section.budget, section.mixing, None)))
     if (count := math.prod(map(len, axes))) > MAX_ROWS:
         raise InputError(
             f"{count:,} combinations is past the limit of {MAX_ROWS}. Compare fewer, or use `sweep`."
         )
-    known = FAMILIES | {own_units: 1}, POLICIES, None, dict.fromkeys(MIXINGS, 1)
+    known = FAMILIES | {own_units: 1}, POLICIES, None, dict.fromkeys(MIXINGS, 1), REPORTINGS
     for flag, choices, axis in zip(_FLAGS.values(), known, axes):
         for name in axis:
             if choices and isinstance(name, str):
                 named(flag, name, choices, scenario.plugins)
-    for family, policy, budget, mixing in product(*axes):
+    for reporting, family, policy, budget, mixing in product(axes[-1], *axes[:-1]):
         changes = {"detector.budget": budget, "detector.mixing": mixing}
         if policy != section.policy:  # to state it would take a trained detector's patrol away
             changes["detector.policy"] = policy
@@ -82,7 +94,9 @@ def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
             if isinstance(section.order, list):
                 changes["detector.order"] = None
         names = {"units": _name(family), "policy": _name(policy), "budget": budget, "mixing": mixing}
-        yield Entry(names, scenario.with_overrides(changes))
+        names["reporting"] = reporting and reporting.strip().lower()
+        crossed = scenario.with_overrides(changes)
+        yield Entry(names, reported(crossed, names["reporting"]) if reporting else crossed)
 
 
 def _name(given: Any) -> str:

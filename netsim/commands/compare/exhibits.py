@@ -25,7 +25,8 @@ _UNITS_DRAWN, _SCHEDULES, _SCHEDULE_STEPS = 20_000, 8, 10_000
 
 def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, Any]:
     """`heard` has the rows, best first."""
-    first = heard[0].setup
+    scheduled = [one for one in heard if one.setup.policy.within_budget]
+    first = (scheduled or heard)[0].setup
     world, seed, topology = first.world, first.scenario.spec.seed, first.world.topology
     points = ({"label": one.row["label"], **point} for one in heard for point in one.curve)
     record.table("curves", points, ["label", "threshold", "arl", "delay", "delay_se"])
@@ -40,7 +41,7 @@ def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, 
     write_site(record, topology, change, world.course)
     change_time, shown = min(first.for_one_run.world.change_time, _SCHEDULE_STEPS), []
     with closing(TableWriter(record.folder / "schedules.csv", ["label", "step", "sensor"])) as table:
-        for one in [one for one in heard if one.row["within_budget"]][:_SCHEDULES]:
+        for one in [one for one in scheduled if one.setup.period == first.period][:_SCHEDULES]:
             shown.append(_schedule(one.setup.changing_at(change_time), one.row, change, table, pool))
     return {"schedules": shown, "schedule_change_time": change_time}
 

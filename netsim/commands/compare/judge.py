@@ -1,9 +1,11 @@
 """Measures the rows of a comparison, and saves each as it ends so that a killed one resumes."""
 
+import math
 from dataclasses import dataclass
 
 from netsim.commands.compare.contest import contest
 from netsim.commands.compare.entries import Entry
+from netsim.commands.compare.periods import Periods, lifetime_of
 from netsim.commands.compare.ranking import Row
 from netsim.engines.choice import Choice
 from netsim.engines.pool import Pool
@@ -23,7 +25,7 @@ class Heard:
 
 
 class Judge:
-    """Measures each entry on the same placements and at the same ARL, or notes why it cannot."""
+    """Measures each entry on the same placements and at the same false-alarm rate, or notes why it cannot."""
 
     def __init__(
         self, scenario: Scenario, equal: bool, runs: int | None, engines: Choice, pool: Pool, saved: Partial
@@ -36,6 +38,8 @@ class Judge:
         self.warnings: list[str] = []
         self.keys: list[str] = []  # under which the rows are saved
         self.resumed = 0
+        self.lifetime: float | None = None  # that every row is to have, in seconds
+        self._met: set[object] = set()  # the scenarios of the entries so far
         section = scenario.spec.detector
         self.arl, self._threshold = section.arl or section.gamma, None
         if section.train:
@@ -55,7 +59,20 @@ class Judge:
                 "The scenario gives a threshold, so every row is calibrated to the ARL of its own detector."
             )
 
+    def equalise_lifetimes(self) -> None:
+        """From now on, give each row the period at which it lasts as long as the scenario does."""
+        self.lifetime = lifetime_of(prepare(self._scenario), self._pool)
+        if math.isinf(self.lifetime):
+            raise InputError(
+                "--equal-lifetime: no battery of this scenario ever runs out. Leave the flag out."
+            )
+
     def hear(self, entry: Entry) -> None:
+        if entry.names["reporting"]:  # entries that differ in what their reporting has no use for are one
+            identity = entry.scenario.digest, *map(id, entry.scenario.plugins.values())
+            if identity in self._met:
+                return
+            self._met.add(identity)
         others = entry.scenario.with_overrides({"detector.mixing": None}).data(), entry.scenario.plugins
         repeat, self._last = others == self._last, others
         try:
@@ -70,32 +87,53 @@ class Judge:
             if not (repeat and self.skipped and self.skipped[-1]["reason"] == reason):
                 self.skipped.append(entry.names | {"reason": reason})
             return
+        if found["row"].get("period", setup.period) != setup.period:
+            setup = prepare(entry.scenario.at_period(found["row"]["period"]))
         self.heard.append(Heard(found["row"], setup, found["curve"]))
         self.warnings += found["warnings"]
 
     def _measured(self, entry: Entry, setup: Setup) -> Row:
-        grounds = entry.scenario.fingerprint, self.arl, self._threshold, self._runs, self._engines.name
+        grounds = (
+            entry.scenario.fingerprint,
+            self.arl,
+            self._threshold,
+            self._runs,
+            self._engines.name,
+            self.lifetime,
+        )
         self.keys.append(part_key(*grounds))
         if found := self._saved.get(self.keys[-1]):
             self.resumed += 1
             return found
+        notes: list[str] = []
+        if self.lifetime:
+            periods = Periods(entry.scenario, self.lifetime, self._pool)
+            trial = periods.found()
+            setup, notes = prepare(trial.scenario), periods.notes(trial)
         if setup.trainee:
             threshold = with_quiet(setup, threshold_of(setup, self._pool), self._pool)
         elif self._threshold:
             threshold = measure(setup, self._threshold, self._pool)
         else:
-            threshold = calibrate(setup, self.arl or 0, self._pool)
+            quicker = (self._scenario.spec.period or 1) / (setup.period or 1)
+            threshold = calibrate(setup, (self.arl or 0) * quicker, self._pool)
         figures, curve = contest(setup, threshold, self._runs, self._engines, self._pool)
         setting = setup.setting
         row = entry.names | {
             "budget": setup.budget,
             "mixing": "evidence" if setting.scorer.by_evidence else "step",
         }
-        row |= figures | {"unit_count": setting.units.count, "within_budget": setup.policy.within_budget}
+        # At one lifetime the battery is the budget; and sensors that watch themselves send next to nothing.
+        is_ranked = setup.policy.within_budget or bool(self.lifetime) or setup.is_self_watching
+        row |= figures | {"unit_count": setting.units.count, "within_budget": is_ranked}
+        if entry.names["reporting"] or setup.is_self_watching:
+            row |= _detector_names(setup, row)
         row["hypotheses"] = setting.scorer.watch.hypotheses
         where = "{units}, {policy}, m = {budget}".format_map(row)
+        if entry.names["reporting"]:
+            where = "alarm" if setup.is_self_watching else f"{row['reporting']}: {where}"
         warnings = [*setup.cautions, *threshold.warnings, *(setup.silence if row["blind"] else [])]
-        warnings += [f"{where}: {note}" for note in setup.slowness]
+        warnings += [f"{where}: {note}" for note in (*setup.slowness, *notes)]
         found = strict({"row": row, "curve": curve, "warnings": warnings})
         self._saved.put(self.keys[-1], found)
         return found
@@ -103,5 +141,21 @@ class Judge:
     def _refuse_repeat(self, setup: Setup) -> None:
         for other in (one.setup for one in self.heard if one.setup.policy is setup.policy):
             alike = other.setting.scorer.by_evidence == setup.setting.scorer.by_evidence
+            alike = alike and _reporting(other) is _reporting(setup)
             if alike and list(other.watched) == list(setup.watched):
                 raise InputError("it has no budget, and watches the same sets as an earlier row.")
+
+
+def _reporting(setup: Setup) -> object:
+    return setup.network and setup.network.reporting
+
+
+def _detector_names(setup: Setup, asked: Row) -> Row:
+    """The policy and the family of a row, which its reporting may have put in place of those asked for."""
+    if setup.is_self_watching:
+        return {"policy": "full", "units": "all"}
+    section = setup.scenario.spec.detector
+    return {
+        "policy": section.policy,
+        "units": section.units if isinstance(section.units, str) else asked["units"],
+    }

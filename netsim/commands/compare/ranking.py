@@ -4,8 +4,9 @@ import math
 from typing import Any
 
 from netsim.engines.answers import astray
-from netsim.phrases import counted, duration, figure, with_error
+from netsim.phrases import counted, duration, figure, lifetime, with_error
 from netsim.results.plan_tables import found_share
+from netsim.scenario.self_watching import CANNOT_SEE
 
 Row = dict[str, Any]
 LEAST_LOCATED = 0.5  # below it, a delay is mostly the time to a false alarm
@@ -17,7 +18,7 @@ def ranked(rows: list[Row]) -> list[Row]:
 
     def order(row: Row) -> tuple[Any, ...]:
         flaws = not row["within_budget"], not _detects(row), row["delay"] is None, row["blind"]
-        return *flaws, row["delay_when_seen"] or math.inf
+        return *flaws, (row["delay_when_seen"] or math.inf) * _step(row)
 
     rows = sorted(rows, key=order)
     leader = None
@@ -29,16 +30,19 @@ def ranked(rows: list[Row]) -> list[Row]:
     return rows
 
 
+def _step(row: Row) -> float:
+    """Its length. Rows can differ in it, and are ranked in time."""
+    return float(row.get("period") or 1.0)
+
+
 def _detects(row: Row) -> bool:
     return row["delay"] is not None and row["located"] >= LEAST_LOCATED
 
 
 def _tied(better: Row, worse: Row) -> bool:
-    numerical = sum(row["numerical_error"] * row["delay"] for row in (better, worse))
-    return (
-        worse["delay"] - better["delay"]
-        <= _TIE * math.hypot(better["delay_se"], worse["delay_se"]) + numerical
-    )
+    numerical = sum(row["numerical_error"] * row["delay"] * _step(row) for row in (better, worse))
+    error = math.hypot(*(row["delay_se"] * _step(row) for row in (better, worse)))
+    return bool(worse["delay"] * _step(worse) - better["delay"] * _step(better) <= _TIE * error + numerical)
 
 
 def _rate(row: Row, equal_thresholds: bool) -> str:
@@ -52,7 +56,7 @@ def _rate(row: Row, equal_thresholds: bool) -> str:
     return f"an ARL of {figure(row['arl'], 3)}"
 
 
-def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
+def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool) -> str:
     """Among rows that tie for first, the smallest budget and then the fewest units."""
     allowed = [row for row in rows if row["within_budget"]]
     first = sorted(
@@ -76,6 +80,8 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
                 "of its runs."
             )
         mend = "keep the changed sensors in reach" if least["units"] == "all" else "try the family 'all'"
+        if least["blind_because"] == CANNOT_SEE:
+            mend = CANNOT_SEE
         return (
             f"Nothing is recommended, as every row is blind to some of the change (at best {least['label']}, "
             f"to {least['blind']:.0%} of its placements): {mend}."
@@ -84,13 +90,19 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
     delay = f"{with_error(best['delay'], best['delay_se'])} steps"
     if best.get("delay_seconds"):
         delay = f"{duration(best['delay_seconds'])} ({delay})"
-    clauses = [f"Use {best['label']}: its mean delay is {delay} at {_rate(best, equal_thresholds)}"]
+    choice = (
+        f"{best['label']}, with a step every {duration(best['period'])}" if equal_lifetime else best["label"]
+    )
+    clauses = [f"Use {choice}: its mean delay is {delay} at {_rate(best, equal_thresholds)}"]
+    slower = (row for row in allowed[1:] if (row["delay"] or 0) * _step(row) > best["delay"] * _step(best))
     if len(first) > 1:
         more = f" and {len(first) - 2} more" if len(first) > 2 else ""
         clauses.append(f"it ties with {first[1]['label']}{more}")
-    elif slower := next((row for row in allowed[1:] if (row["delay"] or 0) > best["delay"]), None):
-        other = duration(slower["delay_seconds"]) if slower.get("delay_seconds") else figure(slower["delay"])
-        clauses[0] += f", against {other} for {slower['label']}"
+    elif second := next(slower, None):
+        other = duration(second["delay_seconds"]) if second.get("delay_seconds") else figure(second["delay"])
+        clauses[0] += f", against {other} for {second['label']}"
+    if equal_lifetime:
+        clauses.append(f"it lasts {lifetime(best['projected_lifetime'], best)}")
     if best.get("found_share") is not None:
         window = f"{best['followed_for']:,} steps"
         clauses.append(
@@ -102,5 +114,6 @@ def recommendation(rows: list[Row], equal_thresholds: bool) -> str:
         share = (
             "the change" if blind["blind"] == 1 else f"{figure(100 * blind['blind'], 2)}% of the placements"
         )
-        clauses.append(f"{blind['label']} is blind to {share}")
+        why = f", since {CANNOT_SEE}" if blind["blind_because"] == CANNOT_SEE else ""
+        clauses.append(f"{blind['label']} is blind to {share}{why}")
     return "; ".join(clauses) + "."

@@ -12,6 +12,8 @@ from netsim.commands.requirements import not_shown
 from netsim.errors import listing
 from netsim.phrases import counted, figure, lifetime, share_with_error
 from netsim.results.plan_tables import NOT_SHOWN, amount
+from netsim.results.site import shelf_life_notes
+from netsim.scenario.draws import has_shadowing
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import RequireSection
 from netsim.values import printed
@@ -19,7 +21,6 @@ from netsim.values import printed
 DEADLINES_PER_ARL = 20  # below which chance alarms would pass for detections
 # The share of the polls answered, from which a trained design's radio is not what limits it.
 _WELL_HEARD = 0.95
-_SHELF_LIFE = 8 * 365.25 * 86_400  # seconds, from which it is likely to matter
 
 
 def _time(value: float, row: Row) -> str:
@@ -56,7 +57,7 @@ def _figures(row: Row, require: RequireSection) -> str:
             f"raises a false alarm every {_time(row['false_alarm_seconds'] or row['arl'], row)} on average"
         )
     if row["lifetime_seconds"]:
-        parts.append(f"lasts {lifetime(row['lifetime_seconds'], row['lifetime_assumes'])}")
+        parts.append(f"lasts {lifetime(row['lifetime_seconds'], row)}")
     return "; ".join(parts)
 
 
@@ -133,9 +134,7 @@ def refusal(
         f"No design that was tried meets the requirements. What binds is {' together with '.join(binds)}."
     ]
     if reach.get("lifetime"):
-        text.append(
-            f"With the others met, the longest life is {lifetime(reach['lifetime'], best['lifetime_assumes'])}."
-        )
+        text.append(f"With the others met, the longest life is {lifetime(reach['lifetime'], best)}.")
     if reach.get("detected_share") is not None:
         later = (
             f", and {require.confidence:.0%} within {_time(reach['detect_within'], best)}"
@@ -176,9 +175,7 @@ def _helps(best: Row, binds: list[str], require: RequireSection, gateways_vary: 
 
 
 def caveats(row: Row, require: RequireSection) -> list[str]:
-    notes = []
-    if (row["lifetime_seconds"] or 0) > _SHELF_LIFE:
-        notes.append("Batteries also discharge by themselves, which is not modelled. Check their shelf life.")
+    notes = shelf_life_notes([row], "lifetime_seconds")
     between = row["false_alarm_seconds"] or row["arl"] or math.inf
     is_measured = any("found_unplanted" in one for one in row["requirements"])
     if between < DEADLINES_PER_ARL * (require.detect_within or 0) and not is_measured:
@@ -188,11 +185,19 @@ def caveats(row: Row, require: RequireSection) -> list[str]:
     return notes
 
 
-def rows_left_out(asked: Scenario) -> list[str]:
-    """A plan's own scenario.toml watches only the rows that confirmed it, which is seldom wanted of a new plan."""
-    if not (asked.spec.log and asked.spec.log.watch_from):
-        return []
-    return [
-        f"log.watch_from keeps this plan to the rows after {asked.spec.log.watch_from:,}. To repeat an earlier plan, "
-        "give the asked.toml in its folder."
-    ]
+def site_caveats(asked: Scenario) -> list[str]:
+    """Of what the plan took the site to be."""
+    spec, notes = asked.spec, []
+    if has_shadowing(spec):
+        notes.append(
+            f"This design rests on one draw of the links' shadowing (site_seed = {spec.seed_of_site}), and the real "
+            "site's will differ. Measure its links, or sweep site_seed on this design to see how much that matters."
+        )
+    if (
+        spec.log and spec.log.watch_from
+    ):  # as a plan's own scenario.toml has it, which is seldom wanted of a new plan
+        notes.append(
+            f"log.watch_from keeps this plan to the rows after {spec.log.watch_from:,}. To repeat an earlier plan, "
+            "give the asked.toml in its folder."
+        )
+    return notes

@@ -11,28 +11,30 @@ import numpy as np
 from netsim.commands.plan.space import Space
 from netsim.commands.requirements import BEYOND, check, checks, deadline_of, verdict_keys
 from netsim.commands.weak_spots import coverage_rows, lifetimes, site_map
-from netsim.engines.answers import ROUGH, Effort, Threshold, Use
+from netsim.engines.answers import FAIR, Effort, Threshold, Use
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
 from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
-from netsim.engines.thresholds import calibrate, threshold_of, wanted_arl, with_quiet
+from netsim.engines.thresholds import calibrate, rough_threshold, threshold_of, wanted_arl, with_quiet
 from netsim.errors import InputError
-from netsim.network import usage
+from netsim.network import ledger, usage
+from netsim.network.ledger import LIFETIME_KEYS
 from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario, plugin_name
 from netsim.scenario.setup import Setup, prepare
 
 Row = dict[str, Any]
-# The runs of a first look; those of a second if that leaves it open; and the plain steps that the second may take.
-_SCREENING, _CONFIRMING = (300, 2_500, 1.2e7), (4_000, 40_000, 1.5e8)
+# The runs of a first look; those of a second if that leaves it open; and the most readings in its deadlines.
+_SCREENING, _CONFIRMING = (300, 2_500, 3e6), (4_000, 40_000, 2e7)
 _SCREENED_DEADLINES, _CONFIRMED_DEADLINES = 3, 40  # after which a run is given up
 _TRAINED_RUNS = (500, 2_500)  # to screen, and to confirm
 _RADIO_COST = 2  # by which those are divided over a radio, where a step takes several times as long
 _TRAINED_DEADLINES = 1.25  # after which a screening run is given up: a missed fault is seldom found later
 _RUNS_EVERYWHERE = 25  # times as many, at most, where each placement must pass
 _ARL_MARGIN = 3.0  # standard errors above the requirement, so that another look finds it met too
+PINNED = "Its period and slotframe keep each poll on a few of the channels. Vary either of them."
 
 
 class Assessor:
@@ -43,6 +45,7 @@ class Assessor:
         self.rows: dict[str, Row] = {}  # the finest for each design
         self.keys: dict[str, Row] = {}  # all that were saved
         self.resumed = 0
+        self.lifetime_to_beat = 0.0  # a screened design that lasts less gets no second look
 
     def row(self, settings: Row, confirm: bool = False, listed: bool = True) -> Row:
         """A design that cannot run has its reason under `skipped`."""
@@ -73,12 +76,17 @@ class Assessor:
         setup, pool = prepare(scenario), self._pool
         require, period = scenario.spec.require, setup.period
         assert require is not None
+        if setup.network and setup.network.mac.pins_channels(setup.network):
+            raise InputError(PINNED)
         threshold = self._threshold(setup, confirm)
         use = None
         if setup.network:
-            use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(threshold.value))
+            use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(threshold.value, not confirm))
+        may_win = confirm or use is None or use.summary["first_death"] >= self.lifetime_to_beat
         coverages = {
-            target: self._coverage(target, replace(threshold, sought=False), confirm) if target.seen else None
+            target: self._coverage(target, replace(threshold, sought=False), confirm, may_win)
+            if target.seen
+            else None
             for target in dict.fromkeys([setup, *setup.targets])
         }
         coverage = coverages[setup]
@@ -99,6 +107,7 @@ class Assessor:
                 "blind": max(target.blind or 0.0 for target in coverages),
                 "detected_share": detection["value"],
                 "detected_share_se": detection["se"],
+                "lead_needed": _lead_needed(slowest),
                 "deadline": slowest.detect_within and slowest.detect_within * (period or 1),
                 "delay_at_confidence": steps,
                 "delay_at_confidence_seconds": period and steps and steps * period,
@@ -107,9 +116,10 @@ class Assessor:
                 "false_alarm_seconds": period and threshold.arl and threshold.arl * period,
                 "lifetime_seconds": use and use.summary["first_death"],
                 "lifetime_seconds_se": use and use.summary["first_death_se"],
-                "lifetime_assumes": use and use.summary["lifetime_assumes"],
+                **{key: use and use.summary[key] for key in LIFETIME_KEYS},
                 "delivery_rate": use and use.summary["delivery_rate"],
                 "late_share": use and use.summary.get("late", 0) / max(use.summary.get("requested", 1), 1),
+                "shortest_period": _shortest_period(setup),
                 "drain": use and _drain(setup, use),
                 "map": site_map(setup, table, use.joules if use else None),
             }
@@ -125,37 +135,65 @@ class Assessor:
             return with_quiet(setup, threshold_of(setup, self._pool), self._pool, pilot=not confirm)
         require = setup.scenario.spec.require
         arl = (require and require.false_alarm_every) or wanted_arl(setup)
-        found = calibrate(setup, arl, self._pool, None if confirm else ROUGH)
+        if not confirm:
+            return rough_threshold(setup, arl, self._pool)
+        found = calibrate(setup, arl, self._pool, FAIR)
         margin = _ARL_MARGIN * found.doubt + found.numerical_error
-        if not (confirm and margin and found.arl and found.arl_at):
+        if not (margin and found.arl and found.arl_at):
             return found
         if found.basis == "exact" or not setup.believes_the_truth:
-            return calibrate(setup, arl * (1 + margin), self._pool)
+            return calibrate(setup, arl * (1 + margin), self._pool, FAIR)
         # The log of the ARL rises at least as fast as the level, and its ladder reaches so far.
         level = found.value + math.log1p(margin)
         higher = found.arl_at(level)
         return replace(found, value=level, arl=higher, arl_se=found.doubt * higher)
 
-    def _coverage(self, setup: Setup, threshold: Threshold, confirm: bool) -> Coverage:
+    def _coverage(self, setup: Setup, threshold: Threshold, confirm: bool, may_win: bool) -> Coverage:
         """With more runs if the first leave it open. They are new ones, so the choice to make them biases nothing."""
         require, deadline = setup.scenario.spec.require, deadline_of(setup)
         assert require is not None
         longest = deadline and deadline * (_CONFIRMED_DEADLINES if confirm else _SCREENED_DEADLINES)
+        if setup.trainee and not confirm:
+            longest = deadline and math.ceil(_TRAINED_DEADLINES * deadline)
         times = min(max(len(setup.seen) / 4, 1), _RUNS_EVERYWHERE) if require.everywhere else 1
-        first, second, steps = _CONFIRMING if confirm else _SCREENING
-        if setup.trainee:  # more runs would hardly narrow an error that comes from the training or the log
-            first = second = _TRAINED_RUNS[confirm] // (_RADIO_COST if setup.network else 1)
-            longest = longest if confirm else deadline and math.ceil(_TRAINED_DEADLINES * deadline)
-        second = min(second, int(steps / max(deadline or 0, 1) / setup.step_cost))
-        for look, runs in enumerate([first, second] if second > 1.5 * first else [first]):
+
+        def look(number: int, runs: int) -> Coverage:
             effort = Effort(
-                round(runs * times), None, not confirm, look, longest or (None if confirm else 1_000)
+                round(runs * times), None, not confirm, number, longest or (None if confirm else 1_000)
             )
-            coverage = QUICKEST.ask(setup, self._pool, partial(_covered, threshold, effort))
-            share, se = coverage.detected(deadline or 0, require.everywhere)
-            if deadline is None or abs(share - require.confidence) > (BEYOND + confirm) * se:
-                break
-        return coverage
+            return QUICKEST.ask(setup, self._pool, partial(_covered, threshold, effort))
+
+        first, most = _runs(setup, confirm)
+        coverage = look(0, first)
+        if deadline is None or most == first or not may_win:
+            return coverage
+        share, se = coverage.detected(deadline, require.everywhere)
+        lead = share - require.confidence
+        if abs(lead) > (BEYOND + confirm) * se or (confirm and lead + se < _lead_needed(setup)):
+            return coverage
+        if confirm and lead > se:  # as many as would show the least lead that it is likely to have
+            most = min(most, round(first * max((BEYOND + 1) * se / (lead - se / 2), 1.5) ** 2))
+        return look(1, most)
+
+
+def _runs(setup: Setup, confirm: bool) -> tuple[int, int]:
+    """Those of a first look at a design, and the most of a second. They are equal if there is to be no second."""
+    if setup.trainee:  # more runs would hardly narrow an error that comes from the training or the log
+        runs = _TRAINED_RUNS[confirm] // (_RADIO_COST if setup.network else 1)
+        return runs, runs
+    first, second, work = _CONFIRMING if confirm else _SCREENING
+    hops = 1.0
+    if setup.entanglement and not setup.is_self_watching:  # then each hop of each poll is simulated
+        hops = max(float(setup.routes.hops[setup.routes.reachable].mean()), 1.0)
+    second = min(second, int(work / max(deadline_of(setup) or 0, 1) / setup.polls / hops))
+    return first, second if second > 1.5 * first else first
+
+
+def _lead_needed(setup: Setup) -> float:
+    """By how much a design must pass the required share for the runs that confirm it to show that."""
+    require = setup.scenario.spec.require
+    assert require is not None
+    return BEYOND * math.sqrt(require.confidence * (1 - require.confidence) / _runs(setup, True)[1])
 
 
 def _slowest(coverages: dict[Setup, Coverage | None]) -> tuple[Setup, float | None]:
@@ -178,14 +216,19 @@ def _skipped(error: InputError) -> Row:
     return figures | {"meets": False, "confirmed": False, "skipped": str(error)}
 
 
+def _shortest_period(setup: Setup) -> float:
+    """Roughly, below which most steps would lose readings for want of time."""
+    if setup.network is None or setup.is_self_watching:
+        return 0.0
+    return setup.network.mac.shortest_period(setup.network, setup.routes, setup.polls) / 2
+
+
 def _drain(setup: Setup, use: Use) -> list[float]:
     """Of the battery that dies first: the shares of it that a step's traffic takes, and a second's rest."""
     plan = setup.network
     assert plan is not None
     node = int(np.argmin(lifetimes(setup, use.joules)))
-    resting = plan.power.idle
-    if not plan.mac.contends:
-        unused = np.zeros((len(plan.names), usage.COLUMNS))
-        resting = usage.joules(plan, setup.routes, unused, 1.0)[:, node].sum()
+    watts = usage.resting_watts(plan, setup.routes, setup.routes.nodes_down)[:, node]
+    resting = watts.sum() - watts[ledger.SENSING]
     traffic = max(use.joules[:, node].sum() - resting * plan.period, 0.0)
-    return [traffic / plan.battery[node], resting / plan.battery[node]]
+    return [traffic / plan.capacity[node], resting / plan.capacity[node]]

@@ -4,26 +4,31 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from netsim.commands.plan import advice
+from netsim.commands.plan import advice, boards, reportings
 from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.reportings import Outcome
 from netsim.commands.plan.search import Design, LongestLived, Search, Surest
 from netsim.commands.plan.space import GATEWAYS, Space
 from netsim.commands.plan.standing import Standing, standings
 from netsim.commands.plan.timing import in_time, with_least_deadline
 from netsim.commands.plan.trained import Soundest
 from netsim.commands.requirements import assumption
+from netsim.commands.suited import reported
 from netsim.commands.weak_spots import weakest, write_coverage, write_maps
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file
+from netsim.network.reporting import REPORTINGS
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.partial import Partial
 from netsim.results.plan_tables import NOT_SHOWN
+from netsim.scenario.draws import draw_notes, drawn_parts
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
 from netsim.scenario.schema import RequireSection
+from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.scenario.setup import prepare
 from netsim.values import typed
 
-_INTERNAL = ("map", "coverage", "warnings", "drain")
+_INTERNAL = ("map", "coverage", "warnings", "drain", "lead_needed", "shortest_period")
 _LOWER_ARLS = (3, 10, 100, 1_000, 10_000)  # factors
 
 
@@ -44,7 +49,8 @@ def plan(
     On a [log] it searches on the first half of the rows after training, and confirms its choice on the second. Its
     folder can then be given to `watch`.
 
-    `vary` sets or pins the candidates of any key, as in {"network.gateways": ["auto"]}. Finished designs wait in the
+    `vary` sets or pins the candidates of any key, as in {"network.gateways": ["auto"]} or
+    {"network.reporting": ["poll", "push", "alarm"]}. Finished designs wait in the
     folder `out` + ".partial" until the plan ends.
     """
     asked, saved = load(scenario, overrides, seed), Partial(out)
@@ -52,32 +58,82 @@ def plan(
         key: [values] if isinstance(values, str | int | float) else list(values)
         for key, values in (vary or {}).items()
     }
+    notes = draw_notes(asked.spec)
+    if drawn_parts(asked.spec):  # a design is for this site, whatever seed it is later run with
+        asked = asked.with_overrides({"site_seed": asked.spec.seed_of_site})
     with in_file(asked.name):
         timed, require = in_time(asked)
-        space = Space(prepare(_buildable(timed)), vary)
+        spaces = _spaces(timed, vary)
     with (
         recording("plan", asked, out, overwrite) as record,
         Pool(workers, scheduler, progress) as pool,
         pool.bar("designs", None) as advance,
     ):
         scale = with_least_deadline(require)
-        assessor = Assessor(space, pool, saved, advance)
-        choose = _chosen_once if space.setup.trainee else _chosen
-        best, values, verdict = choose(space, assessor, scale, GATEWAYS in vary)
-        _write(record, space, assessor, best, values)
+        assessors = {name: Assessor(space, pool, saved, advance) for name, space in spaces.items()}
+        outcomes = _outcomes(spaces, assessors, scale, GATEWAYS in vary)
+        chosen = reportings.best_of([one for one in outcomes.values() if isinstance(one, Outcome)])
+        best = chosen.best
+        values = chosen.values | _write(record, chosen, list(assessors.values()), pool)
+        verdict = chosen.verdict + boards.sentence(values["boards"])
+        if len(outcomes) > 1:
+            values["reportings"] = reportings.summary(outcomes)
+            verdict += reportings.sentence(outcomes, chosen)
         flags = [
             f"--vary={key}={','.join(typed(plugin_name(one) if callable(one) else one) for one in own)}"
             for key, own in vary.items()
         ]
         record.conclude(
-            verdict + assumption(space.setup),
-            values | {"require": require.model_dump(), "notes": best.get("notes", [])},
-            [*best["warnings"], *advice.caveats(best, scale), *advice.rows_left_out(asked)],
+            verdict + assumption(chosen.space.setup),
+            values | {"require": require.model_dump(), "notes": [*best.get("notes", []), *notes]},
+            [*best["warnings"], *advice.caveats(best, scale), *advice.site_caveats(asked)],
             "asked.toml",
             *flags,
         )
-    saved.clear(assessor.keys)
+    saved.clear(key for assessor in assessors.values() for key in assessor.keys)
     return record.result
+
+
+def _spaces(timed: Scenario, vary: Mapping[str, Sequence[Any]]) -> dict[str, Space]:
+    """By reporting, if that is varied, since each has designs of its own. A trained detector's do not differ."""
+    if reportings.KEY not in vary or timed.spec.detector.train:
+        return {"": Space(prepare(_buildable(timed)), vary)}
+    if timed.spec.network is None or not vary[reportings.KEY]:
+        raise InputError(f"--vary: {reportings.KEY} needs a [network], and any of poll, push and alarm.")
+    given = (timed.with_overrides({reportings.KEY: name}).spec.network for name in vary[reportings.KEY])
+    names = dict.fromkeys(section.reporting for section in given if section)
+    plain = timed.with_overrides({"detector.policy": None})
+    return {
+        name: Space(
+            prepare(_buildable(reported(timed if name == "poll" else plain, name))),
+            reportings.varied_under(name, vary),
+        )
+        for name in names
+    }
+
+
+def _outcomes(
+    spaces: Mapping[str, Space],
+    assessors: Mapping[str, Assessor],
+    require: RequireSection,
+    gateways_vary: bool,
+) -> dict[str, Outcome | str]:
+    """Of the search in each space, or the reason that it has no design. At least one has a design."""
+    outcomes: dict[str, Outcome | str] = {}
+    for name, space in spaces.items():
+        choose = _chosen_once if space.setup.trainee else _chosen
+        targets = space.setup.targets or [space.setup]
+        is_blind = space.setup.is_self_watching and any(target.world.kind.core_size > 1 for target in targets)
+        if is_blind and len(spaces) > 1:
+            outcomes[name] = f"{CANNOT_SEE}."
+            continue
+        try:
+            outcomes[name] = Outcome(space, *choose(space, assessors[name], require, gateways_vary))
+        except InputError as error:
+            outcomes[name] = str(error)
+    if all(isinstance(one, str) for one in outcomes.values()):
+        raise InputError(str(next(iter(outcomes.values()))))
+    return outcomes
 
 
 def _buildable(scenario: Scenario) -> Scenario:
@@ -86,7 +142,10 @@ def _buildable(scenario: Scenario) -> Scenario:
         prepare(scenario)
     except InputError:
         spec = scenario.spec
-        loose: dict[str, Any] = {} if spec.detector.train else {"detector.policy": "pooled"}
+        loose: dict[str, Any] = {}
+        if not spec.detector.train:
+            can_adapt = spec.network is None or REPORTINGS[spec.network.reporting].has_requests
+            loose["detector.policy"] = "pooled" if can_adapt else "full"
         if spec.network and spec.network.mac == "tsch":
             loose |= {"network.slotframe": 65_535, "network.period": 700}
             if spec.log and spec.log.interval:  # its period is a multiple of that
@@ -112,6 +171,7 @@ def _chosen(
     detecting = longest.confirmed()
     if detecting and detecting["meets"]:
         return detecting, {"feasible": True}, advice.recommendation(detecting, require)
+    assessor.lifetime_to_beat = 0.0
     surest = Surest(space, assessor, require)
     design = surest.run(design) if require.lifetime else design
     nearest = surest.row(design, confirm=True)
@@ -160,8 +220,9 @@ def _arl_that_passes(assessor: Assessor, settings: Row, row: Row, require: Requi
     return None
 
 
-def _write(record: Record, space: Space, assessor: Assessor, best: Row, values: Row) -> None:
-    """scenario.toml becomes the best design, and asked.toml keeps what was asked."""
+def _write(record: Record, outcome: Outcome, assessors: list[Assessor], pool: Pool) -> Row:
+    """scenario.toml becomes the best design, and asked.toml keeps what was asked. Returns keys for the summary."""
+    space, best = outcome.space, outcome.best
     (record.folder / "scenario.toml").rename(record.folder / "asked.toml")
     chosen = space.scenario(best["settings"], confirm=True)
     if not space.setup.trainee:  # its dial sets more than the threshold
@@ -172,7 +233,7 @@ def _write(record: Record, space: Space, assessor: Assessor, best: Row, values: 
 
         save_live(record.folder, prepare(chosen), best["threshold"])
     rows = sorted(
-        assessor.rows.values(),
+        (row for assessor in assessors for row in assessor.rows.values()),
         key=lambda row: (
             row is not best,
             not row["meets"],
@@ -191,10 +252,12 @@ def _write(record: Record, space: Space, assessor: Assessor, best: Row, values: 
         for row in public
     )
     record.table("rows", flat)
-    values |= {
+    return {
         "best": public[0],
         "rows": public,
         "requirements": best["requirements"],
         "weakest": weakest(best["coverage"]),
+        "boards": boards.on_each_board(chosen, best, pool),
+        "sensors": topology.size,
+        "resumed": sum(assessor.resumed for assessor in assessors),
     }
-    values |= {"sensors": topology.size, "resumed": assessor.resumed}

@@ -5,14 +5,20 @@ from abc import ABC, abstractmethod
 from bisect import bisect_right
 from itertools import product
 
-from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.assess import PINNED, Assessor, Row
 from netsim.commands.plan.space import FIRST_STEPS, Family, Space
 from netsim.scenario.schema import RequireSection
 
 _FEW = 36  # families
 _MOST_ROUNDS, _MOST_PERIODS, _MOST_CONFIRMED = 3, 5, 25
 _CROWDED = 0.3  # share of the polls that miss the end of their step
+_FULL = 0.05  # likewise, from which a shorter step loses more polls than it adds
 _NEARLY = 0.97  # of the best lifetime, from which a family's forecast is worth checking
+_NEARLY_SHARE = 0.02  # of the changes, which a round may always gain
+_AS_LONG = 0.99  # of a lifetime, within which a second design is not worth confirming
+_FAR_SHORT = (
+    0.8  # of the lifetime required, below which a design is confirmed only to say how long one can last
+)
 Score = tuple[float, ...]
 Design = tuple[Family, int]  # with its place among the periods
 
@@ -64,6 +70,8 @@ class Search(ABC):
             row = self.row((family, period))
             if not row["skipped"]:
                 period = self._next_period(row, period, rival) if last else period
+            elif row["skipped"] == PINNED:
+                period = period - 1 if period else min(1, last)
             elif "network.period" in row["skipped"] and all(
                 self.row((family, one))["skipped"] for one in seen
             ):
@@ -87,10 +95,24 @@ class Search(ABC):
         return best
 
     def _worth_a_round(self, before: Row, after: Row) -> bool:
+        """After a round that led from one design to the other. If the next would still fall short though it gained
+        as much again, it is not made."""
         if before is after or after["skipped"]:
             return False
-        passed = not before["skipped"] and before["meets"] and before["drain"]
-        return not passed or _NEARLY * lifetime_of(after) > lifetime_of(before)
+        if before["skipped"]:
+            return True
+        if before["meets"] and before["drain"]:
+            return _NEARLY * lifetime_of(after) > lifetime_of(before)
+        return self._is_within_reach(before, after)
+
+    def _is_within_reach(self, before: Row, after: Row) -> bool:
+        if after["meets"] or "quiet" in after:  # a trained design's standings rise by whole degrees
+            return True
+        share, life = after["detected_share"] or 0, lifetime_of(after)
+        share += max(share - (before["detected_share"] or 0), _NEARLY_SHARE)
+        life *= max(life / lifetime_of(before), 1 / _NEARLY) if life < math.inf else 1
+        detects = self.require.detect_within is None or share >= self.require.confidence
+        return bool(detects and life >= (self.require.lifetime or 0))
 
     def _along(self, number: int, best: Design) -> Design:
         """An ordered axis is followed each way, for as long as that gains."""
@@ -123,9 +145,13 @@ class LongestLived(Search):
             return True
         if row["confirmed"]:
             return all(one["meets"] for one in row["requirements"] if one["name"] != "lifetime")
-        return bool(
-            row["detected_share"] + self._benefit * row["detected_share_se"] >= self.require.confidence
-        )
+        share = row["detected_share"] + self._benefit * row["detected_share_se"]
+        return bool(share >= self.require.confidence + row["lead_needed"])
+
+    def _tuned(self, family: Family, period: int, best: Design | None) -> Design:
+        if best and not (rival := self.row(best))["skipped"] and rival["drain"] and self.detects(rival):
+            self.assessor.lifetime_to_beat = lifetime_of(rival)
+        return super()._tuned(family, period, best)
 
     def score(self, row: Row) -> Score:
         share = row["detected_share"] if self.require.detect_within else 1 - row["blind"]
@@ -147,9 +173,12 @@ class LongestLived(Search):
         is_crowded = (row["late_share"] or 0) > _CROWDED
         if is_crowded and not self.detects(row):  # shorter steps would lose still more
             return self._place_of(2.5 * (periods[period] or 0))
+        if (row["late_share"] or 0) > _FULL and not self.detects(row):
+            return period if best else min(period + 2, len(periods) - 1)
         if steps is None and 1 - row["blind"] <= self.require.confidence:
             return period
         place = self._place_of(deadline / steps if steps else (periods[period] or 0) / 4)
+        place = max(place, min(self._place_of(row["shortest_period"]), period - 1))
         if best and not best["skipped"] and self.detects(best):
             # The forecast is rough, so the next longer period has its chance too.
             hoped = periods[min(place + 1, len(periods) - 1)] or 0
@@ -164,7 +193,11 @@ class LongestLived(Search):
 
     def confirmed(self) -> Row | None:
         """The best that still detects in time on fresh runs. Where one fails, its next shorter period joins in."""
-        self._benefit = 1.0
+        leader = self.row(max(self.tried, key=self._score))
+        is_far_short = not leader["skipped"] and lifetime_of(leader) < _FAR_SHORT * (
+            self.require.lifetime or 0
+        )
+        self._benefit = 0.0 if is_far_short else 0.5
         for _ in range(_MOST_CONFIRMED):
             family, period = design = max(self.tried, key=self._score)
             row = self.row(design)
@@ -172,8 +205,12 @@ class LongestLived(Search):
                 return None
             if row["confirmed"]:
                 return row
+            screened = lifetime_of(row)
             row = self.row(design, confirm=True)
-            if period and (row["skipped"] or not self.detects(row)):
+            passes = not row["skipped"] and self.detects(row)
+            if passes and (is_far_short or (row["meets"] and lifetime_of(row) >= _AS_LONG * screened)):
+                return row
+            if period and not passes:
                 self.row((family, period - 1))
         passed = [
             row
@@ -191,13 +228,19 @@ class Surest(Search):
 
     def score(self, row: Row) -> Score:
         if not self.lasts(row):
-            return 0, lifetime_of(row)
+            return 0, lifetime_at(row, self.space.periods[-1] or 1)
         return 1, round(row["detected_share"] or 0, 2), -(row["delay_at_confidence_seconds"] or math.inf)
 
     def _next_period(self, row: Row, period: int, best: Row | None) -> int:
         wanted, periods = self.require.lifetime or 0, self.space.periods
         enough = (place for place, one in enumerate(periods) if lifetime_at(row, one or 0) >= 1.02 * wanted)
-        place = next(enough, len(periods) - 1)
+        place = next(enough, None)
+        if place is None:  # no period would do
+            return period
         if self.lasts(row) and (row["late_share"] or 0) > _CROWDED:
             return self._place_of(2.5 * (periods[period] or 0))
-        return place if self.lasts(row) else min(max(place, period + 1), len(periods) - 1)
+        if self.lasts(row) and (row["late_share"] or 0) > _FULL:
+            return period
+        if self.lasts(row):
+            return max(place, min(self._place_of(row["shortest_period"]), period))
+        return min(max(place, period + 1), len(periods) - 1)

@@ -8,13 +8,15 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 from netsim.commands.plan.gateways import proposed
+from netsim.commands.suited import suited_hypotheses, suited_units
 from netsim.detect.pooled import Pooled
 from netsim.errors import InputError
 from netsim.network.mac.cells import least_slotframe
 from netsim.network.mac.standby import SLOT
-from netsim.scenario.durations import seconds_in
+from netsim.scenario.durations import STEPS_PER_MEMORY, seconds_in
 from netsim.scenario.loading import Scenario
 from netsim.scenario.logs import log_of, portions_of
+from netsim.scenario.schema import LONGEST_PERIOD
 from netsim.scenario.setup import Setup
 from netsim.values import parse_value
 
@@ -29,7 +31,6 @@ _FINER_BUDGETS = (5, 7, 9, 10, 11, 14, 20, 28, 40)  # for when the budget is wha
 # Steps within the deadline, in each decade.
 _STEPS = (10, 11, 12, 13, 15, 17, 20, 22, 24, 27, 30, 33, 36, 40, 45, 50, 55, 60, 67, 75, 80, 90)
 FIRST_STEPS = 100  # within the deadline, of the first design that is tried
-_STEPS_PER_MEMORY = 10  # of the readings. More bring little news, and each is simulated for every false alarm
 # Rows of a log in one step.
 _STRIDES = (
     1,
@@ -126,6 +127,11 @@ class Space:
 
     def _detector_axes(self) -> list[Axis]:
         setting, section = self.setup.setting, self._spec.detector
+        mixings = Axis(
+            "detector.mixing", ["evidence", "step"] if Pooled.has_a_mixture(setting) else ["evidence"]
+        )
+        if self.setup.is_self_watching:
+            return [mixings]
         sensors, core = setting.topology.size, setting.scorer.watch.core_size
         usual = _BUDGETS if self.setup.network else (*_BUDGETS, *_FINER_BUDGETS)
         budgets = sorted(
@@ -139,14 +145,11 @@ class Space:
             families.insert(0, section.units)
         if core > 1 and math.comb(sensors, core) <= _MOST_UNITS:
             families.append("all")
-        policies = [
-            "pooled",
-            "round-robin",
-            *([section.policy] if section.policy in self.setup.scenario.plugins else []),
-        ]
-        axes = [Axis(BUDGET, budgets, start, True), Axis(UNITS, families), Axis(POLICY, policies)]
-        mixed = Pooled.has_a_mixture(setting)
-        return [*axes, Axis("detector.mixing", ["evidence", "step"] if mixed else ["evidence"])]
+        can_adapt = self.setup.network is None or self.setup.network.reporting.has_requests
+        policies = ["pooled", "round-robin"] if can_adapt else ["cyclic", "full"]
+        if section.policy in self.setup.scenario.plugins:
+            policies.append(section.policy)
+        return [Axis(BUDGET, budgets, start, True), Axis(UNITS, families), Axis(POLICY, policies), mixings]
 
     def _trained_axes(self) -> list[Axis]:
         """The budget, from one with which a patrol would go round about once within the deadline."""
@@ -171,19 +174,22 @@ class Space:
         if log and log.interval:
             training = (self._spec.detector.train or 0) * period
             longest = max(min(self._deadline / 2, training / _FEWEST_TRAINING_STEPS), log.interval)
-            periods = (parse_value(f"{stride * log.interval:.9g}") for stride in _STRIDES)
-            return [Axis(self._period_key, [one for one in periods if one <= longest * (1 + 1e-9)])]
+            strided = (parse_value(f"{stride * log.interval:.9g}") for stride in _STRIDES)
+            return [Axis(self._period_key, [one for one in strided if one <= longest * (1 + 1e-9)])]
         counts = [*range(1, 10), *(steps * 10**decade for decade in range(3) for steps in _STEPS)]
         if memory := self.setup.world.source.memory * period:
-            most = max(_STEPS_PER_MEMORY * self._deadline / memory, FIRST_STEPS)
+            most = max(STEPS_PER_MEMORY * self._deadline / memory, FIRST_STEPS)
             counts = [steps for steps in counts if steps <= most]
-        return [Axis(self._period_key, [_rounded_down(self._deadline / steps) for steps in counts])]
+        periods = (min(_rounded_down(self._deadline / steps), LONGEST_PERIOD) for steps in counts)
+        return [Axis(self._period_key, list(periods))]
 
     def _network_axes(self) -> list[Axis]:
         plan = self.setup.network
         if plan is None:
             return []
-        axes = [] if self.setup.trainee else [Axis("network.patience", ["auto"])]
+        axes = (
+            [] if self.setup.trainee or self.setup.is_self_watching else [Axis("network.patience", ["auto"])]
+        )
         if not plan.lossless or plan.mac.contends:
             axes.insert(0, Axis("network.retries", _RETRIES, _RETRIES.index(5), True))
         if plan.routing != "direct":
@@ -209,20 +215,19 @@ class Space:
 
     def settings(self, family: Family, period: int) -> dict[str, Any]:
         found = {axis.key: axis.values[place] for axis, place in zip(self.axes, family)}
-        if not self.setup.trainee:
+        if POLICY in found and UNITS in found and not self.setup.trainee:
             self._suit_units(found)
         return found if self.periods[period] is None else found | {self._period_key: self.periods[period]}
 
     def _suit_units(self, found: dict[str, Any]) -> None:
         """Give a design the family that follows the topology, and hypotheses that are not too many for its units."""
-        core, topology = self.setup.setting.scorer.watch.core_size, self.setup.world.topology
+        if found[POLICY] == "full":  # it reads every sensor, whatever the budget
+            found[BUDGET] = self.setup.setting.scorer.watch.core_size
         budget, whole = found[BUDGET], found[POLICY] not in ("pooled", "tras", "full")
-        if found[UNITS] is _SUITED and core == 1:
-            found[UNITS] = "blocks" if whole and budget > 1 and topology.blocks is None else "all"
-        elif found[UNITS] is _SUITED:
-            found[UNITS] = "all" if not topology.edges else "cover" if whole and budget > 2 else "edges"
-        if whole and budget > core and self._spec.detector.hypotheses is None:
-            found.setdefault("detector.hypotheses", "single")
+        if found[UNITS] is _SUITED:
+            found[UNITS] = suited_units(self.setup, budget, whole)
+        for key, value in suited_hypotheses(self.setup, budget, whole).items():
+            found.setdefault(key, value)
 
     def false_alarm_steps(self, settings: Mapping[str, Any]) -> float:
         """The steps between false alarms that are required of a design."""

@@ -1,15 +1,20 @@
 """A plan's requirements and durations in seconds, so that they hold at any period."""
 
-from typing import Any
-
 from netsim.commands.estimate import check_horizon
 from netsim.errors import InputError
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import RequireSection
 
-# Times in the world, or of the training, which do not become shorter for being polled faster.
-_LASTING = (("baseline", "memory"), ("change", "lasts"), ("detector", "train"))
-_OF_A_FAULT = ("detect_within", "lasts")
+# Requirements, and times in the world or of the training, which do not become shorter for being polled faster.
+_LASTING = (
+    "require.false_alarm_every",
+    "require.detect_within",
+    "require.faults.detect_within",
+    "require.faults.lasts",
+    "baseline.memory",
+    "change.lasts",
+    "detector.train",
+)
 
 
 def in_time(scenario: Scenario) -> tuple[Scenario, RequireSection]:
@@ -34,21 +39,9 @@ def in_time(scenario: Scenario) -> tuple[Scenario, RequireSection]:
     def seconds(steps: float | None) -> float | None:
         return steps and float(f"{steps * period:.9g}")
 
-    steps = {("require", "false_alarm_every"): arl, ("require", "detect_within"): require.detect_within}
-    steps |= {(section, key): getattr(getattr(spec, section), key) for section, key in _LASTING}
-    if scenario.borrows_its_change:
-        del steps["change", "lasts"]
-    texts: dict[str, Any] = {
-        ".".join(path): f"{seconds(count)!r} s"
-        for path, count in steps.items()
-        if count and _is_in_steps(scenario, path)
-    }
-    if require.faults:
-        texts["require.faults"] = faults = scenario.data()["require"]["faults"]
-        for number, fault in enumerate(require.faults):
-            for key in _OF_A_FAULT:
-                if getattr(fault, key) and _is_in_steps(scenario, ("require", "faults", number, key)):
-                    faults[number][key] = f"{seconds(getattr(fault, key))!r} s"
+    timed = scenario
+    if not require.false_alarm_every:
+        timed = scenario.with_overrides({"require.false_alarm_every": arl})
     in_seconds = {
         "false_alarm_every": seconds(arl),
         "detect_within": seconds(require.detect_within),
@@ -56,13 +49,7 @@ def in_time(scenario: Scenario) -> tuple[Scenario, RequireSection]:
             one.model_copy(update={"detect_within": seconds(one.detect_within)}) for one in require.faults
         ],
     }
-    return scenario.with_overrides(texts), require.model_copy(update=in_seconds)
-
-
-def _is_in_steps(scenario: Scenario, path: tuple[str | int, ...]) -> bool:
-    """Whether a key was given as a number or as a count of steps, and not as a time."""
-    written = scenario.written.get(path)
-    return written is None or "step" in written.lower()
+    return timed.with_times(_LASTING.__contains__), require.model_copy(update=in_seconds)
 
 
 def with_least_deadline(require: RequireSection) -> RequireSection:

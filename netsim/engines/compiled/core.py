@@ -1,13 +1,12 @@
 """What the kernels share: their arrays, drawing readings, and noting alarms. All is in standard units."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim.engines.compiled.jit import inlined
 from netsim.engines.compiled.truth import Truth, correlation, moved
-from netsim.engines.compiled.vector import fill_normals
+from netsim.engines.compiled.vector import factorise, fill_normals
 
 BLOCK = 512  # steps' worth of normals drawn at once
 READINGS, POLICY, CHANNEL = range(3)  # the random streams in `Work.counters`
@@ -45,6 +44,7 @@ class Work(NamedTuple):
     coupled: np.ndarray  # places in `chosen` that are correlated, and their Cholesky factor
     factor: np.ndarray
     point: np.ndarray  # (1, x₁, …, xₘ) of the cell being scored,
+    products: np.ndarray  # those numbers' products in pairs,
     scores: np.ndarray  # and its scores
     spare: np.ndarray  # room for a cell's Cholesky factor and a few vectors
     empty: np.ndarray  # per cell, its empty steps in a row
@@ -74,12 +74,12 @@ def aim(truth: Truth, work: Work, count: int, age: int) -> None:
             size += 1
     work.state[COUPLED] = size
     for i in range(size):
-        for j in range(i + 1):
-            a, b = work.chosen[work.coupled[i]], work.chosen[work.coupled[j]]
-            rest = 1.0 if i == j else correlation(truth, a, b, age)
-            for k in range(j):
-                rest -= work.factor[i, k] * work.factor[j, k]
-            work.factor[i, j] = math.sqrt(rest) if i == j else rest / work.factor[j, j]
+        work.factor[i, i] = 1.0
+        for j in range(i):
+            work.factor[i, j] = correlation(
+                truth, work.chosen[work.coupled[i]], work.chosen[work.coupled[j]], age
+            )
+    factorise(work.factor, size)
 
 
 @inlined

@@ -64,6 +64,7 @@ class CompiledEngine(Simulator):
         macs=(Scheduled, Tsch),
         keys=COMMON_KEYS
         | keys_of("baseline", "memory noise")
+        | keys_of("network", "reporting")
         | keys_of("change", "ramp spread reach lasts"),  # a run is cut off where its change ends
     )
     pace = Pace(
@@ -92,6 +93,10 @@ class CompiledEngine(Simulator):
                 )
             if not setup.observable:
                 raise NotApplicable("no unit can be heard")
+            if setup.is_self_watching:
+                from netsim.engines.compiled import alarms
+
+                alarms.check(setup)
         if setup.watched.count > MAX_LISTED:
             raise NotApplicable(f"it lists the units, and there are more than {MAX_LISTED:,}")
         scorer = setup.setting.scorer
@@ -114,6 +119,11 @@ class CompiledEngine(Simulator):
     @staticmethod
     def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
         rng = stream(job.setup.scenario.spec.seed, "readings", *job.purpose, start)
+        if job.setup.network and job.setup.is_self_watching:
+            from netsim.engines.compiled import alarms
+
+            raised = machine(job.setup.without_radio).simulate(job, changes, rng, stop)
+            return alarms.carried(job, raised, changes, rng)
         return machine(job.setup).simulate(job, changes, rng, stop, job.plants(start, len(changes)))
 
     @staticmethod
@@ -122,4 +132,6 @@ class CompiledEngine(Simulator):
         cost = max(terms / _TERMS_PER_STEP.get(setup.policy, _USUAL_TERMS_PER_STEP), 1)
         if setup.world.source.memory and setup.world.baseline.dependence:
             cost += setup.world.topology.size / _JOINT_PER_STEP
-        return cost + (_STEPS_PER_POLL * setup.policy.most_read(setup.setting) if setup.network else 0)
+        if setup.network and not setup.is_self_watching:
+            cost += _STEPS_PER_POLL * setup.policy.most_read(setup.setting)
+        return cost

@@ -8,28 +8,35 @@ import math
 import numpy as np
 
 from netsim.engines.compiled.jit import shared
+from netsim.engines.compiled.vector import factorise
 
 SPARE_ROWS = 3
 PLACES, VALUES, WHITE = -1, -2, -3
+_TINY = 1e-100  # a product that is taken into its log before it could underflow
 
 
 @shared
 def _whiten(law: np.ndarray, count: int, spare: np.ndarray) -> float:
     """Factor the law at the `count` PLACES, turn the VALUES there into independent normals, and return their
     log density, up to the constant that all laws share."""
-    density = 0.0
-    for i in range(count):
-        row = int(spare[PLACES, i])
-        white = spare[VALUES, i] - law[-1, row]
-        for j in range(i + 1):
-            rest = law[row, int(spare[PLACES, j])]
-            for k in range(j):
-                rest -= spare[i, k] * spare[j, k]
-            spare[i, j] = math.sqrt(rest) if i == j else rest / spare[j, j]
-            white -= spare[i, j] * spare[WHITE, j] if j < i else 0.0
-        spare[WHITE, i] = white / spare[i, i]
-        density -= 0.5 * spare[WHITE, i] ** 2 + math.log(spare[i, i])
-    return density
+    places, white = spare[PLACES], spare[WHITE]
+    for i in range(np.uint64(count)):
+        row = law[np.uint64(places[i])]
+        for j in range(i + np.uint64(1)):
+            spare[i, j] = row[np.uint64(places[j])]
+    factorise(spare, count)
+    squares, determinant = 0.0, 1.0
+    for i in range(np.uint64(count)):
+        rest = spare[VALUES, i] - law[-1, np.uint64(places[i])]
+        for j in range(i):
+            rest -= spare[i, j] * white[j]
+        white[i] = rest / spare[i, i]
+        squares += white[i] ** 2
+        determinant *= spare[i, i]
+        if not _TINY < determinant < 1 / _TINY:
+            squares += 2 * math.log(determinant)
+            determinant = 1.0
+    return -0.5 * squares - math.log(determinant)
 
 
 @shared
@@ -44,6 +51,8 @@ def score_part(laws: np.ndarray, point: np.ndarray, size: int, scores: np.ndarra
             spare[PLACES, count], spare[VALUES, count], count = place, point[place + 1], count + 1
     informative = False
     for law in range(1, len(laws)):
+        if informative:
+            break
         for i in range(count):
             row = int(spare[PLACES, i])
             informative |= laws[law, -1, row] != laws[0, -1, row]

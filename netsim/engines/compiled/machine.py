@@ -85,10 +85,11 @@ class Machine:
     def _cells_with_laws(self) -> Cells:
         """For runs that lose readings or plant changes."""
         setup, width = self._setup, self._cells.sensors.shape[1]
-        each = [law for mixture in self._mixtures for law in (mixture.baseline, *mixture.hypotheses)]
-        laws = np.zeros((len(each), width + 1, width))
-        for table, law in zip(laws, each):
-            table[: law.size, : law.size], table[-1, : law.size] = law.covariance, law.shift
+        starts = self._cells.first + np.arange(len(self._cells.first))
+        laws = np.zeros((starts[-1], width + 1, width))
+        for start, end, mixture in zip(starts, starts[1:], self._mixtures):
+            size = mixture.baseline.size
+            laws[start:end, :size, :size], laws[start:end, -1, :size] = mixture.moments
         patience = np.zeros(0, np.int64)
         if setup.network is not None:
             patience = np.fromiter(map(setup.setting.patience_of, setup.watched), np.int64)
@@ -188,6 +189,7 @@ class Machine:
             coupled=np.zeros(width, np.int64),
             factor=np.zeros((coupled, coupled)),
             point=np.ones(widest + 1),
+            products=np.zeros(cells.weights.shape[1]),
             scores=np.zeros(np.diff(cells.first).max()),
             spare=np.zeros((widest + SPARE_ROWS, widest)),
             empty=arena.integers(count if self._setup.network else 0),

@@ -11,10 +11,10 @@ import numpy as np
 from netsim.engines.compiled.core import CHANNEL
 from netsim.engines.compiled.jit import inlined, shared
 from netsim.engines.compiled.vector import exp, uniform
-from netsim.network.mac.cells import DOWN, UP
 from netsim.network.mac.standby import SLOT
 from netsim.network.mac.tsch import FRAME_ENDS, ROUNDING
-from netsim.network.usage import ARRIVALS, KEEP_ALIVES, READINGS, TRIES
+from netsim.network.reporting import DOWN, UP
+from netsim.network.usage import ARRIVALS, KEEP_ALIVES, OWN_ARRIVALS, OWN_TRIES, READINGS, TRIES
 
 # BY_CHANCE draws each reply's fate, and BY_OUTAGE each link's. Neither keeps time or counts traffic.
 IDEAL, BY_CHANCE, BY_OUTAGE, SCHEDULE, TSCH = range(5)
@@ -29,6 +29,7 @@ _FREE, _TRAFFIC = 0, 2
 
 class Radio(NamedTuple):
     mode: int
+    first_way: int  # UP where there are no requests
     retries: int
     period: float
     request_time: float  # of one try, its acknowledgement included
@@ -159,6 +160,9 @@ def _send_off(radio: Radio, chosen: np.ndarray, readings: np.ndarray, start: flo
             own += 1
         else:
             radio.paths[poll, 0] = 0
+            if radio.first_way == UP:
+                radio.paths[poll, 0] = hops
+                radio.usage[node, READINGS] += 1
             for hop in range(hops, 0, -1):
                 radio.timers[np.uint64(node), _FREE] = radio.timers[np.uint64(node), _FREE + 1] = 0.0
                 radio.paths[poll, hop], node = node, radio.tree[np.uint64(node), PARENT]
@@ -183,11 +187,15 @@ def carry(radio: Radio, counters: np.ndarray, step: int, chosen: np.ndarray, rea
         made, hops = radio.paths[poll, 0], radio.tree[np.uint64(chosen[poll]), HOPS]
         way = DOWN if made < hops else UP
         link = radio.paths[poll, np.uint64(min(made + 1, 2 * hops - made))]
+        tries, arrivals = radio.usage[link, TRIES + way], radio.usage[link, ARRIVALS + way]
         if slotted:
             time = _slotted_hop(radio, counters, step, link, way, time)
             seconds = (time - 1 + FRAME_ENDS - opened) * SLOT
         else:
             seconds = time = _scheduled_hop(radio, counters, step, link, way, time)
+        if link == chosen[poll]:
+            radio.usage[link, OWN_TRIES + way] += radio.usage[link, TRIES + way] - tries
+            radio.usage[link, OWN_ARRIVALS + way] += radio.usage[link, ARRIVALS + way] - arrivals
         radio.paths[poll, 0] = made = made + 1
         if time < 0:
             readings[poll] = math.nan
@@ -215,7 +223,7 @@ def route_is_up(radio: Radio, counters: np.ndarray, step: int, node: int) -> boo
     """An outage lasts whole steps. So where no poll can be late, retries and the order of hops change nothing."""
     hops = radio.tree[node, HOPS]
     for _ in range(hops):
-        for way in (DOWN, UP):
+        for way in range(radio.first_way, UP + 1):
             if not _arrives(radio, counters, step, node, way, 0, 0):
                 return False
         node = radio.tree[node, PARENT]

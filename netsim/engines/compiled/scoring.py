@@ -6,11 +6,12 @@ import numpy as np
 
 from netsim.detect.pooled import MOST_LOG_ODDS, MOST_ODDS
 from netsim.engines.compiled.core import EMPTY, SILENT, STEP, Cells, Work
-from netsim.engines.compiled.jit import inlined, shared
+from netsim.engines.compiled.jit import inlined, shared, summing
 from netsim.engines.compiled.laws import score_part
 from netsim.engines.compiled.vector import exp
 
 _DROPPED = -1e300  # the score that ends all of a cell's evidence
+_LARGE = 4  # sensors in a cell, from which its sums are long enough for SIMD
 
 
 @shared
@@ -40,6 +41,21 @@ def multiply(odds: np.ndarray, scores: np.ndarray, count: int, step: int) -> flo
     return (total if count == 1 else total / count) - step
 
 
+@summing
+def _score_large(weights: np.ndarray, point: np.ndarray, products: np.ndarray, scores: np.ndarray) -> None:
+    """Each row of `weights` is a hypothesis. They share the products of the readings."""
+    terms = np.uint64(0)
+    for i in range(np.uint64(len(point))):
+        for j in range(i, np.uint64(len(point))):
+            products[terms] = point[i] * point[j]
+            terms += np.uint64(1)
+    for hypothesis in range(len(weights)):
+        own, value = weights[hypothesis], 0.0
+        for term in range(terms):
+            value += own[term] * products[term]
+        scores[hypothesis] = value
+
+
 @inlined
 def score_whole(cells: Cells, work: Work, cell: int) -> int:
     """Score the readings in `work.point` for each hypothesis, and return how many those are."""
@@ -52,6 +68,9 @@ def score_whole(cells: Cells, work: Work, cell: int) -> int:
             work.scores[hypothesis] = (
                 own[0] + x * (own[1] + own[3] * x + own[4] * y) + y * (own[2] + own[5] * y)
             )
+        return count
+    if size >= _LARGE:
+        _score_large(cells.weights[first : first + count], work.point[: size + 1], work.products, work.scores)
         return count
     for hypothesis in range(count):
         value, term = 0.0, 0

@@ -11,7 +11,6 @@ from netsim.engines.compiled.radio import Radio
 from netsim.errors import NotApplicable
 from netsim.network import usage
 from netsim.network.mac.cells import cells
-from netsim.network.mac.standby import keep_alive_interval
 from netsim.network.mac.tsch import Tsch
 from netsim.network.plan import ACK, REPLY, REQUEST
 from netsim.network.routing import lasting_routes
@@ -69,7 +68,7 @@ class SiteRadio:
 
     def radio(self, arena: Arena, traffic: bool) -> Radio:
         plan, nodes = self._plan, len(self._tree)
-        numbers = radio.IDEAL, 0, 1.0, 0.0, 0.0, 0.0, 1, 0.0
+        numbers = radio.IDEAL, 0, 0, 1.0, 0.0, 0.0, 0.0, 1, 0.0
         if plan is not None:
             mode = radio.TSCH if self._slotted else radio.SCHEDULE
             if not traffic and self._setup.arrivals is not None:
@@ -77,8 +76,17 @@ class SiteRadio:
             elif not traffic and self._only_outages:
                 mode, nodes = radio.BY_OUTAGE, 0
             request, reply = (airtime + plan.ack_time for airtime in plan.airtime)
-            timing = plan.slotframe, float(keep_alive_interval(plan))
-            numbers = mode, plan.retries, plan.period, request, reply, plan.burst or 0.0, *timing
+            timing = plan.slotframe, float(plan.mac.keep_alive_interval(plan))
+            numbers = (
+                mode,
+                plan.reporting.ways[0],
+                plan.retries,
+                plan.period,
+                request,
+                reply,
+                plan.burst or 0.0,
+                *timing,
+            )
         return Radio(
             *numbers,
             self._chances.shape[2],

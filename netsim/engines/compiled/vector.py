@@ -85,3 +85,22 @@ def fill_normals(normals: np.ndarray, counters: np.ndarray) -> None:
         first[k] = across if swap else along
         second[k] = along if swap else across
     counters[0] = start + np.uint64(2 * half)
+
+
+@inlined
+def factorise(matrix: np.ndarray, size: int) -> None:
+    """Put its Cholesky factor in place of the lower triangle of a matrix's first rows, using the upper for room.
+
+    It goes by columns, whose entries do not wait for each other as those of a row do.
+    """
+    one, end = np.uint64(1), np.uint64(size)
+    for j in range(end):
+        root = math.sqrt(matrix[j, j])
+        matrix[j, j] = root
+        for i in range(j + one, end):
+            matrix[i, j] = matrix[j, i] = matrix[i, j] / root
+        column = matrix[j]
+        for i in range(j + one, end):
+            row, share = matrix[i], column[i]
+            for k in range(j + one, i + one):
+                row[k] -= share * column[k]

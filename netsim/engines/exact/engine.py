@@ -179,7 +179,7 @@ class ExactEngine(Engine):
             ]
         return found
 
-    def network_use(self, threshold: float) -> Use:
+    def network_use(self, threshold: float, rough: bool = False) -> Use:
         from netsim.engines.exact.use import exact_use
 
         return exact_use(self.setup, self._solver, threshold)

@@ -13,7 +13,7 @@ from netsim.scenario.setup import Setup
 def exact_use(setup: Setup, solver: Solver, threshold: float) -> Use:
     plan = setup.network
     assert plan is not None
-    if "keep_alive" in plan.mac.keys and plan.keep_alive:
+    if plan.mac.keep_alive_interval(plan) < np.inf:
         raise NotApplicable("keep-alives depend on the gaps between polls, for which it does not solve")
     routes, lengths = setup.routes, [solver.visit(kind, threshold).length for kind, _ in solver.quiet]
     counts = [count for _, count in solver.quiet]
@@ -28,20 +28,5 @@ def exact_use(setup: Setup, solver: Solver, threshold: float) -> Use:
         for unit, share in zip(units, np.repeat(lengths, counts) / np.dot(lengths, counts)):
             polls[list(unit)] += share
             complete += share * routes.chance[list(unit)].prod()
-    joules = usage.joules(plan, routes, usage.expected(plan, routes, polls), plan.period)
-    used = joules.sum(axis=0) * np.isfinite(plan.battery)
-    with np.errstate(divide="ignore"):
-        lifetime = float((plan.battery * plan.period / used).min())
-    summary = {
-        "period": plan.period,
-        "delivery_rate": polls @ routes.chance / polls.sum(),
-        "complete_rate": complete,
-        "energy_per_step": used.sum(),
-        "first_death": lifetime,
-        "first_death_se": 0.0,
-        "first_death_basis": "projected",
-        "lifetime_assumes": plan.mac.lifetime_assumes,
-        "observable_units": setup.observable,
-        "unreachable": [plan.names[node] for node in sorted(routes.cut_off)],
-    }
-    return Use(summary, joules)
+    rates = {"delivery_rate": polls @ routes.chance / polls.sum(), "complete_rate": complete}
+    return Use.expected(setup, usage.expected(plan, routes, polls), rates)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import simpy
 
 from netsim.detect.center import Center
+from netsim.detect.sentries import Sentries
 from netsim.network.deployment import Ending, FusionCenter, IdealLinks, Observer
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
@@ -38,12 +39,15 @@ class Deployment:
         self.speed = SPEED / setup.step_cost
         self.mesh: Mesh | None = None
         if setup.network is not None:
-            from netsim.network import mesh
+            from netsim.network import alarms, mesh
 
             rngs = stream(seed, "channel", *path), stream(seed, "faults", *path)
             least = setting.scorer.watch.least
             self.mesh = mesh.Mesh(env, setup.network, setup.watched, least, setting.patience, rngs, on_change)
-        self.center = FusionCenter(env, self.mesh or IdealLinks(), field)
+        if self.mesh and setup.is_self_watching:
+            self.center: FusionCenter = alarms.AlarmCenter(env, self.mesh, field)
+        else:
+            self.center = FusionCenter(env, self.mesh or IdealLinks(), field)
 
     def run(self, observers: Iterable[Observer], ends: Ending = bool) -> None:
         """Go on until the horizon, or until `ends` is true of a step's alarms. By default any alarm ends it."""
@@ -59,7 +63,8 @@ class Deployment:
 
 def told_center(setup: Setup, path: tuple[int, ...], threshold: float) -> Center:
     """The fusion center of one run, which is told the baseline."""
-    return Center(setup.policy(setup.setting, stream(setup.scenario.spec.seed, "policy", *path)), threshold)
+    loop = Sentries if setup.is_self_watching else Center
+    return loop(setup.policy(setup.setting, stream(setup.scenario.spec.seed, "policy", *path)), threshold)
 
 
 def told_deployment(

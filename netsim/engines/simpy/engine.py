@@ -1,5 +1,6 @@
 """The SimPy engine, which runs any detector that is told its baseline."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import TYPE_CHECKING
@@ -106,6 +107,9 @@ def _run(
 ) -> Outcomes:
     setup, path = job.setup, (*job.purpose, run)
     levels = [*job.levels, np.nan]  # nothing reaches NaN
+    below_threshold = math.nextafter(
+        job.levels[-1], 0
+    )  # only an alarm that has arrived reaches the threshold
     passage: list[int] = []
     mean_odds: list[float] = []
     suspects: Unit = ()
@@ -120,10 +124,13 @@ def _run(
         nonlocal suspects
         if odds:
             odds.note(step, unit, readings, policy.statistic)
-        while policy.statistic >= levels[len(passage)] and (alarms or step > steady_at):
+        if alarms:  # one that took some steps to arrive would have taken as long at a lower level
+            passage[:] = [min(earlier + step - alarms[0].step, step) for earlier in passage]
+        reached = job.levels[-1] if alarms else min(policy.statistic, below_threshold)
+        while reached >= levels[len(passage)] and (alarms or step > steady_at):
             passage.append(step)
             mean_odds.append(odds.mean(step) if odds else 0.0)
-            suspects = tuple(policy.suspect) or unit
+            suspects = alarms[0].finding.unit if alarms else tuple(policy.suspect) or unit
         if not step % 64 and stop[0]:
             raise InterruptedError
 

@@ -1,7 +1,7 @@
 """Carrying a step's requests and replies along their hops, with airtime, retries and the deadline.
 
-Times are seconds since the step opened. A transmission that could not end before the step closes is
-never begun, so no traffic outlives its step.
+Times are seconds since the step opened. A transmission that could not end by the plan's deadline is
+never begun, so only an alarm outlives its step.
 """
 
 from abc import ABC, abstractmethod
@@ -12,9 +12,10 @@ from typing import ClassVar
 import numpy as np
 import simpy
 
+from netsim.network import ledger
 from netsim.network.channel import Channel
 from netsim.network.energy import Meter
-from netsim.network.plan import Plan
+from netsim.network.plan import REPLY, Plan
 from netsim.network.routing import Hop, Paths, Routes
 
 Journey = Generator[simpy.Event, object, float | None]  # ends with the time of arrival, or None
@@ -27,6 +28,8 @@ class Mac(ABC):
     """
 
     keys: ClassVar[frozenset[str]]  # of [network], among those that not every mode uses
+    usual_hardware: ClassVar[str] = "cc2420"
+    sleeps: ClassVar[bool] = True  # between frames; if not, it listens
     common_instant: ClassVar[bool] = False  # whether a unit's readings truly share one
     standard: ClassVar[bool] = True  # whether it is one of IEEE 802.15.4's
     contends: ClassVar[bool] = False  # whether frames can collide
@@ -40,19 +43,14 @@ class Mac(ABC):
 
     def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
         self._env, self._plan, self._channel, self._meter = env, plan, channel, meter
-        self._deadline = plan.period * (1 - 1e-9)
+        self._deadline = plan.deadline * (1 - 1e-9)
         self.transmissions = self.collisions = self.duplicates = 0
         self.dropped: Counter[str] = Counter()
 
     @classmethod
-    @abstractmethod
-    def resting_mw(cls, receive_mw: float) -> float:
-        """What a node draws between frames, unless the scenario says."""
-
-    @classmethod
     def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
         """Per node, whether a reply can be back within the period at all."""
-        return routes.hops * plan.round_trip < plan.period
+        return routes.hops * plan.round_trip < plan.deadline
 
     @classmethod
     def undisturbed(cls, plan: Plan, routes: Routes, polls: int, tries: int) -> bool:
@@ -68,24 +66,57 @@ class Mac(ABC):
 
     @classmethod
     def tariffs(cls, plan: Plan, kind: int) -> tuple[np.ndarray, np.ndarray]:
-        """For a mode without contention, what a request or a reply costs its sender, and its receiver. The rows are
+        """What a request or a reply that meets no other frame costs its sender, and its receiver. The rows are
         for a try and for an arrival; the columns joules sending, joules receiving, and seconds not idle."""
-        raise NotImplementedError
+        sending = np.array([plan.board.send_mw / 1e3, 0, 1])
+        receiving = np.array([0, plan.board.receive_mw / 1e3, 1])
+        frame, ack = plan.airtime[kind], plan.ack_time
+        senders = np.array([frame * sending + ack * receiving, [0, 0, 0]])
+        return senders, np.array([frame * receiving, ack * sending])
 
     @classmethod
-    def standby_joules(
-        cls, plan: Plan, routes: Routes, keep_alives: np.ndarray, seconds: float
-    ) -> np.ndarray:
-        """As `Standby.joules`, after so many keep-alives from each node."""
+    def resting_watts(cls, plan: Plan, routes: Routes, working: np.ndarray) -> np.ndarray:
+        """The ledger of a second without traffic, beyond idling and keep-alives. `working` flags the nodes that are."""
+        return ledger.empty(plan)
+
+    @classmethod
+    def keep_alive_interval(cls, plan: Plan) -> float:
+        """Seconds between two keep-alives on a link with no other traffic."""
+        return np.inf
+
+    @classmethod
+    def keep_alive_joules(cls, plan: Plan, routes: Routes, keep_alives: np.ndarray) -> np.ndarray:
+        """A row for sending and one for receiving, after so many keep-alives from each node."""
         return np.zeros((2, len(keep_alives)))
+
+    @classmethod
+    def child_weight(cls, plan: Plan) -> float:
+        """What it costs a node to have a child at all, as a number of nodes to relay for."""
+        return 0.0
+
+    @classmethod
+    def shortest_period(cls, plan: Plan, routes: Routes, polls: int) -> float:
+        """About the least in which so many polls and their retries are all answered."""
+        farthest = routes.hops[routes.reachable].max(initial=0)
+        return float((polls * farthest + plan.retries + 1) * plan.round_trip)
+
+    @classmethod
+    def hop_seconds(cls, plan: Plan) -> float:
+        """How long all the tries of one reply over one link can take, if it meets no other frame."""
+        return (plan.retries + 1) * (plan.airtime[REPLY] + plan.ack_time)
+
+    @classmethod
+    def pins_channels(cls, plan: Plan) -> bool:
+        """Whether each poll keeps to a few of the channels, whose links were measured to differ."""
+        return False
 
     @property
     @abstractmethod
     def most_joules(self) -> float:
         """At least what all the traffic so far has cost the nodes together."""
 
-    def reroute(self, routes: Routes, now: float) -> None:  # noqa: B027 (most modes have nothing to do)
-        """Called before the first step, and whenever the routes may have changed."""
+    def reroute(self, routes: Routes, down: frozenset[int], now: float) -> None:  # noqa: B027 (optional)
+        """Called before the first step, and whenever the routes or the nodes that are down may have changed."""
 
     @abstractmethod
     def open_step(self, step: int) -> None: ...
@@ -102,14 +133,14 @@ class Mac(ABC):
 class Packet:
     """One poll on its way out and back."""
 
-    __slots__ = ("called", "hops", "place", "replied", "turn")
+    __slots__ = ("called", "hops", "place", "replied", "sensor", "turn")
 
-    def __init__(self, paths: Paths) -> None:
+    def __init__(self, sensor: int, paths: Paths) -> None:
+        self.sensor = sensor
         self.hops: list[Hop] = paths[0] + paths[1]
         self.turn, self.place = len(paths[0]), 0  # the first hop of the reply, and the next to be made
-        # A gateway's own reading needs no radio.
-        self.called: float | None = None if self.hops else 0.0
-        self.replied = self.called
+        self.called: float | None = None if self.turn else 0.0
+        self.replied: float | None = None if self.hops else 0.0  # a gateway's own reading needs no radio
 
     def advance(self, seconds: float) -> bool:
         """Note that it has made a hop, and say whether there is another."""
@@ -135,7 +166,7 @@ class WholeStep(Mac):
         """Advance each packet as far as it gets."""
 
     def request(self, sensor: int, paths: Paths) -> Journey:
-        packet = self._packets[sensor] = Packet(paths)
+        packet = self._packets[sensor] = Packet(sensor, paths)
         return self._request(packet)
 
     def _request(self, packet: Packet) -> Journey:

@@ -1,4 +1,4 @@
-"""A TSCH schedule: one cell each way for each link of the routing tree."""
+"""A TSCH schedule: for each link of the routing tree, one cell for each way that frames take."""
 
 from collections import Counter, defaultdict
 from dataclasses import dataclass
@@ -6,9 +6,8 @@ from functools import lru_cache
 
 import numpy as np
 
+from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
-
-DOWN, UP = 0, 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +20,7 @@ class Cells:
 
     slot: np.ndarray
     offset: np.ndarray  # among the channels
-    span: np.ndarray  # per node: the slots from a request's first to its reply's last; infinite if unserved
+    span: np.ndarray  # per node: the slots from a poll's first to its last; infinite if unserved
     whole: bool  # whether every cell found room
 
 
@@ -36,8 +35,8 @@ def cells(routes: Routes, slotframe: int, channels: int) -> Cells:
     taken: dict[int, set[int]] = defaultdict(set)
     used: Counter[int] = Counter()
     whole = True
-    for direction, nodes in ((DOWN, outward), (UP, outward[::-1])):
-        for node in nodes:
+    for direction in routes.ways:
+        for node in outward if direction == DOWN else outward[::-1]:
             parent = parents[node]
             first = max(ready[node], ready[parent])
             for time in range(first, first + slotframe):
@@ -51,22 +50,23 @@ def cells(routes: Routes, slotframe: int, channels: int) -> Cells:
                     break
             else:
                 whole = False
-    span = np.where(routes.reachable, 0.0, np.inf)
-    for node in outward:
-        if slot[:, node].min() < 0:
-            span[node] = np.inf
-        elif parents[parents[node]] < 0:
-            span[node] = slot[UP, node] - slot[DOWN, node] + 1
-        else:
-            span[node] = span[parents[node]]
-    return Cells(slot, offset, span, whole)
+    return Cells(slot, offset, _spans(routes, slot), whole)
+
+
+def _spans(routes: Routes, slot: np.ndarray) -> np.ndarray:
+    """Per node, the slots from the first that its reading takes to the last."""
+    lacking = np.flatnonzero((routes.parent >= 0) & (slot[list(routes.ways)] < 0).any(axis=0))
+    first = slot[DOWN, routes.branch] if DOWN in routes.ways else slot[UP]
+    span = np.where(routes.parent >= 0, slot[UP, routes.branch] - first + 1, 0.0)
+    return np.where(routes.unbroken_by(frozenset(lacking.tolist()), frozenset()), span, np.inf)
 
 
 def least_slotframe(routes: Routes, channels: int) -> int:
     """The first that works, from what the busiest radio and the channels plainly need."""
     parents = routes.parent[routes.parent >= 0]
     links = np.bincount(parents, minlength=len(routes.parent)) + (routes.parent >= 0)
-    slotframe = max(2 * int(links.max()), -(-2 * len(parents) // channels), 1)
+    ways = len(routes.ways)
+    slotframe = max(ways * int(links.max()), -(-ways * len(parents) // channels), 1)
     while not cells(routes, slotframe, channels).whole:
         slotframe += 1 + slotframe // 50
     return slotframe

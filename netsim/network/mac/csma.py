@@ -54,15 +54,18 @@ class _Radio:
 
 
 class _Frame:
-    """An acknowledgement has no packet."""
+    """An acknowledgement has no packet. `sensor` is the one whose reading the frame is about."""
 
-    __slots__ = ("arc", "chance", "end", "gains", "others", "packet", "place", "receiver", "sender", "start")
+    __slots__ = (
+        "arc", "chance", "end", "gains", "others", "packet", "place", "receiver", "sender", "sensor", "start",
+    )  # fmt: skip
 
     def __init__(
-        self, sender: _Radio, receiver: _Radio, arc: int, chance: float, start: int, length: int
+        self, sender: _Radio, receiver: _Radio, arc: int, chance: float, start: int, length: int, sensor: int
     ) -> None:
         self.sender, self.receiver, self.arc, self.chance = sender, receiver, arc, chance
         self.start, self.end = start, start + length
+        self.sensor = sensor
         self.packet: Packet | None = None
         self.place = 0
         self.gains: dict[int, float] = {}
@@ -75,6 +78,7 @@ class Csma(WholeStep):
 
     keys = frozenset({"send_mw", "receive_mw", "ack_bytes"})
     contends = True
+    sleeps = False
 
     def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
         super().__init__(env, plan, channel, meter)
@@ -89,34 +93,36 @@ class Csma(WholeStep):
         self._listens = 0
 
     @classmethod
-    def resting_mw(cls, receive_mw: float) -> float:
-        return receive_mw
-
-    @classmethod
     def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
-        access = 2 * (_LISTEN + _TURN + (2 * _TURN if plan.retries else 0)) * _BITS / plan.bitrate
-        return routes.hops * (plan.round_trip + access) < plan.period
+        access = (_LISTEN + _TURN + (2 * _TURN if plan.retries else 0)) * _BITS / plan.bitrate
+        return routes.hops * (plan.round_trip + len(routes.ways) * access) < plan.deadline
 
     @classmethod
     def review(cls, plan: Plan, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None) -> list[str]:
-        if plan.power.idle >= plan.power.receive:
+        if plan.board.idle_mw >= plan.board.receive_mw:
             return []
         return [
-            f"network.idle_mw is {1e3 * plan.power.idle:g}, but under CSMA a node hears every frame, and listening "
-            f"takes {1e3 * plan.power.receive:g} mW. Lifetimes use your figure, so they are too long unless it is "
+            f"network.idle_mw is {plan.board.idle_mw:g}, but under CSMA a node hears every frame, and listening "
+            f"takes {plan.board.receive_mw:g} mW. Lifetimes use your figure, so they are too long unless it is "
             "true of your radio. For nodes that sleep, use mac = 'tsch'."
         ]
 
     @property
     def most_joules(self) -> float:
         symbols = self.transmissions * (max(self._lengths) + 2 * self._ack_wait) + self._listens * _LISTEN
-        return symbols * self._symbol * (self._plan.power.send + self._plan.power.receive)
+        return symbols * self._symbol * (self._plan.board.send_mw + self._plan.board.receive_mw) / 1e3
+
+    def _pay_listening(self, radio: _Radio, sensor: int, symbols: int) -> None:
+        seconds = symbols * self._symbol
+        self._meter.receive(
+            radio.node, radio.node == sensor, seconds * self._plan.board.receive_mw / 1e3, seconds
+        )
 
     def _carry(self, packets: list[Packet]) -> None:
         self._events: list[tuple[int, int, int, Callable[[int, Any], None], Any]] = []
         self._order = count()
         self._on_air: list[_Frame] = []
-        nodes = dict.fromkeys(hop[0] for packet in packets for hop in packet.hops)
+        nodes = dict.fromkeys(node for packet in packets for hop in packet.hops for node in hop[:2])
         self._radios = {node: _Radio(node) for node in nodes}
         for packet in packets:
             self._enqueue(packet, 0)
@@ -152,10 +158,10 @@ class Csma(WholeStep):
             self._contend(radio, now)
             return
         self._listens += 1
-        self._meter.receiving[radio.node] += _LISTEN * self._symbol
+        self._pay_listening(radio, packet.sensor, _LISTEN)
         if radio.frame is None and self._power_at(radio.node) < self._plan.air.busy:
             _, receiver, arc, chance = packet.hops[place]
-            frame = _Frame(radio, self._radios[receiver], arc, chance, now + _TURN, length)
+            frame = _Frame(radio, self._radios[receiver], arc, chance, now + _TURN, length, packet.sensor)
             frame.packet, frame.place = packet, place
             self._send(frame)
         elif radio.backoffs + 1 < len(_WINDOWS):
@@ -176,7 +182,9 @@ class Csma(WholeStep):
         sender = frame.sender
         sender.deaf_until = frame.end + _TURN
         sender.free_at = max(sender.free_at, sender.deaf_until)
-        self._meter.sending[sender.node] += (frame.end - frame.start) * self._symbol
+        seconds = (frame.end - frame.start) * self._symbol
+        joules = seconds * self._plan.board.send_mw / 1e3
+        self._meter.send(sender.node, sender.node == frame.sensor, joules, seconds)
         self._at(
             frame.start, _BEGINS_EARLY if self._channel.uniform() < 0.5 else _BEGINS_LATE, self._begin, frame
         )
@@ -215,7 +223,7 @@ class Csma(WholeStep):
         self.transmissions += 1
         self.collisions += not clear
         if locked and not receiver.sent:  # else it is paying for its wait
-            self._meter.receiving[receiver.node] += (now - frame.start) * self._symbol
+            self._pay_listening(receiver, frame.sensor, now - frame.start)
         if arrived:
             self._receive(frame, frame.packet, now)
         if self._ack_wait:
@@ -258,11 +266,11 @@ class Csma(WholeStep):
                 self._finish(radio, "lost")
         radio.epoch, radio.busy = radio.epoch + 1, False
         chance = self._plan.delivery.item(ACK, arc)
-        self._send(_Frame(radio, frame.sender, arc, chance, now + _TURN, self._lengths[ACK]))
+        self._send(_Frame(radio, frame.sender, arc, chance, now + _TURN, self._lengths[ACK], frame.sensor))
 
     def _stop_waiting(self, radio: _Radio, now: int) -> None:
         radio.sent, radio.epoch = False, radio.epoch + 1
-        self._meter.receiving[radio.node] += (now - radio.deaf_until + _TURN) * self._symbol
+        self._pay_listening(radio, radio.queue[0][0].sensor, now - radio.deaf_until + _TURN)
 
     def _waited(self, now: int, pending: tuple[_Radio, int]) -> None:
         radio, epoch = pending

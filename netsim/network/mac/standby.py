@@ -2,36 +2,76 @@
 
 import numpy as np
 
-from netsim.network.mac.cells import DOWN, UP, Cells
+from netsim.network import ledger, usage
+from netsim.network.mac.cells import Cells
 from netsim.network.plan import ACK, REPLY, Plan
+from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
 
 SLOT = 0.01  # seconds
-_VOLTS = 3.0
-# Joules per slot, from charges in µC (Vilajosana and others, 2014, as the 6TiSCH simulator has them).
-IN_VAIN = 6.4e-6 * _VOLTS
-SEND = {True: 54.5e-6 * _VOLTS, False: 49.5e-6 * _VOLTS}  # by whether it is acknowledged
-RECEIVE = {True: 32.6e-6 * _VOLTS, False: 22.6e-6 * _VOLTS}
+_KEEP_ALIVE_BYTES = 20
+_BROADCAST_BYTES = 60  # between a beacon and a routing message
+# Shared cells to each of a node's broadcasts, at least. With fewer it would seldom be free to hear its neighbours'.
+_CELLS_PER_BROADCAST = 3
 
 
-def keep_alive_interval(plan: Plan) -> float:
-    return max(plan.keep_alive, plan.slotframe * SLOT) if plan.keep_alive else np.inf
+def listening_watts(plan: Plan, routes: Routes, cells: Cells) -> np.ndarray:
+    """Per node, for every cell in which it might be sent to. A frame that does come adds the rest."""
+    children = np.bincount(routes.parent[cells.slot[UP] >= 0], minlength=len(plan.names))
+    return ((cells.slot[DOWN] >= 0) + children) * plan.board.listen_uc.joules() / (plan.slotframe * SLOT)
 
 
-class SlotStandby:
-    """Every cell in which a node might be sent to is charged as listening in vain; a frame adds the rest.
+def shared_cell_interval(plan: Plan) -> float:
+    """Seconds from one shared cell to the next: a slotframe, unless the broadcasts need more cells."""
+    return max(min(plan.slotframe * SLOT, plan.broadcast_every / _CELLS_PER_BROADCAST), SLOT)
 
-    A node that has had no traffic with its parent for `keep_alive` sends it a frame, and sets its clock by
-    the acknowledgement. That is charged at its mean number of tries.
+
+def neighbours_broadcasts(plan: Plan, routes: Routes, joined: np.ndarray) -> np.ndarray:
+    """Per arc, the chance that a given shared cell has a broadcast from its sender that would reach its receiver."""
+    reaches = plan.delivery[REPLY] * joined[plan.arc_ends[:, 0]]
+    reaches.reshape(-1, 2)[list(routes.links_down)] = 0.0
+    return reaches * min(shared_cell_interval(plan) / plan.broadcast_every, 1.0)
+
+
+def shared_cell_watts(plan: Plan, routes: Routes, working: np.ndarray) -> np.ndarray:
+    """A row for sending and one for receiving.
+
+    In each shared cell a node broadcasts, or else hears a frame if any neighbour's reaches it, or else listens in
+    vain. Frames that collide cost as much as one.
     """
+    size, board = len(plan.names), plan.board
+    if not plan.broadcast_every:
+        return np.zeros((2, size))
+    joined = routes.reachable & working
+    interval = shared_cell_interval(plan)
+    sends = min(interval / plan.broadcast_every, 1.0)
+    silent = np.ones(size)
+    np.multiply.at(silent, plan.arc_ends[:, 1], 1 - neighbours_broadcasts(plan, routes, joined))
+    listening = silent * board.listen_uc.joules() + (1 - silent) * board.receive_uc.joules(_BROADCAST_BYTES)
+    sending = np.full(size, board.send_uc.joules(_BROADCAST_BYTES))
+    return np.array([sends * sending, (1 - sends) * listening]) * joined / interval
+
+
+def resting_watts(plan: Plan, routes: Routes, cells: Cells, working: np.ndarray) -> np.ndarray:
+    """The ledger of a second of cells with no polls in them."""
+    watts = ledger.empty(plan)
+    watts[ledger.LISTENING] = listening_watts(plan, routes, cells)
+    ledger.both_ways(watts, ledger.UPKEEP)[:] = shared_cell_watts(plan, routes, working)
+    return watts
+
+
+class KeepAlives:
+    """A node that has had no traffic with its parent for `keep_alive` sends it a frame, and sets its clock by
+    the acknowledgement. That is charged at its mean number of tries."""
 
     def __init__(self, plan: Plan) -> None:
         size = len(plan.names)
-        self._plan, self._since = plan, 0.0
-        self._interval = keep_alive_interval(plan)
+        self._plan = plan
+        self._interval = plan.mac.keep_alive_interval(plan)
         self._settled = np.zeros((2, size))
-        self._parents, self._linked = np.full(size, -1), np.zeros(0, int)
-        self._listening, self._costs = np.zeros(size), np.zeros((2, 0))
+        self._parents = np.full(size, -1)
+        self._linked = np.zeros(0, int)
+        self._costs = np.zeros((2, 0))  # of one on each link, to its sender and its receiver
         self._last = [0.0] * size  # per node, its latest traffic,
         self._made = [0] * size  # and its keep-alives till then
         self.watts = np.zeros(size)
@@ -44,34 +84,39 @@ class SlotStandby:
     def _due(self, now: float) -> np.ndarray:
         return np.maximum(now - np.array(self._last), 0) // self._interval
 
-    def _shared_out(self, keep_alives: np.ndarray) -> np.ndarray:
-        """Joules sending and receiving, per node, for so many keep-alives on each link."""
-        size, (sending, receiving) = len(self._parents), self._costs * keep_alives
+    def cost_of(self, keep_alives: np.ndarray) -> np.ndarray:
+        """Joules sending and receiving, per node, for so many keep-alives from each."""
+        size = len(self._parents)
+        sending, receiving = self._costs * keep_alives[self._linked]
         parents = self._parents[self._linked]
         return np.array(
             [np.bincount(self._linked, sending, size), np.bincount(parents, receiving, size)], float
         )
 
     def joules(self, now: float) -> np.ndarray:
-        return self.joules_after(self._made + self._due(now), now)
+        return self._settled + self.cost_of(self._made + self._due(now))
 
-    def joules_after(self, keep_alives: np.ndarray, now: float) -> np.ndarray:
-        used = self._settled + self._shared_out(keep_alives[self._linked])
-        used[1] += self._listening * (now - self._since)
-        return used
-
-    def reroute(self, routes: Routes, cells: Cells, now: float) -> None:
+    def reroute(self, routes: Routes, cells: Cells, down: frozenset[int], now: float) -> None:
         plan, size = self._plan, len(self._parents)
-        self._settled, self._since = self.joules(now), now
+        self._settled = self.joules(now)
         last = np.full(size, now)
         if plan.keep_alive:  # a node that keeps its parent keeps its timer
             last = np.where(routes.parent == self._parents, self._last + self._due(now) * self._interval, now)
-        self._last, self._made = last.tolist(), [0] * size
-        self._parents, self._linked = routes.parent, np.flatnonzero(cells.slot[UP] >= 0)
-        listened = (cells.slot[DOWN] >= 0) + np.bincount(self._parents[self._linked], minlength=size)
-        self._listening = listened * IN_VAIN / (plan.slotframe * SLOT)
-        down = routes.arc_from_parent[self._linked]
-        arrives = plan.delivery[REPLY, down ^ 1]
-        tries = ((1 - arrives * plan.delivery[ACK, down]) ** np.arange(plan.retries + 1)[:, None]).sum(axis=0)
-        self._costs = np.array([tries * SEND[True], tries * arrives * (RECEIVE[True] - IN_VAIN)])
-        self.watts = self._listening + self._shared_out(np.ones(len(down))).sum(axis=0) / self._interval
+        self._last = last.tolist()
+        self._made = [0] * size
+        self._parents = routes.parent
+        self._linked = np.setdiff1d(np.flatnonzero(cells.slot[UP] >= 0), list(down))
+        self._costs = self._mean_costs(routes, down)
+        self.watts = self.cost_of(np.ones(size)).sum(axis=0) / self._interval
+
+    def _mean_costs(self, routes: Routes, down: frozenset[int]) -> np.ndarray:
+        plan, board = self._plan, self._plan.board
+        inward = routes.arc_from_parent[self._linked]
+        arrives = plan.delivery[REPLY, inward ^ 1] * ~np.isin(routes.parent[self._linked], list(down))
+        fails = 1 - arrives * plan.delivery[ACK, inward]
+        tries = (fails ** np.arange(plan.retries + 1)[:, None]).sum(axis=0)
+        if plan.heartbeat and plan.keep_alive:  # each that crosses a link takes the place of a keep-alive
+            crossing = usage.heartbeats(plan, routes)[self._linked, usage.TRIES + UP]
+            tries = np.maximum(tries - crossing * self._interval, 0)
+        receiving = board.receive_acked_uc.joules(_KEEP_ALIVE_BYTES) - board.listen_uc.joules()
+        return np.array([tries * board.send_acked_uc.joules(_KEEP_ALIVE_BYTES), tries * arrives * receiving])

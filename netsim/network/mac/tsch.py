@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter, defaultdict
+from dataclasses import replace
 from heapq import heappop, heappush
 
 import numpy as np
@@ -10,49 +11,56 @@ import simpy
 from netsim.errors import InputError
 from netsim.network.channel import Channel
 from netsim.network.energy import Meter
+from netsim.network.hardware import CHARGES
+from netsim.network.mac import standby
 from netsim.network.mac.base import Packet, WholeStep
-from netsim.network.mac.cells import DOWN, UP, Cells, cells, least_slotframe
-from netsim.network.mac.standby import IN_VAIN, RECEIVE, SEND, SLOT, SlotStandby
+from netsim.network.mac.cells import Cells, cells, least_slotframe
+from netsim.network.mac.standby import SLOT, KeepAlives
 from netsim.network.plan import ACK, Plan
+from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
 
-_TELOS_ASLEEP_MW = 0.021  # 7 µA at 3 V, measured on a whole Tmote Sky with its clock running
 ROUNDING = 1e-6  # of a slot
 FRAME_ENDS = 0.75  # into its slot: the longest frame and its acknowledgement are over by then
+_STEPS_TRIED = 256  # in which a cell's turn should come on every channel
+# Broadcasts that reach a node in one shared cell. The sites on which the lifetimes were checked have up to 0.4.
+_CROWDED = 0.5
 
 
 def _cells(plan: Plan, routes: Routes) -> Cells:
     return cells(routes, plan.slotframe, len(plan.hopping))
 
 
-def _frame_joules(plan: Plan) -> tuple[float, float]:
+def _frame_joules(plan: Plan, way: int) -> tuple[float, float]:
     """To send one, and to receive one beyond what listening in vain costs."""
-    return SEND[plan.retries > 0], RECEIVE[plan.retries > 0] - IN_VAIN
+    board, size = plan.board, plan.frame_bytes[way]
+    send = board.send_acked_uc if plan.retries else board.send_uc
+    receive = board.receive_acked_uc if plan.retries else board.receive_uc
+    return send.joules(size), max(receive.joules(size) - board.listen_uc.joules(), 0.0)
 
 
 class Tsch(WholeStep):
     """A cell carries one frame, the one that has waited longest. A retry waits for the cell's next turn."""
 
-    keys = frozenset({"slotframe", "keep_alive"})
+    keys = frozenset({"slotframe", "keep_alive", "broadcast_every", *CHARGES})
+    usual_hardware = "ltc5800"
     common_instant = True
 
     def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
         super().__init__(env, plan, channel, meter)
-        self._standby = meter.standby = SlotStandby(plan)
-        self._send, self._receive = _frame_joules(plan)
-
-    @classmethod
-    def resting_mw(cls, receive_mw: float) -> float:
-        return _TELOS_ASLEEP_MW
+        self._keep_alives = meter.upkeep = KeepAlives(plan)
+        self._joules = [_frame_joules(plan, way) for way in (DOWN, UP)]
+        self._free_at: dict[int, int] = defaultdict(int)  # per arc, the slot after its last frame
+        self._shift = 0.0  # slots by which the sensors' steps are behind the slotframe's clock
 
     @classmethod
     def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
-        return _cells(plan, routes).span <= plan.period / SLOT + ROUNDING
+        return _cells(plan, routes).span <= plan.deadline / SLOT + ROUNDING
 
     @classmethod
     def undisturbed(cls, plan: Plan, routes: Routes, polls: int, tries: int) -> bool:
         farthest = int(routes.hops[routes.reachable].max(initial=0))
-        turns = polls * (1 + 2 * farthest * (tries - 1))
+        turns = polls * (1 + len(routes.ways) * farthest * (tries - 1))
         schedule = _cells(plan, routes)
         return schedule.whole and _answers(plan.period, plan.slotframe, turns, schedule)
 
@@ -61,11 +69,12 @@ class Tsch(WholeStep):
         schedule, length, channels = _cells(plan, routes), plan.slotframe, len(plan.hopping)
         if not schedule.whole:
             raise InputError(
-                f"network.slotframe: {length} slots cannot hold a cell each way for every link of the routes, with "
+                f"network.slotframe: {length} slots cannot hold the cells of every link of the routes, with "
                 f"one radio per node and {channels} channels. Use {least_slotframe(routes, channels)} or more, "
                 "or more gateways."
             )
-        turns, notes = _most_sharing(plan, routes, polls, reads), []
+        notes = _crowding(plan, routes)
+        turns = _most_sharing(plan, routes, polls, reads) if plan.reporting.sends_readings else 0
         if turns and not _answers(plan.period, length, turns, schedule):
             problem = (
                 f"network.period: a slotframe lasts {length * SLOT:g} s and carries one poll over a link, so "
@@ -90,34 +99,75 @@ class Tsch(WholeStep):
                 f"With a slotframe of {length}, each cell hops over only {channels // math.gcd(length, channels)} of "
                 f"the {channels} channels. Use a length that shares no factor with {channels}."
             )
+        elif cls.pins_channels(plan):
+            met = _channels_met(plan)
+            mend = f"period = {longer:.10g}" if (longer := _unpinned(plan)) else "another slotframe"
+            notes.append(
+                f"A period of {plan.period:g} s is {plan.period / SLOT / length:.4g} slotframes, which keeps each poll "
+                f"on {'one channel' if met == 1 else f'{met} channels'} of the {channels}. A sensor whose link is bad "
+                f"there is seldom heard, or never. Use {mend}."
+            )
         return notes
 
     @classmethod
+    def pins_channels(cls, plan: Plan) -> bool:
+        return plan.by_channel is not None and _channels_met(plan) < len(plan.hopping)
+
+    @classmethod
     def tariffs(cls, plan: Plan, kind: int) -> tuple[np.ndarray, np.ndarray]:
-        send, receive = _frame_joules(plan)
+        send, receive = _frame_joules(plan, kind)
         return np.array([[send, 0, 0], [0, 0, 0]]), np.array([[0, 0, 0], [0, receive, 0]])
 
     @classmethod
-    def standby_joules(
-        cls, plan: Plan, routes: Routes, keep_alives: np.ndarray, seconds: float
-    ) -> np.ndarray:
-        standby = SlotStandby(plan)
-        standby.reroute(routes, _cells(plan, routes), 0.0)
-        return standby.joules_after(keep_alives, seconds)
+    def resting_watts(cls, plan: Plan, routes: Routes, working: np.ndarray) -> np.ndarray:
+        return standby.resting_watts(plan, routes, _cells(plan, routes), working)
+
+    @classmethod
+    def keep_alive_interval(cls, plan: Plan) -> float:
+        return max(plan.keep_alive, plan.slotframe * SLOT) if plan.keep_alive else np.inf
+
+    @classmethod
+    def keep_alive_joules(cls, plan: Plan, routes: Routes, keep_alives: np.ndarray) -> np.ndarray:
+        account = KeepAlives(plan)
+        account.reroute(routes, _cells(plan, routes), routes.nodes_down, 0.0)
+        return account.cost_of(keep_alives)
+
+    @classmethod
+    def child_weight(cls, plan: Plan) -> float:
+        """At usual periods, to listen for a child costs about as much as to relay for the whole site."""
+        return float(plan.sensors)
+
+    @classmethod
+    def shortest_period(cls, plan: Plan, routes: Routes, polls: int) -> float:
+        span = _cells(plan, routes).span
+        turns = _most_sharing(plan, routes, polls, None) + (0 if plan.lossless else plan.retries)
+        return float(max(turns, 1) * plan.slotframe + span[np.isfinite(span)].max(initial=0)) * SLOT
+
+    @classmethod
+    def hop_seconds(cls, plan: Plan) -> float:
+        return (plan.retries + 1) * plan.slotframe * SLOT
 
     @property
     def most_joules(self) -> float:
-        return self.transmissions * (self._send + self._receive)
+        return self.transmissions * max(map(sum, self._joules))
 
-    def reroute(self, routes: Routes, now: float) -> None:
+    def reroute(self, routes: Routes, down: frozenset[int], now: float) -> None:
         schedule = _cells(self._plan, routes)
         self._slots, self._offsets = schedule.slot.tolist(), schedule.offset.tolist()
-        self._standby.reroute(routes, schedule, now)
+        self._keep_alives.reroute(routes, schedule, down, now)
 
     def _carry(self, packets: list[Packet]) -> None:
         plan, opened = self._plan, (self._step - 1) * self._plan.period / SLOT
-        first, closes = math.ceil(opened - ROUNDING), math.floor(self._step * plan.period / SLOT + ROUNDING)
-        free_at: dict[int, int] = defaultdict(int)  # per arc, the slot after its last frame
+        if (
+            not plan.reporting.sends_readings
+            and max(self._free_at.values(), default=0) <= opened + self._shift
+        ):
+            # An alarm that meets no other comes at any moment of the schedule.
+            self._shift = self._channel.uniform() * plan.slotframe * len(plan.hopping)
+            self._free_at.clear()
+        opened += self._shift
+        first, closes = math.ceil(opened - ROUNDING), math.floor(opened + plan.deadline / SLOT + ROUNDING)
+        free_at = self._free_at
         waiting = [(first, number) for number in range(len(packets))]
         while waiting:
             ready, number = heappop(waiting)
@@ -135,15 +185,16 @@ class Tsch(WholeStep):
         cell, offset = self._slots[direction][child], self._offsets[direction][child]
         start = ready + (cell - ready) % plan.slotframe if cell >= 0 else closes
         slots = range(start, closes, plan.slotframe)[: plan.retries + 1]
+        sending, receiving = self._joules[direction]
         arrival = None
         for slot in slots:
             ready = slot + 1
             self.transmissions += 1
-            meter.sent_joules[sender] += self._send
-            if not self._arrives(arc, chance, slot + offset):
+            meter.send(sender, sender == packet.sensor, sending)
+            if not chance or not self._arrives(arc, chance, slot + offset):
                 continue
-            meter.received_joules[receiver] += self._receive
-            self._standby.note_traffic(child, slot * SLOT)
+            meter.receive(receiver, receiver == packet.sensor, receiving)
+            self._keep_alives.note_traffic(child, (slot - self._shift) * SLOT)
             if arrival is None:
                 arrival = slot
             else:
@@ -159,6 +210,42 @@ class Tsch(WholeStep):
             return self._channel.arrives(arc, chance)
         channels = by_channel.shape[1]
         return self._channel.arrives(arc * channels + hop % channels, by_channel.item(arc, hop % channels))
+
+
+def _channels_met(plan: Plan) -> int:
+    """On how many channels a cell has its first turn in the steps that read one unit."""
+    turns = np.arange(_STEPS_TRIED)  # an alarm may go in any
+    if plan.reporting.sends_readings:
+        turns = np.ceil(turns * plan.round_steps * plan.period / SLOT / plan.slotframe - ROUNDING).astype(
+            np.int64
+        )
+    return len(np.unique(turns * plan.slotframe % len(plan.hopping)))
+
+
+def _unpinned(plan: Plan) -> float | None:
+    """The period, or a slightly longer one if that makes every poll hop: of whole slotframes, if those will do."""
+    if not Tsch.pins_channels(plan):
+        return plan.period
+    frames = math.floor(plan.period / SLOT / plan.slotframe + ROUNDING)
+    whole = ((frames + more) * plan.slotframe for more in (1, 2))
+    for slots in (*whole, *range(frames * plan.slotframe + 1, (frames + 2) * plan.slotframe)):
+        if slots * SLOT > plan.period and not Tsch.pins_channels(replace(plan, period=slots * SLOT)):
+            return slots * SLOT
+    return None
+
+
+def _crowding(plan: Plan, routes: Routes) -> list[str]:
+    if not plan.broadcast_every:
+        return []
+    chances = standby.neighbours_broadcasts(plan, routes, routes.reachable)
+    reaching = np.bincount(plan.arc_ends[:, 1], chances, len(plan.names))[routes.reachable]
+    if not len(reaching) or (usual := float(np.median(reaching))) <= _CROWDED:
+        return []
+    return [
+        f"The shared cell is crowded: {usual:.2g} broadcasts reach a typical node in each, so many collide. A real "
+        "network may then keep changing its routes, and last only half as long as is projected here. A longer "
+        "network.broadcast_every avoids that, if your nodes allow it."
+    ]
 
 
 def _most_sharing(plan: Plan, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None) -> int:
@@ -185,13 +272,15 @@ def _answers(period: float, slotframe: int, turns: int, schedule: Cells) -> bool
 def _mend(plan: Plan, routes: Routes, turns: int) -> str:
     length, channels = plan.slotframe, len(plan.hopping)
     frames = turns + int(_cells(plan, routes).slot.max()) // length
-    text = f"Use period = {frames * length * SLOT:.10g}"
+    longer = replace(plan, period=frames * length * SLOT)
+    text = f"Use period = {_unpinned(longer) or longer.period:.10g}"
     longest, least = (
         min(length, int(plan.period / SLOT + ROUNDING) // turns),
         least_slotframe(routes, channels),
     )
     for shorter in range(longest, least - 1, -1 - max(longest - least, 0) // 100):
         schedule = cells(routes, shorter, channels)
-        if schedule.whole and _answers(plan.period, shorter, turns, schedule):
+        hops = not Tsch.pins_channels(replace(plan, slotframe=shorter))
+        if hops and schedule.whole and _answers(plan.period, shorter, turns, schedule):
             return f"{text}, or slotframe = {shorter}."
     return f"{text}."

@@ -3,7 +3,9 @@
 import math
 import re
 from collections import defaultdict
+from collections.abc import Sequence
 from datetime import datetime
+from statistics import fmean
 
 from netsim.errors import InputError, listing
 from netsim.readers.cells import is_missing, simplified
@@ -15,6 +17,7 @@ _COLUMNS = ("datetime", "src", "dst", "channel", "pdr")
 _CHANNELS = range(11, 27)
 _MOST_ABOVE = 10_000  # characters
 _ONE_BURST = 60.0  # seconds within which different receivers report the same burst
+_HEALTH_REPORTS = re.compile(r"type\W+\w*(_HR|health)", re.IGNORECASE)  # as SmartMesh networks name theirs
 
 # Of one sender on one channel: when, to whom, and the delivery or NaN.
 Reports = list[tuple[float, str, float]]
@@ -30,28 +33,44 @@ def lines_above_k7(text: str) -> int | None:
     return None
 
 
-def read_k7(table: Table, least: float) -> Site:
-    """A link's delivery on a channel is its mean over the sender's bursts.
+def read_k7(table: Table, description: str, least: float) -> Site:
+    """A link's delivery on a channel is the mean of its rows. `description` has the trace's JSON.
 
-    Most traces have no row where nothing arrived. Unless this one has such rows, a burst that some
-    receiver reports counts as 0 for those that do not.
+    In a trace of bursts each node in turn sends on one channel, and all the others listen. Most have no row where
+    nothing arrived, so unless this one has such rows, a burst that some receiver reports counts as 0 for those
+    that do not. Any other trace has what a working network reported of its own traffic: no row is then no news.
     """
-    reports, skipped = _reports(table)
+    reports, skipped, by_one_channel = _reports(table, _described_channels(description))
     channels = sorted({channel for _, channel in reports})
-    complete = any(delivery == 0 for own in reports.values() for _, _, delivery in own)
-    by_channel: dict[tuple[str, str], dict[int, float]] = defaultdict(lambda: dict.fromkeys(channels, 0.0))
+    is_of_bursts = by_one_channel and not _HEALTH_REPORTS.search(description)
+    lists_zeros = any(delivery == 0 for own in reports.values() for _, _, delivery in own)
+    measured: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
     unreported = 0
     for (sender, channel), own in reports.items():
         bursts, by_receiver = _bursts(own), defaultdict(list)
         for _, receiver, delivery in own:
             by_receiver[receiver].append(delivery)
         for receiver, values in by_receiver.items():
-            lost = 0 if complete else bursts - len(values)
+            lost = bursts - len(values) if is_of_bursts and not lists_zeros else 0
             known = [value for value in values if not math.isnan(value)]
-            by_channel[sender, receiver][channel] = sum(known) / max(len(known) + lost, 1)
+            if known or is_of_bursts:
+                measured[sender, receiver][channel] = sum(known) / max(len(known) + lost, 1)
             unreported += lost
-    means = {ends: sum(own.values()) / len(channels) for ends, own in by_channel.items()}
-    site = measured_site(means, least, mirror=False)
+    by_channel = {
+        ends: dict.fromkeys(channels, 0.0 if is_of_bursts else fmean(own.values())) | own
+        for ends, own in measured.items()
+    }
+    one_way = (
+        {}
+        if is_of_bursts
+        else {(b, a): own for (a, b), own in by_channel.items() if (b, a) not in by_channel}
+    )
+    by_channel |= one_way
+    site = measured_site({ends: fmean(own.values()) for ends, own in by_channel.items()}, least, mirror=False)
+    if not is_of_bursts:
+        site.notes.append("its rows are a network's own reports and not bursts, so an absent one is no loss")
+    if one_way:
+        site.notes.append(f"took {len(one_way):,} link(s) reported one way to be the same both ways")
     site.form = f"a k7 trace of {len(channels)} channel(s)"
     site.channels = {ends: by_channel[ends] for ends in site.delivery or {}}
     if unreported:
@@ -63,13 +82,24 @@ def read_k7(table: Table, least: float) -> Site:
     return site
 
 
-def _reports(table: Table) -> tuple[dict[tuple[str, int], Reports], list[int]]:
+def _described_channels(description: str) -> Sequence[int]:
+    """Those that the JSON lists, or else all."""
+    listed = re.search(r"channels\W+?\[([^]]*)]", description, re.IGNORECASE)
+    numbers = set(map(int, re.findall(r"\d+", listed[1]))) if listed else set()
+    return sorted(numbers.intersection(_CHANNELS)) or _CHANNELS
+
+
+def _reports(
+    table: Table, described: Sequence[int]
+) -> tuple[dict[tuple[str, int], Reports], list[int], bool]:
+    """The reports by sender and channel, the lines that were skipped, and whether most rows are of one channel."""
     header = [simplified(name) for name in table.header or []]
     if absent := [name for name in _COLUMNS if name not in header]:
         raise InputError(f"a k7 trace needs the column(s) {listing(absent)}. Name them in its second line.")
     places = [header.index(name) for name in _COLUMNS]
     reports: dict[tuple[str, int], Reports] = defaultdict(list)
     skipped = []
+    of_one = of_several = 0  # rows
     for line, row in table.rows():
         when, sender, receiver, channel, value = (row[place] if place < len(row) else "" for place in places)
         if not (sender and receiver) or is_missing(value):
@@ -79,8 +109,16 @@ def _reports(table: Table) -> tuple[dict[tuple[str, int], Reports], list[int]]:
         delivery = math.nan if is_missing(value) else table.numbers.parse(value)
         if delivery is None or delivery < 0 or delivery > 1:
             raise InputError(f"line {line}: the pdr '{value}' is no probability. Give a value from 0 to 1.")
-        number = table.numbers.parse(channel)
-        channels = [one for one in _CHANNELS if not channel or one == number]
+        if span := re.fullmatch(r"(\d+)\s*-\s*(\d+)", channel):
+            channels = [one for one in _CHANNELS if int(span[1]) <= one <= int(span[2])]
+        elif is_missing(channel):
+            channels = list(described)
+        else:
+            channels = [one for one in _CHANNELS if one == table.numbers.parse(channel)]
+        if span or is_missing(channel):
+            of_several += 1
+        else:
+            of_one += 1
         if not channels:
             raise InputError(
                 f"line {line}: '{channel}' is no channel. Give one from 11 to 26, or none for all."
@@ -93,7 +131,7 @@ def _reports(table: Table) -> tuple[dict[tuple[str, int], Reports], list[int]]:
             ) from None
         for one in channels:
             reports[sensor_id(sender), one].append((seconds, sensor_id(receiver), delivery))
-    return reports, skipped
+    return reports, skipped, of_one > of_several
 
 
 def _bursts(reports: Reports) -> int:

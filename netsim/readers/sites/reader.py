@@ -80,7 +80,8 @@ def _read(source: Source, keys: SiteKeys, section: str) -> Site:
         refuse_foreign(text)
         above = lines_above_k7(text)
         if keys.format == "k7" or (keys.format is None and above is not None):
-            return read_k7(Table(source, replace(options, skip=above or 0)), keys.min_delivery)
+            description = "\n".join(text.split("\n", above or 0)[: above or 0])
+            return read_k7(Table(source, replace(options, skip=above or 0)), description, keys.min_delivery)
         stated = "json" if keys.format == "geojson" else keys.format
         for form, (opening, link, read) in _GRAPH_FILES.items():
             if stated == form or (stated is None and re.match(opening, text[:20_000])):

@@ -1,0 +1,122 @@
+"""The period at which a row's first battery lasts as long as the scenario's own."""
+
+import math
+from dataclasses import dataclass
+
+from netsim.commands.figures import simulated_use
+from netsim.engines.pool import Pool
+from netsim.engines.thresholds import threshold_of
+from netsim.errors import InputError
+from netsim.phrases import duration
+from netsim.scenario.durations import STEPS_PER_MEMORY
+from netsim.scenario.loading import Scenario
+from netsim.scenario.setup import Setup, prepare
+
+_AS_LONG = 0.001  # the share by which equal lifetimes may differ,
+_AS_OFTEN = 0.005  # or else the share by which the periods on either side of one may
+_STRIDE = 4  # the factor by which the period moves until it has passed the one sought
+_LONGEST = 1_000  # times the scenario's period, at which traffic no longer counts
+_MOST_TRIED = 12  # between two periods on either side
+_SHORTEST = 0.01  # seconds
+_FAR_QUICKER = 2  # than the scenario's period, from which the readings' independence is worth a warning
+
+
+def lifetime_of(setup: Setup, pool: Pool) -> float:
+    """Seconds until the first battery is empty. Only a trained detector's traffic depends on its threshold."""
+    threshold = threshold_of(setup, pool).value if setup.trainee else math.inf
+    return float(simulated_use(setup, threshold, pool).summary["first_death"])
+
+
+@dataclass(frozen=True)
+class Trial:
+    scenario: Scenario
+    period: float
+    lifetime: float
+
+
+class Periods:
+    """For one row. The shorter of two trials is `short`, and its battery dies too soon."""
+
+    def __init__(self, scenario: Scenario, lifetime: float, pool: Pool) -> None:
+        self._scenario = scenario
+        self._wanted = lifetime
+        self._pool = pool
+        self._setup = prepare(scenario)
+        self._own = scenario.spec.period or 1.0
+
+    def found(self) -> Trial:
+        """It lasts longer than is wanted only if no shorter period would work."""
+        short = long = self._tried(self._own)
+        shortest = self._shortest()
+        while not self._is_equal(long) and long.lifetime < self._wanted:
+            if long.period >= _LONGEST * self._own:
+                raise InputError(
+                    f"no period makes it last {duration(self._wanted)}: even at {duration(long.period)} it lasts "
+                    f"{duration(long.lifetime)}."
+                )
+            short, long = long, self._tried(_STRIDE * long.period)
+        while not self._is_equal(short) and short.lifetime > self._wanted:
+            if short.period <= shortest:
+                return short
+            short, long = self._tried(max(short.period / _STRIDE, shortest)), short
+        return self._between(short, long)
+
+    def _between(self, short: Trial, long: Trial) -> Trial:
+        """Power is nearly linear in the rate of steps, so each guess is where a line through the two meets it."""
+        for _ in range(_MOST_TRIED):
+            if self._is_equal(short):
+                return short
+            if self._is_equal(long) or long.period <= (1 + _AS_OFTEN) * short.period:
+                break
+            share = (1 / self._wanted - 1 / long.lifetime) / (1 / short.lifetime - 1 / long.lifetime)
+            share = min(max(share, 0.02), 0.98)
+            trial = self._tried(1 / (share / short.period + (1 - share) / long.period))
+            if trial.period >= long.period:
+                break
+            short, long = (trial, long) if trial.lifetime < self._wanted else (short, trial)
+        return long
+
+    def _is_equal(self, trial: Trial) -> bool:
+        return math.isclose(trial.lifetime, self._wanted, rel_tol=_AS_LONG)
+
+    def _shortest(self) -> float:
+        """That at which the radio still carries a step's readings, and they still bring news."""
+        setup, log = self._setup, self._scenario.spec.log
+        assert setup.network is not None
+        limits = [_SHORTEST, setup.world.source.memory * self._own / STEPS_PER_MEMORY]
+        if not setup.is_self_watching:
+            limits.append(setup.network.mac.shortest_period(setup.network, setup.routes, setup.polls))
+        return min(self._rounded_up(max(*limits, (log and log.interval) or 0)), self._own)
+
+    def _rounded_up(self, period: float) -> float:
+        """To whole rows of a log, or else to four digits."""
+        log = self._scenario.spec.log
+        unit = (log and log.interval) or 10.0 ** (math.floor(math.log10(period)) - 3)
+        return float(f"{math.ceil(period / unit - 1e-6) * unit:.9g}")
+
+    def _tried(self, period: float) -> Trial:
+        scenario = self._scenario
+        if period != self._own:
+            period = self._rounded_up(period)
+            scenario = scenario.at_period(period)
+        setup = prepare(scenario)
+        assert setup.network is not None
+        if period != self._own and not scenario.spec.log and setup.network.mac.pins_channels(setup.network):
+            period = self._rounded_up(period * (1 + _AS_OFTEN))
+            scenario = self._scenario.at_period(period)
+        return Trial(scenario, period, lifetime_of(prepare(scenario), self._pool))
+
+    def notes(self, trial: Trial) -> list[str]:
+        """What a reader of this row should know of its period."""
+        notes = []
+        if trial.lifetime > 1.02 * self._wanted:
+            notes.append(
+                f"it has battery to spare, and lasts {duration(trial.lifetime)}, since no period under "
+                f"{duration(trial.period)} would bring more readings in time, or more news."
+            )
+        if _FAR_QUICKER * trial.period < self._own and self._setup.world.is_independent:
+            notes.append(
+                f"it counts readings {duration(trial.period)} apart as independent, which flatters it if the site's "
+                "are not. Give baseline.memory."
+            )
+        return notes

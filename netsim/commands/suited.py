@@ -1,0 +1,48 @@
+"""The detector that suits a site, for a policy, a budget or a reporting that its scenario does not have."""
+
+from typing import Any
+
+from netsim.detect.policies import POLICIES
+from netsim.network.reporting import REPORTINGS
+from netsim.scenario.build_detector import named
+from netsim.scenario.loading import Scenario
+from netsim.scenario.self_watching import POLLING_KEYS
+from netsim.scenario.setup import Setup, prepare
+
+
+def suited_units(setup: Setup, budget: int, reads_whole_units: bool) -> str:
+    topology = setup.world.topology
+    if setup.setting.scorer.watch.core_size == 1:
+        return "blocks" if reads_whole_units and budget > 1 and topology.blocks is None else "all"
+    if not topology.edges:
+        return "all"
+    return "cover" if reads_whole_units and budget > 2 else "edges"
+
+
+def suited_hypotheses(setup: Setup, budget: int, reads_whole_units: bool) -> dict[str, str]:
+    """The key that keeps the hypotheses few, if the units are large enough to need it."""
+    is_large = reads_whole_units and budget > setup.setting.scorer.watch.core_size
+    return (
+        {"detector.hypotheses": "single"}
+        if is_large and setup.scenario.spec.detector.hypotheses is None
+        else {}
+    )
+
+
+def reported(scenario: Scenario, name: str) -> Scenario:
+    """The scenario with this reporting, and with the nearest detector that can work so."""
+    reporting, section = REPORTINGS[name], scenario.spec.detector
+    policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
+    keys: dict[str, Any] = {"network.reporting": name}
+    if not reporting.sends_readings:
+        keys |= {f"detector.{key}": None for key in POLLING_KEYS}
+    elif getattr(policy, "adapts", False) and not reporting.has_requests:
+        keys["detector.policy"] = None
+        if not policy.reads_whole_units and section.budget and not section.train:
+            setup = prepare(scenario.with_overrides({"network.reporting": "poll"}))
+            if setup.setting.units.sizes != {section.budget} or section.units == "all":
+                keys |= {"detector.units": suited_units(setup, section.budget, True), "detector.order": None}
+                keys |= suited_hypotheses(setup, section.budget, True)
+    if reporting.sends_readings:
+        keys["network.heartbeat"] = None
+    return scenario.with_overrides(keys)

@@ -1,0 +1,85 @@
+"""Where energy goes. A ledger is an array of joules, or of watts, with these rows and a column per node."""
+
+from typing import Any
+
+import numpy as np
+
+from netsim.network.plan import Plan
+
+# Traffic has a row for sending and then one for receiving. POLLS is a node's own: its requests, replies and alarms.
+SENSING, POLLS, RELAYING, UPKEEP, LISTENING, IDLING, DISCHARGE, ROWS = 0, 1, 3, 5, 7, 8, 9, 10
+# The keys of a result that say what its lifetime is of.
+LIFETIME_KEYS = (
+    "hardware",
+    "hardware_overrides",
+    "lifetime_assumes",
+    "first_death_sensor",
+    "first_death_parts",
+)
+
+
+def empty(plan: Plan) -> np.ndarray:
+    return np.zeros((ROWS, len(plan.names)))
+
+
+def both_ways(ledger: np.ndarray, traffic: int) -> np.ndarray:
+    """A view of the rows for sending and receiving POLLS, RELAYING or UPKEEP."""
+    return ledger[traffic : traffic + 2]
+
+
+def by_activity(ledger: np.ndarray) -> dict[str, np.ndarray]:
+    """The whole, by what the node was doing."""
+    sending, receiving = np.sum([both_ways(ledger, one) for one in (POLLS, RELAYING, UPKEEP)], axis=0)
+    return {
+        "sensing": ledger[SENSING],
+        "sending": sending,
+        "receiving": receiving + ledger[LISTENING],
+        "idling": ledger[IDLING] + ledger[DISCHARGE],
+    }
+
+
+def by_part(plan: Plan, ledger: np.ndarray) -> dict[str, np.ndarray]:
+    """The whole, by what it was for."""
+    asleep = ledger[IDLING] if plan.mac.sleeps else np.zeros_like(ledger[IDLING])
+    return {
+        "listening": ledger[LISTENING] + (ledger[IDLING] - asleep),
+        "upkeep": both_ways(ledger, UPKEEP).sum(axis=0),
+        "polls": both_ways(ledger, POLLS).sum(axis=0),
+        "relaying": both_ways(ledger, RELAYING).sum(axis=0),
+        "sensing": ledger[SENSING],
+        "sleep": asleep,
+        "self_discharge": ledger[DISCHARGE],
+    }
+
+
+def lifetimes(plan: Plan, joules: np.ndarray, seconds: float) -> np.ndarray:
+    """Seconds per node, if it goes on using so many joules in so many seconds."""
+    used = joules.sum(axis=0)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return np.where(used > 0, plan.capacity * seconds / used, np.inf)
+
+
+def summary(plan: Plan, joules: np.ndarray, seconds: float, first: int | None = None) -> dict[str, Any]:
+    """The keys of a result for the energy of the nodes on batteries, and the lifetime that it projects.
+
+    `first` is the node that was seen to die first, if one was.
+    """
+    on_battery = np.isfinite(plan.capacity)
+    parts = by_part(plan, joules)
+    per_step = None
+    if seconds:
+        per_step = {name: own[on_battery].sum() * plan.period / seconds for name, own in parts.items()}
+    lives = lifetimes(plan, joules, seconds)
+    first = int(lives.argmin()) if first is None else first
+    dies = bool(np.isfinite(lives[first]))
+    used = joules[:, first].sum()
+    return {
+        "energy_per_step": per_step and sum(per_step.values()),
+        "energy_parts": per_step,
+        "first_death": lives.min(),
+        "first_death_sensor": plan.names[first] if dies else None,
+        "first_death_parts": {name: own[first] / used for name, own in parts.items()} if dies else None,
+        "hardware": plan.hardware,
+        "hardware_overrides": list(plan.overrides),
+        "lifetime_assumes": plan.mac.lifetime_assumes,
+    }
