@@ -1,11 +1,17 @@
 """Whole plans, on two cores, with the kernels already compiled."""
 
+import os
+import subprocess
+import tempfile
+from pathlib import Path
 from typing import Any
+from unittest.mock import patch
 
 import netsim
-from benchmarks.measure import report, seconds
+from benchmarks.measure import command, process, report, seconds
 from benchmarks.sites import INTEL_LAB
 
+RELEASE = "f718784"
 REQUIRE = {"false_alarm_every": "30 days", "detect_within": "10 min", "lifetime": "2 years"}
 DECOUPLING = {"kind": "decouple", "time": "steady", "place": "anywhere"}
 FIELD: dict[str, Any] = {
@@ -18,15 +24,49 @@ FIELD: dict[str, Any] = {
 }
 
 
-def timed(name: str, most: float, scenario: Any, **vary: Any) -> None:
+def timed(name: str, most: float | None, scenario: Any, **vary: Any) -> None:
     results = []
     taken = seconds(lambda: results.append(netsim.plan(scenario, vary)), 1)
     outcome = "a design" if results[0].feasible else "none"
     report(f"{name} ({outcome} of {len(results[0].rows)})", taken, "s", most=most)
 
 
+def against_release() -> None:
+    """Each is a command of its own, after two short ones that compile its kernels."""
+    with tempfile.TemporaryDirectory() as folder:
+        archive = subprocess.run(
+            ["git", "archive", RELEASE], cwd=Path(__file__).parents[1], capture_output=True
+        )
+        if archive.returncode:
+            print(f"  This is no clone with the release {RELEASE}, so nothing is timed against that.")
+            return
+        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        times = []
+        for source in (Path(__file__).parents[1], folder):
+            with patch.dict(os.environ, PYTHONPATH=str(source)):
+                for policy in ("pooled", "round-robin"):
+                    process(
+                        "-m", "netsim", "estimate", "warehouse", f"--set=detector.policy={policy}", "--runs=2"
+                    )
+                times.append(command("plan", FIELD, "--no-plots")[0])
+    report("a field of 1,000 sensors", times[0], "s", most=600)
+    report(f"the same, quicker than release {RELEASE} ({times[1]:.0f} s)", times[1] / times[0], "×", least=3)
+
+
+def warehouse(sensors: int, **keys: Any) -> Any:
+    """As densely as the bundled one, and with its one gateway."""
+    site = {"topology.sensors": sensors, "topology.side": round(90 * (sensors / 30) ** 0.5)}
+    return netsim.load("warehouse", site | keys)
+
+
 def main() -> None:
+    for policy in ("pooled", "round-robin"):
+        netsim.estimate("warehouse", runs=2, overrides={"detector.policy": policy})
     if INTEL_LAB.exists():
         lab = netsim.load(INTEL_LAB, {"change": DECOUPLING, "require": REQUIRE})
         timed("the Intel Lab", 120, lab, **{"network.gateways": ["auto"]})
-    timed("a field of 1,000 sensors", 600, FIELD)
+    timed("a warehouse of 50 sensors", None, warehouse(50))
+    timed("of 200, to last 18 months", 60, warehouse(200, **{"require.lifetime": "18 months"}))
+    timed("of 200, to last 3 years", None, warehouse(200))
+    timed("of 500, to last 3 years", None, warehouse(500))
+    against_release()

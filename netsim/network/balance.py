@@ -17,18 +17,35 @@ class Tree:
         self._child_weight = child_weight
         self._sizes = [1] * len(parent)  # of each node's subtree
         self._children = [0] * len(parent)
-        for node in sorted(range(len(parent)), key=hops.__getitem__, reverse=True):
-            if parent[node] >= 0:
-                self._sizes[parent[node]] += self._sizes[node]
-                self._children[parent[node]] += 1
         self._steps = 0
 
     def balance(self, choices: Mapping[int, Sequence[int]]) -> None:
-        """Move nodes among their choices of parent, which are all as many hops out, for as long as that gains.
+        """Give each of these nodes one of its choices of parent, which are all as many hops out."""
+        routed = (node for node, parent in enumerate(self.parent) if parent >= 0)
+        outward = sorted(routed, key=lambda node: (self._hops[node], len(choices.get(node, ()))))
+        self._grow(outward, choices)
+        for node in reversed(outward):
+            self._sizes[self.parent[node]] += self._sizes[node]
+        self._improve([node for node in outward if node in choices], choices)
 
-        Each move lowers the highest of the loads that it touches, so no move is ever undone.
-        """
-        nodes = sorted(choices, key=self._hops.__getitem__)
+    def _grow(self, outward: list[int], choices: Mapping[int, Sequence[int]]) -> None:
+        """From the gateways outward, each node joins the branch that has the least to carry so far."""
+        branch = list(range(len(self.parent)))  # per node, the relay next to its gateway
+        members = [0] * len(self.parent)
+
+        def burden(parent: int) -> float:
+            listening = self._child_weight * self._children[parent] / self._capacity[parent]
+            return listening + members[branch[parent]] / self._capacity[branch[parent]]
+
+        for node in outward:
+            parent = self.parent[node] = min(choices.get(node, [self.parent[node]]), key=burden)
+            self._children[parent] += 1
+            if self._hops[node] > 1:
+                branch[node] = branch[parent]
+            members[branch[node]] += 1
+
+    def _improve(self, nodes: list[int], choices: Mapping[int, Sequence[int]]) -> None:
+        """Move nodes for as long as that gains. Each move lowers the highest load that it touches, so it ends."""
         has_moved = True
         while has_moved:
             has_moved = False

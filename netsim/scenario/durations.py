@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any
 
 from netsim.errors import InputError, suggest
+from netsim.scenario.schema import LARGEST_ARL
 
 Path = tuple[str | int, ...]
 Written = dict[Path, str | None]
@@ -234,7 +235,7 @@ def _imply(data: dict[str, Any], written: Written) -> None:
     wanted = require.get("false_alarm_every")
     detector = data.setdefault("detector", {}) if wanted else None
     lacks_threshold = isinstance(detector, dict) and detector.keys().isdisjoint(_THRESHOLDS)
-    if lacks_threshold and isinstance(wanted, int | float) and wanted > 1:
+    if lacks_threshold and isinstance(wanted, int | float) and 1 < wanted <= LARGEST_ARL:
         data["detector"]["arl"] = wanted
         written["detector", "arl"] = None
     pushes = str(_holder(data, ("network", "")).get("reporting")).strip().lower() == "push"
@@ -254,6 +255,15 @@ def _imply(data: dict[str, Any], written: Written) -> None:
     if "log" in data and "topology" not in data:
         data["topology"] = {"kind": "log"}
         written[("topology",)] = None
+
+
+def explained(error: InputError, written: Written) -> InputError:
+    """A complaint about a count of steps, with the time that was written for it."""
+    key, _, problem = str(error).partition(": ")
+    texts = {text for path, text in written.items() if text and _key(path) == key and path not in _IN_SECONDS}
+    if len(texts) != 1 or _IN_STEPS.search(text := texts.pop()):
+        return error
+    return InputError(f"{key}: '{text}' is counted in steps of the period, and {problem}")
 
 
 def as_written(data: dict[str, Any], written: Written) -> dict[str, Any]:

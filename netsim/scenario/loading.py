@@ -16,7 +16,7 @@ import numpy as np
 from netsim.errors import InputError, in_file, suggest
 from netsim.readers.text import Source, read_bytes
 from netsim.scenario.bundled import EXAMPLES, example_names
-from netsim.scenario.durations import as_times, as_written, in_numbers
+from netsim.scenario.durations import as_times, as_written, explained, in_numbers
 from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site, log_text
 from netsim.scenario.plugins import packed
 from netsim.scenario.schema import LOG_TIMES, Spec
@@ -210,7 +210,10 @@ def assemble(
         known = (parent.files if parent else {}) | plainer.files | complete(plain)
         files = _attached(plain, folder, known, ("log",))
         numbers, written = in_numbers(plain, _interval(plain, files))
-        spec = validate(numbers)
+        try:
+            spec = validate(numbers)
+        except InputError as error:
+            raise explained(error, written) from None
         for section, keys in _EXCLUSIVE.items():
             given = [key for key in keys if getattr(getattr(spec, section), key) is not None]
             if len(given) > 1 or (section == "detector" and not given):

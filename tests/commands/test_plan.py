@@ -1,4 +1,6 @@
 import math
+import subprocess
+import sys
 from itertools import product
 from pathlib import Path
 
@@ -7,6 +9,8 @@ from support import DATA, assert_agrees, needs_data, scenario
 
 import netsim
 from netsim.commands.plan import assess, search
+from netsim.results.staging import Destination
+from netsim.scenario.setup import prepare
 
 REQUIRE = {
     "false_alarm_every": "10 days",
@@ -131,6 +135,71 @@ def test_a_stopped_plan_resumes(monkeypatch):
         netsim.plan(SITE, ONE_FAMILY, out="out")
     resumed = netsim.plan(SITE, ONE_FAMILY, out="out")
     assert (resumed.resumed, resumed.rows) == (1, whole.rows) and not Path("out.partial").exists()
+
+
+def test_a_killed_plan_leaves_nothing_hidden_once_it_has_resumed():
+    Path("site.toml").write_text(netsim.load(SITE).to_toml())
+    killed = "import netsim, os; netsim.commands.plan.assess.Assessor._figures = lambda *given: os._exit(9)"
+    script = f"import netsim.commands.plan.assess; {killed}; netsim.plan('site.toml', out='out')"
+    assert subprocess.run([sys.executable, "-c", script]).returncode == 9
+    assert list(Path().glob(".out.*"))
+    with Destination("out", True).staged() as live:  # another command's draft is not touched
+        (live / "scenario.toml").touch()
+        netsim.plan("site.toml", ONE_FAMILY, out="out")
+        assert list(Path().glob(".out.*")) == [Path(live.name)]
+
+
+def test_it_says_how_long_the_design_lasts_on_each_board(planned):
+    assert [row["hardware"] for row in planned.boards] == ["cc2420", "ltc5800", "cc2650"]
+    for row in planned.boards:
+        again = netsim.estimate(planned.folder, runs=2, overrides={"network.hardware": row["hardware"]})
+        assert row["lifetime_seconds"] == again.network["first_death"]
+        assert row["hardware"].upper() in planned.verdict
+
+
+def test_a_design_keeps_its_site_under_another_seed():
+    field = {"kind": "random-geometric", "sensors": 8, "side": 40, "range": 30}
+    keys = {"topology": field, "baseline.decay_length": 200, "network.loss": "empirical"}
+    result = netsim.plan(SITE, ONE_FAMILY | {"network.period": [20]}, overrides=keys, out="design")
+    assert any("one draw of the links' shadowing" in note for note in result.warnings)
+
+    def links(source):
+        plan = prepare(netsim.load(source, seed=5)).network
+        return plan.ends.tolist(), plan.signal.tolist()
+
+    site = prepare(netsim.load(SITE, keys)).network
+    own = site.ends.tolist(), site.signal.tolist()
+    assert links("design") == links("design/asked.toml") == own != links(netsim.load(SITE, keys))
+    text = Path("design/scenario.toml").read_text()
+    Path("copy.toml").write_text(text)
+    Path("design/scenario.toml").write_text(text.replace("site_seed = 1\n", ""))  # as early plans were saved
+    assert links("design") == links("copy.toml") == own
+    first, second = (netsim.run("design", seed=seed) for seed in (5, 6))
+    assert first.alarm_time != second.alarm_time
+    assert any("site_seed = 1" in note for note in netsim.run(SITE, overrides=keys).notes)
+
+
+@pytest.mark.parametrize(
+    ("key", "value"),
+    [
+        ("detect_within", "100 years"),
+        ("detect_within", "1 ms"),
+        ("false_alarm_every", "1 s"),
+        ("false_alarm_every", "1e15 years"),
+    ],
+)
+def test_an_absurd_requirement_names_its_own_key(key, value):
+    with pytest.raises(netsim.InputError, match=f"^warehouse: require.{key}: ") as refusal:
+        netsim.plan("warehouse", overrides={f"require.{key}": value})
+    assert "network.period" not in str(refusal.value) and "detector.arl" not in str(refusal.value)
+
+
+def test_a_hopeless_plan_makes_one_round_of_each_search(monkeypatch):
+    rounds, along = [], search.Search._along
+    monkeypatch.setattr(search, "_FEW", 0)
+    monkeypatch.setattr(search.Search, "_along", lambda *given: rounds.append(given[1]) or along(*given))
+    found = netsim.plan(SITE, SMALL, overrides={"require.lifetime": "900 years"})
+    assert found.binding == ["lifetime"] and rounds.count(0) == 2
 
 
 def test_gateways_are_proposed_near_the_middle():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from support import assert_share, built, polling
+from support import assert_share, built, polling, scenario, shifted
 
 import netsim
 from netsim.network.mac.cells import DOWN, UP, cells, least_slotframe
@@ -188,6 +188,40 @@ def test_a_cell_hops_through_the_standard_sequence():
     stuck = polling([[2]], 32, links="site.k7", period=0.16, slotframe=16, **RADIO_ONLY)
     assert stuck.network["delivered"] == 0
     assert any("only 1 of the 16 channels" in warning for warning in stuck.warnings)
+
+
+HOPPING = {"links": "site.k7", "slotframe": 125, "period": 60} | RADIO_ONLY
+
+
+@pytest.mark.parametrize(("period", "kept"), [(60, "one channel"), (5, "4 channels")])
+def test_a_period_that_pins_a_poll_to_few_channels_names_one_that_does_not(period, kept):
+    write_k7(set(range(11, 27)) - {16})
+    stuck = polling([[2]], 32, **HOPPING | {"period": period})
+    (warning,) = (note for note in stuck.warnings if f"keeps each poll on {kept}" in note)
+    assert stuck.network["delivery_rate"] <= 0.75
+    mended = polling([[2]], 32, **HOPPING | {"period": float(re.search(r"period = ([\d.]*\d)", warning)[1])})
+    assert mended.network["delivery_rate"] == 14 / 16 and not any("keeps" in note for note in mended.warnings)
+
+
+def test_a_rota_can_pin_a_poll_too():
+    write_k7(set(range(11, 27)) - {16})
+    stuck = polling([[2], [1]], 64, **HOPPING | {"period": 1.25})
+    assert any("keeps each poll on 8 channels" in note for note in stuck.warnings)
+
+
+def test_a_plan_never_recommends_a_period_that_pins():
+    write_k7(set(range(11, 27)) - {11})  # which the pinned polls would never meet
+    keys = scenario(topology={"sensors": 2}, network=HOPPING, **shifted(3, [[2]]))
+    keys["require"] = {"false_alarm_every": "1 day", "detect_within": "1 hour"}
+    vary = {
+        "network.slotframe": [125],
+        "network.retries": [0],
+        "detector.budget": [1],
+        "detector.policy": ["pooled"],
+    }
+    assert netsim.plan(keys, vary | {"network.period": [51.25, 60]}).best["period"] == 51.25
+    with pytest.raises(netsim.InputError, match="few of the channels"):
+        netsim.plan(keys, vary | {"network.period": [60]})
 
 
 def test_a_period_that_no_slotframe_could_serve_gets_a_longer_one():

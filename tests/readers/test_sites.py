@@ -170,6 +170,30 @@ def test_a_k7_burst_that_a_receiver_does_not_report_was_lost():
     assert (site.channels[0, 2][11], site.channels[1, 0][11]) == pytest.approx((0.6, 0.45))
 
 
+HEALTH_REPORTS = """{"type": "SOL_TYPE_DUST_NOTIF_HRNEIGHBORS", "node_count": 3, "channels": [11, 12, 13, 14]}
+datetime,src,dst,channel,mean_rssi,pdr,tx_count
+2017-09-22 10:00:00,1,2,,-60,1.0,100
+2017-09-22 10:00:00,2,1,,-60,0.9,100
+2017-09-22 10:15:00,1,3,,-60,0.8,100
+"""
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        HEALTH_REPORTS,
+        HEALTH_REPORTS.replace('"type"', '"site"'),
+        HEALTH_REPORTS.replace(",,", ",11-14,"),
+        HEALTH_REPORTS.replace("2,,", "2,11,").replace("1,,", "1,12,").replace("3,,", "3,13,")
+        + "2017-09-22 10:30:00,1,2,14,-60,1.0,100\n",
+    ],
+)
+def test_in_a_networks_own_reports_an_absent_row_is_no_loss(text):
+    site = read_site("site.k7", text.encode(), SiteFile(), "network")
+    expected = {(0, 1): 1.0, (1, 0): 0.9, (0, 2): 0.8, (2, 0): 0.8}
+    assert site.channels == {ends: dict.fromkeys([11, 12, 13, 14], value) for ends, value in expected.items()}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

@@ -33,6 +33,7 @@ Axis = Sequence[Any] | None
 class Entry:
     names: Row  # under the keys of `_FLAGS`. One that is left to its default may be None.
     scenario: Scenario
+    rival: Scenario | None = None  # another detector that could stand for these names, if the period is free
 
 
 def entries_of(
@@ -96,7 +97,20 @@ def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
         names = {"units": _name(family), "policy": _name(policy), "budget": budget, "mixing": mixing}
         names["reporting"] = reporting and reporting.strip().lower()
         crossed = scenario.with_overrides(changes)
-        yield Entry(names, reported(crossed, names["reporting"]) if reporting else crossed)
+        if not reporting:
+            yield Entry(names, crossed)
+            continue
+        own = reported(crossed, names["reporting"])
+        yield Entry(names, own, _pushing_everything(crossed, own))
+
+
+def _pushing_everything(asked: Scenario, own: Scenario) -> Scenario | None:
+    """Where a rota has taken the place of a policy that adapts, the other way to push: every reading, less often."""
+    stated, section = own.data()["detector"], asked.spec.detector
+    if section.train or "policy" in stated or own.spec.detector.policy in (section.policy, "round-robin"):
+        return None
+    keys = {"detector.policy": "full", "network.reporting": "push", "network.heartbeat": None}
+    return asked.with_overrides(keys)
 
 
 def _name(given: Any) -> str:

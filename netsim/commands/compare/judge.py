@@ -1,6 +1,7 @@
 """Measures the rows of a comparison, and saves each as it ends so that a killed one resumes."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 from netsim.commands.compare.contest import contest
@@ -68,11 +69,8 @@ class Judge:
             )
 
     def hear(self, entry: Entry) -> None:
-        if entry.names["reporting"]:  # entries that differ in what their reporting has no use for are one
-            identity = entry.scenario.digest, *map(id, entry.scenario.plugins.values())
-            if identity in self._met:
-                return
-            self._met.add(identity)
+        if entry.names["reporting"] and not self._is_new(entry.scenario):
+            return  # it differs from an earlier one only in what its reporting has no use for
         others = entry.scenario.with_overrides({"detector.mixing": None}).data(), entry.scenario.plugins
         repeat, self._last = others == self._last, others
         try:
@@ -82,6 +80,8 @@ class Judge:
             if not setup.policy.within_budget:
                 self._refuse_repeat(setup)
             found = self._measured(entry, setup)
+            if self.lifetime and entry.rival and setup.setting.scorer.watch.core_size > 1:
+                entry, setup, found = self._quicker(entry, setup, found)
         except InputError as error:
             reason = str(error).removeprefix(f"{self._scenario.name}: ")
             if not (repeat and self.skipped and self.skipped[-1]["reason"] == reason):
@@ -91,6 +91,27 @@ class Judge:
             setup = prepare(entry.scenario.at_period(found["row"]["period"]))
         self.heard.append(Heard(found["row"], setup, found["curve"]))
         self.warnings += found["warnings"]
+
+    def _quicker(self, entry: Entry, setup: Setup, found: Row) -> tuple[Entry, Setup, Row]:
+        """The entry's rival in its place, if that can run, is quicker and has no row of its own."""
+        assert entry.rival is not None
+        rival = Entry(entry.names, entry.rival)
+        with suppress(InputError):
+            rivals_setup = prepare(rival.scenario)
+            other = self._measured(rival, rivals_setup)
+            is_quicker = (other["row"]["delay_seconds"] or math.inf) < (
+                found["row"]["delay_seconds"] or math.inf
+            )
+            if is_quicker and self._is_new(rival.scenario):
+                return rival, rivals_setup, other
+        return entry, setup, found
+
+    def _is_new(self, scenario: Scenario) -> bool:
+        """Whether no entry so far has had this scenario. From now on one has."""
+        identity = scenario.digest, *map(id, scenario.plugins.values())
+        is_new = identity not in self._met
+        self._met.add(identity)
+        return is_new
 
     def _measured(self, entry: Entry, setup: Setup) -> Row:
         grounds = (

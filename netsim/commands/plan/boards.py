@@ -30,4 +30,4 @@ def sentence(boards: list[Row]) -> str:
     if not boards or not boards[0]["lifetime_seconds"]:
         return ""
     others = (f"{duration(row['lifetime_seconds'])} on {board(row['hardware'])}" for row in boards[1:])
-    return f" It would last {' and '.join(others)}."
+    return f" The same design would last {' and '.join(others)}."

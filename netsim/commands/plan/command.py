@@ -158,7 +158,7 @@ def _searched(search: Search) -> Design:
     """The best design that the search finds, if any can run."""
     design = search.run()
     if reason := search.row(design)["skipped"]:
-        raise InputError(f"no design can run. {reason}")
+        raise search.space.refusal(reason)
     return design
 
 

@@ -13,6 +13,7 @@ from netsim.detect.pooled import Pooled
 from netsim.errors import InputError
 from netsim.network.mac.cells import least_slotframe
 from netsim.network.mac.standby import SLOT
+from netsim.phrases import brief, duration
 from netsim.scenario.durations import STEPS_PER_MEMORY, seconds_in
 from netsim.scenario.loading import Scenario
 from netsim.scenario.logs import log_of, portions_of
@@ -79,6 +80,8 @@ class Space:
             usual = [*self._trained_axes(), *self._network_axes()]
         else:
             usual = [*self._network_axes(), *self._detector_axes()]
+        self._chooses_period = self._period_key not in vary and bool(self._deadline and setup.period)
+        self._check_deadline()
         axes = {axis.key: axis for axis in [*usual, *self._period_axes()]}
         for key, values in vary.items():
             if not len(values):
@@ -109,6 +112,26 @@ class Space:
     @property
     def count(self) -> int:
         return math.prod(len(axis.values) for axis in self.axes)
+
+    def _check_deadline(self) -> None:
+        require = self._spec.require
+        between = ((require and require.false_alarm_every) or math.inf) * (self.setup.period or 1)
+        if self._chooses_period and not self._spec.log and self._deadline >= FIRST_STEPS * between:
+            raise InputError(
+                f"require.detect_within: {duration(self._deadline)} is so much longer than false_alarm_every, "
+                f"{duration(between)}, that chance would pass for every detection. Give a shorter time."
+            )
+
+    def refusal(self, reason: str) -> InputError:
+        """If no design can run. The periods that were tried come from the deadline, so that is blamed for them."""
+        reason = reason.removeprefix(f"{self.setup.scenario.name}: ")
+        key, _, problem = reason.partition(": ")
+        if self._chooses_period and key == self._period_key:
+            return InputError(
+                f"require.detect_within: no design can run within {brief(self._deadline)}, for "
+                f"{problem.partition('. ')[0]}. Give a longer time."
+            )
+        return InputError(f"no design can run. {reason}")
 
     def _given(self, key: str, values: list[Any]) -> Axis:
         if key == GATEWAYS:

@@ -10,14 +10,14 @@ import numpy as np
 import simpy
 
 from netsim.detect.incidents import Alarm, Finding
-from netsim.engines.runs import Job, Outcomes
+from netsim.engines.runs import POINT, Job, Outcomes
 from netsim.errors import NotApplicable
 from netsim.network.alarms import Outbox
 from netsim.network.mesh import Mesh
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
 
-_MOST_OVERTAKEN = 0.002  # the share of the alarms that a false one may be expected to overtake
+_MOST_SAVED = 0.002  # the share of the mean run length that it may ignore
 _MOST_COPIES = 2_000  # of one alarm
 
 
@@ -54,7 +54,9 @@ def carried(job: Job, raised: Outcomes, changes: Sequence[Change], rng: np.rando
         lags[run] = arrival - step
         step = following
     shortest_arl = math.exp(min(job.levels[-1], 100)) / setup.watched.count
-    if len(lags) and lags.mean() > _MOST_OVERTAKEN * shortest_arl and not _arrive_at_once(setup):
+    # The steps that overtaking would save a run, at most. A curve's lower points are only drawn, and can bear it.
+    saved = np.square(lags, dtype=float).sum() / 2 / shortest_arl
+    if saved > _MOST_SAVED * raised.steps.sum() and job.purpose[0] != POINT:
         raise NotApplicable("an alarm takes so long to arrive that a false one could overtake it")
     raised.passage[:] = np.where(raised.passage > 0, raised.passage + lags[:, None], 0)
     raised.passage[raised.passage > job.horizon] = 0

@@ -79,7 +79,8 @@ def _decay(counts: dict[_Fresh, int]) -> float:
     most = 14 / max(len(visit.leaves) for visit in counts)
     if growth(most) < 0:
         raise NotApplicable("its false alarms come about as often as its longest visits end")
-    return float(brentq(growth, 0, most, xtol=1e-18))
+    # Rounding can keep the search from closing in as far as is asked. It is then as near as can be told.
+    return float(brentq(growth, 0, most, xtol=1e-18, disp=False))
 
 
 def _forgotten(visits: list[_Fresh], change_time: int) -> bool:

@@ -242,9 +242,9 @@ def _crowding(plan: Plan, routes: Routes) -> list[str]:
     if not len(reaching) or (usual := float(np.median(reaching))) <= _CROWDED:
         return []
     return [
-        f"The shared cell is crowded: {usual:.2g} broadcasts reach a typical node in each, so many collide. A real "
-        "network may then keep changing its routes, and last only half as long as is projected here. A longer "
-        "network.broadcast_every avoids that, if your nodes allow it."
+        f"The shared cell is crowded, with {usual:.2f} broadcasts a cell in reach of a typical node, so many collide. "
+        "A real network may then keep changing its routes, and last only half as long as is projected here. "
+        "A longer network.broadcast_every avoids that, if your nodes allow it."
     ]
 
 
