@@ -2,16 +2,21 @@
 
 import os
 import subprocess
+import sys
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
-from unittest.mock import patch
+
+import tomli_w
 
 import netsim
-from benchmarks.measure import command, process, report, seconds
+from benchmarks.measure import report, seconds
 from benchmarks.sites import INTEL_LAB
 
+ROOT = Path(__file__).parents[1]
 RELEASE = "f718784"
+_PATIENCE = 5  # times as long, after which the release is not waited for
 REQUIRE = {"false_alarm_every": "30 days", "detect_within": "10 min", "lifetime": "2 years"}
 DECOUPLING = {"kind": "decouple", "time": "steady", "place": "anywhere"}
 FIELD: dict[str, Any] = {
@@ -31,26 +36,33 @@ def timed(name: str, most: float | None, scenario: Any, **vary: Any) -> None:
     report(f"{name} ({outcome} of {len(results[0].rows)})", taken, "s", most=most)
 
 
-def against_release() -> None:
-    """Each is a command of its own, after two short ones that compile its kernels."""
+def _field_seconds(source: str | Path, limit: float | None = None) -> float:
+    """Of the command with the code in this folder, after two short ones that compile its kernels; or the limit."""
     with tempfile.TemporaryDirectory() as folder:
-        archive = subprocess.run(
-            ["git", "archive", RELEASE], cwd=Path(__file__).parents[1], capture_output=True
-        )
-        if archive.returncode:
-            print(f"  This is no clone with the release {RELEASE}, so nothing is timed against that.")
-            return
+        Path(folder, "field.toml").write_text(tomli_w.dumps(FIELD))
+
+        def call(*words: str, timeout: float | None = None) -> None:
+            line = [sys.executable, "-m", "netsim", *words, "--no-plots"]
+            place = os.environ | {"PYTHONPATH": str(source)}
+            with suppress(subprocess.TimeoutExpired):
+                subprocess.run(line, cwd=folder, env=place, capture_output=True, check=True, timeout=timeout)
+
+        for policy in ("pooled", "round-robin"):
+            call("estimate", "warehouse", f"--set=detector.policy={policy}", "--runs=2")
+        return seconds(lambda: call("plan", "field.toml", timeout=limit), 1)
+
+
+def against_release() -> None:
+    taken = _field_seconds(ROOT)
+    report("a field of 1,000 sensors", taken, "s", most=600)
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"  This is no clone with the release {RELEASE}, so nothing is timed against that.")
+        return
+    with tempfile.TemporaryDirectory() as folder:
         subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
-        times = []
-        for source in (Path(__file__).parents[1], folder):
-            with patch.dict(os.environ, PYTHONPATH=str(source)):
-                for policy in ("pooled", "round-robin"):
-                    process(
-                        "-m", "netsim", "estimate", "warehouse", f"--set=detector.policy={policy}", "--runs=2"
-                    )
-                times.append(command("plan", FIELD, "--no-plots")[0])
-    report("a field of 1,000 sensors", times[0], "s", most=600)
-    report(f"the same, quicker than release {RELEASE} ({times[1]:.0f} s)", times[1] / times[0], "×", least=3)
+        before = _field_seconds(folder, _PATIENCE * taken)
+    report(f"quicker than release {RELEASE}, which is stopped at {_PATIENCE}", before / taken, "×", least=3)
 
 
 def warehouse(sensors: int, **keys: Any) -> Any:

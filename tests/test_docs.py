@@ -25,6 +25,7 @@ SHRUNK = {
     "plan": "--no-plots --vary detector.budget=2 --vary network.retries=2 --vary detector.policy=pooled "
     "--vary detector.units=edges --vary network.routing=etx --vary network.slotframe=101 --vary network.period=10",
     "plan cellar.toml": "--no-plots --vary detector.budget=2 --vary log.period=600 --workers 1",
+    "compare field.toml": "--runs 20 --no-plots --set detector.arl=300 --set change.time=0 --set topology.rows=3",
     "paper": "--runs 5 --no-plots",
     "sweep": "--runs 1 --no-plots --set horizon=310 --set detector.gamma=100 --set detector.policy=round-robin",
 }

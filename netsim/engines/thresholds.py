@@ -9,6 +9,7 @@ from netsim.engines.calibration import DeadNetwork
 from netsim.engines.choice import QUICKEST, Choice
 from netsim.engines.pool import Pool
 from netsim.engines.recall import recalled
+from netsim.errors import InputError
 from netsim.scenario.setup import Setup
 
 _TRIAL_RUNS = 400
@@ -95,7 +96,10 @@ def rough_threshold(setup: Setup, arl: float, pool: Pool) -> Threshold:
     if not setup.believes_the_truth or arl < _RARE:
         return calibrate(setup, arl, pool, ROUGH)
     anchor = 100.0 ** round(math.log(arl, 100))
-    found = calibrate(setup.ideal_quiet, anchor, pool, ROUGH)
+    try:
+        found = calibrate(setup.quiet.without_radio, anchor, pool, ROUGH)
+    except InputError:  # the anchor may be too long to wait for, where the ARL itself is not
+        return calibrate(setup, arl, pool, ROUGH)
     ratio = arl / (found.arl or anchor)
     return replace(
         found, value=found.value + math.log(ratio), arl=arl, arl_se=(found.arl_se or 0) * ratio, arl_at=None

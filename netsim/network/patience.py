@@ -18,6 +18,7 @@ _GIVEN_UP = 1e-4  # the share of its silences that `auto` does not wait out; a v
 _LEAST = 3  # since a sensor may also fail for a moment
 _REHEARSED = 400  # steps
 _MOST_REHEARSED_POLLS = 4_000
+_MOST_REHEARSED_HOPS = 8_000  # of their requests
 _PATROL_ROUNDS = 30  # which give the share of its polls that a sensor answers to about a tenth
 _UNITS_TRIED = 2_000
 
@@ -49,7 +50,9 @@ class Silences:
         plan, rng = self._plan, stream(self._seed, "rehearsal")
         if plan.mac.undisturbed(plan, self._routes, self._polls, plan.retries + 1):
             return 1.0
-        units = self._some_units(max(min(_REHEARSED, _MOST_REHEARSED_POLLS // self._polls), 1), rng)
+        hops = max(self._routes.hops[self._routes.reachable].sum() / plan.sensors, 1)
+        polls = min(_MOST_REHEARSED_POLLS, int(_MOST_REHEARSED_HOPS / hops))
+        units = self._some_units(max(min(_REHEARSED, polls // self._polls), 1), rng)
         reads = [
             dict.fromkeys([*unit, *rng.choice(plan.sensors, self._polls, replace=False).tolist()])
             for unit in units

@@ -134,6 +134,7 @@ def designs(summary: Row) -> Section:
         ),
         "false alarms in steps": alarms_in,
         "lifetime": cells.time("lifetime_seconds"),
+        "board": lambda row: (row.get("hardware") or "").upper(),
         **{_HEADINGS.get(key, key.rpartition(".")[2]): setting(key) for key in varied},
         "runs": lambda row: "confirmed" if row["confirmed"] else "screened",
     }

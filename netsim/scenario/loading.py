@@ -16,6 +16,7 @@ import numpy as np
 from netsim.errors import InputError, in_file, suggest
 from netsim.readers.text import Source, read_bytes
 from netsim.scenario.bundled import EXAMPLES, example_names
+from netsim.scenario.draws import drawn_parts
 from netsim.scenario.durations import as_times, as_written, explained, in_numbers
 from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site, log_text
 from netsim.scenario.plugins import packed
@@ -105,13 +106,16 @@ class Scenario:
     @cached_property
     def digest(self) -> str:
         """Differs whenever a key or the content of a named file does."""
-        keys = json.dumps(self.data(), sort_keys=True).encode()
+        data = self.data()
+        if self.spec.site_seed == self.spec.seed or not drawn_parts(self.spec):  # it then changes nothing
+            data.pop("site_seed", None)
+        keys = json.dumps(data, sort_keys=True).encode()
         return hashlib.sha256(keys + b"".join(self.file_digests)).hexdigest()
 
     @cached_property
     def fingerprint(self) -> str:
-        """The digest; but a plug-in's code may have changed, and no digest of it could tell for certain."""
-        return os.urandom(32).hex() if self.plugins else self.digest
+        """The digest and the site's seed; but a plug-in's code may have changed, and no digest could tell."""
+        return os.urandom(32).hex() if self.plugins else f"{self.digest} {self.spec.site_seed}"
 
     def __getstate__(self) -> dict[str, Any]:
         plugins = packed(self.plugins) if self.plugins else None

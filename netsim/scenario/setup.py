@@ -24,7 +24,7 @@ from netsim.scenario.draws import draw_notes
 from netsim.scenario.loading import Scenario
 from netsim.scenario.marginal_notes import marginal_notes
 from netsim.scenario.obstacles import blindness, drift_warning, least_drift, patience_warning
-from netsim.scenario.schema import ChangeSection, NetworkSection
+from netsim.scenario.schema import LONGEST_PERIOD, ChangeSection, NetworkSection
 from netsim.scenario.self_watching import CANNOT_SEE, self_watching, within_reach
 from netsim.scenario.trainee import Trainee, trainee_of
 from netsim.seeds import stream
@@ -57,7 +57,7 @@ class Setup:
     trainee: Trainee | None = None
     faults: tuple[World, ...] = ()  # with each of the required faults for the change
     fault: int | None = None  # which of those is the change of `world`, if one is
-    variant: str = ""  # the property of the built scenario that this is, if it is one
+    variants: tuple[str, ...] = ()  # the properties that lead to this from the built scenario
     order: int | None = None  # which shuffle of the units this has, if any
 
     @cached_property
@@ -128,22 +128,26 @@ class Setup:
     def quiet(self) -> "Setup":
         """The same deployment with no change and a network that lasts."""
         network = self.network and self.network.steady
-        return replace(self, world=self.world.quiet, network=network, fault=None, variant="quiet")
+        return replace(
+            self, world=self.world.quiet, network=network, fault=None, variants=(*self.variants, "quiet")
+        )
 
     @cached_property
     def for_arl(self) -> "Setup":
         """What an ARL is measured on. Where no reading can be lost, ideal links give the same one sooner. So they
         do for sensors that watch themselves, since the radio makes their false alarms later, and no rarer."""
-        return self.ideal_quiet if self.is_self_watching or self.quiet.as_if_ideal else self.quiet
-
-    @cached_property
-    def ideal_quiet(self) -> "Setup":
-        """The same detector with no change, over ideal links."""
-        return replace(self.quiet, network=None, variant="ideal_quiet")
+        quiet = self.quiet
+        return quiet.without_radio if self.is_self_watching or quiet.as_if_ideal else quiet
 
     @cached_property
     def without_radio(self) -> "Setup":
-        return replace(self, network=None, variant="without_radio")
+        return replace(self, network=None, variants=(*self.variants, "without_radio"))
+
+    @cached_property
+    def unhurried(self) -> "Setup":
+        """The same deployment if no reply were ever late, and no battery ran out. That is far quicker to simulate."""
+        network = self.network and replace(self.network, period=LONGEST_PERIOD, batteries_run_out=False)
+        return replace(self, network=network, variants=(*self.variants, "unhurried"))
 
     def changing_at(self, change_time: int | None) -> "Setup":
         """None is steady."""
@@ -176,7 +180,9 @@ class Setup:
         keys = {key: data["detector"].get(key) for key in ("units", "order", "delta", "top")}
         keys["policy"] = list(setting.units) if self.is_self_watching else self.scenario.spec.detector.policy
         network: object = self.network and data["network"]
-        if self.network and not timed and self.arrivals is not None:
+        if self.network and "unhurried" in self.variants:
+            network = network, "unhurried"
+        elif self.network and not timed and self.arrivals is not None:
             network = (
                 np.array(self.arrivals).tobytes().hex(),
                 self.scenario.spec.network and self.scenario.spec.network.patience,
@@ -394,17 +400,21 @@ class Setup:
         return _rebuilt, (
             self.scenario,
             self.fault,
-            self.variant,
+            self.variants,
             None if self.world.steady else self.world.change_time,
             self.order,
         )
 
 
 def _rebuilt(
-    scenario: Scenario, fault: int | None, variant: str, change_time: int | None, order: int | None
+    scenario: Scenario,
+    fault: int | None,
+    variants: tuple[str, ...],
+    change_time: int | None,
+    order: int | None,
 ) -> Setup:
     setup = prepare(scenario) if fault is None else prepare(scenario).with_faults[fault]
-    if variant:
+    for variant in variants:
         setup = getattr(setup, variant)
     if change_time != (None if setup.world.steady else setup.world.change_time):
         setup = setup.changing_at(change_time)

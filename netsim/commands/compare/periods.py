@@ -1,6 +1,7 @@
 """The period at which a row's first battery lasts as long as the scenario's own."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 
 from netsim.commands.figures import simulated_use
@@ -49,17 +50,21 @@ class Periods:
         short = long = self._tried(self._own)
         shortest = self._shortest()
         while not self._is_equal(long) and long.lifetime < self._wanted:
-            if long.period >= _LONGEST * self._own:
-                raise InputError(
-                    f"no period makes it last {duration(self._wanted)}: even at {duration(long.period)} it lasts "
-                    f"{duration(long.lifetime)}."
-                )
-            short, long = long, self._tried(_STRIDE * long.period)
+            short, long = long, self._longer(long)
         while not self._is_equal(short) and short.lifetime > self._wanted:
             if short.period <= shortest:
                 return short
             short, long = self._tried(max(short.period / _STRIDE, shortest)), short
         return self._between(short, long)
+
+    def _longer(self, trial: Trial) -> Trial:
+        if trial.period < _LONGEST * self._own:
+            with suppress(InputError):  # a step may outlast the change, or the time between false alarms
+                return self._tried(_STRIDE * trial.period)
+        raise InputError(
+            f"no period makes it last {duration(self._wanted)}: even at {duration(trial.period)} it lasts "
+            f"{duration(trial.lifetime)}."
+        )
 
     def _between(self, short: Trial, long: Trial) -> Trial:
         """Power is nearly linear in the rate of steps, so each guess is where a line through the two meets it."""

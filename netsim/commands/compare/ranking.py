@@ -101,7 +101,7 @@ def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool
     elif second := next(slower, None):
         other = duration(second["delay_seconds"]) if second.get("delay_seconds") else figure(second["delay"])
         clauses[0] += f", against {other} for {second['label']}"
-    if equal_lifetime:
+    if equal_lifetime and best["projected_lifetime"]:
         clauses.append(f"it lasts {lifetime(best['projected_lifetime'], best)}")
     if best.get("found_share") is not None:
         window = f"{best['followed_for']:,} steps"

@@ -34,6 +34,7 @@ _RADIO_COST = 2  # by which those are divided over a radio, where a step takes s
 _TRAINED_DEADLINES = 1.25  # after which a screening run is given up: a missed fault is seldom found later
 _RUNS_EVERYWHERE = 25  # times as many, at most, where each placement must pass
 _ARL_MARGIN = 3.0  # standard errors above the requirement, so that another look finds it met too
+_HARDLY_LATE = 0.003  # of the polls, which is well within the error of a calibration
 PINNED = "Its period and slotframe keep each poll on a few of the channels. Vary either of them."
 
 
@@ -78,13 +79,14 @@ class Assessor:
         assert require is not None
         if setup.network and setup.network.mac.pins_channels(setup.network):
             raise InputError(PINNED)
-        threshold = self._threshold(setup, confirm)
+        is_punctual = _is_punctual(setup, pool)
+        threshold = self._threshold(setup.unhurried if is_punctual and confirm else setup, confirm)
         use = None
         if setup.network:
             use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(threshold.value, not confirm))
         may_win = confirm or use is None or use.summary["first_death"] >= self.lifetime_to_beat
         coverages = {
-            target: self._coverage(target, replace(threshold, sought=False), confirm, may_win)
+            target: self._coverage(target, replace(threshold, sought=False), confirm, may_win, is_punctual)
             if target.seen
             else None
             for target in dict.fromkeys([setup, *setup.targets])
@@ -107,7 +109,7 @@ class Assessor:
                 "blind": max(target.blind or 0.0 for target in coverages),
                 "detected_share": detection["value"],
                 "detected_share_se": detection["se"],
-                "lead_needed": _lead_needed(slowest),
+                "lead_needed": _screened_lead(slowest, detection["se"] or 0),
                 "deadline": slowest.detect_within and slowest.detect_within * (period or 1),
                 "delay_at_confidence": steps,
                 "delay_at_confidence_seconds": period and steps and steps * period,
@@ -118,7 +120,7 @@ class Assessor:
                 "lifetime_seconds_se": use and use.summary["first_death_se"],
                 **{key: use and use.summary[key] for key in LIFETIME_KEYS},
                 "delivery_rate": use and use.summary["delivery_rate"],
-                "late_share": use and use.summary.get("late", 0) / max(use.summary.get("requested", 1), 1),
+                "late_share": use and _late_share(use),
                 "shortest_period": _shortest_period(setup),
                 "drain": use and _drain(setup, use),
                 "map": site_map(setup, table, use.joules if use else None),
@@ -148,7 +150,9 @@ class Assessor:
         higher = found.arl_at(level)
         return replace(found, value=level, arl=higher, arl_se=found.doubt * higher)
 
-    def _coverage(self, setup: Setup, threshold: Threshold, confirm: bool, may_win: bool) -> Coverage:
+    def _coverage(
+        self, setup: Setup, threshold: Threshold, confirm: bool, may_win: bool, is_punctual: bool
+    ) -> Coverage:
         """With more runs if the first leave it open. They are new ones, so the choice to make them biases nothing."""
         require, deadline = setup.scenario.spec.require, deadline_of(setup)
         assert require is not None
@@ -161,8 +165,9 @@ class Assessor:
             effort = Effort(
                 round(runs * times), None, not confirm, number, longest or (None if confirm else 1_000)
             )
-            return QUICKEST.ask(setup, self._pool, partial(_covered, threshold, effort))
+            return QUICKEST.ask(simulated, self._pool, partial(_covered, threshold, effort))
 
+        simulated = setup.unhurried if is_punctual and not confirm else setup
         first, most = _runs(setup, confirm)
         coverage = look(0, first)
         if deadline is None or most == first or not may_win:
@@ -196,6 +201,15 @@ def _lead_needed(setup: Setup) -> float:
     return BEYOND * math.sqrt(require.confidence * (1 - require.confidence) / _runs(setup, True)[1])
 
 
+def _screened_lead(setup: Setup, se: float) -> float:
+    """By how much a screened share with this error should pass, for the design to be worth confirming.
+
+    Where runs are too dear for a second look, the best of many first looks owes about an error to luck.
+    """
+    first, most = _runs(setup, False)
+    return min(_lead_needed(setup), BEYOND * se) + (se if most == first else 0.0)
+
+
 def _slowest(coverages: dict[Setup, Coverage | None]) -> tuple[Setup, float | None]:
     """The change that takes the most of its deadline, and the steps in which it is detected often enough, if it is."""
     delays = {}
@@ -205,6 +219,18 @@ def _slowest(coverages: dict[Setup, Coverage | None]) -> tuple[Setup, float | No
         delays[target] = coverage.steps_for(require.confidence, require.everywhere) if coverage else None
     slowest = max(delays, key=lambda target: (delays[target] or math.inf) / (target.detect_within or 1))
     return slowest, delays[slowest]
+
+
+def _late_share(use: Use) -> float:
+    return float(use.summary.get("late", 0) / max(use.summary.get("requested", 1), 1))
+
+
+def _is_punctual(setup: Setup, pool: Pool) -> bool:
+    """Whether replies could be late, but so few are that screening and calibrating need not time them."""
+    if setup.trainee or setup.is_self_watching or not setup.entanglement or setup.unhurried.entanglement:
+        return False
+    use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(math.inf, rough=True))
+    return _late_share(use) <= _HARDLY_LATE and setup.unhurried.silent == setup.silent
 
 
 def _covered(threshold: Threshold, effort: Effort, engine: Engine) -> Coverage:

@@ -198,6 +198,8 @@ class LongestLived(Search):
             self.require.lifetime or 0
         )
         self._benefit = 0.0 if is_far_short else 0.5
+        if not any(self.detects(row) for row in self.tried.values() if not row["skipped"]):
+            self._benefit = 2.0  # rather than give up unconfirmed
         for _ in range(_MOST_CONFIRMED):
             family, period = design = max(self.tried, key=self._score)
             row = self.row(design)

@@ -22,7 +22,7 @@ PARENT, HOPS, SLOTS, OFFSETS = 0, 1, 2, 4  # columns of `tree`; the last two hav
 # Places in `totals`. The first are counts, under the names that `Traffic` has for them.
 COUNTS = ("requested", "delivered", "lost", "late", "unrouted", "transmissions", "collisions", "duplicates")
 REQUESTED, DELIVERED, LOST, LATE, UNROUTED, TRANSMISSIONS, COLLISIONS, DUPLICATES = range(8)
-COMPLETE, LATENCY, WORST_LATENCY, SPREAD, SPREADS, WORST_SPREAD, CLOCK = range(8, 15)
+COMPLETE, LATENCY, WORST_LATENCY, SPREAD, SPREADS, WORST_SPREAD, CLOSES, CLOCK = range(8, 16)
 # Columns of `timers`: when in this step a radio, or a link's cell each way, is free; and the link's last traffic.
 _FREE, _TRAFFIC = 0, 2
 
@@ -105,10 +105,11 @@ def _keep_alive(radio: Radio, link: int, now: float) -> None:
 def _slotted_hop(radio: Radio, counters: np.ndarray, step: int, link: int, way: int, clock: float) -> float:
     """The slot after that in which the frame first arrives, or −1."""
     ready, cell = int(max(clock, radio.timers[link, _FREE + way])), radio.tree[link, SLOTS + way]
-    closes = math.floor(radio.totals[CLOCK] * radio.period / SLOT + ROUNDING)
+    closes = int(radio.totals[CLOSES])
     slot, tries, after = ready + (cell - ready) % radio.slotframe if cell >= 0 else closes, 0, -1.0
     while slot < closes and tries <= radio.retries:
-        tries, channel = tries + 1, (slot + radio.tree[link, OFFSETS + way]) % radio.channels
+        tries += 1
+        channel = (slot + radio.tree[link, OFFSETS + way]) % radio.channels if radio.channels > 1 else 0
         radio.timers[link, _FREE + way] = slot + 1
         if _arrives(radio, counters, step, link, way, channel, 0):
             radio.usage[link, ARRIVALS + way] += 1
@@ -180,6 +181,9 @@ def carry(radio: Radio, counters: np.ndarray, step: int, chosen: np.ndarray, rea
     totals, slotted = radio.totals, radio.mode == TSCH
     opened = totals[CLOCK] * radio.period / SLOT
     totals[CLOCK] += 1
+    totals[CLOSES] = math.floor(
+        totals[CLOCK] * radio.period / SLOT + ROUNDING
+    )  # the step's last slot, plus 1
     waiting, replies = _send_off(radio, chosen, readings, math.ceil(opened - ROUNDING) if slotted else 0.0)
     called, first_call, last_call = replies, 0.0 if replies else math.inf, 0.0
     while waiting:
