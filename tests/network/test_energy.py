@@ -84,8 +84,10 @@ def test_a_long_slotframe_does_not_thin_out_the_broadcasts_and_a_lossy_link_thin
     assert spent(polling([[2]], 10, **keys))["upkeep"]["6"] == pytest.approx(101 / 2 * cell * MICRO)
 
 
-def test_a_dense_site_is_told_that_its_shared_cell_is_crowded():
+def test_a_dense_site_is_told_that_its_shared_cell_is_crowded_and_saves_nothing_by_crowding_it_more():
     dense = {"kind": "complete", "sensors": 12}
+    usual, long = (spent(polling([[2]], 1, dense, slotframe=slots, **TSCH)) for slots in (101, 505))
+    assert long["upkeep"].tolist() == pytest.approx(usual["upkeep"].tolist())
     assert any("crowded" in note for note in polling([[2]], 1, dense, **TSCH).warnings)
     assert not any(
         "crowded" in note for note in polling([[2]], 1, dense, broadcast_every=60, **TSCH).warnings

@@ -184,6 +184,8 @@ datetime,src,dst,channel,mean_rssi,pdr,tx_count
         HEALTH_REPORTS,
         HEALTH_REPORTS.replace('"type"', '"site"'),
         HEALTH_REPORTS.replace(",,", ",11-14,"),
+        HEALTH_REPORTS.replace('"type"', '"site"').replace(",,", ",11,")
+        + "".join(f"2017-09-22 11:00:00,1,2,{channel},-60,1.0,100\n" for channel in (12, 13, 14)),
         HEALTH_REPORTS.replace("2,,", "2,11,").replace("1,,", "1,12,").replace("3,,", "3,13,")
         + "2017-09-22 10:30:00,1,2,14,-60,1.0,100\n",
     ],

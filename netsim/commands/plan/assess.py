@@ -3,18 +3,17 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from netsim.commands.plan.looks import coverage_of, screened_lead
 from netsim.commands.plan.space import Space
-from netsim.commands.requirements import BEYOND, check, checks, deadline_of, verdict_keys
+from netsim.commands.requirements import check, checks, verdict_keys
 from netsim.commands.weak_spots import coverage_rows, lifetimes, site_map
-from netsim.engines.answers import FAIR, Effort, Threshold, Use
+from netsim.engines.answers import FAIR, Threshold, Use
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
-from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, rough_threshold, threshold_of, wanted_arl, with_quiet
 from netsim.errors import InputError
@@ -26,13 +25,6 @@ from netsim.scenario.loading import Scenario, plugin_name
 from netsim.scenario.setup import Setup, prepare
 
 Row = dict[str, Any]
-# The runs of a first look; those of a second if that leaves it open; and the most readings in its deadlines.
-_SCREENING, _CONFIRMING = (300, 2_500, 3e6), (4_000, 40_000, 2e7)
-_SCREENED_DEADLINES, _CONFIRMED_DEADLINES = 3, 40  # after which a run is given up
-_TRAINED_RUNS = (500, 2_500)  # to screen, and to confirm
-_RADIO_COST = 2  # by which those are divided over a radio, where a step takes several times as long
-_TRAINED_DEADLINES = 1.25  # after which a screening run is given up: a missed fault is seldom found later
-_RUNS_EVERYWHERE = 25  # times as many, at most, where each placement must pass
 _ARL_MARGIN = 3.0  # standard errors above the requirement, so that another look finds it met too
 _HARDLY_LATE = 0.003  # of the polls, which is well within the error of a calibration
 PINNED = "Its period and slotframe keep each poll on a few of the channels. Vary either of them."
@@ -86,7 +78,7 @@ class Assessor:
             use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(threshold.value, not confirm))
         may_win = confirm or use is None or use.summary["first_death"] >= self.lifetime_to_beat
         coverages = {
-            target: self._coverage(target, replace(threshold, sought=False), confirm, may_win, is_punctual)
+            target: coverage_of(target, replace(threshold, sought=False), pool, confirm, may_win, is_punctual)
             if target.seen
             else None
             for target in dict.fromkeys([setup, *setup.targets])
@@ -109,7 +101,7 @@ class Assessor:
                 "blind": max(target.blind or 0.0 for target in coverages),
                 "detected_share": detection["value"],
                 "detected_share_se": detection["se"],
-                "lead_needed": _screened_lead(slowest, detection["se"] or 0),
+                "lead_needed": screened_lead(slowest, detection["se"] or 0),
                 "deadline": slowest.detect_within and slowest.detect_within * (period or 1),
                 "delay_at_confidence": steps,
                 "delay_at_confidence_seconds": period and steps and steps * period,
@@ -150,65 +142,6 @@ class Assessor:
         higher = found.arl_at(level)
         return replace(found, value=level, arl=higher, arl_se=found.doubt * higher)
 
-    def _coverage(
-        self, setup: Setup, threshold: Threshold, confirm: bool, may_win: bool, is_punctual: bool
-    ) -> Coverage:
-        """With more runs if the first leave it open. They are new ones, so the choice to make them biases nothing."""
-        require, deadline = setup.scenario.spec.require, deadline_of(setup)
-        assert require is not None
-        longest = deadline and deadline * (_CONFIRMED_DEADLINES if confirm else _SCREENED_DEADLINES)
-        if setup.trainee and not confirm:
-            longest = deadline and math.ceil(_TRAINED_DEADLINES * deadline)
-        times = min(max(len(setup.seen) / 4, 1), _RUNS_EVERYWHERE) if require.everywhere else 1
-
-        def look(number: int, runs: int) -> Coverage:
-            effort = Effort(
-                round(runs * times), None, not confirm, number, longest or (None if confirm else 1_000)
-            )
-            return QUICKEST.ask(simulated, self._pool, partial(_covered, threshold, effort))
-
-        simulated = setup.unhurried if is_punctual and not confirm else setup
-        first, most = _runs(setup, confirm)
-        coverage = look(0, first)
-        if deadline is None or most == first or not may_win:
-            return coverage
-        share, se = coverage.detected(deadline, require.everywhere)
-        lead = share - require.confidence
-        if abs(lead) > (BEYOND + confirm) * se or (confirm and lead + se < _lead_needed(setup)):
-            return coverage
-        if confirm and lead > se:  # as many as would show the least lead that it is likely to have
-            most = min(most, round(first * max((BEYOND + 1) * se / (lead - se / 2), 1.5) ** 2))
-        return look(1, most)
-
-
-def _runs(setup: Setup, confirm: bool) -> tuple[int, int]:
-    """Those of a first look at a design, and the most of a second. They are equal if there is to be no second."""
-    if setup.trainee:  # more runs would hardly narrow an error that comes from the training or the log
-        runs = _TRAINED_RUNS[confirm] // (_RADIO_COST if setup.network else 1)
-        return runs, runs
-    first, second, work = _CONFIRMING if confirm else _SCREENING
-    hops = 1.0
-    if setup.entanglement and not setup.is_self_watching:  # then each hop of each poll is simulated
-        hops = max(float(setup.routes.hops[setup.routes.reachable].mean()), 1.0)
-    second = min(second, int(work / max(deadline_of(setup) or 0, 1) / setup.polls / hops))
-    return first, second if second > 1.5 * first else first
-
-
-def _lead_needed(setup: Setup) -> float:
-    """By how much a design must pass the required share for the runs that confirm it to show that."""
-    require = setup.scenario.spec.require
-    assert require is not None
-    return BEYOND * math.sqrt(require.confidence * (1 - require.confidence) / _runs(setup, True)[1])
-
-
-def _screened_lead(setup: Setup, se: float) -> float:
-    """By how much a screened share with this error should pass, for the design to be worth confirming.
-
-    Where runs are too dear for a second look, the best of many first looks owes about an error to luck.
-    """
-    first, most = _runs(setup, False)
-    return min(_lead_needed(setup), BEYOND * se) + (se if most == first else 0.0)
-
 
 def _slowest(coverages: dict[Setup, Coverage | None]) -> tuple[Setup, float | None]:
     """The change that takes the most of its deadline, and the steps in which it is detected often enough, if it is."""
@@ -231,10 +164,6 @@ def _is_punctual(setup: Setup, pool: Pool) -> bool:
         return False
     use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(math.inf, rough=True))
     return _late_share(use) <= _HARDLY_LATE and setup.unhurried.silent == setup.silent
-
-
-def _covered(threshold: Threshold, effort: Effort, engine: Engine) -> Coverage:
-    return engine.coverage(threshold, effort)
 
 
 def _skipped(error: InputError) -> Row:

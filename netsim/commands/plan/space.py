@@ -11,8 +11,7 @@ from netsim.commands.plan.gateways import proposed
 from netsim.commands.suited import suited_hypotheses, suited_units
 from netsim.detect.pooled import Pooled
 from netsim.errors import InputError
-from netsim.network.mac.cells import least_slotframe
-from netsim.network.mac.standby import SLOT
+from netsim.network.mac.cells import SLOT, least_slotframe
 from netsim.phrases import brief, duration
 from netsim.scenario.durations import STEPS_PER_MEMORY, seconds_in
 from netsim.scenario.loading import Scenario

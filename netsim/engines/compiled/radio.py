@@ -11,8 +11,8 @@ import numpy as np
 from netsim.engines.compiled.core import CHANNEL
 from netsim.engines.compiled.jit import inlined, shared
 from netsim.engines.compiled.vector import exp, uniform
-from netsim.network.mac.standby import SLOT
-from netsim.network.mac.tsch import FRAME_ENDS, ROUNDING
+from netsim.network.mac.cells import ROUNDING, SLOT
+from netsim.network.mac.tsch import FRAME_ENDS
 from netsim.network.reporting import DOWN, UP
 from netsim.network.usage import ARRIVALS, KEEP_ALIVES, OWN_ARRIVALS, OWN_TRIES, READINGS, TRIES
 

@@ -9,6 +9,9 @@ import numpy as np
 from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
 
+SLOT = 0.01  # seconds
+ROUNDING = 1e-6  # of a slot
+
 
 @dataclass(frozen=True, eq=False)
 class Cells:

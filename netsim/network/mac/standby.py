@@ -3,37 +3,42 @@
 import numpy as np
 
 from netsim.network import ledger, usage
-from netsim.network.mac.cells import Cells
+from netsim.network.mac.cells import SLOT, Cells
 from netsim.network.plan import ACK, REPLY, Plan
 from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
 
-SLOT = 0.01  # seconds
 _KEEP_ALIVE_BYTES = 20
 _BROADCAST_BYTES = 60  # between a beacon and a routing message
 # Shared cells to each of a node's broadcasts, at least. With fewer it would seldom be free to hear its neighbours'.
 _CELLS_PER_BROADCAST = 3
+# Broadcasts that reach a node in one shared cell. The sites on which the lifetimes were checked have up to 0.4.
+_CROWDED = 0.5
+_USUAL_INTERVAL = 101 * SLOT  # between shared cells, which is not shortened for crowding
 
 
-def listening_watts(plan: Plan, routes: Routes, cells: Cells) -> np.ndarray:
+def _listening_watts(plan: Plan, routes: Routes, cells: Cells) -> np.ndarray:
     """Per node, for every cell in which it might be sent to. A frame that does come adds the rest."""
     children = np.bincount(routes.parent[cells.slot[UP] >= 0], minlength=len(plan.names))
     return ((cells.slot[DOWN] >= 0) + children) * plan.board.listen_uc.joules() / (plan.slotframe * SLOT)
 
 
-def shared_cell_interval(plan: Plan) -> float:
-    """Seconds from one shared cell to the next: a slotframe, unless the broadcasts need more cells."""
-    return max(min(plan.slotframe * SLOT, plan.broadcast_every / _CELLS_PER_BROADCAST), SLOT)
+def _usual_neighbours(plan: Plan) -> float:
+    """How many nodes' broadcasts reach the median node, each counted by its link's delivery."""
+    return float(np.median(np.bincount(plan.arc_ends[:, 1], plan.delivery[REPLY], len(plan.names))))
 
 
-def neighbours_broadcasts(plan: Plan, routes: Routes, joined: np.ndarray) -> np.ndarray:
-    """Per arc, the chance that a given shared cell has a broadcast from its sender that would reach its receiver."""
-    reaches = plan.delivery[REPLY] * joined[plan.arc_ends[:, 0]]
-    reaches.reshape(-1, 2)[list(routes.links_down)] = 0.0
-    return reaches * min(shared_cell_interval(plan) / plan.broadcast_every, 1.0)
+def _shared_cell_interval(plan: Plan) -> float:
+    """Seconds from one shared cell to the next: a slotframe, unless the broadcasts need more cells.
+
+    A long slotframe would otherwise save energy only by letting them collide.
+    """
+    uncrowded = _CROWDED * plan.broadcast_every / max(_usual_neighbours(plan), 1.0)
+    needed = min(plan.broadcast_every / _CELLS_PER_BROADCAST, max(uncrowded, _USUAL_INTERVAL))
+    return max(min(plan.slotframe * SLOT, needed), SLOT)
 
 
-def shared_cell_watts(plan: Plan, routes: Routes, working: np.ndarray) -> np.ndarray:
+def _shared_cell_watts(plan: Plan, routes: Routes, working: np.ndarray) -> np.ndarray:
     """A row for sending and one for receiving.
 
     In each shared cell a node broadcasts, or else hears a frame if any neighbour's reaches it, or else listens in
@@ -43,20 +48,36 @@ def shared_cell_watts(plan: Plan, routes: Routes, working: np.ndarray) -> np.nda
     if not plan.broadcast_every:
         return np.zeros((2, size))
     joined = routes.reachable & working
-    interval = shared_cell_interval(plan)
+    interval = _shared_cell_interval(plan)
     sends = min(interval / plan.broadcast_every, 1.0)
+    reaches = plan.delivery[REPLY] * joined[plan.arc_ends[:, 0]]
+    reaches.reshape(-1, 2)[list(routes.links_down)] = 0.0
     silent = np.ones(size)
-    np.multiply.at(silent, plan.arc_ends[:, 1], 1 - neighbours_broadcasts(plan, routes, joined))
+    np.multiply.at(silent, plan.arc_ends[:, 1], 1 - sends * reaches)
     listening = silent * board.listen_uc.joules() + (1 - silent) * board.receive_uc.joules(_BROADCAST_BYTES)
     sending = np.full(size, board.send_uc.joules(_BROADCAST_BYTES))
     return np.array([sends * sending, (1 - sends) * listening]) * joined / interval
 
 
+def crowding_notes(plan: Plan) -> list[str]:
+    """A warning if more broadcasts meet in the shared cell than on any site that was checked."""
+    if not plan.broadcast_every:
+        return []
+    usual = round(_usual_neighbours(plan) * _shared_cell_interval(plan) / plan.broadcast_every, 2)
+    if usual <= _CROWDED:
+        return []
+    return [
+        f"The shared cell is crowded, with {usual:.2f} broadcasts a cell in reach of a typical node, so many collide. "
+        "A real network may then keep changing its routes, and last only half as long as is projected here. "
+        "A longer network.broadcast_every avoids that, if your nodes allow it."
+    ]
+
+
 def resting_watts(plan: Plan, routes: Routes, cells: Cells, working: np.ndarray) -> np.ndarray:
     """The ledger of a second of cells with no polls in them."""
     watts = ledger.empty(plan)
-    watts[ledger.LISTENING] = listening_watts(plan, routes, cells)
-    ledger.both_ways(watts, ledger.UPKEEP)[:] = shared_cell_watts(plan, routes, working)
+    watts[ledger.LISTENING] = _listening_watts(plan, routes, cells)
+    ledger.both_ways(watts, ledger.UPKEEP)[:] = _shared_cell_watts(plan, routes, working)
     return watts
 
 

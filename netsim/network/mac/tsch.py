@@ -12,19 +12,15 @@ from netsim.errors import InputError
 from netsim.network.channel import Channel
 from netsim.network.energy import Meter
 from netsim.network.hardware import CHARGES
-from netsim.network.mac import standby
+from netsim.network.mac import hopping, standby
 from netsim.network.mac.base import Packet, WholeStep
-from netsim.network.mac.cells import Cells, cells, least_slotframe
-from netsim.network.mac.standby import SLOT, KeepAlives
+from netsim.network.mac.cells import ROUNDING, SLOT, Cells, cells, least_slotframe
+from netsim.network.mac.standby import KeepAlives
 from netsim.network.plan import ACK, Plan
 from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
 
-ROUNDING = 1e-6  # of a slot
 FRAME_ENDS = 0.75  # into its slot: the longest frame and its acknowledgement are over by then
-_STEPS_TRIED = 256  # in which a cell's turn should come on every channel
-# Broadcasts that reach a node in one shared cell. The sites on which the lifetimes were checked have up to 0.4.
-_CROWDED = 0.5
 
 
 def _cells(plan: Plan, routes: Routes) -> Cells:
@@ -73,7 +69,7 @@ class Tsch(WholeStep):
                 f"one radio per node and {channels} channels. Use {least_slotframe(routes, channels)} or more, "
                 "or more gateways."
             )
-        notes = _crowding(plan, routes)
+        notes = standby.crowding_notes(plan)
         turns = _most_sharing(plan, routes, polls, reads) if plan.reporting.sends_readings else 0
         if turns and not _answers(plan.period, length, turns, schedule):
             problem = (
@@ -94,24 +90,11 @@ class Tsch(WholeStep):
                 f"{plan.retries} of them; the figures count late replies as lost. "
                 f"{_mend(plan, routes, turns + plan.retries)}"
             )
-        if plan.by_channel is not None and math.gcd(length, channels) > 1:
-            notes.append(
-                f"With a slotframe of {length}, each cell hops over only {channels // math.gcd(length, channels)} of "
-                f"the {channels} channels. Use a length that shares no factor with {channels}."
-            )
-        elif cls.pins_channels(plan):
-            met = _channels_met(plan)
-            mend = f"period = {longer:.10g}" if (longer := _unpinned(plan)) else "another slotframe"
-            notes.append(
-                f"A period of {plan.period:g} s is {plan.period / SLOT / length:.4g} slotframes, which keeps each poll "
-                f"on {'one channel' if met == 1 else f'{met} channels'} of the {channels}. A sensor whose link is bad "
-                f"there is seldom heard, or never. Use {mend}."
-            )
-        return notes
+        return notes + hopping.pinning_notes(plan)
 
     @classmethod
     def pins_channels(cls, plan: Plan) -> bool:
-        return plan.by_channel is not None and _channels_met(plan) < len(plan.hopping)
+        return hopping.is_pinned(plan)
 
     @classmethod
     def tariffs(cls, plan: Plan, kind: int) -> tuple[np.ndarray, np.ndarray]:
@@ -212,42 +195,6 @@ class Tsch(WholeStep):
         return self._channel.arrives(arc * channels + hop % channels, by_channel.item(arc, hop % channels))
 
 
-def _channels_met(plan: Plan) -> int:
-    """On how many channels a cell has its first turn in the steps that read one unit."""
-    turns = np.arange(_STEPS_TRIED)  # an alarm may go in any
-    if plan.reporting.sends_readings:
-        turns = np.ceil(turns * plan.round_steps * plan.period / SLOT / plan.slotframe - ROUNDING).astype(
-            np.int64
-        )
-    return len(np.unique(turns * plan.slotframe % len(plan.hopping)))
-
-
-def _unpinned(plan: Plan) -> float | None:
-    """The period, or a slightly longer one if that makes every poll hop: of whole slotframes, if those will do."""
-    if not Tsch.pins_channels(plan):
-        return plan.period
-    frames = math.floor(plan.period / SLOT / plan.slotframe + ROUNDING)
-    whole = ((frames + more) * plan.slotframe for more in (1, 2))
-    for slots in (*whole, *range(frames * plan.slotframe + 1, (frames + 2) * plan.slotframe)):
-        if slots * SLOT > plan.period and not Tsch.pins_channels(replace(plan, period=slots * SLOT)):
-            return slots * SLOT
-    return None
-
-
-def _crowding(plan: Plan, routes: Routes) -> list[str]:
-    if not plan.broadcast_every:
-        return []
-    chances = standby.neighbours_broadcasts(plan, routes, routes.reachable)
-    reaching = np.bincount(plan.arc_ends[:, 1], chances, len(plan.names))[routes.reachable]
-    if not len(reaching) or (usual := float(np.median(reaching))) <= _CROWDED:
-        return []
-    return [
-        f"The shared cell is crowded, with {usual:.2f} broadcasts a cell in reach of a typical node, so many collide. "
-        "A real network may then keep changing its routes, and last only half as long as is projected here. "
-        "A longer network.broadcast_every avoids that, if your nodes allow it."
-    ]
-
-
 def _most_sharing(plan: Plan, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None) -> int:
     """The most polls of one step that leave a gateway over the same link."""
     branch = routes.branch.tolist()
@@ -273,14 +220,14 @@ def _mend(plan: Plan, routes: Routes, turns: int) -> str:
     length, channels = plan.slotframe, len(plan.hopping)
     frames = turns + int(_cells(plan, routes).slot.max()) // length
     longer = replace(plan, period=frames * length * SLOT)
-    text = f"Use period = {_unpinned(longer) or longer.period:.10g}"
+    text = f"Use period = {hopping.unpinned_period(longer) or longer.period:.10g}"
     longest, least = (
         min(length, int(plan.period / SLOT + ROUNDING) // turns),
         least_slotframe(routes, channels),
     )
     for shorter in range(longest, least - 1, -1 - max(longest - least, 0) // 100):
         schedule = cells(routes, shorter, channels)
-        hops = not Tsch.pins_channels(replace(plan, slotframe=shorter))
+        hops = not hopping.is_pinned(replace(plan, slotframe=shorter))
         if hops and schedule.whole and _answers(plan.period, shorter, turns, schedule):
             return f"{text}, or slotframe = {shorter}."
     return f"{text}."

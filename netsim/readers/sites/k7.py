@@ -17,6 +17,7 @@ _COLUMNS = ("datetime", "src", "dst", "channel", "pdr")
 _CHANNELS = range(11, 27)
 _MOST_ABOVE = 10_000  # characters
 _ONE_BURST = 60.0  # seconds within which different receivers report the same burst
+_BURSTS = re.compile("interframe_duration|tx_length|transaction_count", re.IGNORECASE)
 _HEALTH_REPORTS = re.compile(r"type\W+\w*(_HR|health)", re.IGNORECASE)  # as SmartMesh networks name theirs
 
 # Of one sender on one channel: when, to whom, and the delivery or NaN.
@@ -42,7 +43,7 @@ def read_k7(table: Table, description: str, least: float) -> Site:
     """
     reports, skipped, by_one_channel = _reports(table, _described_channels(description))
     channels = sorted({channel for _, channel in reports})
-    is_of_bursts = by_one_channel and not _HEALTH_REPORTS.search(description)
+    is_of_bursts = by_one_channel and _tells_of_bursts(description, reports)
     lists_zeros = any(delivery == 0 for own in reports.values() for _, _, delivery in own)
     measured: dict[tuple[str, str], dict[int, float]] = defaultdict(dict)
     unreported = 0
@@ -80,6 +81,15 @@ def read_k7(table: Table, description: str, least: float) -> Site:
             f"dropped {len(skipped):,} row(s) without ends or a value (line {listing(skipped, 3)})"
         )
     return site
+
+
+def _tells_of_bursts(description: str, reports: dict[tuple[str, int], Reports]) -> bool:
+    """By its JSON, or if that does not say, unless a sender's several receivers never report together."""
+    if _HEALTH_REPORTS.search(description):
+        return False
+    several = [own for own in reports.values() if len({receiver for _, receiver, _ in own}) > 1]
+    is_staggered = bool(several) and all(_bursts(own) == len(own) for own in several)
+    return bool(_BURSTS.search(description)) or not is_staggered
 
 
 def _described_channels(description: str) -> Sequence[int]:
