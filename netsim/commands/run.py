@@ -291,10 +291,9 @@ def _add_network(
     columns |= energy_columns(plan, traffic.joules)
     columns["delivered"] = [mesh.delivered[sensor] for sensor in range(plan.sensors)]
     columns["hops"] = [int(hops) if hops < np.inf else None for hops in mesh.routes.hops]
-    is_short = (
-        values["steps"] < 10 * setup.watched.count
-        or traffic.seconds < 10 * plan.mac.keep_alive_interval(plan) < np.inf
-    )
+    keep_alive = plan.mac.keep_alive_interval(plan)
+    has_few_keep_alives = keep_alive < np.inf and traffic.seconds < 10 * keep_alive
+    is_short = has_few_keep_alives or values["steps"] < 10 * setup.watched.count
     if network["first_death_basis"] == "projected" and is_short:
         warnings.append(
             "The battery life is projected from a short run. `netsim estimate` gives a sounder one."

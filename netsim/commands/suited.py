@@ -39,10 +39,18 @@ def reported(scenario: Scenario, name: str) -> Scenario:
     elif getattr(policy, "adapts", False) and not reporting.has_requests:
         keys["detector.policy"] = None
         if not policy.reads_whole_units and section.budget and not section.train:
-            setup = prepare(scenario.with_overrides({"network.reporting": "poll"}))
-            if setup.setting.units.sizes != {section.budget} or section.units == "all":
-                keys |= {"detector.units": suited_units(setup, section.budget, True), "detector.order": None}
-                keys |= suited_hypotheses(setup, section.budget, True)
+            keys |= _in_whole_units(prepare(scenario.with_overrides({"network.reporting": "poll"})))
     if reporting.sends_readings:
         keys["network.heartbeat"] = None
     return scenario.with_overrides(keys)
+
+
+def _in_whole_units(setup: Setup) -> dict[str, Any]:
+    """The keys with which a rota reads all that this setup's policy pools, and as many sensors a step if it can."""
+    setting, units = setup.setting, setup.scenario.spec.detector.units
+    pools_the_site = units == ("all" if setting.scorer.watch.core_size == 1 else "edges")
+    if not pools_the_site:
+        budget = max(setting.units.sizes)
+        return {"detector.budget": budget, **suited_hypotheses(setup, budget, True)}
+    keys = {"detector.units": suited_units(setup, setting.budget, True), "detector.order": None}
+    return keys | suited_hypotheses(setup, setting.budget, True)

@@ -71,6 +71,14 @@ def test_on_a_change_of_dependence_alarm_is_blind_and_push_takes_its_better_rota
     assert [same_period[key] for key in ("policy", "units", "budget", "period")] == ["cyclic", "cover", 3, 60]
 
 
+def test_a_rota_sees_all_that_the_policy_did():
+    keys = {"change": {"kind": "correlation", "rho": 0.9, "groups": [[1, 6]]}, "detector.units": "all"}
+    (row,) = netsim.compare(
+        SITE, reporting=["push"], policies=["pooled"], budgets=[3], runs=20, overrides=keys
+    ).rows
+    assert (row["units"], row["blind"]) == ("all", 0)
+
+
 def test_a_row_that_cannot_last_so_long_is_skipped_and_one_with_battery_to_spare_says_so():
     keys = {"network.reporting": "alarm", "network.sense_mj": 0}
     result = netsim.compare(SITE, reporting=["poll", "alarm"], equal_lifetime=True, runs=20, overrides=keys)

@@ -106,8 +106,8 @@ def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
 
 def _pushing_everything(asked: Scenario, own: Scenario) -> Scenario | None:
     """Where a rota has taken the place of a policy that adapts, the other way to push: every reading, less often."""
-    stated, section = own.data()["detector"], asked.spec.detector
-    if section.train or "policy" in stated or own.spec.detector.policy in (section.policy, "round-robin"):
+    pushes = own.spec.network is not None and own.spec.network.reporting == "push"
+    if not pushes or own.spec.detector.policy == asked.spec.detector.policy or asked.spec.detector.train:
         return None
     keys = {"detector.policy": "full", "network.reporting": "push", "network.heartbeat": None}
     return asked.with_overrides(keys)

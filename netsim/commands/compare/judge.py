@@ -8,6 +8,7 @@ from netsim.commands.compare.contest import contest
 from netsim.commands.compare.entries import Entry
 from netsim.commands.compare.periods import Periods, lifetime_of
 from netsim.commands.compare.ranking import Row
+from netsim.engines.answers import Threshold
 from netsim.engines.choice import Choice
 from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, measure, threshold_of, with_quiet
@@ -131,13 +132,7 @@ class Judge:
             periods = Periods(entry.scenario, self.lifetime, self._pool)
             trial = periods.found()
             setup, notes = prepare(trial.scenario), periods.notes(trial)
-        if setup.trainee:
-            threshold = with_quiet(setup, threshold_of(setup, self._pool), self._pool)
-        elif self._threshold:
-            threshold = measure(setup, self._threshold, self._pool)
-        else:
-            quicker = (self._scenario.spec.period or 1) / (setup.period or 1)
-            threshold = calibrate(setup, (self.arl or 0) * quicker, self._pool)
+        threshold = self._threshold_for(setup)
         figures, curve = contest(setup, threshold, self._runs, self._engines, self._pool)
         setting = setup.setting
         row = entry.names | {
@@ -158,6 +153,14 @@ class Judge:
         found = strict({"row": row, "curve": curve, "warnings": warnings})
         self._saved.put(self.keys[-1], found)
         return found
+
+    def _threshold_for(self, setup: Setup) -> Threshold:
+        if setup.trainee:
+            return with_quiet(setup, threshold_of(setup, self._pool), self._pool)
+        if self._threshold:
+            return measure(setup, self._threshold, self._pool)
+        steps_per_own = (self._scenario.spec.period or 1) / (setup.period or 1)
+        return calibrate(setup, (self.arl or 0) * steps_per_own, self._pool)
 
     def _refuse_repeat(self, setup: Setup) -> None:
         for other in (one.setup for one in self.heard if one.setup.policy is setup.policy):

@@ -90,9 +90,9 @@ def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool
     delay = f"{with_error(best['delay'], best['delay_se'])} steps"
     if best.get("delay_seconds"):
         delay = f"{duration(best['delay_seconds'])} ({delay})"
-    choice = (
-        f"{best['label']}, with a step every {duration(best['period'])}" if equal_lifetime else best["label"]
-    )
+    choice = best["label"]
+    if equal_lifetime:
+        choice += f", with a step every {duration(best['period'])}"
     clauses = [f"Use {choice}: its mean delay is {delay} at {_rate(best, equal_thresholds)}"]
     slower = (row for row in allowed[1:] if (row["delay"] or 0) * _step(row) > best["delay"] * _step(best))
     if len(first) > 1:

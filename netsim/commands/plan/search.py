@@ -16,9 +16,8 @@ _FULL = 0.05  # likewise, from which a shorter step loses more polls than it add
 _NEARLY = 0.97  # of the best lifetime, from which a family's forecast is worth checking
 _NEARLY_SHARE = 0.02  # of the changes, which a round may always gain
 _AS_LONG = 0.99  # of a lifetime, within which a second design is not worth confirming
-_FAR_SHORT = (
-    0.8  # of the lifetime required, below which a design is confirmed only to say how long one can last
-)
+# Of the lifetime required. A design that lasts less is confirmed only to say how long one can last.
+_FAR_SHORT = 0.8
 Score = tuple[float, ...]
 Design = tuple[Family, int]  # with its place among the periods
 
@@ -194,9 +193,7 @@ class LongestLived(Search):
     def confirmed(self) -> Row | None:
         """The best that still detects in time on fresh runs. Where one fails, its next shorter period joins in."""
         leader = self.row(max(self.tried, key=self._score))
-        is_far_short = not leader["skipped"] and lifetime_of(leader) < _FAR_SHORT * (
-            self.require.lifetime or 0
-        )
+        is_far_short = lifetime_of(leader) < _FAR_SHORT * (self.require.lifetime or 0)
         self._benefit = 0.0 if is_far_short else 0.5
         if not any(self.detects(row) for row in self.tried.values() if not row["skipped"]):
             self._benefit = 2.0  # rather than give up unconfirmed

@@ -209,9 +209,9 @@ class Space:
         plan = self.setup.network
         if plan is None:
             return []
-        axes = (
-            [] if self.setup.trainee or self.setup.is_self_watching else [Axis("network.patience", ["auto"])]
-        )
+        axes = []
+        if not (self.setup.trainee or self.setup.is_self_watching):
+            axes.append(Axis("network.patience", ["auto"]))
         if not plan.lossless or plan.mac.contends:
             axes.insert(0, Axis("network.retries", _RETRIES, _RETRIES.index(5), True))
         if plan.routing != "direct":

@@ -61,11 +61,9 @@ def read_k7(table: Table, description: str, least: float) -> Site:
         ends: dict.fromkeys(channels, 0.0 if is_of_bursts else fmean(own.values())) | own
         for ends, own in measured.items()
     }
-    one_way = (
-        {}
-        if is_of_bursts
-        else {(b, a): own for (a, b), own in by_channel.items() if (b, a) not in by_channel}
-    )
+    one_way = {}
+    if not is_of_bursts:
+        one_way = {(b, a): own for (a, b), own in by_channel.items() if (b, a) not in by_channel}
     by_channel |= one_way
     site = measured_site({ends: fmean(own.values()) for ends, own in by_channel.items()}, least, mirror=False)
     if not is_of_bursts:
