@@ -165,13 +165,12 @@ class Use:
     joules: np.ndarray  # the ledger of a step
 
     @classmethod
-    def expected(cls, setup: "Setup", counts: np.ndarray, rates: dict[str, float | None]) -> "Use":
-        """From the mean usage of a step, as in `network/usage.py`, and the summary's rates of delivery."""
-        from netsim.network import ledger, usage
+    def expected(cls, setup: "Setup", joules: np.ndarray, rates: dict[str, float | None]) -> "Use":
+        """From the mean ledger of a step, and the summary's rates of delivery."""
+        from netsim.network import ledger
 
         plan = setup.network
         assert plan is not None
-        joules = usage.joules(plan, setup.routes, counts, plan.period)
         summary = {
             "period": plan.period,
             "reporting": plan.reporting.name,

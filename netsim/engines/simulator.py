@@ -168,25 +168,14 @@ class Simulator(Engine):
     def network_use(self, threshold: float, rough: bool = False) -> Use:
         """Runs that end at an alarm would not do: they linger on the changed sensors, and drain those."""
         if self.setup.is_self_watching:
-            return self._use_at_rest()
+            from netsim.engines.resting import use_at_rest
+
+            return recalled(self.setup.quiet, self.pool, "rest", lambda: use_at_rest(self.setup), timed=True)
         level = threshold if self.setup.trainee else math.inf  # a trained detector goes on after an alarm
         question = "use", self.name, level, rough
         return recalled(
             self.setup.quiet, self.pool, question, lambda: self._quiet_use(level, rough), timed=True
         )
-
-    def _use_at_rest(self) -> Use:
-        """Of a network that carries nothing but heartbeats. Its false alarms are too few to count."""
-        from netsim.network import usage
-
-        plan, routes = self.setup.network, self.setup.routes
-        assert plan is not None
-        rates = {
-            "delivery_rate": routes.chance[: plan.sensors].mean(),
-            "complete_rate": None,
-            "latency_mean": None,
-        }
-        return Use.expected(self.setup, usage.at_rest(plan), rates)
 
     def _quiet_use(self, level: float, rough: bool) -> Use:
         setup = self.setup

@@ -189,6 +189,8 @@ def _compare(summary: Row) -> Iterator[Section]:
 
 
 def _combination(row: Row) -> str:
+    if row.get("reporting") == "alarm":
+        return "alarm"
     name = "{units}, {policy}, m = {budget}".format_map(row).removesuffix(", m = None")
     return f"{row['reporting']}: {name}" if row.get("reporting") else name
 

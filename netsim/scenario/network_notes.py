@@ -5,10 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.detect.policy import Policy, Setting
-from netsim.errors import listing
+from netsim.errors import InputError, listing
+from netsim.network import usage
 from netsim.network.plan import ACK, Plan
 from netsim.network.radio import MOST_FRAME_BYTES, PREAMBLE_BYTES, measured_delivery
+from netsim.network.reporting import UP
 from netsim.network.routing import HARDLY, Routes, routes
+from netsim.phrases import figure
 from netsim.scenario.schema import NetworkSection
 
 _BITRATE = 250_000
@@ -28,6 +31,7 @@ def network_notes(
     found, reads = routes(plan), None
     if policy.reads_whole_units and not has_patrol and setting.units.count <= _MOST_READS_TRIED:
         reads = list(setting.units)
+    _check_heartbeat(plan, found)
     return [
         *plan.mac.review(plan, found, polls, reads),
         *_out_of_reach(section, plan, found),
@@ -35,6 +39,18 @@ def network_notes(
         *_better_routes(plan, found),
         *_too_kind(section, plan, found),
     ]
+
+
+def _check_heartbeat(plan: Plan, found: Routes) -> None:
+    if not plan.heartbeat:
+        return
+    tries = usage.heartbeats(plan, found)[:, usage.TRIES + UP].max()  # in a second, on the busiest link
+    load = tries * plan.mac.hop_seconds(plan) / (plan.retries + 1)
+    if load > 1:
+        raise InputError(
+            f"network.heartbeat: one every {plan.heartbeat:g} s from each sensor is more than the busiest link can "
+            f"carry. Give {figure(2 * load * plan.heartbeat, 2)} or more, to leave room for alarms."
+        )
 
 
 def _out_of_reach(section: NetworkSection, plan: Plan, found: Routes) -> list[str]:

@@ -71,6 +71,18 @@ def test_on_a_change_of_dependence_alarm_is_blind_and_push_takes_its_better_rota
     assert [same_period[key] for key in ("policy", "units", "budget", "period")] == ["cyclic", "cover", 3, 60]
 
 
+def test_a_period_is_found_even_where_sleep_takes_nearly_all_the_energy():
+    """One sensor beside its gateway. A poll costs it a request more than a push does."""
+    keys = {"topology": {"kind": "line", "sensors": 2}, "network": {"gateways": [1], "period": 60}}
+    keys["detector"] = {"arl": 2_000, "policy": "cyclic"}
+    result = netsim.compare(SITE, reporting=["push"], equal_lifetime=True, runs=20, overrides=keys)
+    pushed = 0.02e-3 + 640e-6 * (57.42e-3 - 1.4e-3)
+    assert result.rows[0]["period"] == pytest.approx(
+        60 * pushed / (pushed + 640e-6 * (62e-3 - 1.4e-3)), rel=0.01
+    )
+    assert result.verdict.startswith("Use push: all")
+
+
 def test_a_rota_sees_all_that_the_policy_did():
     keys = {"change": {"kind": "correlation", "rho": 0.9, "groups": [[1, 6]]}, "detector.units": "all"}
     (row,) = netsim.compare(
@@ -82,7 +94,7 @@ def test_a_rota_sees_all_that_the_policy_did():
 def test_a_row_that_cannot_last_so_long_is_skipped_and_one_with_battery_to_spare_says_so():
     keys = {"network.reporting": "alarm", "network.sense_mj": 0}
     result = netsim.compare(SITE, reporting=["poll", "alarm"], equal_lifetime=True, runs=20, overrides=keys)
-    assert "no period makes it last" in result.skipped[0]["reason"]
+    assert "With poll there is no row: no period makes it last" in result.verdict
     result = netsim.compare(SITE, reporting=["push"], equal_lifetime=True, runs=20, overrides=HURRIED)
     (row,) = result.rows
     assert row["projected_lifetime"] > result.equal_lifetime and row["delivery_rate"] > 0.95
@@ -105,7 +117,7 @@ def test_another_period_keeps_the_world_as_it_is_in_time():
 @pytest.mark.parametrize(
     ("keys", "overrides", "message"),
     [
-        ({"reporting": ["pull"]}, {}, "--reporting: 'pull'.*'poll'"),
+        ({"reporting": ["pull"]}, {}, "--reporting: 'pull'.*'poll'.$"),
         ({"reporting": ["push"]}, {"network": None}, "--reporting.*network"),
         ({"equal_lifetime": True}, {"network": None}, "--equal-lifetime.*network"),
         ({"equal_lifetime": True, "equal_thresholds": True}, {}, "--equal-thresholds"),

@@ -11,7 +11,7 @@ from support import scenario
 
 import netsim
 import viz
-from netsim.commands.plan import assess
+from netsim.commands.plan import assess, looks
 from netsim.commands.plan.space import Axis, Space
 from netsim.commands.plan.trained import Soundest
 from netsim.commands.watch.pacing import Pacer
@@ -43,7 +43,7 @@ def asked(values, path="log.csv", **require):
 @pytest.fixture(autouse=True, scope="module")
 def _with_fewer_runs():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(assess, "_TRAINED_RUNS", (100, 300))
+        patch.setattr(looks, "_TRAINED_RUNS", (100, 300))
         yield
 
 

@@ -151,3 +151,7 @@ def test_a_battery_runs_out_by_self_discharge_alone():
     keys = {"routing": "hops", "period": 1e6, "idle_mw": 0, "self_discharge": 0.5}
     network = netsim.run(scenario(horizon=70, network=keys, **shifted(units=[[1]], **NEVER))).network
     assert (network["first_death_basis"], network["first_death"]) == ("simulated", pytest.approx(2 * YEAR))
+
+
+def test_the_bundled_site_of_small_batteries_sees_one_run_out():
+    assert netsim.run("battery-site").network["first_death_basis"] == "simulated"

@@ -167,6 +167,21 @@ def test_a_sensor_that_watches_itself_pays_for_every_reading_and_its_heartbeats(
     assert network["first_death_parts"] == pytest.approx({part: own / total for part, own in watts.items()})
 
 
+def test_a_sensor_that_watches_itself_spends_nothing_while_it_has_failed():
+    lasting, failing = (
+        netsim.estimate(alarming(2, routing="hops", **keys), runs=2).network
+        for keys in ({}, {"sensor_failure": 0.01, "sensor_recovery": 0.03})
+    )
+    assert_agrees(
+        {"mean": failing["first_death"], "se": failing["first_death_se"]}, lasting["first_death"] / 0.75
+    )
+
+
+def test_heartbeats_that_a_link_cannot_carry_are_refused():
+    with pytest.raises(netsim.InputError, match=r"network.heartbeat: .* Give 10 or more"):
+        netsim.run(alarming(mac="tsch", routing="hops", heartbeat=5))
+
+
 @pytest.mark.parametrize("kind", ["correlation", "decouple"])
 def test_it_says_that_it_cannot_see_a_change_of_dependence(kind):
     change = {"kind": kind, "place": "edge"} | ({"rho": 0.5} if kind == "correlation" else {})

@@ -76,7 +76,7 @@ def compare(
                 advance(1)
         if not judge.heard:
             raise InputError(f"no combination can run. {judge.skipped[0]['reason']}")
-        rows = _labelled(ranked([one.row for one in judge.heard]), (entries[0].names["mixing"] or "").lower())
+        rows = _labelled(ranked([one.row for one in judge.heard]), entries[0].names)
         maps = [row.pop("map") for row in rows]
         record.table("rows", rows, [key for key in rows[0] if key not in ("network", "requirements")])
         values: Row = {"sensors": world.topology.size, "links": len(world.topology.edges), "arl": judge.arl}
@@ -103,7 +103,9 @@ def compare(
         if equal_lifetime:
             arguments.append("--equal-lifetime")
         record.conclude(
-            recommendation(rows, equal_thresholds, equal_lifetime) + _meeting(rows),
+            recommendation(rows, equal_thresholds, equal_lifetime)
+            + _meeting(rows)
+            + _unheard(rows, judge.skipped),
             values,
             warnings + judge.warnings + _caveats(rows) + shelf_life_notes(rows, "projected_lifetime"),
             "scenario.toml",
@@ -122,11 +124,19 @@ def _meeting(rows: list[Row]) -> str:
     )
 
 
-def _labelled(rows: list[Row], usual_mixing: str) -> list[Row]:
-    """A label names the family, and whatever else differs between the rows. The first mixing goes unsaid."""
+def _unheard(rows: list[Row], skipped: list[Row]) -> str:
+    """A sentence for each reporting that was asked for, and has no row."""
+    heard = {None, *(row["reporting"] for row in rows)}
+    reasons = {one["reporting"]: one["reason"] for one in skipped if one["reporting"] not in heard}
+    return "".join(f" With {name} there is no row: {reason}" for name, reason in reasons.items())
+
+
+def _labelled(rows: list[Row], first_asked: Row) -> list[Row]:
+    """A label names the family, any reporting that was asked for, and whatever else differs between the rows. The
+    first mixing goes unsaid."""
+    usual_mixing = (first_asked["mixing"] or "").lower()
     reading = [row for row in rows if row["reporting"] != "alarm"]
     policies, budgets = ({row[key] for row in reading} for key in ("policy", "budget"))
-    reportings = {row["reporting"] for row in rows}
     for row in rows:
         parts = [row["units"]]
         if len(policies) > 1:
@@ -137,7 +147,7 @@ def _labelled(rows: list[Row], usual_mixing: str) -> list[Row]:
             parts.append(f"m = {row['budget']}")
         if row["reporting"] == "alarm":
             parts = ["alarm"]
-        elif len(reportings) > 1:
+        elif first_asked["reporting"]:
             parts[0] = f"{row['reporting']}: {parts[0]}"
         if (
             usual_mixing

@@ -10,7 +10,7 @@ from netsim.commands.compare.ranking import Row
 from netsim.commands.suited import reported
 from netsim.detect.families import FAMILIES
 from netsim.detect.policies import POLICIES
-from netsim.errors import InputError
+from netsim.errors import InputError, suggest
 from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_detector import named
 from netsim.scenario.loading import Scenario, plugin_name
@@ -81,11 +81,14 @@ def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
         raise InputError(
             f"{count:,} combinations is past the limit of {MAX_ROWS}. Compare fewer, or use `sweep`."
         )
-    known = FAMILIES | {own_units: 1}, POLICIES, None, dict.fromkeys(MIXINGS, 1), REPORTINGS
+    known = FAMILIES | {own_units: 1}, POLICIES, None, dict.fromkeys(MIXINGS, 1)
     for flag, choices, axis in zip(_FLAGS.values(), known, axes):
         for name in axis:
             if choices and isinstance(name, str):
                 named(flag, name, choices, scenario.plugins)
+    for name in axes[-1]:
+        if name is not None and str(name).strip().lower() not in REPORTINGS:
+            raise InputError(f"--reporting: '{name}' is not known. {suggest(str(name), REPORTINGS)}")
     for reporting, family, policy, budget, mixing in product(axes[-1], *axes[:-1]):
         changes = {"detector.budget": budget, "detector.mixing": mixing}
         if policy != section.policy:  # to state it would take a trained detector's patrol away

@@ -5,6 +5,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from netsim.commands.figures import simulated_use
+from netsim.engines.answers import Use
 from netsim.engines.pool import Pool
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError
@@ -13,8 +14,8 @@ from netsim.scenario.durations import STEPS_PER_MEMORY
 from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import Setup, prepare
 
-_AS_LONG = 0.001  # the share by which equal lifetimes may differ,
-_AS_OFTEN = 0.005  # or else the share by which the periods on either side of one may
+_AS_OFTEN = 0.005  # the share by which a period may miss the one sought
+_TO_SPARE = 0.1  # of what its readings take, from which a row has battery left over
 _STRIDE = 4  # the factor by which the period moves until it has passed the one sought
 _LONGEST = 1_000  # times the scenario's period, at which traffic no longer counts
 _MOST_TRIED = 12  # between two periods on either side
@@ -22,10 +23,14 @@ _SHORTEST = 0.01  # seconds
 _FAR_QUICKER = 2  # than the scenario's period, from which the readings' independence is worth a warning
 
 
+def _use_of(setup: Setup, pool: Pool) -> Use:
+    """Only a trained detector's traffic depends on its threshold."""
+    return simulated_use(setup, threshold_of(setup, pool).value if setup.trainee else math.inf, pool)
+
+
 def lifetime_of(setup: Setup, pool: Pool) -> float:
-    """Seconds until the first battery is empty. Only a trained detector's traffic depends on its threshold."""
-    threshold = threshold_of(setup, pool).value if setup.trainee else math.inf
-    return float(simulated_use(setup, threshold, pool).summary["first_death"])
+    """Seconds until the first battery is empty."""
+    return float(_use_of(setup, pool).summary["first_death"])
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Trial:
     scenario: Scenario
     period: float
     lifetime: float
+    by_steps: float  # the share of that battery which goes on readings, and so depends on the period
 
 
 class Periods:
@@ -48,6 +54,8 @@ class Periods:
     def found(self) -> Trial:
         """It lasts longer than is wanted only if no shorter period would work."""
         short = long = self._tried(self._own)
+        if self._always_listens:
+            return long
         shortest = self._shortest()
         while not self._is_equal(long) and long.lifetime < self._wanted:
             short, long = long, self._longer(long)
@@ -82,7 +90,12 @@ class Periods:
         return long
 
     def _is_equal(self, trial: Trial) -> bool:
-        return math.isclose(trial.lifetime, self._wanted, rel_tol=_AS_LONG)
+        return math.isclose(trial.lifetime, self._wanted, rel_tol=_AS_OFTEN * trial.by_steps)
+
+    @property
+    def _always_listens(self) -> bool:
+        plan = self._setup.network
+        return plan is not None and not plan.mac.sleeps and plan.board.idle_mw >= plan.board.receive_mw
 
     def _shortest(self) -> float:
         """That at which the radio still carries a step's readings, and they still bring news."""
@@ -109,12 +122,22 @@ class Periods:
         if period != self._own and not scenario.spec.log and setup.network.mac.pins_channels(setup.network):
             period = self._rounded_up(period * (1 + _AS_OFTEN))
             scenario = self._scenario.at_period(period)
-        return Trial(scenario, period, lifetime_of(prepare(scenario), self._pool))
+        use = _use_of(prepare(scenario), self._pool).summary
+        parts = use["first_death_parts"] or {}
+        by_steps = sum(parts.get(part, 0.0) for part in ("polls", "relaying", "sensing"))
+        return Trial(scenario, period, float(use["first_death"]), by_steps)
 
     def notes(self, trial: Trial) -> list[str]:
         """What a reader of this row should know of its period."""
         notes = []
-        if trial.lifetime > 1.02 * self._wanted:
+        if self._always_listens:
+            notes.append(
+                "it keeps the scenario's period, since a radio that always listens lasts as long at any."
+            )
+        elif (
+            trial.lifetime > (1 + _TO_SPARE * trial.by_steps) * self._wanted
+            and trial.period <= self._shortest()
+        ):
             notes.append(
                 f"it has battery to spare, and lasts {duration(trial.lifetime)}, since no period under "
                 f"{duration(trial.period)} would bring more readings in time, or more news."

@@ -57,11 +57,12 @@ def _rate(row: Row, equal_thresholds: bool) -> str:
 
 
 def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool) -> str:
-    """Among rows that tie for first, the smallest budget and then the fewest units."""
+    """Among rows that tie for first, the smallest budget and then the fewest units. Budgets say nothing of rows
+    that differ in their reporting or period, so of those it takes the quickest."""
     allowed = [row for row in rows if row["within_budget"]]
-    first = sorted(
-        (row for row in rows if row["rank"] == 1), key=lambda row: (row["budget"], row["unit_count"])
-    )
+    first = [row for row in rows if row["rank"] == 1]
+    if len({(row["reporting"], _step(row)) for row in first}) == 1:
+        first.sort(key=lambda row: (row["budget"], row["unit_count"]))
     if not allowed:
         return "Nothing is recommended: every row is outside the budget."
     if not first:

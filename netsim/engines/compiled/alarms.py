@@ -10,14 +10,14 @@ import numpy as np
 import simpy
 
 from netsim.detect.incidents import Alarm, Finding
-from netsim.engines.runs import POINT, Job, Outcomes
+from netsim.engines.runs import COVERAGE, POINT, Job, Outcomes
 from netsim.errors import NotApplicable
 from netsim.network.alarms import Outbox
 from netsim.network.mesh import Mesh
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
 
-_MOST_SAVED = 0.002  # the share of the mean run length that it may ignore
+_MOST_SAVED = 0.01  # of the mean run length, by a bound that is several times too high
 _MOST_COPIES = 2_000  # of one alarm
 
 
@@ -54,9 +54,10 @@ def carried(job: Job, raised: Outcomes, changes: Sequence[Change], rng: np.rando
         lags[run] = arrival - step
         step = following
     shortest_arl = math.exp(min(job.levels[-1], 100)) / setup.watched.count
-    # The steps that overtaking would save a run, at most. A curve's lower points are only drawn, and can bear it.
+    # The steps that overtaking would save a run, at most. A curve's lower points are only drawn, and can bear it;
+    # and a share detected in time is the sounder for leaving out alarms that come by chance.
     saved = np.square(lags, dtype=float).sum() / 2 / shortest_arl
-    if saved > _MOST_SAVED * raised.steps.sum() and job.purpose[0] != POINT:
+    if saved > _MOST_SAVED * raised.steps.sum() and job.purpose[0] not in (POINT, COVERAGE):
         raise NotApplicable("an alarm takes so long to arrive that a false one could overtake it")
     raised.passage[:] = np.where(raised.passage > 0, raised.passage + lags[:, None], 0)
     raised.passage[raised.passage > job.horizon] = 0

@@ -29,4 +29,6 @@ def exact_use(setup: Setup, solver: Solver, threshold: float) -> Use:
             polls[list(unit)] += share
             complete += share * routes.chance[list(unit)].prod()
     rates = {"delivery_rate": polls @ routes.chance / polls.sum(), "complete_rate": complete}
-    return Use.expected(setup, usage.expected(plan, routes, polls), rates)
+    return Use.expected(
+        setup, usage.joules(plan, routes, usage.expected(plan, routes, polls), plan.period), rates
+    )
