@@ -8,7 +8,7 @@ import pytest
 from support import DATA, assert_agrees, needs_data, scenario
 
 import netsim
-from netsim.commands.plan import assess, search
+from netsim.commands.plan import assess, looks, search
 from netsim.results.staging import Destination
 from netsim.scenario.setup import prepare
 
@@ -194,7 +194,8 @@ def test_an_absurd_requirement_names_its_own_key(key, value):
     assert "network.period" not in str(refusal.value) and "detector.arl" not in str(refusal.value)
 
 
-def test_a_hopeless_plan_makes_one_round_of_each_search(monkeypatch):
+def test_a_hopeless_plan_of_dear_designs_makes_one_round_of_each_search(monkeypatch):
+    monkeypatch.setattr(looks, "_SCREENING", (300, 2_500, 1))
     rounds, along = [], search.Search._along
     monkeypatch.setattr(search, "_FEW", 0)
     monkeypatch.setattr(search.Search, "_along", lambda *given: rounds.append(given[1]) or along(*given))

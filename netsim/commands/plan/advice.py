@@ -134,7 +134,7 @@ def refusal(
         f"No design that was tried meets the requirements. What binds is {' together with '.join(binds)}."
     ]
     if reach.get("lifetime"):
-        text.append(f"With the others met, the longest life is {lifetime(reach['lifetime'], best)}.")
+        text.append(f"With the others met, the longest life found is {lifetime(reach['lifetime'], best)}.")
     if reach.get("detected_share") is not None:
         later = (
             f", and {require.confidence:.0%} within {_time(reach['detect_within'], best)}"
@@ -142,7 +142,7 @@ def refusal(
             else ""
         )
         text.append(
-            f"With the others met, at most {reach['detected_share']:.1%} are detected in time{later}."
+            f"With the others met, the best found detects {reach['detected_share']:.1%} in time{later}."
         )
     if reach.get("false_alarm_every"):
         text.append(

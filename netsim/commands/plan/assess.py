@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.commands.plan.looks import coverage_of, screened_lead
+from netsim.commands.plan.looks import coverage_of, is_dear, screened_lead
 from netsim.commands.plan.space import Space
 from netsim.commands.requirements import check, checks, verdict_keys
 from netsim.commands.weak_spots import coverage_rows, lifetimes, site_map
@@ -102,6 +102,7 @@ class Assessor:
                 "detected_share": detection["value"],
                 "detected_share_se": detection["se"],
                 "lead_needed": screened_lead(slowest, detection["se"] or 0),
+                "is_dear": is_dear(slowest),
                 "deadline": slowest.detect_within and slowest.detect_within * (period or 1),
                 "delay_at_confidence": steps,
                 "delay_at_confidence_seconds": period and steps and steps * period,

@@ -28,7 +28,7 @@ from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.scenario.setup import prepare
 from netsim.values import typed
 
-_INTERNAL = ("map", "coverage", "warnings", "drain", "lead_needed", "shortest_period")
+_INTERNAL = ("map", "coverage", "warnings", "drain", "lead_needed", "is_dear", "shortest_period")
 _LOWER_ARLS = (3, 10, 100, 1_000, 10_000)  # factors
 
 

@@ -83,5 +83,10 @@ def screened_lead(setup: Setup, se: float) -> float:
 
     Where runs are too dear for a second look, the best of many first looks owes about an error to luck.
     """
+    return min(_lead_needed(setup), BEYOND * se) + (se if is_dear(setup) else 0.0)
+
+
+def is_dear(setup: Setup) -> bool:
+    """Whether a told design's runs take so long that screening gives it no second look."""
     first, most = _runs(setup, False)
-    return min(_lead_needed(setup), BEYOND * se) + (se if most == first else 0.0)
+    return most == first and not setup.trainee

@@ -94,19 +94,17 @@ class Search(ABC):
         return best
 
     def _worth_a_round(self, before: Row, after: Row) -> bool:
-        """After a round that led from one design to the other. If the next would still fall short though it gained
-        as much again, it is not made."""
+        """After a round that led from one design to the other. Where designs are dear, the next is not made if it would
+        still fall short though it gained as much again."""
         if before is after or after["skipped"]:
             return False
         if before["skipped"]:
             return True
         if before["meets"] and before["drain"]:
             return _NEARLY * lifetime_of(after) > lifetime_of(before)
-        return self._is_within_reach(before, after)
+        return after["meets"] or not after["is_dear"] or self._is_within_reach(before, after)
 
     def _is_within_reach(self, before: Row, after: Row) -> bool:
-        if after["meets"] or "quiet" in after:  # a trained design's standings rise by whole degrees
-            return True
         share, life = after["detected_share"] or 0, lifetime_of(after)
         share += max(share - (before["detected_share"] or 0), _NEARLY_SHARE)
         life *= max(life / lifetime_of(before), 1 / _NEARLY) if life < math.inf else 1
@@ -173,7 +171,7 @@ class LongestLived(Search):
         if is_crowded and not self.detects(row):  # shorter steps would lose still more
             return self._place_of(2.5 * (periods[period] or 0))
         if (row["late_share"] or 0) > _FULL and not self.detects(row):
-            return period if best else min(period + 2, len(periods) - 1)
+            return period if best and row["is_dear"] else min(period + 2, len(periods) - 1)
         if steps is None and 1 - row["blind"] <= self.require.confidence:
             return period
         place = self._place_of(deadline / steps if steps else (periods[period] or 0) / 4)
