@@ -35,6 +35,11 @@ def share_with_error(share: float, error: float) -> str:
     return f"{with_error(100 * share, 100 * error)}%"
 
 
+def stated_share(share: float) -> str:
+    """In percent, with every digit that the user gave it: 99.95% is not 100%."""
+    return f"{100 * share:.12g}%"
+
+
 def duration(seconds: float) -> str:
     for size, name in ((YEAR, "years"), (86_400, "days"), (3_600, "hours"), (60, "minutes")):
         if seconds >= 2 * size:
@@ -55,9 +60,17 @@ def lifetime(seconds: float, row: Mapping[str, Any]) -> str:
     text = duration(seconds)
     if row.get("hardware"):
         text += f" on {board(row['hardware'])}"
+    return text + conditions(row)
+
+
+def conditions(row: Mapping[str, Any]) -> str:
+    """What follows the name of a lifetime's board: the figures that the user overrode, and what is assumed."""
+    text = ""
     if row.get("hardware_overrides"):
         text += f" with your {' and '.join(row['hardware_overrides'])}"
-    return f"{text}, assuming {row['lifetime_assumes']}" if row.get("lifetime_assumes") else text
+    if row.get("lifetime_assumes"):
+        text += f", assuming {row['lifetime_assumes']}"
+    return text
 
 
 def drains(row: Mapping[str, Any]) -> str:

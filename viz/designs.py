@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.phrases import stated_share
 from netsim.results.cells import Section
 from netsim.results.folder import Result
 from netsim.results.plan_tables import designs
@@ -34,7 +35,7 @@ def _axes(result: Result, rows: list[Row]) -> dict[str, Any]:
     wanted = checks.get("detect_within", {})
     high, name = "delay_95", "95% delay"
     if result["command"] == "plan":
-        high, name = "delay_at_confidence", f"{result['require']['confidence']:.0%} delay"
+        high, name = "delay_at_confidence", f"{stated_share(result['require']['confidence'])} delay"
     elif not any(row.get(high) for row in rows):
         high, name = "delay", "mean delay"
     timed = any(row.get(f"{high}_seconds") for row in rows)

@@ -10,6 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from netsim.errors import InputError, listing
+from netsim.phrases import duration
 from netsim.results.folder import Result
 from viz import comparison, graph, style, summaries, timeline, weak_spots
 from viz.history import CLOSE_UP, History, compared_histories, run_history
@@ -174,7 +175,7 @@ def _compare(result: Result) -> Figures:
 
 
 def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
-    """On one time axis, which ends a while after the last true alarm so that a blind row does not squeeze it."""
+    """On one axis of steps, which ends a while after the last true alarm so that a blind row does not squeeze it."""
     runs = {run["label"]: run for run in result["schedules"]}
     true = [run["steps"] for run in runs.values() if run.get("located")]
     stop = max(
@@ -186,12 +187,15 @@ def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
     tall = float(np.clip(0.11 * result["sensors"] + 0.5, 1.5, 2.6))
     figure = _figure(9, 0.8 + tall * len(runs))
     axes = figure.subplots(len(runs), 1, sharex=True, squeeze=False)[:, 0]
+    periods = {row["label"]: row.get("period") for row in result["rows"]}
     for ax, (label, history) in zip(axes, histories.items()):
         timeline.draw_schedule(history, ax, (1, stop))
         run = runs[label]
         end = f"no alarm in {run['steps']:,} steps"
         if run["alarm_time"]:
             end = f"{'alarm' if run['located'] else 'alarm by chance'} at step {run['alarm_time']:,}"
+        if len(set(periods.values())) > 1:
+            end += f", with a step every {duration(periods[label])}"
         ax.set(xlim=(0.5, stop + 0.5), title=f"{style.text(label, 50)}: {end}")
     shown, stated = (
         result["schedule_change_time"],

@@ -12,8 +12,8 @@ from netsim.engines.pool import Pool
 from netsim.engines.quiet import Quiet
 from netsim.engines.thresholds import measure
 from netsim.errors import InputError
-from netsim.phrases import share_with_error
-from netsim.results.plan_tables import NOT_SHOWN, amount, name_of, quiet_clause
+from netsim.phrases import share_with_error, stated_share
+from netsim.results.plan_tables import NOT_SHOWN, TOO_CLOSE, amount, name_of, quiet_clause
 from netsim.scenario.setup import Setup
 from netsim.world.sources.model import Autoregressive
 
@@ -34,7 +34,7 @@ def check(name: str, required: float, value: float | None, se: float | None, uni
         return found | {"margin": None, "meets": False, "outcome": "unknown"}
     error = BEYOND * (se or 0.0)
     meets = value - error >= required * (1 - 1e-6)
-    outcome = "pass" if meets else "fail" if value + error < required else "too close to call"
+    outcome = "pass" if meets else "fail" if value + error < required else TOO_CLOSE
     margin = value - required if unit == "share" else value / required - 1
     return found | {"margin": margin if abs(margin) > 1e-6 else 0.0, "meets": meets, "outcome": outcome}
 
@@ -88,7 +88,7 @@ def _detection(target: Setup, threshold: Threshold, coverage: Coverage | None) -
         found |= {"fault": (target.fault or 0) + 1, "kind": target.world.kind.name}
     if target.world.is_logged:
         found["found_unplanted"] = coverage and coverage.by_chance(deadline)
-        if found["outcome"] == "too close to call":
+        if found["outcome"] == TOO_CLOSE:
             found["outcome"] = NOT_SHOWN
     return found
 
@@ -167,9 +167,7 @@ def not_shown(found: Sequence[Check]) -> str:
 def _share_clause(detection: Check) -> str:
     share = share_with_error(detection["value"], detection["se"])
     deadline = amount(detection["within"], detection["within_unit"])
-    return (
-        f"{share} found within {deadline} is too near the {100 * detection['required']:g}% required to tell"
-    )
+    return f"{share} found within {deadline} is too near the {stated_share(detection['required'])} required to tell"
 
 
 def assumption(setup: Setup) -> str:

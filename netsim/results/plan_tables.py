@@ -4,12 +4,13 @@ from collections.abc import Callable, Iterator
 from operator import itemgetter
 
 from netsim.errors import listing
-from netsim.phrases import counted, duration, figure, share_with_error
+from netsim.phrases import counted, duration, figure, share_with_error, stated_share
 from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
 from netsim.values import printed
 
 NOT_SHOWN = "not shown"  # the outcome of a requirement that a log neither contradicts nor proves
+TOO_CLOSE = "too close to call"  # and that of one which a figure meets or misses by less than its error
 _HEADINGS = {"network.period": "period (s)", "log.period": "period (s)"}
 
 
@@ -74,8 +75,9 @@ def requirements(summary: Row) -> Section:
         return _alarms_counted(check) if "bound" in check else amount(check["value"], check["unit"])
 
     def needed(check: Row) -> str:
-        within = f" within {amount(check['within'], check['within_unit'])}" if "within" in check else ""
-        return amount(check["required"], check["unit"]) + within
+        if "within" in check:
+            return f"{stated_share(check['required'])} within {amount(check['within'], check['within_unit'])}"
+        return amount(check["required"], check["unit"])
 
     columns: Columns = {
         "requirement": name_of,

@@ -69,7 +69,7 @@ def _network(network: Row) -> dict[str, str | None]:
         "a unit's requests arrive apart by": apart and f"{apart}; its readings are {network['readings']}",
         "energy per step": f"{cells.millijoules(network)} mJ over all batteries",
         "first battery to run out": network["first_death"] and f"{death} ({network['first_death_basis']})",
-        f"where that of {network.get('first_death_sensor')} goes": drains(network),
+        f"where {network.get('first_death_sensor')}'s battery goes": drains(network),
         "units still observable": cells.percent(network["observable_units"]),
         "unreachable": listing(network["unreachable"]),
     }

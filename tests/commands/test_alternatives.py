@@ -57,6 +57,9 @@ def test_it_is_drawn_in_time_and_its_own_line_repeats_it(compared, cli, monkeypa
     assert "minutes" in bars.get_xlabel()
     widths = [bar.get_width() for bar in bars.patches]
     assert widths == pytest.approx([row["delay_seconds"] / 60 for row in compared.rows])
+    schedules = dict(viz.figures.figures(compared))["schedules"]
+    poll, push = sorted(ax.get_title() for ax in schedules.axes if ax.get_title())
+    assert poll.endswith("a step every 60 s") and push.startswith("push") and "a step every" in push
     monkeypatch.chdir(compared.folder)
     again = cli(*shlex.split(compared.reproduce)[1:], "--json", "--no-plots").json
     assert again["rows"] == compared.rows

@@ -155,6 +155,15 @@ def test_it_says_how_long_the_design_lasts_on_each_board(planned):
         again = netsim.estimate(planned.folder, runs=2, overrides={"network.hardware": row["hardware"]})
         assert row["lifetime_seconds"] == again.network["first_death"]
         assert row["hardware"].upper() in planned.verdict
+    assert "on a CC2650, each with your idle_mw, assuming free wake-ups." in planned.verdict
+
+
+def test_a_confidence_that_the_runs_cannot_show_is_named_with_all_its_digits():
+    vary = ONE_FAMILY | {"network.period": [5]}
+    found = netsim.plan(SITE, vary, overrides={"require.confidence": 0.999995, "require.lifetime": None})
+    assert found.best["detected_share"] == 1 and found.binding == ["detect_within"]
+    assert "too few to tell that share from require.confidence, 99.9995%." in found.verdict
+    assert "99.9995% within 20 minutes" in found.to_markdown("Requirements")
 
 
 def test_a_design_keeps_its_site_under_another_seed():

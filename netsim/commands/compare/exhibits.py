@@ -41,7 +41,7 @@ def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, 
     write_site(record, topology, change, world.course)
     change_time, shown = min(first.for_one_run.world.change_time, _SCHEDULE_STEPS), []
     with closing(TableWriter(record.folder / "schedules.csv", ["label", "step", "sensor"])) as table:
-        for one in [one for one in scheduled if one.setup.period == first.period][:_SCHEDULES]:
+        for one in scheduled[:_SCHEDULES]:
             shown.append(_schedule(one.setup.changing_at(change_time), one.row, change, table, pool))
     return {"schedules": shown, "schedule_change_time": change_time}
 

@@ -10,8 +10,8 @@ from netsim.commands.plan.space import Space
 from netsim.commands.plan.standing import Standing, standing
 from netsim.commands.requirements import not_shown
 from netsim.errors import listing
-from netsim.phrases import counted, figure, lifetime, share_with_error
-from netsim.results.plan_tables import NOT_SHOWN, amount
+from netsim.phrases import counted, figure, lifetime, share_with_error, stated_share
+from netsim.results.plan_tables import NOT_SHOWN, TOO_CLOSE, amount
 from netsim.results.site import shelf_life_notes
 from netsim.scenario.draws import has_shadowing
 from netsim.scenario.loading import Scenario
@@ -137,7 +137,7 @@ def refusal(
         text.append(f"With the others met, the longest life found is {lifetime(reach['lifetime'], best)}.")
     if reach.get("detected_share") is not None:
         later = (
-            f", and {require.confidence:.0%} within {_time(reach['detect_within'], best)}"
+            f", and {stated_share(require.confidence)} within {_time(reach['detect_within'], best)}"
             if reach["detect_within"]
             else ""
         )
@@ -151,6 +151,10 @@ def refusal(
     elif "false_alarm_every" in reach:
         text.append("More frequent false alarms would not be enough, short of alarming by chance.")
     text.append(f"The nearest design has {_design(best)}. It {_figures(best, require)}.{_blind_spots(best)}")
+    if any(one["name"] == "detect_within" and one["outcome"] == TOO_CLOSE for one in best["requirements"]):
+        text.append(
+            f"Its runs are too few to tell that share from require.confidence, {stated_share(require.confidence)}."
+        )
     return " ".join([*text, f"What would help: {'; '.join(_helps(best, binds, require, gateways_vary))}."])
 
 

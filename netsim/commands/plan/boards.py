@@ -6,7 +6,7 @@ from netsim.engines.choice import QUICKEST
 from netsim.engines.pool import Pool
 from netsim.network.hardware import BOARDS
 from netsim.network.ledger import LIFETIME_KEYS
-from netsim.phrases import board, duration
+from netsim.phrases import board, conditions, duration
 from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import prepare
 
@@ -27,7 +27,11 @@ def on_each_board(design: Scenario, best: Row, pool: Pool) -> list[Row]:
 
 
 def sentence(boards: list[Row]) -> str:
+    """What a verdict says of the other boards."""
     if not boards or not boards[0]["lifetime_seconds"]:
         return ""
     others = (f"{duration(row['lifetime_seconds'])} on {board(row['hardware'])}" for row in boards[1:])
-    return f" The same design would last {' and '.join(others)}."
+    caveats = conditions(boards[0])
+    if boards[0]["hardware_overrides"]:
+        caveats = f", each{caveats}"
+    return f" The same design would last {' and '.join(others)}{caveats}."

@@ -54,5 +54,5 @@ def pinning_notes(plan: Plan) -> list[str]:
     return [
         f"A period of {plan.period:g} s is {plan.period / SLOT / length:.4g} slotframes, which keeps each poll on "
         f"{'one channel' if met == 1 else f'{met} channels'} of the {channels}. A sensor whose link is bad there is "
-        f"seldom heard, or never. Use {mend}."
+        f"seldom heard, or never, though it counts as observable. Use {mend}."
     ]
