@@ -77,8 +77,6 @@ def build_detector(
     patience = spec.network.patience if spec.network else "auto"
     if patience == "auto":  # the network, once built, decides it
         patience = Setting.patience
-    if watch.needs_dependence:
-        units = _coupled(units, watch, belief.baseline, warnings)
     by_evidence = mixes_evidence(spec, watch)
     if by_evidence and not policy.weighs_evidence:
         warnings.append(
@@ -87,6 +85,8 @@ def build_detector(
     scorer = _scorer(
         scenario, topology, Scorer(belief.baseline, watch, by_evidence and policy.weighs_evidence)
     )
+    if watch.needs_dependence:  # a shared scorer's baseline has the units' laws at hand
+        units = _coupled(units, watch, scorer.baseline, warnings)
     setting = Setting(
         topology, budget, _ordered(units, spec, topology), scorer, patience, section.delta, section.top
     )

@@ -212,6 +212,14 @@ def test_a_hopeless_plan_of_dear_designs_makes_one_round_of_each_search(monkeypa
     assert found.binding == ["lifetime"] and rounds.count(0) == 2
 
 
+def test_a_blind_spot_fails_everywhere_without_the_runs_that_each_placement_would_need(monkeypatch):
+    runs, covered = [], looks._covered
+    monkeypatch.setattr(looks, "_covered", lambda *given: runs.append(given[1].runs) or covered(*given))
+    keys = {"require.everywhere": True, "network.failures": [{"sensor": 8}]}
+    found = netsim.plan(SITE, ONE_FAMILY, overrides=keys)
+    assert found.binding == ["detect_within"] and set(runs) == {300, 4_000}
+
+
 def test_gateways_are_proposed_near_the_middle():
     line = SITE | {"topology": {"kind": "line", "sensors": 9}}
     found = netsim.plan(line, ONE_FAMILY | {"network.gateways": "auto", "network.period": 10})

@@ -97,7 +97,14 @@ KERNELS = [
     {"change": LATER, "detector": ALL | {"policy": "pooled", "budget": 4, "order": "shuffle"}},
     {"change": LATER, "detector": {"policy": "pooled", "budget": 3}, "baseline": {"coupling": 0.3}},
     {"change": LATER, "detector": {"policy": "pooled", "budget": 5, "units": "matching"}},
-    {"change": LATER, "detector": ALL | {"policy": "pooled", "budget": 3}, "topology": {"sensors": 40}},
+    *(  # more partners than a window shows, and then too many to weigh them all
+        {
+            "change": LATER,
+            "detector": ALL | {"policy": "pooled", "budget": 4},
+            "topology": {"sensors": sensors},
+        }
+        for sensors in (40, 260)
+    ),
     {"change": SHIFT, "detector": ALL | {"policy": "pooled", "budget": 2}},
     {"change": LATER, "detector": ALL | {"policy": "cyclic", "budget": 3}},
     {"change": LATER, "detector": {"policy": "random"}},

@@ -32,7 +32,9 @@ def coverage_of(
     longest = deadline and deadline * (_CONFIRMED_DEADLINES if confirm else _SCREENED_DEADLINES)
     if setup.trainee and not confirm:
         longest = deadline and math.ceil(_TRAINED_DEADLINES * deadline)
-    times = min(max(len(setup.seen) / 4, 1), _RUNS_EVERYWHERE) if require.everywhere else 1
+    times = 1.0
+    if require.everywhere and not setup.blind:  # with a blind placement, no runs are needed to see it fail
+        times = min(max(len(setup.seen) / 4, 1), _RUNS_EVERYWHERE)
     simulated = setup.unhurried if is_punctual and not confirm else setup
 
     def look(number: int, runs: int) -> Coverage:

@@ -17,6 +17,10 @@ from netsim.engines.compiled.truth import Truth, affected
 
 _OUT = -1e300
 _ONE = np.uint64(1)
+_SIGN = -(2**63)  # the bit that makes a number negative
+_MOST_WALKED = (
+    8 * WINDOW
+)  # partners of one sensor. With more, it is quicker to look up each candidate's pairs
 
 
 class Pooled(NamedTuple):
@@ -28,8 +32,9 @@ class Pooled(NamedTuple):
     passed: np.ndarray  # cells taken out of the tree for a moment,
     set_aside: np.ndarray  # and what they were filed under
     slot: np.ndarray  # per sensor while a step is chosen or scored: its place in a list, from 1, or 0
-    listed: np.ndarray  # the candidates and the sensors taken,
-    worth: np.ndarray  # with the summed odds of their pairs with those taken, or _OUT
+    listed: np.ndarray  # the sensors taken and their partners,
+    worth: np.ndarray  # with the summed odds of their pairs with those taken, or _OUT;
+    hidden: np.ndarray  # and _SIGN until a window shows one, which makes it a candidate
     found: np.ndarray  # the cells among the sensors read, and the places of their two sensors
     budget: int
 
@@ -41,8 +46,9 @@ def start(setting: Setting, cells: Cells, arena: Arena) -> Pooled:
     state = evidence, odds, arena.floats(nodes), arena.integers(nodes), arena.integers(1)
     aside = np.zeros(count + 1, np.int64), np.zeros(count)
     lists = np.zeros(sensors, np.uint32), np.zeros(sensors + 2, np.uint32), np.zeros(sensors + 2)
+    hidden = np.full(sensors + 2, _SIGN)
     found = np.zeros((min(budget * budget, count) + 1, 3), np.uint32)
-    return Pooled(*state, *aside, *lists, found, budget)
+    return Pooled(*state, *aside, *lists, hidden, found, budget)
 
 
 @inlined
@@ -108,16 +114,19 @@ def _weigh_partners(policy: Pooled, cells: Cells, sensor: int, listed: int, step
     """Add the odds of the pairs of a sensor just taken to its partners' worth."""
     start, leaves = cells.starts[sensor], len(policy.filed) // 2
     degree = cells.starts[sensor + 1] - start
-    for k in range(min(degree, WINDOW)):
-        place = np.uint64(start + (k if degree <= WINDOW else (step * WINDOW + k) % degree))
+    first = 0 if degree <= WINDOW else step * WINDOW % degree  # of its window
+    for k in range(degree if degree <= _MOST_WALKED else WINDOW):
+        place = np.uint64(start + first + k - degree * (first + k >= degree))
         worth = policy.filed[np.uint64(leaves + cells.pairs[place])] + step
         listed = _add_worth(policy, cells.partners[place], worth, listed)
+        if k < WINDOW:
+            policy.hidden[policy.slot[np.uint64(cells.partners[place])]] = 0
     return listed
 
 
 @inlined
 def _weigh_afresh(policy: Pooled, cells: Cells, taken: np.ndarray, listed: int, step: int) -> None:
-    """For when a taken sensor has more partners than its window shows."""
+    """For when a taken sensor has too many partners to weigh them all."""
     for slot in range(1, listed + 1):
         if policy.worth[slot] >= 0:
             policy.worth[slot] = 0.0
@@ -131,10 +140,10 @@ def _best_candidate(policy: Pooled, listed: int) -> int:
     """The lowest sensor among those of the highest worth, or −1. Numbers from 0 up order as their bits do."""
     bits, most, none = policy.worth.view(np.int64), -1, len(policy.slot)
     for slot in range(1, listed + 1):
-        most = max(most, bits[slot])
+        most = max(most, bits[slot] | policy.hidden[slot])
     best = none
     for slot in range(1, listed + 1):
-        best = min(best, policy.listed[slot] + (bits[slot] != most) * none)
+        best = min(best, policy.listed[slot] + ((bits[slot] | policy.hidden[slot]) != most) * none)
     return best if best < none else -1
 
 
@@ -162,9 +171,10 @@ def _choose(policy: Pooled, cells: Cells, work: Work, step: int) -> int:
         chosen[count], count = moving, count + 1
         if size == 2 and count < budget:
             listed = _weigh_partners(policy, cells, sensor, listed, step)
-            wide |= cells.starts[sensor + 1] - cells.starts[sensor] > WINDOW
+            wide |= cells.starts[sensor + 1] - cells.starts[sensor] > _MOST_WALKED
     for slot in range(1, listed + 1):
         policy.slot[policy.listed[slot]], policy.worth[slot] = 0, 0.0
+        policy.hidden[slot] = _SIGN
     return count
 
 
