@@ -48,6 +48,12 @@ class Mixture:
         laws = self.baseline, *self.hypotheses
         return np.array([law.covariance for law in laws]), np.array([law.shift for law in laws])
 
+    @cached_property
+    def inverses(self) -> tuple[np.ndarray, np.ndarray]:
+        """The inverses of the covariances in `moments`, and the logs of those covariances' determinants."""
+        covariances, _ = self.moments
+        return np.linalg.inv(covariances), np.linalg.slogdet(covariances)[1]
+
     def __hash__(self) -> int:
         return self._hash
 

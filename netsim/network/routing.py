@@ -174,7 +174,7 @@ class Routes:
         parent, delivery = int(self.parent[node]), self._plan.delivery
         if parent < 0:
             return None
-        arc = self._plan.arcs[parent, node]
+        arc = int(self.arc_from_parent[node])
         down = (parent, node, arc, float(delivery[REQUEST, arc]))
         self._steps[node] = down, (node, parent, arc ^ 1, float(delivery[REPLY, arc ^ 1]))
         return self._steps[node]

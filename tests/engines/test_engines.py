@@ -90,6 +90,7 @@ LATER = {"time": 150, "rho": 0.5, "groups": [[2, 3], [5, 6]]}
 SHIFT = {"kind": "mean", "time": 150, "shift": 0.5, "groups": [[2], [5]]}
 DECOUPLE = {"kind": "decouple", "time": 150, "groups": [[3]]}
 SEVERAL = {"watch": ["mean", "correlation"], "rho": "unknown", "shift": [1, -1]}
+WIDE = {"units": [list(range(1, 13)), list(range(5, 15))], "hypotheses": "single", "mixing": "evidence"}
 KERNELS = [
     {"change": LATER, "detector": ALL},
     {"change": LATER, "detector": ALL | {"budget": 3, "order": "shuffle"}},
@@ -120,6 +121,10 @@ KERNELS = [
         for policy, budget in [("round-robin", 2), ("pooled", 4), ("cyclic", 2), ("random", 2), ("full", 2)]
     ),
     {"change": DECOUPLE, "baseline": {"decay_length": 4}, "detector": {"policy": "pooled", "budget": 3}},
+    *(  # units so wide that lost readings are taken out of their laws
+        {"change": change, "baseline": {"decay_length": 4}, "detector": WIDE, "topology": {"sensors": 14}}
+        for change in (DECOUPLE | {"time": 550}, SHIFT)
+    ),
 ]
 LOSSY = {"loss": 0.25, "patience": 2, "failures": [{"sensor": 4}]}
 KERNELS += [sections | {"network": LOSSY} for sections in KERNELS]

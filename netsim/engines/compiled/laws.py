@@ -1,17 +1,21 @@
 """A cell's Gaussian laws, worked on as they are met: the score of part of it, and a planted change.
 
-A law is a covariance with the mean as its last row. In `spare`, the rows after a Cholesky factor hold vectors.
+A law is a covariance with the mean as its last row. Where wide cells can lose readings, the covariance's inverse
+comes between them, and then a row that starts with the log of its determinant. In `spare`, the rows after a Cholesky
+factor hold vectors.
 """
 
 import math
 
 import numpy as np
 
-from netsim.engines.compiled.jit import shared
+from netsim.engines.compiled.jit import shared, summing
 from netsim.engines.compiled.vector import factorise
 
-SPARE_ROWS = 3
-PLACES, VALUES, WHITE = -1, -2, -3
+SPARE_ROWS = 4
+PLACES, VALUES, WHITE, CENTRED = -1, -2, -3, -4
+LOG_DETERMINANT = -2  # the row of a law
+WIDE = 10  # sensors in a cell, from which it is quicker to take a few lost ones out than to factor the rest
 _TINY = 1e-100  # a product that is taken into its log before it could underflow
 
 
@@ -37,6 +41,36 @@ def _whiten(law: np.ndarray, count: int, spare: np.ndarray) -> float:
             squares += 2 * math.log(determinant)
             determinant = 1.0
     return -0.5 * squares - math.log(determinant)
+
+
+@summing
+def _dot(left: np.ndarray, right: np.ndarray, size: int) -> float:
+    total = 0.0
+    for k in range(np.uint64(size)):
+        total += left[k] * right[k]
+    return total
+
+
+@shared
+def _density_without_lost(law: np.ndarray, point: np.ndarray, size: int, spare: np.ndarray) -> float:
+    """The log density of the readings in `point` that are not NaN, up to the constant that all laws share.
+
+    With P the inverse covariance, d the centred readings with 0 for each that is lost, and b the lost places of Pd,
+    it is −½ (dᵀPd − bᵀP_LL⁻¹b + log det Σ + log det P_LL). So only the lost places, L, are factored.
+    """
+    inverse, mean, centred = law[law.shape[1] :], law[-1], spare[CENTRED]
+    for place in range(size):
+        centred[place] = 0.0 if math.isnan(point[place + 1]) else point[place + 1] - mean[place]
+    squares, lost = 0.0, 0
+    for place in range(size):
+        product = _dot(inverse[place], centred, size)
+        squares += centred[place] * product
+        if math.isnan(point[place + 1]):
+            spare[PLACES, lost] = place
+            spare[VALUES, lost] = product + mean[place]  # which whitening takes off again
+            lost += 1
+    of_the_lost = _whiten(inverse, lost, spare) + _dot(spare[WHITE], spare[WHITE], lost)
+    return of_the_lost - 0.5 * (squares + law[LOG_DETERMINANT, 0])
 
 
 @shared
@@ -65,6 +99,10 @@ def score_part(laws: np.ndarray, point: np.ndarray, size: int, scores: np.ndarra
             variance = laws[law, row, row]
             spread = 0.0 if variance == laws[0, row, row] else math.log(variance / laws[0, row, row])
             scores[law - 1] = 0.5 * (before - (value - laws[law, -1, row]) ** 2 / variance - spread)
+    elif informative and size >= WIDE and 3 * count > 2 * size:
+        before = _density_without_lost(laws[0], point, size, spare)
+        for law in range(1, len(laws)):
+            scores[law - 1] = _density_without_lost(laws[law], point, size, spare) - before
     elif informative:
         before = _whiten(laws[0], count, spare)
         for law in range(1, len(laws)):

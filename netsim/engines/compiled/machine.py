@@ -26,7 +26,7 @@ from netsim.engines.compiled import (
 )
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import BLOCK, Cells, Out, Work
-from netsim.engines.compiled.laws import SPARE_ROWS
+from netsim.engines.compiled.laws import LOG_DETERMINANT, SPARE_ROWS, WIDE
 from netsim.engines.compiled.loop import Model
 from netsim.engines.compiled.site_radio import SiteRadio
 from netsim.engines.compiled.truth import FULL, Truth, laid_out
@@ -86,10 +86,15 @@ class Machine:
         """For runs that lose readings or plant changes."""
         setup, width = self._setup, self._cells.sensors.shape[1]
         starts = self._cells.first + np.arange(len(self._cells.first))
-        laws = np.zeros((starts[-1], width + 1, width))
+        has_inverses = setup.network is not None and width >= WIDE
+        laws = np.zeros((starts[-1], 2 * width + 2 if has_inverses else width + 1, width))
         for start, end, mixture in zip(starts, starts[1:], self._mixtures):
             size = mixture.baseline.size
             laws[start:end, :size, :size], laws[start:end, -1, :size] = mixture.moments
+            if has_inverses:
+                inverses, log_determinants = mixture.inverses
+                laws[start:end, width : width + size, :size] = inverses
+                laws[start:end, LOG_DETERMINANT, 0] = log_determinants
         patience = np.zeros(0, np.int64)
         if setup.network is not None:
             patience = np.fromiter(map(setup.setting.patience_of, setup.watched), np.int64)
