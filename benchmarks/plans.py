@@ -80,5 +80,6 @@ def main() -> None:
     timed("a warehouse of 50 sensors", None, warehouse(50))
     timed("of 200, to last 18 months", 60, warehouse(200, **{"require.lifetime": "18 months"}))
     timed("of 200, to last 3 years", None, warehouse(200))
+    timed("of 200 on the floor of 30", None, netsim.load("warehouse", {"topology.sensors": 200}))
     timed("of 500, to last 3 years", None, warehouse(500))
     against_release()

@@ -101,10 +101,6 @@ class Plan:
         return self.period if self.reporting.sends_readings else _UNHURRIED
 
     @cached_property
-    def arcs(self) -> dict[tuple[int, int], int]:
-        return {pair: arc for arc, pair in enumerate(map(tuple, self.arc_ends.tolist()))}
-
-    @cached_property
     def arc_ends(self) -> np.ndarray:
         return np.column_stack([self.ends, self.ends[:, ::-1]]).reshape(-1, 2)
 

@@ -62,7 +62,7 @@ def test_each_sensor_uses_its_nearest_gateway():
 def test_empirical_loss_follows_the_measured_curve(dbm, delivery):
     topology = {"spacing": 10 ** ((-dbm - 55) / 24)}
     plan = built(topology=topology, network={"loss": "empirical", "shadowing_db": 0}).network
-    assert plan.delivery[:, plan.arcs[0, 1]] == pytest.approx(delivery)
+    assert plan.delivery[:, plan.arc_ends.tolist().index([0, 1])] == pytest.approx(delivery)
 
 
 def test_the_radio_model_says_where_measured_links_do_worse():
