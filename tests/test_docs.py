@@ -28,7 +28,11 @@ SHRUNK = {
     "compare field.toml": "--runs 20 --no-plots --set detector.arl=300 --set change.time=0 --set topology.rows=3",
     "paper": "--runs 5 --no-plots",
     "sweep": "--runs 1 --no-plots --set horizon=310 --set detector.gamma=100 --set detector.policy=round-robin",
+    "sweep orchard": "--runs 1 --no-plots --set horizon=310 --set detector.gamma=100 --set network.failures=[]",
 }
+SMALL_WAREHOUSE = " --set topology.sensors=8 --set topology.side=40"
+SHRUNK |= {f"{command} warehouse": SHRUNK[command] + SMALL_WAREHOUSE for command in ("compare", "plan")}
+DRAWING = ("run", "analyze", "estimate", "compare", "sweep", "replay")
 
 
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if re.search("```(sh|python)", PAGES[name])))
@@ -43,7 +47,7 @@ def test_the_examples_run(page, cli, monkeypatch):
             words = shlex.split(line, comments=True)[1:]
             if kind == "sh slow":
                 words += SHRUNK.get(" ".join(words[:2]), SHRUNK.get(words[0], "")).split()
-            elif page == "comparisons":  # the other pages draw these pictures
+            elif page not in ("README", "tutorial") and words[0] in DRAWING:  # those two draw such pictures
                 words.append("--no-plots")
             if "<" in words:
                 *words, _, rows = words
