@@ -80,5 +80,13 @@ def drains(row: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} {'under 1%' if share == '0%' else share}" for name, share in shown)
 
 
+def combination(row: Mapping[str, Any]) -> str:
+    """The family, policy and budget of a comparison's row, after its reporting if it has one."""
+    if row.get("reporting") == "alarm":
+        return "alarm"
+    name = "{units}, {policy}, m = {budget}".format_map(row).removesuffix(", m = None")
+    return f"{row['reporting']}: {name}" if row.get("reporting") else name
+
+
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"

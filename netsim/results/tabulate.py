@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from netsim.errors import listing
-from netsim.phrases import brief, drains, figure, rounded, with_error
+from netsim.phrases import brief, combination, drains, figure, rounded, with_error
 from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
 from netsim.results.plan_tables import (
@@ -58,10 +58,9 @@ def _network(network: Row) -> dict[str, str | None]:
 
     fates = "{delivered:,} of {requested:,} ({lost:,} lost, {late:,} late, {unrouted:,} with no route)"
     apart, death = times("request_spread"), cells.life("first_death")(network)
+    sent = "alarm messages" if network.get("reporting") == "alarm" else "readings"
     return {
-        f"{'alarm messages' if network.get('reporting') == 'alarm' else 'readings'} delivered": fates.format_map(
-            network
-        )
+        f"{sent} delivered": fates.format_map(network)
         if "requested" in network
         else cells.percent(network["delivery_rate"]),
         "complete steps": cells.percent(network.get("complete_rate")),
@@ -185,14 +184,7 @@ def _compare(summary: Row) -> Iterator[Section]:
     }
     yield cells.table("Mean delay in steps", summary["rows"], columns)
     yield _drains(summary["rows"], {"choice": lambda row: row["label"]})
-    yield cells.facts("Skipped", {_combination(row): row["reason"] for row in summary["skipped"]})
-
-
-def _combination(row: Row) -> str:
-    if row.get("reporting") == "alarm":
-        return "alarm"
-    name = "{units}, {policy}, m = {budget}".format_map(row).removesuffix(", m = None")
-    return f"{row['reporting']}: {name}" if row.get("reporting") else name
+    yield cells.facts("Skipped", {combination(row): row["reason"] for row in summary["skipped"]})
 
 
 def _drains(rows: list[Row], names: Columns) -> Section:

@@ -13,6 +13,7 @@ from netsim.engines.choice import Choice
 from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, measure, threshold_of, with_quiet
 from netsim.errors import InputError
+from netsim.phrases import combination
 from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario
@@ -145,9 +146,7 @@ class Judge:
         if entry.names["reporting"] or setup.is_self_watching:
             row |= _detector_names(setup, row)
         row["hypotheses"] = setting.scorer.watch.hypotheses
-        where = "{units}, {policy}, m = {budget}".format_map(row)
-        if entry.names["reporting"]:
-            where = "alarm" if setup.is_self_watching else f"{row['reporting']}: {where}"
+        where = combination(row | {"reporting": entry.names["reporting"]})  # named only if it was asked for
         warnings = [*setup.cautions, *threshold.warnings, *(setup.silence if row["blind"] else [])]
         warnings += [f"{where}: {note}" for note in (*setup.slowness, *notes)]
         found = strict({"row": row, "curve": curve, "warnings": warnings})

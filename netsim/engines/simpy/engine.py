@@ -107,9 +107,8 @@ def _run(
 ) -> Outcomes:
     setup, path = job.setup, (*job.purpose, run)
     levels = [*job.levels, np.nan]  # nothing reaches NaN
-    below_threshold = math.nextafter(
-        job.levels[-1], 0
-    )  # only an alarm that has arrived reaches the threshold
+    # Only an alarm that has arrived reaches the threshold.
+    below_threshold = math.nextafter(job.levels[-1], 0)
     passage: list[int] = []
     mean_odds: list[float] = []
     suspects: Unit = ()
