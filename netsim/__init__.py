@@ -10,6 +10,7 @@ from netsim.version import __version__
 
 if TYPE_CHECKING:
     from netsim.commands.analyze import analyze
+    from netsim.commands.check_policy import check_policy
     from netsim.commands.compare.command import compare
     from netsim.commands.estimate import estimate
     from netsim.commands.paper import paper
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from netsim.commands.watch.monitor import Monitor
     from netsim.detect.live import Detector
     from netsim.detect.policy import Policy, Setting
+    from netsim.detect.quick import QuickPolicy
     from netsim.errors import InputError, PolicyError
     from netsim.results.folder import Result, load_result
     from netsim.scenario.bundled import new, scenarios
@@ -32,11 +34,13 @@ __all__ = [
     "Monitor",
     "Policy",
     "PolicyError",
+    "QuickPolicy",
     "Result",
     "Scenario",
     "Setting",
     "__version__",
     "analyze",
+    "check_policy",
     "compare",
     "detector",
     "estimate",
@@ -56,8 +60,10 @@ __all__ = [
 _HOMES = {
     "detect.live": "Detector",
     "detect.policy": "Policy Setting",
+    "detect.quick": "QuickPolicy",
     "errors": "InputError PolicyError",
     "commands.analyze": "analyze",
+    "commands.check_policy": "check_policy",
     "commands.compare.command": "compare",
     "commands.estimate": "estimate",
     "commands.paper": "paper",

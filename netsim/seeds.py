@@ -15,6 +15,7 @@ _STREAMS = (
     "rehearsal",
     "plants",
     "training",
+    "search",
 )
 
 

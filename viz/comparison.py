@@ -137,9 +137,12 @@ def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
 
 
 def family(result: ResultLike, name: str | None = None, ax: Axes | None = None) -> Axes:
-    """One family of a comparison on the graph: the pairs that it reads together. Default: the best."""
-    found = opened(result, "compare")
-    site, table = Site(found), found.table("units")
+    """One family of a comparison, or the one that a search found, on the graph: the pairs that it reads together.
+    Default: the best."""
+    found = opened(result, "compare", "run", "estimate", "analyze", "plan")
+    if "units" not in found.tables:
+        raise InputError(f"{found.folder}: it holds no family. Compare some, or search with units = 'best'.")
+    site, table = Site(found, "places" if "places" in found.tables else "sensors"), found.table("units")
     name = getattr(name, "__name__", name)
     known = list(dict.fromkeys(table["family"]))
     chosen = next((one for one in known if name in (None, one, one.rpartition(",")[0])), None)

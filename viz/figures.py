@@ -130,6 +130,7 @@ def signals_figure(result: Result, history: History) -> Figure:
 def _run(result: Result, history: History) -> Figures:
     site = history.site
     yield "schedule", _schedule_figure(history)
+    yield from _family(result)
     if "signals" in result.tables:
         yield "signals", signals_figure(result, history)
     if result["command"] == "run" or len(site.links):
@@ -139,7 +140,15 @@ def _run(result: Result, history: History) -> Figures:
         )
 
 
+def _family(result: Result) -> Figures:
+    """The one that a search found, if there was one."""
+    if "units" in result.tables:
+        size = 7, 0.6 + 6.4 * graph.proportions(Site(result, "places"))
+        yield "family", _single(comparison.family, result, size=size)
+
+
 def _coverage(result: Result) -> Figures:
+    yield from _family(result)
     if "maps" in result.tables:
         site = Site(result, "places")
         size = 8, 0.8 + 7 * graph.proportions(site)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
+from netsim.commands.best.recorded import settle
 from netsim.commands.lower_bound import lower_bound
 from netsim.commands.requirements import checks, sentence, verdict_keys
 from netsim.commands.weak_spots import add_coverage
@@ -53,6 +54,7 @@ def analyze(
     loaded = load(scenario, overrides, seed)
     setup = prepare(loaded)
     with recording("analyze", loaded, out, overwrite) as record, Pool(progress=progress) as pool:
+        setup = settle(record, setup, pool)
         values, warnings, found = analysed(setup, engines, pool)
         if found and found.law:
             record.columns(

@@ -1,17 +1,19 @@
 """`estimate`: Monte Carlo means with their errors."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from netsim.commands.best.recorded import settle
 from netsim.commands.requirements import assumption, checks, sentence, verdict_keys
 from netsim.commands.weak_spots import add_coverage
 from netsim.engines.answers import Effort, Sample
 from netsim.engines.choice import Choice, choose
 from netsim.engines.engine import Engine
 from netsim.engines.pool import Pool
-from netsim.engines.runs import MAX_RUNS, check_runs
+from netsim.engines.runs import MAX_RUNS, Outcomes, check_runs
 from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError
 from netsim.phrases import counted, duration, with_error
@@ -46,7 +48,8 @@ def estimate(
     loaded = load(scenario, overrides, seed)
     setup = prepare(loaded)
     with recording("estimate", loaded, out, overwrite) as record, Pool(workers, scheduler, progress) as pool:
-        sample = estimated(setup, effort, engines, pool)
+        setup = settle(record, setup, pool)
+        sample = estimated(setup, replace(effort, isolating=True), engines, pool)
         values, outcomes = sample.values, sample.outcomes
         located = outcomes.located & outcomes.alarmed & (outcomes.steps > setup.world.change_time)
         first = outcomes.first_alarm
@@ -62,6 +65,7 @@ def estimate(
             numbers["ending"] = np.select(
                 [located, outcomes.alarmed], ["located", "elsewhere"], "censored"
             ).tolist()
+        numbers |= _named(setup, outcomes)
         if setup.world.placement.random:
             names = {
                 label: (setup.world.topology.ids(label[0]), setup.world.kind.shown_size(label[1]))
@@ -85,6 +89,20 @@ def estimate(
         warnings = [*sample.warnings, *shelf_life_notes([values.get("network")])]
         record.conclude(verdict, values, warnings, *arguments)
     return record.result
+
+
+def _named(setup: Setup, outcomes: Outcomes) -> dict[str, list[Any]]:
+    """The columns `alarm_unit` and `faulty`, of the alarm that ended each run."""
+    topology, alarmed = setup.world.topology, outcomes.alarmed.tolist()
+    units = {unit: topology.ids(unit) for unit in set(outcomes.suspects)}
+    suspects, faulty = outcomes.suspects, outcomes.faulty.tolist()
+    return {
+        "alarm_unit": [units[suspects[run]] if own and suspects else None for run, own in enumerate(alarmed)],
+        "faulty": [
+            topology.names[faulty[run]] if own and faulty and faulty[run] >= 0 else None
+            for run, own in enumerate(alarmed)
+        ],
+    }
 
 
 def effort_for(runs: int | None, precision: float | None) -> Effort:

@@ -1,10 +1,16 @@
 """The paper's lower bound on any policy's delay, as a mean over the placements."""
 
+import math
+from collections import defaultdict
 from dataclasses import dataclass
+from itertools import islice
+
+import numpy as np
 
 from netsim.scenario.setup import Setup
 from netsim.theory.information import most_information, sets_searched
 from netsim.world.changes.change import Change
+from netsim.world.topology import Unit
 
 _SETS_AFFORDED = 10_000  # about a second's search
 _FEWEST_PLACEMENTS = 20
@@ -36,5 +42,21 @@ def lower_bound(setup: Setup, log_gamma: float) -> LowerBound:
     proved = all(complete for _, complete in known.values())
     if min(most.values()) <= 1e-12:
         return LowerBound(None, None, most, proved)
-    delays = [log_gamma / information for information in most.values()]
+    delays = [log_gamma / most[change] for change in survey.changes]
     return LowerBound(survey.mean(delays), survey.error(delays), most, proved)
+
+
+def least_wait(setup: Setup, arl: float) -> float:
+    """The least mean number of steps before any policy first reads the change, or raises a false alarm.
+
+    At best it reads the likeliest sensors or pairs first, and none twice. It is 0 where a change has several of them.
+    """
+    chances: dict[Unit, float] = defaultdict(float)
+    for change in setup.placements:
+        cores = list(islice(change.cores(), 2))
+        if len(cores) > 1:
+            return 0.0
+        chances[cores[0]] += change.weight
+    per_step = math.comb(setup.setting.budget, len(cores[0]))
+    waits = np.arange(len(chances)) // max(per_step, 1)
+    return float(np.average(-arl * np.expm1(-waits / arl), weights=sorted(chances.values(), reverse=True)))

@@ -7,6 +7,8 @@ from warnings import warn
 
 import numpy as np
 
+from netsim.commands.best.recorded import settle
+from netsim.commands.best.search import settled
 from netsim.detect.finding import FINDING, Witness
 from netsim.detect.incidents import Alarm, Finding
 from netsim.detect.live import Detector
@@ -54,8 +56,8 @@ def detector(
             f"{loaded.name}: detector.train: detector() is told its baseline. For a trained one, give netsim.watch() "
             "the folder of a replay, or of a plan on a [log]."
         )
-    setup = prepare(loaded)
     with in_file(loaded.name), Pool() as pool:
+        setup = prepare(settled(loaded, pool).scenario)
         threshold = threshold_of(setup, pool)
     return Detector(setup.policy(setup.setting, stream(loaded.spec.seed, "policy", MAIN, 0)), threshold.value)
 
@@ -75,12 +77,13 @@ def run(
     engines, loaded = choose(engine, Engine.deployment), load(scenario, overrides, seed)
     if restart:
         loaded = loaded.with_overrides({"restart": True})
-    setup = prepare(loaded).for_one_run
+    setup = prepare(loaded)
     with (
         recording("run", loaded, out, overwrite) as record,
         Pool(progress=progress) as pool,
         ExitStack() as files,
     ):
+        setup = settle(record, setup, pool).for_one_run
         world, spec, warnings = setup.world, loaded.spec, list(setup.warnings)
         if world.changes and world.is_logged and spec.change.time != world.change_time:
             warnings.append(

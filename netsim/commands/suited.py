@@ -49,6 +49,8 @@ def _in_whole_units(setup: Setup) -> dict[str, Any]:
     """The keys with which a rota reads all that this setup's policy pools, and as many sensors a step if it can."""
     setting, units = setup.setting, setup.scenario.spec.detector.units
     pools_the_site = units == ("all" if setting.scorer.watch.core_size == 1 else "edges")
+    if setup.scenario.seeks_its_family:
+        return suited_hypotheses(setup, setting.budget, True)
     if not pools_the_site:
         budget = max(setting.units.sizes)
         return {"detector.budget": budget, **suited_hypotheses(setup, budget, True)}

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.commands.best.search import settled
 from netsim.commands.estimate import check_horizon, effort_for
 from netsim.commands.figures import in_seconds, simulated_use
 from netsim.commands.requirements import checks, verdict_keys
@@ -212,7 +213,10 @@ def _row(point: _Point, pool: Pool) -> Row | None:
     row: Row = dict.fromkeys((*_COLUMNS, "engine", "skipped")) | {"lower_bound_only": False, "warnings": []}
     try:
         with in_file(point.scenario.name):
-            row |= _figures(prepare(point.scenario), point, pool)
+            found = settled(point.scenario, pool)
+            row |= _figures(prepare(found.scenario), point, pool)
+            if found.search:
+                row |= {"search": found.search, "warnings": [*found.warnings, *row["warnings"]]}
     except InputError as error:
         row["skipped"] = str(error).removeprefix(f"{point.scenario.name}: ")
     return None if pool.interrupted else strict(row)

@@ -1,21 +1,34 @@
 """The table of coverage, and what a map of it needs."""
 
+from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
 
 from netsim.commands.requirements import deadline_of
-from netsim.engines.coverage import Coverage
+from netsim.engines.coverage import Coverage, Label
 from netsim.network import ledger
 from netsim.results.folder import Record
 from netsim.results.site import place_columns, write_links
 from netsim.scenario.setup import Setup
+from netsim.world.survey import weights_of
 from netsim.world.topology import SensorId, Topology
 
 Row = dict[str, Any]
 MOST_MAPPED = 5_000  # sensors
-_COLUMNS = ("placement", "size", "blind", "reason", "delay", "delay_se", "delay_95", "detected_share", "runs")
+_COLUMNS = (
+    "placement",
+    "size",
+    "blind",
+    "reason",
+    "delay",
+    "delay_se",
+    "delay_95",
+    "detected_share",
+    "runs",
+    "chance",
+)
 _FIRST_TO_DIE = 3
 
 
@@ -23,12 +36,16 @@ def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
     """One for each placement that is blind or has figures."""
     deadline = deadline_of(setup)
     known, seen = coverage.rows(deadline) if coverage else {}, set(setup.seen)
+    chances: dict[Label, float] = defaultdict(float)  # a sample may hold a placement several times
+    total = weights_of(setup.placements).sum()
     rows = {}
     for change in setup.placements:
+        chances[change.label] += float(change.weight / total)
         sensors, size = change.label
         row = dict.fromkeys(_COLUMNS) | {
             "placement": setup.world.topology.ids(sensors),
             "size": setup.world.kind.shown_size(size),
+            "chance": chances[change.label],
         }
         if change not in seen:
             missed = None if deadline is None else 0.0

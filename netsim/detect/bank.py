@@ -36,13 +36,17 @@ class CusumBank(Policy):
         self._sums.pop(cell, None)
 
     def update(self, scored: Iterable[tuple[Unit, Sequence[float]]]) -> list[Scores]:
-        """Score one step's sets. An empty step scores 0. The last of `patience` of them in a row scores −∞,
-        which drops the set's evidence."""
-        self.statistic, self.suspect, self.score = 0.0, (), None
-        scorer, found = self.setting.scorer, []
+        """Score one step's sets on their readings, and add that to their evidence."""
+        scorer = self.setting.scorer
         weigh = scorer.each if scorer.by_evidence else scorer.score
-        for cell, readings in scored:
-            scores = weigh(cell, readings)
+        return self.add((cell, weigh(cell, readings)) for cell, readings in scored)
+
+    def add(self, scored: Iterable[tuple[Unit, Scores | None]]) -> list[Scores]:
+        """Add one step's scores to their sets' evidence, and return them. None is an empty step, and scores 0. The
+        last of `patience` of them in a row scores −∞, which drops the set's evidence."""
+        self.statistic, self.suspect, self.score = 0.0, (), None
+        found = []
+        for cell, scores in scored:
             before, empty = self.positive.pop(cell, 0.0), self._empty_steps.pop(cell, 0) + 1
             if scores is not None:
                 evidence = self._climb(cell, scores) if isinstance(scores, np.ndarray) else before + scores
@@ -62,6 +66,10 @@ class CusumBank(Policy):
     def _climb(self, cell: Unit, scores: np.ndarray) -> float:
         self._sums[cell] = sums = np.maximum(scores + self._sums.get(cell, 0.0), 0.0)
         return log_mean(sums)
+
+    @classmethod
+    def most_suspects(cls, setting: Setting) -> int:
+        return setting.budget if cls.scores_jointly(setting) else max(cls.watched(setting).sizes)
 
     @classmethod
     def safe_threshold(cls, setting: Setting, gamma: float) -> float:

@@ -131,6 +131,6 @@ class Center:
         self.polled = state["polled"]
         self._unit = state["unit"]
         self._has_crossed = state["has_crossed"]
-        vars(self.policy).update(state["policy"])
+        self.policy._restore(state["policy"])
         if self.checks:
             self.checks.restore(state["checks"])

@@ -23,7 +23,7 @@ FINDING = ("kind", "size", "onset", "onset_earliest", "onset_latest", "faulty")
 SURE = 0.9  # the chance at which a sensor is named
 _ONSETS = {"onset": 0.5, "onset_earliest": 0.05, "onset_latest": 0.95}  # quantiles of the first changed step
 _READINGS_KEPT, _FEWEST_STEPS = 40_000, 200
-_COMPANIONS = 4  # of the sensors read beside a suspect, those that predict it best
+COMPANIONS = 4  # of the sensors read beside a suspect, those that predict it best
 
 Rows = dict[Unit, tuple[list[int], list[Sequence[float]]]]  # by the sensors that replied: steps and readings
 
@@ -34,13 +34,18 @@ class _Candidates(NamedTuple):
     sizes: tuple[Any, ...]
 
 
+def steps_kept(most_read: int) -> int:
+    """How far an alarm looks back."""
+    return max(_READINGS_KEPT // most_read, _FEWEST_STEPS)
+
+
 class Witness:
     """Keeps the latest readings, in constant memory."""
 
     def __init__(self, setting: Setting, most_read: int) -> None:
         self._setting = setting
         self.seen: deque[tuple[int, Unit, Sequence[float]]]  # steps, units and readings
-        self.seen = deque(maxlen=max(_READINGS_KEPT // most_read, _FEWEST_STEPS))
+        self.seen = deque(maxlen=steps_kept(most_read))
 
     def finding(self, suspects: Unit) -> dict[str, Any]:
         """Under the keys of `FINDING`. What the readings cannot tell is None."""
@@ -72,6 +77,15 @@ class Witness:
         if len(blamed) == 1 and chance >= SURE:
             found["faulty"] = self._setting.topology.names[blamed[0]]
         return found
+
+    def faulty(self, suspects: Unit) -> int:
+        """The position of the sensor that `finding` would name, or −1. It looks back only if there is a choice."""
+        if not self._setting.scorer.watch.blames_sensors:
+            return -1
+        if len(suspects) == 1:
+            return suspects[0]
+        name = self.finding(suspects)["faulty"]
+        return -1 if name is None else self._setting.topology.position_of[str(name)]
 
     def _rows(self, suspects: Unit) -> Rows:
         rows: Rows = defaultdict(lambda: ([], []))
@@ -115,9 +129,9 @@ class Witness:
         ):
             return []
         others = [sensor for sensor in unit if sensor != sensors[0]]
-        if len(others) > _COMPANIONS:
+        if len(others) > COMPANIONS:
             others.sort(key=lambda other: -abs(baseline.law((*sensors, other)).correlation[0, 1]))
-        return others[:_COMPANIONS]
+        return others[:COMPANIONS]
 
 
 @lru_cache(maxsize=4096)

@@ -109,6 +109,11 @@ class Watch:
         return min(kind.core_size for kind in self.kinds)
 
     @property
+    def blames_sensors(self) -> bool:
+        """Whether some kind falls on a single sensor, so that an alarm could name it."""
+        return any(kind.slot_size == 1 for kind in self.kinds)
+
+    @property
     def gaussian(self) -> bool:
         return all(kind.gaussian for kind in self.kinds)
 

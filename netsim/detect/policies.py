@@ -1,5 +1,6 @@
 """The built-in policies by name. A new one is a new file and one line here."""
 
+from netsim.detect.focus import Focus
 from netsim.detect.policy import Policy
 from netsim.detect.pooled import Pooled
 from netsim.detect.round_robin import RoundRobin
@@ -12,5 +13,6 @@ POLICIES: dict[str, type[Policy]] = {
     "cyclic": Cyclic,
     "random": RandomUnit,
     "tras": Tras,
+    "focus": Focus,
     "full": Full,
 }

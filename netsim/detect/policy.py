@@ -1,11 +1,12 @@
 """The contract between a sampling policy and whatever feeds it: the simulator, a replay or a live loop."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import networkx as nx
 import numpy as np
 
 from netsim.detect.families import cores_within
@@ -35,6 +36,9 @@ class Setting:
     top: int = 1  # of `tras`
     own_patience: Callable[[Unit], int] | None = None  # where it differs by unit; `patience` is then the most
     origin: "Origin | None" = None
+    likelihoods: tuple[float, ...] | None = None  # of each sensor's failing, as believed, if they differ
+    may_score_jointly: bool = True
+    parameters: Mapping[str, Any] = field(default_factory=dict)  # that the scenario gives the policy
 
     def __reduce__(self) -> tuple[Callable[[], "Setting"], tuple[()]]:
         """It is full of caches and solvers, so a pickle holds the way to build it again."""
@@ -45,6 +49,48 @@ class Setting:
     @property
     def sensors(self) -> list[int | str]:
         return self.topology.names
+
+    @cached_property
+    def graph(self) -> nx.Graph:
+        """The links between the sensors. A node has the attribute `pos` where positions are known."""
+        graph = nx.Graph(self.topology.graph)
+        if self.topology.positions is not None:
+            nx.set_node_attributes(graph, dict(enumerate(map(tuple, self.topology.positions))), "pos")
+        return graph
+
+    @property
+    def mean(self) -> np.ndarray:
+        """Each sensor's mean under the baseline."""
+        return np.array(self.scorer.baseline.mean, float)
+
+    @property
+    def deviation(self) -> np.ndarray:
+        """Each sensor's standard deviation under the baseline."""
+        return np.array(self.scorer.baseline.deviation, float)
+
+    def correlation(self, sensors: Sequence[int]) -> np.ndarray:
+        """The matrix of these sensors' correlations under the baseline."""
+        unit, dependence = self._as_unit(sensors), self.scorer.baseline.dependence
+        return dependence.correlation(unit) if dependence else np.eye(len(unit))
+
+    @property
+    def weights(self) -> np.ndarray:
+        """How likely each sensor is believed to fail, as a share of the likeliest."""
+        return np.array(self.likelihoods or [1.0] * self.topology.size)
+
+    @property
+    def mixing(self) -> str:
+        """How a policy that `weighs_evidence` is to mix the hypotheses: over the "evidence", or at each "step"."""
+        return "evidence" if self.scorer.by_evidence else "step"
+
+    def hypotheses(self, unit: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
+        """The means and the covariances of these sensors under each hypothesis, in standard units."""
+        covariances, means = self.scorer.mixture(self._as_unit(unit)).moments
+        return means[1:].copy(), covariances[1:].copy()
+
+    def scores(self, unit: Sequence[int], readings: Sequence[float]) -> np.ndarray | None:
+        """The log-likelihood ratio of each hypothesis for these sensors' readings; None if too many are NaN."""
+        return self.scorer.each(self._as_unit(unit), readings)
 
     def patience_of(self, unit: Unit) -> int:
         """The empty steps in a row after which to give these sensors up."""
@@ -62,7 +108,7 @@ class Setting:
             return tuple(map(int, given))
         except (TypeError, ValueError):
             raise PolicyError(
-                f"score() got {given!r}. Give the sensors' positions, such as setting.units[0]."
+                f"the setting got {given!r}. Give the sensors' positions, such as setting.units[0]."
             ) from None
 
     @cached_property
@@ -90,9 +136,11 @@ class Policy(ABC):
     adapts = True  # whether what it asks for depends on what it was told. If not, the sensors can push
     weighs_evidence = False  # whether it heeds `mixing`
     reads_whole_units = True  # so no unit may be larger than the budget
+    kept_on_reset: tuple[str, ...] = ()  # the attributes that are meant to outlast an alarm
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         self.setting, self.rng = setting, rng
+        vars(self).update(setting.parameters)
         self.reset()
 
     @abstractmethod
@@ -106,6 +154,15 @@ class Policy(ABC):
     @abstractmethod
     def tell(self, readings: Sequence[float]) -> None:
         """Take their readings, in the order asked, and update `statistic`. NaN is a missing reading."""
+
+    def _restore(self, evidence: dict[str, Any]) -> None:
+        """Take up the attributes that another instance saved."""
+        vars(self).update(evidence)
+
+    @classmethod
+    def scores_jointly(cls, setting: Setting) -> bool:
+        """Whether it scores each sensor by `joint.views`, and not by itself alone."""
+        return False
 
     @classmethod
     def watched(cls, setting: Setting) -> Family:
@@ -127,6 +184,11 @@ class Policy(ABC):
     def most_read(cls, setting: Setting) -> int:
         """In one step."""
         return setting.budget if cls.within_budget else setting.topology.size
+
+    @classmethod
+    def most_suspects(cls, setting: Setting) -> int:
+        """The most sensors that one alarm can name."""
+        return cls.most_read(setting)
 
     @classmethod
     def round_steps(cls, setting: Setting) -> int:

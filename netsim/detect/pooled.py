@@ -3,19 +3,36 @@
 import heapq
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from functools import lru_cache
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 
+from netsim.detect import joint
 from netsim.detect.bank import CusumBank, Scores
-from netsim.detect.family import Family, Subsets
+from netsim.detect.family import MAX_LISTED, Family, Subsets
 from netsim.detect.policy import Setting
+from netsim.errors import InputError
 from netsim.world.topology import Unit
 
 WINDOW = 32  # partners of each chosen sensor that are weighed in one step, whatever K is
 MOST_LOG_ODDS = 300.0
 MOST_ODDS = math.exp(MOST_LOG_ODDS)
+CLOSE_SECOND = math.log(100)  # an informant within so much evidence of the suspect is named beside it
+
+
+@lru_cache(maxsize=2)
+def steering(setting: Setting) -> tuple[np.ndarray, np.ndarray]:
+    """The sensors of each core, and the factor on its odds: the root of their mean weight.
+
+    The factors are rounded by up to 6%, so that they take few values, and a kernel need compare only the best of each.
+    """
+    members = np.array(list(setting.cores))
+    roots = np.sqrt(setting.weights[members].mean(axis=1))
+    distinct, places = np.unique(roots, return_inverse=True)
+    return members, np.array([joint.coarse(root, 4) for root in distinct.tolist()])[places]
 
 
 class Pooled(CusumBank):
@@ -26,9 +43,13 @@ class Pooled(CusumBank):
     alike, so each is filed under its odds less the step, and a step costs a few heap operations.
 
     Mixed over the evidence, a pair has odds for each hypothesis, and is filed under their mean.
+
+    Where some sensors are believed to fail more often, it steers by the odds times the root of the weight. Where
+    sensors depend on each other and are watched singly, it reads them beside their informants (see `joint.py`).
     """
 
     reads_whole_units = False
+    kept_on_reset = ("_filed", "_filed_each", "_filed_by_place", "_heap", "_queued", "_step", "_missed")
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         self._size = setting.scorer.watch.core_size
@@ -47,8 +68,15 @@ class Pooled(CusumBank):
         self._heap: list[tuple[float, int, Unit]] = []  # outdated entries are skipped when met
         self._queued = 0  # the cores from this place on have not been put in the heap yet
         self._step = 1
+        self._filed_by_place = np.zeros(setting.cores.count) if setting.likelihoods else None
+        self._jointly = self.scores_jointly(setting)
+        self._missed: set[int] = set()  # the sensors whose last reading was missing, which inform on nothing
         self.positive = {}
         super().__init__(setting, rng)
+
+    def _restore(self, evidence: dict[str, Any]) -> None:
+        """One that was saved with no joint scores goes on without them, since its threshold was set so."""
+        super()._restore({"_jointly": False} | evidence)
 
     def reset(self) -> None:
         """What was suspected goes to the back of the queue, so that one lasting fault does not hide others."""
@@ -62,14 +90,39 @@ class Pooled(CusumBank):
     def _watches(self, core: Unit) -> bool:
         return self._partners is None or core in self._places
 
-    def _file(self, core: Unit, odds: float) -> None:
+    def _place(self, core: Unit) -> int:
         if core not in self._places:
             self._places[core] = next(self.setting.cores.containing(core))[0]
+        return self._places[core]
+
+    def _file(self, core: Unit, odds: float) -> None:
+        place = self._place(core)
         self._filed[core] = odds - self._step
-        heapq.heappush(self._heap, (self._step - odds, self._places[core], core))
+        if self._filed_by_place is None:
+            heapq.heappush(self._heap, (self._step - odds, place, core))
+        else:
+            self._filed_by_place[place] = self._filed[core]
+
+    def _priority(self, core: Unit) -> float:
+        """Its odds, times the factor for its weight."""
+        odds = self._filed.get(core, 0.0) + self._step
+        if self._filed_by_place is None:
+            return odds
+        return odds * steering(self.setting)[1].item(self._place(core))
+
+    def _likeliest_by_weight(self, filed: np.ndarray, chosen: list[int]) -> Unit:
+        """Cores of unlike weights overtake each other as their odds grow, so no heap can keep them in order."""
+        members, factors = steering(self.setting)
+        priorities = factors * (filed + self._step)
+        if chosen:
+            priorities[np.isin(members, chosen).any(axis=1)] = -1.0
+        place = int(priorities.argmax())
+        return self.setting.cores[place] if priorities[place] >= 0 else ()
 
     def _likeliest(self, chosen: list[int]) -> Unit:
-        """The core with the highest odds that shares no sensor with `chosen`."""
+        """The core with the highest priority that shares no sensor with `chosen`."""
+        if self._filed_by_place is not None:
+            return self._likeliest_by_weight(self._filed_by_place, chosen)
         heap, cores, passed = self._heap, self.setting.cores, []
         found: Unit = ()
         while not found and (heap or self._queued < cores.count):
@@ -101,10 +154,25 @@ class Pooled(CusumBank):
         total = 0.0
         for other in chosen:
             if self._watches(pair := (other, sensor) if other < sensor else (sensor, other)):
-                total += self._filed.get(pair, 0.0) + self._step
+                total += self._priority(pair)
         return total, -sensor
 
+    def _companion(self, chosen: list[int]) -> Sequence[int]:
+        """The sensor that adds most: its own priority, and what it and those chosen gain from each other."""
+        worth = {sensor: self._priority((sensor,)) for sensor in self._likeliest(chosen)}
+        for sensor in (k for k in chosen if k not in self._missed):
+            heard = [pair for pair in joint.informants(self.setting, sensor) if pair[0] not in self._missed]
+            gained = max((gain for other, gain in heard if other in chosen), default=0.0)
+            for other, gain in heard:
+                if other not in chosen:
+                    own = self._priority((other,))
+                    added = own * gain + self._priority((sensor,)) * max(gain - gained, 0.0)
+                    worth[other] = worth.get(other, own) + added
+        return [max(worth, key=lambda sensor: (worth[sensor], -sensor))] if worth else ()
+
     def _next_sensors(self, chosen: list[int]) -> Sequence[int]:
+        if self._jointly:
+            return self._companion(chosen)
         if self._size == 2:
             candidates = {other for sensor in chosen for other in self._window(sensor)}.difference(chosen)
             if candidates:
@@ -121,19 +189,38 @@ class Pooled(CusumBank):
 
     def _multiplied(self, core: Unit, scores: Scores) -> float:
         """The odds of `core` after these scores."""
-        if not self.setting.scorer.by_evidence:
+        if not (self.setting.scorer.by_evidence or self._jointly):
             odds = (self._filed.get(core, 0.0) + self._step) * math.exp(min(float(scores), MOST_LOG_ODDS))
             return min(odds, MOST_ODDS)
         if (filed := self._filed_each.get(core)) is None:
-            filed = np.zeros(len(self.setting.scorer.mixture(core).hypotheses))
+            scorer = self.setting.scorer
+            count = len(scorer.mixture(core).hypotheses) if scorer.by_evidence else 1
+            filed = np.zeros(2 * count if self._jointly else count)
         each = np.minimum((filed + self._step) * np.exp(np.minimum(scores, MOST_LOG_ODDS)), MOST_ODDS)
         self._filed_each[core] = each - self._step
         return sum(each.tolist()) / len(each)
 
-    def tell(self, readings: Sequence[float]) -> None:
-        read = zip(combinations(self.ask(), self._size), combinations(readings, self._size))
+    def _score_apart(self, unit: Unit, readings: Sequence[float]) -> Iterable[tuple[Unit, Scores]]:
+        read = zip(combinations(unit, self._size), combinations(readings, self._size))
         scored = [(core, values) for core, values in read if self._watches(core)]
-        for (core, _), scores in zip(scored, self.update(scored)):
+        return zip((core for core, _ in scored), self.update(scored))
+
+    def _score_jointly(self, unit: Unit, readings: Sequence[float]) -> Iterable[tuple[Unit, Scores]]:
+        """One sensor's rise looks much like its informant's fall, so a close second is suspected too."""
+        cores = [(sensor,) for sensor in unit]
+        scores = self.add(zip(cores, joint.views(self.setting.scorer, unit, readings)))
+        self._missed.difference_update(unit)
+        self._missed.update(sensor for sensor, reading in zip(unit, readings) if math.isnan(reading))
+        if self.suspect:
+            least = max(self.statistic - CLOSE_SECOND, self.statistic / 2)
+            others = (other for other, _ in joint.informants(self.setting, self.suspect[0]) if other in unit)
+            close = (other for other in others if self.positive.get((other,), 0.0) > least)
+            self.suspect = tuple(sorted([*self.suspect, *close]))
+        return zip(cores, scores)
+
+    def tell(self, readings: Sequence[float]) -> None:
+        score = self._score_jointly if self._jointly else self._score_apart
+        for core, scores in score(self.ask(), readings):
             self._file(core, self._multiplied(core, scores))
         if len(self._heap) > 2 * len(self._filed) + 1000:
             self._heap = sorted(
@@ -143,7 +230,16 @@ class Pooled(CusumBank):
         self._chosen = None
 
     @classmethod
+    def scores_jointly(cls, setting: Setting) -> bool:
+        return joint.applies(setting)
+
+    @classmethod
     def watched(cls, setting: Setting) -> Family:
+        if setting.likelihoods and setting.cores.count > MAX_LISTED:
+            raise InputError(
+                f"detector.weights: 'pooled' can weigh at most {MAX_LISTED:,} pairs. Use units = 'edges', or set "
+                "detector.weights = { default = 1 }."
+            )
         return setting.cores
 
     @classmethod

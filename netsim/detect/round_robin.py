@@ -21,6 +21,7 @@ class RoundRobin(Policy):
     """
 
     weighs_evidence = True
+    kept_on_reset = ("_cycle",)
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         self._cycle = Cycle()

@@ -12,7 +12,7 @@ from netsim.world.baseline import Baseline
 from netsim.world.laws import Law
 from netsim.world.topology import Unit
 
-_LARGEST_READING = 1e75  # in standard units; its square is far from overflow
+LARGEST_READING = 1e75  # in standard units; its square is far from overflow
 LARGEST_SCORE = 1e6  # stands for infinity where one law rules a reading out
 _MOST_PLAIN_HYPOTHESES = 8  # of one sensor; for more, NumPy is quicker than plain arithmetic
 
@@ -49,6 +49,12 @@ class Mixture:
         return np.array([law.covariance for law in laws]), np.array([law.shift for law in laws])
 
     @cached_property
+    def moves(self) -> tuple[np.ndarray, np.ndarray]:
+        """The shift and the scale of the first sensor under each hypothesis."""
+        laws = self.hypotheses
+        return np.array([law.shift[0] for law in laws]), np.array([law.scale[0] for law in laws])
+
+    @cached_property
     def inverses(self) -> tuple[np.ndarray, np.ndarray]:
         """The inverses of the covariances in `moments`, and the logs of those covariances' determinants."""
         covariances, _ = self.moments
@@ -65,9 +71,9 @@ class Mixture:
 
     def __call__(self, values: Sequence[float]) -> float | None:
         """The score of the readings that arrived (NaN is missing), or None if they carry no information."""
-        if self._parabolas is not None and abs(values[0]) < _LARGEST_READING:
+        if self._parabolas is not None and abs(values[0]) < LARGEST_READING:
             return _log_sum_of_parabolas(self._parabolas, values[0])
-        if not sum(map(abs, values)) < _LARGEST_READING:
+        if not sum(map(abs, values)) < LARGEST_READING:
             part, values = self._arrived(values)
             if part is not self:
                 return None if part is None else part(values)
@@ -83,7 +89,7 @@ class Mixture:
 
     def each(self, values: Sequence[float]) -> np.ndarray | None:
         """Likewise, the log-likelihood ratio of each hypothesis."""
-        if not sum(map(abs, values)) < _LARGEST_READING:
+        if not sum(map(abs, values)) < LARGEST_READING:
             part, values = self._arrived(values)
             if part is not self:
                 return None if part is None else part.each(values)
@@ -93,7 +99,7 @@ class Mixture:
 
     def _arrived(self, values: Sequence[float]) -> "tuple[Mixture | None, list[float]]":
         places = tuple(place for place, value in enumerate(values) if value == value)
-        kept = [max(-_LARGEST_READING, min(values[place], _LARGEST_READING)) for place in places]
+        kept = [max(-LARGEST_READING, min(values[place], LARGEST_READING)) for place in places]
         return self if len(places) == self.baseline.size else self.part(places), kept
 
     def _weighted(self, x: Sequence[float]) -> np.ndarray:
@@ -103,7 +109,7 @@ class Mixture:
     def each_of_rows(self, rows: np.ndarray) -> np.ndarray:
         """A row per hypothesis, with its log-likelihood ratio of each of these complete readings."""
         if self.gaussian:
-            points = np.vstack([np.ones(len(rows)), rows.T.clip(-_LARGEST_READING, _LARGEST_READING)])
+            points = np.vstack([np.ones(len(rows)), rows.T.clip(-LARGEST_READING, LARGEST_READING)])
             products = points[self.terms[0]] * points[self.terms[1]]
             return self.weights @ products + math.log(len(self.weights))
         with np.errstate(invalid="ignore"):

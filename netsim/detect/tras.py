@@ -86,6 +86,10 @@ class Tras(Policy):
         return bool(sides(mixture, False).max() + 1 < len(mixture.hypotheses))
 
     @classmethod
+    def most_suspects(cls, setting: Setting) -> int:
+        return min(setting.top, cls.watched(setting).count)
+
+    @classmethod
     def watched(cls, setting: Setting) -> Family:
         if setting.scorer.watch.core_size > 1:
             raise InputError(

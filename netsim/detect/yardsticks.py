@@ -18,6 +18,7 @@ class Cyclic(CusumBank):
     """One CUSUM per unit, and the next unit at every step."""
 
     adapts = False
+    kept_on_reset = ("_cycle", "_unit")
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         super().__init__(setting, rng)

@@ -29,6 +29,7 @@ BOUNDS = {
     "upper_bound_simple": "upper_simple",
     "efficiency_bound": "efficiency",
 }
+ISOLATION = ("misidentified", "identified")  # keys of results
 _MOST_ASTRAY = 0.2
 _NEGLIGIBLE = 1e-3  # a numerical error in the ARL that no simulation here could show
 
@@ -47,6 +48,7 @@ class Effort:
     pilot: bool = False  # on random streams apart from those of the answer
     look: int = 0  # which of several looks at one coverage this is; each has streams of its own
     longest: int | None = None  # the steps after the change at which a run for coverage is given up
+    isolating: bool = False  # whether a sample is to say which sensors its alarms name
 
 
 @dataclass(frozen=True)
@@ -131,12 +133,14 @@ class Curve:
     delay_95: float | None = None  # this and the rest are at the last level
     worst: float | None = None
     located: float | None = None
+    located_se: float = 0.0  # of an exact one, from a sample of the placements
     numerical_error: float = 0.0  # relative
     runs: int = 0
     censored: int = 0
     network: dict[str, Any] = field(default_factory=dict)  # as `Traffic.summary`, over these runs
     found: dict[str, Any] = field(default_factory=dict)  # as `Sampled.found`, if a change may be missed
     coverage: "Coverage | None" = None
+    isolation: dict[str, Any] = field(default_factory=dict)  # as `statistics.isolation`, if there were runs
 
 
 @dataclass

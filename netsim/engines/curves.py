@@ -7,11 +7,11 @@ from itertools import takewhile
 
 import numpy as np
 
-from netsim.engines.answers import Curve, Threshold
+from netsim.engines.answers import ISOLATION, Curve, Threshold
 from netsim.engines.coverage import Sampled
 from netsim.engines.pool import Pool
 from netsim.engines.runs import CHECK, POINT, Job, Outcomes, simulate, simulate_all
-from netsim.engines.statistics import summarised
+from netsim.engines.statistics import isolation, summarised
 from netsim.errors import InputError
 
 _FEWEST_RUNS = 200
@@ -32,15 +32,12 @@ class _Budget:
 def simulated_curve(
     job: Job, threshold: Threshold, runs: int | None, pool: Pool, memory: Callable[[float], int]
 ) -> Curve:
-    setup, pace, levels = job.setup, job.engine.pace, job.levels
+    setup, levels = job.setup, job.levels
     job = replace(job, changes=setup.seen, uneven=setup.network is not None, traffic=not setup.blind)
     change_time = setup.world.change_time
     late = change_time or setup.world.steady
-    budget = None if runs else _Budget(pace.curve_steps / job.step_cost)
-    most = runs or pace.most_runs
-    outcomes = simulate(replace(job, levels=levels[-2:]) if late else job, most, pool, "delays", budget)
-    if pool.interrupted:
-        raise KeyboardInterrupt
+    main = replace(job, levels=levels[-2:] if late else levels, isolating=True)
+    outcomes = runs_within_budget(main, runs, pool, "delays")
     runs = len(outcomes)
     delays, lasted = outcomes.delays(change_time), outcomes.steps > change_time
     if len(delays) < 2:
@@ -66,6 +63,7 @@ def simulated_curve(
     curve.errors = [math.sqrt(own.var(ddof=1) / len(own) + between + doubt**2) for own in points]
     curve.errors.append(math.sqrt(variance + between + doubt**2))
     curve.coverage = Sampled(setup, outcomes)
+    curve.isolation = isolation(setup, threshold, outcomes)
     curve.delay_95 = None if curve.censored else float(np.quantile(delays, 0.95, method="inverted_cdf"))
     curve.located = float((outcomes.located & outcomes.alarmed)[lasted].mean())
     if setup.network and outcomes.traffic:
@@ -79,7 +77,7 @@ def simulated_curve(
 def single_point(job: Job, threshold: Threshold, runs: int | None, pool: Pool) -> Curve:
     """At the threshold alone, for a trained detector or a change that may be missed. A miss counts as a whole run."""
     setup = job.setup
-    job = replace(job, changes=setup.seen, traffic=not setup.blind)
+    job = replace(job, changes=setup.seen, traffic=not setup.blind, isolating=True)
     outcomes = simulate_all(job, runs or job.engine.pace.most_runs, pool, "delays")
     values = summarised(setup, threshold, outcomes)
     delay = values["delay"]
@@ -87,12 +85,23 @@ def single_point(job: Job, threshold: Threshold, runs: int | None, pool: Pool) -
     curve = Curve(job.engine.name, runs=len(outcomes), coverage=coverage, found=coverage.found(job.horizon))
     curve.censored = 0 if setup.world.may_be_missed and delay["se"] is not None else values["censored"]
     curve.network = values.get("network", {})
+    curve.isolation = {key: values[key] for key in ISOLATION}
     if delay["se"] is not None:
         curve.means = [delay["mean"]]
         curve.errors = [delay["se"]]
         curve.delay_95 = delay["quantiles"]["95%"] if math.isfinite(delay["quantiles"]["95%"]) else None
         curve.located = 1.0 if setup.world.is_logged else values["location_accuracy"]["mean"]
     return curve
+
+
+def runs_within_budget(job: Job, runs: int | None, pool: Pool, label: str, most: int = 0) -> Outcomes:
+    """So many `runs`; or as many as the steps of a curve allow, up to `most` or the engine's usual number."""
+    pace = job.engine.pace
+    budget = None if runs else _Budget(pace.curve_steps / job.step_cost)
+    outcomes = simulate(job, runs or most or pace.most_runs, pool, label, budget)
+    if pool.interrupted:
+        raise KeyboardInterrupt
+    return outcomes
 
 
 def _late_point(

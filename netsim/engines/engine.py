@@ -1,7 +1,7 @@
 """The questions that can be put to an engine."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from netsim.engines.answers import Curve, Effort, Performance, Sample, Theory, Threshold, Use
 from netsim.engines.coverage import Coverage
@@ -25,6 +25,9 @@ class Engine:
     support: ClassVar[Support | None] = None  # only an engine that runs the parts themselves needs no list
 
     def __init__(self, setup: Setup, pool: Pool) -> None:
+        assert not setup.scenario.seeks_its_family or setup.is_self_watching, (
+            "its units only stand in for the best"
+        )
         if self.support:
             self.support.check(setup)
         self.setup, self.pool = setup, pool
@@ -54,8 +57,16 @@ class Engine:
         """At these shares of the threshold, which rise to `NEARBY` and 1."""
         raise NotApplicable("it gives no curve of delays")
 
+    def mean_delay(self, threshold: Threshold, effort: Effort) -> tuple[float, float]:
+        """Over the placements that are seen, with its error. A run that is given up counts at its length."""
+        raise NotApplicable("it gives no mean delay")
+
     def sample(self, threshold: Threshold, effort: Effort) -> Sample:
         raise NotApplicable("it makes no single runs")
+
+    def isolation(self, threshold: Threshold, runs: int | None) -> dict[str, Any]:
+        """How often an alarm after a change that is seen names the right sensor, and the wrong one."""
+        raise NotApplicable("it does not follow which sensor an alarm names")
 
     def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
         """Of a change that is seen somewhere."""

@@ -20,6 +20,9 @@ from netsim.errors import InputError
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
+from netsim.world.placement import pick
+from netsim.world.survey import weights_of
+from netsim.world.topology import Unit
 
 if TYPE_CHECKING:
     from netsim.engines.simulator import Simulator
@@ -32,7 +35,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 MAX_RUNS = 10_000_000
 NEVER_STEADY = "change.time: this detector never lasts long enough to be steady. Raise its threshold."
 # The purposes of runs. Each draws from streams of its own.
-MAIN, PILOT, CALIBRATION, CHECK, TRIAL, PLANTED, POINT, COVERAGE, QUIET = range(9)
+MAIN, PILOT, CALIBRATION, CHECK, TRIAL, PLANTED, POINT, COVERAGE, QUIET, ISOLATION, SEARCH = range(11)
 
 
 @dataclass(frozen=True)
@@ -43,12 +46,14 @@ class Job:
     horizon: int
     purpose: tuple[int, ...] = (MAIN,)
     changes: Sequence[Change] | None = None  # draw from these instead of the scenario's placement
+    evenly: bool = False  # whether to draw from them alike, and not by their weights
     uneven: bool = False  # whether a few runs may be far longer than the rest, which calls for small blocks
     traffic: bool = True  # whether what the network does is wanted
     memory: int = 0  # for a steady change: the steps over which the detector remembers
     # Each run gets a watched change, at a step up to the horizon, on one of the "watched" sets or of their "cores".
     planted: str = ""
     counting: bool = False  # whether a trained detector's runs go on after their alarms, and count them
+    isolating: bool = False  # whether to say which sensors each run's alarm names
     shared: int = 1  # the runs that share one training
 
     def plants(self, start: int, count: int) -> np.ndarray:
@@ -90,6 +95,11 @@ class Outcomes:
     alarms: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     # On a log: the step at which an alarm named a sensor of the change when it was not planted, or 0.
     unplanted: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    # If the job is isolating: the sensors that the last alarm suspects; the one that it names as faulty, or −1; and
+    # whether that one has changed.
+    suspects: list[Unit] = field(default_factory=list)
+    faulty: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    identified: np.ndarray = field(default_factory=lambda: np.zeros(0, bool))
 
     def __len__(self) -> int:
         return len(self.steps)
@@ -133,6 +143,8 @@ class Outcomes:
             "block",
             "alarms",
             "unplanted",
+            "faulty",
+            "identified",
         )
         arrays: dict[str, Any] = {
             name: np.concatenate(
@@ -142,6 +154,7 @@ class Outcomes:
         }
         arrays |= {"spent": sum(part.spent for part in parts), "excess": max(part.excess for part in parts)}
         arrays["labels"] = [label for part in parts for label in part.labels]
+        arrays["suspects"] = [unit for part in parts for unit in part.suspects]
         traffic = [part.traffic for part in parts if part.traffic]
         endings = [ending for part in parts for ending in part.endings]
         return cls(**arrays, traffic=reduce(add, traffic) if traffic else None, endings=endings)
@@ -213,19 +226,36 @@ def simulate_all(job: Job, runs: int, pool: Pool, label: str) -> Outcomes:
     return outcomes
 
 
+def _picks(job: Job, start: int, count: int, rng: np.random.Generator) -> np.ndarray:
+    """For each run, which of `job.changes` it has."""
+    if not job.changes:
+        return np.zeros(count, int)
+    weights = np.ones(len(job.changes)) if job.evenly else weights_of(job.changes)
+    if job.setup.trainee:  # its runs are few, and its placements differ far more than its runs do
+        first = stream(job.setup.scenario.spec.seed, "placement", *job.purpose).random()
+        shares = (first + _GOLDEN * np.arange(start, start + count)) % 1
+    elif np.ptp(weights):
+        shares = rng.random(count)
+    else:
+        return rng.integers(len(weights), size=count)
+    return pick(np.cumsum(weights) / weights.sum(), shares)
+
+
 def _block(task: tuple[Job, int, int], stop: np.ndarray) -> Outcomes:
     job, start, count = task
     setup, seed = job.setup, job.setup.scenario.spec.seed
     rng = stream(seed, "placement", *job.purpose, start)
-    picks = rng.integers(len(job.changes), size=count) if job.changes else np.zeros(count, int)
-    if job.changes and setup.trainee:  # its runs are few, and its placements differ far more than its runs do
-        shares = stream(seed, "placement", *job.purpose).random() + _GOLDEN * np.arange(start, start + count)
-        picks = (shares % 1 * len(job.changes)).astype(int)
+    picks = _picks(job, start, count, rng)
     changes = [job.changes[k] if job.changes else setup.world.placement.draw(rng) for k in picks.tolist()]
     outcomes = job.engine.block(job, start, changes, stop)
     outcomes.placement = picks[: len(outcomes)]
     if setup.world.changes:
         once: dict[Any, Any] = {}  # so that equal labels share their memory
         outcomes.labels = [once.setdefault(one.label, one.label) for one in changes[: len(outcomes)]]
+    if job.isolating:
+        alike: dict[Unit, Unit] = {}
+        outcomes.suspects = [alike.setdefault(unit, unit) for unit in outcomes.suspects]
+        has_changed = [k in change.memberships for k, change in zip(outcomes.faulty.tolist(), changes)]
+        outcomes.identified = outcomes.located & np.array(has_changed, bool)
     outcomes.planted_at = job.plants(start, count)[: len(outcomes), 0].astype(int)
     return outcomes

@@ -7,12 +7,25 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from netsim.detect.policies import POLICIES
 from netsim.engines import calibration, curves, statistics
 from netsim.engines.answers import NEARBY, Curve, Effort, Performance, Sample, Threshold, Use
 from netsim.engines.coverage import FOUND, Coverage, Sampled
 from netsim.engines.engine import Engine
 from netsim.engines.recall import recalled
-from netsim.engines.runs import CHECK, COVERAGE, MAIN, TRIAL, Job, Outcomes, simulate, simulate_all
+from netsim.engines.runs import (
+    CHECK,
+    COVERAGE,
+    ISOLATION,
+    MAIN,
+    SEARCH,
+    TRIAL,
+    Job,
+    Outcomes,
+    simulate,
+    simulate_all,
+)
+from netsim.errors import InputError
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
 
@@ -64,6 +77,8 @@ class Simulator(Engine):
     @staticmethod
     def can_plant(setup: Setup) -> bool:
         """Whether its planted runs give the ARL, provided that they show no `excess`."""
+        if setup.policy not in POLICIES.values():
+            return True
         return setup.policy.safe_threshold(setup.setting, 2.0) is not None
 
     @property
@@ -105,6 +120,7 @@ class Simulator(Engine):
 
     def sample(self, threshold: Threshold, effort: Effort) -> Sample:
         job = self._job(*_levels(threshold), purpose=TRIAL if effort.pilot else MAIN)
+        job = replace(job, isolating=effort.isolating)
         enough = None
         if effort.precision:
             enough = statistics.Precision(effort.precision, self.setup.world.change_time, threshold)
@@ -129,6 +145,29 @@ class Simulator(Engine):
             values |= coverage.found(job.horizon)
         return Sample(outcomes, values, warnings, coverage)
 
+    def mean_delay(self, threshold: Threshold, effort: Effort) -> tuple[float, float]:
+        """`effort.runs` is the most to make. Slow engines and long runs make fewer."""
+        job, change_time = self._job(*_levels(threshold), purpose=SEARCH), self.setup.world.change_time
+        horizon = min(job.horizon, change_time + (effort.longest or job.horizon))
+        job = replace(job, horizon=horizon, changes=self.setup.seen, traffic=False)
+        outcomes = curves.runs_within_budget(job, None, self.pool, "search", effort.runs)
+        delays = outcomes.delays(change_time)
+        if len(delays) < 2:
+            raise InputError(
+                "change.time: hardly a run lasts until the change. Make it earlier, or raise the ARL."
+            )
+        found = statistics.mean_of(
+            delays, np.zeros(len(delays), bool), threshold, outcomes.delays(change_time, 0)
+        )
+        return found["mean"], found["se"]
+
+    def isolation(self, threshold: Threshold, runs: int | None) -> dict[str, Any]:
+        job = self._job(threshold.value, purpose=ISOLATION)
+        job = replace(job, changes=self.setup.seen, traffic=False, isolating=True)
+        return statistics.isolation(
+            self.setup, threshold, curves.runs_within_budget(job, runs, self.pool, "alarms")
+        )
+
     def _outcomes(self, job: Job, runs: int, enough: "statistics.Precision | None") -> Outcomes:
         return simulate(job, runs, self.pool, "runs", enough)
 
@@ -145,7 +184,11 @@ class Simulator(Engine):
             memory = longest // 3 + 1 if effort.pilot else self.memory(threshold.value)
         horizon, purpose = setup.world.change_time + longest, (COVERAGE, int(effort.pilot), effort.look)
         job = Job(type(self), setup, (threshold.value,), horizon, purpose, setup.seen)
-        job = replace(job, uneven=True, traffic=False, memory=memory)
+        require = setup.scenario.spec.require
+        everywhere = bool(
+            require and require.everywhere
+        )  # then the rarest placement needs as many runs as any
+        job = replace(job, evenly=everywhere, uneven=True, traffic=False, memory=memory)
         return Sampled(setup, simulate_all(job, effort.runs, self.pool, "delays"))
 
     def performance(self, threshold: Threshold, effort: Effort) -> Performance:

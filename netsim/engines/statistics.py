@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.engines.answers import NEARBY, QUANTILES, Threshold, astray
+from netsim.engines.answers import ISOLATION, NEARBY, QUANTILES, Threshold, astray
 from netsim.engines.blocks import Z_95, error_from_blocks
 from netsim.engines.runs import Outcomes
 from netsim.errors import listing
@@ -142,6 +142,23 @@ def _nearby_lengths(outcomes: Outcomes, change_time: int, threshold: Threshold) 
     return first * nearby / here
 
 
+def isolation(setup: Setup, threshold: Threshold, outcomes: Outcomes) -> dict[str, dict[str, Any]]:
+    """Of the alarms after the change: the share that point at the wrong place, and that name a changed sensor.
+
+    An alarm points at the sensor that it finds faulty or, if it names none, at its unit.
+    """
+    if setup.world.is_logged or not len(outcomes.faulty):  # on a log, only an alarm on the change ends a run
+        return {key: share_of(0, 0, 0.0) for key in ISOLATION}
+    detected = outcomes.alarmed & (outcomes.steps > setup.world.change_time) & setup.world.changes
+    located, identified = outcomes.located[detected], outcomes.identified[detected]
+    wrong = np.where(outcomes.faulty[detected] >= 0, ~identified, ~located)
+    blocks = outcomes.blocks_of(detected)
+    return {
+        key: _share_in_runs(hits, ~located, threshold, blocks)
+        for key, hits in zip(ISOLATION, (wrong, identified))
+    }
+
+
 def summarised(setup: Setup, threshold: Threshold, outcomes: Outcomes) -> dict[str, Any]:
     world, steps, alarmed = setup.world, outcomes.steps, outcomes.alarmed
     after = (steps > world.change_time) & world.changes
@@ -168,6 +185,7 @@ def summarised(setup: Setup, threshold: Threshold, outcomes: Outcomes) -> dict[s
         "delay": delay,
         "false_alarm_share": _share_in_runs(false, false, threshold, outcomes.block),
         "location_accuracy": _share_in_runs(located, ~located, threshold, outcomes.blocks_of(detected)),
+        **isolation(setup, threshold, outcomes),
     }
     if world.steady:  # its runs have no start to count from
         values["run_length"] = mean_of(steps[:0], alarmed[:0], threshold, steps[:0])

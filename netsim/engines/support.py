@@ -21,9 +21,9 @@ def keys_of(section: str, names: str) -> frozenset[str]:
 # The keys that become parts which every engine reads, or that no told detector uses.
 COMMON_KEYS = (
     keys_of("baseline", "mean deviation correlation decay_length coupling")
-    | keys_of("change", "kind time rho shift offset scale groups place size detect_within")
+    | keys_of("change", "kind time rho shift offset scale groups place size weights detect_within")
     | keys_of("detector", "policy budget units order watch rho shift scale hypotheses mixing delta top")
-    | keys_of("detector", "gamma arl threshold onboard checks whiten")
+    | keys_of("detector", "weights joint parameters gamma arl threshold onboard checks whiten")
     | keys_of("network", " ".join(SiteFile.model_fields))
     | keys_of("network", "routing gateways links loss burst retries patience period mac slotframe keep_alive")
     | keys_of(
@@ -46,15 +46,17 @@ class Support:
     policies: tuple[type[Policy], ...]
     macs: tuple[type[Mac], ...]
     keys: frozenset[str]  # of a scenario, which may differ from their defaults
+    policy_bases: tuple[type[Policy], ...] = ()  # whose subclasses bring all that is needed to run them
 
     def check(self, setup: Setup) -> None:
         """Raise `NotApplicable` for the first thing in `setup` that is not listed."""
         world, spec = setup.world, setup.scenario.spec
         if type(world.source) not in self.sources:
             raise NotApplicable(f"it does not support {world.source.name}")
-        if setup.policy not in self.policies:
-            names = [name for name, policy in POLICIES.items() if policy in self.policies]
-            raise NotApplicable(f"it supports only these built-in policies: {listing(names)}")
+        if not self._runs(setup.policy):
+            names = [name for name, policy in POLICIES.items() if self._runs(policy)]
+            others = "".join(f", and subclasses of {base.__name__}" for base in self.policy_bases)
+            raise NotApplicable(f"it supports only these built-in policies: {listing(names)}{others}")
         if spec.network and setup.network and setup.network.mac not in self.macs:
             problem = (
                 ", under which polls can collide in their contention" if setup.network.mac.contends else ""
@@ -66,6 +68,9 @@ class Support:
         for key in _keys_in_use(setup):
             if key not in self.keys:
                 raise NotApplicable(f"it does not support {key}")
+
+    def _runs(self, policy: type[Policy]) -> bool:
+        return policy in self.policies or issubclass(policy, self.policy_bases)
 
 
 def _keys_in_use(setup: Setup) -> Iterator[str]:

@@ -123,9 +123,9 @@ class Record:
             "format_version": FORMAT_VERSION,
             "version": __version__,
         }
-        self._warnings: list[str] = []
+        self.warnings: list[str] = []
         if scenario is not None:
-            self._warnings = untrained(scenario)
+            self.warnings = untrained(scenario)
             self.summary |= {"scenario": Path(scenario.name).stem, "seed": scenario.spec.seed}
             self.scenario(scenario)
 
@@ -154,7 +154,7 @@ class Record:
             "verdict": verdict,
             "notes": [],
             **values,
-            "warnings": list(dict.fromkeys([*self._warnings, *warnings])),
+            "warnings": list(dict.fromkeys([*self.warnings, *warnings])),
         }
         self.summary = strict(self.summary | {"reproduce": shlex.join(words)})
         text = json.dumps(self.summary, indent=1, ensure_ascii=False, allow_nan=False)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.family import Family
 from netsim.network import ledger
 from netsim.network.plan import Plan
 from netsim.phrases import YEAR, brief, duration, lifetime
@@ -16,6 +17,7 @@ from netsim.world.course import Course
 from netsim.world.topology import Topology
 
 _MOST_CHANGED_PAIRS = 2_000
+_UNITS_DRAWN = 20_000
 _LONG_LIFE = 5 * YEAR
 _USUAL_DISCHARGE = 0.02  # of alkaline cells, in a year
 _SENT = {"poll": "requested readings", "push": "pushed readings", "alarm": "alarm messages"}
@@ -50,6 +52,16 @@ def write_site(
         ]
     record.columns("sensors", table | columns)
     write_links(record, topology, change)
+
+
+def write_families(record: Record, topology: Topology, families: Mapping[str, Family]) -> None:
+    """units.csv, with the first units of each family by its name."""
+    members = (
+        {"family": name, "unit": topology.ids(unit), "unit_count": family.count}
+        for name, family in families.items()
+        for unit in islice(family, _UNITS_DRAWN)
+    )
+    record.table("units", members, ["family", "unit", "unit_count"])
 
 
 def write_links(record: Record, topology: Topology, change: Change = NO_CHANGE) -> None:

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterator
 
 from netsim.errors import listing
-from netsim.phrases import brief, combination, drains, figure, rounded, with_error
+from netsim.phrases import brief, combination, counted, drains, figure, rounded, with_error
 from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
 from netsim.results.plan_tables import (
@@ -19,7 +19,12 @@ from netsim.values import printed
 
 
 def sections(summary: Row) -> list[Section]:
-    found = [*_SECTIONS[summary["command"]](summary), requirements(summary), weak_spots(summary)]
+    found = [
+        *_SECTIONS[summary["command"]](summary),
+        requirements(summary),
+        weak_spots(summary),
+        _searches(summary),
+    ]
     return [section for section in found if section[2]]
 
 
@@ -27,6 +32,35 @@ def main_section(summary: Row) -> Section:
     """The first; a replay's come after the account of its file."""
     found = sections(summary)
     return found[2] if summary["command"] == "replay" and len(found) > 2 else found[0]
+
+
+def _searches(summary: Row) -> Section:
+    """Each search for the best family: what it found, and how far that is from the least that any policy needs."""
+
+    def rival(row: Row) -> str:
+        named = row["named"]
+        return f"{named['units']}: {cells.measured('delay')(named)}" if named else "none sees as much"
+
+    def bound(row: Row) -> str:
+        wait = f" ({figure(row['least_wait'], 2)} of it to come round)" if row["least_wait"] else ""
+        return f"{figure(row['lower_bound'], 3)}{wait}" if row["lower_bound"] else "–"
+
+    owners = [summary, *summary.get("rows", [])] if summary["command"] != "sweep" else []
+    rows = [one["search"] | {"label": one.get("label", "")} for one in owners if one.get("search")]
+    columns: Columns = {
+        "choice": lambda row: row["label"],
+        "found": lambda row: (
+            counted(len(row["units"]), "unit") + (f", as {row['same_as']}" if row["same_as"] else "")
+        ),
+        "ARL": cells.number("arl"),
+        "delay": cells.measured("delay"),
+        "best named family": rival,
+        "lower bound": bound,
+        "÷ bound": cells.number("ratio_to_bound", 3),
+    }
+    return cells.table(
+        "The search, on its own runs (the bound is asymptotic, and for any policy)", rows, columns
+    )
 
 
 def _deployment(summary: Row) -> Iterator[Section]:
@@ -88,11 +122,13 @@ def _estimate(summary: Row) -> Iterator[Section]:
         "run_length": figure,
         "false_alarm_share": cells.percent,
         "location_accuracy": cells.percent,
+        "misidentified": cells.percent,
+        "identified": cells.percent,
     }
     rows = [
         summary[key] | {"name": key, "shown": shown}
         for key, shown in names.items()
-        if summary[key]["mean"] is not None
+        if summary.get(key, {}).get("mean") is not None and (key != "identified" or summary[key]["mean"])
     ]
     columns: dict[str, Callable[[Row], str]] = {
         "measure": lambda row: row["name"].replace("_", " "),
@@ -176,6 +212,7 @@ def _compare(summary: Row) -> Iterator[Section]:
         **cells.TIMES,
         "worst": cells.number("delay_worst"),
         "blind": lambda row: cells.percent(row["blind"]),
+        "misidentified": _misidentified,
         "÷ bound": cells.number("ratio_to_bound", 3),
         "mJ/step": cells.millijoules,
         "lifetime (projected)": cells.life("projected_lifetime"),
@@ -185,6 +222,15 @@ def _compare(summary: Row) -> Iterator[Section]:
     yield cells.table("Mean delay in steps", summary["rows"], columns)
     yield _drains(summary["rows"], {"choice": lambda row: row["label"]})
     yield cells.facts("Skipped", {combination(row): row["reason"] for row in summary["skipped"]})
+
+
+def _misidentified(row: Row) -> str:
+    """Early results lack it."""
+    if row.get("misidentified") is None:
+        return ""
+    if not row["misidentified_se"]:
+        return f"{row['misidentified']:.1%}"
+    return f"{with_error(100 * row['misidentified'], 100 * row['misidentified_se'])}%"
 
 
 def _drains(rows: list[Row], names: Columns) -> Section:

@@ -11,13 +11,16 @@ from netsim.detect.belief import Belief
 from netsim.detect.families import FAMILIES
 from netsim.detect.family import MAX_LISTED, Family, Listed
 from netsim.detect.hypotheses import LEAST_COUPLING, Watch
+from netsim.detect.joint import closest
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
+from netsim.detect.quick import parameters_of
 from netsim.detect.scores import Scorer
 from netsim.errors import InputError, listing, suggest
 from netsim.scenario.build_watch import build_watch, mixes_evidence
+from netsim.scenario.build_world import sensor_weights
 from netsim.scenario.loading import Scenario
-from netsim.scenario.schema import Spec
+from netsim.scenario.schema import BEST, Spec
 from netsim.seeds import stream
 from netsim.world.baseline import Baseline
 from netsim.world.dependence import Diluted
@@ -27,6 +30,7 @@ from netsim.world.world import World
 
 _CHECKED_UNITS = 200
 _MOST_SIFTED = 200_000
+_LEAST_WEIGHT = 1e-4  # of the largest. Such a sensor is still visited a hundredth as often
 
 
 def build_belief(world: World, spec: Spec) -> Belief:
@@ -72,13 +76,16 @@ def build_detector(
         )
     if budget < watch.core_size:
         raise InputError("detector.budget: one sensor cannot show a correlation. Use a budget of 2 or more.")
-    units = _family(scenario, topology, budget)
-    _check_sizes(scenario, units, policy, budget, watch.core_size, warnings)
+    if scenario.seeks_its_family:
+        units: Family = _stand_in(topology, belief.baseline, watch.core_size)
+    else:
+        units = _family(scenario, topology, budget)
+        _check_sizes(scenario, units, policy, budget, watch.core_size, warnings)
     patience = spec.network.patience if spec.network else "auto"
     if patience == "auto":  # the network, once built, decides it
         patience = Setting.patience
     by_evidence = mixes_evidence(spec, watch)
-    if by_evidence and not policy.weighs_evidence:
+    if by_evidence and not policy.weighs_evidence and policy not in POLICIES.values():
         warnings.append(
             f"{section.policy} scores with setting.score, which mixes the hypotheses at each step."
         )
@@ -87,14 +94,48 @@ def build_detector(
     )
     if watch.needs_dependence:  # a shared scorer's baseline has the units' laws at hand
         units = _coupled(units, watch, scorer.baseline, warnings)
-    setting = Setting(
-        topology, budget, _ordered(units, spec, topology), scorer, patience, section.delta, section.top
+    if not scenario.seeks_its_family:
+        units = _ordered(units, spec, topology)
+    setting = Setting(topology, budget, units, scorer, patience, section.delta, section.top)
+    setting = replace(
+        setting,
+        likelihoods=believed_weights(spec, topology),
+        may_score_jointly=section.joint,
+        parameters=_parameters(policy, section.parameters or {}, section.policy, warnings),
     )
     watched = policy.watched(setting)
     for unit in islice(watched, _CHECKED_UNITS):
         scorer.mixture(unit)  # bad hypotheses are refused now rather than in mid-run
     _check_marginals(belief.baseline, watch, max(watched.sizes))
     return policy, setting
+
+
+def believed_weights(spec: Spec, topology: Topology) -> tuple[float, ...] | None:
+    """How likely the detector takes each sensor to fail, or None if alike. It rules none out."""
+    if spec.detector.weights is not None:
+        weights = sensor_weights(spec.detector.weights, topology, "detector.weights")
+    else:
+        weights = sensor_weights(
+            None if spec.change.groups else spec.change.weights, topology, "change.weights"
+        )
+    return None if weights is None else tuple(weights.clip(_LEAST_WEIGHT).tolist())
+
+
+def _parameters(
+    policy: type[Policy], given: dict[str, Any], name: str, warnings: list[str]
+) -> dict[str, Any]:
+    """The scenario's values for a plug-in's class attributes. A whole number for a float becomes a float."""
+    if given and policy in POLICIES.values():
+        warnings.append(f"detector.parameters is not used by '{name}'.")
+        return {}
+    defaults = parameters_of(policy)
+    for key, value in given.items():
+        if key not in defaults:
+            mend = suggest(key, defaults) if defaults else "Give its class an attribute of that name."
+            raise InputError(f"detector.parameters: {name} has no parameter '{key}'. {mend}")
+        if isinstance(value, str) and isinstance(defaults[key], int | float):
+            raise InputError(f"detector.parameters.{key}: '{value}' does not fit. Make it a number.")
+    return {key: float(value) if type(defaults[key]) is float else value for key, value in given.items()}
 
 
 _last_scorer: dict[object, Scorer] = {}
@@ -129,13 +170,23 @@ def _family(scenario: Scenario, topology: Topology, budget: int) -> Family:
     units = scenario.spec.detector.units
     if isinstance(units, list):
         return _given(units, topology, "detector.units")
-    make = named("detector.units", units, FAMILIES, scenario.plugins)
+    make = named("detector.units", units, FAMILIES | {BEST: None}, scenario.plugins)
     if units not in scenario.plugins:
         return make(topology, budget)
     graph = nx.relabel_nodes(topology.graph, dict(enumerate(topology.names)))
     if topology.positions is not None:
         nx.set_node_attributes(graph, dict(zip(topology.names, map(tuple, topology.positions))), "pos")
     return _given(make(graph, budget), topology, f"detector.units ({units})")
+
+
+def _stand_in(topology: Topology, baseline: Baseline, size: int) -> Listed:
+    """For `best`, so that all else can be built and searched on: each sensor, alone or with its closest."""
+    if size == 1:
+        return Listed([(k,) for k in range(topology.size)])
+    partners = [
+        (closest(topology, baseline, k) or [((k + 1) % topology.size, 0)])[0][0] for k in range(topology.size)
+    ]
+    return Listed(sorted({tuple(sorted(pair)) for pair in enumerate(partners)}))
 
 
 def _given(units: Iterable[Any], topology: Topology, key: str) -> Listed:

@@ -87,6 +87,8 @@ def with_change(world: World, section: ChangeSection, warnings: list[str]) -> Wo
         return world.quiet
     kind = _kind(section, world.source)
     sized = ["size"] if section.place not in (None, "edge") else []
+    if section.place:
+        sized.append("weights")
     used = [
         "kind",
         "time",
@@ -176,6 +178,16 @@ def per_sensor(value: Any, default: Any, topology: Topology, key: str) -> list[A
     return value if isinstance(value, list) else [value] * topology.size
 
 
+def sensor_weights(given: Any, topology: Topology, key: str) -> np.ndarray | None:
+    """Each sensor's weight as a share of the largest, or None if they are all alike."""
+    if given is None:
+        return None
+    weights = np.array(per_sensor(given, 1.0, topology, key), float)
+    if not weights.any():
+        raise InputError(f"{key}: every sensor has the weight 0. Give some of them more.")
+    return weights / weights.max() if np.ptp(weights) else None
+
+
 def _baseline(section: BaselineSection, topology: Topology, files: dict[str, bytes]) -> Baseline:
     dependence: Dependence | None = None
     if section.correlation is not None:
@@ -232,7 +244,8 @@ def _placement(
         return FixedPlacement(kind([tuple(range(topology.size))], [[SIZELESS]]))
     if section.place:
         values = flat_values(value, "change")
-        return RandomPlacement(topology, baseline, kind, values, section.place, section.size, course)
+        weights = sensor_weights(section.weights, topology, "change.weights")
+        return RandomPlacement(topology, baseline, kind, values, section.place, section.size, course, weights)
     if not section.groups:
         raise InputError(
             "change.groups: say where the change falls. Add groups = [[1, 2]], or place = 'edge'."

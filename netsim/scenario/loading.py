@@ -20,11 +20,11 @@ from netsim.scenario.draws import drawn_parts
 from netsim.scenario.durations import as_times, as_written, explained, in_numbers
 from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site, log_text
 from netsim.scenario.plugins import packed
-from netsim.scenario.schema import LOG_TIMES, Spec
+from netsim.scenario.schema import BEST, LOG_TIMES, Spec
 from netsim.scenario.validation import validate, validate_log
 
 _FILE_KEYS = (("topology", "path"), ("baseline", "correlation"), ("network", "links"), ("log", "path"))
-_PER_SENSOR_KEYS = ("baseline.mean", "baseline.deviation")
+_PER_SENSOR_KEYS = ("baseline.mean", "baseline.deviation", "change.weights", "detector.weights")
 _EXCLUSIVE = {
     "detector": ("gamma", "arl", "threshold"),
     "change": ("groups", "place"),
@@ -79,6 +79,12 @@ class Scenario:
     def from_replay(self) -> bool:
         """Whether it was read from the folder of a replay, whose detector is more than a scenario holds."""
         return _saved_by(self.name, self.folder) == "replay"
+
+    @property
+    def seeks_its_family(self) -> bool:
+        """Whether it has units = "best", for which a list has yet to be found."""
+        units = self.spec.detector.units
+        return isinstance(units, str) and units.strip().lower() == BEST and units not in self.plugins
 
     @property
     def borrows_its_change(self) -> bool:
@@ -228,7 +234,7 @@ def assemble(
         by_label = {
             key: one
             for key, one in plainer.series.items()
-            if "baseline" in plain and _goes_by_label(one, spec, files)
+            if key.partition(".")[0] in plain and _goes_by_label(one, spec, files)
         }
     return Scenario(name, spec, folder, files, plugins, written).with_overrides(by_label)
 

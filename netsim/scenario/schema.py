@@ -25,6 +25,8 @@ Rho = Annotated[float, Field(gt=-1, lt=1)]
 Shift = Annotated[float, Field(ge=-1e3, le=1e3)]
 Scale = Annotated[float, Field(ge=1e-3, le=1e3)]
 Positive = Annotated[float, Field(gt=0)]
+Weight = Annotated[float, Field(ge=0, le=1e100)]
+Weights = list[Weight] | dict[str, Weight]
 Offset = Annotated[float, Field(ge=-1e100, le=1e100)]
 Ids = Annotated[list[Id], BeforeValidator(_as_list)]
 Distribution = dict[str, float | str]
@@ -32,6 +34,7 @@ ROLES = ("id", "x", "y", "z", "latitude", "longitude", "source", "target", "deli
 Columns = dict[str, Id | list[Id]]  # by role; each by its name, or its number from 1
 LOG_TIMES = ("interval", "period", "until", "watch_from")  # the keys of [log] that do not say how to read it
 UNKNOWN = "unknown"
+BEST = "best"  # the family that is searched for
 Unknown = Annotated[Literal["unknown"], Word]
 LONGEST = 10**15
 LONGEST_PERIOD = 1e7  # seconds
@@ -192,6 +195,11 @@ class ChangeSection(Section):
         None, "Instead of `groups`: draw one group per run, and one of the listed values."
     )
     size: int | None = _key(None, "Sensors in a drawn `anywhere`, `neighborhood` or `block` group.", ge=1)
+    weights: Weights | None = _key(
+        None,
+        "With `place`: [how likely](families.md#sensors-that-fail-more-often) each sensor is to fail. A table by id "
+        "(with an optional `default`, else 1), or a list in sensor order.",
+    )
     ramp: int | None = _key(None, "Steps in which it grows evenly to its full size.", ge=0, le=10**9)
     spread: int | None = _key(None, "Steps per hop as it moves outward along the links.", ge=1, le=10**9)
     reach: int | None = _key(None, "The most hops that it spreads. Default: all.", ge=0)
@@ -207,14 +215,18 @@ class Fault(ChangeSection):
 class DetectorSection(Section):
     policy: str = _key(
         "round-robin",
-        "`round-robin`, `pooled`, `cyclic`, `random`, `tras` or `full`. With `push`, `cyclic` by default.",
+        "`round-robin`, `pooled`, `cyclic`, `random`, `tras`, `focus` or `full`. With `push`, `cyclic` by default.",
     )
     budget: int | None = _key(
         None, "m, the sensors read per step. Default: 2 to watch dependence, else 1.", ge=1
     )
     units: str | list[list[Id]] = _key(
         "all",
-        "`all`, `edges`, `blocks`, `cliques`, `connected`, `matching`, `cover`, or a list of lists of ids.",
+        "`all`, `edges`, `blocks`, `cliques`, `connected`, `matching`, `cover`, [`best`](families.md), or a list of "
+        "lists of ids.",
+    )
+    weights: Weights | None = _key(
+        None, "The weights that `pooled` and `best` believe in, given as the change's. Default: the change's."
     )
     order: Annotated[Literal["natural", "shuffle", "given"], Word] | list[list[Id]] = _key(
         "natural",
@@ -247,6 +259,13 @@ class DetectorSection(Section):
     threshold: float | None = _key(None, "A itself. Give exactly one of these three.", gt=0, le=1e5)
     delta: float = _key(0.1, "Δ, which `tras` adds to each unread sensor.", ge=0, le=100)
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
+    joint: bool = _key(
+        True,
+        "Whether `pooled` [scores a sensor beside the others](method.md#joint-scores) that it depends on.",
+    )
+    parameters: dict[str, bool | int | float | str] | None = _key(
+        None, "Values for the class attributes of [your own policy](policies.md), by name."
+    )
     train: int | None = _key(
         None,
         "[Learn the baseline](readings.md#a-trained-detector) from this many quiet steps. Default: it is told.",

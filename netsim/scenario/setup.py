@@ -30,7 +30,7 @@ from netsim.scenario.trainee import Trainee, trainee_of
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
 from netsim.world.sources.recorded import Recorded
-from netsim.world.survey import Survey
+from netsim.world.survey import Survey, weights_of
 from netsim.world.topology import Unit
 from netsim.world.world import World
 
@@ -177,7 +177,8 @@ class Setup:
         """Equal for setups with no change that make the same runs, whatever their thresholds. Unless `timed`, a
         network counts only by which replies arrive, where nothing more can matter."""
         data, setting = self.scenario.data(), self.setting
-        keys = {key: data["detector"].get(key) for key in ("units", "order", "delta", "top")}
+        keys = {key: data["detector"].get(key) for key in ("units", "order", "delta", "top", "parameters")}
+        keys["belief"] = setting.likelihoods, setting.may_score_jointly
         keys["policy"] = list(setting.units) if self.is_self_watching else self.scenario.spec.detector.policy
         network: object = self.network and data["network"]
         if self.network and "unhurried" in self.variants:
@@ -323,6 +324,11 @@ class Setup:
             return any(self.trainee.patrol or next(self.watched.containing((k,)), None) for k in heard)
         return bool(self.affected_units(change, 1))
 
+    @property
+    def must_look_back(self) -> bool:
+        """Whether an alarm can suspect several sensors, of which only the readings before it could name one."""
+        return self.setting.scorer.watch.blames_sensors and self.policy.most_suspects(self.setting) > 1
+
     def is_located(self, change: Change, suspects: Unit, step: int) -> bool:
         """Whether an alarm on these sensors is on the change. A check sees a sensor beside all the others."""
         if self.trainee and self.scenario.spec.detector.checks:
@@ -349,8 +355,10 @@ class Setup:
 
     @property
     def blind(self) -> float | None:
-        """The share of the placements that no watched set can see."""
-        return 1 - len(self.seen) / len(self.placements) if self.placements else None
+        """The chance of a placement that no watched set can see."""
+        if not self.placements:
+            return None
+        return float(1 - weights_of(self.seen).sum() / weights_of(self.placements).sum())
 
     @cached_property
     def warnings(self) -> list[str]:

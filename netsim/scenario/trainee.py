@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from netsim.detect.policies import POLICIES
+from netsim.errors import InputError
 from netsim.scenario.build_detector import named
 from netsim.scenario.build_watch import watched_kinds
 from netsim.scenario.loading import Scenario, assemble
@@ -46,6 +47,11 @@ def unlinked(data: dict[str, Any], names: Iterable[SensorId]) -> dict[str, bytes
 def trainee_of(scenario: Scenario, topology: Topology) -> Trainee:
     """A policy that reads one sensor is joined by a patrol of one. A stated budget is kept to: if nothing says how
     to spend it, the policy has one poll and the patrol the rest."""
+    if scenario.seeks_its_family:
+        raise InputError(
+            "detector.units: 'best' is searched for on a baseline that the detector is told, and this one is trained. "
+            "Name a family, or give the list that a search on a model of the site has saved."
+        )
     scored = _scored(scenario, topology)
     section = scored.spec.detector
     reads_one = max(kind.core_size for kind in watched_kinds(scored.spec)) == 1
@@ -63,9 +69,9 @@ def trainee_of(scenario: Scenario, topology: Topology) -> Trainee:
 
 
 def _scored(scenario: Scenario, topology: Topology) -> Scenario:
-    """Of the change it keeps the sizes to watch for, and of the network the patience. Durations become steps."""
+    """It keeps the change's sizes and weights, and the network's patience. Durations become steps."""
     numbers = scenario.spec.model_dump(exclude_unset=True, exclude_none=True)
-    lent = {key: value for key, value in numbers.get("change", {}).items() if key in SIZE_KEYS}
+    lent = {key: value for key, value in numbers.get("change", {}).items() if key in (*SIZE_KEYS, "weights")}
     data = {"seed": scenario.spec.seed, "topology": numbers["topology"], "detector": numbers["detector"]}
     if "site_seed" in numbers:
         data["site_seed"] = numbers["site_seed"]

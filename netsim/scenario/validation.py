@@ -38,6 +38,8 @@ _SHAPES = {
     **{f"detector.{key}": "a number, a list of numbers, or 'unknown'" for key in ("rho", "shift", "scale")},
     "change.time": "a whole number of steps, or 'steady'",
     "faults": "a list of at most 20 tables, each under a line [[require.faults]]",
+    "weights": "a table of numbers by sensor id, such as { 7 = 20, default = 1 }, or a list in sensor order",
+    "parameters": "a table of numbers or words by name, such as { explore = 0.1 }",
     "source": "a function, given from Python",
     "order": "'natural', 'shuffle', or a list of units",
     "failures": "a list of tables such as [{sensor = 3, time = 100}]",
@@ -96,7 +98,7 @@ def _check_plain(value: Any, key: str) -> None:
         raise InputError(
             f"{key}: {'NaN' if math.isnan(value) else value} is not allowed. Give a finite number."
         )
-    elif isinstance(value, bool) and key not in _SWITCHES:
+    elif isinstance(value, bool) and key not in _SWITCHES and not key.startswith("detector.parameters."):
         section, _, name = key.rpartition(".")
         if section not in SECTIONS or name in SECTIONS[section].model_fields:
             raise InputError(

@@ -1,6 +1,7 @@
 """Information numbers: I = KL(changed ‖ baseline), and its largest value over all sets of m sensors."""
 
 import math
+from collections.abc import Sequence
 from functools import lru_cache
 from itertools import combinations, islice
 
@@ -15,6 +16,9 @@ from netsim.world.laws import Law
 from netsim.world.topology import Topology, Unit
 
 MAX_SEARCHED = 30_000
+_BITS = 62  # groups of one change that are told apart
+_CERTAIN = 50.0  # stands for infinite information
+_MOST_BATCHED = 5_000_000  # entries of the matrices of all the sets of one core
 
 
 @lru_cache(maxsize=4096)
@@ -32,6 +36,50 @@ def information(after: Law, before: Law) -> float:
         ratios = after.log_density(rows) - before.log_density(rows)
     finite = np.isfinite(ratios)
     return math.inf if weights[ratios == np.inf].sum() > 1e-9 else float(ratios[finite] @ weights[finite])
+
+
+class Effects:
+    """What each of some changes does to each of its sensors, as rows of one table. Row 0 is an untouched sensor.
+
+    `rows[c]` has the row of each sensor of change c. Of a sensor in several groups, the first gives its correlation.
+    """
+
+    def __init__(self, baseline: Baseline, changes: Sequence[Change]) -> None:
+        self.rows: list[dict[int, int]] = []
+        table = [(0, math.nan, 0.0, 1.0, False)]
+        for change in changes:
+            rhos, apart = [rho for _, rho in change.correlations()], bool(change.separations())
+            self.rows.append({sensor: len(table) + place for place, sensor in enumerate(change.memberships)})
+            for sensor, groups in change.memberships.items():
+                mask = sum({1 << group % _BITS for group in groups})
+                moves = (
+                    (0.0, 1.0)
+                    if rhos or apart
+                    else _moves(change.law(baseline, (sensor,)), baseline.law((sensor,)))
+                )
+                table.append((mask, rhos[groups[0]] if rhos else math.nan, *moves, apart))
+        self._groups, self._rho, self._shift, self._scale, self._apart = map(np.array, zip(*table))
+
+    def information(self, before: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        """I for each of n sets of m sensors, from their n × m × m correlations under the baseline and their rows."""
+        size = rows.shape[1]
+        groups, rho, apart = self._groups[rows], self._rho[rows][:, :, None], self._apart[rows]
+        together = (groups[:, :, None] & groups[:, None, :]) != 0
+        after = np.where(together & ~np.isnan(rho), rho, before)
+        after[(apart[:, :, None] | apart[:, None, :]) & ~together] = 0.0
+        after[:, range(size), range(size)] = 1.0
+        shift, scale = self._shift[rows], self._scale[rows]
+        after *= scale[:, :, None] * scale[:, None, :]
+        moments = after + shift[:, :, None] * shift[:, None, :]
+        spread = (np.linalg.inv(before) * moments).sum(axis=(1, 2))
+        return (spread - size - np.linalg.slogdet(after)[1] + np.linalg.slogdet(before)[1]) / 2
+
+
+def _moves(after: Law, before: Law) -> tuple[float, float]:
+    """One sensor's shift and scale. Other laws than the normal stand as the shift with the same information."""
+    if after.gaussian and before.gaussian:
+        return after.shift[0], after.scale[0]
+    return math.sqrt(2 * min(max(information(after, before), 0.0), _CERTAIN)), 1.0
 
 
 def most_information(
@@ -67,18 +115,18 @@ def most_information(
 
 def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: int) -> tuple[float, bool]:
     """An untouched sensor helps by explaining noise. Try each core with its closest companions."""
-    assert baseline.dependence is not None
     cores = list(islice(change.cores(), MAX_SEARCHED + 1))
     extra = budget - len(cores[0])
     best, complete = 0.0, len(cores) <= MAX_SEARCHED
     count = topology.size - len(cores[0])
     while count > extra and len(cores) * math.comb(count, extra) > MAX_SEARCHED:
         count, complete = max(extra, min(count - 1, count * 9 // 10)), False
-    whole = (
-        baseline.dependence.correlation(range(topology.size))
-        if extra and topology.size <= MAX_DENSE
-        else None
-    )
+    whole = baseline.correlations if extra and topology.size <= MAX_DENSE else None
+    is_plain = change.gaussian and baseline.marginal is None and len(change.groups) <= _BITS
+    is_plain = is_plain and all(len(groups) == 1 for groups in change.memberships.values())
+    effects, rows = Effects(baseline, [change] if is_plain else []), np.zeros(topology.size, int)
+    for own in effects.rows:
+        rows[list(own)] = list(own.values())
     for core in cores:
         near: list[int] = []
         if whole is not None:
@@ -89,9 +137,14 @@ def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: i
                 *range(topology.size),
             ]
         others = [k for k in dict.fromkeys([*change.sensors[: count // 2], *near]) if k not in core][:count]
-        for companions in combinations(others, extra):
-            unit = core + companions
-            best = max(best, information(change.law(baseline, unit), baseline.law(unit)))
+        units = [core + companions for companions in combinations(others, extra)]
+        if is_plain and whole is not None and len(units) * budget**2 <= _MOST_BATCHED:
+            sets = np.array(units)
+            best = max(
+                best, float(effects.information(whole[sets[:, :, None], sets[:, None, :]], rows[sets]).max())
+            )
+        else:
+            best = max(best, *(information(change.law(baseline, unit), baseline.law(unit)) for unit in units))
     return best, complete
 
 

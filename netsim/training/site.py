@@ -89,6 +89,8 @@ def with_baseline(scenario: Scenario, matrix: np.ndarray | None, overrides: Mapp
         if matrix is None:
             return {}
         data.setdefault("baseline", {})["correlation"] = _MATRIX_FILE
+        # Its thresholds are learnt from each sensor's own scores, and it is the checks that compare sensors.
+        data["detector"]["joint"] = False
         return {_MATRIX_FILE: "".join(",".join(f"{v:.7f}" for v in row) + "\n" for row in matrix).encode()}
 
     return assemble(scenario.name, scenario.data(), scenario.folder, overrides, scenario, complete)

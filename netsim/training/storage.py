@@ -100,6 +100,7 @@ def load_model(folder: Path, overrides: Mapping[str, Any]) -> tuple[Model, Origi
             arrays = np.load(io.BytesIO(content), allow_pickle=False)
             origin = Origin(**facts["log"] | {"spelling": Spelling(**facts["log"]["spelling"])})
             keys = dict(facts["scenario"])
+            keys["detector"] = {"joint": False} | keys["detector"]  # which early models do not say
             sizes = {len(facts["names"]), len(arrays["sensors"])}
         setup = prepare(assemble(str(folder), keys, folder.resolve(), overrides))
         if sizes != {setup.world.topology.size}:

@@ -1,7 +1,9 @@
 """The law of the readings before the change. The fusion center knows it."""
 
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import cached_property, lru_cache
+
+import numpy as np
 
 from netsim.errors import InputError
 from netsim.world.dependence import MAX_DENSE, Dependence, pairs_of
@@ -23,6 +25,13 @@ class Baseline:
         self.dependence, self.marginal = dependence, marginal
         self.standard = not any(self.mean) and all(value == 1 for value in self.deviation)
         self._dependent_law = lru_cache(50_000)(self._look_up)
+
+    @cached_property
+    def correlations(self) -> np.ndarray:
+        """The whole K × K matrix, or one of 0 × 0 for independent sensors. Ask only where K² is affordable."""
+        if self.dependence is None:
+            return np.eye(0)
+        return np.ascontiguousarray(self.dependence.correlation(range(len(self.mean))))
 
     def shift_of(self, offset: float, sensor: int) -> float:
         """The shift that moves this sensor's readings by `offset`, in their own units."""

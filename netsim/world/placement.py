@@ -35,7 +35,8 @@ class FixedPlacement:
 
 
 class RandomPlacement:
-    """One group and one of `values`, both uniformly at random."""
+    """One of `values` uniformly at random, on one group. That is uniform too, unless the sensors have `weights`:
+    then a group's chance is in proportion to the mean of its sensors'."""
 
     random = True
 
@@ -48,6 +49,7 @@ class RandomPlacement:
         place: str,
         size: int | None,
         course: Course,
+        weights: np.ndarray | None = None,
     ) -> None:
         self._baseline, self._kind = baseline, kind
         self._extended = lru_cache(_KEPT)(
@@ -67,12 +69,33 @@ class RandomPlacement:
             self._groups = [group for group in _groups(topology, place, size) if len(group) >= smallest]
             if not self._groups:
                 raise InputError(f"change.place: this topology has no {place}. Use place = 'anywhere'.")
+        self._weights = weights
+        self._shares: np.ndarray | None = None  # cumulative: of the groups, or without those of the sensors
         places = math.comb(self._sensors, self._size) if self._groups is None else len(self._groups)
+        if weights is not None:
+            places = self._weigh(weights, place)
         self.count = places * len(self._values)
         self._checked: set[object] = set()
         largest = max(self._groups, key=len) if self._groups else tuple(range(self._size))
         for value in self._values:
             self._change(largest, value)
+
+    def _weigh(self, weights: np.ndarray, place: str) -> int:
+        """Prepare to draw by these weights, and return the number of groups that have a chance."""
+        if self._groups is None:
+            self._shares = np.cumsum(weights) / weights.sum()
+            return math.comb(self._sensors, self._size) - math.comb(int((weights == 0).sum()), self._size)
+        self._groups = [group for group in self._groups if self._weight(group)]
+        if not self._groups:
+            raise InputError(
+                f"change.weights: every {place} has the weight 0. Give one of their sensors more."
+            )
+        totals = np.cumsum([self._weight(group) for group in self._groups])
+        self._shares = totals / totals[-1]
+        return len(self._groups)
+
+    def _weight(self, group: Unit) -> float:
+        return 1.0 if self._weights is None else float(self._weights[list(group)].mean())
 
     def _change(self, group: Unit, value: Any) -> Change:
         change = self._kind([group], [[value]])
@@ -83,6 +106,13 @@ class RandomPlacement:
         return self._extended(group, value) if self._spreads else change
 
     def _group(self, rng: np.random.Generator) -> Unit:
+        if self._shares is not None:
+            drawn = pick(self._shares, rng.random()).item()
+            if self._groups is not None:
+                return self._groups[drawn]
+            # One sensor by its weight and the rest evenly give each group a chance in proportion to its sum.
+            others = rng.choice(self._sensors - 1, self._size - 1, replace=False)
+            return tuple(sorted([drawn, *(others + (others >= drawn)).tolist()]))
         if self._groups is None:
             return tuple(sorted(rng.choice(self._sensors, self._size, replace=False).tolist()))
         return self._groups[rng.integers(len(self._groups))]
@@ -91,12 +121,22 @@ class RandomPlacement:
         return self._change(self._group(rng), self._values[rng.integers(len(self._values))])
 
     def survey(self, most: int, rng: np.random.Generator) -> list[Change]:
-        """Every placement, or if there are more than `most` a sample, with as many of each value."""
+        """Every placement with its weight, or if there are more than `most` a sample, with as many of each value."""
         if self.count > most:
             each = max(most // len(self._values), 1)
             return [self._change(self._group(rng), value) for value in self._values for _ in range(each)]
         groups = combinations(range(self._sensors), self._size) if self._groups is None else self._groups
-        return [self._change(group, value) for group in groups for value in self._values]
+        changes = []
+        for group in filter(self._weight, groups):
+            for value in self._values:
+                changes.append(self._change(group, value))
+                changes[-1].weight = self._weight(group)
+        return changes
+
+
+def pick(cumulative: np.ndarray, shares: float | np.ndarray) -> np.ndarray:
+    """The places that these shares from 0 to 1 fall on, among chances whose running sums are `cumulative`."""
+    return np.minimum(np.searchsorted(cumulative, shares, "right"), len(cumulative) - 1)
 
 
 def _groups(topology: Topology, place: str, size: int | None) -> list[Unit]:

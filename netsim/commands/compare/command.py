@@ -78,7 +78,9 @@ def compare(
             raise InputError(f"no combination can run. {judge.skipped[0]['reason']}")
         rows = _labelled(ranked([one.row for one in judge.heard]), entries[0].names)
         maps = [row.pop("map") for row in rows]
-        record.table("rows", rows, [key for key in rows[0] if key not in ("network", "requirements")])
+        record.table(
+            "rows", rows, [key for key in rows[0] if key not in ("network", "requirements", "search")]
+        )
         values: Row = {"sensors": world.topology.size, "links": len(world.topology.edges), "arl": judge.arl}
         values |= {
             "equal_thresholds": equal_thresholds,

@@ -1,15 +1,17 @@
 """One row of a comparison: a detector's delay on the change, at its threshold and at a few lower ones."""
 
 import math
+from contextlib import suppress
 from typing import Any
 
 from netsim.commands.figures import in_seconds, simulated_use
 from netsim.commands.lower_bound import lower_bound
 from netsim.commands.requirements import checks, verdict_keys
 from netsim.commands.weak_spots import coverage_rows, site_map
-from netsim.engines.answers import NEARBY, Curve, Threshold
+from netsim.engines.answers import ISOLATION, NEARBY, Curve, Threshold
 from netsim.engines.choice import Choice
 from netsim.engines.pool import Pool
+from netsim.errors import InputError
 from netsim.network.ledger import LIFETIME_KEYS
 from netsim.scenario.setup import Setup
 
@@ -47,7 +49,7 @@ def contest(
         "runs": curve.runs,
         "censored": curve.censored,
     }
-    row |= threshold.counted() | curve.found
+    row |= threshold.counted() | curve.found | _isolation(setup, threshold, curve, runs, engines, pool)
     row["blind_because"] = setup.why_blind(setup.placements[0]) if setup.blind == 1 else None
     quiet = simulated_use(setup, threshold.value, pool) if setup.network else None
     row |= verdict_keys(checks(setup, threshold, curve.coverage, quiet.summary if quiet else None, pool))
@@ -68,3 +70,25 @@ def contest(
         {"threshold": level, "arl": threshold.arl_at(level), "delay": delay, "delay_se": error}
         for level, delay, error in zip(levels, curve.means, curve.errors)
     ]
+
+
+def _isolation(
+    setup: Setup, threshold: Threshold, curve: Curve, runs: int | None, engines: Choice, pool: Pool
+) -> dict[str, float | None]:
+    """The shares of `ISOLATION`, each with its error. An exact curve gives them only if no alarm has a choice."""
+    shares = curve.isolation
+    if not shares and curve.located is not None:
+        if setup.must_look_back:
+            with suppress(InputError):  # the exact engine was asked for, and it makes no runs
+                shares = engines.ask(setup, pool, lambda engine: engine.isolation(threshold, runs))
+        else:
+            right = curve.located if setup.setting.scorer.watch.blames_sensors else 0.0
+            wrong = max(1 - curve.located, 0.0)
+            shares = {
+                key: {"mean": mean, "se": curve.located_se} for key, mean in zip(ISOLATION, (wrong, right))
+            }
+    row = {}
+    for key in ISOLATION:
+        row[key] = shares.get(key, {}).get("mean")
+        row[f"{key}_se"] = shares.get(key, {}).get("se")
+    return row

@@ -14,6 +14,7 @@ from netsim.errors import InputError, suggest
 from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_detector import named
 from netsim.scenario.loading import Scenario, plugin_name
+from netsim.scenario.schema import BEST
 from netsim.scenario.setup import prepare
 
 MAX_ROWS = 200
@@ -62,7 +63,12 @@ def _suitable(scenario: Scenario) -> list[str]:
     blocks = setting.topology.blocks
     if blocks and len(blocks[0]) == setting.budget:
         names.insert(0, "blocks")
-    return [own if isinstance(own, str) else _LISTED, *names, "all"]
+    setup = prepare(scenario)
+    # A search for a change that is fixed would only find out where it is.
+    searched = (
+        [BEST] if setup.world.placement.random and setup.world.kind.has_law and not setup.trainee else []
+    )
+    return [own if isinstance(own, str) else _LISTED, *names, "all", *searched]
 
 
 def _distinct(given: Any, own: Any) -> list[Any]:
@@ -81,7 +87,7 @@ def _crossed(scenario: Scenario, *given: Axis) -> Iterator[Entry]:
         raise InputError(
             f"{count:,} combinations is past the limit of {MAX_ROWS}. Compare fewer, or use `sweep`."
         )
-    known = FAMILIES | {own_units: 1}, POLICIES, None, dict.fromkeys(MIXINGS, 1)
+    known = FAMILIES | {BEST: 1, own_units: 1}, POLICIES, None, dict.fromkeys(MIXINGS, 1)
     for flag, choices, axis in zip(_FLAGS.values(), known, axes):
         for name in axis:
             if choices and isinstance(name, str):

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from contextlib import closing
-from itertools import islice
 from typing import Any
 
 from netsim.commands.compare.judge import Heard
 from netsim.commands.compare.ranking import Row
+from netsim.detect.family import Family
 from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.choice import QUICKEST
@@ -14,13 +14,13 @@ from netsim.engines.pool import Pool
 from netsim.engines.runs import MAIN
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import Record
-from netsim.results.site import write_site
+from netsim.results.site import write_families, write_site
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
 from netsim.world.topology import Unit
 
-_UNITS_DRAWN, _SCHEDULES, _SCHEDULE_STEPS = 20_000, 8, 10_000
+_SCHEDULES, _SCHEDULE_STEPS = 8, 10_000
 
 
 def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, Any]:
@@ -30,13 +30,11 @@ def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, 
     world, seed, topology = first.world, first.scenario.spec.seed, first.world.topology
     points = ({"label": one.row["label"], **point} for one in heard for point in one.curve)
     record.table("curves", points, ["label", "threshold", "arl", "delay", "delay_se"])
-    families = {"{units}, m = {budget}".format_map(one.row): one.setup.setting.units for one in heard}
-    members = (
-        {"family": name, "unit": topology.ids(unit), "unit_count": family.count}
-        for name, family in families.items()
-        for unit in islice(family, _UNITS_DRAWN)
-    )
-    record.table("units", members, ["family", "unit", "unit_count"])
+    write_families(record, topology, _families(heard))
+    if searched := next((one for one in heard if one.row.get("search")), None):
+        (record.folder / "best.toml").write_text(
+            searched.setup.scenario.portable().to_toml(), encoding="utf-8"
+        )
     change = world.placement.draw(stream(seed, "placement", MAIN, 0))
     write_site(record, topology, change, world.course)
     change_time, shown = min(first.for_one_run.world.change_time, _SCHEDULE_STEPS), []
@@ -44,6 +42,17 @@ def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, 
         for one in scheduled[:_SCHEDULES]:
             shown.append(_schedule(one.setup.changing_at(change_time), one.row, change, table, pool))
     return {"schedules": shown, "schedule_change_time": change_time}
+
+
+def _families(heard: list[Heard]) -> dict[str, Family]:
+    """By name and budget. A search may find another family for each row, and the later ones go by their labels."""
+    families: dict[str, Family] = {}
+    for one in heard:
+        name, units = "{units}, m = {budget}".format_map(one.row), one.setup.setting.units
+        if one.row.get("search") and list(families.get(name, units)) != list(units):
+            name = f"{one.row['label']}, m = {one.row['budget']}"
+        families.setdefault(name, units)
+    return families
 
 
 def _schedule(setup: Setup, row: Row, change: Change, table: TableWriter, pool: Pool) -> Row:

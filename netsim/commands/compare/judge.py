@@ -2,8 +2,9 @@
 
 import math
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
+from netsim.commands.best.search import settled
 from netsim.commands.compare.contest import contest
 from netsim.commands.compare.entries import Entry
 from netsim.commands.compare.periods import Periods, lifetime_of
@@ -52,19 +53,24 @@ class Judge:
                 "false alarms beside its delay."
             )
         elif equal:
-            self.arl, self._threshold = None, threshold_of(prepare(scenario), pool).value
+            self.arl, self._threshold = None, threshold_of(self._own, pool).value
             self.warnings.append(
                 "The rows share a threshold, not a false-alarm rate, so the ranking is not a fair one."
             )
         elif section.threshold:
-            self.arl = measure(prepare(scenario), section.threshold, pool).arl
+            self.arl = measure(self._own, section.threshold, pool).arl
             self.warnings.append(
                 "The scenario gives a threshold, so every row is calibrated to the ARL of its own detector."
             )
 
+    @property
+    def _own(self) -> Setup:
+        """The scenario's own detector."""
+        return prepare(settled(self._scenario, self._pool).scenario)
+
     def equalise_lifetimes(self) -> None:
         """From now on, give each row the period at which it lasts as long as the scenario does."""
-        self.lifetime = lifetime_of(prepare(self._scenario), self._pool)
+        self.lifetime = lifetime_of(self._own, self._pool)
         if math.isinf(self.lifetime):
             raise InputError(
                 "--equal-lifetime: no battery of this scenario ever runs out. Leave the flag out."
@@ -77,8 +83,13 @@ class Judge:
         repeat, self._last = others == self._last, others
         try:
             setup = prepare(entry.scenario)
-            if repeat and not setup.policy.has_a_mixture(setup.setting):
+            may_be_wider = entry.scenario.seeks_its_family and setup.setting.budget > max(setup.watched.sizes)
+            if repeat and not (setup.policy.has_a_mixture(setup.setting) or may_be_wider):
                 return
+            best = settled(entry.scenario, self._pool)
+            if best.search:
+                entry = replace(entry, scenario=best.scenario, rival=None)
+                setup = prepare(best.scenario)
             if not setup.policy.within_budget:
                 self._refuse_repeat(setup)
             found = self._measured(entry, setup)
@@ -91,7 +102,10 @@ class Judge:
             return
         if found["row"].get("period", setup.period) != setup.period:
             setup = prepare(entry.scenario.at_period(found["row"]["period"]))
+        if best.search:
+            found["row"]["search"] = best.search
         self.heard.append(Heard(found["row"], setup, found["curve"]))
+        self.warnings += best.warnings
         self.warnings += found["warnings"]
 
     def _quicker(self, entry: Entry, setup: Setup, found: Row) -> tuple[Entry, Setup, Row]:

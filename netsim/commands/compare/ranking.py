@@ -18,7 +18,7 @@ def ranked(rows: list[Row]) -> list[Row]:
 
     def order(row: Row) -> tuple[Any, ...]:
         flaws = not row["within_budget"], not _detects(row), row["delay"] is None, row["blind"]
-        return *flaws, (row["delay_when_seen"] or math.inf) * _step(row)
+        return *flaws, (row["delay_when_seen"] or math.inf) * _step(row), "search" in row
 
     rows = sorted(rows, key=order)
     leader = None
@@ -62,7 +62,7 @@ def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool
     allowed = [row for row in rows if row["within_budget"]]
     first = [row for row in rows if row["rank"] == 1]
     if len({(row["reporting"], _step(row)) for row in first}) == 1:
-        first.sort(key=lambda row: (row["budget"], row["unit_count"]))
+        first.sort(key=lambda row: (row["budget"], row["unit_count"], "search" in row))
     if not allowed:
         return "Nothing is recommended: every row is outside the budget."
     if not first:

@@ -4,11 +4,12 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from netsim.commands.best.recorded import write_family
 from netsim.commands.plan import advice, boards, reportings
 from netsim.commands.plan.assess import Assessor, Row
 from netsim.commands.plan.reportings import Outcome
 from netsim.commands.plan.search import Design, LongestLived, Search, Surest
-from netsim.commands.plan.space import GATEWAYS, Space
+from netsim.commands.plan.space import GATEWAYS, UNITS, Space
 from netsim.commands.plan.standing import Standing, standings
 from netsim.commands.plan.timing import in_time, with_least_deadline
 from netsim.commands.plan.trained import Soundest
@@ -23,7 +24,7 @@ from netsim.results.partial import Partial
 from netsim.results.plan_tables import NOT_SHOWN
 from netsim.scenario.draws import draw_notes, drawn_parts
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
-from netsim.scenario.schema import RequireSection
+from netsim.scenario.schema import BEST, RequireSection
 from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.scenario.setup import prepare
 from netsim.values import typed
@@ -243,6 +244,8 @@ def _write(record: Record, outcome: Outcome, assessors: list[Assessor], pool: Po
         ),
     )
     topology = prepare(chosen).world.topology
+    if best["settings"].get(UNITS) == BEST:
+        write_family(record, prepare(chosen))
     write_maps(record, topology, [row.get("map") for row in rows])
     write_coverage(record, best["coverage"])
     public = [{key: value for key, value in row.items() if key not in _INTERNAL} for row in rows]

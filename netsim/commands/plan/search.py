@@ -6,7 +6,7 @@ from bisect import bisect_right
 from itertools import product
 
 from netsim.commands.plan.assess import PINNED, Assessor, Row
-from netsim.commands.plan.space import FIRST_STEPS, Family, Space
+from netsim.commands.plan.space import BUDGET, FIRST_STEPS, POLICY, UNITS, Family, Space
 from netsim.scenario.schema import RequireSection
 
 _FEW = 36  # families
@@ -82,16 +82,28 @@ class Search(ABC):
         first = self._place_of((self.require.detect_within or 0) / FIRST_STEPS)
         best = self._tuned(*(start or (space.start, first)), None)
         if space.count <= _FEW:
-            for family in product(*(range(len(axis.values)) for axis in space.axes)):
+            for family in product(*(axis.places for axis in space.axes)):
                 best = max(best, self._tuned(family, best[1], best), key=self._score)
-            return best
+            return self._with_late_values(best)
         for _ in range(_MOST_ROUNDS):
             before = best
             for number in range(len(space.axes)):
                 best = self._along(number, best)
             if not self._worth_a_round(self.row(before), self.row(best)):
                 break
-        return best
+        return self._with_late_values(best)
+
+    def _with_late_values(self, best: Design) -> Design:
+        """Try the searched family on the leader, under each policy. If it wins, other budgets may suit it better."""
+        numbers = {axis.key: number for number, axis in enumerate(self.space.axes)}
+        if UNITS not in numbers or not self.space.axes[numbers[UNITS]].late:
+            return best
+        family, leader = list(best[0]), best
+        family[numbers[UNITS]] = len(self.space.axes[numbers[UNITS]].values) - 1
+        for policy in self.space.axes[numbers[POLICY]].places:
+            family[numbers[POLICY]] = policy
+            best = max(best, self._tuned(tuple(family), leader[1], best), key=self._score)
+        return best if best is leader else self._along(numbers[BUDGET], best)
 
     def _worth_a_round(self, before: Row, after: Row) -> bool:
         """After a round that led from one design to the other. Where designs are dear, the next is not made if it would
@@ -115,7 +127,7 @@ class Search(ABC):
         """An ordered axis is followed each way, for as long as that gains."""
         axis, origin = self.space.axes[number], best[0]
         ways = [range(origin[number] + 1, len(axis.values)), range(origin[number] - 1, -1, -1)]
-        for way in ways if axis.ordered else [range(len(axis.values))]:
+        for way in ways if axis.ordered else [axis.places]:
             misses = 0
             for place in way:
                 found = self._tuned((*origin[:number], place, *origin[number + 1 :]), best[1], best)

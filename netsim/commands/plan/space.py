@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
 
+from netsim.commands.best.model import arrivals_of
+from netsim.commands.best.search import screened
 from netsim.commands.plan.gateways import proposed
 from netsim.commands.suited import suited_hypotheses, suited_units
 from netsim.detect.pooled import Pooled
@@ -16,8 +18,8 @@ from netsim.phrases import brief, duration
 from netsim.scenario.durations import STEPS_PER_MEMORY, seconds_in
 from netsim.scenario.loading import Scenario
 from netsim.scenario.logs import log_of, portions_of
-from netsim.scenario.schema import LONGEST_PERIOD
-from netsim.scenario.setup import Setup
+from netsim.scenario.schema import BEST, LONGEST_PERIOD
+from netsim.scenario.setup import Setup, prepare
 from netsim.values import parse_value
 
 Family = tuple[int, ...]  # a place on each axis
@@ -48,6 +50,8 @@ _SLOTFRAMES = (11, 17, 23, 31, 47, 67, 101, 151, 211, 307, 463, 691, 1009, 1511,
 _USUAL_SLOTFRAME = 101
 _FRAMES = 30  # in a step of the first design tried
 _PATROL_FRAMES = 3  # times as many for a patrol, whose polls of neighbours queue at the same relays
+_SEARCH_EFFORT = 0.3  # of a whole search for the best family, since a plan makes several
+_LOSS_STEPS = 10  # in which the chances of replies count, for that
 _MOST_UNITS = 1_000  # of the family `all`, to be worth trying
 
 
@@ -57,6 +61,14 @@ class Axis:
     values: Sequence[Any]
     start: int = 0
     ordered: bool = False  # whether neighbouring values make like designs
+    late: int = (
+        0  # how many of the last values cost so much that they are tried only on the design that leads
+    )
+
+    @property
+    def places(self) -> range:
+        """Of the values that are tried from the start."""
+        return range(len(self.values) - self.late)
 
 
 class Split(NamedTuple):
@@ -69,6 +81,7 @@ class Split(NamedTuple):
 class Space:
     def __init__(self, setup: Setup, vary: Mapping[str, Sequence[Any]]) -> None:
         self.setup, self._spec = setup, setup.scenario.spec
+        self._searched: dict[object, dict[str, Any]] = {}
         self._period_key = _PERIODS[0] if setup.network or not self._spec.log else _PERIODS[1]
         # The shortest, in seconds if a step has a length.
         self._deadline = min((one.detect_within or 0 for one in setup.targets), default=0) * (
@@ -110,7 +123,7 @@ class Space:
 
     @property
     def count(self) -> int:
-        return math.prod(len(axis.values) for axis in self.axes)
+        return math.prod(len(axis.places) for axis in self.axes)
 
     def _check_deadline(self) -> None:
         require = self._spec.require
@@ -162,8 +175,13 @@ class Space:
         start = min(
             range(len(budgets)), key=lambda k: abs(math.log(budgets[k] / max(1.5 * sensors**0.5 / 2, core)))
         )
+        is_sought = self.setup.scenario.seeks_its_family
         families: list[Any] = [_SUITED]
-        if "units" in section.model_fields_set and section.units not in ("edges", "cover", "all"):
+        if (
+            "units" in section.model_fields_set
+            and section.units not in ("edges", "cover", "all")
+            and not is_sought
+        ):
             families.insert(0, section.units)
         if core > 1 and math.comb(sensors, core) <= _MOST_UNITS:
             families.append("all")
@@ -171,7 +189,10 @@ class Space:
         policies = ["pooled", "round-robin"] if can_adapt else ["cyclic", "full"]
         if section.policy in self.setup.scenario.plugins:
             policies.append(section.policy)
-        return [Axis(BUDGET, budgets, start, True), Axis(UNITS, families), Axis(POLICY, policies), mixings]
+        may_fall_anywhere = any(one.world.placement.random for one in (self.setup, *self.setup.targets))
+        searched = [BEST] if is_sought or (may_fall_anywhere and self.setup.world.kind.has_law) else []
+        units = Axis(UNITS, [*families, *searched], late=len(searched))
+        return [Axis(BUDGET, budgets, start, True), units, Axis(POLICY, policies), mixings]
 
     def _trained_axes(self) -> list[Axis]:
         """The budget, from one with which a patrol would go round about once within the deadline."""
@@ -265,7 +286,25 @@ class Space:
             overrides = {"detector.order": None} | overrides
         if self.split:
             overrides["log.watch_from" if confirm else "log.until"] = self.split.confirm_from
-        return self.setup.scenario.with_overrides(overrides)
+        scenario = self.setup.scenario.with_overrides(overrides)
+        return self._with_best_units(scenario) if scenario.seeks_its_family else scenario
+
+    def _with_best_units(self, scenario: Scenario) -> Scenario:
+        """The family that the model ranks first, which is then measured as any design is. Designs that differ only in
+        their timing, or a little in their losses, share one."""
+        setup = prepare(scenario)
+        if setup.is_self_watching:
+            return scenario
+        detector = scenario.spec.detector.model_dump_json(exclude={"gamma", "arl", "threshold"})
+        site = (
+            scenario.spec.topology,
+            scenario.spec.baseline.model_dump_json(exclude={"memory"}),
+            scenario.spec.seed,
+        )
+        key = detector, repr(site), (arrivals_of(setup) * _LOSS_STEPS).round().tobytes(), setup.silent
+        if key not in self._searched:
+            self._searched[key] = screened(scenario, _SEARCH_EFFORT)
+        return scenario.with_overrides(self._searched[key])
 
     @cached_property
     def split(self) -> Split | None:

@@ -11,8 +11,8 @@ from netsim.engines.compiled.vector import factorise, fill_normals
 BLOCK = 512  # steps' worth of normals drawn at once
 READINGS, POLICY, CHANNEL = range(3)  # the random streams in `Work.counters`
 # In `Work.state`: normals used; sensors coupled; the step; the cell that is read whole, or −1; whether the
-# latest score was of an empty step; the steps since the last that was not.
-USED, COUPLED, STEP, CELL, EMPTY, SILENT = range(6)
+# latest score was of an empty step; the steps since the last that was not; the cell with a planted change, or −1.
+USED, COUPLED, STEP, CELL, EMPTY, SILENT, PLANTED = range(7)
 
 
 class Cells(NamedTuple):
@@ -24,6 +24,7 @@ class Cells(NamedTuple):
     first: np.ndarray  # kind k has the hypotheses first[k] to first[k + 1]
     weights: np.ndarray  # a row per hypothesis, as in Mixture.weights but for the mixture's own
     separate: bool  # whether each hypothesis gives a score, or only their mixture
+    views: int  # 2 if each sensor is also scored given the others that are read, otherwise 1
     laws: np.ndarray  # from first[k] + k on, kind k's baseline and hypotheses: the covariance over the mean
     patience: np.ndarray  # per cell; empty where no reading is lost
     forgiving: bool  # whether a cell that was given up is waited for again
@@ -59,6 +60,8 @@ class Out(NamedTuple):
     odds: np.ndarray  # and in planted runs the cells' mean odds at that step
     steps: np.ndarray
     located: np.ndarray
+    suspects: np.ndarray  # per run, the sensors that its last step names, padded with −1,
+    faulty: np.ndarray  # and the one of them that `blame.py` finds at fault, or −1
     false_alarm: np.ndarray  # per run, the first step at which it had to go back, or 0
     spent: np.ndarray  # all the steps made
     trace: np.ndarray  # for the first steps of the first run: statistic, sensors, readings
@@ -114,8 +117,20 @@ def choose_cell(cells: Cells, work: Work, cell: int) -> int:
     return cells.size[cell]
 
 
+@inlined
+def name_cell(sensors: np.ndarray, cell: int, suspects: np.ndarray) -> int:
+    """Put the sensors of one cell in `suspects`, and return how many there are."""
+    count = 0
+    for sensor in sensors[cell]:
+        suspects[count] = sensor
+        count += sensor >= 0
+        if count == len(suspects):
+            break
+    return count
+
+
 def most_scores(cells: Cells) -> int:
-    return int(np.diff(cells.first).max()) if cells.separate else 1
+    return cells.views * (int(np.diff(cells.first).max()) if cells.separate else 1)
 
 
 @inlined

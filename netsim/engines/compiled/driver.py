@@ -14,13 +14,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.engines.compiled import loop
+from netsim.engines.compiled import blame, loop
 from netsim.engines.compiled.arena import LIVE, NEWER, OLDER, TRUNK, copy
 from netsim.engines.compiled.core import POLICY, SILENT
 from netsim.engines.compiled.jit import inlined, kernel
 from netsim.engines.compiled.loop import Model, Stretch, advance
 from netsim.engines.compiled.radio import close_run
-from netsim.engines.compiled.truth import FULL, place_change
+from netsim.engines.compiled.truth import FULL, affected, place_change
 from netsim.engines.compiled.vector import uniform
 
 _SNAPSHOTS_PER_ARL = 6
@@ -171,6 +171,9 @@ def simulate(policy: Any, model: Model, timing: Timing) -> int:
         for level in range(reached):
             out.passage[run, level] -= origin
         out.steps[run] = step - origin
-        out.located[run] = loop.located(policy, model.cells, model.work, (truth, step - target))
+        named = loop.suspects(policy, model.cells, model.work, out.suspects[run])
+        out.located[run] = affected(truth, out.suspects[run], named, step - target)
+        if named > 1 and len(model.history.steps):
+            out.faulty[run] = blame.faulty(model.history, out.suspects[run, :named], step)
     close_run(model.radio)
     return len(out.steps)

@@ -9,6 +9,7 @@ import numpy as np
 from netsim.detect.family import MAX_LISTED
 from netsim.detect.policies import POLICIES
 from netsim.detect.pooled import Pooled
+from netsim.detect.quick import QuickPolicy
 from netsim.detect.round_robin import RoundRobin
 from netsim.engines.pool import Pool
 from netsim.engines.runs import Job, Outcomes
@@ -61,6 +62,7 @@ class CompiledEngine(Simulator):
         policies=tuple(
             POLICIES[name] for name in ("round-robin", "pooled", "cyclic", "random", "full", "tras")
         ),
+        policy_bases=(QuickPolicy,),
         macs=(Scheduled, Tsch),
         keys=COMMON_KEYS
         | keys_of("baseline", "memory noise")

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.engines.compiled.core import Out, Work
+from netsim.engines.compiled.core import Out, Work, name_cell
 from netsim.engines.compiled.field import CLOCK_START, Decay, Separate, field_at, keep
 from netsim.engines.compiled.jit import called, inlined, kernel
 from netsim.engines.compiled.stride import pair_score, single_score
@@ -151,6 +151,7 @@ def simulate(
             lane = lanes.busy[place]
             if not _note(lanes, out, lane, clock):
                 continue
+            name_cell(sensors, lanes.unit[lane], out.suspects[lanes.run[lane]])
             if started < len(out.steps):
                 _begin(lanes, out, lane, started, clock)
                 started += 1

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from netsim.engines.compiled import core, field, laws
-from netsim.engines.compiled.core import CELL, CHANNEL, POLICY, SILENT, STEP, Cells, Out, Work
+from netsim.engines.compiled import blame, core, field, laws
+from netsim.engines.compiled.core import CELL, CHANNEL, PLANTED, POLICY, SILENT, STEP, Cells, Out, Work
 from netsim.engines.compiled.field import Decay, Field, Separate
 from netsim.engines.compiled.jit import INLINE, called, inlined
 from netsim.engines.compiled.radio import BY_CHANCE, BY_OUTAGE, IDEAL, Radio, carry, route_is_up
@@ -40,7 +40,7 @@ class Parts(NamedTuple):
     begin: Callable[..., None]  # the run's number: set up what is not 0 at the start
     choose: Callable[..., int]  # the step: fill `work.chosen`, and return how many there are
     observe: Callable[..., float]  # the step and the count: score `work.readings`, return the statistic
-    located: Callable[..., bool]  # the truth and the age: whether the suspects are affected
+    suspects: Callable[..., int]  # an array: put the sensors that an alarm names in it, and return how many
     # The truth, the field's decay and state, and a leg: make any of the leg's first steps in a quicker loop, and
     # return their number and the statistic.
     stride: Callable[..., tuple[int, float]] = _no_stride
@@ -53,6 +53,7 @@ class Model(NamedTuple):
     radio: Radio
     out: Out
     field: Field
+    history: blame.History
     strides: bool  # whether `stride.py` suits the scenario
     longest_silence: int  # after so many empty steps in a row, the kernel stops
 
@@ -87,7 +88,7 @@ def _of_the_policy(name: str) -> Callable[..., Any]:
     return part
 
 
-begin, _choose, _observe, located, _stride = map(_of_the_policy, Parts._fields)
+begin, _choose, _observe, suspects, _stride = map(_of_the_policy, Parts._fields)
 
 
 @inlined
@@ -104,12 +105,17 @@ def _chosen_anew(work: Work, count: int) -> bool:
 def _plant(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int) -> None:
     """A score that mixes at each step is the likelihood ratio of a hypothesis drawn afresh at each."""
     cell, kind = stretch.planted, cells.kind[stretch.planted]
-    share = stretch.hypothesis if cells.separate else uniform(work.counters, POLICY)
+    view, share = divmod(stretch.hypothesis * cells.views, 1.0)
+    if not cells.separate:
+        share = uniform(work.counters, POLICY)
+    others_follow = truth.baseline[
+        : 0 if view else len(truth.baseline)
+    ]  # in the second view they stay as they are
     start = cells.first[kind] + kind
     after = cells.laws[start + 1 + int(share * (cells.first[kind + 1] - cells.first[kind]))]
     sensors = cells.sensors[cell, : cells.size[cell]]
     laws.plant(
-        cells.laws[start], after, sensors, truth.baseline, work.chosen[:count], work.readings, work.spare
+        cells.laws[start], after, sensors, others_follow, work.chosen[:count], work.readings, work.spare
     )
 
 
@@ -133,6 +139,7 @@ def advance(policy: Any, model: Model, stretch: Stretch) -> tuple[int, int]:
     if the kernel is to stop."""
     truth, cells, work, radio, out = model.truth, model.cells, model.work, model.radio, model.out
     step, level, last_count = stretch.step, stretch.level, -1
+    work.state[PLANTED] = stretch.planted
     normals = field.Normals(work.normals, work.state, work.counters)
     while step < stretch.until and level < len(out.levels):
         if work.stop[0] or work.state[SILENT] > model.longest_silence:
@@ -169,6 +176,8 @@ def advance(policy: Any, model: Model, stretch: Stretch) -> tuple[int, int]:
                     work.readings[place] = math.nan
         elif radio.mode != IDEAL:
             carry(radio, work.counters, step, work.chosen[:count], work.readings)
+        if len(model.history.steps):
+            blame.record(model.history, step, work.chosen, work.readings, count)
         work.state[SILENT] += 1
         statistic = _observe(policy, cells, work, (step, count))
         level, last_count = core.note(out, work, stretch.run, step, count, statistic, level), count

@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property
+from dataclasses import replace
+from functools import cached_property, partial
 from itertools import chain
 from typing import Any
 
@@ -11,13 +12,17 @@ import numpy as np
 from netsim.detect.family import Family
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
+from netsim.detect.quick import QuickPolicy, fault_of, step_type
+from netsim.detect.quick_form import compiled_form
 from netsim.detect.scores import Mixture
 from netsim.engines.compiled import (
+    blame,
     core,
     driver,
     field,
     lanes,
     pooled,
+    quick,
     round_robin,
     scan,
     stride,
@@ -57,7 +62,9 @@ class Machine:
         separate = policy is POLICIES["tras"] or (
             setting.scorer.by_evidence and policy.has_a_mixture(setting)
         )
-        self._cells, self._mixtures = _cells(setup.watched, setting, separate)
+        self._cells, self._mixtures = _cells(setup.watched, setting, separate, policy.scores_jointly(setting))
+        self._start = _start_of(policy, setting)
+        self._most_suspects = policy.most_suspects(setting)
         self._width, self._radio = policy.most_read(setting), SiteRadio(setup)
         source = world.source
         assert isinstance(source, Autoregressive)
@@ -120,6 +127,8 @@ class Machine:
             np.zeros((runs if planting else 0, len(job.levels))),
             np.zeros(runs, np.int64),
             np.zeros(runs, np.bool_),
+            np.full((runs, self._most_suspects), -1),
+            np.full(runs, -1),
             np.zeros(runs, np.int64),
             np.zeros(1, np.int64),
             np.zeros((0, 1)) if trace is None else trace,
@@ -128,15 +137,19 @@ class Machine:
         counters = np.append(
             rng.integers(2**64, size=2, dtype=np.uint64), rng.integers(2**64, dtype=np.uint64)
         )
-        if self._scans and not planting:
+        looks_back = (
+            job.isolating and setup.must_look_back
+        )  # at each step, which the quicker loops do not keep
+        if self._scans and not (planting or looks_back):
             work = self._work(truth, counters, stop, Arena(), False)
             done = scan.simulate(scan.start(setup.setting, cells), truth, cells, work, out)
-            return Outcomes(out.passage[:done], out.steps[:done], out.located[:done])
-        if self._takes_turns and runs >= lanes.FEWEST_RUNS and trace is None:
+            return self._ends(job, out, done)
+        if self._takes_turns and runs >= lanes.FEWEST_RUNS and trace is None and not looks_back:
             work = self._work(truth, counters, stop, Arena(), False)
             empty = lanes.start(setup.world.topology.size)
             done = lanes.simulate(empty, self._decay, cells.sensors, cells.weights[0], work, out)
-            return Outcomes(out.passage[:done], out.steps[:done], out.located[:done])
+            return self._ends(job, out, done)
+        history = blame.start(setup.setting, self._width, self._most_suspects if looks_back else 0)
 
         def lay_out(arena: Arena) -> tuple[Any, Model]:
             work, radio = (
@@ -145,16 +158,31 @@ class Machine:
             )
             silence = min(longest_silence(setup.setting.patience, setup.watched), FULL)
             readings = field.start(self._decay, self._quiet_factor, truth, arena)
-            strides = self._strides and trace is None
-            model = Model(truth, cells, work, radio, out, readings, strides, silence)
-            return _STARTS[setup.policy](setup.setting, cells, arena), model
+            strides = self._strides and trace is None and not looks_back
+            model = Model(truth, cells, work, radio, out, readings, history, strides, silence)
+            return self._start(setup.setting, cells, arena), model
 
         (policy, model), rows = Arena.holding(lay_out, bool(planting or job.memory or truth.change_time))
         marks = np.zeros(driver.MARKS, np.int64)
         timing = driver.Timing(rows, job.memory, plants, job.engine.pace.branches, marks, self._decay.memory)
-        return self._outcomes(model, driver.simulate(policy, model, timing), bool(job.memory))
+        done = driver.simulate(policy, model, timing)
+        if not isinstance(policy, quick.Quick):
+            return self._outcomes(job, model, done)
+        if policy.fault[0]:
+            raise fault_of(setup.policy, policy.fault[0])
+        return replace(self._outcomes(job, model, done), excess=float(policy.excess[0]))
 
-    def _outcomes(self, model: Model, done: int, steady: bool) -> Outcomes:
+    def _ends(self, job: Job, out: Out, done: int) -> Outcomes:
+        """When and where the first `done` runs ended."""
+        found = Outcomes(out.passage[:done], out.steps[:done], out.located[:done])
+        if job.isolating:
+            suspects = out.suspects[:done]
+            found.suspects = [tuple(sorted(k for k in row if k >= 0)) for row in suspects.tolist()]
+            is_alone = ((suspects >= 0).sum(axis=1) == 1) & self._setup.setting.scorer.watch.blames_sensors
+            found.faulty = np.where(is_alone, suspects[:, 0], out.faulty[:done])
+        return found
+
+    def _outcomes(self, job: Job, model: Model, done: int) -> Outcomes:
         out = model.out
         if model.work.state[core.SILENT] > model.longest_silence:
             raise NotApplicable("the network falls silent for so long that a run is given up")
@@ -162,10 +190,8 @@ class Machine:
             raise InputError(NEVER_STEADY)
         traffic = self._radio.traffic(model.radio, done, int(out.spent[0]))
         self._radio.check_batteries(int(out.steps.max()), traffic)
-        found = Outcomes(
-            out.passage[:done], out.steps[:done], out.located[:done], traffic, spent=int(out.spent[0])
-        )
-        found.false_alarm, found.odds = out.false_alarm[:done] * (not steady), out.odds[:done]
+        found = replace(self._ends(job, out, done), traffic=traffic, spent=int(out.spent[0]))
+        found.false_alarm, found.odds = out.false_alarm[:done] * (not job.memory), out.odds[:done]
         return found
 
     def _truth(self, changes: Sequence[Change]) -> Truth:
@@ -186,7 +212,7 @@ class Machine:
         return Work(
             counters=counters,
             stop=stop,
-            state=np.array([widest * BLOCK, 0, 0, -1, 0, 0]),
+            state=np.array([widest * BLOCK, 0, 0, -1, 0, 0, -1]),
             normals=np.empty(widest * BLOCK),
             chosen=np.zeros(width, np.int64),
             aimed=np.zeros(width, np.int64),
@@ -195,12 +221,18 @@ class Machine:
             factor=np.zeros((coupled, coupled)),
             point=np.ones(widest + 1),
             products=np.zeros(cells.weights.shape[1]),
-            scores=np.zeros(np.diff(cells.first).max()),
+            scores=np.zeros(cells.views * np.diff(cells.first).max()),
             spare=np.zeros((widest + SPARE_ROWS, widest)),
             empty=arena.integers(count if self._setup.network else 0),
             odds=arena.floats(count if planting else 0, core.most_scores(cells)),
             total=arena.floats(1),
         )
+
+
+def _start_of(policy: type[Policy], setting: Setting) -> Callable[[Setting, Cells, Arena], Any]:
+    if issubclass(policy, QuickPolicy):
+        return partial(quick.start, compiled_form(policy, setting), step_type(policy, setting))
+    return _STARTS[policy]
 
 
 def _padded(rows: Sequence[Sequence[int]] | Family, count: int, width: int) -> np.ndarray:
@@ -209,7 +241,7 @@ def _padded(rows: Sequence[Sequence[int]] | Family, count: int, width: int) -> n
     return np.fromiter(flat, np.int64, count * width).reshape(count, width)
 
 
-def _cells(watched: Family, setting: Setting, separate: bool) -> tuple[Cells, list[Mixture]]:
+def _cells(watched: Family, setting: Setting, separate: bool, jointly: bool) -> tuple[Cells, list[Mixture]]:
     width, scorer = max(watched.sizes), setting.scorer
     sensors = _padded(watched, watched.count, width)
     kind = np.zeros(watched.count, np.int64)
@@ -228,4 +260,6 @@ def _cells(watched: Family, setting: Setting, separate: bool) -> tuple[Cells, li
     size = (sensors >= 0).sum(axis=1)
     lossless = np.zeros((0, 0, 0)), np.zeros(0, np.int64), True
     index = starts, cell[by_cell], partner[by_partner], cell[by_partner]
-    return Cells(sensors, size, kind, first, weights, separate, *lossless, *index), list(mixtures)
+    return Cells(sensors, size, kind, first, weights, separate, 2 if jointly else 1, *lossless, *index), list(
+        mixtures
+    )

@@ -10,7 +10,7 @@ from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import EMPTY, USED, Cells, Work
 from netsim.engines.compiled.field import CLOCK_START, Decay, Separate
 from netsim.engines.compiled.stride import Progress, stride
-from netsim.engines.compiled.truth import Truth, affected
+from netsim.engines.compiled.truth import Truth
 
 
 class RoundRobin(NamedTuple):
@@ -40,8 +40,8 @@ def _observe(policy: RoundRobin, cells: Cells, work: Work, moment: tuple[int, in
     return max(statistic, 0.0) if work.state[EMPTY] else statistic
 
 
-def _located(policy: RoundRobin, cells: Cells, work: Work, now: tuple[Truth, int]) -> bool:
-    return affected(now[0], cells.sensors[policy.unit[0]], cells.size[policy.unit[0]], now[1])
+def _suspects(policy: RoundRobin, cells: Cells, work: Work, named: np.ndarray) -> int:
+    return core.name_cell(cells.sensors, policy.unit[0], named)
 
 
 def _stride(
@@ -67,4 +67,4 @@ def _stride(
     return end.clock - start.clock, end.statistic
 
 
-loop.follows(RoundRobin, loop.Parts(_begin, _choose, _observe, _located, _stride))
+loop.follows(RoundRobin, loop.Parts(_begin, _choose, _observe, _suspects, _stride))

@@ -202,5 +202,6 @@ def simulate(policy: Scan, truth: Truth, cells: Cells, work: Work, out: Out) -> 
                 unit %= units
             level = core.note(out, work, run, step, count, statistic, level)
         out.steps[run], out.spent[0] = step, out.spent[0] + step
-        out.located[run] = affected(truth, cells.sensors[unit], cells.size[unit], FULL)
+        named = core.name_cell(cells.sensors, unit, out.suspects[run])
+        out.located[run] = affected(truth, cells.sensors[unit], named, FULL)
     return len(out.steps)

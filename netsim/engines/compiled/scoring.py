@@ -10,7 +10,7 @@ from netsim.engines.compiled.jit import inlined, shared, summing
 from netsim.engines.compiled.laws import score_part
 from netsim.engines.compiled.vector import exp
 
-_DROPPED = -1e300  # the score that ends all of a cell's evidence
+DROPPED = -1e300  # the score that ends all of a cell's evidence
 _LARGE = 4  # sensors in a cell, from which its sums are long enough for SIMD
 
 
@@ -93,8 +93,8 @@ def mixed(cells: Cells, work: Work, count: int) -> int:
 
 
 @inlined
-def score(cells: Cells, work: Work, cell: int) -> int:
-    """Score the readings in `work.point` into `work.scores`, and return how many scores there are.
+def score_each(cells: Cells, work: Work, cell: int) -> int:
+    """Score the readings in `work.point` for each hypothesis into `work.scores`, and return how many there are.
 
     An empty step scores 0, and the last of `patience` in a row drops the evidence.
     """
@@ -107,19 +107,34 @@ def score(cells: Cells, work: Work, cell: int) -> int:
         work.state[EMPTY] = not informative
         work.empty[cell] = 0 if informative else work.empty[cell] + 1
     if not informative:
-        count, dropped = count if cells.separate else 1, work.empty[cell] >= cells.patience[cell]
+        dropped = work.empty[cell] >= cells.patience[cell]
         for k in range(count):
-            work.scores[k] = _DROPPED if dropped else 0.0
+            work.scores[k] = DROPPED if dropped else 0.0
         if dropped and cells.forgiving:
             work.empty[cell] = 0
         return count
     work.state[SILENT] = 0
-    count = mixed(cells, work, count)
+    return count
+
+
+@inlined
+def note_odds(work: Work, cell: int, count: int) -> None:
+    """In a planted run, multiply the odds of a cell by the `count` scores of a step that was not empty."""
     if len(work.odds):
         before = 0.0
         for k in range(count):
             before += work.odds[cell, k]
         work.total[0] += multiply(work.odds[cell], work.scores, count, work.state[STEP]) - before / count
+
+
+@inlined
+def score(cells: Cells, work: Work, cell: int) -> int:
+    """Score the readings in `work.point` into `work.scores`, mixed as the scenario says. Returns how many there are."""
+    count = score_each(cells, work, cell)
+    if work.state[EMPTY]:
+        return count if cells.separate else 1
+    count = mixed(cells, work, count)
+    note_odds(work, cell, count)
     return count
 
 

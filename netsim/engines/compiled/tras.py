@@ -10,7 +10,6 @@ from netsim.engines.compiled import core, loop, scoring
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import Cells, Work
 from netsim.engines.compiled.jit import inlined
-from netsim.engines.compiled.truth import Truth, affected
 
 
 class Tras(NamedTuple):
@@ -94,11 +93,10 @@ def _observe(policy: Tras, cells: Cells, work: Work, moment: tuple[int, int]) ->
     return statistic
 
 
-def _located(policy: Tras, cells: Cells, work: Work, now: tuple[Truth, int]) -> bool:
-    found = False
+def _suspects(policy: Tras, cells: Cells, work: Work, named: np.ndarray) -> int:
     for place in range(policy.top):
-        found |= affected(now[0], cells.sensors[policy.order[place]], 1, now[1])
-    return found
+        named[place] = cells.sensors[policy.order[place], 0]
+    return policy.top
 
 
-loop.follows(Tras, loop.Parts(_begin, _choose, _observe, _located))
+loop.follows(Tras, loop.Parts(_begin, _choose, _observe, _suspects))

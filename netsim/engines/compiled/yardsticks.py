@@ -8,7 +8,6 @@ from netsim.detect.policy import Setting
 from netsim.engines.compiled import core, loop, scoring
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import POLICY, Cells, Work
-from netsim.engines.compiled.truth import Truth, affected
 from netsim.engines.compiled.vector import uniform
 
 _CYCLIC, _RANDOM, _FULL = range(3)
@@ -59,8 +58,8 @@ def _observe(policy: Bank, cells: Cells, work: Work, moment: tuple[int, int]) ->
     return highest
 
 
-def _located(policy: Bank, cells: Cells, work: Work, now: tuple[Truth, int]) -> bool:
-    return affected(now[0], cells.sensors[policy.suspect[0]], cells.size[policy.suspect[0]], now[1])
+def _suspects(policy: Bank, cells: Cells, work: Work, named: np.ndarray) -> int:
+    return core.name_cell(cells.sensors, policy.suspect[0], named)
 
 
-loop.follows(Bank, loop.Parts(_begin, _choose, _observe, _located))
+loop.follows(Bank, loop.Parts(_begin, _choose, _observe, _suspects))

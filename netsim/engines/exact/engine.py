@@ -1,5 +1,6 @@
 """The exact engine. Its solver is not loaded until it is asked."""
 
+import math
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
@@ -149,6 +150,7 @@ class ExactEngine(Engine):
         survey = self._affordable(self.setup.seen)
         solved = [self._solve(survey, threshold.value)]
         curve = Curve(self.name, worst=max(solved[0].means), located=survey.mean(solved[0].located))
+        curve.located_se = survey.error(solved[0].located)
         curve.numerical_error = max(threshold.numerical_error, solved[0].error)
         with suppress(NotApplicable):
             curve.coverage = self.coverage(threshold, Effort(0))
@@ -159,6 +161,12 @@ class ExactEngine(Engine):
         curve.means = [survey.mean(one.means) for one in solved]
         curve.errors = [survey.error(one.means) for one in solved]
         return curve
+
+    def mean_delay(self, threshold: Threshold, effort: Effort) -> tuple[float, float]:
+        survey = self._affordable(self.setup.seen)
+        solved = self._solve(survey, threshold.value)
+        mean = survey.mean(solved.means)
+        return mean, math.hypot(survey.error(solved.means), mean * solved.error / 3)
 
     def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
         survey = self._for_laws(self._affordable(self.setup.seen))

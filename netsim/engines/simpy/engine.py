@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from netsim.detect.finding import Witness
 from netsim.detect.incidents import Alarm
-from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy
 from netsim.engines.runs import MAIN, NEVER_STEADY, Job, Outcomes
 from netsim.engines.simpy.deploy import SPEED, Deployment, told_center, told_deployment
@@ -57,7 +57,7 @@ class SimpyEngine(Simulator):
         baseline = setup.world.baseline
         if baseline.dependence and baseline.marginal and baseline.marginal.discrete:
             return setup.policy.most_read(setup.setting) == 1
-        return setup.policy not in POLICIES.values() or Simulator.can_plant(setup)
+        return Simulator.can_plant(setup)
 
     @staticmethod
     def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
@@ -114,6 +114,8 @@ def _run(
     suspects: Unit = ()
     world = replace(setup.world, change_time=steady_at) if steady_at else setup.world
     rng, odds = stream(setup.scenario.spec.seed, "readings", *path), None
+    witness = Witness(setup.setting, setup.polls)
+    looks_back = job.isolating and setup.must_look_back
     if plant:
         odds = Odds(setup, sets := sets_of(setup, job.planted))
 
@@ -121,6 +123,8 @@ def _run(
         step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarms: Sequence[Alarm]
     ) -> None:
         nonlocal suspects
+        if looks_back:
+            witness.seen.append((step, unit, readings))
         if odds:
             odds.note(step, unit, readings, policy.statistic)
         if alarms:  # one that took some steps to arrive would have taken as long at a lower level
@@ -144,6 +148,10 @@ def _run(
         mesh.traffic(center.steps) if mesh and job.traffic else None,
         [center.ended] if center.ended else [],
     )
+    if job.isolating:
+        is_wanted = found.alarmed[0] and center.steps > steady_at
+        found.suspects = [tuple(sorted(suspects))]
+        found.faulty = np.array([witness.faulty(suspects) if is_wanted else -1])
     if odds:
         found.odds, found.excess = np.array([[*mean_odds, *missed]]), odds.excess
     return found

@@ -3,11 +3,12 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import lru_cache
+from functools import lru_cache, partial
 from itertools import combinations
 
 import numpy as np
 
+from netsim.detect import joint
 from netsim.detect.family import Family, Subsets
 from netsim.detect.pooled import MOST_LOG_ODDS, MOST_ODDS
 from netsim.scenario.setup import Setup
@@ -50,9 +51,11 @@ class PlantedField(DrawnField):
         self._rng, self._first_step = rng, plant[0]
         self._cell = sets.family[int(plant[1] * sets.family.count)]
         self._laws = setup.setting.scorer.mixture(self._cell).hypotheses
+        view, share = divmod(plant[2] * (2 if setup.policy.scores_jointly(setup.setting) else 1), 1)
+        self._is_alone = bool(view)  # in the second of `joint.views`, the others stay as they are
         # A score that mixes at each step is the likelihood ratio of a hypothesis drawn afresh at each.
         if setup.setting.scorer.by_evidence:
-            self._laws = (self._laws[int(plant[2] * len(self._laws))],)
+            self._laws = (self._laws[int(share * len(self._laws))],)
 
     def read(self, step: int, unit: Unit) -> list[float]:
         """The other sensors keep their baseline law given the planted ones."""
@@ -64,7 +67,9 @@ class PlantedField(DrawnField):
         values = (np.array(readings) - mean) / deviation
         law = self._laws[self._rng.integers(len(self._laws))]
         new = law.from_normals(self._rng.standard_normal((1, law.size)))[0]
-        if baseline.dependence is not None and len(unit) > law.size:
+        if self._is_alone:
+            new = law.shift + law.scale * values[places]
+        elif baseline.dependence is not None and len(unit) > law.size:
             marginal, correlation = baseline.marginal, baseline.law(unit).correlation
             normals, target = (marginal.to_normal(own) if marginal else own for own in (values, new))
             moves = np.linalg.solve(correlation[np.ix_(places, places)], target - normals[places])
@@ -80,6 +85,7 @@ class Odds:
     def __init__(self, setup: Setup, sets: Sets) -> None:
         scorer, self._sets = setup.setting.scorer, sets
         self._weigh = scorer.each if scorer.by_evidence else scorer.score
+        self._views = partial(joint.views, scorer) if setup.policy.scores_jointly(setup.setting) else None
         self._each: dict[Unit, float | np.ndarray] = {}
         self._means: dict[Unit, float] = {}
         self._total = 0.0
@@ -89,10 +95,14 @@ class Odds:
     def note(self, step: int, unit: Unit, readings: Sequence[float], statistic: float) -> None:
         moves: dict[Unit, float] = {}
         highest = 1e-300
+        views = self._views(unit, readings) if self._views else None
         for cell, places in self._sets.within(unit):
             if cell not in moves:
                 before = self._means.get(cell, 0.0)
-                if (scores := self._weigh(cell, [readings[place] for place in places])) is not None:
+                scores = (
+                    views[places[0]] if views else self._weigh(cell, [readings[place] for place in places])
+                )
+                if scores is not None:
                     self._multiply(cell, scores, step)
                 moves[cell] = self._means.get(cell, 0.0) - before
                 highest = max(highest, before + moves[cell] + step)

@@ -125,18 +125,17 @@ def outcome_of(job: Job, deployment: Deployment, change: Change, ends: Ending, s
     center, mesh = deployment.center, deployment.mesh
     last = raised[-1] if raised and raised[-1][0].step == deployment.loop.step and not job.counting else ()
     has_alarmed = bool(last) and ends(last)
+    on_change = [alarm for alarm in last if job.setup.is_located(change, alarm.finding.unit, center.steps)]
+    suspects = (on_change or last)[0].finding.unit if has_alarmed else ()
     return Outcomes(
         np.full((1, len(job.levels)), center.steps if has_alarmed else 0),
         np.array([center.steps]),
-        np.array(
-            [
-                has_alarmed
-                and any(job.setup.is_located(change, alarm.finding.unit, center.steps) for alarm in last)
-            ]
-        ),
+        np.array([has_alarmed and bool(on_change)]),
         mesh.traffic(center.steps) if mesh and job.traffic else None,
         [center.ended] if center.ended else [],
         alarms=np.array([sum(map(len, raised))]),
+        suspects=[tuple(sorted(suspects))],
+        faulty=np.array([suspects[0] if len(suspects) == 1 else -1]),
     )
 
 

@@ -40,6 +40,7 @@ class Change:
     def __init__(self, groups: Sequence[Unit] = (), values: Sequence[Sequence[Any]] = ()) -> None:
         self.groups, self.values = list(groups), list(values)
         self.hops: Mapping[int, int] = {}  # of the sensors that it spread to, from where it began
+        self.weight = 1.0  # how likely it is, beside the other placements of a survey
         self.memberships: dict[int, list[int]] = {}  # sensor → its groups
         for number, group in enumerate(self.groups):
             for sensor in group:

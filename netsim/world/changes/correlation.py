@@ -15,8 +15,8 @@ from netsim.world.dependence import MAX_DENSE
 from netsim.world.laws import Law, positive_definite
 from netsim.world.topology import Unit
 
-_LEAST_Z = 0.3  # the smallest change watched for an unknown ρ, in Fisher's z = atanh ρ
-_MOST_RHO = 1 - 1e-6
+LEAST_Z = 0.3  # the smallest change watched for an unknown ρ, in Fisher's z = atanh ρ
+MOST_RHO = 1 - 1e-6
 
 
 class CorrelationChange(Change):
@@ -37,8 +37,8 @@ class CorrelationChange(Change):
     def any_size(cls, law: Law, slot: Unit) -> tuple[float, ...]:
         """Spaced in Fisher's z, in which a step is as easy to see from 0.99 as from 0."""
         before = math.atanh(law.correlation[slot])
-        sizes = (round(math.tanh(before + step), 6) for step in both_ways(_LEAST_Z))
-        return tuple(rho for rho in sizes if abs(rho) <= _MOST_RHO)
+        sizes = (round(math.tanh(before + step), 6) for step in both_ways(LEAST_Z))
+        return tuple(rho for rho in sizes if abs(rho) <= MOST_RHO)
 
     @classmethod
     def further_hypotheses(cls, law: Law) -> Iterator[Edits]:

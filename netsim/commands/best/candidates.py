@@ -1,0 +1,179 @@
+"""The families that are worth measuring, best first by the model: searched ones, and named ones."""
+
+import math
+import random
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from itertools import islice
+
+import numpy as np
+
+from netsim.commands.best.annealing import Annealing, completed
+from netsim.commands.best.model import Model
+from netsim.detect.families import FAMILIES
+from netsim.detect.family import Family
+from netsim.errors import InputError
+from netsim.scenario.build_world import with_change
+from netsim.scenario.setup import Setup
+from netsim.seeds import stream
+from netsim.world.changes.change import Change
+from netsim.world.topology import Unit
+
+MOST_PLACEMENTS = 50_000
+_MOST_NAMED_UNITS = 20_000  # of a named family that is modelled. A longer cycle could not win
+_WIDEST = 24  # sensors in a searched unit
+_MOVES = 150  # per sensor, or per placement of a pair,
+_FEWEST_MOVES, _MOST_MOVES = 6_000, 200_000  # for units of up to four. Wider ones cost more, and get fewer
+_SIZES_ANNEALED = 2
+_WORTH_MEASURING = 1.4  # times the least modelled delay
+_MOST_ALIKE = 8  # families from one annealing
+_MOST_VISITS = 16  # to one unit in a cycle
+
+
+@dataclass(frozen=True)
+class Candidate:
+    units: tuple[Unit, ...]
+    name: str | None  # of a named family
+    blind: int  # placements, and the
+    delay: float  # mean delay on the rest, both by the model
+
+
+def candidates(setup: Setup, arl: float, effort: float = 1.0) -> list[Candidate]:
+    """`setup` has a stand-in for its units. `effort` is the share of the usual annealing to make.
+
+    None of them is blind where another is not. The best named family is always among them, if one sees as much.
+    """
+    model = _model(setup, arl)
+    widest = setup.setting.budget if setup.policy.reads_whole_units else model.least
+    rng = random.Random(int(stream(setup.scenario.spec.seed, "search").integers(2**62)))
+    found = list(_named(setup, model, widest))
+    for family in _searched(model, min(widest, _WIDEST), effort, rng):
+        ordered = _in_order(model, family)
+        found.append(Candidate(tuple(ordered), None, *model.delay(ordered)))
+        if setup.setting.likelihoods and setup.policy.reads_whole_units:
+            found += (replace(found[-1], units=units) for units in _with_repeats(model, ordered))
+    if not found:
+        raise InputError(
+            "detector.units: no family can see this change. Bring its sensors within reach, or watch for its kind."
+        )
+    blind = min(one.blind for one in found)
+    found = sorted((one for one in found if one.blind == blind), key=lambda one: one.delay)
+    first_named = next((one for one in found if one.name), None)
+    kept: dict[tuple[Unit, ...], Candidate] = {}
+    for one in sorted(found, key=lambda one: not one.name):  # of two that are the same, the named one
+        # The model does not know that `blocks` has hypotheses of its own.
+        if one.delay <= _WORTH_MEASURING * found[0].delay or one is first_named or one.name == "blocks":
+            kept.setdefault((*one.units, ()) if one.name == "blocks" else one.units, one)
+    return sorted(kept.values(), key=lambda one: one.delay)
+
+
+def _model(setup: Setup, arl: float) -> Model:
+    """Over every placement of the change and of each required fault, which count alike."""
+    placements: list[Change] = []
+    chances: list[float] = []
+    weights = setup.setting.weights
+    targets = [target for target in dict.fromkeys([setup, *setup.targets]) if target.world.kind.has_law]
+    for target in targets:
+        own = _placements(target)
+        likelihoods = np.array([weights[change.sensors].mean() for change in own])
+        placements += own
+        chances += (likelihoods / likelihoods.sum() / len(targets)).tolist()
+    return Model(setup, placements, chances, arl)
+
+
+def _placements(target: Setup) -> list[Change]:
+    """Each as it begins, before any spread. Where the groups are too many, the smallest stand for them."""
+    keys = target.change_keys.model_copy(
+        update={"spread": None, "reach": None, "ramp": None, "weights": None}
+    )
+    placement = with_change(target.world, keys, []).placement
+    if placement.count > MOST_PLACEMENTS and keys.place == "anywhere":
+        placement = with_change(target.world, keys.model_copy(update={"size": None}), []).placement
+    if placement.count > MOST_PLACEMENTS:
+        raise InputError(
+            f"detector.units: 'best' can weigh {MOST_PLACEMENTS:,} placements of a change, and here are "
+            f"{placement.count:,}. Name a family, or list fewer sizes of the change."
+        )
+    return placement.survey(MOST_PLACEMENTS, np.random.default_rng(0))
+
+
+def _named(setup: Setup, model: Model, size: int) -> Iterator[Candidate]:
+    """The named families that have units of this size, and are short enough to model."""
+    topology = setup.world.topology
+    names = ["edges", "matching"] if size == 2 else ["cover", "cliques", "connected"] if size > 2 else []
+    if sum(math.comb(degree, size - 1) for _, degree in topology.graph.degree) > size * _MOST_NAMED_UNITS:
+        names = names[:-2] if size > 2 else names
+    for name in ["blocks", *names, "all"] if size > 1 else ["all"]:
+        with suppress(InputError):
+            family: Family = FAMILIES[name](topology, size)
+            is_able = family.sizes == {size} and (name == "blocks" or model.hypotheses(size))
+            if is_able and 0 < family.count * max(size / 4, 1) ** 3 <= max(
+                _MOST_NAMED_UNITS, len(model.chances)
+            ):
+                units = tuple(family)
+                yield Candidate(units, name, *model.delay([tuple(sorted(unit)) for unit in units]))
+
+
+def _searched(model: Model, widest: int, effort: float, rng: random.Random) -> Iterator[list[Unit]]:
+    """Smaller units have fewer hypotheses to pay for, so several sizes are tried."""
+    while widest > model.least and not model.hypotheses(widest):
+        widest -= 1
+    sizes = {
+        max(size, model.least)
+        for size in (widest, widest - 1, widest // 2, widest // 4, 2, 1)
+        if size <= widest
+    }
+    starts = {size: family for size in sorted(sizes) if (family := completed(model, [], size))}
+    costs = {size: model.delay(family) for size, family in starts.items()}
+    for rank, size in enumerate(sorted(starts, key=costs.__getitem__)):
+        has_no_choice = all(
+            len(cores) <= 1 and all(len(core) == size for core in cores) for cores in model.cores
+        )
+        is_promising = rank < _SIZES_ANNEALED and costs[size][1] <= _WORTH_MEASURING * min(costs.values())[1]
+        if has_no_choice or not is_promising:
+            yield starts[size]
+            continue
+        items = len({core for cores in model.cores for core in cores})
+        moves = (
+            np.clip(_MOVES * items, _FEWEST_MOVES, _MOST_MOVES) * effort / max(size / 4, 1) ** 2 / (1 + rank)
+        )
+        yield from islice(
+            Annealing(model, starts[size], size, rng).run(int(moves)), _MOST_ALIKE // (1 + 3 * rank)
+        )
+
+
+def _shares(model: Model, family: list[Unit]) -> list[float]:
+    """For each unit, the chance that it is the one to catch the change, over the steps of a quiet visit to it."""
+    caught: dict[int, float] = defaultdict(float)
+    for unit in family:
+        for number, chance, _ in model.visit(unit).catches:
+            caught[number] += chance
+    visits = map(model.visit, family)
+    return [
+        sum(model.chances[k] * q / caught[k] for k, q, _ in visit.catches) / visit.length for visit in visits
+    ]
+
+
+def _in_order(model: Model, family: list[Unit]) -> list[Unit]:
+    """What is likely and quick to rule out goes first, which is best for a change at the start."""
+    shares = dict(zip(family, _shares(model, family)))
+    return sorted(
+        (unit for unit in family if shares[unit]), key=lambda unit: (-float(f"{shares[unit]:.6g}"), unit)
+    )
+
+
+def _with_repeats(model: Model, family: list[Unit]) -> Iterator[tuple[Unit, ...]]:
+    """Cycles that visit each unit about in proportion to the root of its share, at even intervals."""
+    roots = np.sqrt(_shares(model, family))
+    usual = max(roots.min(), roots.max() / _MOST_VISITS)
+    for once in (usual, 1.5 * usual):
+        counts = np.maximum(np.round(roots / once), 1).astype(int).tolist()
+        alike, taken, visits = Counter(counts), Counter[int](), []
+        for unit, count in zip(family, counts):
+            phase = (taken[count] + (0.5 if count < max(counts) else 0)) / alike[count]
+            visits += [((turn + phase) / count, unit) for turn in range(count)]
+            taken[count] += 1
+        if len(alike) > 1:
+            yield tuple(unit for _, unit in sorted(visits))
