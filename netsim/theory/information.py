@@ -60,8 +60,11 @@ class Effects:
                 table.append((mask, rhos[groups[0]] if rhos else math.nan, *moves, apart))
         self._groups, self._rho, self._shift, self._scale, self._apart = map(np.array, zip(*table))
 
-    def information(self, before: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        """I for each of n sets of m sensors, from their n × m × m correlations under the baseline and their rows."""
+    def moments(self, before: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """The mean I and the variance W of the log-likelihood ratio after the change, for each of n sets of m sensors.
+
+        `before` has their n × m × m correlations under the baseline, and `rows` their n × m rows.
+        """
         size = rows.shape[1]
         groups, rho, apart = self._groups[rows], self._rho[rows][:, :, None], self._apart[rows]
         together = (groups[:, :, None] & groups[:, None, :]) != 0
@@ -70,9 +73,13 @@ class Effects:
         after[:, range(size), range(size)] = 1.0
         shift, scale = self._shift[rows], self._scale[rows]
         after *= scale[:, :, None] * scale[:, None, :]
-        moments = after + shift[:, :, None] * shift[:, None, :]
-        spread = (np.linalg.inv(before) * moments).sum(axis=(1, 2))
-        return (spread - size - np.linalg.slogdet(after)[1] + np.linalg.slogdet(before)[1]) / 2
+        precision = np.linalg.inv(before)
+        excess, pull = precision @ after - np.eye(size), np.einsum("nij,nj->ni", precision, shift)
+        logs = np.linalg.slogdet(before)[1] - np.linalg.slogdet(after)[1]
+        mean = (np.einsum("nii->n", excess) + (pull * shift).sum(axis=1) + logs) / 2
+        return mean, np.einsum("nij,nji->n", excess, excess) / 2 + np.einsum(
+            "ni,nij,nj->n", pull, after, pull
+        )
 
 
 def _moves(after: Law, before: Law) -> tuple[float, float]:
@@ -140,9 +147,8 @@ def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: i
         units = [core + companions for companions in combinations(others, extra)]
         if is_plain and whole is not None and len(units) * budget**2 <= _MOST_BATCHED:
             sets = np.array(units)
-            best = max(
-                best, float(effects.information(whole[sets[:, :, None], sets[:, None, :]], rows[sets]).max())
-            )
+            each, _ = effects.moments(whole[sets[:, :, None], sets[:, None, :]], rows[sets])
+            best = max(best, float(each.max()))
         else:
             best = max(best, *(information(change.law(baseline, unit), baseline.law(unit)) for unit in units))
     return best, complete

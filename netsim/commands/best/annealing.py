@@ -2,12 +2,12 @@
 
 import math
 import random
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from netsim.commands.best.model import Model, cycles
+from netsim.commands.best.model import UNSEEN, Model, Sums, terms, with_units
 from netsim.world.topology import Unit
 
 _FURTHER = (
@@ -18,7 +18,7 @@ _MOST_TRIED = 16  # sensors, for one place in a unit of four. A wider unit tries
 _HOT, _COLD = 0.12, 0.002
 _BLIND = 1.2  # what a blind placement costs while annealing, in units added to the cycle
 _FEW_UNITS = 12  # up to which near-best families are kept too, since the model cannot tell them apart
-_NEAR = 1.05
+_NEAR = 1.15
 
 
 class Move(NamedTuple):
@@ -31,7 +31,7 @@ def _with(unit: Unit, added: int | None = None, dropped: int | None = None) -> U
 
 
 def completed(model: Model, family: list[Unit], size: int) -> list[Unit]:
-    """The family, with units of up to `size` sensors added until it sees all that can be seen. Likely changes go first."""
+    """The family, with units of up to `size` sensors added until it sees all that can be seen, likeliest first."""
     model.prepare(family)
     family = list(family)
     unseen = dict.fromkeys(
@@ -94,16 +94,13 @@ class Annealing:
         self._places: dict[Unit, int] = {}
         self._holders: dict[int, list[Unit]] = defaultdict(list)
         self._cycle = 0.0
-        # Per placement, sums over the units that see it: 1, q, and q times the steps to an alarm.
-        self._sums = [(0, 0.0, 0.0)] * len(model.chances)
-        for unit in dict.fromkeys(family):
-            for number, sums in self._sums_after(Move((), (unit,))).items():
-                self._sums[number] = sums
+        self._sums = [UNSEEN] * len(model.chances)
+        for number, sums in self._sums_after(Move((), tuple(family))).items():
+            self._sums[number] = sums
+        for unit in family:
             self._add(unit)
         # A placement that goes blind is charged what it cost at first, and a unit more.
-        self._first = [
-            (cycles(caught), steps / caught) if count else (0.0, 0.0) for count, caught, steps in self._sums
-        ]
+        self._first = [terms(sums) if sums[0] else (0.0, 0.0) for sums in self._sums]
         self._waiting = sum(chance * own[0] for chance, own in zip(model.chances, self._first))  # in cycles
         self._climbing = sum(chance * own[1] for chance, own in zip(model.chances, self._first))  # in steps
         self._blind = 0
@@ -114,7 +111,8 @@ class Annealing:
         return self._cycle * self._waiting + self._climbing + self._blind * self._price
 
     def run(self, moves: int) -> list[list[Unit]]:
-        """The best families that were met, best first. None is blind where the first was not."""
+        """The best families that were met, none of them blind where the first was not. The best of each length come
+        first, since the model errs most in what a unit more is worth."""
         scale, made = self._cost / len(self._units), 0
         met = {tuple(sorted(self._units)): self._cost}
         least = self._cost
@@ -135,7 +133,13 @@ class Annealing:
             mended = completed(self._model, self._units, self._size)
             met[tuple(sorted(mended))] = self._model.delay(mended)[1]
         least = min(met.values())
-        return [list(family) for family in sorted(met, key=met.__getitem__) if met[family] <= _NEAR * least]
+        near = [list(family) for family in sorted(met, key=met.__getitem__) if met[family] <= _NEAR * least]
+        ranks: Counter[int] = Counter()
+        turns = []
+        for family in near:
+            ranks[len(family)] += 1
+            turns.append(ranks[len(family)])
+        return [family for _, family in sorted(zip(turns, near), key=lambda pair: pair[0])]
 
     def _moves(self) -> Iterator[Move]:
         """Random changes of the family as it stands. One that changes nothing counts too, so that a search ends."""
@@ -176,23 +180,14 @@ class Annealing:
         kept = (unit for unit in new if len(unit) >= self._model.least and self._model.hypotheses(len(unit)))
         return Move(tuple(old), tuple(dict.fromkeys(kept)))
 
-    def _sums_after(self, move: Move) -> dict[int, tuple[int, float, float]]:
+    def _sums_after(self, move: Move) -> dict[int, Sums]:
         """Of the placements that the move touches."""
-        sums: dict[int, tuple[int, float, float]] = {}
-        for sign, units in ((1, move.new), (-1, move.old)):
-            for unit in units:
-                for number, chance, weighted in self._model.visit(unit).catches:
-                    count, caught, steps = sums.get(number) or self._sums[number]
-                    sums[number] = count + sign, caught + sign * chance, steps + sign * weighted
-        return sums
+        added = with_units({}, self._sums, map(self._model.visit, move.new), 1)
+        return with_units(added, self._sums, map(self._model.visit, move.old), -1)
 
-    def _terms(self, number: int, sums: tuple[int, float, float]) -> tuple[float, float]:
+    def _terms(self, number: int, sums: Sums) -> tuple[float, float]:
         """A placement's cycles of waiting, and its steps of climbing."""
-        count, caught, steps = sums
-        if not count:
-            return self._first[number]
-        caught = max(caught, 1e-12)
-        return cycles(caught), steps / caught
+        return terms(sums) if sums[0] else self._first[number]
 
     def _try(self, move: Move, allowed: float) -> None:
         """Make the move, if it still fits the family and adds less than `allowed` to its cost."""
@@ -218,7 +213,7 @@ class Annealing:
             return
         self._waiting, self._climbing, self._blind = waiting, climbing, blind
         for number, new in sums.items():
-            self._sums[number] = new if new[0] else (0, 0.0, 0.0)
+            self._sums[number] = new if new[0] else UNSEEN
         for unit in move.old:
             self._remove(unit)
         for unit in move.new:

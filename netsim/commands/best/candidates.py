@@ -6,7 +6,6 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from itertools import islice
 
 import numpy as np
 
@@ -24,11 +23,12 @@ from netsim.world.topology import Unit
 MOST_PLACEMENTS = 50_000
 _MOST_NAMED_UNITS = 20_000  # of a named family that is modelled. A longer cycle could not win
 _WIDEST = 24  # sensors in a searched unit
-_MOVES = 150  # per sensor, or per placement of a pair,
-_FEWEST_MOVES, _MOST_MOVES = 6_000, 200_000  # for units of up to four. Wider ones cost more, and get fewer
+_MOVES = 400  # per sensor, or per placement of a pair,
+_FEWEST_MOVES, _MOST_MOVES = 3_000, 300_000  # for units of up to four. Wider ones cost more, and get fewer
 _SIZES_ANNEALED = 2
 _WORTH_MEASURING = 1.4  # times the least modelled delay
-_MOST_ALIKE = 8  # families from one annealing
+_ATTEMPTS, _REPEATED_MOVES = 3, 20_000  # an annealing of up to so many moves is made several times
+_MOST_ALIKE = 6  # families from one annealing
 _MOST_VISITS = 16  # to one unit in a cycle
 
 
@@ -38,6 +38,7 @@ class Candidate:
     name: str | None  # of a named family
     blind: int  # placements, and the
     delay: float  # mean delay on the rest, both by the model
+    leads: bool = True  # whether it is the first of its kind, and not a variant
 
 
 def candidates(setup: Setup, arl: float, effort: float = 1.0) -> list[Candidate]:
@@ -49,11 +50,16 @@ def candidates(setup: Setup, arl: float, effort: float = 1.0) -> list[Candidate]
     widest = setup.setting.budget if setup.policy.reads_whole_units else model.least
     rng = random.Random(int(stream(setup.scenario.spec.seed, "search").integers(2**62)))
     found = list(_named(setup, model, widest))
-    for family in _searched(model, min(widest, _WIDEST), effort, rng):
-        ordered = _in_order(model, family)
-        found.append(Candidate(tuple(ordered), None, *model.delay(ordered)))
-        if setup.setting.likelihoods and setup.policy.reads_whole_units:
-            found += (replace(found[-1], units=units) for units in _with_repeats(model, ordered))
+    for family, leads in _searched(model, min(widest, _WIDEST), effort, rng):
+        ordered = _in_order(model, family, rng)
+        found.append(Candidate(tuple(ordered), None, *model.delay(ordered), leads))
+        if leads and setup.setting.likelihoods and setup.policy.reads_whole_units:
+            plain = found[-1]
+            # Repeats gain what the model does not know of, and are put first for a caller that measures only one.
+            found += [
+                replace(plain, units=units, delay=0.99 * plain.delay)
+                for units in _with_repeats(model, ordered)
+            ]
     if not found:
         raise InputError(
             "detector.units: no family can see this change. Bring its sensors within reach, or watch for its kind."
@@ -61,11 +67,12 @@ def candidates(setup: Setup, arl: float, effort: float = 1.0) -> list[Candidate]
     blind = min(one.blind for one in found)
     found = sorted((one for one in found if one.blind == blind), key=lambda one: one.delay)
     first_named = next((one for one in found if one.name), None)
-    kept: dict[tuple[Unit, ...], Candidate] = {}
+    kept: dict[object, Candidate] = {}
     for one in sorted(found, key=lambda one: not one.name):  # of two that are the same, the named one
-        # The model does not know that `blocks` has hypotheses of its own.
-        if one.delay <= _WORTH_MEASURING * found[0].delay or one is first_named or one.name == "blocks":
-            kept.setdefault((*one.units, ()) if one.name == "blocks" else one.units, one)
+        has_own_hypotheses = one.name == "blocks" and len(one.units[0]) > model.least
+        reach = _WORTH_MEASURING ** (2 if one.name or one.leads else 1)
+        if one.delay <= reach * found[0].delay or one is first_named or has_own_hypotheses:
+            kept.setdefault((has_own_hypotheses, one.units), one)
     return sorted(kept.values(), key=lambda one: one.delay)
 
 
@@ -116,8 +123,11 @@ def _named(setup: Setup, model: Model, size: int) -> Iterator[Candidate]:
                 yield Candidate(units, name, *model.delay([tuple(sorted(unit)) for unit in units]))
 
 
-def _searched(model: Model, widest: int, effort: float, rng: random.Random) -> Iterator[list[Unit]]:
-    """Smaller units have fewer hypotheses to pay for, so several sizes are tried."""
+def _searched(
+    model: Model, widest: int, effort: float, rng: random.Random
+) -> Iterator[tuple[list[Unit], bool]]:
+    """Families, each with whether it was the best of its annealing. Smaller units have fewer hypotheses to pay for, so
+    several sizes are tried."""
     while widest > model.least and not model.hypotheses(widest):
         widest -= 1
     sizes = {
@@ -127,21 +137,21 @@ def _searched(model: Model, widest: int, effort: float, rng: random.Random) -> I
     }
     starts = {size: family for size in sorted(sizes) if (family := completed(model, [], size))}
     costs = {size: model.delay(family) for size, family in starts.items()}
+    items = len({core for cores in model.cores for core in cores})
+    usual = min(max(_MOVES * items, _FEWEST_MOVES), _MOST_MOVES)
     for rank, size in enumerate(sorted(starts, key=costs.__getitem__)):
         has_no_choice = all(
             len(cores) <= 1 and all(len(core) == size for core in cores) for cores in model.cores
         )
         is_promising = rank < _SIZES_ANNEALED and costs[size][1] <= _WORTH_MEASURING * min(costs.values())[1]
-        if has_no_choice or not is_promising:
-            yield starts[size]
+        if has_no_choice or not (is_promising or size == widest):
+            yield starts[size], has_no_choice
             continue
-        items = len({core for cores in model.cores for core in cores})
-        moves = (
-            np.clip(_MOVES * items, _FEWEST_MOVES, _MOST_MOVES) * effort / max(size / 4, 1) ** 2 / (1 + rank)
-        )
-        yield from islice(
-            Annealing(model, starts[size], size, rng).run(int(moves)), _MOST_ALIKE // (1 + 3 * rank)
-        )
+        attempts = _ATTEMPTS if rank == 0 and effort == 1 and usual <= _REPEATED_MOVES else 1
+        moves = int(usual * effort / max(size / 4, 1) ** 2 / (2 if rank else 1))
+        for _ in range(attempts):
+            families = Annealing(model, starts[size], size, rng).run(moves)
+            yield from ((family, place == 0) for place, family in enumerate(families[:_MOST_ALIKE]))
 
 
 def _shares(model: Model, family: list[Unit]) -> list[float]:
@@ -156,12 +166,15 @@ def _shares(model: Model, family: list[Unit]) -> list[float]:
     ]
 
 
-def _in_order(model: Model, family: list[Unit]) -> list[Unit]:
-    """What is likely and quick to rule out goes first, which is best for a change at the start."""
-    shares = dict(zip(family, _shares(model, family)))
-    return sorted(
-        (unit for unit in family if shares[unit]), key=lambda unit: (-float(f"{shares[unit]:.6g}"), unit)
-    )
+def _in_order(model: Model, family: list[Unit], rng: random.Random) -> list[Unit]:
+    """What is likely and quick to rule out goes first, which is best for a change at the start. Where units see the
+    same placement, ties are shuffled, so that they do not follow each other."""
+    shares = {unit: float(f"{share:.6g}") for unit, share in zip(family, _shares(model, family))}
+    units = sorted(unit for unit in family if shares[unit])
+    caught = [number for unit in units for number, _, _ in model.visit(unit).catches]
+    if len(set(caught)) < len(caught):
+        rng.shuffle(units)
+    return sorted(units, key=lambda unit: -shares[unit])
 
 
 def _with_repeats(model: Model, family: list[Unit]) -> Iterator[tuple[Unit, ...]]:

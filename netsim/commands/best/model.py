@@ -1,8 +1,8 @@
 """A rough delay of any family, from information numbers alone. It only ranks: the engines measure the finalists.
 
 Round robin takes about half a cycle to come to the change, more if a visit can miss it, and then A / I steps to
-alarm. A visit to a unit whose score drifts by J lasts about 1 / q steps, and goes on to an alarm with the chance
-q = √(J / (1 + J)) if the change is there.
+alarm. With I the information of a unit's score and W its variance, a quiet visit lasts about √(1 + 1 / I) steps. If
+the change is there, the visit goes on to an alarm with about the chance q, where q² / (1 − q²) = 0.8 · 2I² / W.
 """
 
 import math
@@ -23,13 +23,20 @@ from netsim.world.changes.change import Change
 from netsim.world.dependence import MAX_DENSE
 from netsim.world.topology import Unit
 
-_OVERSHOOT = 2.0  # by which a calibrated threshold is below the log of its ARL, about
+_CATCHING = 0.8  # in the formula for q, which simulated visits follow to about a fifth
+_OVERSHOOT = 2.5  # by which a calibrated threshold is below the log of its ARL, about
+_USUAL_VISIT = 2.0  # steps, of a unit that holds no placement to judge it by
 _PARTNERS = 10  # of a sensor, by its correlations and by its placements
 _MOST_CORES = 300  # of one placement that are looked for
 _WIDEST_BY_PATTERN = (
     8  # sensors in a unit. In a wider one, each lost reading takes its even share of the information
 )
 _BATCH = 2_000_000  # matrix entries
+
+Sums = tuple[
+    int, float, float, float
+]  # over the units that see a placement: 1, q, q², and q times the steps to alarm
+UNSEEN: Sums = (0, 0.0, 0.0, 0.0)
 
 
 class Visit(NamedTuple):
@@ -107,25 +114,30 @@ class Model:
     def _work_out(self, units: list[Unit]) -> None:
         """For units of one size."""
         pairs = [(place, number) for place, unit in enumerate(units) for number in self._touching(unit)]
-        self._visits.update((unit, Visit(1.0, [])) for unit in units)
+        self._visits.update((unit, Visit(_USUAL_VISIT, [])) for unit in units)
         if not pairs:
             return
         owners, numbers = np.array(pairs).T
         sensors, table = np.array(units), self._effects.rows
         rows = np.array([[table[number].get(k, 0) for k in units[place]] for place, number in pairs])
         arrivals = self.arrivals[sensors]
-        whole, expected = self._information(self._correlations(sensors)[owners], rows, arrivals[owners])
-        informative = _at_least(self._scorer.watch.least, arrivals)
-        caught, climb, typical = self._rates(
-            np.maximum(expected, 1e-12), informative[owners], sensors.shape[1]
+        heard = arrivals > 0
+        before = np.where(
+            heard[:, :, None] & heard[:, None, :], self._correlations(sensors), np.eye(heard.shape[1])
         )
+        before, rows = before[owners], rows * heard[owners]
+        whole, variance = self._effects.moments(before, rows)
         seen = whole > (LEAST_COUPLING**2 if self._scorer.watch.needs_dependence else 1e-10)
-        counts = np.bincount(owners, seen, len(units))
-        lengths = np.maximum(counts, 1e-9) / np.maximum(np.bincount(owners, typical * seen, len(units)), 1e-9)
-        for unit, length in zip(units, lengths.tolist()):
-            self._visits[unit] = Visit(length, [])
-        for place, *catch in zip(*(own[seen].tolist() for own in (owners, numbers, caught, caught * climb))):
-            self._visits[units[place]].catches.append(tuple(catch))
+        owners, numbers, whole, variance = (own[seen] for own in (owners, numbers, whole, variance))
+        informative = _at_least(self._scorer.watch.least, arrivals)[owners]
+        kept = self._share_kept(before[seen], rows[seen], arrivals[owners], whole)
+        information = np.clip(whole * kept / informative, 1e-12, 50)
+        mean = np.bincount(owners, information)[owners] / np.bincount(owners)[owners]
+        rates = self._rates(information, mean, 2 * whole / variance, informative, sensors.shape[1])
+        for place, number, length, caught, climb in zip(*(own.tolist() for own in (owners, numbers, *rates))):
+            catches = self._visits[units[place]].catches
+            catches.append((number, caught, caught * climb))
+            self._visits[units[place]] = Visit(length, catches)
 
     def _correlations(self, sensors: np.ndarray) -> np.ndarray:
         baseline = self._scorer.baseline
@@ -135,61 +147,94 @@ class Model:
             return baseline.correlations[sensors[:, :, None], sensors[:, None, :]]
         return np.array([baseline.dependence.correlation(unit) for unit in sensors.tolist()])
 
-    def _information(
-        self, before: np.ndarray, rows: np.ndarray, arrivals: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """I with every reading, and its mean over the losses. Each lost reading is taken to cost the share that it
-        would cost alone."""
-        whole = self._effects.information(before, rows)
-        size, expected = rows.shape[1], whole.copy()
+    def _share_kept(
+        self, before: np.ndarray, rows: np.ndarray, arrivals: np.ndarray, whole: np.ndarray
+    ) -> np.ndarray:
+        """Of the information, on average over the losses. Each lost reading costs the share that it would alone."""
+        size, share = rows.shape[1], np.ones(len(rows))
         if size > _WIDEST_BY_PATTERN:
-            return whole, whole * arrivals.mean(axis=1)
+            return arrivals.mean(axis=1)
         for place in range(size if (arrivals < 1).any() else 0):
             apart, others = before.copy(), rows.copy()
             apart[:, place, :] = apart[:, :, place] = np.eye(size)[place]
             others[:, place] = 0
-            kept = (self._effects.information(apart, others) / np.maximum(whole, 1e-12)).clip(0, 1)
-            expected *= arrivals[:, place] + (1 - arrivals[:, place]) * kept
-        return whole, expected
+            without = (self._effects.moments(apart, others)[0] / whole).clip(0, 1)
+            share *= arrivals[:, place] + (1 - arrivals[:, place]) * without
+        return share
 
     def _rates(
-        self, information: np.ndarray, informative: np.ndarray, size: int
+        self,
+        information: np.ndarray,
+        mean: np.ndarray,
+        steadiness: np.ndarray,
+        informative: np.ndarray,
+        size: int,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """q, the steps to an alarm, and the quiet visits per step, from the information per step."""
-        count, each = max(self.hypotheses(size), 1), np.minimum(information / informative, 50)
-        mixed = np.log1p(np.expm1(each) / count)  # I / H where it is small, and I − log H where it is large
-        climb = self._threshold / mixed
-        if self._scorer.by_evidence:
-            climb = (self._threshold + math.log(count)) / each
-        climb = np.minimum(climb + 0.5, self._arl)
+        """The steps of a quiet visit, q, and the steps to an alarm, for each placement in a unit of this size.
+
+        `information` is per step that is not empty, and `mean` is that of the unit's placements. `steadiness` is
+        2I / W, which is 1 for a shift, and less where single readings mislead more often.
+        """
+        scorer, setting = self._scorer, self._setup.setting
+        count = max(self.hypotheses(size), 1)
+        # A lost correlation shows under the hypotheses of both its sensors.
+        rivals = max(count / (2 if scorer.watch.needs_dependence else 1), 1)
+        share = (
+            np.minimum(information / mean / rivals, 1) if count > 1 else 1.0
+        )  # of the mixture that speaks for it
+        if scorer.by_evidence:
+            climb, quiet_drift = (self._threshold + math.log(count)) / information, mean
+        else:
+            climb, quiet_drift = (
+                self._threshold / np.log1p(np.expm1(information) * share),
+                np.log1p(np.expm1(mean) / rivals),
+            )
+        climb = np.minimum(climb + 1, self._arl)
         if not self._setup.policy.adapts:  # it never lingers, so it takes a cycle for each reading
-            return informative / climb, np.zeros(len(each)), np.ones(len(each))
-        caught = np.sqrt(mixed / (1 + mixed))
-        typical = caught * informative
-        if not self._setup.setting.own_patience:
-            lasting = 1 - (1 - informative) ** self._setup.setting.patience
-            caught = np.maximum(caught * lasting**climb, 1e-9)
-        return caught, climb / informative, typical
+            return np.ones(len(climb)), informative / climb, np.zeros(len(climb))
+        odds = _CATCHING * information * steadiness * share
+        caught = np.sqrt(odds / (1 + odds))
+        if not setting.own_patience:
+            caught = np.maximum(caught * (1 - (1 - informative) ** setting.patience) ** climb, 1e-9)
+        return np.sqrt(1 + 1 / quiet_drift) / informative, caught, climb / informative
 
     def delay(self, family: Sequence[Unit]) -> tuple[int, float]:
         """The number of placements that it is blind to, and its mean delay on the rest."""
         self.prepare(family)
-        caught, steps = np.zeros((2, len(self.chances)))
-        for unit in family:
-            for number, chance, weighted in self.visit(unit).catches:
-                caught[number] += chance
-                steps[number] += weighted
-        seen, cycle = caught > 0, sum(self.visit(unit).length for unit in family)
-        each = [
-            cycle * cycles(own) + total / own
-            for own, total in zip(caught[seen].tolist(), steps[seen].tolist())
-        ]
-        return int((~seen).sum()), float(np.array(self.chances)[seen] @ each)
+        sums = with_units({}, [UNSEEN] * len(self.chances), map(self.visit, family), 1)
+        cycle = sum(self.visit(unit).length for unit in family)
+        each = ((self.chances[number], *terms(own)) for number, own in sums.items())
+        return len(self.chances) - len(sums), sum(
+            chance * (cycle * cycles + steps) for chance, cycles, steps in each
+        )
 
 
-def cycles(caught: float) -> float:
-    """The cycles until a change is caught, where the chances of the visits of one cycle sum to this."""
-    return 1 / caught - 0.5 if caught < 1 else 0.5 / caught
+def with_units(
+    changed: dict[int, Sums], sums: list[Sums], visits: Iterable[Visit], sign: int
+) -> dict[int, Sums]:
+    """Add these visits to the placements' `sums`, or with a sign of −1 take them off. The new sums go in `changed`."""
+    for visit in visits:
+        for number, chance, weighted in visit.catches:
+            count, caught, squares, steps = changed.get(number) or sums[number]
+            changed[number] = (
+                count + sign,
+                caught + sign * chance,
+                squares + sign * chance**2,
+                steps + sign * weighted,
+            )
+    return changed
+
+
+def terms(sums: Sums) -> tuple[float, float]:
+    """For a placement that is seen: the cycles until it is caught, and then the steps to the alarm.
+
+    One unit comes after half a cycle on average. Several, at random places in the cycle, make the wait more nearly
+    exponential.
+    """
+    _, caught, squares, steps = sums
+    caught = max(caught, 1e-9)
+    units = max(caught**2 / max(squares, 1e-18), 1.0)  # that it would be, were they alike
+    return 1 / caught - 1 / (units * (units + 1)), steps / caught
 
 
 def arrivals_of(setup: Setup) -> np.ndarray:

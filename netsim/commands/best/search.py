@@ -17,7 +17,7 @@ from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import Setup, prepare
 from netsim.seeds import stream
 
-_MOST_MEASURED = 12
+_MOST_VARIANTS = 14
 _SCREENING_RUNS, _CONFIRMING_RUNS = 3_000, 12_000  # at most. A slow engine makes fewer
 _CONFIRMED = 3
 _DOUBT = 2.5  # standard errors behind the leader, within which a family is confirmed too
@@ -47,10 +47,8 @@ def settled(scenario: Scenario, pool: Pool) -> Settled:
     with in_file(scenario.name):
         setup, arl = _searchable(scenario)
         found = candidates(setup, arl)
-        first_named = [one for one in found if one.name][:1]
-        finalists = list(
-            dict.fromkeys([*found[:_MOST_MEASURED], *first_named, *(one for one in found if one.name)])
-        )
+        variants = [one for one in found if not one.leads][:_MOST_VARIANTS]
+        finalists = [one for one in found if one.leads or one in variants]
         believed = _as_believed(setup)
         if len(finalists) > 2:
             finalists = _leaders(_trials(believed, setup, finalists, arl, pool, confirming=False))
