@@ -6,7 +6,19 @@ from importlib import import_module
 
 from benchmarks import measure
 
-NAMES = ("deployment", "kernels", "answers", "sites", "plans", "promises", "radio", "logs", "pictures")
+NAMES = (
+    "deployment",
+    "kernels",
+    "plugins",
+    "answers",
+    "families",
+    "sites",
+    "plans",
+    "promises",
+    "radio",
+    "logs",
+    "pictures",
+)
 
 if __name__ == "__main__":
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as the command does

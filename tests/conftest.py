@@ -32,7 +32,14 @@ def _kernels_shared_out(tmp_path_factory):
         return
     worker, workers = int(os.environ["PYTEST_XDIST_WORKER"][2:]), int(os.environ["PYTEST_XDIST_WORKER_COUNT"])
     # By policy and change time. Round robin has a kernel of its own for a change from the start.
-    kernels = [("round-robin", 0), ("round-robin", 1), ("pooled", 0), ("cyclic", 0), ("tras", 0)]
+    kernels = [
+        ("round-robin", 0),
+        ("round-robin", 1),
+        ("pooled", 0),
+        ("cyclic", 0),
+        ("tras", 0),
+        ("focus", 0),
+    ]
     for policy, time in kernels[worker::workers]:
         keys = {
             "topology": {"kind": "line", "sensors": 3},

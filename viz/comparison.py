@@ -1,11 +1,13 @@
 """Pictures of a comparison."""
 
+from collections import defaultdict
 from itertools import combinations
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
+from matplotlib.colors import to_rgba_array
 from matplotlib.patches import Rectangle
 
 from netsim.errors import InputError, suggest
@@ -14,7 +16,8 @@ from netsim.results.folder import Result
 from viz import graph, style
 from viz.site import ResultLike, Site, opened
 
-_MOST_CURVES, _MOST_PAIRS = 12, 20_000
+_MOST_CURVES, _MOST_PAIRS, _MOST_PATCHES = 12, 20_000, 400
+_DOTS = 0.3  # of a family, as a share of their usual area
 
 
 def _time_unit(found: Result) -> tuple[str, dict[str, float]]:
@@ -137,8 +140,7 @@ def energy(result: ResultLike, ax: Axes | None = None) -> Axes:
 
 
 def family(result: ResultLike, name: str | None = None, ax: Axes | None = None) -> Axes:
-    """One family of a comparison, or the one that a search found, on the graph: the pairs that it reads together.
-    Default: the best."""
+    """One family of a comparison, or the one that a search found, on the graph. Default: the best."""
     found = opened(result, "compare", "run", "estimate", "analyze", "plan")
     if "units" not in found.tables:
         raise InputError(f"{found.folder}: it holds no family. Compare some, or search with units = 'best'.")
@@ -150,6 +152,7 @@ def family(result: ResultLike, name: str | None = None, ax: Axes | None = None) 
         raise InputError(f"{found.folder}: there is no family '{name}'. {suggest(name, known)}")
     with style.drawing(ax, (5, 4)) as ax:
         draw_family(site, ax, chosen, table[table["family"] == chosen])
+        graph.name_sensors(site, ax, np.zeros(site.size, bool), _DOTS / 3)
     return ax
 
 
@@ -157,17 +160,41 @@ def draw_family(site: Site, ax: Axes, name: str, rows: pd.DataFrame) -> None:
     """`rows` are the family's own in the table of units."""
     units, count = [site.places(unit) for unit in rows["unit"]], int(rows["unit_count"].iloc[0])
     held = np.isin(np.arange(site.size), [sensor for unit in units for sensor in unit]) | (count > len(units))
-    graph.draw_site(site, ax, 0.3, c=np.where(held, style.READ, "#FFFFFF"))
-    pairs = np.array(
-        list({pair for unit in units for pair in combinations(sorted(unit), 2)})[:_MOST_PAIRS], int
-    )
-    faint = float(np.clip(60 / max(len(pairs), 1), 0.06, 1) if len(pairs) > 3 * site.size else 1)
-    weight = 1.6 if len(pairs) < 100 else 0.6
-    graph.draw_pairs(site, ax, pairs.reshape(-1, 2), color=style.READ, lw=weight, alpha=faint, zorder=2)
-    if len(units) <= 40:
-        shapes = [site.points[unit] for unit in units if len(unit) > 2]
-        rounds = [points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))] for points in shapes]
-        ax.add_collection(PolyCollection(rounds, facecolors=style.READ, alpha=0.15, zorder=1))
+    graph.draw_site(site, ax, _DOTS, c=np.where(held, style.READ, "#FFFFFF"))
+    distinct = list(dict.fromkeys(tuple(sorted(unit)) for unit in units))
+    is_flat = (
+        np.linalg.matrix_rank(site.points - site.points[0]) < 2
+    )  # on a line, patches would hide each other
+    is_sparse = len(distinct) <= min(site.size, _MOST_PATCHES)
+    if max(map(len, distinct)) > 2 and is_sparse and not is_flat:
+        _draw_patches(site, ax, distinct)
+    else:
+        _draw_pairs_within(site, ax, distinct)
     ax.add_patch(Rectangle((0, 0), 1, 1, transform=ax.transAxes, fill=False, ec=style.CUT_OFF, clip_on=False))
     part = f" (the first {len(units):,} drawn)" if count > len(units) else ""
     ax.set_title(f"{style.text(name, 36)}: {count:,} units{part}", fontsize=9)
+
+
+def _draw_patches(site: Site, ax: Axes, units: list[tuple[int, ...]]) -> None:
+    """A patch through the sensors of each unit, in a colour that the units which share them lack, if one is left."""
+    used: dict[int, list[int]] = defaultdict(list)  # by sensor, the colours of its units
+    outlines, colours = [], []
+    for number, unit in enumerate(units):
+        near = [colour for sensor in unit for colour in used[sensor]]
+        turn = [(number + step) % len(style.PATCHES) for step in range(len(style.PATCHES))]
+        colour = min(turn, key=near.count)
+        for sensor in unit:
+            used[sensor].append(colour)
+        points = site.points[list(unit)]
+        outlines.append(points[np.argsort(np.arctan2(*(points - points.mean(axis=0)).T))])
+        colours.append(style.PATCHES[colour])
+    fills = to_rgba_array(colours, 0.3)
+    ax.add_collection(PolyCollection(outlines, facecolors=fills, edgecolors=colours, lw=1.6, zorder=2))
+
+
+def _draw_pairs_within(site: Site, ax: Axes, units: list[tuple[int, ...]]) -> None:
+    """A line for each pair that is read together."""
+    pairs = np.array(list({pair for unit in units for pair in combinations(unit, 2)})[:_MOST_PAIRS], int)
+    faint = float(np.clip(60 / max(len(pairs), 1), 0.06, 1) if len(pairs) > 3 * site.size else 1)
+    weight = 1.6 if len(pairs) < 100 else 0.6
+    graph.draw_pairs(site, ax, pairs.reshape(-1, 2), color=style.READ, lw=weight, alpha=faint, zorder=2)

@@ -78,9 +78,9 @@ def _crowded_from_above(site: Site) -> np.ndarray:
     return (close & (rise > 0)).any(axis=1) & ~(close & (rise < 0)).any(axis=1)
 
 
-def name_sensors(site: Site, ax: Axes, always: np.ndarray) -> None:
-    """All of a few; of many, only those in `always`."""
-    few, lift = site.size <= _MOST_NAMED, np.sqrt(max(dot_area(site), 25)) * 0.85 + 2
+def name_sensors(site: Site, ax: Axes, always: np.ndarray, scale: float = 1.0) -> None:
+    """All of a few; of many, only those in `always`. `scale` is that of their dots."""
+    few, lift = site.size <= _MOST_NAMED, np.sqrt(max(dot_area(site) * scale, 25)) * 0.85 + 2
     named = np.arange(site.size) if few else np.flatnonzero(always)[:8]
     lowered = _crowded_from_above(site) if few else np.arange(len(named)) % 2 == 1
     for sensor, below in zip(named, lowered):

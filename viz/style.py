@@ -18,6 +18,7 @@ AFFECTED, DOWN, CUT_OFF, FAINT, INK = "#FBE3D3", "#8C8C8C", "#DDDDDD", "#BBBBBB"
 SHARES = LinearSegmentedColormap.from_list("shares", ["#FFFFFF", READ])
 SPREAD = LinearSegmentedColormap.from_list("spread", [AFFECTED, "#E98A45"])
 _SERIES = (READ, CHANGE, "#009E73", "#CC79A7", LOST, "#56B4E9", INK)
+PATCHES = _SERIES[:-1]
 _MARKERS = "osD^v"
 
 _SETTINGS: dict[Any, Any] = {

@@ -8,7 +8,7 @@ from itertools import islice
 import numpy as np
 
 from netsim.scenario.setup import Setup
-from netsim.theory.information import most_information, sets_searched
+from netsim.theory.information import most_information, search_cost
 from netsim.world.changes.change import Change
 from netsim.world.topology import Unit
 
@@ -30,7 +30,7 @@ def lower_bound(setup: Setup, log_gamma: float) -> LowerBound:
     alike = world.placement.random and world.baseline.dependence is None and world.kind.alike_everywhere
     if budget > world.kind.slot_size and not alike:
         largest = max(survey.changes, key=lambda change: len(change.memberships))
-        each = sets_searched(world.topology, world.baseline, largest, budget)
+        each = search_cost(world.topology, world.baseline, largest, budget)
         survey = setup.few(survey, max(_SETS_AFFORDED // each, _FEWEST_PLACEMENTS))
     known: dict[object, tuple[float, bool]] = {}
     most = {}

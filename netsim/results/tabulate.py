@@ -41,10 +41,6 @@ def _searches(summary: Row) -> Section:
         named = row["named"]
         return f"{named['units']}: {cells.measured('delay')(named)}" if named else "none sees as much"
 
-    def bound(row: Row) -> str:
-        wait = f" ({figure(row['least_wait'], 2)} of it to come round)" if row["least_wait"] else ""
-        return f"{figure(row['lower_bound'], 3)}{wait}" if row["lower_bound"] else "–"
-
     owners = [summary, *summary.get("rows", [])] if summary["command"] != "sweep" else []
     rows = [one["search"] | {"label": one.get("label", "")} for one in owners if one.get("search")]
     columns: Columns = {
@@ -55,12 +51,12 @@ def _searches(summary: Row) -> Section:
         "ARL": cells.number("arl"),
         "delay": cells.measured("delay"),
         "best named family": rival,
-        "lower bound": bound,
-        "÷ bound": cells.number("ratio_to_bound", 3),
+        "least wait": cells.number("least_wait", 3),
+        "lower bound": cells.measured("lower_bound"),
+        "÷ their sum": cells.number("ratio_to_least", 3),
     }
-    return cells.table(
-        "The search, on its own runs (the bound is asymptotic, and for any policy)", rows, columns
-    )
+    title = "The search, on its own runs (the least wait and the asymptotic bound hold for any policy)"
+    return cells.table(title, rows, columns)
 
 
 def _deployment(summary: Row) -> Iterator[Section]:

@@ -221,7 +221,8 @@ def _check_sizes(
             f"detector.units: {name} has units of {sizes} sensors, but the budget is {budget}. "
             f"Set budget = {max(units.sizes)}, or use {'all' if budget == 1 else 'connected or cover'}."
         )
-    warnings.append(f"Units of {sizes} sensors leave some of the budget of {budget} unused.")
+    if max(units.sizes) < budget:
+        warnings.append(f"Units of {sizes} sensors leave some of the budget of {budget} unused.")
 
 
 def _coupled(units: Family, watch: Watch, baseline: Baseline, warnings: list[str]) -> Family:

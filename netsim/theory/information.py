@@ -17,6 +17,7 @@ from netsim.world.topology import Topology, Unit
 
 MAX_SEARCHED = 30_000
 _BITS = 62  # groups of one change that are told apart
+_SETS_IN_THE_TIME_OF_ONE, _BATCH_COST = 40, 5  # of a batch, and what it costs to start one
 _CERTAIN = 50.0  # stands for infinite information
 _MOST_BATCHED = 5_000_000  # entries of the matrices of all the sets of one core
 
@@ -129,9 +130,8 @@ def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: i
     while count > extra and len(cores) * math.comb(count, extra) > MAX_SEARCHED:
         count, complete = max(extra, min(count - 1, count * 9 // 10)), False
     whole = baseline.correlations if extra and topology.size <= MAX_DENSE else None
-    is_plain = change.gaussian and baseline.marginal is None and len(change.groups) <= _BITS
-    is_plain = is_plain and all(len(groups) == 1 for groups in change.memberships.values())
-    effects, rows = Effects(baseline, [change] if is_plain else []), np.zeros(topology.size, int)
+    in_batches = _is_batched(topology, baseline, change)
+    effects, rows = Effects(baseline, [change] if in_batches else []), np.zeros(topology.size, int)
     for own in effects.rows:
         rows[list(own)] = list(own.values())
     for core in cores:
@@ -145,7 +145,7 @@ def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: i
             ]
         others = [k for k in dict.fromkeys([*change.sensors[: count // 2], *near]) if k not in core][:count]
         units = [core + companions for companions in combinations(others, extra)]
-        if is_plain and whole is not None and len(units) * budget**2 <= _MOST_BATCHED:
+        if in_batches and whole is not None and len(units) * budget**2 <= _MOST_BATCHED:
             sets = np.array(units)
             each, _ = effects.moments(whole[sets[:, :, None], sets[:, None, :]], rows[sets])
             best = max(best, float(each.max()))
@@ -154,10 +154,20 @@ def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: i
     return best, complete
 
 
-def sets_searched(topology: Topology, baseline: Baseline, change: Change, budget: int) -> int:
-    """Roughly how many sets `most_information` looks at."""
+def _is_batched(topology: Topology, baseline: Baseline, change: Change) -> bool:
+    """Whether `Effects` gives this change's information exactly, so that many sets can be weighed at once."""
+    is_gaussian = change.gaussian and baseline.marginal is None
+    has_separate_groups = all(len(groups) == 1 for groups in change.memberships.values())
+    return is_gaussian and has_separate_groups and len(change.groups) <= _BITS and topology.size <= MAX_DENSE
+
+
+def search_cost(topology: Topology, baseline: Baseline, change: Change, budget: int) -> int:
+    """Roughly the work of `most_information`, in sets that are weighed one by one."""
     if baseline.dependence is None:
         return 1
     others, extra = topology.size - change.slot_size, budget - change.slot_size
     cores = sum(1 for _ in islice(change.cores(), MAX_SEARCHED))
-    return min(cores * math.comb(others, max(extra, 0)), MAX_SEARCHED)
+    sets = min(cores * math.comb(others, max(extra, 0)), MAX_SEARCHED)
+    if _is_batched(topology, baseline, change):
+        return min(sets, _BATCH_COST * cores + sets // _SETS_IN_THE_TIME_OF_ONE)
+    return sets

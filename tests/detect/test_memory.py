@@ -24,10 +24,11 @@ def history(detector, rows):
 @pytest.mark.parametrize("mixing", ["step", "evidence"])
 @pytest.mark.parametrize("policy", POLICIES)
 def test_a_restored_or_pickled_detector_goes_on_exactly(policy, mixing):
+    budget = 1 if policy == "focus" else 2
     keys = scenario(
         baseline={"coupling": 0.3},
         change={"kind": "mean", "shift": [1, -2], "place": "anywhere"},
-        detector={"policy": policy, "mixing": mixing, "budget": 2, "units": "all", "threshold": 5},
+        detector={"policy": policy, "mixing": mixing, "budget": budget, "units": "all", "threshold": 5},
         network={"patience": "auto", "loss": 0.2},
     )
     rng = np.random.default_rng(0)

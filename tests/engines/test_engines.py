@@ -121,6 +121,16 @@ KERNELS = [
         for policy, budget in [("round-robin", 2), ("pooled", 4), ("cyclic", 2), ("random", 2), ("full", 2)]
     ),
     {"change": DECOUPLE, "baseline": {"decay_length": 4}, "detector": {"policy": "pooled", "budget": 3}},
+    {"change": LATER, "detector": ALL | {"policy": "pooled", "budget": 4, "weights": {2: 30, 5: 4}}},
+    {"change": SHIFT, "detector": ALL | {"policy": "pooled", "budget": 2, "weights": {2: 30, 5: 4}}},
+    *(  # joint scores
+        {"change": SHIFT, "baseline": {"decay_length": 4}, "detector": ALL | {"policy": "pooled"} | keys}
+        for keys in (
+            {"budget": 2},
+            {"budget": 4, "shift": [1, -1], "weights": {2: 30}},
+            {"budget": 3, "watch": ["mean", "variance"], "scale": 2, "mixing": "evidence"},
+        )
+    ),
     *(  # units so wide that lost readings are taken out of their laws
         {"change": change, "baseline": {"decay_length": 4}, "detector": WIDE, "topology": {"sensors": 14}}
         for change in (DECOUPLE | {"time": 550}, SHIFT)

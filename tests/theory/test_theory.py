@@ -6,7 +6,7 @@ import pytest
 from support import built, scenario, shifted
 
 import netsim
-from netsim.theory.information import information, most_information
+from netsim.theory.information import Effects, information, most_information
 
 
 def study(size, **detector):
@@ -77,3 +77,26 @@ def test_the_upper_bounds_take_the_least_drift():
     assert (found.first_order_bound, found.efficiency_bound) == pytest.approx((math.log(100) / 0.5, 2 / 0.5))
     search = 4 / slow["q_plus"] / (1 - (1 - slow["q_minus"]) * (1 - quick["q_minus"]))
     assert found.upper_bound == pytest.approx(math.log(100) / 0.5 + 5 / slow["q_minus"] + search)
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        {"kind": "mean", "shift": [1.0, -0.5], "groups": [[2], [3]]},
+        {"kind": "variance", "scale": 1.7, "groups": [[2, 3]]},
+        {"kind": "correlation", "rho": 0.1, "groups": [[2, 3]]},
+        {"kind": "decouple", "groups": [[2, 3]]},
+    ],
+)
+def test_the_moments_of_many_sets_at_once_are_those_of_their_scores(change):
+    world = built(baseline={"decay_length": 1.5}, change=change, detector={"hypotheses": "single"}).world
+    baseline, rng = world.baseline, np.random.default_rng(0)
+    placed, unit = world.placement.draw(rng), (0, 1, 2, 4)
+    effects = Effects(baseline, [placed])
+    rows = np.array([[effects.rows[0].get(k, 0) for k in unit]])
+    (mean,), (variance,) = effects.moments(baseline.law(unit).correlation[None], rows)
+    after, before = placed.law(baseline, unit), baseline.law(unit)
+    assert mean == pytest.approx(information(after, before))
+    readings = after.from_normals(rng.standard_normal((100_000, 4)))
+    squares = (after.log_density(readings) - before.log_density(readings) - mean) ** 2
+    assert abs(squares.mean() - variance) < 4 * squares.std() / 100_000**0.5

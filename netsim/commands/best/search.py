@@ -154,13 +154,6 @@ def _leaders(trials: list[Trial]) -> list[Candidate]:
 
 
 def _summary(setup: Setup, winner: Trial, named: Trial | None, arl: float) -> dict[str, Any]:
-    evidence = wait = bound = None
-    if setup.follows_theory and setup.policy.within_budget and not (setup.blind or setup.world.may_be_missed):
-        evidence = lower_bound(setup, math.log(arl)).value
-    if evidence and setup.world.course.abrupt:
-        wait = least_wait(setup, arl)
-    if evidence:
-        bound = evidence + (wait or 0.0)
     return {
         "units": setup.scenario.spec.detector.units,
         "same_as": winner.candidate.name,
@@ -168,10 +161,22 @@ def _summary(setup: Setup, winner: Trial, named: Trial | None, arl: float) -> di
         "delay": winner.delay,
         "delay_se": winner.error,
         "named": named and {"units": named.candidate.name, "delay": named.delay, "delay_se": named.error},
-        "lower_bound": bound,
-        "least_wait": wait,
-        "ratio_to_bound": bound and winner.delay / bound,
+        **_distance(setup, winner.delay, arl),
     }
+
+
+def _distance(setup: Setup, delay: float, arl: float) -> dict[str, float | None]:
+    """From the least that any policy needs: the wait until it first reads the change, and then the paper's bound."""
+    keys: dict[str, float | None] = dict.fromkeys(
+        ("lower_bound", "lower_bound_se", "least_wait", "ratio_to_least")
+    )
+    if not (setup.follows_theory and setup.policy.within_budget) or setup.blind or setup.world.may_be_missed:
+        return keys
+    bound = lower_bound(setup, math.log(arl))
+    if bound.value is None:
+        return keys
+    wait = least_wait(setup, arl) if setup.world.course.abrupt else 0.0
+    return dict(zip(keys, (bound.value, bound.se, wait, delay / (wait + bound.value))))
 
 
 def _warnings(setup: Setup) -> list[str]:
