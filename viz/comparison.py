@@ -162,9 +162,7 @@ def draw_family(site: Site, ax: Axes, name: str, rows: pd.DataFrame) -> None:
     held = np.isin(np.arange(site.size), [sensor for unit in units for sensor in unit]) | (count > len(units))
     graph.draw_site(site, ax, _DOTS, c=np.where(held, style.READ, "#FFFFFF"))
     distinct = list(dict.fromkeys(tuple(sorted(unit)) for unit in units))
-    is_flat = (
-        np.linalg.matrix_rank(site.points - site.points[0]) < 2
-    )  # on a line, patches would hide each other
+    is_flat = np.linalg.matrix_rank(site.points - site.points[0]) < 2  # a patch then has no area
     is_sparse = len(distinct) <= min(site.size, _MOST_PATCHES)
     if max(map(len, distinct)) > 2 and is_sparse and not is_flat:
         _draw_patches(site, ax, distinct)

@@ -113,7 +113,7 @@ def _check_reset(setup: Setup, used: Policy, rows: np.ndarray) -> None:
     new.reset()
     used.rng.bit_generator.state = new.rng.bit_generator.state
     for name in used.kept_on_reset:
-        if name in vars(new):
+        if hasattr(new, name):
             setattr(used, name, copy.deepcopy(getattr(new, name), {id(new.setting): new.setting}))
     used.reset()
     new.reset()

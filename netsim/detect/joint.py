@@ -20,9 +20,7 @@ from netsim.world.dependence import MAX_DENSE
 from netsim.world.topology import Topology, Unit
 
 MOST_INFORMANTS = 8  # of one sensor
-_SEARCHED = (
-    64  # sensors nearest by hops, among which they are sought in a field too large for its whole matrix
-)
+_SEARCHED = 64  # sensors nearest by hops, among which they are sought where the whole matrix is too large
 _LEAST_GAIN = 0.01
 
 

@@ -5,6 +5,7 @@ a second or two.
 """
 
 import ctypes
+import re
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Iterator
@@ -23,7 +24,7 @@ from netsim.errors import PolicyError
 FAILED = -(2**62)  # what `choose` returns if it raised an error. `observe` then returns this as a float
 _NOT_STATE = ("setting", "rng", "statistic", "suspect", "score", "_step_record", "_asked", "_empty_steps")
 _MOST_KEPT = 64
-_kept: OrderedDict[object, tuple[Any, Any]] = OrderedDict()
+_kept: OrderedDict[object, tuple[Any, Any, Any]] = OrderedDict()
 _lock = threading.Lock()
 
 
@@ -31,6 +32,7 @@ class Form(NamedTuple):
     state: np.ndarray  # one record, as `start` leaves it
     choose: Any  # each takes the addresses of a state and of a step
     observe: Any
+    methods: tuple[Any, Any]  # the two as Numba's functions, for other compiled code to call
 
 
 def compiled_form(policy: type[QuickPolicy], setting: Setting) -> Form:
@@ -131,7 +133,7 @@ def _guarded(method: Callable[..., Any]) -> Callable[..., Any]:
     return call
 
 
-def _compile(policy: type[QuickPolicy], state: np.dtype, step: np.dtype) -> tuple[Any, Any]:
+def _compile(policy: type[QuickPolicy], state: np.dtype, step: np.dtype) -> tuple[Any, Any, Any]:
     arguments = numba.from_dtype(state), numba.from_dtype(step)
     made: dict[Any, Any] = {}
     functions = []
@@ -144,22 +146,25 @@ def _compile(policy: type[QuickPolicy], state: np.dtype, step: np.dtype) -> tupl
                 wanted = "how many sets it chose" if name == "choose" else "the statistic"
                 raise PolicyError(f"{policy.__name__}.{name}() must return {wanted}, by every path.")
             functions.append(numba.cfunc(result(*arguments))(_guarded(method)))
+        except KeyError as error:  # which is how Numba finds that a record lacks a field
+            raise _not_compiled(policy, name, f"Neither self nor step has {error} there.") from None
         except NumbaError as error:
-            raise PolicyError(
-                f"{policy.__name__}.{name}() cannot be compiled. In it, self has only the numbers and NumPy arrays "
-                "that start() made, and a helper is a plain function outside the class. Numba says:\n"
-                + _shortened(str(error))
-            ) from None
+            raise _not_compiled(policy, name, f"Numba says:\n{_shortened(str(error))}") from None
     for method in made.values():
         _refuse_rounding(policy, method)
-    return functions[0], functions[1]
+    return functions[0], functions[1], (made[policy.choose], made[policy.observe])
+
+
+def _not_compiled(policy: type[QuickPolicy], method: str, cause: str) -> PolicyError:
+    return PolicyError(
+        f"{policy.__name__}.{method}() cannot be compiled. In it, self has only the numbers and NumPy arrays that "
+        f"start() made, and a helper is a plain function outside the class. {cause}"
+    )
 
 
 def _shortened(message: str) -> str:
     """Without the layouts of the records, which fill a screen."""
-    lines = [
-        line.partition("Record(")[0] + "self or step" * ("Record(" in line) for line in message.splitlines()
-    ]
+    lines = re.sub(r"Record\(.*", "self or step", message).splitlines()
     return "\n".join(line for line in lines if line.strip() and not line.startswith(("Failed in", "During")))
 
 

@@ -185,9 +185,7 @@ class Simulator(Engine):
         horizon, purpose = setup.world.change_time + longest, (COVERAGE, int(effort.pilot), effort.look)
         job = Job(type(self), setup, (threshold.value,), horizon, purpose, setup.seen)
         require = setup.scenario.spec.require
-        everywhere = bool(
-            require and require.everywhere
-        )  # then the rarest placement needs as many runs as any
+        everywhere = bool(require and require.everywhere)  # the rarest placement then needs as many runs
         job = replace(job, evenly=everywhere, uneven=True, traffic=False, memory=memory)
         return Sampled(setup, simulate_all(job, effort.runs, self.pool, "delays"))
 

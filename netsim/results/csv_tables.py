@@ -13,8 +13,9 @@ if TYPE_CHECKING:
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMN = re.compile(
-    r"sensor(_\d+)?|source|target|(worst_)?unit|(end_|worst_)?time|label|family|faulty|placement|next_hop"
+    r"sensor(_\d+)?|source|target|(worst_|alarm_)?unit|(end_|worst_)?time|label|family|faulty|placement|next_hop"
 )
+_LIST_COLUMNS = {"unit", "worst_unit", "alarm_unit", "placement", "peers", "kinds"}
 
 
 def as_text(text: str) -> str:
@@ -69,6 +70,6 @@ def read_table(path: Path) -> "pd.DataFrame":
             frame[name] = frame[name].astype("category").cat.rename_categories(_from_text)
         elif not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = frame[name].map(_from_text)
-    for name in {"unit", "worst_unit", "placement", "peers", "kinds"}.intersection(frame.columns):
-        frame[name] = frame[name].map(json.loads)
+    for name in _LIST_COLUMNS.intersection(frame.columns):
+        frame[name] = frame[name].map(json.loads, na_action="ignore")
     return frame.rename(columns=_from_text)

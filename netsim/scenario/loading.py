@@ -25,9 +25,7 @@ from netsim.scenario.schema import BEST, LOG_TIMES, Spec
 from netsim.scenario.validation import validate, validate_log
 
 _FILE_KEYS = (("topology", "path"), ("baseline", "correlation"), ("network", "links"), ("log", "path"))
-_INNER_LIST = re.compile(
-    r"^    \[\n((?:        [^\s\[\]{].*,\n)+)    \]", re.MULTILINE
-)  # as a unit is written
+_INNER_LIST = re.compile(r"^    \[\n((?:        [^\s\[\]{].*,\n)+)    \]", re.MULTILINE)
 _PER_SENSOR_KEYS = ("baseline.mean", "baseline.deviation", "change.weights", "detector.weights")
 _EXCLUSIVE = {
     "detector": ("gamma", "arl", "threshold"),

@@ -89,7 +89,7 @@ def test_the_upper_bounds_take_the_least_drift():
     ],
 )
 def test_the_moments_of_many_sets_at_once_are_those_of_their_scores(change):
-    world = built(baseline={"decay_length": 1.5}, change=change, detector={"hypotheses": "single"}).world
+    world = built(baseline={"decay_length": 1.5}, change=change, detector={"units": "all"}).world
     baseline, rng = world.baseline, np.random.default_rng(0)
     placed, unit = world.placement.draw(rng), (0, 1, 2, 4)
     effects = Effects(baseline, [placed])

@@ -10,9 +10,7 @@ from typing import NamedTuple
 from netsim.commands.best.model import UNSEEN, Model, Sums, terms, with_units
 from netsim.world.topology import Unit
 
-_FURTHER = (
-    3  # unseen placements whose sensors a growing unit may take, though they are no partners of its own
-)
+_FURTHER = 3  # sensors of unseen placements that a growing unit tries, though they are no partners
 _MOST_TRIED = 16  # sensors, for one place in a unit of four. A wider unit tries fewer
 # Temperatures, in the mean delay per unit. At the first, to drop a unit and go blind is tried often.
 _HOT, _COLD = 0.12, 0.002

@@ -28,9 +28,7 @@ _OVERSHOOT = 2.5  # by which a calibrated threshold is below the log of its ARL,
 _USUAL_VISIT = 2.0  # steps, of a unit that holds no placement to judge it by
 _PARTNERS = 10  # of a sensor, by its correlations and by its placements
 _MOST_CORES = 300  # of one placement that are looked for
-_WIDEST_BY_PATTERN = (
-    8  # sensors in a unit. In a wider one, each lost reading takes its even share of the information
-)
+_WIDEST_BY_PATTERN = 8  # sensors. In a wider unit, a lost reading takes an even share of the information
 _BATCH = 2_000_000  # matrix entries
 
 Sums = tuple[
@@ -43,9 +41,8 @@ class Visit(NamedTuple):
     """Of one unit."""
 
     length: float  # in steps, while nothing has changed
-    catches: list[
-        tuple[int, float, float]
-    ]  # per placement that it sees: its number, q, and q times the steps to alarm
+    # Per placement that it sees: its number, q, and q times the steps to alarm.
+    catches: list[tuple[int, float, float]]
 
 
 class Model:
@@ -179,16 +176,14 @@ class Model:
         count = max(self.hypotheses(size), 1)
         # A lost correlation shows under the hypotheses of both its sensors.
         rivals = max(count / (2 if scorer.watch.needs_dependence else 1), 1)
-        share = (
-            np.minimum(information / mean / rivals, 1) if count > 1 else 1.0
-        )  # of the mixture that speaks for it
+        # The share of the mixture that speaks for the placement.
+        share = np.minimum(information / mean / rivals, 1) if count > 1 else 1.0
         if scorer.by_evidence:
-            climb, quiet_drift = (self._threshold + math.log(count)) / information, mean
+            climb = (self._threshold + math.log(count)) / information
+            quiet_drift = mean
         else:
-            climb, quiet_drift = (
-                self._threshold / np.log1p(np.expm1(information) * share),
-                np.log1p(np.expm1(mean) / rivals),
-            )
+            climb = self._threshold / np.log1p(np.expm1(information) * share)
+            quiet_drift = np.log1p(np.expm1(mean) / rivals)
         climb = np.minimum(climb + 1, self._arl)
         if not self._setup.policy.adapts:  # it never lingers, so it takes a cycle for each reading
             return np.ones(len(climb)), informative / climb, np.zeros(len(climb))

@@ -61,9 +61,7 @@ class Axis:
     values: Sequence[Any]
     start: int = 0
     ordered: bool = False  # whether neighbouring values make like designs
-    late: int = (
-        0  # how many of the last values cost so much that they are tried only on the design that leads
-    )
+    late: int = 0  # how many of the last values cost so much that only the leading design tries them
 
     @property
     def places(self) -> range:

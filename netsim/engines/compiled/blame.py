@@ -30,17 +30,14 @@ class History(NamedTuple):
     readings: np.ndarray
     correlations: np.ndarray  # as believed, or 0 × 0 for independent sensors
     singles: np.ndarray  # per sensor, or one for all, its candidates
-    pairs: np.ndarray  # the candidates of a pair: its correlations,
-    most_rho: (
-        float  # or if this is not 0 their distances from the baseline's in Fisher's z, up to this correlation
-    )
-    sums: (
-        np.ndarray
-    )  # per suspect and candidate, then per pair of suspects: the log-likelihood ratio of the steps after
+    # The candidates of a pair are correlations. Or if `most_rho` is not 0, they are distances from the baseline's in
+    # Fisher's z, which lead no further than that correlation.
+    pairs: np.ndarray
+    most_rho: float
+    # Per suspect and candidate, then per pair of suspects: the log-likelihood ratio of the steps after.
+    sums: np.ndarray
     totals: np.ndarray  # per suspect, and last for all pairs: the likelihood over every first step
-    places: (
-        np.ndarray
-    )  # per suspect: its place among the sensors read, or −1; and then its companions' places,
+    places: np.ndarray  # per suspect: its place among those read, or −1; then its companions' places,
     slopes: np.ndarray  # their coefficients in its regression, and last its variance given them
     spare: np.ndarray
 

@@ -20,12 +20,13 @@ from netsim.engines.compiled.vector import uniform
 
 
 class Leg(NamedTuple):
-    """Steps on readings with memory, in which the correlations stay as they are and no trace is kept."""
+    """Steps in which the correlations stay as they are and no trace is kept."""
 
     changed: bool  # whether they come after a change
     step: int  # the last before them
     most: int
     bar: float  # the next level
+    run: int
 
 
 def _no_stride(
@@ -54,7 +55,7 @@ class Model(NamedTuple):
     out: Out
     field: Field
     history: blame.History
-    strides: bool  # whether `stride.py` suits the scenario
+    strides: bool  # whether the policy's `stride` suits the scenario
     longest_silence: int  # after so many empty steps in a row, the kernel stops
 
 
@@ -108,9 +109,8 @@ def _plant(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int)
     view, share = divmod(stretch.hypothesis * cells.views, 1.0)
     if not cells.separate:
         share = uniform(work.counters, POLICY)
-    others_follow = truth.baseline[
-        : 0 if view else len(truth.baseline)
-    ]  # in the second view they stay as they are
+    # In the second view the other sensors stay as they are.
+    others_follow = truth.baseline[: 0 if view else len(truth.baseline)]
     start = cells.first[kind] + kind
     after = cells.laws[start + 1 + int(share * (cells.first[kind + 1] - cells.first[kind]))]
     sensors = cells.sensors[cell, : cells.size[cell]]
@@ -130,7 +130,7 @@ def _leg(truth: Truth, stretch: Stretch, step: int, bar: float) -> Leg:
         most = 0
     else:
         changed = truth.grouped or truth.marginal
-    return Leg(changed, step, most, bar)
+    return Leg(changed, step, most, bar, stretch.run)
 
 
 @called

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import cached_property
 from itertools import chain
 from typing import Any
 
@@ -12,10 +12,10 @@ import numpy as np
 from netsim.detect.family import Family
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
-from netsim.detect.quick import QuickPolicy, fault_of, step_type
-from netsim.detect.quick_form import compiled_form
+from netsim.detect.quick import QuickPolicy, fault_of
 from netsim.detect.scores import Mixture
 from netsim.engines.compiled import (
+    ahead,
     blame,
     core,
     driver,
@@ -63,7 +63,6 @@ class Machine:
             setting.scorer.by_evidence and policy.has_a_mixture(setting)
         )
         self._cells, self._mixtures = _cells(setup.watched, setting, separate, policy.scores_jointly(setting))
-        self._start = _start_of(policy, setting)
         self._most_suspects = policy.most_suspects(setting)
         self._width, self._radio = policy.most_read(setting), SiteRadio(setup)
         source = world.source
@@ -87,6 +86,12 @@ class Machine:
         separate_fields = source.memory > 0 and not world.baseline.dependence
         self._strides = plain and separate_fields and stride.suits(self._cells)
         self._takes_turns = self._strides and source.noise > 0 and not world.changes
+        if issubclass(policy, QuickPolicy):
+            is_simple = not (setup.network or source.memory or len(self._baseline))
+            self._strides = is_simple and policy.scored_per_step(setting) == 1 and ahead.suits(self._cells)
+            self._start = quick.starter(policy, setting, self._strides)
+        else:
+            self._start = _STARTS[policy]
 
     @cached_property
     def _cells_with_laws(self) -> Cells:
@@ -137,9 +142,7 @@ class Machine:
         counters = np.append(
             rng.integers(2**64, size=2, dtype=np.uint64), rng.integers(2**64, dtype=np.uint64)
         )
-        looks_back = (
-            job.isolating and setup.must_look_back
-        )  # at each step, which the quicker loops do not keep
+        looks_back = job.isolating and setup.must_look_back  # the quicker loops keep no steps for that
         if self._scans and not (planting or looks_back):
             work = self._work(truth, counters, stop, Arena(), False)
             done = scan.simulate(scan.start(setup.setting, cells), truth, cells, work, out)
@@ -158,7 +161,7 @@ class Machine:
             )
             silence = min(longest_silence(setup.setting.patience, setup.watched), FULL)
             readings = field.start(self._decay, self._quiet_factor, truth, arena)
-            strides = self._strides and trace is None and not looks_back
+            strides = self._strides and trace is None and not (looks_back or planting)
             model = Model(truth, cells, work, radio, out, readings, history, strides, silence)
             return self._start(setup.setting, cells, arena), model
 
@@ -229,12 +232,6 @@ class Machine:
         )
 
 
-def _start_of(policy: type[Policy], setting: Setting) -> Callable[[Setting, Cells, Arena], Any]:
-    if issubclass(policy, QuickPolicy):
-        return partial(quick.start, compiled_form(policy, setting), step_type(policy, setting))
-    return _STARTS[policy]
-
-
 def _padded(rows: Sequence[Sequence[int]] | Family, count: int, width: int) -> np.ndarray:
     padding = (-1,) * width
     flat = chain.from_iterable((*row, *padding[len(row) :]) for row in rows)
@@ -260,6 +257,5 @@ def _cells(watched: Family, setting: Setting, separate: bool, jointly: bool) -> 
     size = (sensors >= 0).sum(axis=1)
     lossless = np.zeros((0, 0, 0)), np.zeros(0, np.int64), True
     index = starts, cell[by_cell], partner[by_partner], cell[by_partner]
-    return Cells(sensors, size, kind, first, weights, separate, 2 if jointly else 1, *lossless, *index), list(
-        mixtures
-    )
+    views = 2 if jointly else 1
+    return Cells(sensors, size, kind, first, weights, separate, views, *lossless, *index), list(mixtures)

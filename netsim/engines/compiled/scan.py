@@ -35,7 +35,7 @@ def start(setting: Setting, cells: Cells) -> Scan:
 
 
 @inlined
-def _quadratic(weights: np.ndarray, normals: np.ndarray, size: int, into: np.ndarray) -> None:
+def quadratic(weights: np.ndarray, normals: np.ndarray, size: int, into: np.ndarray) -> None:
     """Sensor i of step t has the normal at i·BLOCK + t."""
     constant, term = weights[0], size + 1
     for t in range(BLOCK):
@@ -58,7 +58,7 @@ def _quiet_scores(policy: Scan, cells: Cells, normals: np.ndarray) -> None:
     top, total, value, hypotheses = policy.quiet[0], policy.total, policy.value, cells.first[1]
     for hypothesis in range(hypotheses):
         into = policy.quiet[hypothesis] if cells.separate or hypothesis == 0 else value
-        _quadratic(cells.weights[hypothesis], normals, cells.size[0], into)
+        quadratic(cells.weights[hypothesis], normals, cells.size[0], into)
         if cells.separate:
             for t in range(BLOCK):
                 into[t] = exp(into[t] if into[t] < 100.0 else 100.0)
@@ -114,7 +114,7 @@ def _scan_each(policy: Scan, t: int, end: int, unit: int, ahead: int, bar: float
 
 
 @called
-def _list_affected(truth: Truth, cells: Cells, run: int, places: np.ndarray) -> int:
+def list_affected(truth: Truth, cells: Cells, run: int, places: np.ndarray) -> int:
     """The affected units in order. They are merged from each touched sensor's own ascending list."""
     touched, count, last = truth.touched[min(run, len(truth.touched) - 1), :, 0], 0, -1
     if len(touched) > 16:
@@ -154,7 +154,7 @@ def simulate(policy: Scan, truth: Truth, cells: Cells, work: Work, out: Out) -> 
     for run in range(len(out.steps)):
         place_change(truth, run)
         if run == 0 or len(truth.values):
-            hit = _list_affected(truth, cells, run, places)
+            hit = list_affected(truth, cells, run, places)
         unit, statistic, step, level = 0, 0.0, 0, 0
         policy.sums[:] = 0.0
         while step < out.horizon and level < len(out.levels):

@@ -68,6 +68,15 @@ def uniform(counters: np.ndarray, which: int) -> float:
     return _one_to_two(_bits(counters[which])) - 1.0
 
 
+@inlined
+def fill_uniforms(uniforms: np.ndarray, counters: np.ndarray, which: int) -> None:
+    """As so many calls of `uniform` would, but with SIMD."""
+    start = counters[which] + np.uint64(1)
+    for k in range(len(uniforms)):
+        uniforms[k] = _one_to_two(_bits(start + np.uint64(k))) - 1.0
+    counters[which] += np.uint64(len(uniforms))
+
+
 @shared
 def fill_normals(normals: np.ndarray, counters: np.ndarray) -> None:
     """Box–Muller. The angle is drawn in one quadrant, and two spare bits turn it into any of the four."""
