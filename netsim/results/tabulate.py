@@ -37,9 +37,13 @@ def main_section(summary: Row) -> Section:
 def _searches(summary: Row) -> Section:
     """Each search for the best family: what it found, and how far that is from the least that any policy needs."""
 
+    def delay(row: Row) -> str:
+        """An exact value's error is too small to be worth its digits."""
+        return with_error(row["delay"], row["delay_se"] if row["delay_se"] > row["delay"] / 1e3 else None)
+
     def rival(row: Row) -> str:
         named = row["named"]
-        return f"{named['units']}: {cells.measured('delay')(named)}" if named else "none sees as much"
+        return f"{named['units']}: {delay(named)}" if named else "none sees as much"
 
     owners = [summary, *summary.get("rows", [])] if summary["command"] != "sweep" else []
     rows = [one["search"] | {"label": one.get("label", "")} for one in owners if one.get("search")]
@@ -49,7 +53,7 @@ def _searches(summary: Row) -> Section:
             counted(len(row["units"]), "unit") + (f", as {row['same_as']}" if row["same_as"] else "")
         ),
         "ARL": cells.number("arl"),
-        "delay": cells.measured("delay"),
+        "delay": delay,
         "best named family": rival,
         "least wait": cells.number("least_wait", 3),
         "lower bound": cells.measured("lower_bound"),

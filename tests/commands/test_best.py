@@ -168,6 +168,7 @@ def test_a_plan_takes_it_where_the_named_families_fall_short():
     assert netsim.analyze("design").requirements[1]["value"] == pytest.approx(shares["best"], abs=0.01)
     assert isinstance(netsim.load("design").spec.detector.units, list)
     assert "units" in design.tables
+    assert "units = the searched list in scenario.toml" in design.verdict
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,7 @@ from typing import Any
 
 from netsim.commands.plan.assess import Row
 from netsim.commands.plan.search import lifetime_of
-from netsim.commands.plan.space import Space
+from netsim.commands.plan.space import UNITS, Space
 from netsim.commands.plan.standing import Standing, standing
 from netsim.commands.requirements import not_shown
 from netsim.errors import listing
@@ -15,7 +15,7 @@ from netsim.results.plan_tables import NOT_SHOWN, TOO_CLOSE, amount
 from netsim.results.site import shelf_life_notes
 from netsim.scenario.draws import has_shadowing
 from netsim.scenario.loading import Scenario
-from netsim.scenario.schema import RequireSection
+from netsim.scenario.schema import BEST, RequireSection
 from netsim.values import printed
 
 DEADLINES_PER_ARL = 20  # below which chance alarms would pass for detections
@@ -28,7 +28,10 @@ def _time(value: float, row: Row) -> str:
 
 
 def _design(row: Row) -> str:
-    keys = [f"{key.rpartition('.')[2]} = {printed(value)}" for key, value in row["settings"].items()]
+    settings = {key: printed(value) for key, value in row["settings"].items()}
+    if settings.get(UNITS) == BEST:  # a new search could find another list, which the threshold would not fit
+        settings[UNITS] = "the searched list in scenario.toml"
+    keys = [f"{key.rpartition('.')[2]} = {value}" for key, value in settings.items()]
     if "quiet" not in row:
         keys.append(f"threshold = {figure(row['threshold'])}")
     return f"{', '.join(keys[:-1])} and {keys[-1]}"
