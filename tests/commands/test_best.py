@@ -9,6 +9,7 @@ from support import assert_agrees, built, scenario
 
 import netsim
 import viz
+from netsim.commands.best import search
 from netsim.commands.lower_bound import least_wait
 
 BEST = {"units": "best", "arl": 1_000}
@@ -110,6 +111,16 @@ def test_a_named_family_that_cannot_be_beaten_is_kept_and_recommended_by_its_nam
     assert best["delay"] == pytest.approx(table.rows[0]["delay"])
     assert table.verdict.startswith("Use edges")
     assert netsim.analyze("families/best.toml").delay == pytest.approx(best["delay"])
+
+
+@pytest.mark.parametrize(("named_delay", "is_kept"), [(51, True), (52, False)])
+def test_a_named_family_is_kept_unless_it_is_beaten_by_a_standard_error(named_delay, is_kept, monkeypatch):
+    def trials(scenario, setup, finalists, *_, **__):
+        measured = (search.Trial(one, named_delay if one.name else 50, 1.0) for one in finalists)
+        return sorted(measured, key=lambda trial: trial.delay)
+
+    monkeypatch.setattr(search, "_trials", trials)
+    assert bool(found(SMALL)["same_as"]) == is_kept
 
 
 def test_it_takes_partners_that_the_radio_delivers():

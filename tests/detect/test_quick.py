@@ -155,13 +155,9 @@ def test_its_parameters_are_swept_on_any_number_of_cores():
 
 
 def test_each_value_of_a_parameter_has_a_calibration_of_its_own():
-    thresholds = [
-        netsim.estimate(
-            scenario(detector=QUICK | {"arl": 300, "parameters": {"floor": floor}}), runs=2
-        ).threshold
-        for floor in (0.0, -8.0)
-    ]
-    assert thresholds[0] > thresholds[1] + 0.5
+    keys, vary = scenario(detector=QUICK | {"arl": 300}), {"detector.parameters.floor": [0.0, -8.0]}
+    level, patient = netsim.sweep(keys, vary, runs=2, workers=1).rows
+    assert level["threshold"] > patient["threshold"] + 0.5
 
 
 @pytest.mark.parametrize(

@@ -111,6 +111,24 @@ def test_pooled_visits_in_proportion_to_the_root_of_the_weight_and_rules_no_sens
     assert 0 < visits[2] < visits[3] / 10
 
 
+def test_each_belief_has_a_calibration_of_its_own():
+    """Sensor 1 is watched for a smaller shift, so its false alarms come at another rate."""
+    detector = ALL | {"policy": "pooled", "arl": 300, "shift": {1: 0.2, "default": 2.0}}
+    keys = scenario(change={"kind": "none"}, detector=detector)
+    for belief in ({1: 0}, {1: 1, "default": 0}):
+        found = netsim.estimate(keys, runs=4_000, overrides={"detector.weights": belief})
+        assert_agrees(found.run_length, 300, found.calibration["se"])
+
+
+def test_a_share_that_is_required_everywhere_gives_a_rare_placement_as_many_runs():
+    require = {"false_alarm_every": 300, "detect_within": 200, "everywhere": True}
+    keys = scenario(change=SHIFT | {"weights": {1: 1e6}}, detector=ALL, require=require)
+    vary = {"detector.policy": ["pooled"], "detector.budget": [1], "detector.units": ["all"]}
+    runs = netsim.plan(keys, vary).table("coverage")["runs"]
+    assert len(runs) == 6
+    assert_share(runs.min(), runs.sum(), 1 / 6)
+
+
 def test_a_series_of_weights_goes_by_its_labels():
     series = pd.Series(EACH[::-1], index=range(6, 0, -1))
     by_label = built(change=SHIFT | {"weights": series}, detector=ALL)
