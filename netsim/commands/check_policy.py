@@ -61,8 +61,9 @@ def check_policy(
     if isinstance(used, QuickPolicy):
         if difference := _difference(course, _course(_compiled(setup, type(used)), rows)):
             raise PolicyError(
-                f"{name}'s plain and compiled forms differ: {difference}. Compiled, whole numbers have 64 bits, "
-                "globals are frozen, and to assign an array to self copies it."
+                f"{name}'s plain and compiled forms differ: {difference}. Compiled, a sort orders ties in another way "
+                "unless it has kind='mergesort', whole numbers have 64 bits, globals are frozen, and to assign an "
+                "array to self copies it."
             )
         kept.append("Its plain and compiled forms agreed at every step.")
     return kept

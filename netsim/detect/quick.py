@@ -22,7 +22,7 @@ FAULTS = (
     "choose() must fill step.sets with different numbers of its sets, from 0 to sets.count − 1",
     "choose() took sets that hold more sensors than the budget",
     "observe() must leave step.suspect at −1, or set it to the number of one of its sets",
-    "observe() returned NaN, so it could never alarm",
+    "observe() returned NaN or nothing, so it could never alarm. Return the statistic",
     "choose() or observe() raised an error, such as an index out of range. netsim.check_policy shows where",
 )
 BAD_COUNT, BAD_SET, OVER_BUDGET, BAD_SUSPECT, NOT_A_NUMBER, RAISED = range(1, len(FAULTS) + 1)
@@ -90,7 +90,10 @@ class QuickPolicy(Policy):
         informative = step.score[: step.count][step.is_empty[: step.count] == 0]
         self.score = float(informative.max()) if len(informative) else None
         step.suspect = -1
-        self.statistic = float(self.observe(step))
+        statistic = self.observe(step)
+        if statistic is None:
+            raise fault_of(type(self), NOT_A_NUMBER)
+        self.statistic = float(statistic)
         if not -1 <= step.suspect < sets.count:
             raise fault_of(type(self), BAD_SUSPECT)
         self.suspect = sets[int(step.suspect)] if step.suspect >= 0 else ()

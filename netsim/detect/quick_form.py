@@ -14,11 +14,12 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numba.core import ir, types
+from numba.core import types
 from numba.core.errors import NumbaError
 
 from netsim.detect.policy import Setting
 from netsim.detect.quick import QuickPolicy, step_type
+from netsim.detect.quick_pitfalls import refuse_pitfalls
 from netsim.errors import PolicyError
 
 FAILED = -(2**62)  # what `choose` returns if it raised an error. `observe` then returns this as a float
@@ -147,11 +148,14 @@ def _compile(policy: type[QuickPolicy], state: np.dtype, step: np.dtype) -> tupl
                 raise PolicyError(f"{policy.__name__}.{name}() must return {wanted}, by every path.")
             functions.append(numba.cfunc(result(*arguments))(_guarded(method)))
         except KeyError as error:  # which is how Numba finds that a record lacks a field
-            raise _not_compiled(policy, name, f"Neither self nor step has {error} there.") from None
+            cause = (
+                f"Neither self nor step has {error} there. Copy the numbers that you need of it in start()."
+            )
+            raise _not_compiled(policy, name, cause) from None
         except NumbaError as error:
             raise _not_compiled(policy, name, f"Numba says:\n{_shortened(str(error))}") from None
     for method in made.values():
-        _refuse_rounding(policy, method)
+        refuse_pitfalls(policy.__name__, method)
     return functions[0], functions[1], (made[policy.choose], made[policy.observe])
 
 
@@ -166,24 +170,6 @@ def _shortened(message: str) -> str:
     """Without the layouts of the records, which fill a screen."""
     lines = re.sub(r"Record\(.*", "self or step", message).splitlines()
     return "\n".join(line for line in lines if line.strip() and not line.startswith(("Failed in", "During")))
-
-
-def _refuse_rounding(policy: type[QuickPolicy], method: Any) -> None:
-    """An attribute that starts as a whole number stays one when compiled, where Python would let it take a fraction."""
-    for result in method.overloads.values():
-        kinds = result.type_annotation.typemap
-        for block in result.type_annotation.blocks.values():
-            for statement in block.find_insts(ir.SetAttr):
-                owner, value = kinds[statement.target.name], types.unliteral(kinds[statement.value.name])
-                if not isinstance(owner, types.Record):
-                    continue
-                field = owner.typeof(statement.attr)
-                narrows = isinstance(field, types.Integer) and isinstance(value, types.Float)
-                if narrows or (isinstance(field, types.Boolean) and not isinstance(value, types.Boolean)):
-                    raise PolicyError(
-                        f"{policy.__name__}: self.{statement.attr} starts as a {field}, and line {statement.loc.line} "
-                        f"gives it a {value}, which would be rounded. Start it as that sort of number, such as 0.0."
-                    )
 
 
 def on_records(form: Form, instance: QuickPolicy) -> dict[str, Callable[[Any], Any]]:

@@ -65,7 +65,7 @@ class Full(CusumBank):
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
         super().__init__(setting, rng)
         self._everything = tuple(range(setting.topology.size))
-        self._cells = list(self.watched(setting))
+        self._cells = list(dict.fromkeys(self.watched(setting)))
 
     def ask(self) -> Unit:
         return self._everything

@@ -173,7 +173,7 @@ def per_sensor(value: Any, default: Any, topology: Topology, key: str) -> list[A
         return values
     if isinstance(value, list) and len(value) != topology.size:
         raise InputError(
-            f"{key}: there are {len(value)} values. Give one for all, or one for each of {topology.size}."
+            f"{key}: there are {len(value)} values. Give one for each of {topology.size} sensors, or a table by id."
         )
     return value if isinstance(value, list) else [value] * topology.size
 

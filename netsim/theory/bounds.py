@@ -34,7 +34,9 @@ def bounds(counts: Counter[UnitTheory], threshold: float, most: float | None) ->
     """
     hit = [unit for unit in counts if unit.affected]
     if not hit:
-        return Bounds("The bounds assume an affected unit, and the change affects none.")
+        return Bounds(
+            "The bounds assume an affected unit, and the change, or a placement of it, affects none."
+        )
     drift = min(unit.drift or 0.0 for unit in hit)
     if drift <= 1e-12:
         return Bounds(

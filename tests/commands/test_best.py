@@ -158,6 +158,29 @@ def test_it_visits_more_often_where_it_believes_that_faults_are():
     assert right.delay["mean"] + 4 * right.delay["se"] < even < wrong.delay["mean"] - 4 * wrong.delay["se"]
 
 
+def test_it_waits_at_a_few_places_for_a_change_that_spreads():
+    change = {"kind": "mean", "shift": 2.0, "place": "anywhere", "spread": 1}
+    keys = scenario(topology={"sensors": 60}, change=change, detector=BEST)
+    best = netsim.estimate(keys, runs=4_000)
+    spaced = netsim.estimate(keys, runs=4_000, overrides={"detector.units": [[10], [30], [50]]}).delay
+    assert best.blind == 0
+    assert best.delay["mean"] < spaced["mean"] + 4 * math.hypot(best.delay["se"], spaced["se"])
+    assert best.delay["mean"] < 0.7 * best.search["named"]["delay"]
+
+
+@pytest.mark.parametrize("course", [{"spread": 200}, {"spread": 1, "reach": 3}])
+def test_a_change_that_spreads_from_dead_sensors_is_seen_as_soon_as_by_all(course):
+    keys = scenario(
+        topology={"sensors": 20},
+        change={"kind": "mean", "shift": 2.0, "place": "anywhere"} | course,
+        detector=BEST,
+        network={"failures": [{"sensor": k} for k in (1, 2, 3)]},
+    )
+    best = netsim.estimate(keys, runs=2_000)
+    assert best.blind == 0
+    assert best.search["named"]["units"] == "all"
+
+
 def test_the_least_wait_is_that_of_reading_the_likeliest_first():
     change = {"kind": "mean", "shift": 1, "place": "anywhere", "weights": [1, 1, 1, 1, 2, 4]}
     setup = built(change=change, detector={"units": "all", "budget": 2})

@@ -238,6 +238,21 @@ class Rounding(Lingering):
         return 0.0
 
 
+class Truncating(Lingering):
+    def start(self):
+        self.unit, self.units, self.cusums = 0, 1, np.full(3, 0)
+
+    def observe(self, step):
+        self.cusums[self.unit] += step.score[0]
+        return self.cusums[self.unit]
+
+
+class Unseeded(Lingering):
+    def choose(self, step):
+        step.sets[0] = np.random.randint(self.units)
+        return 1
+
+
 class Asking(Lingering):
     def choose(self, step):
         return self.setting.budget
@@ -257,6 +272,8 @@ class Drawing(Lingering):
     ("policy", "message"),
     [
         (Rounding, "self.unit.*would be rounded"),
+        (Truncating, "an array holds int64.*would be rounded"),
+        (Unseeded, "does not follow the seed"),
         (Asking, "cannot be compiled.*has 'setting'"),
         (Wording, "(?s)cannot be compiled.*Numba says"),
         (Drawing, "draws from rng"),
@@ -265,6 +282,15 @@ class Drawing(Lingering):
 def test_what_would_not_compile_as_written_is_refused(policy, message):
     with pytest.raises(PolicyError, match=message):
         netsim.estimate(scenario(horizon=9, detector={"policy": policy, "threshold": 3}), runs=2, workers=1)
+
+
+@pytest.mark.parametrize("engine", ["compiled", "simpy"])
+def test_a_statistic_that_is_not_returned_is_asked_for(engine):
+    silent = type("Silent", (Lingering,), {"observe": lambda self, step: None})
+    with pytest.raises(PolicyError, match=r"(?i)return the statistic"):
+        netsim.estimate(
+            scenario(detector={"policy": silent, "threshold": 3}), runs=2, engine=engine, workers=1
+        )
 
 
 def test_a_method_that_the_compiled_form_would_ignore_is_refused():

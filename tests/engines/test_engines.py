@@ -110,6 +110,13 @@ KERNELS = [
     {"change": LATER, "detector": ALL | {"policy": "cyclic", "budget": 3}},
     {"change": LATER, "detector": {"policy": "random"}},
     {"change": LATER, "detector": {"policy": "full"}},
+    *(  # a unit that is listed twice
+        {
+            "change": LATER,
+            "detector": {"policy": policy, "units": [[1, 2], [5, 6], [1, 2]], "hypotheses": "whole"},
+        }
+        for policy in ("cyclic", "random", "full")
+    ),
     {"change": SHIFT, "detector": ALL | {"policy": "tras", "budget": 2, "top": 3}},
     {"change": SHIFT, "detector": ALL | {"policy": "tras", "budget": 2, "shift": [1, -1, 2]}},
     {"change": SHIFT, "detector": ALL | {"policy": "tras", "budget": 2, "shift": "unknown"}},

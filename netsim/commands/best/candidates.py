@@ -29,6 +29,8 @@ _SIZES_ANNEALED = 2
 _WORTH_MEASURING = 1.4  # times the least modelled delay
 _ATTEMPTS, _REPEATED_MOVES = 3, 20_000  # an annealing of up to so many moves is made several times
 _MOST_ALIKE = 6  # families from one annealing
+_SPREAD_EFFORT = 0.5  # of the annealing, at each age of a change that spreads
+_OLDER_TRIED = 2  # ages after the best so far
 _MOST_VISITS = 16  # to one unit in a cycle
 
 
@@ -50,16 +52,11 @@ def candidates(setup: Setup, arl: float, effort: float = 1.0) -> list[Candidate]
     widest = setup.setting.budget if setup.policy.reads_whole_units else model.least
     rng = random.Random(int(stream(setup.scenario.spec.seed, "search").integers(2**62)))
     found = list(_named(setup, model, widest))
-    for family, leads in _searched(model, min(widest, _WIDEST), effort, rng):
-        ordered = _in_order(model, family, rng)
-        found.append(Candidate(tuple(ordered), None, *model.delay(ordered), leads))
-        if leads and setup.setting.likelihoods and setup.policy.reads_whole_units:
-            plain = found[-1]
-            # Repeats gain what the model does not know of, and are put first for a caller that measures only one.
-            found += [
-                replace(plain, units=units, delay=0.99 * plain.delay)
-                for units in _with_repeats(model, ordered)
-            ]
+    found += _unnamed(setup, model, min(widest, _WIDEST), effort, rng)
+    # What spreads from a sensor that is not heard is seen in the end by the other families too.
+    unseen = min((one.blind for one in found), default=0)
+    aged = _once_spread(setup, arl, min(widest, _WIDEST), effort, rng)
+    found += [replace(one, blind=max(one.blind, unseen)) for one in aged]
     if not found:
         raise InputError(
             "detector.units: no family can see this change. Bring its sensors within reach, or watch for its kind."
@@ -76,25 +73,70 @@ def candidates(setup: Setup, arl: float, effort: float = 1.0) -> list[Candidate]
     return sorted(kept.values(), key=lambda one: one.delay)
 
 
-def _model(setup: Setup, arl: float) -> Model:
-    """Over every placement of the change and of each required fault, which count alike."""
+def _unnamed(
+    setup: Setup, model: Model, widest: int, effort: float, rng: random.Random
+) -> Iterator[Candidate]:
+    """The searched families, each in its best order, and under weights also with repeats."""
+    for family, leads in _searched(model, widest, effort, rng):
+        ordered = _in_order(model, family, rng)
+        plain = Candidate(tuple(ordered), None, *model.delay(ordered), leads)
+        yield plain
+        if leads and setup.setting.likelihoods and setup.policy.reads_whole_units:
+            # Repeats gain what the model does not know of, and are put first for a caller that measures only one.
+            for units in _with_repeats(model, ordered):
+                yield replace(plain, units=units, delay=0.99 * plain.delay)
+
+
+def _once_spread(
+    setup: Setup, arl: float, widest: int, effort: float, rng: random.Random
+) -> Iterator[Candidate]:
+    """A change that spreads can be waited for at a few places. These families see it once it has reached some age,
+    which doubles for as long as that gains."""
+    spreading = [target.change_keys for target in _targets(setup) if target.change_keys.spread]
+    if not spreading:
+        return
+    age = min(keys.spread or 1 for keys in spreading)
+    end = min(keys.lasts or math.inf for keys in spreading)
+    least, losses = math.inf, 0
+    while age < end and losses < _OLDER_TRIED:
+        model = _model(setup, arl, age)
+        # As a placement grows, a move costs more, and a family has fewer units to move.
+        extent = max(float(np.mean([len(cores) for cores in model.cores])), 1.0)
+        found = _unnamed(setup, model, widest, effort * _SPREAD_EFFORT / extent, rng)
+        # On average it is seen when half that old.
+        aged = [replace(one, delay=one.delay + age / 2) for one in found]
+        yield from aged
+        delay = min((one.delay for one in aged), default=math.inf)
+        least, losses = min(least, delay), 0 if delay < least else losses + 1
+        age *= 2
+
+
+def _targets(setup: Setup) -> list[Setup]:
+    """Of the change and of each required fault, where a law describes it."""
+    return [target for target in dict.fromkeys([setup, *setup.targets]) if target.world.kind.has_law]
+
+
+def _model(setup: Setup, arl: float, age: int = 0) -> Model:
+    """Over every placement of each target, `age` steps after it began. The targets count alike."""
     placements: list[Change] = []
     chances: list[float] = []
     weights = setup.setting.weights
-    targets = [target for target in dict.fromkeys([setup, *setup.targets]) if target.world.kind.has_law]
+    targets = _targets(setup)
     for target in targets:
-        own = _placements(target)
-        likelihoods = np.array([weights[change.sensors].mean() for change in own])
+        own = _placements(target, age)
+        likelihoods = np.array([weights[list(change.label[0])].mean() for change in own])
         placements += own
         chances += (likelihoods / likelihoods.sum() / len(targets)).tolist()
     return Model(setup, placements, chances, arl)
 
 
-def _placements(target: Setup) -> list[Change]:
-    """Each as it begins, before any spread. Where the groups are too many, the smallest stand for them."""
-    keys = target.change_keys.model_copy(
-        update={"spread": None, "reach": None, "ramp": None, "weights": None}
-    )
+def _placements(target: Setup, age: int) -> list[Change]:
+    """Each as far as it spreads in `age` steps. Where the groups are too many, the smallest stand for them."""
+    keys = target.change_keys
+    hops = age // keys.spread if keys.spread else 0
+    hops = hops if keys.reach is None else min(hops, keys.reach)
+    course = {"reach": hops} if hops else {"spread": None, "reach": None}
+    keys = keys.model_copy(update=course | {"ramp": None, "weights": None})
     placement = with_change(target.world, keys, []).placement
     if placement.count > MOST_PLACEMENTS and keys.place == "anywhere":
         placement = with_change(target.world, keys.model_copy(update={"size": None}), []).placement

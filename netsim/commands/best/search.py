@@ -29,6 +29,7 @@ class Trial(NamedTuple):
     candidate: Candidate
     delay: float
     error: float
+    blind: float = 0.0  # the share of the placements, on which the delay is not measured
 
 
 @dataclass(frozen=True)
@@ -112,7 +113,7 @@ def _listed(scenario: Scenario, setup: Setup, candidate: Candidate) -> Scenario:
 def _trials(
     scenario: Scenario, setup: Setup, finalists: list[Candidate], arl: float, pool: Pool, confirming: bool
 ) -> list[Trial]:
-    """Quickest first, on a seed of this round's own. One that cannot run is left out."""
+    """Quickest first, on a seed of this round's own. One that cannot run, or is blinder than another, is left out."""
     spec = scenario.spec
     seed = int(stream(spec.seed, "search", 1 + confirming).integers(2**62))
     scenario = scenario.with_overrides({"seed": seed, "site_seed": spec.seed_of_site})
@@ -123,12 +124,13 @@ def _trials(
         effort = Effort(_CONFIRMING_RUNS if confirming else _SCREENING_RUNS, longest=longest)
         try:
             own = prepare(_listed(scenario, setup, candidate))
-            trials.append(Trial(candidate, *_delay(own, arl, effort, pool, confirming)))
+            trials.append(Trial(candidate, *_delay(own, arl, effort, pool, confirming), own.blind or 0.0))
         except InputError as error:
             refusals.append(error)
     if not trials:
         raise refusals[0]
-    return sorted(trials, key=lambda trial: trial.delay)
+    least_blind = min(trial.blind for trial in trials)
+    return sorted((one for one in trials if one.blind <= least_blind + 1e-12), key=lambda trial: trial.delay)
 
 
 def _delay(setup: Setup, arl: float, effort: Effort, pool: Pool, confirming: bool) -> tuple[float, float]:

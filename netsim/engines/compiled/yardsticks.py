@@ -1,14 +1,17 @@
 """`cyclic`, `random` and `full`: one CUSUM per cell."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
+from netsim.detect.family import Family
 from netsim.detect.policy import Setting
 from netsim.engines.compiled import core, loop, scoring
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import POLICY, Cells, Work
 from netsim.engines.compiled.vector import uniform
+from netsim.world.topology import Unit
 
 _CYCLIC, _RANDOM, _FULL = range(3)
 
@@ -16,23 +19,37 @@ _CYCLIC, _RANDOM, _FULL = range(3)
 class Bank(NamedTuple):
     evidence: np.ndarray
     suspect: np.ndarray  # the cell last read, or of all the cells that with the most evidence
+    turn: np.ndarray  # the place in the family that was read last
+    cell_of: np.ndarray  # each place
     reads: int
 
 
+@lru_cache(maxsize=2)
+def _first_places(units: Family) -> np.ndarray:
+    """A unit that is listed several times has one CUSUM, at its first place."""
+    first: dict[Unit, int] = {}
+    return np.array([first.setdefault(unit, place) for place, unit in enumerate(units)], np.int64)
+
+
+def _bank(cells: Cells, arena: Arena, cell_of: np.ndarray, reads: int) -> Bank:
+    evidence = arena.floats(len(cells.size), core.most_scores(cells))
+    return Bank(evidence, arena.integers(1), arena.integers(1), cell_of, reads)
+
+
 def cyclic(setting: Setting, cells: Cells, arena: Arena) -> Bank:
-    return Bank(arena.floats(len(cells.size), core.most_scores(cells)), arena.integers(1), _CYCLIC)
+    return _bank(cells, arena, _first_places(setting.units), _CYCLIC)
 
 
 def at_random(setting: Setting, cells: Cells, arena: Arena) -> Bank:
-    return cyclic(setting, cells, arena)._replace(reads=_RANDOM)
+    return _bank(cells, arena, _first_places(setting.units), _RANDOM)
 
 
 def full(setting: Setting, cells: Cells, arena: Arena) -> Bank:
-    return cyclic(setting, cells, arena)._replace(reads=_FULL)
+    return _bank(cells, arena, np.zeros(0, np.int64), _FULL)
 
 
 def _begin(policy: Bank, cells: Cells, work: Work, run: int) -> None:
-    policy.suspect[0] = -1
+    policy.suspect[0] = policy.turn[0] = -1
     for place in range(len(work.chosen)):
         work.chosen[place] = place
 
@@ -40,10 +57,11 @@ def _begin(policy: Bank, cells: Cells, work: Work, run: int) -> None:
 def _choose(policy: Bank, cells: Cells, work: Work, step: int) -> int:
     if policy.reads == _FULL:
         return len(work.chosen)
-    unit = policy.suspect[0] + 1
+    unit = policy.turn[0] + 1
     if policy.reads == _RANDOM:
         unit = int(uniform(work.counters, POLICY) * len(cells.size))
-    policy.suspect[0] = unit if unit < len(cells.size) else 0
+    policy.turn[0] = unit if unit < len(cells.size) else 0
+    policy.suspect[0] = policy.cell_of[policy.turn[0]]
     return core.choose_cell(cells, work, policy.suspect[0])
 
 
