@@ -9,6 +9,8 @@ from support import assert_agrees, built, scenario, traced
 
 import netsim
 from netsim import PolicyError
+from netsim.engines.pool import Pool
+from netsim.engines.thresholds import calibrate
 
 
 class Lingering(netsim.QuickPolicy):
@@ -155,9 +157,10 @@ def test_its_parameters_are_swept_on_any_number_of_cores():
 
 
 def test_each_value_of_a_parameter_has_a_calibration_of_its_own():
-    keys, vary = scenario(detector=QUICK | {"arl": 300}), {"detector.parameters.floor": [0.0, -8.0]}
-    level, patient = netsim.sweep(keys, vary, runs=2, workers=1).rows
-    assert level["threshold"] > patient["threshold"] + 0.5
+    setups = [built(detector=QUICK | {"parameters": {"floor": floor}}) for floor in (0.0, -8.0)]
+    with Pool(1) as pool:
+        level, patient = (calibrate(setup, 300, pool).value for setup in setups)
+    assert level > patient + 0.5
 
 
 @pytest.mark.parametrize(
