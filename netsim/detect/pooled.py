@@ -20,6 +20,7 @@ from netsim.world.topology import Unit
 WINDOW = 32  # partners of each chosen sensor that are weighed in one step, whatever K is
 MOST_LOG_ODDS = 300.0
 MOST_ODDS = math.exp(MOST_LOG_ODDS)
+MOST_BOUNDED = MOST_LOG_ODDS - 20  # the highest statistic that is held against odds which stop at their limit
 CLOSE_SECOND = math.log(100)  # an informant within so much evidence of the suspect is named beside it
 
 

@@ -4,7 +4,6 @@ import hashlib
 import json
 import os
 import pickle
-import re
 import tomllib
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -23,9 +22,9 @@ from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_s
 from netsim.scenario.plugins import packed
 from netsim.scenario.schema import BEST, LOG_TIMES, Spec
 from netsim.scenario.validation import validate, validate_log
+from netsim.scenario.writing import toml_of
 
 _FILE_KEYS = (("topology", "path"), ("baseline", "correlation"), ("network", "links"), ("log", "path"))
-_INNER_LIST = re.compile(r"^    \[\n((?:        [^\s\[\]{].*,\n)+)    \]", re.MULTILINE)
 _PER_SENSOR_KEYS = ("baseline.mean", "baseline.deviation", "change.weights", "detector.weights")
 _EXCLUSIVE = {
     "detector": ("gamma", "arl", "threshold"),
@@ -94,9 +93,7 @@ class Scenario:
         return ("change",) in self.written
 
     def to_toml(self) -> str:
-        import tomli_w
-
-        return _INNER_LIST.sub(_on_one_line, tomli_w.dumps(self.data()))
+        return toml_of(self.data())
 
     def portable(self) -> "Scenario":
         """The same scenario with its files renamed into `inputs/`, as a result folder holds them."""
@@ -371,9 +368,3 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
         table.pop(old, None)
     if value is not None:
         table[name] = value
-
-
-def _on_one_line(inner_list: re.Match[str]) -> str:
-    """A list inside a list, for which the TOML writer takes a line for each item."""
-    items = [line.strip(" ").removesuffix(",") for line in inner_list[1].rstrip("\n").split("\n")]
-    return f"    [{', '.join(items)}]"

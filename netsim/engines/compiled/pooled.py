@@ -251,12 +251,9 @@ def _observe(policy: Pooled, cells: Cells, work: Work, moment: tuple[int, int]) 
         if cells.views > 1:
             scores = joint.add_view(policy.joint, cells, work, place, scores)
             policy.missed[work.chosen[place]] = work.state[EMPTY]
-        elif not work.state[EMPTY]:
+        else:
             scores = scoring.mixed(cells, work, scores)
-        elif not cells.separate:
-            scores = 1
-        if not work.state[EMPTY]:
-            scoring.note_odds(work, cell, scores)
+        scoring.note_odds(work, cell, scores)
         tournament.file(policy.tree, cell, scoring.multiply(policy.odds[cell], work.scores, scores, step))
         evidence = policy.latest[entry] = scoring.climb(policy.evidence[cell], work, scores)
         suspect, highest = suspect + (evidence > highest) * (cell - suspect), max(evidence, highest)

@@ -11,7 +11,7 @@ from numba.extending import intrinsic
 
 from netsim.detect import quick
 from netsim.detect.policy import Setting
-from netsim.detect.pooled import MOST_LOG_ODDS
+from netsim.detect.pooled import MOST_BOUNDED
 from netsim.detect.quick_form import FAILED, compiled_form
 from netsim.engines.compiled import ahead, core, loop, scoring
 from netsim.engines.compiled.arena import Arena
@@ -20,8 +20,6 @@ from netsim.engines.compiled.jit import inlined
 from netsim.engines.compiled.scan import list_affected
 from netsim.engines.compiled.truth import FULL, Truth
 from netsim.engines.compiled.vector import uniform
-
-_HIGHEST = MOST_LOG_ODDS - 20  # statistic that is held against odds which stop at their limit
 
 
 class Step(NamedTuple):
@@ -212,7 +210,7 @@ def _hold_against_odds(policy: Quick, cells: Cells, work: Work, statistic: float
             total += work.odds[cell, k]
         highest = max(highest, total / count + step.number[0])
     policy.record[0] = statistic
-    policy.excess[0] = max(policy.excess[0], min(statistic, _HIGHEST) - math.log(highest))
+    policy.excess[0] = max(policy.excess[0], min(statistic, MOST_BOUNDED) - math.log(highest))
 
 
 @inlined

@@ -86,9 +86,11 @@ def score_whole(cells: Cells, work: Work, cell: int) -> int:
 
 @inlined
 def mixed(cells: Cells, work: Work, count: int) -> int:
+    """Mix the hypotheses' scores as the scenario says, and return how many are left. An empty step's are all alike."""
     if cells.separate or count == 1:
         return count
-    work.scores[0] = _log_mean(work.scores, count)
+    if not work.state[EMPTY]:
+        work.scores[0] = _log_mean(work.scores, count)
     return 1
 
 
@@ -119,8 +121,8 @@ def score_each(cells: Cells, work: Work, cell: int) -> int:
 
 @inlined
 def note_odds(work: Work, cell: int, count: int) -> None:
-    """In a planted run, multiply the odds of a cell by the `count` scores of a step that was not empty."""
-    if len(work.odds):
+    """In a planted run, multiply the odds of a cell by the `count` scores of a step, unless that was empty."""
+    if len(work.odds) and not work.state[EMPTY]:
         before = 0.0
         for k in range(count):
             before += work.odds[cell, k]
@@ -130,10 +132,7 @@ def note_odds(work: Work, cell: int, count: int) -> None:
 @inlined
 def score(cells: Cells, work: Work, cell: int) -> int:
     """Score the readings in `work.point` into `work.scores`, mixed as the scenario says. Returns how many there are."""
-    count = score_each(cells, work, cell)
-    if work.state[EMPTY]:
-        return count if cells.separate else 1
-    count = mixed(cells, work, count)
+    count = mixed(cells, work, score_each(cells, work, cell))
     note_odds(work, cell, count)
     return count
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.detect.family import Family
+from netsim.detect.family import Family, Listed
 from netsim.detect.policy import Setting
 from netsim.engines.compiled import core, loop, scoring
 from netsim.engines.compiled.arena import Arena
@@ -27,6 +27,8 @@ class Bank(NamedTuple):
 @lru_cache(maxsize=2)
 def _first_places(units: Family) -> np.ndarray:
     """A unit that is listed several times has one CUSUM, at its first place."""
+    if not isinstance(units, Listed):
+        return np.arange(units.count, dtype=np.int64)
     first: dict[Unit, int] = {}
     return np.array([first.setdefault(unit, place) for place, unit in enumerate(units)], np.int64)
 

@@ -10,13 +10,11 @@ import numpy as np
 
 from netsim.detect import joint
 from netsim.detect.family import Family, Subsets
-from netsim.detect.pooled import MOST_LOG_ODDS, MOST_ODDS
+from netsim.detect.pooled import MOST_BOUNDED, MOST_LOG_ODDS, MOST_ODDS
 from netsim.scenario.setup import Setup
 from netsim.world.fields import DrawnField
 from netsim.world.sources.source import Onset
 from netsim.world.topology import Unit
-
-_HIGHEST = MOST_LOG_ODDS - 20  # statistic that is held against odds which stop at their limit
 
 
 class Sets:
@@ -110,7 +108,7 @@ class Odds:
         if statistic > self._record:
             self._record, self.excess = (
                 statistic,
-                max(self.excess, min(statistic, _HIGHEST) - math.log(highest)),
+                max(self.excess, min(statistic, MOST_BOUNDED) - math.log(highest)),
             )
 
     def _multiply(self, cell: Unit, scores: float | np.ndarray, step: int) -> None:
