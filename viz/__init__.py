@@ -7,7 +7,7 @@ a new figure, and returns the axes.
 from viz.comparison import curves, energy, family, ranking
 from viz.figures import plot
 from viz.graph import topology
-from viz.page import report
+from viz.pages.report import report
 from viz.summaries import delays, study, sweep
 from viz.timeline import schedule, signals, statistic
 from viz.weak_spots import coverage

@@ -47,7 +47,7 @@ def save_animation(history: History, path: Path) -> Path:
     above.set_autoscale_on(False)
     changed = graph.draw_pairs(site, above, site.changed, color=style.CHANGE, lw=2.5)
     affected = graph.ring(site, above, site.affected, style.CHANGE, 1.0)
-    lit = above.scatter([], [], s=max(graph.dot_area(site), 12), lw=0)
+    lit = above.scatter([], [], s=max(site.dot_area, 12), lw=0)
     down, alarmed = (
         graph.ring(site, above, [], style.INK, 0.7, "X"),
         graph.ring(site, above, [], style.ALARM, 2.0),

@@ -14,6 +14,7 @@ from netsim.phrases import duration
 from netsim.results.folder import Result
 from viz import comparison, graph, style, summaries, timeline, weak_spots
 from viz.history import CLOSE_UP, History, compared_histories, run_history
+from viz.maps import Maps, design_name
 from viz.site import ResultLike, Site, opened
 
 FORMATS = ("png", "svg", "pdf")
@@ -85,7 +86,7 @@ def _single(draw: Callable[..., object], *arguments: object, size: tuple[float, 
     return figure
 
 
-def _schedule_figure(history: History) -> Figure:
+def schedule_figure(history: History) -> Figure:
     """The whole run; and below it, if that had to be aggregated, every step around the moments that matter."""
     long = len(history.sensors) > timeline.MOST_BINS or history.site.size > timeline.MOST_ROWS
     moments = history.moments() if long and len(history.sensors) > CLOSE_UP else []
@@ -123,14 +124,15 @@ def signals_figure(result: Result, history: History) -> Figure:
     figure = _figure(9, 1.2 + 0.45 * min(history.site.size, _MOST_SIGNALS))
     ax = figure.subplots()
     timeline.draw_signals(result, history, ax, _MOST_SIGNALS)
-    ax.legend(handles=timeline.legend(history), loc="lower left", bbox_to_anchor=(0, 1), ncols=7)
+    keys = timeline.legend(history, shows_losses=False)
+    ax.legend(handles=keys, loc="lower left", bbox_to_anchor=(0, 1), ncols=7)
     return figure
 
 
 def _run(result: Result, history: History) -> Figures:
     site = history.site
-    yield "schedule", _schedule_figure(history)
-    yield from _family(result)
+    yield "schedule", schedule_figure(history)
+    yield from family_figures(result)
     if "signals" in result.tables:
         yield "signals", signals_figure(result, history)
     if result["command"] == "run" or len(site.links):
@@ -140,7 +142,7 @@ def _run(result: Result, history: History) -> Figures:
         )
 
 
-def _family(result: Result) -> Figures:
+def family_figures(result: Result) -> Figures:
     """The one that a search found, if there was one."""
     if "units" in result.tables:
         size = 7, 0.6 + 6.4 * graph.proportions(Site(result, "places"))
@@ -148,12 +150,12 @@ def _family(result: Result) -> Figures:
 
 
 def _coverage(result: Result) -> Figures:
-    yield from _family(result)
+    yield from family_figures(result)
     if "maps" in result.tables:
-        site = Site(result, "places")
-        size = 8, 0.8 + 7 * graph.proportions(site)
-        shown = site, weak_spots.first_map(result), weak_spots.deadline_of(result)
-        yield "coverage", _single(weak_spots.draw_coverage, *shown, size=size)
+        maps = Maps(result)
+        row = min(maps.tables)
+        size = 8, 1.1 + 7 * graph.proportions(maps.site)
+        yield "coverage", _single(weak_spots.draw_coverage, maps, row, design_name(result, row), size=size)
 
 
 def _estimate(result: Result) -> Figures:
@@ -167,7 +169,7 @@ def _compare(result: Result) -> Figures:
     if len(result.table("curves")):
         yield "curves", _single(comparison.curves, result, size=(7.5, 4))
     if (
-        any(row["delay"] for row in rows)
+        sum(bool(row["delay"]) for row in rows) > 1
         and "energy_per_step" in rows[0]
         and not result.summary.get("equal_lifetime")
     ):

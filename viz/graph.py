@@ -17,10 +17,6 @@ _MOST_NAMED, _MOST_LINKS, _MOST_STAGES = 60, 60_000, 5
 _CROWDED = 0.06  # of the site's extent: about a dot and its name
 
 
-def dot_area(site: Site) -> float:
-    return float(np.clip(9_000 / site.size, 3, 260))
-
-
 def proportions(site: Site) -> float:
     """A height for a picture of the site, as a share of its width."""
     across, up = np.ptp(site.points, axis=0)
@@ -44,7 +40,7 @@ def draw_site(site: Site, ax: Axes, scale: float = 1.0, **fill: Any) -> PathColl
     dots = ax.scatter(
         site.points[:, 0],
         site.points[:, 1],
-        s=dot_area(site) * scale,
+        s=site.dot_area * scale,
         zorder=3,
         rasterized=site.size > 2_000,
         **outline,
@@ -57,7 +53,7 @@ def draw_site(site: Site, ax: Axes, scale: float = 1.0, **fill: Any) -> PathColl
 
 
 def ring(site: Site, ax: Axes, which: Any, colour: str, growth: float, marker: str = "o") -> PathCollection:
-    area = max(dot_area(site), 25) * growth
+    area = max(site.dot_area, 25) * growth
     return ax.scatter(
         site.points[which, 0],
         site.points[which, 1],
@@ -70,7 +66,7 @@ def ring(site: Site, ax: Axes, which: Any, colour: str, growth: float, marker: s
     )
 
 
-def _crowded_from_above(site: Site) -> np.ndarray:
+def crowded_from_above(site: Site) -> np.ndarray:
     """The sensors with another close above them, and none close below."""
     apart = site.points[None, :] - site.points[:, None]
     close = np.hypot(apart[..., 0], apart[..., 1]) < _CROWDED * np.ptp(site.points, axis=0).max()
@@ -80,9 +76,9 @@ def _crowded_from_above(site: Site) -> np.ndarray:
 
 def name_sensors(site: Site, ax: Axes, always: np.ndarray, scale: float = 1.0) -> None:
     """All of a few; of many, only those in `always`. `scale` is that of their dots."""
-    few, lift = site.size <= _MOST_NAMED, np.sqrt(max(dot_area(site) * scale, 25)) * 0.85 + 2
+    few, lift = site.size <= _MOST_NAMED, np.sqrt(max(site.dot_area * scale, 25)) * 0.85 + 2
     named = np.arange(site.size) if few else np.flatnonzero(always)[:8]
-    lowered = _crowded_from_above(site) if few else np.arange(len(named)) % 2 == 1
+    lowered = crowded_from_above(site) if few else np.arange(len(named)) % 2 == 1
     for sensor, below in zip(named, lowered):
         place: dict[str, Any] = {
             "xytext": (0, -lift if below else lift),
@@ -90,12 +86,23 @@ def name_sensors(site: Site, ax: Axes, always: np.ndarray, scale: float = 1.0) -
             "va": "top" if below else "baseline",
         }
         ax.annotate(
-            style.text(site.names[sensor], 16),
+            style.text(site.labels[sensor], 60),
             site.points[sensor],
             ha="center",
             fontsize=7.5,
             zorder=6,
             **place,
+        )
+
+
+def draw_scale(site: Site, ax: Axes) -> None:
+    """A bar below the site's left corner, if the picture is to scale."""
+    if bar := site.scale_bar():
+        length, words = bar
+        left, bottom = site.points.min(axis=0) - [0, 0.06 * site.extent]
+        ax.plot([left, left + length], [bottom, bottom], "|-", color=style.INK, lw=1, ms=5)
+        ax.annotate(
+            words, (left + length, bottom), (5, 0), textcoords="offset points", va="center", fontsize=8
         )
 
 
@@ -127,7 +134,7 @@ def _draw_spread(site: Site, ax: Axes, reached: np.ndarray, change_time: int) ->
     lags, keys = np.unique(site.lag[reached]), []
     for number, lag in enumerate(lags):
         colour = style.SPREAD(1 - number / len(lags))
-        area = max(dot_area(site), 12) * 3.2
+        area = max(site.dot_area, 12) * 3.2
         x, y = site.points[site.lag == lag].T
         ax.scatter(x, y, s=area, color=colour, lw=0, zorder=2)
         if number % -(-len(lags) // _MOST_STAGES) == 0:
@@ -141,7 +148,7 @@ def draw_topology(result: Result, site: Site, ax: Axes) -> None:
     dots = draw_site(site, ax, c=share, cmap=style.SHARES, norm=PowerNorm(0.6, 0, share.max() or 1))
     bar = ax.figure.colorbar(dots, ax=ax, shrink=0.7, aspect=28, label="share of steps read")
     bar.ax.yaxis.set_major_formatter(PercentFormatter(1))
-    keys = [key("link", style.FAINT)] if len(site.links) else []
+    keys = [key("sensing link", style.FAINT)] if len(site.links) else []
     age = result["steps"] - (result.summary.get("change_time") or 0)
     reached = site.reached(max(age, 1))
     if len(changed := site.changed[reached[site.changed].all(axis=1)]):
@@ -170,4 +177,5 @@ def draw_topology(result: Result, site: Site, ax: Axes) -> None:
             ring(site, ax, which, colour, growth, marker)
             keys.append(key(label, colour, marker))
     name_sensors(site, ax, alarmed | (site.lag == 0))
+    draw_scale(site, ax)
     style.legend_below(ax, keys)

@@ -1,12 +1,15 @@
 """What was read at each step of a run, and its aggregation into sampling shares."""
 
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from netsim.errors import InputError
 from netsim.results.folder import Result
+from netsim.results.summary import strict
 from viz.site import Site
 
 CLOSE_UP = 80  # the steps in a close look
@@ -39,6 +42,21 @@ class History:
     events: list[dict[str, Any]] = field(default_factory=list)  # labelled stretches of a recording
     readings: np.ndarray | None = None
     threshold_name: str = "threshold"
+    # Of a trained detector, at each step with a statistic above 0: whom it suspects, and the threshold on that sensor.
+    suspects: np.ndarray | None = None
+    thresholds: np.ndarray | None = None
+
+    @cached_property
+    def evidence(self) -> np.ndarray:
+        """The statistic as it is drawn: where thresholds differ, as a multiple of the one that applied."""
+        if self.thresholds is None:
+            return self.statistic
+        return np.nan_to_num(self.statistic / self.thresholds)
+
+    @property
+    def level(self) -> float:
+        """Of `evidence`, at which the policy alarms."""
+        return self.threshold if self.thresholds is None else 1.0
 
     @property
     def last(self) -> int:
@@ -94,18 +112,15 @@ def run_history(result: Result) -> History:
     """Of a run or a replay."""
     site, trace = Site(result), result.table("trace")
     columns = [name for name in trace.columns if name.startswith("sensor_")]
-    codes = [(trace[name].cat.categories, trace[name].cat.codes.to_numpy()) for name in columns]
-    sensors = np.column_stack(
-        [np.array([*map(site.place.get, names), -1], np.int32)[code] for names, code in codes]
-    )
+    sensors = np.column_stack([_places(site, trace[name]) for name in columns])
     readings = trace[[name.replace("sensor", "reading") for name in columns]].to_numpy(float)
     first = result.summary.get("first_step", 1)
-    alarms = result.table("alarms").to_dict("records")
+    alarms = strict(result.table("alarms").to_dict("records"))
     has_checks = result.summary["command"] == "replay" or any("excess" in alarm for alarm in alarms)
     for alarm in alarms:
         alarm["sensors"] = site.places(alarm["unit"])
         # The alarm of a check has a statistic of its own, which is not the trace's.
-        apart = abs(trace["statistic"].iat[alarm["step"] - first] - alarm["statistic"])
+        apart = abs(trace["statistic"].iat[alarm["step"] - first] - (alarm["statistic"] or np.inf))
         alarm["by_policy"] = not has_checks or apart < _ROUNDING
     history = History(
         site,
@@ -119,13 +134,21 @@ def run_history(result: Result) -> History:
         events=(result.summary.get("labels") or {}).get("events", []),
         readings=readings,
     )
-    if "diagnosis" in result.tables and len(set(result.table("diagnosis").get("threshold", ()))) > 1:
+    if "threshold" in trace:
+        history.suspects = _places(site, trace["suspect"])
+        history.thresholds = trace["threshold"].to_numpy(float)
+    elif "diagnosis" in result.tables and len(set(result.table("diagnosis").get("threshold", ()))) > 1:
         history.threshold_name = "median threshold"
     elif result["command"] == "run" and result.summary.get("threshold_basis") == "dial":
         history.threshold_name = "threshold before training"  # which moves it on each sensor
     if "events" in result.tables:
         history.outages = _outages(result, site, history.last)
     return history
+
+
+def _places(site: Site, names: pd.Series) -> np.ndarray:
+    """Of the sensors in a column of the trace, with −1 for an empty cell."""
+    return np.array([*map(site.place.get, names.cat.categories), -1], np.int32)[names.cat.codes.to_numpy()]
 
 
 def _outages(result: Result, site: Site, last: int) -> list[Outage]:

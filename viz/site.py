@@ -8,6 +8,7 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.results.folder import Result, load_result
+from viz.names import short_names
 
 ResultLike = Result | str | os.PathLike[str]
 
@@ -32,6 +33,49 @@ class Site:
         # The steps by which the change reaches each sensor after the first; infinite where it never does.
         self.lag = np.where(self.affected, self.table.get("affected_after", 0), np.inf)
         self.spreads = "affected_after" in self.table
+
+    @cached_property
+    def labels(self) -> list[str]:
+        """The names, short enough for a picture."""
+        return short_names(self.names)
+
+    @cached_property
+    def metres(self) -> float | None:
+        """The length of one unit of `points`, if the picture is to scale."""
+        drawn = self.table[["x", "y"]].to_numpy(float)
+        if np.isnan(drawn).any() or not np.ptp(drawn, axis=0).any():
+            return None
+        if "latitude" in self.table:  # drawn in metres, on a flat map
+            return 1.0
+        if "x_m" not in self.table:
+            return None
+        real = self.table[["x_m", "y_m"]].to_numpy(float)
+        scale = float(np.ptp(real, axis=0).max() / np.ptp(drawn, axis=0).max())
+        return scale if scale and np.allclose(real, scale * drawn) else None
+
+    @property
+    def extent(self) -> float:
+        """The longer side of the picture, in the units of `points`."""
+        return float(np.ptp(self.points, axis=0).max() or 1.0)
+
+    @property
+    def dot_area(self) -> float:
+        """Of a sensor in a picture, in square points."""
+        return float(np.clip(9_000 / self.size, 3, 260))
+
+    @property
+    def dot_radius(self) -> float:
+        """About that dot's, in the units of `points`."""
+        return math.sqrt(self.dot_area) * self.extent / 800
+
+    def scale_bar(self) -> tuple[float, str] | None:
+        """A round length near a fifth of the picture, in the units of `points` and in words. None if not to scale."""
+        if self.metres is None:
+            return None
+        wanted = self.extent * self.metres / 4
+        power = 10.0 ** math.floor(math.log10(wanted))
+        length = max(factor * power for factor in (1, 2, 5) if factor * power <= wanted * (1 + 1e-9))
+        return length / self.metres, f"{length / 1e3:g} km" if length >= 1e3 else f"{length:g} m"
 
     def reached(self, age: float) -> np.ndarray:
         """The sensors that have changed by this many steps after the change time."""

@@ -68,9 +68,9 @@ def _rows(history: History, start: int, stop: int) -> tuple[np.ndarray, list[str
     size = -(-len(shown) // MOST_ROWS)
     row_of = np.full(site.size, -1)
     row_of[shown] = np.arange(len(shown)) // size
-    names = [site.names[sensor] for sensor in shown[::size]]
+    names = [site.labels[sensor] for sensor in shown[::size]]
     for sensor in shown[site.lag[shown] == 0][::-1]:  # a row of several goes by its affected one
-        names[row_of[sensor]] = site.names[sensor]
+        names[row_of[sensor]] = site.labels[sensor]
     return row_of, names
 
 
@@ -133,7 +133,7 @@ def _name_rows(ax: Axes, names: list[str], affected: np.ndarray) -> None:
         row for row in range(0, len(names), every) if all(abs(row - own) >= every * 0.7 for own in special)
     ]
     ticks = sorted({*ticks, *special})
-    ax.set_yticks(ticks, [style.text(names[row], 20) for row in ticks], fontsize=7 if len(ticks) > 20 else 8)
+    ax.set_yticks(ticks, [style.text(names[row], 60) for row in ticks], fontsize=7 if len(ticks) > 20 else 8)
     for row, label in zip(ticks, ax.get_yticklabels()):
         if row in special:
             label.set(color=style.CHANGE, fontweight="bold")
@@ -148,9 +148,9 @@ def _mark(history: History, ax: Axes, start: int, stop: int, row_of: np.ndarray 
         ax.axvspan(event["step"] - 0.5, event["last_step"] + 0.5, color=style.CHANGE, alpha=0.13, lw=0)
     inside = [alarm for alarm in history.alarms if start <= alarm["step"] <= stop]
     if row_of is None:
-        # In a replay, a sensor's own threshold may lie below the one that is drawn.
+        # Where an earlier netsim saved one threshold for all, a sensor's own may lie below it.
         points = [
-            (alarm["step"], min(history.threshold, history.statistic[alarm["step"] - history.first]))
+            (alarm["step"], min(history.level, history.evidence[alarm["step"] - history.first]))
             for alarm in inside
             if alarm["by_policy"]
         ]
@@ -168,19 +168,22 @@ def _mark(history: History, ax: Axes, start: int, stop: int, row_of: np.ndarray 
 def draw_statistic(history: History, ax: Axes, steps: Steps = None) -> None:
     """Over many steps it is the band between the lowest and highest value of each bin."""
     start, stop = history.span(steps)
-    values, width = history.statistic[history.rows(start, stop)], -(-(stop - start + 1) // (3 * MOST_BINS))
+    values, width = history.evidence[history.rows(start, stop)], -(-(stop - start + 1) // (3 * MOST_BINS))
     if width == 1:
         ax.plot(np.arange(start, start + len(values)), values, color=style.READ, lw=0.9)
     else:
         starts = np.arange(0, len(values), width)
         low, high = np.minimum.reduceat(values, starts), np.maximum.reduceat(values, starts)
         ax.fill_between(start + starts + (width - 1) / 2, low, high, color=style.READ, lw=0.3)
-    level = history.threshold
+    level = history.level
+    name, label = f"{history.threshold_name} {level:.3g}", "statistic"
+    if history.thresholds is not None:
+        name, label = "threshold of the sensor suspected", "statistic ÷\nthreshold"
     ax.axhline(level, color=style.INK, lw=0.9, ls=":")
     where: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
-    ax.annotate(f"{history.threshold_name} {level:.3g}", (0, level), (4, 4), fontsize=8, **where)
+    ax.annotate(name, (0, level), (4, 4), fontsize=8, **where)
     ax.set_ylim(max(values.min(initial=0), -0.5 * level) - 0.05 * level, 1.4 * level)
-    ax.set(xlabel="step", ylabel="statistic")
+    ax.set(xlabel="step", ylabel=label)
     _mark(history, ax, start, stop, None)
 
 
@@ -213,17 +216,22 @@ def draw_signals(result: Result, history: History, ax: Axes, most: int) -> None:
             low, high = np.nanmin(both), np.nanmax(both)
             heights = row + 0.42 - 0.84 * (both.ravel() - low) / (high - low or 1)
             ax.plot(own["step"].to_numpy().repeat(2), heights, color=style.INK, lw=0.45)
-    _name_rows(ax, names, np.zeros(0, int))
+    _name_rows(ax, [history.site.labels[history.site.place[name]] for name in names], np.zeros(0, int))
     _mark(history, ax, history.first, history.last, row_of)
     part = f"; {len(names)} of the {history.site.size:,} sensors" if len(names) < history.site.size else ""
     ax.set_xlabel(f"step (row of the data){part}")
+    if "time" in table and table["time"].notna().any():
+        times = table.drop_duplicates("step")
+        ticks = times.iloc[np.unique(np.linspace(0, len(times) - 1, 11).astype(int)[1::2])]
+        labels = [f"{step:,}\n{style.text(time, 25)}" for step, time in zip(ticks["step"], ticks["time"])]
+        ax.set_xticks(ticks["step"], labels, fontsize=8)
 
 
-def legend(history: History) -> list[Any]:
+def legend(history: History, shows_losses: bool = True) -> list[Any]:
     states = {state for _, other, _, _, state in history.outages if other < 0}
     entries = [
         (True, Patch(color=style.READ, label="read")),
-        (history.lost.any(), Patch(color=style.LOST, label="lost or missing")),
+        (shows_losses and history.lost.any(), Patch(color=style.LOST, label="lost or missing")),
         (states - {"unreachable"}, Patch(color=style.DOWN, label="dead or failed")),
         ("unreachable" in states, Patch(color=style.CUT_OFF, label="unreachable")),
         (history.change_time is not None, Line2D([], [], label="change", **_CHANGE_LINE)),

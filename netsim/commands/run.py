@@ -9,6 +9,7 @@ import numpy as np
 
 from netsim.commands.best.recorded import settle
 from netsim.commands.best.search import settled
+from netsim.detect.center import Center
 from netsim.detect.finding import FINDING, Witness
 from netsim.detect.incidents import Alarm, Finding
 from netsim.detect.live import Detector
@@ -21,13 +22,20 @@ from netsim.engines.runs import MAIN
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError, in_file, listing
 from netsim.network.deployment import never
-from netsim.network.plan import Plan
 from netsim.network.routing import routes
 from netsim.phrases import counted, duration, figure
 from netsim.results.alarm_rows import MEASURED, measured
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import PathLike, Record, Result, recording
-from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes, write_site
+from netsim.results.site import (
+    energy_columns,
+    network_sentence,
+    relay_rows,
+    shelf_life_notes,
+    sizes,
+    write_relays,
+    write_site,
+)
 from netsim.results.trace import TraceWriter
 from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
@@ -97,16 +105,18 @@ def run(
         change = world.placement.draw(stream(spec.seed, "placement", MAIN, 0))
         if world.placement.random and not setup.sees(change):
             warnings.append("No unit can see the change where it fell in this run.")
-        outages = None
+        on_change = None
         if setup.network is not None:
-            events = TableWriter(record.folder / "events.csv", ["step", "state", "source", "target"])
-            outages = _Outages(setup.network, files.enter_context(closing(events)))
+            from netsim.results.network_log import NetworkLog
+
+            on_change = NetworkLog(setup.network, record.folder, files)
+            write_relays(record, relay_rows(world.topology, setup.network))
         deployment = engines.ask(
-            setup, pool, lambda engine: engine.deployment(change, threshold.value, outages)
+            setup, pool, lambda engine: engine.deployment(change, threshold.value, on_change)
         )
         _warn_if_long(setup, deployment, threshold.value)
         advance = files.enter_context(pool.bar("steps", deployment.horizon))
-        log = _Log(setup, change, record, files, advance)
+        log = _Log(setup, change, deployment.loop, record, files, advance)
         deployment.run([log], never if spec.restart else bool)
         files.close()
         values = sizes(setup) | threshold.summary() | _outcome(setup, change, deployment, log)
@@ -132,12 +142,15 @@ def _warn_if_long(setup: Setup, deployment: Deployment, threshold: float) -> Non
 class _Log:
     """Observes each step: streams the trace and the alarms to disk, and counts."""
 
-    def __init__(self, setup: Setup, change: Change, record: Record, files: ExitStack, advance: Any) -> None:
+    def __init__(
+        self, setup: Setup, change: Change, center: Center, record: Record, files: ExitStack, advance: Any
+    ) -> None:
         self._setup, self._change, self._advance = setup, change, advance
         topology = setup.world.topology
         width = setup.polls
+        suspicion = center.suspicion if setup.trainee else None
         self.trace = files.enter_context(
-            closing(TraceWriter(record.folder / "trace.csv", topology.names, width))
+            closing(TraceWriter(record.folder / "trace.csv", topology.names, width, suspicion))
         )
         columns = ["step", "unit", "statistic", "false_alarm", "located", *FINDING]
         self._witness = None if setup.trainee else Witness(setup.setting, width)
@@ -179,27 +192,6 @@ class _Log:
         found = self._witness.finding(finding.unit)
         self._witness.seen.clear()
         return found
-
-
-class _Outages:
-    """Writes a row whenever a node or a link changes state."""
-
-    def __init__(self, plan: Plan, table: TableWriter) -> None:
-        self._plan, self._table = plan, table
-        self._states = np.zeros(len(plan.names), int)
-        self._links: frozenset[int] = frozenset()
-
-    def __call__(self, step: int, states: np.ndarray, links_down: frozenset[int]) -> None:
-        from netsim.network.mesh import STATES
-
-        names = self._plan.names
-        for node in np.flatnonzero(states != self._states):
-            self._table.write({"step": step, "state": STATES[states[node]], "source": names[node]})
-        for link in sorted(links_down ^ self._links):
-            a, b = self._plan.ends[link]
-            state = "failed" if link in links_down else "working"
-            self._table.write({"step": step, "state": state, "source": names[a], "target": names[b]})
-        self._states, self._links = states, links_down
 
 
 def _outcome(setup: Setup, change: Change, deployment: Deployment, log: _Log) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from netsim.commands.requirements import deadline_of
 from netsim.engines.coverage import Coverage, Label
 from netsim.network import ledger
 from netsim.results.folder import Record
-from netsim.results.site import place_columns, write_links
+from netsim.results.site import place_columns, relay_rows, write_links, write_relays
 from netsim.scenario.setup import Setup
 from netsim.world.survey import weights_of
 from netsim.world.topology import SensorId, Topology
@@ -28,7 +28,10 @@ _COLUMNS = (
     "detected_share",
     "runs",
     "chance",
+    "detected_share_se",
 )
+_DELAYS = ("delay", "delay_95")
+_SHARE = ("detected_share", "detected_share_se", "runs")
 _FIRST_TO_DIE = 3
 
 
@@ -67,60 +70,78 @@ def lifetimes(setup: Setup, joules: np.ndarray | None) -> np.ndarray:
 
 
 def _next_hops(setup: Setup) -> list[SensorId | None]:
-    """Per sensor, the node to which it sends its replies at the start."""
-    size, plan = setup.world.topology.size, setup.network
-    if plan is None:
-        return [None] * size
-    return [plan.names[node] if node >= 0 else None for node in setup.routes.parent[:size].tolist()]
+    """Per node, the one to which it sends its replies at the start."""
+    if (plan := setup.network) is None:
+        return [None] * setup.world.topology.size
+    return [plan.names[node] if node >= 0 else None for node in setup.routes.parent.tolist()]
+
+
+def _worst_by_sensor(topology: Topology, rows: Sequence[Row]) -> dict[str, list[Any]]:
+    """Each figure at its worst over the placements that hold a sensor. The share comes with its own error and runs."""
+    worst: dict[str, list[Any]] = {key: [None] * topology.size for key in (*_DELAYS, *_SHARE)}
+    worst["blind"] = [0] * topology.size
+    has_no_mean = set()  # the sensors on which some run never alarmed
+    for row in rows:
+        for sensor in (topology.position_of[str(name)] for name in row["placement"]):
+            worst["blind"][sensor] |= row["blind"]
+            if row["runs"] and row["delay"] is None:
+                has_no_mean.add(sensor)
+            for key in _DELAYS:
+                if row[key] is not None:
+                    worst[key][sensor] = max(worst[key][sensor] or 0, row[key])
+            least = worst["detected_share"][sensor]
+            if least is None or (row["detected_share"] or 0) < least:
+                for key in _SHARE:
+                    worst[key][sensor] = row[key]
+    for sensor in has_no_mean:  # its quicker placements would flatter it
+        worst["delay"][sensor] = None
+    return worst
 
 
 def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Row | None:
-    """Per sensor, the worst of the placements that hold it. `dies` ranks the batteries that go first."""
+    """The columns of `maps`, and under `relays` the rows of that table. `dies` ranks the batteries that go first."""
     topology, plan = setup.world.topology, setup.network
-    if topology.size > MOST_MAPPED:
+    size = topology.size
+    if size > MOST_MAPPED:
         return None
-    worst: dict[str, list[Any]] = {
-        key: [None] * topology.size for key in ("delay", "delay_95", "detected_share")
-    }
-    blind = [0] * topology.size
-    for row in rows:
-        for sensor in (topology.position_of[str(name)] for name in row["placement"]):
-            blind[sensor] |= row["blind"]
-            for key, own in worst.items():
-                values = [value for value in (own[sensor], row[key]) if value is not None]
-                own[sensor] = (min if key == "detected_share" else max)(values, default=None)
+    worst = _worst_by_sensor(topology, rows)
     if setup.world.may_be_missed:  # the delays of the changes that were found would flatter a sensor
-        worst["delay"] = worst["delay_95"] = [None] * topology.size
-    seconds = lifetimes(setup, joules)[: topology.size]
-    first = [sensor for sensor in np.argsort(seconds)[:_FIRST_TO_DIE].tolist() if seconds[sensor] < np.inf]
+        worst["delay"] = worst["delay_95"] = [None] * size
+    next_hops = _next_hops(setup)
+    seconds = lifetimes(setup, joules)
+    lives = seconds.tolist() or [None] * len(next_hops)
+    first = [k for k in np.argsort(seconds[:size])[:_FIRST_TO_DIE].tolist() if seconds[k] < np.inf]
     return worst | {
-        "blind": blind,
-        "gateway": [int(plan is not None and sensor in plan.gateways) for sensor in range(topology.size)],
-        "lifetime_seconds": seconds.tolist() or [None] * topology.size,
-        "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(topology.size)],
-        "period": [setup.period] * topology.size,
-        "hardware": [plan and plan.hardware] * topology.size,
-        "next_hop": _next_hops(setup),
+        "gateway": [int(plan is not None and sensor in plan.gateways) for sensor in range(size)],
+        "lifetime_seconds": lives[:size],
+        "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(size)],
+        "period": [setup.period] * size,
+        "deadline": [setup.detect_within] * size,
+        "hardware": [plan and plan.hardware] * size,
+        "next_hop": next_hops[:size],
+        "relays": [
+            relay | {"next_hop": next_hops[node], "lifetime_seconds": lives[node]}
+            for node, relay in enumerate(relay_rows(topology, plan) if plan else [], size)
+        ],
     }
 
 
 def write_maps(record: Record, topology: Topology, maps: Sequence[Mapping[str, Any] | None]) -> None:
-    """places.csv and links.csv for the site, and maps.csv with the maps numbered as the result's rows are."""
-    if not any(maps):
+    """places.csv and links.csv for the site; maps.csv and relays.csv, numbered as the result's rows are."""
+    numbered = {number: own for number, own in enumerate(maps, 1) if own}
+    if not numbered:
         return
     record.columns("places", place_columns(topology))
     if not (record.folder / "links.csv").exists():
         write_links(record, topology)
-    record.table(
-        "maps",
-        (
-            {"row": number, "sensor": name} | {key: column[sensor] for key, column in own.items()}
-            for number, own in enumerate(maps, 1)
-            if own
-            for sensor, name in enumerate(topology.names)
-        ),
-        ["row", "sensor", *next(own for own in maps if own)],
+    columns = [key for key in next(iter(numbered.values())) if key != "relays"]
+    rows = (
+        {"row": number, "sensor": name} | {key: own[key][sensor] for key in columns}
+        for number, own in numbered.items()
+        for sensor, name in enumerate(topology.names)
     )
+    record.table("maps", rows, ["row", "sensor", *columns])
+    write_relays(record, [{"row": number} | one for number, own in numbered.items() for one in own["relays"]])
 
 
 def write_coverage(record: Record, rows: Sequence[Row]) -> None:

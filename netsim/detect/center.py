@@ -73,6 +73,13 @@ class Center:
         """The sensors that the policy would name now."""
         return tuple(self.policy.suspect) or self._unit
 
+    def suspicion(self) -> tuple[int, float] | None:
+        """After a step of a trained detector: the policy's first suspect, and the threshold that applied to it."""
+        suspects = self.suspects
+        if not (self.checks and suspects):
+            return None
+        return suspects[0], self.threshold * self.checks.raised(self.step, suspects)
+
     def restart(self) -> None:
         """Make the policy forget its evidence."""
         self.policy.reset()

@@ -33,6 +33,13 @@ class Checks:
         self._stride = rota.stride if training.regressions else 0
         self._is_watched = (training.sensors["end_knot"] > 0).tolist()
         self._suspicions = setting.scorer.watch.suspicions
+        self._kinds = [suspicion.kind.name for suspicion in self._suspicions]
+        self._raises = training.raises.tolist()
+        self._is_rough = (training.sensors["roughness"] != 0).tolist()
+        self._judged = (
+            0,
+            1.0,
+        )  # the last step at which the policy was judged, and the factor on its threshold
         self._witness = Witness(setting, rota.policy_polls) if len(self._suspicions) > 1 else None
         self._heard_at = [0] * size
         self._unanswered: dict[int, tuple[int, int]] = {}  # by sensor: since which step, and how many polls
@@ -101,19 +108,29 @@ class Checks:
             read_at = taken_at if self._training.onboard else self._heard_at[finding.unit[0]]
             self.findings.append(finding._replace(read_at=read_at))
 
-    def judge(self, step: int, suspects: Unit, statistic: float, threshold: float) -> bool:
-        """Whether the policy has reached the threshold of its suspects. If so, that is one more finding.
+    def raised(self, step: int, suspects: Unit) -> float:
+        """The factor on the policy's threshold at this step, from training and from its suspects' earlier alarms.
 
         On a sensor that is plain noise the threshold means what it says, so no earlier alarm raises it.
         """
-        raised = float(self._training.raises[list(suspects)].max())
-        is_plain_noise = raised == 1 and not self._training.sensors["roughness"][list(suspects)].any()
-        kinds = [suspicion.kind.name for suspicion in self._suspicions]
-        if not is_plain_noise:
-            raised *= max(self.incidents.sinking_bar(k, kind, step) for k in suspects for kind in kinds)
+        if step == self._judged[0]:  # its own finding may have moved the bars since
+            return self._judged[1]
+        raised: float = max(map(self._raises.__getitem__, suspects))
+        is_plain_noise = raised == 1 and not any(map(self._is_rough.__getitem__, suspects))
+        if is_plain_noise or self.incidents.bars.keys().isdisjoint(suspects):
+            return raised
+        return raised * max(
+            self.incidents.sinking_bar(k, kind, step) for k in suspects for kind in self._kinds
+        )
+
+    def judge(self, step: int, suspects: Unit, statistic: float, threshold: float) -> bool:
+        """Whether the policy has reached the threshold of its suspects. If so, that is one more finding."""
+        self._judged = (0, 1.0)
+        raised = self.raised(step, suspects)
+        self._judged = (step, raised)
         if statistic < threshold * raised:
             return False
-        kind = kinds[0]
+        kind = self._kinds[0]
         if self._witness:
             kind = self._witness.finding(suspects)["kind"] or kind
             self._witness.seen.clear()

@@ -78,6 +78,8 @@ class Incidents:
         self._calm = calm
         self._half_life = half_life
         self.on_start: Callable[[Incident], None] | None = None
+        # Is given each finding, its step, and the excess that it had to reach to be news.
+        self.on_finding: Callable[[Finding, int, float], None] | None = None
         self.count = 0
         self.latest: dict[int, Incident] = {}  # by sensor
         self.bars: dict[int, dict[str, _Bar]] = {}  # by sensor and kind
@@ -150,6 +152,8 @@ class Incidents:
                 self.set_bar(k, kind, bar.height, step)
             elif bar and not finding.by_policy:
                 needed = max(needed, self.sinking_bar(k, kind, step))
+        if self.on_finding:
+            self.on_finding(finding, step, needed)
         if finding.excess < needed:
             return False
         # A sensor that stays frozen or silent is no worse for it.

@@ -37,7 +37,7 @@ class Coverage(ABC):
 
     @abstractmethod
     def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
-        """`delay`, `delay_se`, `delay_95`, `detected_share` and `runs`. What is not known is None."""
+        """`delay`, `delay_se`, `delay_95`, `detected_share`, its `detected_share_se` and `runs`; None if not known."""
 
     @abstractmethod
     def _within(self, deadline: int) -> Share: ...
@@ -77,7 +77,7 @@ class Solved(Coverage):
         shares = [None] * len(self._means) if deadline is None else self._laws.within(deadline).tolist()
         return {
             change.label: {"delay": mean, "delay_se": 0.0, "delay_95": self._laws.quantile(0.95, row)}
-            | {"detected_share": share, "runs": None}
+            | {"detected_share": share, "detected_share_se": None if share is None else 0.0, "runs": None}
             for row, (change, mean, share) in enumerate(zip(self._survey.changes, self._means, shares))
         }
 
@@ -131,13 +131,15 @@ class Sampled(Coverage):
         for label, runs in self._each.items():
             own = self._delays[runs]
             known = bool(np.isfinite(own).all())
+            has_many = len(own) >= _FEWEST_FOR_95
             rows[label] = {
                 "delay": own.mean() if known else None,
                 "delay_se": error_of_mean(own, self._outcomes.blocks_of(runs))
                 if known and len(own) > 1
                 else None,
-                "delay_95": _finite_quantile(own, 0.95) if len(own) >= _FEWEST_FOR_95 else None,
+                "delay_95": _finite_quantile(own, 0.95) if has_many else None,
                 "detected_share": None if deadline is None else (own <= deadline).mean(),
+                "detected_share_se": self._share(runs, deadline).se if has_many and deadline else None,
                 "runs": len(own),
             }
         return rows

@@ -14,14 +14,14 @@ from netsim.network.energy import Meter
 from netsim.network.faults import Faults, Healing
 from netsim.network.mac.base import Journey
 from netsim.network.plan import Plan
-from netsim.network.routing import routes
+from netsim.network.routing import Routes, routes
 from netsim.network.traffic import Traffic
 
 _QUIET_STEPS = 10_000  # beyond a few cycles, a network that has brought nothing for so long is given up
 
 WORKING, UNREACHABLE, FAILED, DEAD = range(4)
 STATES = ("working", "unreachable", "failed", "dead")
-OnChange = Callable[[int, np.ndarray, frozenset[int]], None]  # step, states of the nodes, links down
+OnChange = Callable[[int, np.ndarray, frozenset[int], Routes], None]
 
 
 def longest_silence(patience: int, watched: Family) -> int:
@@ -43,7 +43,7 @@ def observable_share(units: Family, least: int, heard: np.ndarray) -> float:
 class Mesh:
     """Implements `Links`. Failures, deaths and new routes take effect between steps.
 
-    `on_change(step, states, links_down)` hears of each new state of the nodes and links.
+    `on_change(step, states, links_down, routes)` hears of each new state of the nodes, the links and the routes.
     """
 
     def __init__(
@@ -122,7 +122,7 @@ class Mesh:
         if self._on_change is not None:
             states = np.where(self._healing.unbroken, WORKING, UNREACHABLE)
             states[list(failed)], states[list(self._meter.deaths)] = FAILED, DEAD
-            self._on_change(step, states, links_down)
+            self._on_change(step, states, links_down, self._healing.routes)
 
     def request(self, sensor: int, deliver: Deliver) -> None:
         self._requested += 1

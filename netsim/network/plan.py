@@ -80,6 +80,7 @@ class Plan:
     outages: tuple[Outage, ...] = ()
     node_wear: Wear = Wear()
     link_wear: Wear = Wear()
+    positions: np.ndarray | None = None  # metres, where every node has a place
 
     @cached_property
     def battery(self) -> np.ndarray:

@@ -10,6 +10,7 @@ Row = dict[str, Any]
 MEASURED = ("reading", "expected", "limit", "excess")
 ALARM_COLUMNS = (*MEASURED, "age", "site")  # beside those that say when, where and which kind
 WORST_COLUMNS = ("step", "time", "unit", "kind", *MEASURED)
+PEERS_SHOWN = 3  # whose readings are kept beside those of a sensor that alarmed
 
 
 def measured(finding: Finding) -> Row:
@@ -62,3 +63,10 @@ def incident_row(
             **measured(worst),
         },
     }
+
+
+def expected_column(kind: str, by_policy: bool) -> str | None:
+    """The column of `closeups` with what such an alarm expected. None where that is a constant or the last reading."""
+    if by_policy:
+        return "from_past"
+    return {"offset": "from_peers", "decouple": "from_moves"}.get(kind)

@@ -7,7 +7,8 @@ from netsim.phrases import duration, figure, lifetime, with_error
 
 Row = Mapping[str, Any]
 Section = tuple[str, list[str], list[list[str]]]  # title, header (all empty for facts), rows
-Columns = Mapping[str, Callable[[Row], str]]
+Cell = Callable[[Row], str]
+Columns = Mapping[str, Cell]
 
 
 def table(title: str, rows: Sequence[Row], columns: Columns) -> Section:

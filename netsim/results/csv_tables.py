@@ -13,7 +13,8 @@ if TYPE_CHECKING:
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
 _TEXT_COLUMN = re.compile(
-    r"sensor(_\d+)?|source|target|(worst_|alarm_)?unit|(end_|worst_)?time|label|family|faulty|placement|next_hop"
+    r"sensor(_\d+)?|source|target|(worst_|alarm_)?unit|(end_|worst_)?time|label|family|faulty|placement"
+    r"|next_hop|node|suspect|scenario"
 )
 _LIST_COLUMNS = {"unit", "worst_unit", "alarm_unit", "placement", "peers", "kinds"}
 
@@ -57,6 +58,14 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence
             table.write(row)
 
 
+def frame_text(frame: "pd.DataFrame") -> str:
+    """A table of numbers and text, with no lists. For a long one this is much quicker than `write_table`."""
+    frame = frame.copy()
+    for name in filter(_TEXT_COLUMN.fullmatch, frame.columns):
+        frame[name] = frame[name].astype("category").map(_cell, na_action="ignore")
+    return str(frame.to_csv(index=False, lineterminator="\n"))
+
+
 def read_table(path: Path) -> "pd.DataFrame":
     """A table as written here. Sensor ids are always text, so '007' and 'NA' survive; a unit is a list."""
     import pandas as pd
@@ -66,7 +75,9 @@ def read_table(path: Path) -> "pd.DataFrame":
     types = {name: str for name in header if _TEXT_COLUMN.fullmatch(name)}
     frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in frame.columns:
-        if name.startswith(("sensor_", "next_")) and name in types:  # a trace repeats few names very often
+        if (
+            name.startswith(("sensor_", "next_", "suspect")) and name in types
+        ):  # a trace repeats few names very often
             frame[name] = frame[name].astype("category").cat.rename_categories(_from_text)
         elif not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = frame[name].map(_from_text)

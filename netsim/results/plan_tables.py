@@ -1,6 +1,6 @@
 """The tables of requirements, weak spots and designs."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from operator import itemgetter
 
 from netsim.errors import listing
@@ -70,19 +70,38 @@ def outcomes(row: Row) -> str:
     )
 
 
+def _found(check: Row) -> str:
+    return _alarms_counted(check) if "bound" in check else amount(check["value"], check["unit"])
+
+
+def _needed(check: Row) -> str:
+    if "within" in check:
+        return f"{stated_share(check['required'])} within {amount(check['within'], check['within_unit'])}"
+    return amount(check["required"], check["unit"])
+
+
+def shortfalls(checks: Iterable[Row]) -> str:
+    """A sentence for each requirement that is not met, with its figures."""
+    leads = {
+        "fail": "It fails on {}",
+        TOO_CLOSE: "It is too close to call on {}",
+        NOT_SHOWN: "The rows are too few to prove {}",
+    }
+    sentences = []
+    for check in checks:
+        if check["outcome"] in leads:
+            lead = leads[check["outcome"]].format(name_of(check))
+            sentences.append(f"{lead}: {_found(check)}, where {_needed(check)} is required.")
+        elif not check["meets"]:
+            sentences.append(f"It has no figure for {name_of(check)}.")
+    return " ".join(sentences)
+
+
 def requirements(summary: Row) -> Section:
-    def found(check: Row) -> str:
-        return _alarms_counted(check) if "bound" in check else amount(check["value"], check["unit"])
-
-    def needed(check: Row) -> str:
-        if "within" in check:
-            return f"{stated_share(check['required'])} within {amount(check['within'], check['within_unit'])}"
-        return amount(check["required"], check["unit"])
-
     columns: Columns = {
         "requirement": name_of,
-        "at least": needed,
-        "found": found,
+        "at least": _needed,
+        "found": _found,
         "shown": lambda check: amount(check["bound"], check["unit"]) if "bound" in check else "",
         "with nothing planted": lambda check: cells.percent(check.get("found_unplanted")),
         "s.e.": lambda check: amount(check["se"] or None, check["unit"]),

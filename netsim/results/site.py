@@ -36,8 +36,33 @@ def sizes(setup: Setup) -> dict[str, Any]:
 
 
 def place_columns(topology: Topology) -> dict[str, Sequence[Any]]:
+    """Where each sensor is drawn, and where it stands if that is known: in degrees, or else in metres."""
     layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
-    return {"sensor": topology.names, "x": layout[:, 0].tolist(), "y": layout[:, 1].tolist()}
+    columns = {"x": layout[:, 0], "y": layout[:, 1]}
+    if topology.degrees is not None:
+        columns |= {"latitude": topology.degrees[:, 0], "longitude": topology.degrees[:, 1]}
+    elif topology.positions is not None:
+        columns |= {"x_m": topology.positions[:, 0], "y_m": topology.positions[:, 1]}
+    return {"sensor": topology.names} | {name: column.tolist() for name, column in columns.items()}
+
+
+def relay_rows(topology: Topology, plan: Plan) -> list[dict[str, Any]]:
+    """A row for each node that is no sensor, with its place if that is known on the sensors' own axes."""
+    places = np.full((len(plan.names), 2), np.nan)
+    if plan.positions is not None and topology.positions is not None and topology.degrees is None:
+        has_same_axes = np.allclose(plan.positions[: plan.sensors, :2], topology.positions[:, :2])
+        if has_same_axes:
+            places = plan.positions[:, :2]
+    return [
+        {"node": plan.names[node], "x_m": x, "y_m": y, "gateway": int(node in plan.gateways)}
+        for node, (x, y) in enumerate(places[plan.sensors :].tolist(), plan.sensors)
+    ]
+
+
+def write_relays(record: Record, rows: Sequence[Mapping[str, Any]]) -> None:
+    """relays.csv, if there are any."""
+    if rows:
+        record.table("relays", rows)
 
 
 def write_site(

@@ -1,6 +1,6 @@
 """The trace of a run, streamed to disk a step at a time."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +9,7 @@ from netsim.results.csv_tables import as_text
 
 _DECIMALS = 4
 _LARGEST_SPELT = 1e11  # whose digits a double still holds exactly
+Suspicion = Callable[[], tuple[int, float] | None]  # the suspect of the step just made, and its threshold
 
 
 def _quoted(name: object) -> str:
@@ -17,16 +18,25 @@ def _quoted(name: object) -> str:
 
 
 class TraceWriter:
-    """Columns: step, sensor_1…, reading_1…, score, statistic, alarm. A lost reading is an empty cell."""
+    """Columns: step, sensor_1…, reading_1…, score, statistic, alarm. A lost reading is an empty cell.
 
-    def __init__(self, path: Path, names: Sequence[object], width: int) -> None:
+    A trained detector gives its `suspicion`, for two more: suspect and threshold, wherever the statistic is above 0.
+    """
+
+    def __init__(
+        self, path: Path, names: Sequence[object], width: int, suspicion: Suspicion | None = None
+    ) -> None:
+        self._suspicion = suspicion
         self._names, self._width = [_quoted(name) for name in names], width
         self._unit: tuple[int, ...] | None = None
         self._sensors = self._padding = ""
         self._reads, self._steps = [0] * len(names), 0
         self._file = path.open("w", encoding="utf-8", newline="")
         places = [f"{column}_{place}" for column in ("sensor", "reading") for place in range(1, width + 1)]
-        self._file.write(",".join(["step", *places, "score", "statistic", "alarm"]) + "\n")
+        columns = ["step", *places, "score", "statistic", "alarm"]
+        if suspicion:
+            columns += ["suspect", "threshold"]
+        self._file.write(",".join(columns) + "\n")
 
     def write(
         self,
@@ -44,9 +54,13 @@ class TraceWriter:
         for sensor in unit:
             self._reads[sensor] += 1
         values = ",".join(map(repr, readings)).replace("nan", "")
+        suspected = ""
+        if self._suspicion:
+            found = statistic > 0 and self._suspicion()
+            suspected = f",{self._names[found[0]]},{found[1]}" if found else ",,"
         self._file.write(
             f"{step},{self._sensors},{values}{self._padding},{'' if score is None else score},{statistic},"
-            f"{1 if alarm else 0}\n"
+            f"{1 if alarm else 0}{suspected}\n"
         )
 
     def sampling(self) -> dict[str, Sequence[float]]:
@@ -63,14 +77,23 @@ class RoundedTraceWriter(TraceWriter):
     The steps must follow each other, and are written `skipped` later than they are given.
     """
 
-    def __init__(self, path: Path, names: Sequence[object], width: int, skipped: int) -> None:
-        super().__init__(path, names, width)
+    def __init__(
+        self, path: Path, names: Sequence[object], width: int, skipped: int, suspicion: Suspicion
+    ) -> None:
+        super().__init__(path, names, width, suspicion)
+        self._suspect = suspicion
+        self.polls: list[
+            np.ndarray
+        ] = []  # for each flush, a row per step of the sensors polled, padded with −1
         self._skipped = skipped
         self._spelt_names = np.array([name.encode() for name in [*self._names, ""]])
         self._sizes: list[int] = []
         self._polled: list[int] = []
         self._readings: list[float] = []
         self._outcomes: list[float | None] = []  # each step's score, statistic and alarm
+        self._suspicions: list[
+            float
+        ] = []  # of some steps: the place among those waiting, suspect and threshold
 
     def write(
         self,
@@ -81,6 +104,8 @@ class RoundedTraceWriter(TraceWriter):
         statistic: float,
         alarm: bool,
     ) -> None:
+        if statistic > 0 and (found := self._suspect()):
+            self._suspicions += (len(self._sizes), *found)
         self._sizes.append(len(unit))
         self._polled += unit
         self._readings += readings
@@ -92,17 +117,24 @@ class RoundedTraceWriter(TraceWriter):
         if not count:
             return
         is_polled = np.arange(self._width) < np.array(self._sizes)[:, None]
-        sensors = np.full(is_polled.shape, -1)
+        sensors = np.full(is_polled.shape, -1, np.int32)
         sensors[is_polled] = self._polled
         readings = np.full(is_polled.shape, np.nan)
         readings[is_polled] = self._readings
         scores, statistics, alarms = np.array(self._outcomes, float).reshape(count, 3).T
+        suspicions = np.reshape(self._suspicions, (-1, 3))
+        suspects = np.full(count, -1)
+        thresholds = np.full(count, np.nan)
+        suspects[suspicions[:, 0].astype(int)] = suspicions[:, 1]
+        thresholds[suspicions[:, 0].astype(int)] = suspicions[:, 2]
         steps = self._skipped + self._steps + np.arange(1, count + 1)
         columns = [
             _spelt(steps, 0),
-            *(self._spelt_names[column].view(np.uint8).reshape(count, -1) for column in sensors.T),
+            *map(self._named, sensors.T),
             *(_spelt(column, _DECIMALS) for column in (*readings.T, scores, statistics)),
             _spelt(alarms, 0),
+            self._named(suspects),
+            _spelt(thresholds, _DECIMALS),
         ]
         comma = np.full((count, 1), ord(","), np.uint8)
         letters = np.hstack([part for column in columns for part in (column, comma)])
@@ -110,8 +142,13 @@ class RoundedTraceWriter(TraceWriter):
         self._file.write(letters[letters != 0].tobytes().decode())
         self._reads = (self._reads + np.bincount(sensors[is_polled], minlength=len(self._reads))).tolist()
         self._steps += count
-        for waiting in (self._sizes, self._polled, self._readings, self._outcomes):
+        self.polls.append(sensors)
+        for waiting in (self._sizes, self._polled, self._readings, self._outcomes, self._suspicions):
             waiting.clear()
+
+    def _named(self, sensors: np.ndarray) -> np.ndarray:
+        """A row of UTF-8 codes for each sensor, padded with zeros. The sensor −1 has nothing else."""
+        return self._spelt_names[sensors].view(np.uint8).reshape(len(sensors), -1)
 
     def close(self) -> None:
         self.flush()

@@ -82,6 +82,7 @@ def build_network(
         outages=_outages(section, layout.nodes, links["ends"]),
         node_wear=Wear(section.sensor_failure, section.sensor_recovery),
         link_wear=Wear(section.link_failure, section.link_recovery),
+        positions=layout.nodes.positions,
         **links,
     )
 

@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from netsim.advised import advised
 from netsim.detect.policy import Policy, Setting
 from netsim.errors import InputError, listing
 from netsim.network import usage
@@ -54,24 +55,28 @@ def _check_heartbeat(plan: Plan, found: Routes) -> None:
 
 
 def _out_of_reach(section: NetworkSection, plan: Plan, found: Routes) -> list[str]:
-    mend = "Try more retries, routing = 'reliable', or a nearer gateway."
-    if section.loss == "radio" and section.sensitivity_dbm < section.noise_dbm:
-        mend = "The sensitivity is below the noise floor, so a link can exist and carry nothing."
+    def named(flags: np.ndarray) -> str:
+        return listing(plan.names[k] for k in np.flatnonzero(flags[: plan.sensors]))
+
     notes = []
-    for flags, problem in (
-        (~found.reachable, "are unreachable, as they have no route to a gateway: {}."),
-        (
-            found.reachable & ~found.in_time,
-            f"are unreachable, as they are too far for a reply within the period of {plan.period:g} s: {{}}.",
-        ),
-        (
-            found.in_time & ~found.heard,
-            f"can hardly deliver: they answer under {HARDLY:.0%} of their polls, "
-            f"and count as unobservable: {{}}. {mend}",
-        ),
-    ):
-        if names := [plan.names[k] for k in np.flatnonzero(flags[: plan.sensors])]:
-            notes.append(f"These sensors {problem.format(listing(names))}")
+    if names := named(~found.reachable):
+        notes.append(f"These sensors are unreachable, as they have no route to a gateway: {names}.")
+    if names := named(found.reachable & ~found.in_time):
+        notes.append(
+            "These sensors are unreachable, as they are too far for a reply within the period of "
+            f"{plan.period:g} s: {names}."
+        )
+    if names := named(found.in_time & ~found.heard):
+        problem = (
+            f"These sensors can hardly deliver: they answer under {HARDLY:.0%} of their polls, "
+            f"and count as unobservable: {names}."
+        )
+        if section.loss == "radio" and section.sensitivity_dbm < section.noise_dbm:
+            notes.append(
+                f"{problem} The sensitivity is below the noise floor, so a link can exist and carry nothing."
+            )
+        else:
+            notes.append(advised(problem, "Try more retries, routing = 'reliable', or a nearer gateway."))
     return notes
 
 
@@ -104,10 +109,8 @@ def _better_routes(plan: Plan, found: Routes) -> list[str]:
     best = _mean_chance(plan, routes(replace(plan, routing="reliable")))
     if best < now + _CLEARLY:
         return []
-    return [
-        f"A sensor with a route answers {now:.0%} of its polls on average. "
-        f"With routing = 'reliable' it would be {best:.0%}."
-    ]
+    problem = f"A sensor with a route answers {now:.0%} of its polls on average."
+    return [advised(problem, f"With routing = 'reliable' it would be {best:.0%}.")]
 
 
 def _too_kind(section: NetworkSection, plan: Plan, found: Routes) -> list[str]:

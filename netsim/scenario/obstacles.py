@@ -4,6 +4,7 @@ import math
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from netsim.advised import advised
 from netsim.detect.tras import Tras
 from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.world.changes.change import Change
@@ -22,12 +23,15 @@ def blindness(setup: "Setup") -> list[str]:
         return [f"No unit can see the change in {100 * setup.blind:.3g}% of its placements."]
     blind = "No unit can see the change: the detector is blind to it, and any alarm is a false one."
     if setup.is_self_watching and setup.world.kind.core_size > 1:
-        return [
-            f"The detector is blind, since {CANNOT_SEE}. Any alarm is a false one. Use reporting = 'poll' or 'push'."
-        ]
+        blind = f"The detector is blind, since {CANNOT_SEE}. Any alarm is a false one."
+        return [advised(blind, "Use reporting = 'poll' or 'push'.")]
     if setup.network and (setup.is_self_watching or setup.without_radio.seen):
-        return [f"{blind} The radio is the cause: bring the changed sensors within reach of a gateway."]
-    return [f"{blind} Choose units that hold the changed sensors together."]
+        return [
+            advised(
+                f"{blind} The radio is the cause.", "Bring the changed sensors within reach of a gateway."
+            )
+        ]
+    return [advised(blind, "Choose units that hold the changed sensors together.")]
 
 
 def drift_warning(setup: "Setup") -> list[str]:
@@ -40,10 +44,11 @@ def drift_warning(setup: "Setup") -> list[str]:
     mend = "Watch for a change nearer the true one, or for one of 'unknown' size."
     if setup.policy.weighs_evidence and min(least_drift(setup, change, True) for change in changes) > 1e-9:
         mend = "With detector.mixing = 'evidence' it is positive."
-    return [
+    problem = (
         f"The drift of the score is not positive ({drift:.3f}) on an affected unit, so detection there "
-        f"is slow or left to chance. {mend}"
-    ]
+        "is slow or left to chance."
+    )
+    return [advised(problem, mend)]
 
 
 def patience_warning(setup: "Setup") -> list[str]:
@@ -66,11 +71,11 @@ def patience_warning(setup: "Setup") -> list[str]:
         visits.append(1 / max(*lasts, 1e-6))
     if survey.mean(visits) < 2:
         return []
-    return [
+    problem = (
         f"network.patience = {patience} holds detection back: at the worst placement tried, runs of empty steps "
-        f"end {min(1 - 1 / max(visits), 0.99):.0%} or more of the visits that would have alarmed. "
-        "Use patience = 'auto'."
-    ]
+        f"end {min(1 - 1 / max(visits), 0.99):.0%} or more of the visits that would have alarmed."
+    )
+    return [advised(problem, "Use patience = 'auto'.")]
 
 
 def least_drift(setup: "Setup", change: Change, by_evidence: bool) -> float:

@@ -71,6 +71,7 @@ class Topology:
     channels: dict[tuple[int, int], dict[int, float]] = field(default_factory=dict)  # `delivery` by channel
     warnings: list[str] = field(default_factory=list)  # what reading it lost or guessed
     numbered: bool = False  # whether the file had no names for its sensors
+    degrees: np.ndarray | None = None  # latitude and longitude, where the file gave those
 
     @property
     def size(self) -> int:

@@ -1,12 +1,7 @@
-// The one cursor that links the views, and the ways to move it.
+// The one cursor that links the explorer's views, and the ways to move it.
 
-let cursor = run.first;
+let cursor;
 let timer = null;
-
-function placeNeedle() {
-  byId("needle").hidden = cursor < view.start || cursor > view.stop;
-  byId("needle").style.left = `${pixelOf(cursor)}px`;
-}
 
 function moveTo(step) {
   if (!Number.isFinite(step)) return;
@@ -15,13 +10,12 @@ function moveTo(step) {
   const length = view.stop - view.start;
   if (cursor < view.start || cursor > view.stop) setView(cursor - length / 2, cursor + length / 2);
   showStep(cursor);
-  placeNeedle();
+  placeNeedles();
 }
 
 function zoom(factor) {
   const length = (view.stop - view.start) * factor;
   setView(cursor - length / 2, cursor + length / 2);
-  placeNeedle();
 }
 
 // A jump lands close enough to show single steps.
@@ -48,63 +42,47 @@ function togglePlay() {
   }, 50);
 }
 
-const changeShown = run.changeTime !== null && run.changeTime < run.last;
 const actions = {
   play: togglePlay,
   back: () => moveTo(cursor - 1),
   forward: () => moveTo(cursor + 1),
-  "to-change": () => changeShown && jumpTo(run.changeTime + 1),
+  "to-change": () => byId("to-change") && jumpTo(run.changeTime + 1),
   "previous-alarm": () => jumpTo(run.alarms.findLast(([step]) => step < cursor)?.[0]),
   "next-alarm": () => jumpTo(run.alarms.find(([step]) => step > cursor)?.[0]),
+  "next-routes": () => jumpTo(run.routeSteps.find((step) => step > cursor) ?? run.routeSteps.find((step) => step > run.first)),
   "zoom-in": () => zoom(1 / 3),
   "zoom-out": () => zoom(3),
-  "zoom-all": () => (setView(run.first, run.last), placeNeedle()),
+  "zoom-all": () => setView(run.first, run.last),
 };
 
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || event.altKey || event.target.matches("#step, select")) return;
   if (event.key === " " && event.target.matches("button")) return; // the space bar presses it
   const stride = event.shiftKey ? 10 : 1;
-  const action = {
-    " ": actions.play, c: actions["to-change"], n: actions["next-alarm"], p: actions["previous-alarm"],
+  const keys = {
+    c: actions["to-change"], n: actions["next-alarm"], p: actions["previous-alarm"],
     "+": actions["zoom-in"], "=": actions["zoom-in"], "-": actions["zoom-out"],
     arrowleft: () => moveTo(cursor - stride), arrowright: () => moveTo(cursor + stride),
-    home: () => moveTo(run.first), end: () => moveTo(run.last),
-  }[event.key.toLowerCase()];
+  };
+  // These scroll the page, unless the explorer has the focus.
+  if (byId("explorer").contains(event.target))
+    Object.assign(keys, { " ": actions.play, home: () => moveTo(run.first), end: () => moveTo(run.last) });
+  const action = keys[event.key.toLowerCase()];
   if (action) event.preventDefault(), action();
 }
 
-function listenToTimeline() {
-  const timeline = byId("timeline");
-  let pressed = null; // Plotly covers the page while the button is down, so a click never reaches the plot
-  timeline.addEventListener("pointerdown", (event) => (pressed = event.clientX), true);
-  document.addEventListener("pointerup", (event) => {
-    if (pressed !== null && Math.abs(event.clientX - pressed) < 4) moveTo(stepAt(pressed - timeline.getBoundingClientRect().left));
-    pressed = null;
-  }, true);
-  timeline.on("plotly_relayout", (change) => {
-    if ("xaxis.range[0]" in change) setView(change["xaxis.range[0]"], change["xaxis.range[1]"]);
-    placeNeedle();
-  });
-  window.addEventListener("resize", placeNeedle);
-}
-
-async function start() {
-  await loadTrace();
-  drawMap();
-  await drawTimeline();
-  for (const [id, action] of Object.entries(actions)) byId(id).addEventListener("click", action);
+starters.push(() => {
+  drawTimeline();
+  for (const [id, action] of Object.entries(actions)) byId(id)?.addEventListener("click", action);
   for (const input of [byId("cursor"), byId("step")]) Object.assign(input, { min: run.first, max: run.last });
   byId("cursor").addEventListener("input", (event) => moveTo(event.target.valueAsNumber));
   byId("step").addEventListener("change", (event) => moveTo(event.target.valueAsNumber));
   for (const speed of [5, 20, 200, 2000, 20000].filter((speed) => speed <= Math.max(20, run.last - run.first)))
     byId("speed").add(new Option(`${count(speed)} steps/s`, speed));
-  byId("to-change").disabled = !changeShown;
-  byId("previous-alarm").disabled = byId("next-alarm").disabled = !run.alarms.length;
   document.addEventListener("keydown", onKey);
-  listenToTimeline();
-  moveTo(run.first);
-  document.body.dataset.ready = "true";
-}
-
-start();
+  onRowChosen(byId("network-changes"), (line) => {
+    jumpTo(+line.dataset.step);
+    byId("explorer").scrollIntoView({ block: "nearest" });
+  });
+  moveTo(run.alarms[0]?.[0] ?? run.first);
+});

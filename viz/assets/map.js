@@ -1,48 +1,26 @@
-// The topology at the cursor, and the words beneath it. Names go in as text, never as markup.
+// The site at the cursor, the ways that its readings took, and the words beneath it.
 
+const MOST_WAYS_TOLD = 6;
 const circles = new Map();
 let marked = [];
+let reachedCount = -1;
+const routing = { applied: 0, next: new Map() }; // by node: its next node and the arrow there, after so many changes
 
-function svgElement(tag, attributes, parent, text) {
-  const element = document.createElementNS(byId("map").namespaceURI, tag);
-  for (const [name, value] of Object.entries(attributes)) element.setAttribute(name, value);
-  if (text !== undefined) element.textContent = text;
-  return parent.appendChild(element);
-}
-
-function circleOf(sensor) {
-  if (!circles.has(sensor)) {
-    const [cx, cy] = run.points[sensor], name = run.names[sensor];
-    const circle = svgElement("circle", { cx, cy, r: run.radius, "data-sensor": name }, byId("sensors"));
-    svgElement("title", {}, circle, name);
-    if (run.names.length <= 60)
-      svgElement("text", { x: cx, y: cy - run.radius - 10 }, byId("sensors"), name.length > 14 ? name.slice(0, 13) + "…" : name);
-    circles.set(sensor, circle);
+function circleOf(node) {
+  if (!circles.has(node)) {
+    const [cx, cy] = run.points[node], name = run.names[node];
+    circles.set(node, add(byId("map").querySelector(".nodes"), "circle", { cx, cy, r: run.radius, "data-sensor": name }));
+    add(circles.get(node), "title", {}, name);
   }
-  return circles.get(sensor);
+  return circles.get(node);
 }
 
-const linked = new Set(run.links.map((pair) => String([...pair].sort())));
-
-// A pair that is no link is bowed, so that it passes no third sensor.
+// Bowed a little, so that a pair does not hide behind a link, or seem to hold a third sensor.
 function pathOf(pairs) {
   return pairs.map((pair) => {
-    const [[x, y], [u, v]] = pair.map((sensor) => run.points[sensor]);
-    const bow = linked.has(String([...pair].sort())) ? 0 : 0.3;
-    return `M${x} ${y}Q${(x + u) / 2 + bow * (v - y)} ${(y + v) / 2 - bow * (u - x)} ${u} ${v}`;
+    const [[x, y], [u, v]] = pair.map((node) => run.points[node]);
+    return `M${x} ${y}Q${(x + u) / 2 + 0.15 * (v - y)} ${(y + v) / 2 - 0.15 * (u - x)} ${u} ${v}`;
   }).join("");
-}
-
-function drawMap() {
-  const [right, top] = run.points.reduce(([x, y], point) => [Math.max(x, point[0]), Math.min(y, point[1])], [0, 0]);
-  const pad = Math.max(90, (500 + top) / 2);
-  byId("map").setAttribute("viewBox", `-90 ${top - pad} ${right + 180} ${2 * pad - top}`);
-  byId("links").setAttribute("d", pathOf(run.links));
-  byId("links").style.strokeWidth = run.links.length < 500 ? 1 : 0.25;
-  if (run.names.length <= 2000) run.names.forEach((_, sensor) => circleOf(sensor));
-  else byId("dots").setAttribute("d", run.points.map(([x, y]) => `M${x} ${y}h0`).join(""));
-  for (const sensor of run.gateways) circleOf(sensor).classList.add("gateway");
-  byId("meter").max = run.threshold;
 }
 
 function mark(sensor, kind, prominent) {
@@ -53,8 +31,6 @@ function mark(sensor, kind, prominent) {
 }
 
 // Redrawn only when the change has reached more sensors, or fewer.
-let reachedCount = -1;
-
 function showChange(step) {
   const reached = (sensor) => run.lagOf.get(sensor) < Math.max(step - run.changeTime, 1);
   const now = run.affected.filter(reached);
@@ -66,45 +42,98 @@ function showChange(step) {
   return now;
 }
 
+function showRoutes(step) {
+  const due = placeOf(run.routeSteps, step) + 1;
+  if (due === routing.applied) return;
+  for (const [, node, next, arrow] of run.routes.slice(due < routing.applied ? 0 : routing.applied, due)) routing.next.set(node, [next, arrow]);
+  routing.applied = due;
+  byId("routes").setAttribute("d", [...routing.next.values()].map(([, arrow]) => run.arrows[arrow] ?? "").join(""));
+}
+
+// Draws the way of each sensor's reply as far as it works, and returns a sentence for each.
+function showWays(senders, dead, broken) {
+  const arrows = new Set(), isBroken = (a, b) => dead.includes(b) || broken.some((pair) => pair.includes(a) && pair.includes(b));
+  const sentences = senders.map((sensor) => {
+    const way = [run.names[sensor]];
+    if (run.gateways.includes(sensor)) return `${way[0]} is a gateway, and needs no radio.`;
+    if (dead.includes(sensor) || routing.next.get(sensor)[0] < 0) return `${way[0]} has no route.`;
+    for (let node = sensor; routing.next.get(node)[0] >= 0; ) {
+      const [next, arrow] = routing.next.get(node);
+      if (isBroken(node, next)) return `${way.join(" → ")}, and then its route is broken, on the hop to ${run.names[next]}.`;
+      arrows.add(run.arrows[arrow]);
+      way.push(run.names[(node = next)]);
+    }
+    return `${way.join(" → ")} (${way.length - 1} hop${way.length === 2 ? "" : "s"}).`;
+  });
+  byId("ways").setAttribute("d", [...arrows].join(""));
+  const more = sentences.length - MOST_WAYS_TOLD;
+  return more > 0 ? [...sentences.slice(0, MOST_WAYS_TOLD), `And ${count(more)} more.`] : sentences;
+}
+
+function whenWords(step, isAfter) {
+  let words = `${run.stepName} ${count(step)}`;
+  if (timeOf(step)) words += `, ${timeOf(step)}`;
+  if (run.period) {
+    const [unit, size] = TIME_UNITS.find(([, size]) => step * run.period >= 2 * size) ?? TIME_UNITS.at(-1);
+    words += `, which ends ${short((step * run.period) / size)} ${unit} into the run`;
+  }
+  if (run.changeTime !== null) words += isAfter ? ", after the change" : ", before the change";
+  return `${words}.`;
+}
+
+function evidenceWords(step) {
+  const row = step - run.first, statistic = run.statistic[row].toFixed(2);
+  if (!run.thresholds) return `Statistic ${statistic}, ${run.thresholdName} ${run.threshold.toFixed(2)}.`;
+  if (!run.suspects[row]) return "The policy has no evidence against the sensor that it read.";
+  return `The policy's evidence against ${run.names[run.suspects[row] - 1]} is ${statistic}, and its threshold there ${run.thresholds[row].toFixed(2)}.`;
+}
+
 function showStep(step) {
-  const changed = showChange(step);
+  const changed = showChange(step), readings = readingsAt(step);
   for (const circle of marked) {
     circle.classList.remove("reading", "lost", "dead", "unreachable", "alarm");
     circle.setAttribute("r", run.radius);
   }
   marked = [];
   const unit = [], words = [], dead = [], cutOff = [], broken = [];
-  eachRead(step, step, (_, sensor, lost, k) => {
+  eachRead(step, step, (_, sensor, lost, place) => {
     unit.push(sensor);
     mark(sensor, "reading", true);
     if (lost) mark(sensor, "lost");
-    words.push(run.names[sensor] + (lost ? " (lost)" : run.readings ? ` (${+run.readings[k].toPrecision(run.digits)})` : ""));
+    words.push(run.names[sensor] + (lost ? " (lost)" : readings ? ` (${+readings[place].toPrecision(run.digits)})` : ""));
   });
-  for (const [sensor, other, first, last, why] of run.outages) {
+  for (const [node, other, first, last, why] of run.outages) {
     if (step < first || step > last) continue;
-    if (other >= 0) broken.push([sensor, other]);
-    else if (why === "unreachable") cutOff.push(sensor), mark(sensor, "unreachable");
-    else dead.push(sensor), mark(sensor, "dead");
+    if (other >= 0) broken.push([node, other]);
+    else if (why === "unreachable") cutOff.push(node), mark(node, "unreachable");
+    else dead.push(node), mark(node, "dead");
   }
-  const alarm = run.alarmAt.get(step) ?? [], after = run.changeTime !== null && step > run.changeTime;
+  const alarm = run.alarmAt.get(step) ?? [], isAfter = run.changeTime !== null && step > run.changeTime;
   for (const sensor of alarm) mark(sensor, "alarm", true);
-  byId("map").classList.toggle("after", after);
+  byId("map").classList.toggle("after", isAfter);
   byId("broken").setAttribute("d", pathOf(broken));
-  const pairs = unit.length > 8 ? [] : unit.flatMap((a, place) => unit.slice(place + 1).map((b) => [a, b]));
+  const pairs = unit.length > 8 || run.routes.length || run.thresholds ? [] : unit.flatMap((a, place) => unit.slice(place + 1).map((b) => [a, b]));
   byId("together").setAttribute("d", pathOf(pairs));
-  const statistic = run.statistic[step - run.first];
-  byId("meter").value = Math.max(statistic, 0);
+  showRoutes(step);
+  const ways = run.routes.length ? showWays(run.sendsReadings ? unit : alarm, dead, broken) : [];
   const some = (items) => items.slice(0, 12).join(", ") + (items.length > 12 ? ` and ${count(items.length - 12)} more` : "");
-  const named = (label, sensors) => sensors.length && `${label} ${some(sensors.map((sensor) => run.names[sensor]))}.`;
+  const named = (label, nodes) => nodes.length && `${label} ${some(nodes.map((node) => run.names[node]))}.`;
   const lines = [
-    `Step ${count(step)}${run.times ? `, ${run.times[step - run.first]}` : ""}${run.changeTime === null ? "" : after ? ", after the change" : ", before the change"}.`,
-    `Reading ${some(words) || "nothing"}.`,
-    `Statistic ${statistic.toFixed(2)}, ${run.thresholdName} ${run.threshold.toFixed(2)}.`,
-    after && named("Changed:", changed),
+    whenWords(step, isAfter),
     named("Alarm on", alarm),
-    run.kindsAt.has(step) && `Its kind: ${run.kindsAt.get(step).join(", ")}.`,
+    ...(run.reasonsAt.get(step) ?? []),
+    `Read: ${some(words) || "nothing"}.${readings ? "" : " The values here were left out, as there are so many steps."}`,
+    ...ways,
+    !run.reasonsAt.has(step) && evidenceWords(step),
+    isAfter && named("Changed:", changed),
     named("Dead or failed:", dead),
     named("Unreachable:", cutOff),
   ];
-  byId("status").replaceChildren(...lines.filter(Boolean).map((line) => Object.assign(document.createElement("p"), { textContent: line })));
+  byId("status").replaceChildren();
+  for (const line of lines.filter(Boolean)) add(byId("status"), "p", ways.includes(line) ? { class: "way" } : {}, line);
 }
+
+starters.push(() => {
+  for (const circle of byId("map").querySelectorAll("circle")) circles.set(+circle.dataset.node, circle);
+  run.routeSteps = run.routes.map(([step]) => step);
+});

@@ -1,85 +1,78 @@
 // The schedule above the statistic. Each zoom aggregates afresh from the whole trace.
 
-const MARGIN = { l: 90, r: 15, t: 8, b: 40 };
-const view = { start: run.first, stop: run.last };
-const colour = (name) => getComputedStyle(document.documentElement).getPropertyValue(`--${name}`).trim();
-// Plotly reads a little HTML in its labels.
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+const view = {};
+const timeline = { charts: [], bins: null };
 
-function scheduleTraces(bins, names) {
-  const layer = (z, colorscale, more) => ({
-    type: "heatmap", x0: bins.middles[0], dx: bins.width, z, colorscale, zmin: 0, zmax: 1,
-    showscale: false, hoverinfo: "skip", hoverongaps: false, ...more,
-  });
-  const exact = bins.width === 1 && bins.groups[0].length === 1;
-  const shares = bins.read.flat().filter(Boolean).sort((a, b) => a - b);
-  const most = exact ? 1 : shares[Math.floor(shares.length * 0.995)] ?? 1;
-  const shaded = (rows) => rows.map((row) => row.map((share) => share && Math.min(share / most, 1) ** 0.6));
-  const percent = (share) => `${+(100 * share).toPrecision(3)}%`;
-  const text = bins.read.map((row, r) => row.map((share, b) => {
-    if (!share) return "";
-    const first = view.start + b * bins.width, last = Math.min(first + bins.width - 1, view.stop), lost = bins.lost[r][b];
-    if (exact) return `${names[r]}<br>step ${count(first)}: ${lost ? "lost" : "read"}`;
-    return `${names[r]}<br>steps ${count(first)} to ${count(last)}<br>read in ${percent(share)}${lost ? `, lost in ${percent(lost)}` : ""}`;
+function drawSchedule(pen) {
+  const { groups, width, read, lost, state } = timeline.bins;
+  const isExact = width === 1 && groups[0].length === 1;
+  const shares = read.flat().filter(Boolean).sort((a, b) => a - b);
+  const most = isExact ? 1 : shares[Math.floor(shares.length * 0.995)] ?? 1;
+  const shaded = (shade, share) => shade + Math.round(255 * Math.min(share / most, 1) ** 0.6).toString(16).padStart(2, "0");
+  const states = ["affected", "cut", "down"].map(colour), [readShade, lostShade] = ["read", "lost"].map(colour);
+  read.forEach((line, row) => line.forEach((share, bin) => {
+    const first = view.start + bin * width, fill = (shade) => pen.box(first, first + width - 1, shade, row - 0.5, row + 0.5);
+    if (state[row][bin] !== null) fill(states[state[row][bin]]);
+    if (share) fill(lost[row][bin] >= share / 2 ? shaded(lostShade, lost[row][bin]) : shaded(readShade, share));
   }));
-  const mostlyLost = bins.lost.map((row, r) => row.map((share, b) => (share >= bins.read[r][b] / 2 ? share : null)));
-  return [
-    layer(bins.state, [[0, "#FBE3D3"], [0.5, colour("cut")], [1, colour("down")]], { zmax: 2 }),
-    layer(shaded(bins.read), [[0, "#FFFFFF"], [1, colour("read")]], { text, hoverinfo: "text" }),
-    layer(shaded(mostlyLost), [[0, "#FFFFFF"], [1, colour("lost")]]),
-  ];
-}
-
-function statisticTraces(bins) {
-  const line = (y, more) => ({
-    x: bins.middles, y, yaxis: "y2", mode: "lines", line: { color: colour("read"), width: 1.2 },
-    hovertemplate: "step %{x:,.0f}: %{y:.2f}<extra></extra>", ...more,
-  });
-  return bins.width === 1 ? [line(bins.high)] : [line(bins.low), line(bins.high, { fill: "tonexty", fillcolor: colour("read") })];
-}
-
-function alarmTrace(bins) {
   const marks = new Map(); // one per cell, however many alarms fall in it
   for (const [step, sensors] of run.alarms)
     for (const sensor of step >= view.start && step <= view.stop ? sensors : [])
-      marks.set(`${Math.floor((step - view.start) / bins.width)} ${bins.rowOf[sensor]}`, [step, bins.rowOf[sensor]]);
-  const points = [...marks.values()].slice(0, 5000);
-  return {
-    x: points.map((point) => point[0]), y: points.map((point) => point[1]), mode: "markers", cliponaxis: false,
-    marker: { symbol: "diamond", size: points.length > 100 ? 4 : 10, color: "#FFFFFF", line: { color: "#000000", width: points.length > 100 ? 1 : 2 } },
-    hovertemplate: "alarm at step %{x:,}<extra></extra>",
-  };
+      marks.set(`${Math.floor((step - view.start) / width)} ${timeline.bins.rowOf[sensor]}`, [step, timeline.bins.rowOf[sensor]]);
+  for (const [step, row] of marks.values()) pen.mark(step, row, marks.size > 100 ? 2.5 : 5, "#000");
+  drawEvents(pen);
 }
 
-function drawTimeline() {
-  const bins = aggregate(view.start, view.stop);
-  const names = bins.groups.map((group) => plain(run.names[group[0]] + (group.length > 1 ? ` … ${run.names[group.at(-1)]}` : "")));
-  const ticks = names.map((_, row) => row).filter((row) => row % Math.ceil(names.length / 26) === 0);
-  const upright = (x0, x1, look) => ({ x0, x1, yref: "paper", y0: 0, y1: 1, ...look });
-  const shapes = [
-    { type: "line", xref: "paper", x0: 0, x1: 1, yref: "y2", y0: run.threshold, y1: run.threshold, line: { dash: "dot", width: 1, color: colour("ink") }, label: { text: "threshold", textposition: "start", font: { size: 11 } } },
-    ...run.events.slice(0, 300).map(([first, last]) => upright(first - 0.5, last + 0.5, { type: "rect", fillcolor: colour("change"), opacity: 0.13, line: { width: 0 } })),
-  ];
-  if (run.changeTime !== null)
-    shapes.push(upright(run.changeTime + 0.5, run.changeTime + 0.5, { type: "line", line: { color: colour("change"), dash: "dash" } }));
-  const short = (row) => { const name = run.names[bins.groups[row][0]]; return plain(name.length > 12 ? name.slice(0, 11) + "…" : name); };
-  const layout = {
-    margin: { ...MARGIN, autoexpand: false }, showlegend: false, shapes, hovermode: "closest", font: { family: "system-ui, sans-serif", size: 11 },
-    xaxis: { range: [view.start - 0.5, view.stop + 0.5], anchor: "y2", title: { text: "step" }, tickformat: ",d", showgrid: false, zeroline: false },
-    yaxis: { domain: [0.3, 1], range: [names.length - 0.5, -0.5], fixedrange: true, showgrid: false, zeroline: false, tickvals: ticks, ticktext: ticks.map(short) },
-    yaxis2: { domain: [0, 0.25], range: [-0.45 * run.threshold, 1.4 * run.threshold], fixedrange: true, title: { text: "statistic" } },
-  };
-  const traces = [...scheduleTraces(bins, names), ...statisticTraces(bins), alarmTrace(bins)];
-  return Plotly.react("timeline", traces, layout, { displayModeBar: false, responsive: true, doubleClick: false, showTips: false });
+function drawEvents(pen) {
+  for (const [first, last] of run.events) pen.box(first, last, `${colour("change")}22`);
+  if (run.changeTime !== null) pen.upright(run.changeTime + 0.5, colour("change"), 1.5, [6, 4]);
+}
+
+function redrawTimeline() {
+  const bins = (timeline.bins = aggregate(view.start, view.stop)), [schedule, statistic] = timeline.charts;
+  schedule.setData([[view.start, view.stop], [0, bins.groups.length - 1]]);
+  statistic.setData([bins.middles, bins.low, bins.high]);
+  placeNeedles();
+}
+
+function placeNeedles() {
+  for (const chart of timeline.charts) {
+    const needle = chart.over.querySelector(".needle") ?? add(chart.over, "div", { class: "needle" });
+    needle.hidden = !(cursor >= view.start && cursor <= view.stop);
+    needle.style.left = `${(100 * (cursor - view.start + 0.5)) / (view.stop - view.start + 1)}%`;
+  }
 }
 
 function setView(start, stop) {
-  const length = Math.min(Math.max(Math.round(stop - start), 10), run.last - run.first);
-  view.start = Math.min(Math.max(Math.round(start), run.first), run.last - length);
-  view.stop = view.start + length;
-  return drawTimeline();
+  setSpan(view, start, stop);
+  redrawTimeline();
 }
 
-const plotWidth = () => byId("timeline").clientWidth - MARGIN.l - MARGIN.r;
-const pixelOf = (step) => MARGIN.l + (plotWidth() * (step - view.start + 0.5)) / (view.stop - view.start + 1);
-const stepAt = (pixel) => view.start - 0.5 + ((pixel - MARGIN.l) / plotWidth()) * (view.stop - view.start + 1);
+function drawTimeline() {
+  setSpan(view, run.first, run.last);
+  timeline.bins = aggregate(view.start, view.stop);
+  const rows = () => timeline.bins.groups, height = Math.min(Math.max(16 * run.labels.length, 130), 400);
+  const size = Math.min(Math.max(7 * run.labels.reduce((most, label) => Math.max(most, label.length), 0) + 10, 44), 150);
+  const shared = { view, onPick: moveTo, onZoom: setView };
+  const schedule = stepChart(byId("schedule"), {
+    ...shared, height, series: [{ show: false }], above: drawSchedule,
+    yScale: { dir: -1, range: () => [-0.5, rows().length - 0.5] },
+    yAxis: {
+      label: "sensor", size, grid: { show: false },
+      splits: () => rows().map((_, row) => row).filter((row) => row % Math.ceil((14 * rows().length) / height) === 0),
+      values: (_, places) => places.map((row) => run.labels[rows()[row][0]]),
+    },
+  });
+  const line = { stroke: colour("read"), width: 1.2, points: { show: false } };
+  const lowest = run.thresholds ? 0 : -0.45 * run.level;
+  const statistic = stepChart(byId("statistic"), {
+    ...shared, height: 190, xName: run.stepName.toLowerCase(), series: [line, { ...line }],
+    yScale: { range: (_, __, high) => [lowest, Math.max(1.4 * run.level, 1.08 * high)] },
+    yAxis: { label: run.thresholds ? "statistic ÷ threshold" : "statistic", size },
+    above: (pen) => (drawEvents(pen), pen.level(run.level, run.thresholds ? "threshold of the sensor suspected" : run.thresholdName)),
+  });
+  statistic.addBand({ series: [2, 1], fill: colour("read") });
+  timeline.charts = [schedule, statistic];
+  fitCharts(byId("schedule"), () => timeline.charts);
+  redrawTimeline();
+}

@@ -1,20 +1,6 @@
 // The embedded trace: what was read at each step, and its aggregation into sampling shares.
-"use strict";
 
-const byId = (id) => document.getElementById(id);
-const run = JSON.parse(byId("data").textContent);
-run.lagOf = new Map(run.affected.map((sensor, place) => [sensor, run.lags[place]])); // steps after the first to change
-const count = (number) => number.toLocaleString("en");
-
-async function unpack(text, Kind) {
-  const zipped = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
-  const stream = new Blob([zipped]).stream().pipeThrough(new DecompressionStream("gzip"));
-  const planes = new Uint8Array(await new Response(stream).arrayBuffer());
-  const size = planes.length / 4, bytes = new Uint8Array(planes.length);
-  for (let plane = 0; plane < 4; plane++)
-    for (let k = 0; k < size; k++) bytes[4 * k + plane] = planes[plane * size + k];
-  return new Kind(bytes.buffer);
-}
+let run;
 
 // Several alarms can fall on one step.
 function gathered(entries) {
@@ -23,28 +9,45 @@ function gathered(entries) {
   return found;
 }
 
-async function loadTrace() {
+async function loadTrace(data) {
+  run = data.run;
+  run.lagOf = new Map(run.affected.map((sensor, place) => [sensor, run.lags[place]])); // steps after the first to change
   run.reads = await unpack(run.reads, Uint32Array); // twice (sensor + 1), plus 1 if the reading was lost
-  run.statistic = await unpack(run.statistic, Float32Array);
-  run.readings = run.readings && (await unpack(run.readings, Float32Array));
+  for (const key of ["statistic", "readings", "thresholds"]) run[key] &&= await unpack(run[key], Float32Array);
+  for (const key of ["suspects", "kept"]) run[key] &&= await unpack(run[key], Uint32Array);
+  run.level = run.thresholds ? 1 : run.threshold;
   run.alarmAt = gathered(run.alarms);
-  run.kindsAt = gathered(run.kinds);
+  run.reasonsAt = gathered(run.reasons);
+}
+
+// The statistic as it is drawn: where thresholds differ, as a multiple of the one that applied.
+function evidenceAt(step) {
+  const row = step - run.first;
+  if (!run.thresholds) return run.statistic[row];
+  return run.thresholds[row] ? run.statistic[row] / run.thresholds[row] : 0;
+}
+
+// The readings of a step in the order of its polls, or null if they were not kept.
+function readingsAt(step) {
+  const row = run.kept ? placeOf(run.kept, step) : step - run.first;
+  if (!run.readings || (run.kept && run.kept[row] !== step)) return null;
+  return run.readings.subarray(row * run.width, (row + 1) * run.width);
 }
 
 function eachRead(start, stop, visit) {
   for (let k = (start - run.first) * run.width; k < (stop - run.first + 1) * run.width; k++)
-    if (run.reads[k] > 1) visit(run.first + Math.floor(k / run.width), (run.reads[k] >> 1) - 1, run.reads[k] & 1, k);
+    if (run.reads[k] > 1) visit(run.first + Math.floor(k / run.width), (run.reads[k] >> 1) - 1, run.reads[k] & 1, k % run.width);
 }
 
 // Of many sensors, a short stretch shows only those involved, and a long one groups them.
 function rowsFor(start, stop) {
-  let shown = run.names.map((_, sensor) => sensor);
+  let shown = run.labels.map((_, sensor) => sensor);
   if (shown.length > 60 && stop - start < 500) {
     const involved = new Set(run.affected.filter((_, place) => !run.lags[place]).slice(0, 20));
     eachRead(start, stop, (_, sensor) => involved.add(sensor));
     if (involved.size) shown = [...involved].sort((a, b) => a - b);
   }
-  const size = Math.ceil(shown.length / 150), rowOf = new Int32Array(run.names.length).fill(-1), groups = [];
+  const size = Math.ceil(shown.length / 150), rowOf = new Int32Array(run.labels.length).fill(-1), groups = [];
   shown.forEach((sensor, place) => (rowOf[sensor] = Math.floor(place / size)));
   for (let place = 0; place < shown.length; place += size) groups.push(shown.slice(place, place + size));
   return { rowOf, groups };
@@ -70,10 +73,12 @@ function aggregate(start, stop) {
   for (const [sensor, other, first, last, why] of run.outages)
     if (other < 0) paint(sensor, first, last, why === "unreachable" ? 1 : 2);
   for (let step = start; step <= stop; step++) {
-    const value = run.statistic[step - run.first], bin = binOf(step);
+    const value = evidenceAt(step), bin = binOf(step);
     low[bin] = Math.min(low[bin] ?? value, value);
     high[bin] = Math.max(high[bin] ?? value, value);
   }
   const middles = low.map((_, bin) => start + bin * width + (width - 1) / 2);
   return { rowOf, groups, width, middles, read, lost, state, low, high };
 }
+
+starters.push(loadTrace);

@@ -6,7 +6,7 @@ from typing import Any
 from netsim.commands.compare.entries import entries_of, flags_of
 from netsim.commands.compare.exhibits import write_exhibits
 from netsim.commands.compare.judge import Judge
-from netsim.commands.compare.ranking import LEAST_LOCATED, Row, ranked, recommendation
+from netsim.commands.compare.ranking import LEAST_LOCATED, Row, leaders, ranked, recommendation
 from netsim.commands.estimate import check_horizon
 from netsim.commands.weak_spots import write_maps
 from netsim.engines.answers import astray
@@ -89,6 +89,7 @@ def compare(
         }
         values |= {
             "rows": rows,
+            "recommended": next((row["label"] for row in leaders(rows)), None),
             "notes": judge.heard[0].setup.notes,
             "skipped": judge.skipped,
             "resumed": judge.resumed,

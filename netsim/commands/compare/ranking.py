@@ -56,13 +56,21 @@ def _rate(row: Row, equal_thresholds: bool) -> str:
     return f"an ARL of {figure(row['arl'], 3)}"
 
 
-def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool) -> str:
-    """Among rows that tie for first, the smallest budget and then the fewest units. Budgets say nothing of rows
-    that differ in their reporting or period, so of those it takes the quickest."""
-    allowed = [row for row in rows if row["within_budget"]]
+def leaders(rows: list[Row]) -> list[Row]:
+    """The rows that tie for first, led by the one to recommend: the smallest budget and then the fewest units.
+
+    Budgets say nothing of rows that differ in their reporting or period, so of those it is the quickest.
+    """
     first = [row for row in rows if row["rank"] == 1]
     if len({(row["reporting"], _step(row)) for row in first}) == 1:
         first.sort(key=lambda row: (row["budget"], row["unit_count"], "search" in row))
+    return first
+
+
+def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool) -> str:
+    """The verdict on the ranked rows."""
+    allowed = [row for row in rows if row["within_budget"]]
+    first = leaders(rows)
     if not allowed:
         return "Nothing is recommended: every row is outside the budget."
     if not first:

@@ -1,11 +1,10 @@
-"""What a plan says: what to set, or why nothing passes and what would help."""
+"""What a plan says: what to set, or why nothing passes."""
 
 import math
 from collections.abc import Mapping
 from typing import Any
 
 from netsim.commands.plan.assess import Row
-from netsim.commands.plan.search import lifetime_of
 from netsim.commands.plan.space import UNITS, Space
 from netsim.commands.plan.standing import Standing, standing
 from netsim.commands.requirements import not_shown
@@ -19,8 +18,6 @@ from netsim.scenario.schema import BEST, RequireSection
 from netsim.values import printed
 
 DEADLINES_PER_ARL = 20  # below which chance alarms would pass for detections
-# The share of the polls answered, from which a trained design's radio is not what limits it.
-_WELL_HEARD = 0.95
 
 
 def _time(value: float, row: Row) -> str:
@@ -92,18 +89,17 @@ def trained_lead(best: Row, binds: list[str], had_met: bool) -> str:
     return f"No design that was tried meets the requirements. The nearest, with {_design(best)}, {how}."
 
 
-def trained_figures(
-    best: Row, binds: list[str], require: RequireSection, space: Space, gateways_vary: bool
-) -> str:
-    """How a trained design did when it was confirmed, what of that is not shown, and what would help."""
+def trained_figures(best: Row, binds: list[str], require: RequireSection, space: Space) -> str:
+    """How a trained design did when it was confirmed, and what of that is not shown."""
     where = "That design"
     if split := space.split:
         where = f"On rows {split.confirm_from + 1:,} to {split.until:,}, which neither training nor search saw, it"
     text = f" {where} {_figures(best, require)}.{_blind_spots(best)}{not_shown(best['requirements'])}"
     if any(one["outcome"] == NOT_SHOWN and "bound" in one for one in best["requirements"]):
         text += " The false-alarm rate that the dial is set for is an extrapolation from the training rows."
-    if helps := _helps(best, binds, require, gateways_vary) if binds else []:
-        text += f" What would help: {'; '.join(helps)}."
+    later = best["delay_at_confidence_seconds"] or best["delay_at_confidence"]
+    if "detect_within" in binds and later:
+        text += f" It detects {stated_share(require.confidence)} within {_time(later, best)}."
     return text
 
 
@@ -130,9 +126,7 @@ def binding(detecting: Row | None, lasting: Row | None, require: RequireSection)
     return alone or [name for name in ("detect_within", "lifetime") if getattr(require, name)]
 
 
-def refusal(
-    best: Row, binds: list[str], reach: Mapping[str, Any], require: RequireSection, gateways_vary: bool
-) -> str:
+def refusal(best: Row, binds: list[str], reach: Mapping[str, Any], require: RequireSection) -> str:
     text = [
         f"No design that was tried meets the requirements. What binds is {' together with '.join(binds)}."
     ]
@@ -158,27 +152,7 @@ def refusal(
         text.append(
             f"Its runs are too few to tell that share from require.confidence, {stated_share(require.confidence)}."
         )
-    return " ".join([*text, f"What would help: {'; '.join(_helps(best, binds, require, gateways_vary))}."])
-
-
-def _helps(best: Row, binds: list[str], require: RequireSection, gateways_vary: bool) -> list[str]:
-    helps = []
-    if best["blind"] and (require.everywhere or best["blind"] > (1 - require.confidence) / 2):
-        helps.append("to bring the blind spots within reach and into a unit")
-    if "lifetime" in binds and require.lifetime and best["drain"]:
-        if lifetime_of(best) < require.lifetime:
-            helps.append(
-                f"{figure(require.lifetime / lifetime_of(best), 2)} times the battery in the nodes that die first"
-            )
-        if best["drain"][1] * require.lifetime > 0.5:
-            helps.append("a radio that draws less at rest (network.idle_mw, mac or slotframe)")
-    if "false_alarm_every" in binds:
-        helps.append("a training that covers more of the site's conditions, or a shorter false_alarm_every")
-    if best["drain"] and ("quiet" not in best or "lifetime" in binds or best["delivery_rate"] < _WELL_HEARD):
-        helps.append(
-            "a second gateway" if gateways_vary else "another gateway, as with --vary network.gateways=auto"
-        )
-    return [*helps, "a longer detect_within or a lower confidence"] if "detect_within" in binds else helps
+    return " ".join(text)
 
 
 def caveats(row: Row, require: RequireSection) -> list[str]:

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.advised import Advised
 from netsim.commands.plan.looks import coverage_of, is_dear, screened_lead
 from netsim.commands.plan.space import Space
 from netsim.commands.requirements import check, checks, verdict_keys
@@ -34,7 +35,7 @@ class Assessor:
     """Each row is saved as it ends. The search is determined by the rows, so a killed plan resumes."""
 
     def __init__(self, space: Space, pool: Pool, saved: Partial, advance: Callable[[int], None]) -> None:
-        self._space, self._pool, self._saved, self._advance = space, pool, saved, advance
+        self.space, self._pool, self._saved, self._advance = space, pool, saved, advance
         self.rows: dict[str, Row] = {}  # the finest for each design
         self.keys: dict[str, Row] = {}  # all that were saved
         self.resumed = 0
@@ -44,7 +45,7 @@ class Assessor:
         """A design that cannot run has its reason under `skipped`."""
         shown = {key: plugin_name(value) if callable(value) else value for key, value in settings.items()}
         try:
-            scenario = self._space.scenario(settings, confirm)
+            scenario = self.space.scenario(settings, confirm)
         except InputError as error:
             return _skipped(error) | {"settings": shown}
         key = part_key(scenario.fingerprint, confirm)
@@ -119,11 +120,10 @@ class Assessor:
                 "map": site_map(setup, table, use.joules if use else None),
             }
         )
-        return row | (
-            {"coverage": table, "notes": setup.notes, "warnings": [*setup.warnings, *threshold.warnings]}
-            if confirm
-            else {}
-        )
+        if confirm:
+            row["problems"] = [_problem(warning) for warning in (*setup.warnings, *threshold.warnings)]
+            row |= {"coverage": table, "notes": setup.notes}
+        return row
 
     def _threshold(self, setup: Setup, confirm: bool) -> Threshold:
         if setup.trainee:
@@ -142,6 +142,13 @@ class Assessor:
         level = found.value + math.log1p(margin)
         higher = found.arl_at(level)
         return replace(found, value=level, arl=higher, arl_se=found.doubt * higher)
+
+
+def _problem(warning: str) -> Row:
+    """A warning without its advice, and the keys that would follow that advice."""
+    if isinstance(warning, Advised):
+        return {"text": warning.problem, "mend": warning.settings}
+    return {"text": warning, "mend": {}}
 
 
 def _slowest(coverages: dict[Setup, Coverage | None]) -> tuple[Setup, float | None]:

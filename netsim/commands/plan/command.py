@@ -4,32 +4,31 @@ import math
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from netsim.commands.best.recorded import write_family
 from netsim.commands.plan import advice, boards, reportings
 from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.mends import Mends
+from netsim.commands.plan.recorded import write_plan, write_sheet
 from netsim.commands.plan.reportings import Outcome
 from netsim.commands.plan.search import Design, LongestLived, Search, Surest
-from netsim.commands.plan.space import GATEWAYS, UNITS, Space
+from netsim.commands.plan.space import Space
 from netsim.commands.plan.standing import Standing, standings
 from netsim.commands.plan.timing import in_time, with_least_deadline
 from netsim.commands.plan.trained import Soundest
 from netsim.commands.requirements import assumption
 from netsim.commands.suited import reported
-from netsim.commands.weak_spots import weakest, write_coverage, write_maps
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file
 from netsim.network.reporting import REPORTINGS
-from netsim.results.folder import PathLike, Record, Result, recording
+from netsim.results.folder import PathLike, Result, recording
 from netsim.results.partial import Partial
 from netsim.results.plan_tables import NOT_SHOWN
 from netsim.scenario.draws import draw_notes, drawn_parts
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
-from netsim.scenario.schema import BEST, RequireSection
+from netsim.scenario.schema import RequireSection
 from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.scenario.setup import prepare
 from netsim.values import typed
 
-_INTERNAL = ("map", "coverage", "warnings", "drain", "lead_needed", "is_dear", "shortest_period")
 _LOWER_ARLS = (3, 10, 100, 1_000, 10_000)  # factors
 
 
@@ -72,11 +71,15 @@ def plan(
     ):
         scale = with_least_deadline(require)
         assessors = {name: Assessor(space, pool, saved, advance) for name, space in spaces.items()}
-        outcomes = _outcomes(spaces, assessors, scale, GATEWAYS in vary)
+        outcomes = _outcomes(spaces, assessors, scale)
         chosen = reportings.best_of([one for one in outcomes.values() if isinstance(one, Outcome)])
         best = chosen.best
-        values = chosen.values | _write(record, chosen, list(assessors.values()), pool)
-        verdict = chosen.verdict + boards.sentence(values["boards"])
+        values: Row = chosen.values | {"require": require.model_dump()}
+        values |= write_plan(record, chosen, list(assessors.values()), pool)
+        weak = write_sheet(record, values)
+        mends = Mends(chosen, next(one for one in assessors.values() if one.space is chosen.space))
+        warnings = [*mends.warnings(), *advice.caveats(best, scale), *advice.site_caveats(asked)]
+        verdict = chosen.verdict + weak + mends.sentence() + boards.sentence(values["boards"])
         if len(outcomes) > 1:
             values["reportings"] = reportings.summary(outcomes)
             verdict += reportings.sentence(outcomes, chosen)
@@ -86,8 +89,8 @@ def plan(
         ]
         record.conclude(
             verdict + assumption(chosen.space.setup),
-            values | {"require": require.model_dump(), "notes": [*best.get("notes", []), *notes]},
-            [*best["warnings"], *advice.caveats(best, scale), *advice.site_caveats(asked)],
+            values | {"tried": mends.tried, "notes": [*best.get("notes", []), *notes]},
+            warnings,
             "asked.toml",
             *flags,
         )
@@ -117,7 +120,6 @@ def _outcomes(
     spaces: Mapping[str, Space],
     assessors: Mapping[str, Assessor],
     require: RequireSection,
-    gateways_vary: bool,
 ) -> dict[str, Outcome | str]:
     """Of the search in each space, or the reason that it has no design. At least one has a design."""
     outcomes: dict[str, Outcome | str] = {}
@@ -129,7 +131,7 @@ def _outcomes(
             outcomes[name] = f"{CANNOT_SEE}."
             continue
         try:
-            outcomes[name] = Outcome(space, *choose(space, assessors[name], require, gateways_vary))
+            outcomes[name] = Outcome(space, *choose(space, assessors[name], require))
         except InputError as error:
             outcomes[name] = str(error)
     if all(isinstance(one, str) for one in outcomes.values()):
@@ -163,9 +165,7 @@ def _searched(search: Search) -> Design:
     return design
 
 
-def _chosen(
-    space: Space, assessor: Assessor, require: RequireSection, gateways_vary: bool
-) -> tuple[Row, Row, str]:
+def _chosen(space: Space, assessor: Assessor, require: RequireSection) -> tuple[Row, Row, str]:
     """The design to write, the keys that say how it stands, and the verdict."""
     longest = LongestLived(space, assessor, require)
     design = _searched(longest)
@@ -188,12 +188,10 @@ def _chosen(
     )
     best = detecting or nearest
     values = {"feasible": False, "binding": binds, "attainable": reach}
-    return best, values, advice.refusal(best, binds, reach, require, gateways_vary)
+    return best, values, advice.refusal(best, binds, reach, require)
 
 
-def _chosen_once(
-    space: Space, assessor: Assessor, require: RequireSection, gateways_vary: bool
-) -> tuple[Row, Row, str]:
+def _chosen_once(space: Space, assessor: Assessor, require: RequireSection) -> tuple[Row, Row, str]:
     """The same for a trained detector. One design is confirmed, since a second try would be a search on those rows."""
     search = Soundest(space, assessor, require)
     design = _searched(search)
@@ -208,7 +206,7 @@ def _chosen_once(
         values["binding"] = binds
         values["not_shown"] = list(dict.fromkeys(one["name"] for one in unmet if one["name"] not in binds))
     verdict = advice.trained_lead(best, binds, had_met)
-    verdict += advice.trained_figures(best, binds, require, space, gateways_vary)
+    verdict += advice.trained_figures(best, binds, require, space)
     return best, values, verdict
 
 
@@ -219,48 +217,3 @@ def _arl_that_passes(assessor: Assessor, settings: Row, row: Row, require: Requi
         if assessor.row(settings | {"require.false_alarm_every": steps}, listed=False)["meets"]:
             return float(steps * period)
     return None
-
-
-def _write(record: Record, outcome: Outcome, assessors: list[Assessor], pool: Pool) -> Row:
-    """scenario.toml becomes the best design, and asked.toml keeps what was asked. Returns keys for the summary."""
-    space, best = outcome.space, outcome.best
-    (record.folder / "scenario.toml").rename(record.folder / "asked.toml")
-    chosen = space.scenario(best["settings"], confirm=True)
-    if not space.setup.trainee:  # its dial sets more than the threshold
-        chosen = chosen.with_overrides({"detector.threshold": best["threshold"]})
-    record.scenario(chosen)
-    if chosen.spec.log:
-        from netsim.commands.plan.live import save_live
-
-        save_live(record.folder, prepare(chosen), best["threshold"])
-    rows = sorted(
-        (row for assessor in assessors for row in assessor.rows.values()),
-        key=lambda row: (
-            row is not best,
-            not row["meets"],
-            bool(row["skipped"]),
-            [-one for one in standings(row)] if "quiet" in row else [],
-            -(row["lifetime_seconds"] or 0),
-        ),
-    )
-    topology = prepare(chosen).world.topology
-    if best["settings"].get(UNITS) == BEST:
-        write_family(record, prepare(chosen))
-    write_maps(record, topology, [row.get("map") for row in rows])
-    write_coverage(record, best["coverage"])
-    public = [{key: value for key, value in row.items() if key not in _INTERNAL} for row in rows]
-    flat = (
-        row["settings"]
-        | {key: value for key, value in row.items() if key not in ("settings", "requirements")}
-        for row in public
-    )
-    record.table("rows", flat)
-    return {
-        "best": public[0],
-        "rows": public,
-        "requirements": best["requirements"],
-        "weakest": weakest(best["coverage"]),
-        "boards": boards.on_each_board(chosen, best, pool),
-        "sensors": topology.size,
-        "resumed": sum(assessor.resumed for assessor in assessors),
-    }

@@ -14,12 +14,13 @@ from netsim.commands.replay.labels import against_labels
 from netsim.commands.replay.playing import play
 from netsim.commands.replay.power import Trials
 from netsim.engines.pool import Pool
-from netsim.errors import InputError, in_file, listing
+from netsim.errors import InputError, in_file
 from netsim.phrases import counted, figure
 from netsim.readers.logs.log import LogOptions
 from netsim.readers.tables import TableOptions
 from netsim.results.alarm_rows import ALARM_COLUMNS, WORST_COLUMNS
 from netsim.results.folder import PathLike, Record, Result, recording
+from netsim.results.incident_words import headline
 from netsim.results.site import sizes
 from netsim.scenario.loading import ScenarioLike, with_seed
 from netsim.scenario.logs import unwatched
@@ -103,7 +104,8 @@ def replay(
         warnings += changed_resolution(log.names, training, log.values[skipped:], skipped + 1)
         steps = len(log.values) - skipped
         trials = Trials(fitted.model, steps) if power else None
-        alarms, episodes = play(record, fitted, log, skipped, trials, pool)
+        played = play(record, fitted, log, skipped, trials, pool)
+        alarms = played["alarms"]
         deviations = np.array([fitted.table.get(name, {}).get("deviation", 0) for name in fitted.names])
         values = sizes(fitted.setup) | {
             "budget": min(fitted.setup.setting.budget + fitted.model.training.rota.polls, len(fitted.names)),
@@ -123,8 +125,7 @@ def replay(
             "promised_alarms": fitted.gamma and steps / fitted.gamma,
             "held_out": fitted.held_out,
             "power": trials and trials.power(deviations, alarms, skipped),
-            "alarms": alarms,
-            "episodes": episodes,
+            **played,
             "labels": None
             if log.labels is None
             else against_labels(alarms, log.labels[skipped:], skipped + 1),
@@ -196,17 +197,13 @@ def _flags(options: LogOptions, **switches: bool) -> list[str]:
 
 
 def _verdict(values: dict[str, Any]) -> str:
-    alarms, labels = values["alarms"], values["labels"]
-    text = f"{counted(len(alarms), 'alarm')} in {counted(values['steps'], 'row')}"
-    if alarms:
-        text += f", of {counted(len(values['episodes']), 'incident')}"
-        when = "" if alarms[0]["time"] is None else f" ({alarms[0]['time']})"
-        text += f". The first is at row {alarms[0]['step']:,}{when}, on {listing(alarms[0]['unit'])}"
-    if labels:
+    """The incidents come first, then the labels, and last what planted faults show."""
+    text = headline(values)
+    if labels := values["labels"]:
         late = f", {figure(labels['mean_delay'], 3)} rows late on average" if labels["found"] else ""
-        text += f". It found {labels['found']} of {counted(len(labels['events']), 'labelled event')}{late}"
-        text += f", with {counted(labels['false_alarms'], 'false alarm')}"
+        text += f" It found {labels['found']} of {counted(len(labels['events']), 'labelled event')}{late}"
+        text += f", with {counted(labels['false_alarms'], 'false alarm')}."
     if power := values["power"]:
         found, planted = (sum(kind[key] for kind in power.values()) for key in ("found", "planted"))
-        text += f". Of {planted} planted faults it found {found}"
-    return text + "."
+        text += f" In a self-test it found {found} of {planted} planted faults."
+    return text

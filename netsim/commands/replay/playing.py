@@ -6,7 +6,9 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
+from netsim.commands.replay.closeups import Closeups, Findings
 from netsim.commands.replay.fitted import Fitted
 from netsim.commands.replay.power import WINDOW, Trials
 from netsim.detect.incidents import Alarm, Incident
@@ -18,49 +20,40 @@ from netsim.results.site import write_site
 from netsim.results.trace import RoundedTraceWriter
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.course import ABRUPT
-from netsim.world.topology import Unit
 
 _BATCH_CELLS = 200_000
 _SIGNAL_POINTS, _SIGNALS = 1_000, 60
 _MOST_RAW = 400_000  # readings; a report with more would be slow to open
 
 
-def play(
-    record: Record, fitted: Fitted, log: Log, skipped: int, trials: Trials | None, pool: Pool
-) -> tuple[list[Row], list[Row]]:
-    """The alarms and the incidents. The trace's readings are normal scores; the raw ones have their own table."""
+def play(record: Record, fitted: Fitted, log: Log, skipped: int, trials: Trials | None, pool: Pool) -> Row:
+    """The summary's keys `alarms`, `episodes` and `closeup_reach`.
+
+    The trace's readings are normal scores; the raw ones have their own tables.
+    """
     model = fitted.model
     rows = log.values[skipped:]
     center = model.center()
     assert center.checks
     incidents: list[Incident] = []
+    findings = Findings()
     center.checks.incidents.on_start = incidents.append
+    center.checks.incidents.on_finding = findings
     found: list[Alarm] = []
-    polls: list[Unit] = []
     batches = range(0, len(rows), max(_BATCH_CELLS // len(model.names), 1))
-    keeps_raw = len(rows) * model.most_read <= _MOST_RAW
-    with (
-        closing(
-            RoundedTraceWriter(record.folder / "trace.csv", model.ids, model.most_read, skipped)
-        ) as trace,
-        pool.bar("rows", len(rows)) as advance,
-    ):
-
-        def write_and_keep(step: int, polled: Unit, *rest: Any) -> None:
-            polls.append(polled)
-            trace.write(step, polled, *rest)
-
+    trace = RoundedTraceWriter(
+        record.folder / "trace.csv", model.ids, model.most_read, skipped, center.suspicion
+    )
+    with closing(trace), pool.bar("rows", len(rows)) as advance:
         for start, stop in pairwise(sorted({*batches, len(rows), *(trials.starts if trials else ())})):
             if trials and start in trials.starts:
                 trials.keep(center, fitted.arranged(rows[start : start + WINDOW]))
-            found += center.feed(
-                fitted.arranged(rows[start:stop]), write_and_keep if keeps_raw else trace.write
-            )
+            found += center.feed(fitted.arranged(rows[start:stop]), trace.write)
             trace.flush()
             advance(stop - start)
 
     def time_of(step: int) -> Any:
-        return log.times and log.times.shown(step - 1)
+        return log.time_of(step - 1)
 
     ids = model.ids
     is_open = center.checks.incidents.is_open
@@ -68,34 +61,45 @@ def play(
     episodes = [incident_row(one, is_open(one, center.step), ids, skipped, time_of) for one in incidents]
     named = replace(model.setup.world.topology, names=model.ids)
     write_site(record, named, NO_CHANGE, ABRUPT, **trace.sampling())
-    _write_signals(record, fitted, log, skipped, alarms)
-    if keeps_raw:
-        _write_raw(record, fitted, log, skipped, polls)
-    return alarms, episodes
-
-
-def _write_raw(record: Record, fitted: Fitted, log: Log, skipped: int, polls: list[Unit]) -> None:
-    """Each step's time, and the raw readings of the sensors in the trace, in its order."""
-    columns, names = fitted.columns, [f"raw_{place}" for place in range(1, fitted.model.most_read + 1)]
-    rows = (
-        {"step": row + 1, "time": log.times and log.times.shown(row)}
-        | {name: log.values.item(row, c) for name, k in zip(names, polled) if (c := columns[k]) is not None}
-        for row, polled in enumerate(polls, skipped)
-    )
-    record.table("raw", rows, ["step", "time", *names])
-
-
-def _write_signals(record: Record, fitted: Fitted, log: Log, skipped: int, alarms: list[Row]) -> None:
-    """The lowest and highest raw reading in each stretch of steps, for the sensors that alarmed first."""
-    column = {name: c for name, c in zip(fitted.names, fitted.columns) if c is not None}
+    closeups = Closeups(fitted, rows, found, incidents)
+    polls = np.concatenate(trace.polls)
+    every = findings.frame()
+    kept = closeups.findings(every)
+    record.frame("findings", kept.assign(step=kept["step"] + skipped))
+    record.frame("closeups", _timed(closeups.readings(polls, every, center.checks.sensors.lag), log, skipped))
     alarmed = [str(sensor) for alarm in alarms for sensor in alarm["unit"]]
+    record.frame("signals", _signals(fitted, log, skipped, [*alarmed, *closeups.sensors]))
+    record.frame("raw", _timed(_raw(fitted, rows, polls, closeups), log, skipped))
+    return {"alarms": alarms, "episodes": episodes, "closeup_reach": closeups.reach}
+
+
+def _timed(table: pd.DataFrame, log: Log, skipped: int) -> pd.DataFrame:
+    """With its steps counted from the log's first row, and each followed by its time."""
+    table["step"] += skipped
+    steps, places = np.unique(table["step"], return_inverse=True)
+    table.insert(1, "time", np.array([log.time_of(step - 1) for step in steps.tolist()], object)[places])
+    return table
+
+
+def _raw(fitted: Fitted, rows: np.ndarray, polls: np.ndarray, closeups: Closeups) -> pd.DataFrame:
+    """The raw readings of the sensors in the trace, in its order: at every step, or if too many, round the alarms."""
+    kept = np.arange(len(rows))
+    if polls.size > _MOST_RAW:
+        kept = closeups.rows[: _MOST_RAW // polls.shape[1]]
+    columns = np.array([-1 if c is None else c for c in [*fitted.columns, None]])[polls[kept]]
+    readings = np.where(columns >= 0, rows[kept[:, None], columns], np.nan)
+    return pd.DataFrame({"step": kept + 1} | {f"raw_{place}": own for place, own in enumerate(readings.T, 1)})
+
+
+def _signals(fitted: Fitted, log: Log, skipped: int, first: list[str]) -> pd.DataFrame:
+    """The lowest and highest raw reading in each stretch of steps, for the sensors named `first`, and some others."""
+    column = {name: c for name, c in zip(fitted.names, fitted.columns) if c is not None}
     starts = np.arange(skipped, len(log.values), -(-(len(log.values) - skipped) // _SIGNAL_POINTS))
-    rows = (
-        {"sensor": name, "step": step, "low": low, "high": high}
-        for name in [name for name in dict.fromkeys([*alarmed, *column]) if name in column][:_SIGNALS]
-        for step, low, high in zip(
-            (starts + 1).tolist(),
-            *(end.reduceat(log.values[:, column[name]], starts).tolist() for end in (np.fmin, np.fmax)),
+    times = np.array([log.time_of(row) for row in starts.tolist()], object)
+    tables = []
+    for name in [name for name in dict.fromkeys([*first, *column]) if name in column][:_SIGNALS]:
+        low, high = (end.reduceat(log.values[:, column[name]], starts) for end in (np.fmin, np.fmax))
+        tables.append(
+            pd.DataFrame({"sensor": name, "step": starts + 1, "low": low, "high": high, "time": times})
         )
-    )
-    record.table("signals", rows, ["sensor", "step", "low", "high"])
+    return pd.concat(tables)

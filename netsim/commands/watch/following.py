@@ -22,8 +22,11 @@ def follow(
             write_state(state, monitor.owner, monitor.state() | {"reader": reader.state()})
 
     def alarms_of(rows: Iterable[Row]) -> list[dict[str, Any]]:
-        alarms = [alarm for time, readings in rows for alarm in monitor.feed(readings, time)]
-        return [alarm | {"time": reader.shown(alarm["time"])} for alarm in alarms]
+        return [
+            alarm | {"time": reader.shown(row.end)}
+            for row in rows
+            for alarm in monitor.feed(row.readings, row.time)
+        ]
 
     if state and is_saved(state):
         saved = monitor.resume(state)

@@ -1,7 +1,10 @@
 """What a TSCH node spends while nobody polls it. It is worked out when asked for, not slot by slot."""
 
+import math
+
 import numpy as np
 
+from netsim.advised import advised
 from netsim.network import ledger, usage
 from netsim.network.mac.cells import SLOT, Cells
 from netsim.network.plan import ACK, REPLY, Plan
@@ -66,11 +69,13 @@ def crowding_notes(plan: Plan) -> list[str]:
     usual = round(_usual_neighbours(plan) * _shared_cell_interval(plan) / plan.broadcast_every, 2)
     if usual <= _CROWDED:
         return []
-    return [
+    problem = (
         f"The shared cell is crowded, with {usual:.2f} broadcasts a cell in reach of a typical node, so many collide. "
-        "A real network may then keep changing its routes, and last only half as long as is projected here. "
-        "A longer network.broadcast_every avoids that, if your nodes allow it."
-    ]
+        "A real network may then keep changing its routes, and last only half as long as is projected here."
+    )
+    uncrowded = math.ceil(plan.broadcast_every * usual / _CROWDED)
+    advice = "A longer network.broadcast_every avoids that, if your nodes allow it."
+    return [advised(problem, advice, {"network.broadcast_every": uncrowded})]
 
 
 def resting_watts(plan: Plan, routes: Routes, cells: Cells, working: np.ndarray) -> np.ndarray:

@@ -8,6 +8,7 @@ from heapq import heappop, heappush
 import numpy as np
 import simpy
 
+from netsim.advised import advised
 from netsim.errors import InputError
 from netsim.network.channel import Channel
 from netsim.network.energy import Meter
@@ -74,8 +75,9 @@ class Tsch(WholeStep):
         if turns and not _answers(plan.period, length, turns, schedule):
             problem = (
                 f"network.period: a slotframe lasts {length * SLOT:g} s and carries one poll over a link, so "
-                f"{plan.period:g} s is too short to answer every step, even with no loss. {_mend(plan, routes, turns)}"
+                f"{plan.period:g} s is too short to answer every step, even with no loss."
             )
+            problem = advised(problem, _mend(plan, routes, turns))
             if plan.period < length * SLOT * (1 - ROUNDING):
                 raise InputError(problem)
             notes.append(problem)
@@ -85,11 +87,11 @@ class Tsch(WholeStep):
             and not plan.lossless
             and not _answers(plan.period, length, turns + plan.retries, schedule)
         ):
-            notes.append(
+            problem = (
                 f"A retry waits for the next slotframe, so a period of {plan.period:g} s cannot always hold "
-                f"{plan.retries} of them; the figures count late replies as lost. "
-                f"{_mend(plan, routes, turns + plan.retries)}"
+                f"{plan.retries} of them; the figures count late replies as lost."
             )
+            notes.append(advised(problem, _mend(plan, routes, turns + plan.retries)))
         return notes + hopping.pinning_notes(plan)
 
     @classmethod

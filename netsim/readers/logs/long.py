@@ -36,10 +36,12 @@ def widen(log: Log, keys: list[np.ndarray], lines: np.ndarray) -> bool:
     _, first, row = np.unique(slots, return_index=True, return_inverse=True)
     check_cells(len(first) * len(place) * len(log.names))
     wide, dropped = np.full((len(first), len(place), len(log.names)), np.nan), np.zeros(len(row), bool)
+    is_kept = np.zeros(len(row), bool)
     for quantity, readings in enumerate(log.values.T):  # rows of one sensor and time may each hold a part
         given = np.flatnonzero(~np.isnan(readings))
         kept = given[np.unique(row[given] * len(place) + sensor[given], return_index=True)[1]]
         wide[row[kept], sensor[kept], quantity] = readings[kept]
+        is_kept[kept] = True
         dropped[np.setdiff1d(given, kept, assume_unique=True)] = True
     if dropped.any():
         log.notes.append(
@@ -49,9 +51,17 @@ def widen(log: Log, keys: list[np.ndarray], lines: np.ndarray) -> bool:
     quantities = log.names if len(log.names) > 1 else [None]
     log.names = [sensor_name(key, quantity) for key in place for quantity in quantities]
     log.values, log.named = np.asfortranarray(wide.reshape(len(first), -1)), True
+    if log.times and log.spelling.slots:
+        is_kept[first] = True
+        log.ends = log.times.take(_latest_lines(log.times.seconds, row, is_kept))
     log.times = log.times and log.times.take(first)
     log.labels = None if log.labels is None else np.bincount(row, log.labels) > 0
     return True
+
+
+def _latest_lines(seconds: np.ndarray, row: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
+    """For each row, the latest of its lines that were kept."""
+    return pd.Series(seconds)[is_kept].groupby(row[is_kept]).idxmax().to_numpy()
 
 
 def _slots(log: Log, sensor: np.ndarray) -> np.ndarray:

@@ -1,13 +1,20 @@
 """A long log's lines, gathered into steps as they come. The steps are those that `long.widen` makes of a whole file."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 from netsim.errors import InputError
 from netsim.readers.logs.log import Spelling
 
-Row = tuple[str | None, list[float]]  # the time as written, and a reading for each sensor
 _LATE = 3  # steps. Further back, a clock has been set, and the line begins a step.
+
+
+class Row(NamedTuple):
+    """One step, with its times as they were written."""
+
+    time: str | None  # of its first line
+    readings: list[float]  # one for each sensor
+    end: str | None  # of its latest line
 
 
 class BadLine(InputError):
@@ -21,6 +28,7 @@ class Gatherer:
         self._spelling, self._sensors = spelling, sensors
         self._slot: int | str | None = None  # what the lines of the present step share
         self._time: str | None = None
+        self._end: tuple[float | None, str | None] = (None, None)  # the latest line's seconds and time
         self._readings: dict[str, float] = {}
 
     def take(self, time: str | None, seconds: float | None, readings: dict[str, float]) -> list[Row]:
@@ -37,10 +45,17 @@ class Gatherer:
             return []
         if not self._readings:
             self._slot, self._time = slot, time
+            self._end = (seconds, time)
         for name, reading in readings.items():
             if math.isnan(self._readings.get(name, math.nan)):
                 self._readings[name] = reading
+                if not math.isnan(reading) and self._is_later(seconds):
+                    self._end = (seconds, time)
         return ended + (self.flush() if self._is_whole() else [])
+
+    def _is_later(self, seconds: float | None) -> bool:
+        latest = self._end[0]
+        return seconds is not None and (latest is None or seconds > latest)
 
     def _slot_of(self, time: str | None, seconds: float | None) -> int | str | None:
         if self._spelling.slots is None:
@@ -56,10 +71,13 @@ class Gatherer:
 
     def flush(self) -> list[Row]:
         readings, self._readings = self._readings, {}
-        return [(self._time, [readings.get(name, math.nan) for name in self._sensors])] if readings else []
+        if not readings:
+            return []
+        return [Row(self._time, [readings.get(name, math.nan) for name in self._sensors], self._end[1])]
 
     def state(self) -> list[Any]:
-        return [self._slot, self._time, self._readings]
+        return [self._slot, self._time, self._readings, self._end]
 
     def resume(self, state: list[Any]) -> None:
-        self._slot, self._time, self._readings = state
+        self._slot, self._time, self._readings, *end = state
+        self._end = end[0] if end else (None, self._time)  # an earlier netsim saved no end

@@ -75,7 +75,7 @@ class RowReader:
         if self._bookmark.starts_over(line, time):  # the monitor passes over whole steps
             self._gatherer = Gatherer(self._spelling, self._sensors)
         if not keys:
-            return [(time, readings)]
+            return [Row(time, readings, time)]
         return self._gatherer.take(time, seconds, self._by_sensor(keys, readings))
 
     def _cells(self, line: str) -> list[str]:

@@ -77,6 +77,7 @@ class Site:
             channels,
             warnings,
             self.numbered,
+            self.points[:, :2] if self.geographic and self.points is not None else None,
         )
 
     def _links_in_range(

@@ -1,0 +1,70 @@
+"""What a design's figures rest on, in sentences for someone who has not seen its scenario."""
+
+from netsim.errors import listing
+from netsim.phrases import board, duration, figure
+from netsim.scenario.draws import has_shadowing
+from netsim.scenario.setup import Setup
+from netsim.values import printed
+from netsim.world.sources.model import Autoregressive
+
+_LOSSES = {
+    "empirical": "lose frames with distance, as measured links of that power do",
+    "radio": "lose frames by distance and noise alone, with no fading or interference",
+    "measured": "lose frames as was measured",
+}
+
+
+def premises(setup: Setup) -> list[str]:
+    """Of the readings, each change that is to be found, the links and the batteries."""
+    return [_readings(setup), *map(_change, setup.targets or [setup]), *_radio(setup)]
+
+
+def _span(setup: Setup, steps: float) -> str:
+    return duration(steps * setup.period) if setup.period else f"{figure(steps)} steps"
+
+
+def _readings(setup: Setup) -> str:
+    source = setup.world.source
+    baseline = "The detector learns what is normal from quiet readings."
+    if not setup.trainee:
+        baseline = "The detector is told their normal means, spreads and correlations."
+    if setup.world.is_logged:
+        return f"The readings go on as in the site's own log. {baseline}"
+    if not isinstance(source, Autoregressive):
+        return f"The readings are like those of the scenario's own source. {baseline}"
+    if source.memory:
+        return (
+            f"The readings are modelled, and stay alike for about {_span(setup, source.memory)}. {baseline}"
+        )
+    return f"The readings are modelled as independent over time, which real ones are not. {baseline}"
+
+
+def _change(target: Setup) -> str:
+    keys = target.change_keys.model_dump(exclude_unset=True, exclude_none=True)
+    stated = [
+        f"{key} = {printed(value)}" for key, value in keys.items() if key not in ("kind", "detect_within")
+    ]
+    details = f" ({listing(stated)})" if stated else ""
+    return f"The change to be found is of the kind '{target.world.kind.name}'{details}."
+
+
+def _radio(setup: Setup) -> list[str]:
+    plan, spec = setup.network, setup.scenario.spec
+    if plan is None or spec.network is None:
+        return ["Every reading arrives, and costs no energy."]
+    loss = spec.network.loss
+    losses = _LOSSES[loss] if isinstance(loss, str) else _LOSSES["measured"]
+    if plan.lossless:
+        losses = "lose no frames"
+    elif isinstance(loss, int | float):
+        losses = f"each lose {figure(100 * loss, 3)}% of the frames"
+    drawn = " The obstacles are one random draw, and the site's will differ." if has_shadowing(spec) else ""
+    failures = " No node or link fails." if plan.faultless else ""
+    batteries = sorted({joules for joules in plan.capacity.tolist() if joules < float("inf")})
+    discharge = f"{figure(100 * plan.self_discharge, 3)}% a year" if plan.self_discharge else "nothing"
+    sizes = " to ".join(dict.fromkeys(figure(joules) for joules in batteries[:1] + batteries[-1:]))
+    power = f" Batteries hold {sizes} J, and lose {discharge} by themselves." if batteries else ""
+    return [
+        f"Radio links {losses}.{drawn}{failures}",
+        f"Each node is {board(plan.hardware)} with mac = '{spec.network.mac}'. Gateways are on mains power.{power}",
+    ]

@@ -1,0 +1,97 @@
+"""What a plan's folder holds: the design to install, its sheet, and every design that was tried."""
+
+from collections.abc import Iterator
+
+from netsim.commands.best.recorded import write_family
+from netsim.commands.plan import boards
+from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.premises import premises
+from netsim.commands.plan.reportings import Outcome
+from netsim.commands.plan.space import UNITS, Space
+from netsim.commands.plan.standing import standings
+from netsim.commands.weak_spots import weakest, write_coverage, write_maps
+from netsim.engines.pool import Pool
+from netsim.results.folder import Record, Result
+from netsim.results.sheet import missing_target, sheet_of, weak_sensors
+from netsim.scenario.loading import Scenario
+from netsim.scenario.schema import BEST
+from netsim.scenario.setup import prepare
+from netsim.world.topology import as_ids
+
+_INTERNAL = ("map", "coverage", "problems", "drain", "lead_needed", "is_dear", "shortest_period")
+
+
+def _scenario_of(space: Space, row: Row) -> Scenario:
+    """The design as it was measured. A trained detector's dial sets more than its threshold, so that is left out."""
+    scenario = space.scenario(row["settings"], confirm=row["confirmed"])
+    return (
+        scenario if space.setup.trainee else scenario.with_overrides({"detector.threshold": row["threshold"]})
+    )
+
+
+def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool: Pool) -> Row:
+    """scenario.toml becomes the best design, and asked.toml keeps what was asked. Returns keys for the summary."""
+    best = outcome.best
+    (record.folder / "scenario.toml").rename(record.folder / "asked.toml")
+    chosen = _scenario_of(outcome.space, best)
+    record.scenario(chosen)
+    setup = prepare(chosen)
+    if chosen.spec.log:
+        from netsim.commands.plan.live import save_live
+
+        save_live(record.folder, setup, best["threshold"])
+    designs = [(assessor.space, row) for assessor in assessors for row in assessor.rows.values()]
+    designs.sort(key=lambda design: (design[1] is not best, *_demerits(design[1])))
+    rows = [row for _, row in designs]
+    if best["settings"].get(UNITS) == BEST:
+        write_family(record, setup)
+    write_maps(record, setup.world.topology, [row.get("map") for row in rows])
+    write_coverage(record, best["coverage"])
+    record.table("designs", _scenarios(designs, chosen), ["row", "scenario"])
+    public = [{key: value for key, value in row.items() if key not in _INTERNAL} for row in rows]
+    flat = (
+        row["settings"]
+        | {key: value for key, value in row.items() if key not in ("settings", "requirements")}
+        for row in public
+    )
+    record.table("rows", flat)
+    plan = setup.network
+    return {
+        "best": public[0],
+        "rows": public,
+        "requirements": best["requirements"],
+        "weakest": weakest(best["coverage"]),
+        "boards": boards.on_each_board(chosen, best, pool),
+        "sensors": setup.world.topology.size,
+        "gateways": [plan.names[node] for node in plan.gateways] if plan else [],
+        "assumes": premises(setup),
+        "resumed": sum(assessor.resumed for assessor in assessors),
+    }
+
+
+def _demerits(row: Row) -> tuple[object, ...]:
+    """Those that pass come first, then the sounder, then the longer-lived."""
+    doubts = [-one for one in standings(row)] if "quiet" in row else []
+    return not row["meets"], bool(row["skipped"]), doubts, -(row["lifetime_seconds"] or 0)
+
+
+def _scenarios(designs: list[tuple[Space, Row]], chosen: Scenario) -> Iterator[Row]:
+    """The TOML of each design that ran, and that needs no file but those which the folder holds."""
+    at_hand = chosen.portable().files
+    for number, (space, row) in enumerate(designs, 1):
+        if not row["skipped"]:
+            portable = _scenario_of(space, row).portable()
+            if portable.files.items() <= at_hand.items():
+                yield {"row": number, "scenario": portable.to_toml()}
+
+
+def write_sheet(record: Record, values: Row) -> str:
+    """sheet.csv, from the folder's other tables. Adds `missing_target` to `values`, and returns a verdict's words."""
+    result = Result(record.folder, values)
+    if "maps" not in result.tables:
+        return ""
+    sheet = sheet_of(result)
+    record.frame("sheet", sheet)
+    ids = {str(name): name for name in as_ids(result.table("places")["sensor"])}
+    values["missing_target"] = [ids[name] for name in missing_target(sheet)["node"]]
+    return f" {weak_sensors(sheet, values['require']['confidence'])}" if values["missing_target"] else ""

@@ -1,0 +1,120 @@
+"""The sheet of a plan's design: each node's place, next hop and battery life, and the delay of a change there."""
+
+import math
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from netsim.errors import listing
+from netsim.phrases import YEAR, counted
+
+if TYPE_CHECKING:
+    from netsim.results.folder import Result
+
+MEETS, MISSES, BLIND, TOO_FEW = "meets", "misses", "blind", "too few runs"
+_MISSES_EXPECTED = (
+    5  # among a sensor's runs if it just meets the target, for its share to be taken at its word
+)
+_BEYOND = 2.0  # standard errors
+_PLACES = ("x_m", "y_m", "latitude", "longitude")
+
+
+def has_enough_runs(runs: float, confidence: float) -> bool:
+    """Whether a share from so many runs can be held against the confidence. NaN runs stands for an exact share."""
+    return math.isnan(runs) or runs * (1 - confidence) >= _MISSES_EXPECTED * (1 - 1e-9)
+
+
+def _target(sensor: Mapping[str, Any], confidence: float) -> str | None:
+    """Whether a change on this sensor is detected in time often enough. None if no change was tried there."""
+    share = sensor["detected_share"]
+    if sensor["blind"]:
+        return BLIND
+    if math.isnan(share):
+        return None
+    if has_enough_runs(sensor["runs"], confidence):
+        return MEETS if share >= confidence else MISSES
+    return MISSES if share + _BEYOND * sensor["detected_share_se"] < confidence else TOO_FEW
+
+
+def _hops(next_hop: Mapping[str, Any], gateways: set[str]) -> list[int | None]:
+    """Per node, from it to a gateway; None if it has no route."""
+    known: dict[str, int | None] = dict.fromkeys(gateways, 0)
+    for start in next_hop:
+        node = start
+        way = []
+        while node in next_hop and node not in known:
+            way.append(node)
+            node = next_hop[node]
+        further = known.get(node)
+        for count, node in enumerate(reversed(way), 1):
+            known[node] = None if further is None else further + count
+    return [known[node] for node in next_hop]
+
+
+def _nodes(result: "Result") -> pd.DataFrame:
+    """The first design's rows of `maps` and of `relays`, with their places."""
+    sensors = result.table("maps").query("row == 1").merge(result.table("places"), on="sensor")
+    if "runs" not in sensors:  # an earlier netsim kept them by placement alone
+        runs = result.table("coverage")["runs"].median()
+        share = sensors["detected_share"]
+        sensors = sensors.assign(runs=runs, detected_share_se=(share * (1 - share) / runs).fillna(0) ** 0.5)
+    nodes = [sensors.rename(columns={"sensor": "node"}).assign(role="sensor")]
+    if "relays" in result.tables:
+        nodes.append(result.table("relays").query("row == 1").assign(role="relay", blind=0))
+    return pd.concat([one.astype({"next_hop": object}) for one in nodes], ignore_index=True)
+
+
+def sheet_of(result: "Result") -> pd.DataFrame:
+    """A row for each node of a plan's first design. A column that would be empty is left out."""
+    nodes, require = _nodes(result), result["require"]
+    is_gateway = nodes["gateway"] == 1
+    period = nodes["period"].iloc[0]
+    scale, unit = (1, "steps") if math.isnan(period) else (period / 60, "minutes")
+    targets = [_target(node, require["confidence"]) for node in nodes.to_dict("records")]
+    has_target = any("within" in one for one in result["requirements"])
+    hops = _hops(dict(zip(nodes["node"], nodes["next_hop"])), set(nodes["node"][is_gateway]))
+    columns = {
+        "node": nodes["node"],
+        "role": nodes["role"].mask(
+            is_gateway, nodes["role"].map({"sensor": "sensor and gateway", "relay": "gateway"})
+        ),
+        **{name: nodes[name] for name in _PLACES if name in nodes},
+        "next_hop": nodes["next_hop"],
+        "hops": pd.array(hops, "Int64"),
+        f"delay_{unit}": nodes["delay"] * scale,
+        f"delay_95_{unit}": nodes["delay_95"] * scale,
+        "detected_share": nodes["detected_share"],
+        "detected_share_se": nodes["detected_share_se"],
+        "target": targets if has_target else None,
+        "battery_years": nodes["lifetime_seconds"].replace(math.inf, math.nan) / YEAR,
+    }
+    return pd.DataFrame(columns).dropna(axis="columns", how="all")
+
+
+def missing_target(sheet: pd.DataFrame) -> pd.DataFrame:
+    """The rows of the sensors that miss the target or are blind, the worst first."""
+    if "target" not in sheet:
+        return sheet[:0]
+    return sheet[sheet["target"].isin([MISSES, BLIND])].sort_values("detected_share", kind="stable")
+
+
+def weak_sensors(sheet: pd.DataFrame, confidence: float) -> str:
+    """Sentences on the sensors at which a change is not detected in time as often as is required of the whole site."""
+    if "target" not in sheet:
+        return ""
+    missing = missing_target(sheet)
+    untold = int((sheet["target"] == TOO_FEW).sum())
+    sensors = counted(int(sheet["role"].str.startswith("sensor").sum()), "sensor")
+    sentences = []
+    if len(missing):
+        verb = "misses" if len(missing) == 1 else "miss"
+        sentences.append(f"{len(missing):,} of {sensors} {verb} the target: {listing(missing['node'], 10)}.")
+        errors = missing.get("detected_share_se", 0)
+        if close := int((missing["detected_share"] + _BEYOND * errors >= confidence).sum()):
+            sentences.append(f"For {close:,} of them the miss is within the error of the runs.")
+    if untold:
+        sentences.append(
+            f"On {untold:,} of {sensors} there were too few runs to tell whether each meets the target."
+        )
+    return " ".join(sentences) or "Every sensor on which a change was tried meets the target."

@@ -1,0 +1,173 @@
+"""The maps of a result's designs, with one measure and one scale of colours for them all."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from matplotlib.colors import LinearSegmentedColormap, to_hex
+from matplotlib.ticker import MaxNLocator
+
+from netsim.phrases import duration, figure, stated_share
+from netsim.results.folder import Result
+from netsim.results.sheet import has_enough_runs
+from netsim.values import printed
+from viz import style
+from viz.routes import Nodes
+from viz.site import Site
+
+NO_FIGURE, BLIND = "#C8C8C8", style.INK
+_WITHIN = ["#4A9BD1", "#B5D9F0"]  # the colours up to the target
+_BEYOND = LinearSegmentedColormap.from_list("beyond", ["#FBD0A8", style.CHANGE, "#6B2F00"])
+_SLOWER = LinearSegmentedColormap.from_list("slower", ["#FDEBD0", "#F5A65B", style.CHANGE, "#6B2F00"])
+_MISSED = "share missed"
+_USUAL_CONFIDENCE = 0.95
+
+
+class Maps:
+    """`tables` has each design's rows of the table `maps`, by its number from 1.
+
+    The measure is the 95% delay if every design has that everywhere. Otherwise it is the share of the changes that are
+    missed, if the runs are enough to tell, and failing that the mean delay.
+    """
+
+    def __init__(self, result: Result) -> None:
+        self.site = Site(result, "places")
+        self._all = table = result.table("maps")
+        self.tables: dict[int, pd.DataFrame] = dict(iter(table.groupby("row")))
+        self._relays = pd.DataFrame(columns=["row", "node", "next_hop", "gateway"])
+        if "relays" in result.tables:
+            self._relays = result.table("relays")
+        self._hops = pd.concat([table.rename(columns={"sensor": "node"}), self._relays])[
+            ["row", "node", "next_hop"]
+        ]
+        self.nodes = Nodes(result, self.site, self._hops.drop_duplicates(["node", "next_hop"]))
+        self.deadline, self.confidence = _requirement(result, table)
+        self.measure = self._measure()
+        self._per_unit, self.unit = 1.0, "%" if self.measure == _MISSED else "steps"
+        self._is_timed = bool(table["period"].notna().all())
+        if self._is_timed and self.measure != _MISSED:
+            seconds = (table["delay"] * table["period"]).fillna(table["delay_95"] * table["period"]).median()
+            self._per_unit, self.unit = style.time_unit(seconds)
+
+    def _measure(self) -> str:
+        table = self._all
+        tried = table[_was_tried(table) & (table["blind"] == 0)]
+        if tried["delay_95"].notna().all() and self.confidence == _USUAL_CONFIDENCE:
+            return "delay_95"
+        if not tried["detected_share"].notna().all():
+            return "delay"
+        runs = table["runs"][table["row"] == table["row"].min()].median() if "runs" in table else math.nan
+        return _MISSED if has_enough_runs(runs, self.confidence) or not table["delay"].count() else "delay"
+
+    @property
+    def label(self) -> str:
+        """The measure in words, with its unit."""
+        if self.measure != _MISSED:
+            return f"{'mean' if self.measure == 'delay' else '95%'} delay of a change there ({self.unit})"
+        if self.deadline is None:
+            return f"changes there that are {'not found' if self._all['delay'].isna().all() else 'late'} (%)"
+        deadline = duration(self.deadline) if self._is_timed else f"{figure(self.deadline)} steps"
+        return f"changes there not found within {deadline} (%)"
+
+    @property
+    def target(self) -> float | None:
+        """The most that the requirement allows of the measure. A mean delay has none."""
+        if self.deadline is None or self.measure == "delay":
+            return None
+        return 100 * (1 - self.confidence) if self.measure == _MISSED else self.deadline / self._per_unit
+
+    @property
+    def target_words(self) -> str:
+        """What the colours say of the target, or nothing if there is none."""
+        if self.target is None:
+            return ""
+        return (
+            f"Blue meets the target of {stated_share(self.confidence)} in time, and orange to brown miss it."
+        )
+
+    def values(self, table: pd.DataFrame) -> np.ndarray:
+        """The measure by sensor: infinite where some change was never found, and NaN where none was tried."""
+        if self.measure == _MISSED:
+            values = 100 * (1 - table["detected_share"].to_numpy(float))
+        else:
+            steps = table[self.measure].to_numpy(float)
+            values = steps * (table["period"].to_numpy(float) if self._is_timed else 1) / self._per_unit
+            values[np.isnan(steps) & _was_tried(table).to_numpy()] = np.inf
+        return np.where(table["blind"] == 1, np.nan, values)
+
+    @cached_property
+    def edges(self) -> np.ndarray:
+        """Between the classes of colour. A value on an edge belongs to the lower class, and the last has no end."""
+        values = self.values(self._all)
+        values = values[np.isfinite(values)]
+        if self.target is not None:
+            factors = (0.5, 1, 2, 4, 10) if self.measure == _MISSED else (0.5, 1, 1.5, 2.5, 5)
+            edges = self.target * np.array(factors)
+            return edges[edges < 100 - 1e-6] if self.measure == _MISSED else edges
+        if self.measure == _MISSED:
+            return np.array([5.0, 10, 20, 40, 70])
+        low, usual, high = np.quantile(values, [0, 0.5, 0.98]) if len(values) else (1, 1, 1)
+        if high > 20 * low:
+            return np.unique([float(f"{edge:.1g}") for edge in np.geomspace(low, high, 7)[1:-1]])
+        # Room above the usual delay keeps the dark colours for the sensors that stand out.
+        return np.asarray(MaxNLocator(7).tick_values(0, max(high, 2 * usual)))[1:-1]
+
+    @cached_property
+    def colours(self) -> list[str]:
+        """One for each class, the best first."""
+        count = len(self.edges) + 1
+        if self.target is None:
+            return [to_hex(tuple(one)) for one in _SLOWER(np.linspace(0, 1, count))]
+        return [*_WITHIN, *(to_hex(tuple(one)) for one in _BEYOND(np.linspace(0, 1, count - len(_WITHIN))))]
+
+    def classes(self, table: pd.DataFrame) -> np.ndarray:
+        """Each sensor's place in `colours`, or −1 if it is blind or has no figure."""
+        values = self.values(table)
+        return np.where(np.isnan(values), -1, np.searchsorted(self.edges * (1 + 1e-9), values))
+
+    def hops(self, row: int) -> np.ndarray:
+        """Each node of this design with the next on its route."""
+        own = self._hops[self._hops["row"] == row]
+        return self.nodes.pairs(own["node"], own["next_hop"])
+
+    def gateways(self, row: int) -> list[int]:
+        """The places of this design's among the nodes."""
+        relays = self._relays[(self._relays["row"] == row) & (self._relays["gateway"] == 1)]
+        sensors = np.flatnonzero(self.tables[row]["gateway"] == 1).tolist()
+        return [*sensors, *(self.nodes.place[name] for name in relays["node"])]
+
+
+def _was_tried(table: pd.DataFrame) -> pd.Series:
+    """By row, whether any change was tried on that sensor."""
+    return table.filter(["runs", "delay", "delay_95", "detected_share"]).notna().any(axis=1)
+
+
+def _requirement(result: Result, maps: pd.DataFrame) -> tuple[float | None, float]:
+    """The deadline that all the maps share, in seconds or else steps, and the share to be found by then."""
+    owners = [result.summary, *result.summary.get("rows", [])]
+    checks = [one for owner in owners for one in owner.get("requirements", []) if "within" in one]
+    if not checks:
+        return None, _USUAL_CONFIDENCE
+    deadlines = pd.Series([checks[0]["within"]])
+    if "deadline" in maps:
+        deadlines = (maps["deadline"] * maps["period"].fillna(1)).dropna()
+    # Each period rounds a deadline in its own way.
+    is_shared = len(deadlines) and deadlines.min() > 0.8 * deadlines.max()
+    is_shared = is_shared and len({one["required"] for one in checks}) == 1
+    return float(deadlines.iloc[0]) if is_shared else None, checks[0]["required"]
+
+
+def design_name(result: Result, row: int) -> str:
+    """What to call one of a result's rows, counted from 1."""
+    command = result["command"]
+    if command == "compare":
+        return str(result["rows"][row - 1]["label"])
+    if command == "sweep":
+        own = result["rows"][row - 1]
+        return ", ".join(f"{key.rpartition('.')[2]} = {printed(own[key])}" for key in result["vary"])
+    if command != "plan":
+        return str(result.summary.get("scenario", ""))
+    if row > 1:
+        return f"Design {row}"
+    return "Design 1, recommended" if result["feasible"] else "Design 1, the nearest"

@@ -1,0 +1,104 @@
+"""The data from which a replay's page draws each alarm beside its sensor's readings."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from netsim.results.alarm_rows import PEERS_SHOWN, expected_column
+from netsim.results.cells import Row
+from netsim.results.folder import Result
+from netsim.results.incident_words import account, gravity, is_by_policy, reason, when
+from viz.history import History
+from viz.pages.packing import listed
+
+
+def closeups_data(result: Result, history: History, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
+    """The `moments` are the alarms in their order, and then each incident's worst reading."""
+    incidents = result["episodes"]
+    moments = [_moment(alarm, alarm["episode"]) for alarm in result["alarms"]]
+    for incident in incidents:
+        if worst := incident.get("worst"):
+            moments.append(_moment(worst, incident["episode"]) | {"isAlarm": False})
+    diagnosis = result.table("diagnosis").set_index("sensor")
+    alarmed = dict.fromkeys(moment["sensor"] for moment in moments)
+    peers = {name: diagnosis.get("peers", {}).get(name, [])[:PEERS_SHOWN] for name in alarmed}
+    shown = {*alarmed, *(peer for own in peers.values() for peer in own)}
+    readings = _by_sensor(tables.get("closeups"), shown)
+    return {
+        "gravest": max(incidents, key=gravity)["episode"],
+        "incidents": {one["episode"]: _incident(one, history.last) for one in incidents},
+        "moments": moments,
+        "peers": list(peers.items()),
+        "readings": list(readings.items()),
+        "outlines": list(_by_sensor(tables.get("signals"), shown).items()),
+        "measures": _measures(result, history, moments, readings),
+    }
+
+
+def _incident(incident: Row, last: int) -> dict[str, Any]:
+    end = incident.get("end_step", incident["last_step"]) or last
+    return {
+        "title": f"Incident {incident['episode']}: {account(incident)}",
+        "first": incident["step"],
+        "last": end,
+    }
+
+
+def _moment(alarm: Row, incident: int) -> dict[str, Any]:
+    """An earlier netsim saved none of an alarm's figures."""
+    kind, by_policy = alarm.get("kind") or "", is_by_policy(alarm)
+    return {
+        "incident": incident,
+        "when": when(alarm["step"], alarm["time"]),
+        "isAlarm": True,
+        "step": alarm["step"],
+        "readAt": alarm["step"] - alarm.get("age", 0),
+        "sensor": str(alarm["unit"][0]),
+        "kind": "policy" if by_policy else kind,
+        "column": expected_column(kind, by_policy),
+        "why": reason(alarm),
+        **{key: alarm.get(key) for key in ("reading", "expected", "limit", "excess")},
+    }
+
+
+def _by_sensor(table: pd.DataFrame | None, sensors: set[str]) -> dict[str, dict[str, Any]]:
+    """The table's columns of numbers, for each of these sensors that it has."""
+    if table is None:
+        return {}
+    found = {}
+    for name, own in table[table["sensor"].isin(sensors)].groupby("sensor"):
+        numbers = own.drop(columns=["sensor", "step", "time"], errors="ignore")
+        found[str(name)] = {"step": own["step"].tolist()} | {
+            column: listed(values)
+            for column, values in numbers.items()
+            if values.count() or column == "reading"
+        }
+    return found
+
+
+def _measures(
+    result: Result, history: History, moments: list[dict[str, Any]], readings: Mapping[str, Any]
+) -> list[tuple[str, dict[str, Any]]]:
+    """For each kind and sensor that alarmed: the steps, its measure over the limit, and what was needed to alarm."""
+    if history.suspects is None:
+        return []
+    findings = result.table("findings").groupby(["kind", "sensor", "step"], as_index=False).max()
+    of_checks = dict(iter(findings.groupby(["kind", "sensor"])))
+    found = []
+    for kind, name in dict.fromkeys((moment["kind"], moment["sensor"]) for moment in moments):
+        if kind == "policy" and name in readings:
+            rows = np.array(readings[name]["step"]) - history.first
+            rows = rows[history.suspects[rows] == history.site.place[name]]
+            own = pd.DataFrame(
+                {"step": rows + history.first, "excess": history.evidence[rows].round(4), "bar": 1.0}
+            )
+        elif (kind, name) in of_checks:
+            own = of_checks[kind, name]
+        else:
+            continue
+        found.append(
+            (f"{kind} {name}", {column: listed(own[column]) for column in ("step", "excess", "bar")})
+        )
+    return found

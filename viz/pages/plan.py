@@ -1,0 +1,158 @@
+"""The page of a plan: what to install, and where it is weak."""
+
+import math
+
+import pandas as pd
+
+from netsim.errors import listing
+from netsim.phrases import YEAR, board, counted, duration, figure, share_with_error, stated_share
+from netsim.results import cells
+from netsim.results.cells import Columns, Row, Section
+from netsim.results.csv_tables import frame_text
+from netsim.results.folder import Result
+from netsim.results.plan_tables import designs, requirements, shortfalls
+from netsim.results.sheet import BLIND, MISSES, sheet_of, weak_sensors
+from netsim.results.summary import strict
+from netsim.results.tabulate import sections
+from netsim.values import printed
+from viz.figures import family_figures
+from viz.pages.design_maps import DesignMaps
+from viz.pages.designs import designs_section, with_units
+from viz.pages.markup import Page, bullets, download, hint, table, tag, text
+from viz.pages.pictures import pictures
+
+
+def plan_page(result: Result) -> Page:
+    is_feasible = result["feasible"]
+    maps = DesignMaps(result) if "maps" in result.tables else None
+    sheet = sheet_of(result) if maps else None
+    weak = "" if sheet is None else weak_sensors(sheet, result["require"]["confidence"])
+    verdict = text("p", result["verdict"], id="verdict")
+    needs = requirements(result.summary)
+    left = table(needs, name="requirements") + _premises(result)
+    right = maps.figure(1, "first-map") if maps else hint("A site this large has no map and no sheet.")
+    tried = (
+        f"All {counted(len(result['rows']), 'design')} that the search tried",
+        *designs(result.summary)[1:],
+    )
+    every, data = designs_section(result, tried, 1 if is_feasible else None, maps)
+    parts = [
+        text("p", _answer(result, sheet), id="answer", class_="answer"),
+        text("p", weak, id="weak", class_="answer"),
+        hint(_target(result) if weak else ""),
+        "" if is_feasible else verdict,
+        tag("div", tag("div", left) + tag("div", right), class_="pair"),
+        table(_settings(result, sheet), name="settings"),
+        bullets(result["warnings"], "warnings"),
+        "" if sheet is None else _sheet(sheet),
+        every,
+        text("h2", "The verdict in full") + verdict if is_feasible else "",
+        *(table(with_units(section)) for section in sections(result.summary)[1:] if section != needs),
+        pictures(family_figures(result)),
+    ]
+    return Page("What do I install, and where is it weak?", "".join(parts), data, ("designs.js",))
+
+
+def _gateways(result: Result, sheet: pd.DataFrame | None) -> list[object]:
+    """An earlier netsim kept them only on the map."""
+    if "gateways" in result.summary or sheet is None:
+        return list(result.summary.get("gateways", []))
+    return list(sheet["node"][sheet["role"].str.endswith("gateway")])
+
+
+def _answer(result: Result, sheet: pd.DataFrame | None) -> str:
+    best, gateways = result["best"], _gateways(result, sheet)
+    site = counted(result["sensors"], "sensor")
+    if gateways:
+        site += f" with the {'gateway at node' if len(gateways) == 1 else 'gateways at nodes'} {listing(gateways)}"
+    if result["feasible"]:
+        return f"Install {site}, set as below. That meets every requirement."
+    lead = (
+        "No design that was tried meets the requirements."
+        if result.summary.get("binding")
+        else "No design is proved."
+    )
+    return f"{lead} The nearest is below, for {site}. {shortfalls(best['requirements'])}"
+
+
+def _target(result: Result) -> str:
+    share = stated_share(result["require"]["confidence"])
+    if result["require"].get("everywhere"):
+        return f"The target is to find {share} of the changes on each sensor in time."
+    return (
+        f"The requirement is to find {share} of the changes in time over the whole site. A sensor misses the target "
+        "if the changes on it alone fall short of that."
+    )
+
+
+def _settings(result: Result, sheet: pd.DataFrame | None) -> Section:
+    """The one set that the page recommends."""
+    best = result["best"]
+    known = {"network.gateways": listing(_gateways(result, sheet))}
+    for key, value in best["settings"].items():
+        if key.endswith(".period"):
+            known[key] = f"{printed(value).removesuffix('.0')} s"
+        elif (key, value) == ("detector.units", "best"):
+            known[key] = "the searched list in the scenario below"
+        elif key != "network.gateways":
+            known[key] = printed(value)
+    if "quiet" not in best:  # a trained detector's follows from its dial
+        known["detector.threshold"] = figure(best["threshold"])
+    if best.get("hardware"):
+        known["board"] = board(best["hardware"]).partition(" ")[2]
+    return cells.facts("Settings" if result["feasible"] else "Settings of the nearest design", known)
+
+
+def _premises(result: Result) -> str:
+    premises = bullets(result.summary.get("assumes", []), "premises")
+    return text("h2", "What it assumes") + (
+        premises or hint("The verdict, the warnings and the scenario below say.")
+    )
+
+
+def _sheet(sheet: pd.DataFrame) -> str:
+    def delay(name: str) -> cells.Cell:
+        def cell(row: Row) -> str:
+            if row.get(f"{name}_minutes"):
+                return duration(60 * row[f"{name}_minutes"])
+            return f"{figure(row[f'{name}_steps'], 3)} steps" if row.get(f"{name}_steps") else "–"
+
+        return cell
+
+    def coordinate(name: str, places: int) -> cells.Cell:
+        return lambda row: "" if row.get(name) is None else f"{row[name]:.{places}f}"
+
+    def found(row: Row) -> str:
+        share, error = row.get("detected_share"), row.get("detected_share_se") or 0
+        return share_with_error(share, error) if share is not None else "–"
+
+    def battery(row: Row) -> str:
+        if row["role"].endswith("gateway"):
+            return "mains"
+        return duration(row["battery_years"] * YEAR) if row.get("battery_years") else "–"
+
+    extent = max(
+        (sheet[name].max() - sheet[name].min() for name in ("x_m", "y_m") if name in sheet), default=0
+    )
+    places = max(2 - math.floor(math.log10(extent or 1)), 1)
+    columns: Columns = {
+        "node": lambda row: row["node"],
+        "role": lambda row: "" if row["role"] == "sensor" else row["role"],
+        "x (m)": coordinate("x_m", places),
+        "y (m)": coordinate("y_m", places),
+        "latitude": coordinate("latitude", 6),
+        "longitude": coordinate("longitude", 6),
+        "next hop": lambda row: row.get("next_hop") or ("no route" if row.get("hops", 0) is None else ""),
+        "hops": cells.number("hops"),
+        "mean delay": delay("delay"),
+        "95% delay": delay("delay_95"),
+        "found in time": found,
+        "target": lambda row: row.get("target") or "",
+        "battery life": battery,
+    }
+    rows = strict(sheet.astype(object).where(sheet.notna(), None).to_dict("records"))
+    marks = [{"class_": "weak" if row.get("target") in (MISSES, BLIND) else None} for row in rows]
+    link = tag("p", download("sheet.csv", frame_text(sheet), "Save the sheet as CSV"), class_="on-screen")
+    return (
+        table(cells.table("The sheet: each node of the site", rows, columns), name="sheet", rows=marks) + link
+    )
