@@ -153,6 +153,7 @@ def family(result: ResultLike, name: str | None = None, ax: Axes | None = None) 
     with style.drawing(ax, (5, 4)) as ax:
         draw_family(site, ax, chosen, table[table["family"] == chosen])
         graph.name_sensors(site, ax, np.zeros(site.size, bool), _DOTS / 3)
+        graph.draw_scale(site, ax)
     return ax
 
 

@@ -11,6 +11,7 @@ from matplotlib.ticker import PercentFormatter
 
 from netsim.results.folder import Result
 from viz import style
+from viz.routes import Nodes, curves, route_table
 from viz.site import ResultLike, Site, opened
 
 _MOST_NAMED, _MOST_LINKS, _MOST_STAGES = 60, 60_000, 5
@@ -91,6 +92,7 @@ def name_sensors(site: Site, ax: Axes, always: np.ndarray, scale: float = 1.0) -
             ha="center",
             fontsize=7.5,
             zorder=6,
+            bbox={"facecolor": "white", "alpha": 0.7, "lw": 0, "pad": 0.6},
             **place,
         )
 
@@ -121,8 +123,29 @@ def key(label: str, colour: str, marker: str = "") -> Line2D:
     )
 
 
+def draw_radio(nodes: Nodes, hops: np.ndarray, gateways: list[int], ax: Axes) -> list[Line2D]:
+    """The routes, and the nodes that are no sensors. Returns their keys."""
+    site, keys = nodes.site, []
+    if len(hops):
+        start, middle, tip, left, right = nodes.arrows(hops).transpose(1, 0, 2)
+        # Over the dots, where there is room, so that a hop which must cross one is seen to go on.
+        weight, layer = (0.4, 2) if site.is_crowded else (1.3, 3.5)
+        for lines in (curves(start, middle, tip), np.stack([left, tip, right], axis=1)):
+            ax.add_collection(LineCollection(list(lines), color=style.RADIO, lw=weight, zorder=layer))
+        keys.append(key("radio hop, towards the gateway", style.RADIO))
+    for node in range(site.size, len(nodes.names)):
+        ax.plot(*nodes.points[node], "s" if node in gateways else "^", color=style.RADIO, ms=8, zorder=4)
+        name = style.text(nodes.names[node], 16)
+        ax.annotate(name, nodes.points[node], (0, 8), textcoords="offset points", ha="center", fontsize=7.5)
+    if len(nodes.names) > site.size:
+        keys.append(
+            Line2D([], [], color=style.RADIO, marker="s", ls="", label="gateway (▲ relay) with no sensor")
+        )
+    return keys
+
+
 def topology(result: ResultLike, ax: Axes | None = None) -> Axes:
-    """Each sensor's sampling share, the changed links and the unit that alarmed, for a run or a replay."""
+    """Each sensor's sampling share, the changed links, the routes and the unit that alarmed, for a run or a replay."""
     found = opened(result, "run", "replay")
     with style.drawing(ax, (7, 5)) as ax:
         draw_topology(found, Site(found), ax)
@@ -169,13 +192,18 @@ def draw_topology(result: Result, site: Site, ax: Axes) -> None:
     for label, which, colour, growth, marker in (
         (first_label, site.lag == 0, style.CHANGE, 4.4 if site.spreads else 1.0, "o"),
         ("alarming unit" if true or not alarms else "false alarm", alarmed, style.ALARM, 2.0, "o"),
-        ("gateway", site.flag("gateway"), "#009E73", 1.7, "s"),
+        ("gateway", site.flag("gateway"), style.RADIO, 1.7, "s"),
         ("dead or failed", down, style.INK, 0.7, "X"),
         ("unreachable", cut_off, style.LOST, 0.5, "v"),
     ):
         if which.any():
             ring(site, ax, which, colour, growth, marker)
             keys.append(key(label, colour, marker))
+    if len(routes := route_table(result)):
+        nodes, last = Nodes(result, site, routes), routes.drop_duplicates("node", keep="last")
+        keys += draw_radio(nodes, nodes.pairs(last["node"], last["next_hop"]), nodes.collectors, ax)
+        if routes["step"].max() > 1:
+            ax.set_title("The routes are those at the end of the run")
     name_sensors(site, ax, alarmed | (site.lag == 0))
     draw_scale(site, ax)
     style.legend_below(ax, keys)

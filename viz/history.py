@@ -62,6 +62,11 @@ class History:
     def last(self) -> int:
         return self.first + len(self.sensors) - 1
 
+    @property
+    def has_changed(self) -> bool:
+        """Whether a change came within these steps."""
+        return self.change_time is not None and self.change_time < self.last
+
     def span(self, steps: tuple[int, int] | None) -> tuple[int, int]:
         if steps and (steps[0] > min(steps[1], self.last) or steps[1] < self.first):
             raise InputError(
@@ -93,11 +98,7 @@ class History:
 
     def moments(self) -> list[tuple[str, int]]:
         """The steps that deserve a close look: the change, and the first alarms before and after it."""
-        found = (
-            []
-            if self.change_time is None or self.change_time >= self.last
-            else [("the change", self.change_time + 1)]
-        )
+        found = [("the change", (self.change_time or 0) + 1)] if self.has_changed else []
         steps = [alarm["step"] for alarm in self.alarms]
         after = [step for step in steps if step > (self.change_time or 0)]
         chosen: list[int] = []

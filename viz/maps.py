@@ -107,9 +107,9 @@ class Maps:
             return edges[edges < 100 - 1e-6] if self.measure == _MISSED else edges
         if self.measure == _MISSED:
             return np.array([5.0, 10, 20, 40, 70])
-        low, usual, high = np.quantile(values, [0, 0.5, 0.98]) if len(values) else (1, 1, 1)
-        if high > 20 * low:
-            return np.unique([float(f"{edge:.1g}") for edge in np.geomspace(low, high, 7)[1:-1]])
+        usual, high = np.quantile(values, [0.5, 0.98]) if len(values) else (1, 1)
+        if high > 5 * usual:
+            return np.unique([float(f"{edge:.1g}") for edge in np.geomspace(usual / 2, high, 7)[:-1]])
         # Room above the usual delay keeps the dark colours for the sensors that stand out.
         return np.asarray(MaxNLocator(7).tick_values(0, max(high, 2 * usual)))[1:-1]
 

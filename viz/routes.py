@@ -11,10 +11,17 @@ from viz.site import Site
 # A hop's middle lies to one side by the first of these shares of its length that clears the other nodes.
 _BOWS = (0.0, 0.06, -0.06, 0.12, -0.12, 0.2, -0.2, 0.32, -0.32)
 _CLEAR = 1.9  # radii of a dot, from its centre
+_OVERLAPS = 1.3  # and those within which two dots are as good as one
 _WORTH_A_BOW = 0.5  # of the intrusion on other nodes, which a wider bow must get below
-_MOST_BOWED = 6_000  # hops; more are drawn straight
 _SAMPLES = np.linspace(0, 1, 41)[:, None]
 _HEAD = 0.024  # of the picture: the longest side of an arrow's head
+
+
+def route_table(result: Result) -> pd.DataFrame:
+    """The table `routes`; an empty one if there was no network, or an earlier netsim saved none."""
+    if "routes" in result.tables:
+        return result.table("routes")
+    return pd.DataFrame(columns=["step", "node", "next_hop"])
 
 
 class Nodes:
@@ -27,6 +34,9 @@ class Nodes:
             relays = result.table("relays").drop_duplicates("node")
         self.names: list[str] = [*site.names, *relays["node"]]
         self.place = {name: index for index, name in enumerate(self.names)}
+        self.collectors = [
+            self.place[name] for name in relays["node"][relays["gateway"] == 1]
+        ]  # gateways among those
         self.points = np.vstack(
             [site.points, relays[["x_m", "y_m"]].to_numpy(float) / (site.metres or np.nan)]
         )
@@ -56,7 +66,7 @@ class Nodes:
 
         start, end = self.points[pairs[:, 0]], self.points[pairs[:, 1]]
         middles = (start + end) / 2
-        if len(pairs) > _MOST_BOWED:
+        if self.site.is_crowded:  # no hop could keep clear
             return middles
         tree = KDTree(self.points)
         aside = 2 * (end - start)[:, ::-1] * [-1, 1]
@@ -66,7 +76,12 @@ class Nodes:
             blocked = np.flatnonzero(intrusion > 0)
             tried = (start + end)[blocked] / 2 + bow * aside[blocked]
             distances, nearest = tree.query(curves(start[blocked], tried, end[blocked]), k=3)
-            is_end = (nearest[..., None] == pairs[blocked, None, None]).any(axis=-1)
+            # No bow gets clear of an end, or of a node that lies on one.
+            ends = self.points[pairs[blocked]][:, None, None]
+            to_ends = np.linalg.norm(
+                tree.data.take(nearest, axis=0, mode="clip")[..., None, :] - ends, axis=-1
+            )
+            is_end = to_ends.min(axis=-1) < _OVERLAPS * self.site.dot_radius
             own = (np.where(is_end, 0, clear - distances).clip(0) ** 2).sum(axis=(1, 2))
             is_better = own < _WORTH_A_BOW * intrusion[blocked]
             intrusion[blocked[is_better]] = own[is_better]

@@ -11,6 +11,7 @@ from netsim.results.folder import Result, load_result
 from viz.names import short_names
 
 ResultLike = Result | str | os.PathLike[str]
+_MOST_SPACED = 300  # sensors
 
 
 def opened(result: ResultLike, *commands: str) -> Result:
@@ -57,6 +58,11 @@ class Site:
     def extent(self) -> float:
         """The longer side of the picture, in the units of `points`."""
         return float(np.ptp(self.points, axis=0).max() or 1.0)
+
+    @property
+    def is_crowded(self) -> bool:
+        """Whether the sensors are so many that their dots are specks, which lines must not hide."""
+        return self.size > _MOST_SPACED
 
     @property
     def dot_area(self) -> float:

@@ -15,6 +15,7 @@ from netsim.errors import InputError
 
 READ, LOST, CHANGE, ALARM = "#0072B2", "#E69F00", "#D55E00", "#000000"
 AFFECTED, DOWN, CUT_OFF, FAINT, INK = "#FBE3D3", "#8C8C8C", "#DDDDDD", "#BBBBBB", "#222222"
+RADIO = "#009E73"
 SHARES = LinearSegmentedColormap.from_list("shares", ["#FFFFFF", READ])
 SPREAD = LinearSegmentedColormap.from_list("spread", [AFFECTED, "#E98A45"])
 _SERIES = (READ, CHANGE, "#009E73", "#CC79A7", LOST, "#56B4E9", INK)

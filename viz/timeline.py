@@ -179,6 +179,8 @@ def draw_statistic(history: History, ax: Axes, steps: Steps = None) -> None:
     name, label = f"{history.threshold_name} {level:.3g}", "statistic"
     if history.thresholds is not None:
         name, label = "threshold of the sensor suspected", "statistic ÷\nthreshold"
+        if steps is None:
+            name += "; to reach it again within an incident is no new alarm"
     ax.axhline(level, color=style.INK, lw=0.9, ls=":")
     where: dict[str, Any] = {"xycoords": ax.get_yaxis_transform(), "textcoords": "offset points"}
     ax.annotate(name, (0, level), (4, 4), fontsize=8, **where)
@@ -234,8 +236,11 @@ def legend(history: History, shows_losses: bool = True) -> list[Any]:
         (shows_losses and history.lost.any(), Patch(color=style.LOST, label="lost or missing")),
         (states - {"unreachable"}, Patch(color=style.DOWN, label="dead or failed")),
         ("unreachable" in states, Patch(color=style.CUT_OFF, label="unreachable")),
-        (history.change_time is not None, Line2D([], [], label="change", **_CHANGE_LINE)),
-        (history.site.affected.any(), Patch(color=style.AFFECTED, label="affected sensor")),
+        (
+            history.change_time is not None and history.change_time <= history.last,
+            Line2D([], [], label="change", **_CHANGE_LINE),
+        ),
+        (history.has_changed, Patch(color=style.AFFECTED, label="affected sensor")),
         (history.events, Patch(color=style.CHANGE, alpha=0.2, label="labelled event")),
         (history.alarms, Line2D([], [], label="alarm", **_ALARM_MARK)),
     ]

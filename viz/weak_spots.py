@@ -2,7 +2,6 @@
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.lines import Line2D
 
@@ -10,10 +9,7 @@ from netsim.errors import InputError
 from netsim.phrases import figure, lifetime
 from viz import graph, style
 from viz.maps import NO_FIGURE, Maps, design_name
-from viz.routes import Nodes, curves
 from viz.site import ResultLike, opened
-
-_RADIO = "#009E73"
 
 
 def coverage(result: ResultLike, ax: Axes | None = None, *, row: int = 1) -> Axes:
@@ -39,13 +35,15 @@ def draw_coverage(maps: Maps, row: int, title: str, ax: Axes) -> None:
     keys = []
     for label, which, colour, growth, marker in (
         ("blind to a change there", blind, style.INK, 0.7, "X"),
-        ("gateway", table["gateway"].to_numpy() == 1, _RADIO, 1.9, "s"),
+        ("gateway", table["gateway"].to_numpy() == 1, style.RADIO, 1.9, "s"),
         (f"first batteries to die (from {life})", dying, style.INK, 1.7, "D"),
     ):
         if which.any():
             graph.ring(site, ax, which, colour, growth, marker)
             keys.append(graph.key(label, colour, marker))
-    keys += _draw_radio(maps.nodes, maps.hops(row), maps.gateways(row), ax)
+    keys += graph.draw_radio(maps.nodes, maps.hops(row), maps.gateways(row), ax)
+    if len(site.links):
+        keys.append(graph.key("sensing link", style.FAINT))
     if (np.isnan(values) & ~blind).any():
         keys.append(Line2D([], [], color=NO_FIGURE, marker="o", ls="", ms=8, label="no change tried there"))
     graph.name_sensors(site, ax, blind | dying)
@@ -71,24 +69,3 @@ def _draw_sensors(maps: Maps, values: np.ndarray, ax: Axes) -> None:
         bar.ax.text(
             -0.3, maps.target, "target", ha="right", va="center", transform=bar.ax.get_yaxis_transform()
         )
-
-
-def _draw_radio(nodes: Nodes, hops: np.ndarray, gateways: list[int], ax: Axes) -> list[Line2D]:
-    """The routes, and the nodes that are no sensors. Returns their keys."""
-    site, keys = nodes.site, []
-    if len(hops):
-        start, middle, tip, left, right = nodes.arrows(hops).transpose(1, 0, 2)
-        # Over the dots, where there is room, so that a hop which must cross one is seen to go on.
-        weight, layer = (1.3, 3.5) if site.size <= 300 else (0.4, 2)
-        for lines in (curves(start, middle, tip), np.stack([left, tip, right], axis=1)):
-            ax.add_collection(LineCollection(list(lines), color=_RADIO, lw=weight, zorder=layer))
-        keys.append(graph.key("radio hop, towards the gateway", _RADIO))
-        if len(site.links):
-            keys.append(graph.key("sensing link", style.FAINT))
-    for node in range(site.size, len(nodes.names)):
-        ax.plot(*nodes.points[node], "s" if node in gateways else "^", color=_RADIO, ms=8, zorder=4)
-        name = style.text(nodes.names[node], 16)
-        ax.annotate(name, nodes.points[node], (0, 8), textcoords="offset points", ha="center", fontsize=7.5)
-    if len(nodes.names) > site.size:
-        keys.append(Line2D([], [], color=_RADIO, marker="s", ls="", label="gateway (▲ relay) with no sensor"))
-    return keys

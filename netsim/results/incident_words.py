@@ -120,4 +120,7 @@ def reason(alarm: Row) -> str:
     past = f"{times(excess)} its limit of {figure(alarm['limit'], 3)}"
     text = _REASONS[alarm["kind"]].format(**figures, past=past, rows=figure(round(excess * alarm["limit"])))
     rivals = f" The readings cannot tell it from {listing(others, 6)}." if others else ""
-    return f"{name} {text}{rivals}"
+    earlier = (
+        f" That reading came {counted(alarm['age'], 'row')} before the alarm." if alarm.get("age") else ""
+    )
+    return f"{name} {text}{earlier}{rivals}"

@@ -17,6 +17,8 @@ _MISSES_EXPECTED = (
     5  # among a sensor's runs if it just meets the target, for its share to be taken at its word
 )
 _BEYOND = 2.0  # standard errors
+_BY_CHANCE = 0.05
+_FEWEST_FOR_AN_ERROR = 20  # runs
 _PLACES = ("x_m", "y_m", "latitude", "longitude")
 
 
@@ -25,16 +27,23 @@ def has_enough_runs(runs: float, confidence: float) -> bool:
     return math.isnan(runs) or runs * (1 - confidence) >= _MISSES_EXPECTED * (1 - 1e-9)
 
 
-def _target(sensor: Mapping[str, Any], confidence: float) -> str | None:
-    """Whether a change on this sensor is detected in time often enough. None if no change was tried there."""
-    share = sensor["detected_share"]
+def _target(sensor: Mapping[str, Any], confidence: float, sensors: int) -> str | None:
+    """Whether a change on this one of so many sensors is detected in time often enough. None if none was tried there.
+
+    Of few runs, a miss counts only if chance would hardly give it on any of the sensors.
+    """
+    from scipy.special import bdtr
+
+    share, runs = sensor["detected_share"], sensor["runs"]
     if sensor["blind"]:
         return BLIND
     if math.isnan(share):
         return None
-    if has_enough_runs(sensor["runs"], confidence):
+    if has_enough_runs(runs, confidence):
         return MEETS if share >= confidence else MISSES
-    return MISSES if share + _BEYOND * sensor["detected_share_se"] < confidence else TOO_FEW
+    is_unlikely = sensors * bdtr(round(share * runs), int(runs), confidence) < _BY_CHANCE
+    is_within_error = share + _BEYOND * sensor["detected_share_se"] >= confidence  # on a log, runs are alike
+    return MISSES if is_unlikely and not is_within_error else TOO_FEW
 
 
 def _hops(next_hop: Mapping[str, Any], gateways: set[str]) -> list[int | None]:
@@ -56,9 +65,12 @@ def _nodes(result: "Result") -> pd.DataFrame:
     """The first design's rows of `maps` and of `relays`, with their places."""
     sensors = result.table("maps").query("row == 1").merge(result.table("places"), on="sensor")
     if "runs" not in sensors:  # an earlier netsim kept them by placement alone
-        runs = result.table("coverage")["runs"].median()
+        by_placement = result.table("coverage").explode("placement").astype({"placement": str})
+        least = by_placement.sort_values("detected_share").drop_duplicates("placement")
+        runs = sensors["sensor"].map(least.set_index("placement")["runs"])
         share = sensors["detected_share"]
-        sensors = sensors.assign(runs=runs, detected_share_se=(share * (1 - share) / runs).fillna(0) ** 0.5)
+        errors = ((share * (1 - share) / runs) ** 0.5).where(runs >= _FEWEST_FOR_AN_ERROR)
+        sensors = sensors.assign(runs=runs, detected_share_se=errors.mask(runs.isna(), 0))
     nodes = [sensors.rename(columns={"sensor": "node"}).assign(role="sensor")]
     if "relays" in result.tables:
         nodes.append(result.table("relays").query("row == 1").assign(role="relay", blind=0))
@@ -71,7 +83,7 @@ def sheet_of(result: "Result") -> pd.DataFrame:
     is_gateway = nodes["gateway"] == 1
     period = nodes["period"].iloc[0]
     scale, unit = (1, "steps") if math.isnan(period) else (period / 60, "minutes")
-    targets = [_target(node, require["confidence"]) for node in nodes.to_dict("records")]
+    targets = [_target(node, require["confidence"], len(nodes)) for node in nodes.to_dict("records")]
     has_target = any("within" in one for one in result["requirements"])
     hops = _hops(dict(zip(nodes["node"], nodes["next_hop"])), set(nodes["node"][is_gateway]))
     columns = {
@@ -86,6 +98,7 @@ def sheet_of(result: "Result") -> pd.DataFrame:
         f"delay_95_{unit}": nodes["delay_95"] * scale,
         "detected_share": nodes["detected_share"],
         "detected_share_se": nodes["detected_share_se"],
+        "runs": nodes["runs"].round().astype("Int64"),
         "target": targets if has_target else None,
         "battery_years": nodes["lifetime_seconds"].replace(math.inf, math.nan) / YEAR,
     }
@@ -104,8 +117,8 @@ def weak_sensors(sheet: pd.DataFrame, confidence: float) -> str:
     if "target" not in sheet:
         return ""
     missing = missing_target(sheet)
-    untold = int((sheet["target"] == TOO_FEW).sum())
-    sensors = counted(int(sheet["role"].str.startswith("sensor").sum()), "sensor")
+    is_sensor = sheet["role"].str.startswith("sensor")
+    sensors = counted(int(is_sensor.sum()), "sensor")
     sentences = []
     if len(missing):
         verb = "misses" if len(missing) == 1 else "miss"
@@ -113,7 +126,8 @@ def weak_sensors(sheet: pd.DataFrame, confidence: float) -> str:
         errors = missing.get("detected_share_se", 0)
         if close := int((missing["detected_share"] + _BEYOND * errors >= confidence).sum()):
             sentences.append(f"For {close:,} of them the miss is within the error of the runs.")
-    if untold:
+    if (sheet["target"] == TOO_FEW).any():
+        untold = int((is_sensor & ~sheet["target"].isin([MEETS, MISSES, BLIND])).sum())
         sentences.append(
             f"On {untold:,} of {sensors} there were too few runs to tell whether each meets the target."
         )

@@ -1,6 +1,6 @@
 // One alarm of a replay: its sensor's readings beside what was expected and its peers, and its measure against the limit.
 
-const LEAST_REACH = 60; // rows shown on either side of an alarm at first
+const ROW_PIXELS = 10; // of a row, when an alarm is first shown
 const LONGEST_BRIDGED = 6; // rows with no value, which a line may pass over
 const PEER_COLOURS = ["#56B4E9", "#009E73", "#CC79A7"];
 const EXPECTED = { offset: "what its peers gave", decouple: "what its peers' moves gave", policy: "what its own past gave", range: "its training mean" };
@@ -74,6 +74,7 @@ function extremes(lines, always) {
   return low <= high ? [low, high] : [0, 1];
 }
 
+const leastReach = () => byId("readings").clientWidth / ROW_PIXELS / 2;
 const inView = (step) => step >= detail.view.start && step <= detail.view.stop;
 
 function shadeIncident(pen) {
@@ -150,7 +151,7 @@ function look(start, stop) {
 function keyWords(moment, measure) {
   const words = ["The tint is the incident."];
   if (moment.reading !== null) words.push("An orange diamond marks the reading.");
-  if (moment.isAlarm) words.push(`The upright line is the alarm${moment.step > moment.readAt ? `, ${count(moment.step - moment.readAt)} rows after that reading` : ""}.`);
+  if (moment.isAlarm) words.push("The upright line is the alarm.");
   if (!measure) return words.join(" ");
   words.push(`The lower chart is ${MEASURES[moment.kind]}${moment.kind === "policy" ? "" : ", wherever that was over 0.7 of its limit"}. Its diamonds are alarms.`);
   if (measure.bar.some((bar) => bar > 1)) words.push("Grey is the higher limit that applies after an alarm.");
@@ -159,7 +160,7 @@ function keyWords(moment, measure) {
 }
 
 function showMoment(moment) {
-  const measure = found.measures.get(`${moment.kind} ${moment.sensor}`), reach = Math.max(LEAST_REACH, 2 * (moment.step - moment.readAt));
+  const measure = found.measures.get(`${moment.kind} ${moment.sensor}`), reach = Math.max(leastReach(), 2 * (moment.step - moment.readAt));
   detail.moment = moment;
   byId("detail-title").textContent = found.incidents[moment.incident].title;
   byId("why").textContent = moment.why;
@@ -183,7 +184,7 @@ function lookBy(factor, shift) {
 }
 
 function lookAtIncident() {
-  const { first, last } = found.incidents[detail.moment.incident], room = Math.max(LEAST_REACH, 0.3 * (last - first));
+  const { first, last } = found.incidents[detail.moment.incident], room = Math.max(leastReach(), 0.3 * (last - first));
   look(first - room, last + room);
 }
 

@@ -15,11 +15,13 @@ from viz.pages.packing import listed
 
 
 def closeups_data(result: Result, history: History, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
-    """The `moments` are the alarms in their order, and then each incident's worst reading."""
+    """The `moments` are the alarms in their order, and then each incident's worst reading if it raised none."""
     incidents = result["episodes"]
     moments = [_moment(alarm, alarm["episode"]) for alarm in result["alarms"]]
+    told = {(moment["sensor"], moment["readAt"], moment["excess"]) for moment in moments}
     for incident in incidents:
-        if worst := incident.get("worst"):
+        worst = incident.get("worst")
+        if worst and (str(worst["unit"][0]), worst["step"], worst["excess"]) not in told:
             moments.append(_moment(worst, incident["episode"]) | {"isAlarm": False})
     diagnosis = result.table("diagnosis").set_index("sensor")
     alarmed = dict.fromkeys(moment["sensor"] for moment in moments)

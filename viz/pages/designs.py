@@ -28,7 +28,7 @@ def designs_section(
 ) -> tuple[str, dict[str, Any]]:
     """The markup, and the data for designs.js. `section` has a row for each of the result's, counted from 1."""
     title, header, cells = with_units(section)
-    numbered = [[f"{n} ★ recommended" if n == chosen else str(n), *row] for n, row in enumerate(cells, 1)]
+    numbered = [[f"{n} ★" if n == chosen else str(n), *row] for n, row in enumerate(cells, 1)]
     marks = [{"data_row": n, "class_": "chosen" if n == chosen else None} for n in range(1, len(cells) + 1)]
     facts = tag("div", id="pinned-facts", class_="scripted", aria_live="polite")
     pinned = (
@@ -36,6 +36,7 @@ def designs_section(
     )
     parts = [
         text("h2", title),
+        hint("★ marks the one that is recommended." if chosen else ""),
         hint("Click a row or a point to pin it below. Click a heading to sort.", class_="help scripted"),
         table(("", ["#", *header], numbered), name="rows", rows=marks),
         tag("div", pinned, id="pinned", class_="pair"),

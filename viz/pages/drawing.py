@@ -12,10 +12,7 @@ from viz.routes import Nodes
 _SIDE = 1_000  # of the drawing's longer side
 _MARGIN = 70
 _MOST_NAMED, _MOST_LINKS = 60, 60_000
-_MOST_SPACED = (
-    300  # sensors, up to which lines go over the dots, so that one which crosses a dot is seen to go on
-)
-_LETTER = 15  # the width of one in a name, roughly
+_LETTER = 21  # the width of one in a name, roughly
 
 
 class Drawing:
@@ -27,6 +24,8 @@ class Drawing:
         self._scale = _SIDE / (np.ptp(nodes.points, axis=0).max() or 1.0)
         self.points = self._placed(nodes.points)
         self.radius = round(nodes.site.dot_radius * _SIDE / nodes.site.extent, 1)
+        if nodes.site.is_crowded:  # or its colour would not show
+            self.radius *= 2
 
     def _placed(self, points: np.ndarray) -> np.ndarray:
         return ((points - self._corner) * [self._scale, -self._scale]).round(1) + 0.0
@@ -92,13 +91,13 @@ class Drawing:
             attributes |= {key: value for key, value in own.items() if key != "title"}
             circles.append(tag("circle", tag("title", escape(words)), **attributes))
         nodes = tag("g", "".join(circles), class_="nodes")
-        is_crowded = site.size > _MOST_SPACED
         parts = [
             tag("path", d=self._links(), class_="links"),
-            *([layers, nodes] if is_crowded else [nodes, layers]),
+            # Lines go over the dots where there is room, so that one which crosses a dot is seen to go on.
+            *([layers, nodes] if site.is_crowded else [nodes, layers]),
             self._names(named),
             self._scale_bar(bottom + _MARGIN + 25),
         ]
         box = f"{-side:g} {-_MARGIN} {right + 2 * side:g} {bottom + 2 * _MARGIN + 40:g}"
-        kind = "site crowded" if is_crowded else "site"
+        kind = "site crowded" if site.is_crowded else "site"
         return tag("svg", "".join(parts), viewBox=box, class_=kind, role="img", aria_label=title)

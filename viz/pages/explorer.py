@@ -11,18 +11,11 @@ from viz.history import History
 from viz.pages.drawing import Drawing
 from viz.pages.markup import buttons, hint, keys, tag
 from viz.pages.packing import packed, packed_roughly
-from viz.routes import Nodes
+from viz.routes import Nodes, route_table
 
 SCRIPTS = ("uplot/uPlot.iife.min.js", "charts.js", "trace.js", "map.js", "timeline.js", "controls.js")
 _MOST_READINGS, _MOST_CHANGED, _MOST_CIRCLES = 200_000, 60_000, 2_000
 _LAYERS = ("routes", "changed", "broken", "together", "ways")
-
-
-def route_table(result: Result) -> pd.DataFrame:
-    """The table `routes`; an empty one if there was no network, or an earlier netsim saved none."""
-    if "routes" in result.tables:
-        return result.table("routes")
-    return pd.DataFrame(columns=["step", "node", "next_hop"])
 
 
 def explorer(result: Result, history: History) -> tuple[str, dict[str, Any]]:
@@ -30,9 +23,7 @@ def explorer(result: Result, history: History) -> tuple[str, dict[str, Any]]:
     routes = route_table(result)
     drawing = Drawing(Nodes(result, history.site, routes))
     nodes = drawing.nodes
-    gateways = np.flatnonzero(history.site.flag("gateway")).tolist()
-    if "relays" in result.tables:
-        gateways += [nodes.place[name] for name in result.table("relays").query("gateway == 1")["node"]]
+    gateways = [*np.flatnonzero(history.site.flag("gateway")).tolist(), *nodes.collectors]
     data = _trace(result, history) | _readings(result, history) | _routes(drawing, routes)
     data |= {
         "names": nodes.names,
@@ -121,7 +112,7 @@ def _markup(history: History, drawing: Drawing, gateways: list[int], data: dict[
     picture = tag("div", drawing.svg("The sensors at the cursor", layers, dots, gateways), id="map")
     actions = {"play": "Play", "back": "◀", "forward": "▶"}
     jumps = {"previous-alarm": "Previous alarm", "next-alarm": "Next alarm"} if history.alarms else {}
-    if history.change_time is not None and history.change_time < history.last:
+    if history.has_changed:
         jumps["to-change"] = "To the change"
     if any(step > history.first for step, *_ in data["routes"]):
         jumps["next-routes"] = "Next change of routes"
@@ -134,9 +125,11 @@ def _markup(history: History, drawing: Drawing, gateways: list[int], data: dict[
     )
     left = picture + tag("div", id="status", aria_live="polite") + _keys(history, data, count > site.size)
     right = tag("div", id="schedule") + tag("div", id="statistic") + hint(_how_to_read(history))
+    letters = "C goes to the change, " if history.has_changed else ""
+    letters += "N and P go to the next and previous alarm, " if history.alarms else ""
     keyboard = (
-        "Click a chart to move the cursor, and drag to zoom. Keys: ← and → step (with Shift, ten steps), C goes to "
-        "the change, N and P to the next and previous alarm, + and − zoom. Once you have clicked here, space plays."
+        "Click a chart to move the cursor, and drag to zoom. Keys: ← and → step (with Shift, ten steps), "
+        f"{letters}+ and − zoom. Once you have clicked here, space plays."
     )
     parts = [
         tag("div", controls, class_="controls scripted"),
@@ -152,7 +145,7 @@ def _how_to_read(history: History) -> str:
     if history.thresholds is not None:
         return words + (
             "Each sensor has its own threshold, so the evidence is drawn as a multiple of the one that applied. "
-            "Alarms of the checks, such as a jump, do not wait for it."
+            "To reach it again within an incident raises no new alarm, and the checks, as for a jump, do not wait for it."
         )
     if history.threshold_name != "threshold":
         return (
@@ -170,7 +163,7 @@ def _keys(history: History, data: dict[str, Any], has_relays: bool) -> str:
             (history.lost.any(), "lost", "lost or missing"),
             (states - {"unreachable"}, "dead", "dead or failed"),
             ("unreachable" in states, "unreachable", "unreachable"),
-            (history.site.affected.any(), "affected", "changed"),
+            (history.has_changed, "affected", "changed"),
             (history.alarms, "alarm", "alarm"),
             (data["gateways"], "gateway", "gateway"),
             (has_relays, "relay", "node with no sensor"),

@@ -12,6 +12,7 @@ from netsim.results.exports import is_numeric
 from viz.pages.terms import meanings, terms_in
 
 _PROSE = 24  # letters, beyond which a cell is prose: it gets a column about so wide, and any word may break
+_SMALLER = 0.8  # the type of a table that would otherwise be too wide
 _LETTER = 0.95  # the mean width of one, in the width of a digit
 
 
@@ -132,17 +133,23 @@ def _cell(words: str, heading: str, side: str | None) -> str:
 
 
 def card_styles(markup: str) -> str:
-    """The rules that turn each table in `markup` into cards wherever it would be cut off: on a phone, or on paper."""
+    """The rules that shrink each table in `markup` where it would be cut off, or if need be make a card of each row."""
     rules = (
         "{table}, {table} thead, {table} tbody {{ display: block; }}"
         "{table} tr {{ display: flex; flex-wrap: wrap; gap: 0 1em; padding: .4em .3em; border-bottom: var(--rule); }}"
         "{table} th, {table} td {{ border: 0; padding: 0; text-align: left; }}"
         "{table} td {{ overflow-wrap: anywhere; }}"
         "{table} td::before {{ content: attr(data-name) ' '; color: var(--soft); font-size: .86em; }}"
+        "{table} thead tr::before {{ content: 'Sort by:'; color: var(--soft); }}"
+        "@media print {{ {table} thead {{ display: none; }} }}"
         "{table} td.empty, {table}:not(.sortable) thead {{ display: none; }}"
     )
     styles = []
     for width in sorted(set(re.findall(r'<table[^>]* data-width="(\d+)"', markup))):
         own = rules.format(table=f"table[data-width='{width}']")
-        styles.append(f"@container (max-width: {width}ch) {{ {own} }}")
+        styles.append(f"@container (max-width: {_SMALLER * int(width):.0f}ch) {{ {own} }}")
+        styles.append(
+            f"@container ({_SMALLER * int(width):.0f}ch < width <= {width}ch) "
+            f"{{ table[data-width='{width}'] {{ font-size: {_SMALLER}em; }} }}"
+        )
     return "".join(styles)

@@ -10,7 +10,7 @@ from netsim.results import cells
 from netsim.results.cells import Columns, Row, Section
 from netsim.results.csv_tables import frame_text
 from netsim.results.folder import Result
-from netsim.results.plan_tables import designs, requirements, shortfalls
+from netsim.results.plan_tables import amount, designs, requirements, shortfalls
 from netsim.results.sheet import BLIND, MISSES, sheet_of, weak_sensors
 from netsim.results.summary import strict
 from netsim.results.tabulate import sections
@@ -27,7 +27,6 @@ def plan_page(result: Result) -> Page:
     maps = DesignMaps(result) if "maps" in result.tables else None
     sheet = sheet_of(result) if maps else None
     weak = "" if sheet is None else weak_sensors(sheet, result["require"]["confidence"])
-    verdict = text("p", result["verdict"], id="verdict")
     needs = requirements(result.summary)
     left = table(needs, name="requirements") + _premises(result)
     right = maps.figure(1, "first-map") if maps else hint("A site this large has no map and no sheet.")
@@ -40,13 +39,13 @@ def plan_page(result: Result) -> Page:
         text("p", _answer(result, sheet), id="answer", class_="answer"),
         text("p", weak, id="weak", class_="answer"),
         hint(_target(result) if weak else ""),
-        "" if is_feasible else verdict,
+        "" if is_feasible else _ways_out(result),
         tag("div", tag("div", left) + tag("div", right), class_="pair"),
         table(_settings(result, sheet), name="settings"),
         bullets(result["warnings"], "warnings"),
         "" if sheet is None else _sheet(sheet),
         every,
-        text("h2", "The verdict in full") + verdict if is_feasible else "",
+        text("h2", "The verdict in full") + text("p", result["verdict"], id="verdict"),
         *(table(with_units(section)) for section in sections(result.summary)[1:] if section != needs),
         pictures(family_figures(result)),
     ]
@@ -73,6 +72,33 @@ def _answer(result: Result, sheet: pd.DataFrame | None) -> str:
         else "No design is proved."
     )
     return f"{lead} The nearest is below, for {site}. {shortfalls(best['requirements'])}"
+
+
+def _ways_out(result: Result) -> str:
+    """For a plan that fails: how near each requirement can be had, and how the changes that were tried did."""
+    reach, unit = result.summary.get("attainable", {}), "seconds" if result["best"]["period"] else "steps"
+    attainable = {
+        "longest life": amount(reach.get("lifetime"), "seconds"),
+        "most found in time": cells.percent(reach.get("detected_share")),
+        "shortest deadline": amount(reach.get("detect_within"), unit),
+        "longest time between false alarms": amount(reach.get("false_alarm_every"), unit),
+    }
+    columns: Columns = {
+        "change": lambda row: ", ".join(
+            f"{key} = {printed(value)}" for key, value in row["settings"].items()
+        ),
+        "outcome": lambda row: (
+            f"misses {listing(row['fails'])}" if row["fails"] else "meets the requirements"
+        ),
+        "in time": lambda row: cells.percent(row["detected_share"]),
+        "lifetime": cells.time("lifetime_seconds"),
+        "runs": lambda row: "confirmed" if row["confirmed"] else "screened",
+    }
+    trials = sorted(result.summary.get("tried", []), key=lambda row: len(row["fails"]))
+    best = table(cells.facts("The best that was found while the other requirements hold", attainable))
+    return best + table(
+        cells.table("Changes that were tried on the nearest design", trials, columns), name="tried"
+    )
 
 
 def _target(result: Result) -> str:
@@ -123,8 +149,12 @@ def _sheet(sheet: pd.DataFrame) -> str:
         return lambda row: "" if row.get(name) is None else f"{row[name]:.{places}f}"
 
     def found(row: Row) -> str:
-        share, error = row.get("detected_share"), row.get("detected_share_se") or 0
-        return share_with_error(share, error) if share is not None else "–"
+        share, error, runs = row.get("detected_share"), row.get("detected_share_se"), row.get("runs")
+        if share is None:
+            return "–"
+        if runs and not error:
+            return f"{round(share * runs):,} of {counted(runs, 'run')}"
+        return share_with_error(share, error or 0)
 
     def battery(row: Row) -> str:
         if row["role"].endswith("gateway"):

@@ -62,6 +62,11 @@ def _watched(result: Result, tables: dict[str, pd.DataFrame]) -> str:
         f"It watched {counted(len(result['columns']), 'sensor')} in rows {first:,} to {first + result['steps'] - 1:,}, "
         f"after learning what is normal from {counted(result['training_rows'], 'training row')}."
     )
+    if result["episodes"] and result["promised_alarms"]:
+        words += (
+            f" Its limits are set for a false alarm in {figure(result['steps'] / result['promised_alarms'])} rows, "
+            "so a lone alarm just past its limit may be chance."
+        )
     if "closeups" not in tables:
         return f"{words} An earlier netsim saved only an outline of the readings. Run the replay again for all of them."
     is_thinned = result["closeup_reach"] < result["steps"] or len(tables["raw"]) < result["steps"]
@@ -97,9 +102,11 @@ def _incidents(result: Result) -> str:
         "alarms": cells.number("alarms"),
         "later also": later,
     }
-    incidents = result["episodes"]
+    incidents = sorted(result["episodes"], key=gravity, reverse=True)
     marks = [{"data_incident": incident["episode"]} for incident in incidents]
-    return table(cells.table("Incidents", incidents, columns), name="incidents", rows=marks)
+    return table(
+        cells.table("Incidents, the gravest first", incidents, columns), name="incidents", rows=marks
+    )
 
 
 def _detail() -> str:

@@ -11,9 +11,10 @@ from netsim.results.tabulate import sections
 from viz.figures import schedule_figure
 from viz.history import run_history
 from viz.pages.designs import with_units
-from viz.pages.explorer import SCRIPTS, explorer, route_table
+from viz.pages.explorer import SCRIPTS, explorer
 from viz.pages.markup import Page, bullets, explained, hint, table, tag
 from viz.pages.pictures import pictures
+from viz.routes import route_table
 
 _QUESTION = "Who was read, and by which way?"
 

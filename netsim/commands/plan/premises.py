@@ -1,7 +1,8 @@
 """What a design's figures rest on, in sentences for someone who has not seen its scenario."""
 
+from netsim.commands.plan.assess import Row
 from netsim.errors import listing
-from netsim.phrases import board, duration, figure
+from netsim.phrases import board, conditions, duration, figure
 from netsim.scenario.draws import has_shadowing
 from netsim.scenario.setup import Setup
 from netsim.values import printed
@@ -14,9 +15,9 @@ _LOSSES = {
 }
 
 
-def premises(setup: Setup) -> list[str]:
-    """Of the readings, each change that is to be found, the links and the batteries."""
-    return [_readings(setup), *map(_change, setup.targets or [setup]), *_radio(setup)]
+def premises(setup: Setup, design: Row) -> list[str]:
+    """Of the readings, each change that is to be found, the links and the batteries. `design` has its figures."""
+    return [_readings(setup), *map(_change, setup.targets or [setup]), *_radio(setup, design)]
 
 
 def _span(setup: Setup, steps: float) -> str:
@@ -48,7 +49,7 @@ def _change(target: Setup) -> str:
     return f"The change to be found is of the kind '{target.world.kind.name}'{details}."
 
 
-def _radio(setup: Setup) -> list[str]:
+def _radio(setup: Setup, design: Row) -> list[str]:
     plan, spec = setup.network, setup.scenario.spec
     if plan is None or spec.network is None:
         return ["Every reading arrives, and costs no energy."]
@@ -66,5 +67,6 @@ def _radio(setup: Setup) -> list[str]:
     power = f" Batteries hold {sizes} J, and lose {discharge} by themselves." if batteries else ""
     return [
         f"Radio links {losses}.{drawn}{failures}",
-        f"Each node is {board(plan.hardware)} with mac = '{spec.network.mac}'. Gateways are on mains power.{power}",
+        f"Each node is {board(plan.hardware)}{conditions(design)}, under mac = '{spec.network.mac}'. "
+        f"Gateways are on mains power.{power}",
     ]

@@ -64,7 +64,7 @@ def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool
         "boards": boards.on_each_board(chosen, best, pool),
         "sensors": setup.world.topology.size,
         "gateways": [plan.names[node] for node in plan.gateways] if plan else [],
-        "assumes": premises(setup),
+        "assumes": premises(setup, best),
         "resumed": sum(assessor.resumed for assessor in assessors),
     }
 
