@@ -13,9 +13,13 @@ from netsim.results.trace import RoundedTraceWriter, TraceWriter
 def test_a_rounded_trace_is_the_full_one_to_four_decimals(largest):
     rng = np.random.default_rng(0)
     names = ["nancy", "5%s", 'a,"b', "=é", 7]
+
+    def suspicion():
+        return (step % 5, step / 7) if step % 3 else None
+
     with (
-        closing(TraceWriter(Path("full.csv"), names, 3)) as full,
-        closing(RoundedTraceWriter(Path("rounded.csv"), names, 3, skipped=95)) as rounded,
+        closing(TraceWriter(Path("full.csv"), names, 3, suspicion)) as full,
+        closing(RoundedTraceWriter(Path("rounded.csv"), names, 3, 95, suspicion)) as rounded,
     ):
         for step in range(1, 300):
             unit = tuple(rng.permutation(5)[: rng.integers(4)].tolist())
@@ -31,3 +35,9 @@ def test_a_rounded_trace_is_the_full_one_to_four_decimals(largest):
                 rounded.flush()
     pd.testing.assert_frame_equal(pd.read_csv("rounded.csv"), pd.read_csv("full.csv"), rtol=0, atol=5.1e-5)
     assert rounded.sampling() == full.sampling()
+    assert pd.read_csv("full.csv")["suspect"][:4].tolist() == [
+        "5%s",
+        'a,"b',
+        pytest.approx(math.nan, nan_ok=True),
+        "7",
+    ]

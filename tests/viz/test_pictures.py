@@ -16,6 +16,10 @@ import viz
 from viz import style
 from viz.animation import frames
 from viz.history import run_history
+from viz.maps import Maps
+from viz.names import short_names
+from viz.routes import Nodes, curves
+from viz.site import Site
 
 
 def axes():
@@ -164,7 +168,13 @@ def test_the_map_of_coverage_colours_each_sensor_by_its_delay():
     assert (blind, gateway, dying) == ([5], [0], [1, 2, 3])
 
 
-@pytest.mark.parametrize(("hub", "hops"), [("007", [[0, 10], [20, 10]]), ("mast", [])])
+@pytest.mark.parametrize(
+    ("hub", "hops"),
+    [
+        ("007", [("a", "007"), ("c", "007"), ("mast", "007")]),
+        ("mast", [("a", "mast"), ("007", "mast"), ("c", "mast")]),
+    ],
+)
 def test_the_map_of_coverage_draws_the_radios_routes_where_they_are_not_the_links(hub, hops):
     Path("site.csv").write_text("id,x,y\na,0,0\n007,10,0\nc,20,0\nfar,21,0.2\n")
     Path("radio.csv").write_text(f"source,target\na,{hub}\nc,{hub}\nmast,007\n")
@@ -176,12 +186,60 @@ def test_the_map_of_coverage_draws_the_radios_routes_where_they_are_not_the_link
     )
     result = netsim.analyze(keys)
     assert result.table("maps")["next_hop"].dropna().unique().tolist() == [hub]
-    ax = viz.coverage(result, axes())
-    routes = [
-        line[:, 0].tolist() for one in ax.collections[1:] for line in getattr(one, "get_segments", list)()
-    ]
-    assert routes == hops
+    ax, nodes = viz.coverage(result, axes()), Maps(result).nodes
+    ends = np.array(ax.collections[-2].get_segments())[:, [0, -1], None]
+    nearest = np.linalg.norm(ends - nodes.points, axis=-1).argmin(axis=-1)
+    assert [(nodes.names[a], nodes.names[b]) for a, b in nearest] == hops
     assert [name.get_text() for name in ax.texts if name.get_va() == "top"] == ["c"]  # clear of "far"
+    assert "5 m" in [name.get_text() for name in ax.texts]
+
+
+def test_a_hop_keeps_clear_of_the_sensors_that_it_passes():
+    result = netsim.run(scenario(network={"gateways": [1], "routing": "direct"}, horizon=1))
+    routes, site = result.table("routes"), Site(result)
+    nodes = Nodes(result, site, routes)
+    pairs = nodes.pairs(routes["node"], routes["next_hop"])
+    assert len(pairs) == 5
+    for pair, curve in zip(pairs, curves(*nodes.arrows(pairs).transpose(1, 0, 2)[:3])):
+        others = np.delete(nodes.points, pair, axis=0)
+        assert np.linalg.norm(curve[:, None] - others, axis=-1).min() > 1.5 * site.dot_radius
+
+
+@pytest.mark.parametrize(("sensors", "bar"), [(6, (1.0, "20 m")), (30, None)], ids=["straight", "folded"])
+def test_only_a_picture_that_is_to_scale_has_one(sensors, bar):
+    result = netsim.run(scenario(topology={"sensors": sensors, "spacing": 20}, horizon=1))
+    assert Site(result).scale_bar() == bar
+
+
+def test_a_sensor_too_slow_for_a_delay_is_the_darkest_on_the_scale_of_all_designs():
+    keys = scenario(change={"kind": "mean", "shift": 1, "place": "anywhere"}, detector={"units": "all"})
+    result = netsim.sweep(keys, {"horizon": [10_000, 25]}, runs=200, engine="compiled")
+    maps = Maps(result)
+    assert maps.tables[2]["delay"].isna().all() and maps.measure == "delay"
+    assert (
+        set(maps.classes(maps.tables[2])) == {len(maps.colours) - 1}
+        and maps.classes(maps.tables[1]).max() < len(maps.colours) - 1
+    )
+    bars = [viz.coverage(result, axes(), row=row).figure.axes[1] for row in (1, 2)]
+    assert (
+        bars[0].get_ylim() == bars[1].get_ylim()
+        and bars[1].figure.axes[0].get_title("left") == "horizon = 25"
+    )
+
+
+@pytest.mark.parametrize(
+    ("names", "shown"),
+    [
+        (["probe-01", "probe-02"], ["probe-01", "probe-02"]),
+        (["sensor.cold_store_01", "sensor.cold_store_02"], ["…01", "…02"]),
+        (
+            ["north/wall-7/temperature", "north/wall-9/temperature", "x"],
+            ["north/wall-7/temperature", "north/wall-9/temperature", "x"],
+        ),
+    ],
+)
+def test_long_names_are_cut_only_as_far_as_they_can_be_told_apart(names, shown):
+    assert short_names(names) == shown
 
 
 def test_the_map_of_coverage_marks_the_deadline_in_its_own_unit():

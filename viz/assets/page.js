@@ -89,7 +89,7 @@ async function start() {
   document.body.classList.add("has-scripts");
   for (const table of document.querySelectorAll(".fitted table")) {
     const rows = table.tBodies[0].rows.length;
-    if (table.id && table.id !== "requirements" && rows > 2) makeSortable(table);
+    if (table.id && table.id !== "requirements" && rows > 1) makeSortable(table);
     if (rows > FOLDED_ROWS + 3) fold(table);
   }
   try {

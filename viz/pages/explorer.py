@@ -145,7 +145,7 @@ def _how_to_read(history: History) -> str:
     if history.thresholds is not None:
         return words + (
             "Each sensor has its own threshold, so the evidence is drawn as a multiple of the one that applied. "
-            "To reach it again within an incident raises no new alarm, and the checks, as for a jump, do not wait for it."
+            "To reach it again within an incident raises no new alarm, and the checks do not wait for it."
         )
     if history.threshold_name != "threshold":
         return (

@@ -9,7 +9,7 @@ from netsim.results.folder import Result
 
 _ROOT = r"(?:[A-Za-z]:[\\/]+|~?/|\\\\+)"
 # From a root through any folders, up to a name with an ending such as .csv.
-_FOLDERS = rf"""(?<![\w./\\:]){_ROOT}(?=\S)(?:[^/\\\n:"]*[^/\\\s:"][\\/]+)+(?=[^/\\\n:"]+?\.[A-Za-z]\w*\b)"""
+_FOLDERS = rf"""(?<![\w./\\:]){_ROOT}(?=\S)(?:[^/\\\n:"]*[^/\\\s:",][\\/]+)+(?=[^/\\\n:"]+?\.[A-Za-z]\w*\b)"""
 
 
 class Scrubber:

@@ -52,6 +52,7 @@ _MEANINGS = {
     "95% in time": "the time on the clock within which 95% of the changes are found",
     "worst": "the mean delay where the change is slowest to find",
     "placement": "one of the places where the change can fall",
+    "size": "that of the change, as the scenario states it",
     "change on": "the sensors on which the change falls",
     "blind": "the share of the places where a change can never be seen",
     "misidentified": "the share of the alarms that blame a sensor which did not change",

@@ -14,8 +14,10 @@ import pandas as pd
 from netsim.commands.replay import expectations
 from netsim.commands.replay.fitted import Fitted
 from netsim.detect.incidents import Alarm, Finding, Incident
+from netsim.detect.rota import SNAPSHOTS
 from netsim.results.alarm_rows import PEERS_SHOWN, expected_column
 
+_STAYS_ASTRAY = 3 * SNAPSHOTS  # comparisons
 _USUAL_READINGS = 100_000  # the stretches are narrowed until they hold no more
 _LEAST_REACH = 100  # rows before and after an alarm
 _MOST_MOMENTS = 750  # stretches, where even the narrowest hold too many readings
@@ -196,4 +198,5 @@ class Closeups:
         within = compared[compared["row"].between(start, stretch[1] - 1)]
         astray = np.zeros(readings.shape, bool)
         astray[(within["row"] - start) // stride, within["sensor"]] = True
-        return rows, readings, astray
+        # One that misses its poll has no finding in that round, and is still astray.
+        return rows, readings, pd.DataFrame(astray).rolling(_STAYS_ASTRAY, min_periods=1).max().to_numpy(bool)

@@ -1,6 +1,7 @@
 """What a TSCH node spends while nobody polls it. It is worked out when asked for, not slot by slot."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -62,20 +63,26 @@ def _shared_cell_watts(plan: Plan, routes: Routes, working: np.ndarray) -> np.nd
     return np.array([sends * sending, (1 - sends) * listening]) * joined / interval
 
 
+def _crowding(plan: Plan) -> float:
+    """The broadcasts that reach the median node in one shared cell."""
+    return round(_usual_neighbours(plan) * _shared_cell_interval(plan) / plan.broadcast_every, 2)
+
+
 def crowding_notes(plan: Plan) -> list[str]:
     """A warning if more broadcasts meet in the shared cell than on any site that was checked."""
     if not plan.broadcast_every:
         return []
-    usual = round(_usual_neighbours(plan) * _shared_cell_interval(plan) / plan.broadcast_every, 2)
+    usual = _crowding(plan)
     if usual <= _CROWDED:
         return []
     problem = (
         f"The shared cell is crowded, with {usual:.2f} broadcasts a cell in reach of a typical node, so many collide. "
         "A real network may then keep changing its routes, and last only half as long as is projected here."
     )
-    uncrowded = math.ceil(plan.broadcast_every * usual / _CROWDED)
+    while (crowding := _crowding(plan)) > _CROWDED:  # rarer broadcasts may also get fewer cells
+        plan = replace(plan, broadcast_every=math.ceil(plan.broadcast_every * crowding / _CROWDED))
     advice = "A longer network.broadcast_every avoids that, if your nodes allow it."
-    return [advised(problem, advice, {"network.broadcast_every": uncrowded})]
+    return [advised(problem, advice, {"network.broadcast_every": plan.broadcast_every})]
 
 
 def resting_watts(plan: Plan, routes: Routes, cells: Cells, working: np.ndarray) -> np.ndarray:
