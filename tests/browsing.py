@@ -2,6 +2,7 @@
 
 import base64
 import io
+import itertools
 import json
 import os
 import shutil
@@ -10,6 +11,7 @@ from urllib.request import urlopen
 
 import pytest
 
+_VISITS = itertools.count()
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--disable-quic"]
 NOTE_ERRORS = """() => {
   window.errors = [];
@@ -39,6 +41,7 @@ def launched(name):
     if name == "firefox":
         options = webdriver.FirefoxOptions()
         options.binary_location = _found("firefox-esr", "firefox")
+        options.set_preference("general.smoothScroll", False)
         service, kind, flags = (
             webdriver.FirefoxService(_found("geckodriver")),
             webdriver.Firefox,
@@ -67,7 +70,9 @@ class Page:
     def open(self, path, width=1300, waits=True):
         size = {"width": width, "height": 800}
         self.driver.browsing_context.set_viewport(self.driver.current_window_handle, size)
-        self.driver.get(path.resolve().as_uri())
+        self.driver.get(
+            f"{path.resolve().as_uri()}?{next(_VISITS)}"
+        )  # or it might be scrolled as it was left
         if waits:
             self.wait("document.body.dataset.ready || errors.length")
             assert self.value("errors") == []

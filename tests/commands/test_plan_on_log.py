@@ -18,7 +18,7 @@ from netsim.commands.watch.pacing import Pacer
 from netsim.readers.logs.log import Spelling
 from netsim.scenario.setup import prepare
 from netsim.training.storage import Origin
-from viz.designs import designs_data
+from viz.pages.scatter import delay_axis
 
 DAY = 288  # rows
 FEW = {"detector.budget": [2, 3]}
@@ -244,7 +244,7 @@ def test_on_a_day_that_it_never_saw_watch_finds_the_promised_share(site):
 
 def test_its_map_shows_the_share_missed(site):
     axes = viz.coverage(site[1])
-    assert "not found in time" in axes.figure.axes[-1].get_ylabel()
+    assert "not found within 2 hours (%)" in axes.figure.axes[-1].get_ylabel()
     assert "not shown" in viz.report(site[1], out="report.html").read_text()
 
 
@@ -255,8 +255,8 @@ def test_one_design_must_catch_every_fault_over_a_radio(site):
     assert [(one.get("fault"), one["within"]) for one in plan.requirements[1:]] == [(None, 7_200), (1, 3_600)]
     assert plan.best["detected_share"] == min(one["value"] for one in plan.requirements[1:]) > 0.8
     assert plan.best["period"] < site[1].best["period"] and plan.best["lifetime_seconds"]
-    delays = designs_data(plan)["y"]
-    assert delays["values"][0] == plan.best["delay_at_confidence_seconds"] / 3_600 <= delays["limit"] == 1
+    delays = delay_axis(plan, plan.rows)
+    assert delays.values[0] == plan.best["delay_at_confidence_seconds"] / 3_600 <= delays.limit == 1
 
 
 def test_one_deadline_is_drawn_as_a_time_though_periods_round_it_differently():
@@ -266,8 +266,8 @@ def test_one_deadline_is_drawn_as_a_time_though_periods_round_it_differently():
     assert len({row["requirements"][1]["within"] for row in plan.rows}) > 1
     for row in plan.summary["rows"]:
         del row["deadline"]  # which the plans of earlier releases lack
-    delays = designs_data(plan)["y"]
-    assert delays["timed"] and delays["limit"] == pytest.approx(3_600)
+    delays = delay_axis(plan, plan.rows)
+    assert delays.name == "95% delay (minutes)" and delays.limit == pytest.approx(60)
 
 
 def test_a_killed_plan_resumes_to_the_same_answer(site, monkeypatch):

@@ -19,17 +19,19 @@ _MOST_NUMBERED, _MOST_POINTS = 25, 500
 
 
 @dataclass
-class _Axis:
+class Axis:
+    """A value for each row, and the requirement on them."""
+
     name: str
     values: list[float | None]
     limit: float | None = None
 
-    def in_time(self) -> "_Axis":
+    def in_time(self) -> "Axis":
         """From seconds to a unit that suits the values."""
         usual = max([value for value in (self.limit, *self.values) if value][:2], default=0)
         size, unit = (YEAR, "years") if usual >= 2 * YEAR else style.time_unit(usual)
         values = [value and value / size for value in self.values]
-        return _Axis(f"{self.name} ({unit})", values, self.limit and self.limit / size)
+        return Axis(f"{self.name} ({unit})", values, self.limit and self.limit / size)
 
 
 def _required(rows: Sequence[Row], name: str) -> Row:
@@ -37,20 +39,19 @@ def _required(rows: Sequence[Row], name: str) -> Row:
     return next((one for row in rows for one in row.get("requirements", []) if one["name"] == name), {})
 
 
-def _cost(rows: Sequence[Row]) -> _Axis:
+def _cost(rows: Sequence[Row]) -> Axis:
     """The lifetime, or without a network the budget or the ARL."""
     keys = ("lifetime_seconds", "projected_lifetime", "first_death")
     lives = [next((row[key] for key in keys if row.get(key)), None) for row in rows]
     if any(lives):
-        return _Axis(
-            "life of the first battery", lives, _required(rows, "lifetime").get("required")
-        ).in_time()
+        return Axis("life of the first battery", lives, _required(rows, "lifetime").get("required")).in_time()
     if any("budget" in row for row in rows):
-        return _Axis("budget (sensors per step)", [row.get("budget") for row in rows])
-    return _Axis("mean time to a false alarm (steps)", [row.get("arl") for row in rows])
+        return Axis("budget (sensors per step)", [row.get("budget") for row in rows])
+    return Axis("mean time to a false alarm (steps)", [row.get("arl") for row in rows])
 
 
-def _delay(result: Result, rows: Sequence[Row]) -> _Axis:
+def delay_axis(result: Result, rows: Sequence[Row]) -> Axis:
+    """The delay at the required confidence where there is one, with the deadline as its limit."""
     required = _required(rows, "detect_within")
     key, name = "delay_95", "95% delay"
     limit = required.get("within") if required.get("required") == 0.95 else None
@@ -65,11 +66,11 @@ def _delay(result: Result, rows: Sequence[Row]) -> _Axis:
     deadlines = {one["within"] for one in result.summary.get("requirements", []) if "within" in one}
     if result["command"] == "plan" and len(deadlines) > 1:
         ratios = [delay and delay / row["deadline"] for delay, row in zip(values, rows)]
-        return _Axis("latest fault's delay ÷ its deadline", ratios, 1)
-    return _Axis(name, values, limit).in_time() if is_timed else _Axis(f"{name} (steps)", values, limit)
+        return Axis("latest fault's delay ÷ its deadline", ratios, 1)
+    return Axis(name, values, limit).in_time() if is_timed else Axis(f"{name} (steps)", values, limit)
 
 
-def _scale(ax: Any, name: str, axis: _Axis) -> None:
+def _scale(ax: Any, name: str, axis: Axis) -> None:
     """Logarithmic if the values are far apart. It never magnifies a trifling difference."""
     known = [value for value in (*axis.values, axis.limit) if value]
     low, high = min(known) / 1.15, max(known) * 1.15
@@ -90,7 +91,7 @@ def _scale(ax: Any, name: str, axis: _Axis) -> None:
 def scatter(result: Result, chosen: int | None) -> str:
     """Markup, or nothing if the points would not differ in cost. The point of row n has the id point-n."""
     rows = result["rows"][:_MOST_POINTS]
-    across, up = _cost(rows), _delay(result, rows)
+    across, up = _cost(rows), delay_axis(result, rows)
     points = {number: (x, y) for number, (x, y) in enumerate(zip(across.values, up.values), 1) if x and y}
     costs = [x for x, _ in points.values()]
     if len(points) < 2 or (max(costs) < 1.01 * min(costs) and not across.limit):
