@@ -13,6 +13,8 @@ from netsim.cli.main import main
 
 pytest.register_assert_rewrite("support")
 os.environ |= {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}  # read when NumPy and matplotlib load
+# The tests already share the cores, so a command starts other processes only where a test gives it `workers`.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 gc.set_threshold(100_000)  # each full collection walks all that Numba has loaded
 settings.register_profile(
     "seeded",
