@@ -151,3 +151,15 @@ def test_the_headline_names_the_gravest_incidents_and_no_stray_one():
         "4 incidents in 100 rows, with 6 alarms. The gravest: c left its usual range at row 5, until row 9; b "
     )
     assert "stray" not in words
+
+
+def test_what_plain_peers_gave_rests_only_on_the_readings_that_were_polled():
+    values = room(1_200, 6)
+    values[1_100:, 0] += 0.02 * np.arange(100)
+    first = replayed(values, overrides=PLAIN)
+    polls = first.table("trace").melt("step", ["sensor_1", "sensor_2"]).dropna()
+    is_polled = np.arange(1_200)[:, None] < np.full(6, 900)
+    is_polled[polls["step"] - 1, ["abcdef".index(name) for name in polls["value"]]] = True
+    second = replayed(np.where(is_polled, values, values + 0.1), overrides=PLAIN)
+    given = [one.table("closeups")["from_peers"].dropna().tolist() for one in (first, second)]
+    assert given[0] == given[1] and len(given[0]) >= 100

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from logbook import replayed, troubled
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
 from PIL import Image
@@ -267,3 +268,21 @@ def test_arguments_that_draw_nothing_are_refused():
         viz.schedule(run, axes(), steps=(10**6, 10**7))
     with pytest.raises(netsim.InputError, match="not matplotlib axes"):
         viz.statistic(run, (1, 20))
+
+
+def test_a_trained_detectors_statistic_is_drawn_against_the_threshold_that_applied():
+    result = replayed(troubled())
+    trace, ax = result.table("trace"), viz.statistic(result, axes())
+    assert trace["threshold"].nunique() > 1 and list(ax.lines[1].get_ydata()) == [1, 1]
+    assert ax.lines[0].get_ydata() == pytest.approx((trace["statistic"] / trace["threshold"]).fillna(0))
+
+
+def test_a_sensor_on_a_map_has_the_figures_of_its_worst_placement():
+    keys = scenario(change={"place": "edge"}, require={"detect_within": 20}, horizon=90)
+    result = netsim.estimate(keys, runs=300)
+    placements = result.table("coverage").explode("placement").groupby("placement")
+    own = result.table("maps")
+    assert own["detected_share"].tolist() == placements["detected_share"].min().tolist()
+    has_no_mean = placements["delay"].count() < placements.size()
+    assert own["delay"].isna().tolist() == has_no_mean.tolist()
+    assert (has_no_mean & (placements["delay"].count() > 0)).any()
