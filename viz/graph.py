@@ -134,13 +134,11 @@ def draw_radio(nodes: Nodes, hops: np.ndarray, gateways: list[int], ax: Axes) ->
             ax.add_collection(LineCollection(list(lines), color=style.RADIO, lw=weight, zorder=layer))
         keys.append(key("radio hop, towards the gateway", style.RADIO))
     for node in range(site.size, len(nodes.names)):
-        ax.plot(*nodes.points[node], "s" if node in gateways else "^", color=style.RADIO, ms=8, zorder=4)
-        name = style.text(nodes.names[node], 16)
+        ax.plot(*nodes.points[node], "s" if node in gateways else "o", color=style.RADIO, ms=8, zorder=4)
+        name = style.text(nodes.labels[node], 16)
         ax.annotate(name, nodes.points[node], (0, 8), textcoords="offset points", ha="center", fontsize=7.5)
     if len(nodes.names) > site.size:
-        keys.append(
-            Line2D([], [], color=style.RADIO, marker="s", ls="", label="gateway (▲ relay) with no sensor")
-        )
+        keys.append(Line2D([], [], color=style.RADIO, marker="o", ls="", label=nodes.relay_words))
     return keys
 
 

@@ -1,5 +1,6 @@
 """What was read at each step of a run, and its aggregation into sampling shares."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -142,8 +143,7 @@ def run_history(result: Result) -> History:
         history.threshold_name = "median threshold"
     elif result["command"] == "run" and result.summary.get("threshold_basis") == "dial":
         history.threshold_name = "threshold before training"  # which moves it on each sensor
-    if "events" in result.tables:
-        history.outages = _outages(result, site, history.last)
+    history.outages = outages(result, site.place, history.last)
     return history
 
 
@@ -152,15 +152,18 @@ def _places(site: Site, names: pd.Series) -> np.ndarray:
     return np.array([*map(site.place.get, names.cat.categories), -1], np.int32)[names.cat.codes.to_numpy()]
 
 
-def _outages(result: Result, site: Site, last: int) -> list[Outage]:
+def outages(result: Result, place: Mapping[str, int], last: int) -> list[Outage]:
+    """Of the nodes that have a `place`, and of the links between them, up to the step `last`."""
+    if "events" not in result.tables:
+        return []
     found: list[Outage] = []
     began: dict[tuple[int, int], tuple[int, str]] = {}
     for step, state, source, target in result.table("events").itertuples(index=False):
-        part = site.place.get(source, -2), site.place.get(target, -2) if isinstance(target, str) else -1
+        part = place.get(source, -2), place.get(target, -2) if isinstance(target, str) else -1
         if part in began:
             since, was = began.pop(part)
             found.append((*part, since, step - 1, was))
-        if state != "working" and -2 not in part:  # a pure relay has no place in the picture
+        if state != "working" and -2 not in part:
             began[part] = step, state
     return found + [(*part, since, max(last, since), was) for part, (since, was) in began.items()]
 

@@ -53,12 +53,14 @@ class Maps:
     def _measure(self) -> str:
         table = self._all
         tried = table[_was_tried(table) & (table["blind"] == 0)]
-        if tried["delay_95"].notna().all() and self.confidence == _USUAL_CONFIDENCE:
+        is_usual = self.confidence is None or (self.confidence == _USUAL_CONFIDENCE and self.deadline)
+        if tried["delay_95"].notna().all() and is_usual:
             return "delay_95"
         if not tried["detected_share"].notna().all():
             return "delay"
         runs = table["runs"][table["row"] == table["row"].min()].median() if "runs" in table else math.nan
-        return _MISSED if has_enough_runs(runs, self.confidence) or not table["delay"].count() else "delay"
+        can_tell = has_enough_runs(runs, self.confidence or _USUAL_CONFIDENCE)
+        return _MISSED if can_tell or not table["delay"].count() else "delay"
 
     @property
     def label(self) -> str:
@@ -66,21 +68,23 @@ class Maps:
         if self.measure != _MISSED:
             return f"{'mean' if self.measure == 'delay' else '95%'} delay of a change there ({self.unit})"
         if self.deadline is None:
-            return f"changes there that are {'not found' if self._all['delay'].isna().all() else 'late'} (%)"
+            return f"changes there not found{' in time' if self.confidence else ''} (%)"
         deadline = duration(self.deadline) if self._is_timed else f"{figure(self.deadline)} steps"
         return f"changes there not found within {deadline} (%)"
 
     @property
     def target(self) -> float | None:
         """The most that the requirement allows of the measure. A mean delay has none."""
-        if self.deadline is None or self.measure == "delay":
+        if self.confidence is None or self.measure == "delay":
             return None
-        return 100 * (1 - self.confidence) if self.measure == _MISSED else self.deadline / self._per_unit
+        return (
+            100 * (1 - self.confidence) if self.measure == _MISSED else (self.deadline or 0) / self._per_unit
+        )
 
     @property
     def target_words(self) -> str:
         """What the colours say of the target, or nothing if there is none."""
-        if self.target is None:
+        if self.target is None or self.confidence is None:
             return ""
         return (
             f"Blue meets the target of {stated_share(self.confidence)} in time, and orange to brown miss it."
@@ -143,19 +147,29 @@ def _was_tried(table: pd.DataFrame) -> pd.Series:
     return table.filter(["runs", "delay", "delay_95", "detected_share"]).notna().any(axis=1)
 
 
-def _requirement(result: Result, maps: pd.DataFrame) -> tuple[float | None, float]:
-    """The deadline that all the maps share, in seconds or else steps, and the share to be found by then."""
+def _requirement(result: Result, maps: pd.DataFrame) -> tuple[float | None, float | None]:
+    """The deadline in seconds or else steps, and the share to be found in time. None if the maps do not share it."""
     owners = [result.summary, *result.summary.get("rows", [])]
     checks = [one for owner in owners for one in owner.get("requirements", []) if "within" in one]
-    if not checks:
-        return None, _USUAL_CONFIDENCE
+    if len({one["required"] for one in checks}) != 1:
+        return None, None
     deadlines = pd.Series([checks[0]["within"]])
     if "deadline" in maps:
         deadlines = (maps["deadline"] * maps["period"].fillna(1)).dropna()
-    # Each period rounds a deadline in its own way.
-    is_shared = len(deadlines) and deadlines.min() > 0.8 * deadlines.max()
-    is_shared = is_shared and len({one["required"] for one in checks}) == 1
+    if deadlines.empty and result["command"] != "plan":  # only faults that are not mapped have one
+        return None, None
+    is_shared = deadlines.min() > 0.8 * deadlines.max()  # each period rounds a deadline in its own way
     return float(deadlines.iloc[0]) if is_shared else None, checks[0]["required"]
+
+
+def faults_mapped(result: Result) -> str:
+    """Where several changes must be found, a sentence on which of them the maps are of."""
+    owners = [result.summary, *result.summary.get("rows", [])]
+    if all(sum("within" in one for one in owner.get("requirements", [])) <= 1 for owner in owners):
+        return ""
+    if "assumes" in result.summary:  # a plan, but for one from an earlier netsim
+        return "Each sensor has the figures of whichever required fault is worst there."
+    return "This is of the first change alone, and not of the other required faults."
 
 
 def design_name(result: Result, row: int) -> str:

@@ -40,6 +40,14 @@ class Nodes:
         self.points = np.vstack(
             [site.points, relays[["x_m", "y_m"]].to_numpy(float) / (site.metres or np.nan)]
         )
+        is_unknown = np.isnan(self.points).any(axis=1) & (site.metres is not None)
+        self.labels = [
+            f"{name}?" if unknown else name
+            for name, unknown in zip([*site.labels, *relays["node"]], is_unknown)
+        ]
+        self.relay_words = "node with no sensor" + (
+            "; the place of one marked ? is not known" if is_unknown.any() else ""
+        )
         self._place_unknown(self.pairs(hops["node"], hops["next_hop"]))
 
     def pairs(self, senders: Iterable[object], receivers: Iterable[object]) -> np.ndarray:

@@ -98,14 +98,21 @@ def _worst_by_sensor(topology: Topology, rows: Sequence[Row]) -> dict[str, list[
     return worst
 
 
-def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Row | None:
-    """The columns of `maps`, and under `relays` the rows of that table. `dies` ranks the batteries that go first."""
+def site_map(
+    setup: Setup, rows: Sequence[Row], joules: np.ndarray | None, changes: Sequence[Setup] = ()
+) -> Row | None:
+    """The columns of `maps`, and under `relays` the rows of that table. `dies` ranks the batteries that go first.
+
+    `rows` are the coverage of these `changes`, or by default of the setup's own.
+    """
+    changes = changes or [setup]
+    deadlines = {change.detect_within for change in changes}
     topology, plan = setup.world.topology, setup.network
     size = topology.size
     if size > MOST_MAPPED:
         return None
     worst = _worst_by_sensor(topology, rows)
-    if setup.world.may_be_missed:  # the delays of the changes that were found would flatter a sensor
+    if any(one.world.may_be_missed for one in changes):  # the delays of those found would flatter a sensor
         worst["delay"] = worst["delay_95"] = [None] * size
     next_hops = _next_hops(setup)
     seconds = lifetimes(setup, joules)
@@ -116,7 +123,7 @@ def site_map(setup: Setup, rows: Sequence[Row], joules: np.ndarray | None) -> Ro
         "lifetime_seconds": lives[:size],
         "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(size)],
         "period": [setup.period] * size,
-        "deadline": [setup.detect_within] * size,
+        "deadline": [deadlines.pop() if len(deadlines) == 1 else None] * size,
         "hardware": [plan and plan.hardware] * size,
         "next_hop": next_hops[:size],
         "relays": [

@@ -65,26 +65,38 @@ def deed(incident: Row) -> str:
 
 
 def account(incident: Row) -> str:
-    """Who did what, when, and until when."""
-    text = f"{who(incident)} {deed(incident)} at {when(incident['step'], incident['time'])}"
+    """Who did what, when that was noticed, and how long the incident lasted."""
+    noticed = f"noticed at {when(incident['step'], incident['time'])}"
     end = incident.get("end_step", incident["last_step"])
     if end is None:
-        return f"{text}, and it goes on"
-    return (
-        f"{text}, until {when(end, incident.get('end_time'))}" if end > incident["step"] else f"{text}, once"
-    )
+        noticed += ", and not over"
+    elif end > incident["step"]:
+        noticed += f", and last past any limit at {when(end, incident.get('end_time'))}"
+    return f"{who(incident)} {deed(incident)} ({noticed})"
 
 
 def headline(summary: Row) -> str:
-    """What a replay found, the gravest incident first."""
+    """What a replay found, the gravest incident first, and how that stands against any labels."""
     incidents, rows = summary["episodes"], counted(summary["steps"], "row")
     if not incidents:
-        return f"No incident and no alarm in {rows}."
+        return f"No incident and no alarm in {rows}.{_against_labels(summary)}"
     text = f"{counted(len(incidents), 'incident')} in {rows}, with {counted(len(summary['alarms']), 'alarm')}"
     gravest = sorted(incidents, key=gravity, reverse=True)[:_HEADLINED]
     if len(incidents) > _HEADLINED:
         text += ". The gravest"
-    return f"{text}: {'; '.join(map(account, gravest))}."
+    return f"{text}: {'; '.join(map(account, gravest))}.{_against_labels(summary)}"
+
+
+def _against_labels(summary: Row) -> str:
+    labels = summary.get("labels")
+    if not labels:
+        return ""
+    late = f", {figure(labels['mean_delay'], 3)} rows late on average" if labels["found"] else ""
+    events, false = (
+        counted(len(labels["events"]), "labelled event"),
+        counted(labels["false_alarms"], "false alarm"),
+    )
+    return f" It found {labels['found']} of {events}{late}, with {false}."
 
 
 def _figures(alarm: Row) -> dict[str, str]:
@@ -112,10 +124,15 @@ def reason(alarm: Row) -> str:
     excess, figures = alarm["excess"], _figures(alarm)
     if is_by_policy(alarm):
         threshold = f" of {figure(alarm['statistic'] / excess, 3)}" if "statistic" in alarm else ""
-        shared = f" That evidence is shared with {listing(others, 6)}." if others else ""
+        evidence = f"evidence of a change ({alarm['kind']}) {times(excess)} its threshold{threshold}"
+        if others:
+            return (
+                f"{name} and {listing(others, 6)} were read together. How they strayed together, each from what its "
+                f"own past gave, added up to {evidence}."
+            )
         return (
             f"{name} read {figures['reading']} where its own past gave {figures['expected']}. Such errors added up "
-            f"to evidence of a change ({alarm['kind']}) {times(excess)} its threshold{threshold}.{shared}"
+            f"to {evidence}."
         )
     past = f"{times(excess)} its limit of {figure(alarm['limit'], 3)}"
     text = _REASONS[alarm["kind"]].format(**figures, past=past, rows=figure(round(excess * alarm["limit"])))

@@ -11,6 +11,7 @@ from netsim.values import printed
 
 NOT_SHOWN = "not shown"  # the outcome of a requirement that a log neither contradicts nor proves
 TOO_CLOSE = "too close to call"  # and that of one which a figure meets or misses by less than its error
+_NEGLIGIBLE = 1e-4  # of a figure, as its error
 _HEADINGS = {"network.period": "period (s)", "log.period": "period (s)"}
 
 
@@ -80,6 +81,11 @@ def _needed(check: Row) -> str:
     return amount(check["required"], check["unit"])
 
 
+def _has_an_error(check: Row) -> bool:
+    """One that is worth its digits, which an exact value's is not. A count of alarms has its bound instead."""
+    return "bound" not in check and (check["se"] or 0) > _NEGLIGIBLE * (check["value"] or 0)
+
+
 def shortfalls(checks: Iterable[Row]) -> str:
     """A sentence for each requirement that is not met, with its figures."""
     leads = {
@@ -91,7 +97,8 @@ def shortfalls(checks: Iterable[Row]) -> str:
     for check in checks:
         if check["outcome"] in leads:
             lead = leads[check["outcome"]].format(name_of(check))
-            sentences.append(f"{lead}: {_found(check)}, where {_needed(check)} is required.")
+            figures = f"{_found(check)}, where {_needed(check)} is required"
+            sentences.append(f"{lead}: {quiet_clause(check) if 'bound' in check else figures}.")
         elif not check["meets"]:
             sentences.append(f"It has no figure for {name_of(check)}.")
     return " ".join(sentences)
@@ -104,7 +111,7 @@ def requirements(summary: Row) -> Section:
         "found": _found,
         "shown": lambda check: amount(check["bound"], check["unit"]) if "bound" in check else "",
         "with nothing planted": lambda check: cells.percent(check.get("found_unplanted")),
-        "s.e.": lambda check: amount(check["se"] or None, check["unit"]),
+        "s.e.": lambda check: amount(check["se"], check["unit"]) if _has_an_error(check) else "–",
         "margin": _margin,
         "outcome": lambda check: check["outcome"],
     }
@@ -134,7 +141,10 @@ def _meets(row: Row) -> str:
         return "cannot run"
     if row["meets"]:
         return "yes"
-    return NOT_SHOWN if all(one["outcome"] in ("pass", NOT_SHOWN) for one in row["requirements"]) else "no"
+    outcomes = {one["outcome"] for one in row["requirements"]}
+    if outcomes <= {"pass", NOT_SHOWN}:
+        return NOT_SHOWN
+    return "too close" if outcomes <= {"pass", NOT_SHOWN, TOO_CLOSE} else "no"
 
 
 def designs(summary: Row) -> Section:
@@ -151,7 +161,7 @@ def designs(summary: Row) -> Section:
         "in time": lambda row: cells.percent(row["detected_share"]),
         "delay at that confidence": lambda row: (
             cells.time("delay_at_confidence_seconds")(row).strip("–")
-            or figure(row.get("delay_at_confidence"))
+            or amount(row.get("delay_at_confidence"), "steps")
         ),
         "false alarms in steps": alarms_in,
         "lifetime": cells.time("lifetime_seconds"),

@@ -31,7 +31,7 @@ def replay_sections(summary: Row) -> Iterator[Section]:
     events: Columns = {
         "first row": cells.number("step"),
         "last row": cells.number("last_step"),
-        "delay": lambda row: figure(row["delay"]) if row["delay"] else "missed",
+        "delay (rows)": lambda row: figure(row["delay"]) if row["delay"] else "missed",
     }
     yield cells.table("Labelled events", (summary["labels"] or {}).get("events", []), events)
     yield _rates(summary)

@@ -125,7 +125,8 @@ def weak_sensors(sheet: pd.DataFrame, confidence: float) -> str:
         sentences.append(f"{len(missing):,} of {sensors} {verb} the target: {listing(missing['node'], 10)}.")
         errors = missing.get("detected_share_se", 0)
         if close := int((missing["detected_share"] + _BEYOND * errors >= confidence).sum()):
-            sentences.append(f"For {close:,} of them the miss is within the error of the runs.")
+            which = "That miss" if len(missing) == 1 else f"For {close:,} of them the miss"
+            sentences.append(f"{which} is within the error of the runs.")
     if (sheet["target"] == TOO_FEW).any():
         untold = int((is_sensor & ~sheet["target"].isin([MEETS, MISSES, BLIND])).sum())
         sentences.append(

@@ -130,8 +130,8 @@ ALARM = {
         ),
         (
             {"kind": "decouple", "statistic": 17.2, "unit": [3, 4]},
-            "Sensor 3 read 21.12 where its own past gave 20.91. Such errors added up to evidence of a change "
-            "(decouple) 1.7 times its threshold of 10. That evidence is shared with 4.",
+            "Sensor 3 and 4 were read together. How they strayed together, each from what its own past gave, added up "
+            "to evidence of a change (decouple) 1.7 times its threshold of 10.",
         ),
     ],
 )
@@ -148,7 +148,8 @@ def test_the_headline_names_the_gravest_incidents_and_no_stray_one():
     episodes = [incident("stray", 1.01), incident("b", 3), incident("c", 40), incident("d", 2)]
     words = headline({"episodes": episodes, "steps": 100, "alarms": [{}] * 6})
     assert words.startswith(
-        "4 incidents in 100 rows, with 6 alarms. The gravest: c left its usual range at row 5, until row 9; b "
+        "4 incidents in 100 rows, with 6 alarms. The gravest: c left its usual range (noticed at row 5, and last "
+        "past any limit at row 9); b "
     )
     assert "stray" not in words
 
@@ -163,3 +164,11 @@ def test_what_plain_peers_gave_rests_only_on_the_readings_that_were_polled():
     second = replayed(np.where(is_polled, values, values + 0.1), overrides=PLAIN)
     given = [one.table("closeups")["from_peers"].dropna().tolist() for one in (first, second)]
     assert given[0] == given[1] and len(given[0]) >= 100
+
+
+def test_a_pair_that_alarms_is_kept_whole():
+    values = noise(1_200, 3)
+    values[1_000:, 2] = 0.9 * values[1_000:, 1] + 0.4 * values[1_000:, 2]
+    watch = {"topology.kind": "line", "detector.units": "edges", "detector.rho": 0.7, "detector.gamma": 1e5}
+    result = replayed(values, checks=False, overrides=watch)
+    assert result.alarms[0]["unit"] == ["b", "c"] and set(result.table("closeups")["sensor"]) == {"b", "c"}

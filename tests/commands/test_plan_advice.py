@@ -91,3 +91,14 @@ def test_the_sheet_has_the_nodes_that_are_no_sensors_and_places_in_degrees():
 def test_one_of_a_thousand_sensors_misses_the_target_only_if_its_runs_show_it(share, runs, error, target):
     sensor = {"blind": 0, "detected_share": share, "runs": runs, "detected_share_se": error}
     assert sheet._target(sensor, 0.95, 1_000) == target
+
+
+def test_a_sensor_is_weak_if_any_required_fault_is_found_too_late_there():
+    fault = {"kind": "mean", "shift": 1.5, "place": "anywhere", "detect_within": 19}
+    require = {"false_alarm_every": 1_000, "detect_within": 300, "confidence": 0.8, "faults": [fault]}
+    keys = scenario(change=SITE["change"], detector=SITE["detector"], require=require)
+    result = netsim.plan(keys, {"detector.policy": "round-robin", "detector.budget": 1})
+    alone = netsim.analyze(result.folder, overrides={"require.faults": None, "require.detect_within": 19})
+    shares = alone.table("coverage")["detected_share"]
+    assert result.table("sheet")["detected_share"].tolist() == pytest.approx(shares.tolist(), abs=1e-3)
+    assert sorted(result.missing_target) == [k for k, share in enumerate(shares, 1) if share < 0.8] != []

@@ -70,8 +70,8 @@ def test_a_click_pins_a_design_with_its_threshold_its_failure_its_scenario_and_a
     )
     assert f"threshold is {figure(row['threshold'])}" in facts and len(page.rows("#pinned-facts")) == 3
     saved = tomllib.loads(page.saved("#pinned-facts a"))
-    assert (saved["detector"]["threshold"], saved["detector"]["budget"], saved["network"]["period"]) == (
-        row["threshold"], row["budget"], row["period"],
+    assert (saved["detector"]["arl"], saved["detector"]["budget"], saved["network"]["period"]) == (
+        row["arl"], row["budget"], row["period"],
     )  # fmt: skip
 
     assert page.each("#first-map .ramp") == page.each("#pinned-map .ramp")

@@ -1,8 +1,9 @@
 """What happened, where and when, and why: the page of a replay against its log and its tables."""
 
+import numpy as np
 import pandas as pd
 import pytest
-from logbook import room
+from logbook import replayed, room
 
 import netsim
 import viz
@@ -33,8 +34,10 @@ def test_it_leads_with_the_incidents_and_a_click_goes_to_one(page, reported):
     incidents = result.table("episodes").sort_values("worst_excess", ascending=False)
     assert incidents["unit"].tolist()[0] == ["c"] and result.alarms[0]["unit"] == ["a"]
     first = incidents.iloc[0]
-    assert f": c left the level of its peers at {first['time']}, and it goes on;" in page.text("#answer")
-    assert [(row["where"], row["from"]) for row in page.rows("#incidents")] == [
+    assert f": c left the level of its peers (noticed at {first['time']}, and not over);" in page.text(
+        "#answer"
+    )
+    assert [(row["where"], row["noticed"]) for row in page.rows("#incidents")] == [
         (", ".join(unit), time) for unit, time in zip(incidents["unit"], incidents["time"])
     ]
     assert page.text("#detail-title").startswith(f"Incident {first['episode']}: c ")
@@ -131,3 +134,15 @@ def test_a_long_log_keeps_full_detail_round_an_incident_and_says_what_was_thinne
     assert "left out" in page.text("#status")
     assert page.each("#map .name") == [f"…{k}…" for k in "abcd"]
     assert [label.get_text() for label in viz.schedule(result).get_yticklabels()] == page.each("#map .name")
+
+
+def test_a_peer_in_other_units_is_left_off_the_scale_and_large_values_keep_their_digits(page):
+    values = room(1_200, 3) * [1, 1, 100] + [101_300, 101_300, 0]
+    values[1_100:, 0] += 0.01 * np.arange(100)
+    result = replayed(values)
+    page.open(viz.report(result, out="page"))
+    low, high = page.value("[detail.charts[0].scales.y.min, detail.charts[0].scales.y.max]")
+    assert 101_315 < low < high < 101_325 and page.text("#readout span[data-name='c']").endswith(
+        "(off the scale)"
+    )
+    assert readout(page)["what its peers gave"] == pytest.approx(result.alarms[0]["expected"], abs=1e-3)

@@ -2,6 +2,7 @@
 
 import re
 from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -154,3 +155,19 @@ def test_a_spread_is_shown_as_it_moves(page):
     for step, reached in ((30, {"1"}), (31, {"1", "2"}), (80, {"1", "2", "3"}), (11, {"1"})):
         page.go_to(step)
         assert page.marked("affected") == reached
+
+
+def test_a_relay_that_is_no_sensor_is_marked_when_it_fails_and_where_its_place_is_a_guess(page):
+    Path("radio.csv").write_text("source,target\n1,R\nR,5\nR,6\n1,2\n2,3\n3,5\n3,6\n")
+    network = {
+        "gateways": [1],
+        "links": "radio.csv",
+        "heal": 5,
+        "period": 1,
+        "failures": [{"sensor": "R", "time": 2}],
+    }
+    keys = scenario(detector={"units": [[5, 6]], "threshold": 1e4}, network=network, horizon=4)
+    page.open(viz.report(netsim.run(keys), out="page"))
+    assert page.each("#status .way")[0] == "5 → R → 1 (2 hops)." and "R?" in page.each("#map .name")
+    page.go_to(3)
+    assert page.marked("dead") == {"R"} and "broken, on the hop to R" in page.text("#status")

@@ -27,7 +27,8 @@ function timeTicks(start, stop, width) {
   const isYearFirst = places.length && /^\d{4}-\d\d-\d\d/.test(clock.times[first]);
   const ticks = (isYearFirst && roundTicks(places, Math.floor(width / TICK_ROOM)))
     || places.map((k) => [clock.steps[k], clock.times[k].replace(/[ T]/, "\n")]);
-  const gap = (TICK_ROOM * (stop - start)) / width;
+  const letters = Math.max(...(ticks.at(-1)?.[1] ?? "").split("\n").map((line) => line.length));
+  const gap = (Math.max(TICK_ROOM, 9 * letters + 15) * (stop - start)) / width;
   let last = -Infinity;
   return ticks.filter(([step]) => step - last >= gap && (last = step, true));
 }

@@ -2,6 +2,7 @@
 
 const ROW_PIXELS = 10; // of a row, when an alarm is first shown
 const LONGEST_BRIDGED = 6; // rows with no value, which a line may pass over
+const MOST_WIDENED = 6; // times the sensor's own range
 const PEER_COLOURS = ["#56B4E9", "#009E73", "#CC79A7"];
 const EXPECTED = { offset: "what its peers gave", decouple: "what its peers' moves gave", policy: "what its own past gave", range: "its training mean" };
 const MEASURES = {
@@ -13,7 +14,7 @@ const MEASURES = {
   silent: "how long it has not answered",
   policy: "the evidence that its errors add up to, while the policy reads it",
 };
-const detail = { view: {}, charts: [], lines: [], moment: null };
+const detail = { view: {}, charts: [], lines: [], offScale: [], moment: null };
 let found;
 
 // The points with a value, broken where more than `longest` steps have none. A step may have no neighbour.
@@ -82,17 +83,28 @@ function shadeIncident(pen) {
   pen.box(incident.first, incident.last, `${colour("change")}14`);
 }
 
+// The range of the sensor and what was expected, widened to each peer that leaves them room to be read.
+function readingsRange(moment) {
+  const own = detail.lines.filter((line) => !line.peer);
+  const [bottom, top] = extremes(own, inView(moment.readAt) ? [moment.reading, moment.expected] : []);
+  let [low, high] = [bottom, top];
+  detail.offScale = moment.peers.filter((name) => {
+    const wider = extremes(detail.lines.filter((line) => line.peer === name), [low, high]);
+    const isFar = top > bottom && wider[1] - wider[0] > MOST_WIDENED * (top - bottom);
+    if (!isFar) [low, high] = wider;
+    return isFar;
+  });
+  const room = 0.07 * (high - low) || 1;
+  return [low - room, high + room];
+}
+
 function readingsChart(moment) {
-  const peers = found.peers.get(moment.sensor).flatMap((name, k) => sensorLines(name, PEER_COLOURS[k], 1));
+  const peers = moment.peers.flatMap((peer, k) => sensorLines(peer, PEER_COLOURS[k], 1).map((line) => ({ ...line, peer })));
   const own = sensorLines(moment.sensor, colour("change"), 2), expected = expectedLines(moment);
   detail.lines = [...own, ...expected, ...peers];
-  const range = () => {
-    const [low, high] = extremes(detail.lines, inView(moment.readAt) ? [moment.reading, moment.expected] : []);
-    const room = 0.07 * (high - low) || 1;
-    return [low - room, high + room];
-  };
+  const range = () => readingsRange(moment);
   return lineChart("readings", [...peers, ...expected, ...own], {
-    height: 320, xName: "row", yScale: { range }, yAxis: { label: "reading", values: (_, values) => values.map((value) => short(value, 7)) },
+    height: 320, xName: "row", yScale: { range }, yAxis: { label: "reading", values: (_, values) => values.map((value) => short(value, 9)), size: 72 },
     above(pen) {
       if (moment.isAlarm) pen.upright(moment.step, colour("ink"), 1);
       if (moment.expected !== null && moment.kind !== "frozen" && moment.kind !== "silent") pen.mark(moment.readAt, moment.expected, 5, colour("ink"));
@@ -112,12 +124,18 @@ function measureChart(moment, measure) {
   const yScale = isLinear ? { range: () => [0, 1.12 * highest()] } : { distr: 3, range: () => [0.6, 1.4 * highest()] };
   const splits = () => (highest() > 30 ? [1, 10, 100, 1e3, 1e4, 1e5, 1e6] : [1, 2, 5, 10, 20]).filter((tick) => tick < 1.4 * highest());
   return lineChart("measure", lines, {
-    height: 190, xName: "row", yScale, yAxis: { label: "× its limit", ...(isLinear ? {} : { splits, filter: (_, ticks) => ticks }) },
+    height: 190, xName: "row", yScale, yAxis: { label: "× its limit", size: 72, ...(isLinear ? {} : { splits, filter: (_, ticks) => ticks }) },
     above(pen) {
       pen.level(1, "limit");
       for (const alarm of alarms) pen.mark(alarm.step, alarm.excess, 5, "#000");
     },
   });
+}
+
+// Enough to show three digits of the alarm's limit.
+function digitsFor(value) {
+  const needed = 3 + Math.ceil(Math.log10(Math.abs(value) / (detail.moment.limit || Infinity)));
+  return Math.min(Math.max(needed || 0, 4), 9);
 }
 
 // The key, with each line's value at this step; by default that of the reading which raised the alarm.
@@ -130,7 +148,8 @@ function showValues(pointed) {
     const entry = add(readout, "span", { "data-name": name });
     add(entry, "i", { class: "line", style: `border-color: ${stroke}; border-style: ${dash ? (dash[0] > 2 ? "dashed" : "dotted") : "solid"}` });
     entry.append(name);
-    if (value !== null) add(entry, "b", {}, ` ${+value.toPrecision(dash ? 6 : 12)}`);
+    if (value !== null) add(entry, "b", {}, ` ${+value.toPrecision(dash ? digitsFor(value) : 9)}`);
+    if (detail.offScale.includes(name)) entry.append(" (off the scale)");
   }
 }
 
@@ -146,6 +165,8 @@ function look(start, stop) {
   setSpan(detail.view, start, stop);
   for (const chart of detail.charts) chart.setData(chart.data);
   byId("thinned").textContent = thinnedWords();
+  readingsRange(detail.moment);
+  showValues(null);
 }
 
 function keyWords(moment, measure) {
@@ -173,7 +194,6 @@ function showMoment(moment) {
   setSpan(detail.view, moment.readAt - reach, moment.step + reach);
   detail.charts = [readingsChart(moment), ...(measure ? [measureChart(moment, measure)] : [])];
   look(detail.view.start, detail.view.stop);
-  showValues(null);
   jumpTo(moment.step);
 }
 
@@ -190,7 +210,7 @@ function lookAtIncident() {
 
 starters.push((data) => {
   found = data.incidents;
-  for (const key of ["peers", "readings", "outlines", "measures"]) found[key] = new Map(found[key]);
+  for (const key of ["readings", "outlines", "measures"]) found[key] = new Map(found[key]);
   const firstOf = (incident) => found.moments.find((moment) => moment.incident === incident);
   const goTo = (moment) => (showMoment(moment), byId("detail").scrollIntoView({ block: "start" }));
   onRowChosen(byId("incidents"), (line) => goTo(firstOf(+line.dataset.incident)));

@@ -23,16 +23,17 @@ def closeups_data(result: Result, history: History, tables: Mapping[str, pd.Data
         worst = incident.get("worst")
         if worst and (str(worst["unit"][0]), worst["step"], worst["excess"]) not in told:
             moments.append(_moment(worst, incident["episode"]) | {"isAlarm": False})
-    diagnosis = result.table("diagnosis").set_index("sensor")
-    alarmed = dict.fromkeys(moment["sensor"] for moment in moments)
-    peers = {name: diagnosis.get("peers", {}).get(name, [])[:PEERS_SHOWN] for name in alarmed}
-    shown = {*alarmed, *(peer for own in peers.values() for peer in own)}
+    peers = result.table("diagnosis").set_index("sensor").get("peers", {})
+    for moment in moments:
+        moment["peers"] = list(dict.fromkeys([*moment["peers"], *peers.get(moment["sensor"], [])]))[
+            :PEERS_SHOWN
+        ]
+    shown = {name for moment in moments for name in (moment["sensor"], *moment["peers"])}
     readings = _by_sensor(tables.get("closeups"), shown)
     return {
         "gravest": max(incidents, key=gravity)["episode"],
         "incidents": {one["episode"]: _incident(one, history.last) for one in incidents},
         "moments": moments,
-        "peers": list(peers.items()),
         "readings": list(readings.items()),
         "outlines": list(_by_sensor(tables.get("signals"), shown).items()),
         "measures": _measures(result, history, moments, readings),
@@ -58,6 +59,7 @@ def _moment(alarm: Row, incident: int) -> dict[str, Any]:
         "step": alarm["step"],
         "readAt": alarm["step"] - alarm.get("age", 0),
         "sensor": str(alarm["unit"][0]),
+        "peers": [str(name) for name in alarm["unit"][1:][:PEERS_SHOWN]],
         "kind": "policy" if by_policy else kind,
         "column": expected_column(kind, by_policy),
         "why": reason(alarm),

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.phrases import counted, figure
 from netsim.results.folder import Result
-from viz.maps import BLIND, NO_FIGURE, Maps, design_name
+from viz.maps import BLIND, NO_FIGURE, Maps, design_name, faults_mapped
 from viz.pages.drawing import Drawing
 from viz.pages.markup import hint, keys, tag, text
 
@@ -69,13 +69,15 @@ class DesignMaps:
         present = " ".join(marks).split()
         return (
             tag("p", "".join(steps), class_="help ramp")
-            + hint(f"{maps.label[0].upper()}{maps.label[1:]}. {maps.target_words}{luck}")
+            + hint(
+                f"{maps.label[0].upper()}{maps.label[1:]}. {maps.target_words}{luck} {faults_mapped(self._result)}"
+            )
             + keys(
                 [
                     (BLIND in fills, "blind", "blind: a change there is never seen"),
                     (NO_FIGURE in fills, "untried", "no change tried there"),
                     ("gateway" in present, "gateway", "gateway"),
-                    ("relay" in present, "relay", "node with no sensor"),
+                    ("relay" in present, "relay", maps.nodes.relay_words),
                     ("dies" in present, "dies", "first batteries to run out"),
                     (self._hops[row], "line route", "radio hop, towards the gateway"),
                     (len(maps.site.links), "line link", "sensing link: neighbours"),

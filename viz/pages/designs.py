@@ -10,10 +10,11 @@ from netsim.results.plan_tables import requirements, shortfalls
 from netsim.values import typed
 from viz.maps import design_name
 from viz.pages.design_maps import DesignMaps
-from viz.pages.markup import hint, table, tag, text
+from viz.pages.markup import glossary, hint, least_width, table, tag, text
 from viz.pages.scatter import scatter
 
 _IN_STEPS = ("ARL", "delay", "95%", "worst", "least wait", "lower bound")
+_WIDEST = 140  # letters
 _MOST_MAPPED = 600_000  # sensors, summed over the designs
 
 
@@ -23,11 +24,23 @@ def with_units(section: Section) -> Section:
     return title, [f"{name} (steps)" if name in _IN_STEPS else name for name in header], rows
 
 
+def _narrowed(section: Section) -> tuple[Section, str]:
+    """A table too wide for a screen loses the columns that are the same in every row, to a sentence."""
+    title, header, rows = section
+    if len(rows) < 2 or least_width(section) <= _WIDEST:
+        return section, ""
+    same = [column for column in range(len(header)) if len({row[column] for row in rows}) == 1]
+    kept = [column for column in range(len(header)) if column not in same]
+    words = "; ".join(f"{header[column]} {rows[0][column]}" for column in same)
+    narrowed = title, [header[k] for k in kept], [[row[k] for k in kept] for row in rows]
+    return narrowed, words and f"In every row: {words}."
+
+
 def designs_section(
     result: Result, section: Section, chosen: int | None, maps: DesignMaps | None
 ) -> tuple[str, dict[str, Any]]:
     """The markup, and the data for designs.js. `section` has a row for each of the result's, counted from 1."""
-    title, header, cells = with_units(section)
+    (title, header, cells), shared = _narrowed(with_units(section))
     numbered = [[f"{n} ★" if n == chosen else str(n), *row] for n, row in enumerate(cells, 1)]
     marks = [{"data_row": n, "class_": "chosen" if n == chosen else None} for n in range(1, len(cells) + 1)]
     facts = tag("div", id="pinned-facts", class_="scripted", aria_live="polite")
@@ -38,6 +51,8 @@ def designs_section(
         text("h2", title),
         hint("★ marks the one that is recommended." if chosen else ""),
         hint("Click a row or a point to pin it below. Click a heading to sort.", class_="help scripted"),
+        text("p", shared, id="shared")
+        + glossary(name for name in with_units(section)[1] if name not in header),
         table(("", ["#", *header], numbered), name="rows", rows=marks),
         tag("div", pinned, id="pinned", class_="pair"),
     ]

@@ -51,7 +51,7 @@ class Drawing:
 
     def _names(self, always: Iterable[int]) -> str:
         site = self.nodes.site
-        labels = [*site.labels, *self.nodes.names[site.size :]]
+        labels = self.nodes.labels
         named = [*always, *range(site.size, len(labels))][:_MOST_NAMED]
         lowered = np.zeros(len(labels), bool)
         if site.size <= _MOST_NAMED:

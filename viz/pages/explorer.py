@@ -7,7 +7,7 @@ import pandas as pd
 
 from netsim.results.folder import Result
 from netsim.results.incident_words import reason
-from viz.history import History
+from viz.history import History, outages
 from viz.pages.drawing import Drawing
 from viz.pages.markup import buttons, hint, keys, tag
 from viz.pages.packing import packed, packed_roughly
@@ -30,7 +30,7 @@ def explorer(result: Result, history: History) -> tuple[str, dict[str, Any]]:
         "points": drawing.points.tolist(),
         "radius": drawing.radius,
         "gateways": gateways,
-        "outages": history.outages,
+        "outages": outages(result, nodes.place, history.last),
     }
     return _markup(history, drawing, gateways, data), {"run": data}
 
@@ -123,7 +123,7 @@ def _markup(history: History, drawing: Drawing, gateways: list[int], data: dict[
         + buttons(jumps | {"zoom-in": "Zoom in", "zoom-out": "Zoom out", "zoom-all": "Show all"})
         + '<input id="cursor" type="range" aria-label="Time cursor">'
     )
-    left = picture + tag("div", id="status", aria_live="polite") + _keys(history, data, count > site.size)
+    left = picture + tag("div", id="status", aria_live="polite") + _keys(history, data, drawing.nodes)
     right = tag("div", id="schedule") + tag("div", id="statistic") + hint(_how_to_read(history))
     letters = "C goes to the change, " if history.has_changed else ""
     letters += "N and P go to the next and previous alarm, " if history.alarms else ""
@@ -155,8 +155,8 @@ def _how_to_read(history: History) -> str:
     return words + "The alarm is raised when it reaches the threshold."
 
 
-def _keys(history: History, data: dict[str, Any], has_relays: bool) -> str:
-    states = {state for _, other, _, _, state in history.outages if other < 0}
+def _keys(history: History, data: dict[str, Any], nodes: Nodes) -> str:
+    states = {state for _, other, _, _, state in data["outages"] if other < 0}
     return keys(
         [
             (True, "reading", "read"),
@@ -166,10 +166,10 @@ def _keys(history: History, data: dict[str, Any], has_relays: bool) -> str:
             (history.has_changed, "affected", "changed"),
             (history.alarms, "alarm", "alarm"),
             (data["gateways"], "gateway", "gateway"),
-            (has_relays, "relay", "node with no sensor"),
+            (len(nodes.names) > history.site.size, "relay", nodes.relay_words),
             (data["arrows"], "line way", "this step's way by radio"),
             (data["arrows"], "line route", "other radio hops in use"),
-            (any(other >= 0 for _, other, *_ in history.outages), "line broken", "failed radio link"),
+            (any(other >= 0 for _, other, *_ in data["outages"]), "line broken", "failed radio link"),
             (len(history.site.links), "line link", "sensing link: neighbours"),
             (history.events, "event", "labelled event"),
         ]

@@ -83,7 +83,7 @@ def download(name: str, content: str, words: str) -> str:
     return text("a", words, href=address, download=name, class_="download")
 
 
-def _least_width(section: Section) -> int:
+def least_width(section: Section) -> int:
     """Of a table whose cells wrap between words, in the width of a digit."""
     _, header, rows = section
     letters = 0
@@ -118,7 +118,7 @@ def table(section: Section, *, name: str | None = None, rows: Sequence[Mapping[s
         line = "".join(map(_cell, row, header, sides))
         body.append(tag("tr", line, **(rows[number] if rows else {})))
     whole = tag("thead", tag("tr", head)) + tag("tbody", "".join(body))
-    whole = tag("table", whole, id=name, data_width=_least_width(section))
+    whole = tag("table", whole, id=name, data_width=least_width(section))
     terms = [*header, *(row[0] for row in cells if header[0] in ("requirement", "measure"))]
     return text("h2", title) + tag("div", whole, class_="fitted") + glossary(terms)
 

@@ -16,6 +16,7 @@ from netsim.results.summary import strict
 from netsim.results.tabulate import sections
 from netsim.values import printed
 from viz.figures import family_figures
+from viz.maps import faults_mapped
 from viz.pages.design_maps import DesignMaps
 from viz.pages.designs import designs_section, with_units
 from viz.pages.markup import Page, bullets, download, hint, table, tag, text
@@ -31,14 +32,14 @@ def plan_page(result: Result) -> Page:
     left = table(needs, name="requirements") + _premises(result)
     right = maps.figure(1, "first-map") if maps else hint("A site this large has no map and no sheet.")
     tried = (
-        f"All {counted(len(result['rows']), 'design')} that the search tried",
+        f"The search tried {counted(len(result['rows']), 'design')}",
         *designs(result.summary)[1:],
     )
     every, data = designs_section(result, tried, 1 if is_feasible else None, maps)
     parts = [
         text("p", _answer(result, sheet), id="answer", class_="answer"),
         text("p", weak, id="weak", class_="answer"),
-        hint(_target(result) if weak else ""),
+        hint(f"{_target(result)} {faults_mapped(result)}" if weak else ""),
         "" if is_feasible else _ways_out(result),
         tag("div", tag("div", left) + tag("div", right), class_="pair"),
         table(_settings(result, sheet), name="settings"),

@@ -33,7 +33,7 @@ class Scrubber:
         if isinstance(value, list):
             return [self(inner) for inner in value]
         if isinstance(value, str) and ("/" in value or "\\" in value):
-            return self._pattern.sub(lambda found: found["kept"] or "", value)
+            return self._pattern.sub(lambda found: found["kept"] or "…/", value)
         return value
 
 

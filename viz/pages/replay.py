@@ -85,7 +85,7 @@ def _watched(result: Result, tables: dict[str, pd.DataFrame]) -> str:
 def _incidents(result: Result) -> str:
     def until(incident: Row) -> str:
         end = incident.get("end_step", incident["last_step"])
-        return "goes on" if end is None else when(end, incident.get("end_time"))
+        return "not over" if end is None else when(end, incident.get("end_time"))
 
     def later(incident: Row) -> str:
         return listing(
@@ -96,9 +96,11 @@ def _incidents(result: Result) -> str:
         "incident": cells.number("episode"),
         "where": who,
         "what": deed,
-        "from": lambda row: when(row["step"], row["time"]),
-        "until": until,
-        "× limit": lambda row: figure(gravity(row), 3) if "worst" in row else "",
+        "noticed": lambda row: when(row["step"], row["time"]),
+        "last past a limit": until,
+        "worst, × limit": lambda row: (
+            f"{figure(gravity(row), 3)} ({row['worst']['kind']})" if "worst" in row else ""
+        ),
         "alarms": cells.number("alarms"),
         "later also": later,
     }
@@ -139,6 +141,7 @@ def _alarms(result: Result) -> str:
         "time": lambda row: "" if row["time"] is None else str(row["time"]),
         "row": cells.number("step"),
         "why": reason,
+        "by the labels": lambda row: {True: "false", False: "true", None: ""}[row.get("false_alarm")],
     }
     marks = [{"data_alarm": number} for number in range(len(result["alarms"]))]
     return table(cells.table("Every alarm, and why", result["alarms"], columns), name="alarms", rows=marks)

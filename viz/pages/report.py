@@ -74,7 +74,7 @@ def _reproduction(result: Result, scrubbed: Scrubber) -> str:
         scenario = text("h2", "Scenario") + text(
             "pre", scrubbed(path.read_text(encoding="utf-8")), id="scenario"
         )
-    where = f"With netsim {result['version']}, in the result's folder, with any other file that is named copied there:"
+    where = f"With netsim {result['version']}, in the result's folder. Any … stands for a folder that is not shown."
     return (
         scenario + text("h2", "To reproduce") + hint(where) + text("pre", result["reproduce"], id="command")
     )

@@ -94,7 +94,7 @@ def scatter(result: Result, chosen: int | None) -> str:
     across, up = _cost(rows), delay_axis(result, rows)
     points = {number: (x, y) for number, (x, y) in enumerate(zip(across.values, up.values), 1) if x and y}
     costs = [x for x, _ in points.values()]
-    if len(points) < 2 or (max(costs) < 1.01 * min(costs) and not across.limit):
+    if len(points) < 2 or max(costs) < 1.01 * min(costs):
         return ""
     drawing = Figure((4.8, 3.7), layout="constrained")
     ax = drawing.subplots()

@@ -7,7 +7,7 @@ _ARL = "the average run length: the mean number of steps between false alarms"
 _ERROR = "± is one standard error"
 # By a column's heading, a fact's name, or the last word of a scenario key.
 _MEANINGS = {
-    "step": "one round of asking some sensors for a reading",
+    "step": "one period, in which some of the sensors are read",
     "period": "the time from one step to the next",
     "budget": "how many sensors are read at each step",
     "unit": "a group of sensors that are read together",
@@ -35,11 +35,13 @@ _MEANINGS = {
     "lifetime (projected)": "the time until the first battery runs out, at the rate measured",
     "false_alarm_every": "the mean time between false alarms",
     "detect_within": "the share of the changes that are found by the deadline",
-    "margin": "how far the figure is above what is required. To pass it must be so by two standard errors",
+    "margin": "how far the figure is above what is required. To pass it must be so by two standard errors, but for "
+    "false alarms where the threshold was calibrated to that very rate",
     "s.e.": "the standard error of the figure",
     "shown": "the least time between false alarms that the count proves, at 95% confidence",
     "with nothing planted": "how much would have counted as found by chance, in the same rows with no fault added",
-    "meets": "whether the design meets every requirement. `not shown`: the log is too short to prove it",
+    "meets": "whether the design meets every requirement. `too close`: within its error. `not shown`: the log is "
+    "too short to prove it",
     "in time": "the share of the changes that are found by the deadline",
     "delay at that confidence": "the time within which the required share of the changes is found",
     "false alarms in steps": "how many were counted, and in how many quiet steps",
@@ -85,7 +87,10 @@ _MEANINGS = {
     "incident": "one fault, however long it lasts. It alarms again only if it grows three times worse, or shows in a "
     "new way",
     "peers": "the other sensors, from which a sensor's reading is predicted",
-    "× limit": "the worst measure as a multiple of its limit. Limits are learnt from the training rows",
+    "noticed": "the time of its first alarm. The fault may have begun well before",
+    "delay (rows)": "from the event's first row to its first alarm",
+    "worst, × limit": "the worst of its measures, as a multiple of that one's limit. "
+    "Limits are learnt from the training rows",
     "row": "a row of the log, counted from 1 in order of time",
     "asked for": "the rate of false alarms that the limits were set for",
     "held out": "the rate on training rows that a first fit had not seen",

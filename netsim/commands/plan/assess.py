@@ -90,7 +90,8 @@ class Assessor:
         detections = (one for one in found if one["name"] == "detect_within")
         detection = min(detections, key=lambda one: one["value"], default=check("", 0, None, None, ""))
         slowest, steps = _slowest({target: coverages[target] for target in setup.targets or [setup]})
-        table = coverage_rows(setup, coverage)
+        tables = {target: coverage_rows(target, own) for target, own in coverages.items()}
+        mapped = setup.targets or [setup]
         row = (
             verdict_keys(found)
             | threshold.counted()
@@ -117,12 +118,17 @@ class Assessor:
                 "late_share": use and _late_share(use),
                 "shortest_period": _shortest_period(setup),
                 "drain": use and _drain(setup, use),
-                "map": site_map(setup, table, use.joules if use else None),
+                "map": site_map(
+                    setup,
+                    [row for target in mapped for row in tables[target]],
+                    use.joules if use else None,
+                    mapped,
+                ),
             }
         )
         if confirm:
             row["problems"] = [_problem(warning) for warning in (*setup.warnings, *threshold.warnings)]
-            row |= {"coverage": table, "notes": setup.notes}
+            row |= {"coverage": tables[setup], "notes": setup.notes}
         return row
 
     def _threshold(self, setup: Setup, confirm: bool) -> Threshold:

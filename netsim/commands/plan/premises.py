@@ -46,7 +46,8 @@ def _change(target: Setup) -> str:
         f"{key} = {printed(value)}" for key, value in keys.items() if key not in ("kind", "detect_within")
     ]
     details = f" ({listing(stated)})" if stated else ""
-    return f"The change to be found is of the kind '{target.world.kind.name}'{details}."
+    name = "The change to be found" if target.fault is None else f"Fault {target.fault + 1}"
+    return f"{name} is of the kind '{target.world.kind.name}'{details}."
 
 
 def _radio(setup: Setup, design: Row) -> list[str]:

@@ -22,11 +22,16 @@ _INTERNAL = ("map", "coverage", "problems", "drain", "lead_needed", "is_dear", "
 
 
 def _scenario_of(space: Space, row: Row) -> Scenario:
-    """The design as it was measured. A trained detector's dial sets more than its threshold, so that is left out."""
+    """With its threshold, or if that is only rough, with the ARL to calibrate it to.
+
+    A trained detector keeps its dial, which sets more than the threshold.
+    """
     scenario = space.scenario(row["settings"], confirm=row["confirmed"])
-    return (
-        scenario if space.setup.trainee else scenario.with_overrides({"detector.threshold": row["threshold"]})
-    )
+    if space.setup.trainee:
+        return scenario
+    if row["confirmed"] or not row["arl"]:
+        return scenario.with_overrides({"detector.threshold": row["threshold"]})
+    return scenario.with_overrides({"detector.arl": row["arl"]})
 
 
 def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool: Pool) -> Row:

@@ -92,7 +92,9 @@ class Closeups:
         self._rows = rows
         self._place = {name: sensor for sensor, name in enumerate(fitted.names)}
         self._columns_due: dict[int, set[str | None]] = defaultdict(set)
+        self._named_with: dict[int, set[int]] = defaultdict(set)
         for finding in (*(alarm.finding for alarm in alarms), *(one.worst for one in incidents)):
+            self._named_with[finding.unit[0]].update(finding.unit[1:][:PEERS_SHOWN])
             self._columns_due[finding.unit[0]].add(expected_column(finding.kind, finding.by_policy))
         moments = _moments(alarms, incidents)
         self.reach = len(rows)
@@ -110,7 +112,7 @@ class Closeups:
         shown: dict[int, list[Stretch]] = defaultdict(list)
         for sensor, stretches in self._own.items():
             peers = self._fitted.table[self._fitted.names[sensor]]["peers"][:PEERS_SHOWN]
-            for other in (sensor, *map(self._place.__getitem__, peers)):
+            for other in (sensor, *sorted(self._named_with[sensor]), *map(self._place.__getitem__, peers)):
                 shown[other] += stretches
         self._shown = {sensor: _merged(stretches) for sensor, stretches in shown.items()}
         return sum(stop - start for stretches in self._shown.values() for start, stop in stretches)

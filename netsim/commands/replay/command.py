@@ -15,7 +15,6 @@ from netsim.commands.replay.playing import play
 from netsim.commands.replay.power import Trials
 from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file
-from netsim.phrases import counted, figure
 from netsim.readers.logs.log import LogOptions
 from netsim.readers.tables import TableOptions
 from netsim.results.alarm_rows import ALARM_COLUMNS, WORST_COLUMNS
@@ -199,10 +198,6 @@ def _flags(options: LogOptions, **switches: bool) -> list[str]:
 def _verdict(values: dict[str, Any]) -> str:
     """The incidents come first, then the labels, and last what planted faults show."""
     text = headline(values)
-    if labels := values["labels"]:
-        late = f", {figure(labels['mean_delay'], 3)} rows late on average" if labels["found"] else ""
-        text += f" It found {labels['found']} of {counted(len(labels['events']), 'labelled event')}{late}"
-        text += f", with {counted(labels['false_alarms'], 'false alarm')}."
     if power := values["power"]:
         found, planted = (sum(kind[key] for kind in power.values()) for key in ("found", "planted"))
         text += f" In a self-test it found {found} of {planted} planted faults."
