@@ -23,6 +23,7 @@ function pin(designs, row) {
   byId("pinned").dataset.row = row;
   for (const line of byId("rows").tBodies[0].rows) line.classList.toggle("pinned", +line.dataset.row === row);
   for (const point of document.querySelectorAll("#plot [id^=point-]")) point.classList.toggle("pinned", point.id === `point-${row}`);
+  byId(`point-${row}`)?.parentNode.append(byId(`point-${row}`)); // on top of the others
   facts.innerHTML = designs.facts[row - 1];
   if (scenario) {
     facts.querySelector("a").href = `data:application/octet-stream,${encodeURIComponent(scenario)}`;

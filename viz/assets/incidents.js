@@ -122,7 +122,7 @@ function measureChart(moment, measure) {
   // A check's measure may be a hundred times its limit, so its scale is logarithmic.
   const highest = () => extremes(lines.slice(1), [1.3])[1], isLinear = moment.kind === "policy";
   const yScale = isLinear ? { range: () => [0, 1.12 * highest()] } : { distr: 3, range: () => [0.6, 1.4 * highest()] };
-  const splits = () => (highest() > 30 ? [1, 10, 100, 1e3, 1e4, 1e5, 1e6] : [1, 2, 5, 10, 20]).filter((tick) => tick < 1.4 * highest());
+  const splits = () => (highest() > 30 ? [1, 10, 100, 1e3, 1e4, 1e5, 1e6] : [0.7, 1, 2, 5, 10, 20]).filter((tick) => tick < 1.4 * highest());
   return lineChart("measure", lines, {
     height: 190, xName: "row", yScale, yAxis: { label: "× its limit", size: 72, ...(isLinear ? {} : { splits, filter: (_, ticks) => ticks }) },
     above(pen) {
