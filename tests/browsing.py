@@ -70,9 +70,8 @@ class Page:
     def open(self, path, width=1300, waits=True):
         size = {"width": width, "height": 800}
         self.driver.browsing_context.set_viewport(self.driver.current_window_handle, size)
-        self.driver.get(
-            f"{path.resolve().as_uri()}?{next(_VISITS)}"
-        )  # or it might be scrolled as it was left
+        # Each visit has an address of its own, or the page might open scrolled as it was left.
+        self.driver.get(f"{path.resolve().as_uri()}?{next(_VISITS)}")
         if waits:
             self.wait("document.body.dataset.ready || errors.length")
             assert self.value("errors") == []

@@ -34,9 +34,8 @@ class Nodes:
             relays = result.table("relays").drop_duplicates("node")
         self.names: list[str] = [*site.names, *relays["node"]]
         self.place = {name: index for index, name in enumerate(self.names)}
-        self.collectors = [
-            self.place[name] for name in relays["node"][relays["gateway"] == 1]
-        ]  # gateways among those
+        # The gateways that are not sensors.
+        self.collectors = [self.place[name] for name in relays["node"][relays["gateway"] == 1]]
         self.points = np.vstack(
             [site.points, relays[["x_m", "y_m"]].to_numpy(float) / (site.metres or np.nan)]
         )

@@ -132,9 +132,8 @@ def sweep(
         warnings = _gathered(rows, list(vary)) + shelf_life_notes(rows)
         notes = list(dict.fromkeys(note for row in rows for note in row.pop("notes", ())))
         maps = [row.pop("map", None) for row in rows]
-        if any(maps) and not any(
-            key in ("seed", "site_seed") or key.startswith("topology") for key in vary
-        ):  # one site for all
+        site_varies = any(key in ("seed", "site_seed") or key.startswith("topology") for key in vary)
+        if any(maps) and not site_varies:
             shown_point = next(point for point, own in zip(points, maps) if own)
             write_maps(record, prepare(shown_point.scenario).world.topology, maps[:_MOST_MAPS])
         record.table("rows", rows)

@@ -75,9 +75,8 @@ def read_table(path: Path) -> "pd.DataFrame":
     types = {name: str for name in header if _TEXT_COLUMN.fullmatch(name)}
     frame = pd.read_csv(path, dtype=types, keep_default_na=False, na_values=[""])
     for name in frame.columns:
-        if (
-            name.startswith(("sensor_", "next_", "suspect")) and name in types
-        ):  # a trace repeats few names very often
+        if name.startswith(("sensor_", "next_", "suspect")) and name in types:
+            # A trace repeats few names very often.
             frame[name] = frame[name].astype("category").cat.rename_categories(_from_text)
         elif not pd.api.types.is_numeric_dtype(frame[name]):
             frame[name] = frame[name].map(_from_text)

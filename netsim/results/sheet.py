@@ -13,9 +13,8 @@ if TYPE_CHECKING:
     from netsim.results.folder import Result
 
 MEETS, MISSES, BLIND, TOO_FEW = "meets", "misses", "blind", "too few runs"
-_MISSES_EXPECTED = (
-    5  # among a sensor's runs if it just meets the target, for its share to be taken at its word
-)
+# A sensor's share is trusted once it has so many runs that one just on target would miss this many.
+_MISSES_EXPECTED = 5
 _BEYOND = 2.0  # standard errors
 _BY_CHANCE = 0.05
 _FEWEST_FOR_AN_ERROR = 20  # runs

@@ -40,9 +40,8 @@ def test_a_swipe_over_a_chart_scrolls_the_page(page, reported):
         actions.perform()
         assert page.value("kept.length > 0 && !kept.includes(true)")
         assert "none" not in page.each(".charts, .charts *", "getComputedStyle(one).touchAction")
-        if (
-            page.driver.name != "firefox"
-        ):  # whose driver sends the events of a touch, but does not pan by them
+        # Firefox's driver sends the events of a touch, but does not pan by them.
+        if page.driver.name != "firefox":
             page.wait(f"scrollY > {before + 50}")
 
 

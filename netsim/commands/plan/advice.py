@@ -174,9 +174,8 @@ def site_caveats(asked: Scenario) -> list[str]:
             f"This design rests on one draw of the links' shadowing (site_seed = {spec.seed_of_site}), and the real "
             "site's will differ. Measure its links, or sweep site_seed on this design to see how much that matters."
         )
-    if (
-        spec.log and spec.log.watch_from
-    ):  # as a plan's own scenario.toml has it, which is seldom wanted of a new plan
+    if spec.log and spec.log.watch_from:
+        # A plan's own scenario.toml has this key, which is seldom wanted of a new plan.
         notes.append(
             f"log.watch_from keeps this plan to the rows after {spec.log.watch_from:,}. To repeat an earlier plan, "
             "give the asked.toml in its folder."

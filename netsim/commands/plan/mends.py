@@ -65,9 +65,8 @@ class Mends:
         if row["skipped"]:
             return None
         enough = Standing.SHOWN
-        if not row[
-            "confirmed"
-        ]:  # a told design that is left so has failed outright, and its near misses say little
+        if not row["confirmed"]:
+            # A told design that is left unconfirmed has failed outright, and its near misses say little.
             enough = Standing.BARELY_MET if is_trained else Standing.DOUBTFUL
         trial = {"settings": settings} | {
             key: row[key] for key in ("confirmed", "detected_share", "lifetime_seconds")

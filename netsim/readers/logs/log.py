@@ -101,9 +101,8 @@ class Log:
     labels: np.ndarray | None = None  # True in an event
     description: list[str] = field(default_factory=list)  # how the file was read
     notes: list[str] = field(default_factory=list)  # what was sorted, merged or dropped
-    ends: Times | None = (
-        None  # of each row's last reading, where a row was gathered from lines of several times
-    )
+    # The time of each row's last reading, where a row was gathered from lines of several times.
+    ends: Times | None = None
 
     def time_of(self, row: int) -> Any:
         """The time to report for this row, counted from 0: never before any of its readings. None without times."""
