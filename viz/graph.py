@@ -12,9 +12,9 @@ from matplotlib.ticker import PercentFormatter
 from netsim.results.folder import Result
 from viz import style
 from viz.routes import Nodes, curves, route_table
-from viz.site import ResultLike, Site, opened
+from viz.site import MOST_NAMED, ResultLike, Site, opened
 
-_MOST_NAMED, _MOST_LINKS, _MOST_STAGES = 60, 60_000, 5
+_MOST_STAGES = 5
 _CROWDED = 0.06  # of the site's extent: about a dot and its name
 
 
@@ -32,7 +32,7 @@ def draw_pairs(site: Site, ax: Axes, pairs: np.ndarray, **look: Any) -> LineColl
 
 def draw_site(site: Site, ax: Axes, scale: float = 1.0, **fill: Any) -> PathCollection:
     """The links and the sensors. Of very many links an even sample is enough to show their spread."""
-    links = site.links[:: len(site.links) // _MOST_LINKS + 1]
+    links = site.drawn_links
     draw_pairs(site, ax, links, color=style.FAINT, lw=0.8 if len(links) < 500 else 0.25, zorder=1)
     outline: dict[str, Any] = {
         "edgecolors": "#555555",
@@ -77,7 +77,7 @@ def crowded_from_above(site: Site) -> np.ndarray:
 
 def name_sensors(site: Site, ax: Axes, always: np.ndarray, scale: float = 1.0) -> None:
     """All of a few; of many, only those in `always`. `scale` is that of their dots."""
-    few, lift = site.size <= _MOST_NAMED, np.sqrt(max(site.dot_area * scale, 25)) * 0.85 + 2
+    few, lift = site.size <= MOST_NAMED, np.sqrt(max(site.dot_area * scale, 25)) * 0.85 + 2
     named = np.arange(site.size) if few else np.flatnonzero(always)[:8]
     lowered = crowded_from_above(site) if few else np.arange(len(named)) % 2 == 1
     for sensor, below in zip(named, lowered):

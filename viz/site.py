@@ -11,7 +11,9 @@ from netsim.results.folder import Result, load_result
 from viz.names import short_names
 
 ResultLike = Result | str | os.PathLike[str]
+MOST_NAMED = 60  # sensors, up to which a picture names them all
 _MOST_SPACED = 300  # sensors
+_MOST_LINKS = 60_000
 
 
 def opened(result: ResultLike, *commands: str) -> Result:
@@ -63,6 +65,11 @@ class Site:
     def is_crowded(self) -> bool:
         """Whether the sensors are so many that their dots are specks, which lines must not hide."""
         return self.size > _MOST_SPACED
+
+    @property
+    def drawn_links(self) -> np.ndarray:
+        """All the links; of very many, an even sample that shows their spread."""
+        return self.links[:: len(self.links) // _MOST_LINKS + 1]
 
     @property
     def dot_area(self) -> float:

@@ -36,10 +36,8 @@ class Checks:
         self._kinds = [suspicion.kind.name for suspicion in self._suspicions]
         self._raises = training.raises.tolist()
         self._is_rough = (training.sensors["roughness"] != 0).tolist()
-        self._judged = (
-            0,
-            1.0,
-        )  # the last step at which the policy was judged, and the factor on its threshold
+        # The last step at which the policy was judged, and the factor on its threshold.
+        self._judged = (0, 1.0)
         self._witness = Witness(setting, rota.policy_polls) if len(self._suspicions) > 1 else None
         self._heard_at = [0] * size
         self._unanswered: dict[int, tuple[int, int]] = {}  # by sensor: since which step, and how many polls

@@ -82,18 +82,16 @@ class RoundedTraceWriter(TraceWriter):
     ) -> None:
         super().__init__(path, names, width, suspicion)
         self._suspect = suspicion
-        self.polls: list[
-            np.ndarray
-        ] = []  # for each flush, a row per step of the sensors polled, padded with −1
+        # For each flush, a row per step of the sensors polled, padded with −1.
+        self.polls: list[np.ndarray] = []
         self._skipped = skipped
         self._spelt_names = np.array([name.encode() for name in [*self._names, ""]])
         self._sizes: list[int] = []
         self._polled: list[int] = []
         self._readings: list[float] = []
         self._outcomes: list[float | None] = []  # each step's score, statistic and alarm
-        self._suspicions: list[
-            float
-        ] = []  # of some steps: the place among those waiting, suspect and threshold
+        # Of each step with a suspect: its place among those waiting, the suspect and the threshold.
+        self._suspicions: list[float] = []
 
     def write(
         self,

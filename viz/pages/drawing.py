@@ -8,10 +8,10 @@ import numpy as np
 from viz.graph import crowded_from_above
 from viz.pages.markup import tag, text
 from viz.routes import Nodes
+from viz.site import MOST_NAMED
 
 _SIDE = 1_000  # of the drawing's longer side
 _MARGIN = 70
-_MOST_NAMED, _MOST_LINKS = 60, 60_000
 _LETTER = 21  # the width of one in a name, roughly
 
 
@@ -36,9 +36,7 @@ class Drawing:
         return [form.format(*one) for one in self._placed(self.nodes.arrows(pairs)).reshape(-1, 10).tolist()]
 
     def _links(self) -> str:
-        """Of very many, an even sample shows their spread."""
-        links = self.nodes.site.links
-        ends = self.points[links[:: len(links) // _MOST_LINKS + 1]].reshape(-1, 4).tolist()
+        ends = self.points[self.nodes.site.drawn_links].reshape(-1, 4).tolist()
         return "".join("M{:g} {:g}L{:g} {:g}".format(*one) for one in ends)
 
     def _scale_bar(self, bottom: float) -> str:
@@ -52,9 +50,9 @@ class Drawing:
     def _names(self, always: Iterable[int]) -> str:
         site = self.nodes.site
         labels = self.nodes.labels
-        named = [*always, *range(site.size, len(labels))][:_MOST_NAMED]
+        named = [*always, *range(site.size, len(labels))][:MOST_NAMED]
         lowered = np.zeros(len(labels), bool)
-        if site.size <= _MOST_NAMED:
+        if site.size <= MOST_NAMED:
             named = [*range(site.size), *named]
             lowered[: site.size] = crowded_from_above(site)
         parts = []
@@ -74,7 +72,7 @@ class Drawing:
         site = self.nodes.site
         right, bottom = self.points.max(axis=0)
         side: float = _MARGIN
-        if site.size <= _MOST_NAMED:
+        if site.size <= MOST_NAMED:
             side = max(_MARGIN, _LETTER * max(map(len, site.labels)) // 2)
         side += max(_SIDE / 2 - right, 0) / 2
         circles = []
