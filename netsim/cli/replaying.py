@@ -1,8 +1,10 @@
 """The `replay` and `watch` commands."""
 
-import json
+import signal
 import sys
-from itertools import chain
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -11,6 +13,7 @@ from typer import Argument, Option
 import netsim
 from netsim.cli import options as flag
 from netsim.cli.output import show, warn
+from netsim.errors import InputError
 
 
 def replay(
@@ -121,23 +124,59 @@ def watch(
         bool,
         Option("--poll", help="Drive plain sensors: print each step's poll, and read a JSON reply to it."),
     ] = False,
+    events: Annotated[
+        bool, Option("--events", help="Also print each warning about the stream as a line of JSON.")
+    ] = False,
+    heartbeat: Annotated[
+        str | None, Option(metavar="DURATION", help="Print a line of JSON this often, such as '60 s'.")
+    ] = None,
+    quiet_after: Annotated[
+        str | None,
+        Option(metavar="DURATION", help="Warn when no row has come for this long. Default: ten steps."),
+    ] = None,
     as_json: Annotated[bool, Option("--json", hidden=True)] = False,
 ) -> None:
     """Run the detector of a replay or a plan on rows from standard input, with the log's header first.
 
-    It prints a line of JSON for each alarm. A bad line is reported and skipped.
+    It prints a line of JSON for each alarm, and warns of bad lines, clocks and pauses. SIGTERM ends it cleanly.
     """
-    from netsim.commands.watch import following, polling
-    from netsim.readers.logs.stream import batches
+    with _noting_signals() as signals, ExitStack() as stack:
+        from netsim.commands.watch.locking import sole_use
+        from netsim.commands.watch.service import Service, Settings
 
-    monitor = netsim.watch(replay, state=state if poll else None)
-    if hasattr(sys.stdin, "buffer"):
-        lines = batches(sys.stdin.buffer, "utf-8" if poll else monitor.origin.spelling.encoding)
-    else:
-        lines = ([line.rstrip("\r\n")] for line in sys.stdin)
-    if poll:
-        events = polling.poll(monitor, chain.from_iterable(lines), warn)
-    else:
-        events = following.follow(monitor, lines, state, warn)
-    for event in events:
-        print(json.dumps(event, allow_nan=False), flush=True)
+        beat, quiet = _seconds("--heartbeat", heartbeat), _seconds("--quiet-after", quiet_after)
+        monitor = netsim.watch(replay)
+        if state:
+            stack.callback(sole_use(state).release)
+        service = Service(monitor, Settings(state, poll, events, beat, quiet), sys.stdin, sys.stdout, warn)
+        service.run(must_stop=lambda: bool(signals))
+    if signal.SIGINT in signals:
+        sys.exit(130)
+
+
+def _seconds(flag: str, text: str | None) -> float | None:
+    """A duration, or a number of seconds."""
+    from netsim.scenario.durations import seconds_in
+
+    if text is None:
+        return None
+    seconds = seconds_in(f"{text} s" if text.replace(".", "", 1).isdecimal() else text, flag, None)
+    if not seconds:
+        raise InputError(f"{flag}: '{text}' is no time at all. Give a duration such as '60 s'.")
+    return seconds
+
+
+@contextmanager
+def _noting_signals() -> Iterator[list[int]]:
+    """A list of the requests to stop that have come. They do nothing else, so that a step is never left half done."""
+    signals: list[int] = []
+    before = {}
+    # On Windows nothing but a signal's own handler ends a wait for input.
+    if threading.current_thread() is threading.main_thread() and sys.platform != "win32":
+        for number in (signal.SIGTERM, signal.SIGINT):
+            before[number] = signal.signal(number, lambda number, _: signals.append(number))
+    try:
+        yield signals
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -7,7 +7,7 @@ from typing import Any
 
 from netsim.detect.center import Center
 from netsim.detect.finding import Witness
-from netsim.detect.memory import read_state, write_state
+from netsim.detect.memory import read_state, restoring, write_state
 from netsim.detect.policy import Policy
 from netsim.errors import InputError, listing
 from netsim.world.topology import SensorId
@@ -97,11 +97,12 @@ class Detector:
     def restore(self, path: str | os.PathLike[str]) -> None:
         """Go on from where a detector of the same scenario was saved."""
         state = read_state(path, self._owner, _from_format_1)
-        self._center.restore(state["center"])
-        self._witness.seen = state["seen"]
-        self.threshold = state["threshold"]
-        self.finding = state["finding"]
-        self.alarm_unit = state["alarm_unit"]
+        with restoring(path):
+            self._center.restore(state["center"])
+            self._witness.seen = state["seen"]
+            self.threshold = state["threshold"]
+            self.finding = state["finding"]
+            self.alarm_unit = state["alarm_unit"]
 
     @property
     def _owner(self) -> str:

@@ -4,8 +4,10 @@ import base64
 import io
 import json
 import os
+import zlib
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -81,19 +83,33 @@ def evidence_of(policy: Policy) -> dict[str, Any]:
     return {name: value for name, value in vars(policy).items() if value is not policy.setting}
 
 
-def write_state(path: str | os.PathLike[str], owner: str, state: dict[str, Any]) -> None:
-    """A kill at any moment leaves either the old file or the new one. `owner` identifies the detector."""
+def write_state(
+    path: str | os.PathLike[str], owner: str, state: dict[str, Any], durable: bool = False
+) -> None:
+    """A kill at any moment leaves either the old file or the new one, and if `durable` so does a power cut.
+
+    `owner` identifies the detector.
+    """
     path = Path(path)
     with in_file(path):
         if path.exists() and not _is_a_state(path):
             raise InputError("this file is not a detector's state, and would be lost. Name another.")
-        text = json.dumps({"netsim_state": STATE_FORMAT, "owner": owner, "state": encoded(state)})
+        content = json.dumps(encoded(state))
+        heading = json.dumps({"netsim_state": STATE_FORMAT, "owner": owner, "checksum": _checksum(content)})
         draft = path.with_name(f".{path.name}.new")
         try:
-            draft.write_text(text, encoding="utf-8")
+            with draft.open("w", encoding="utf-8") as file:
+                file.write(f'{heading.removesuffix("}")}, "state": {content}}}')
+                if durable:
+                    file.flush()
+                    os.fsync(file.fileno())
             draft.replace(path)
         except OSError as error:
             raise InputError(f"cannot write there ({error.strerror}). Name another file.") from None
+
+
+def _checksum(content: str) -> int:
+    return zlib.crc32(content.encode())
 
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
@@ -109,22 +125,35 @@ def _is_a_state(path: Path) -> bool:
         return file.read(15) in (b"", b'{"netsim_state"')
 
 
-def read_state(path: str | os.PathLike[str], owner: str, from_format_1: Migration) -> dict[str, Any]:
-    """The state that `owner` saved, in the present format."""
+@contextmanager
+def restoring(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Refuse the state at `path` if what is done inside finds that it lacks a part, or has one of another shape."""
     with in_file(path):
         try:
-            saved = json.loads(Path(path).read_bytes())
-            version, saved_by, state = int(saved["netsim_state"]), saved["owner"], decoded(saved["state"])
-        except OSError as error:
-            raise InputError(f"{error.strerror}. Check the path.") from None
-        except (ValueError, KeyError, TypeError, EOFError):
+            yield
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError, AttributeError, EOFError):
             raise InputError(
                 "this is not a detector's state, or it is damaged. Name another file, or remove it to start anew."
             ) from None
+
+
+def read_state(path: str | os.PathLike[str], owner: str, from_format_1: Migration) -> dict[str, Any]:
+    """The state that `owner` saved, in the present format."""
+    with restoring(path):
+        try:
+            saved = json.loads(Path(path).read_bytes())
+        except OSError as error:
+            raise InputError(f"{error.strerror}. Check the path.") from None
+        version = int(saved["netsim_state"])
         if version > STATE_FORMAT:
             raise InputError("a later netsim saved this state. Upgrade.")
-        if saved_by != owner:
+        if "checksum" in saved and saved["checksum"] != _checksum(json.dumps(saved["state"])):
+            raise ValueError
+        if saved["owner"] != owner:
             raise InputError(
                 "this is the state of another detector. Name another file, or remove it to start anew."
             )
-    return from_format_1(state) if version == 1 else state
+        state = decoded(saved["state"])
+        return from_format_1(state) if version == 1 else state

@@ -1,5 +1,6 @@
 """A trained detector's alarms and incidents, as results and `watch` give them."""
 
+import hashlib
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -34,7 +35,23 @@ def alarm_row(alarm: Alarm, ids: Sequence[SensorId], skipped: int, time: Any) ->
         **measured(finding),
         "age": alarm.step - finding.read_at,
         "site": alarm.site,
+        "id": _identity(alarm, ids),
     }
+
+
+def _identity(alarm: Alarm, ids: Sequence[SensorId]) -> str:
+    """The same whenever the same readings raise this alarm again. It does not rest on the clock, which may be wrong."""
+    finding = alarm.finding
+    reading = "" if finding.reading is None else f"{finding.reading:.9g}"
+    facts = [
+        alarm.step,
+        alarm.incident,
+        finding.kind,
+        finding.by_policy,
+        reading,
+        *(ids[k] for k in finding.unit),
+    ]
+    return hashlib.sha256("\n".join(map(str, facts)).encode()).hexdigest()[:16]
 
 
 def incident_row(

@@ -84,7 +84,11 @@ def _clock_warnings(spec: Spec, log: Log, rows: int) -> list[str]:
     usual = log.interval_in_seconds
     if not (usual and log.times and log.times.interval and spec.log.interval):
         return []
-    spanned = float(log.times.seconds[rows - 1] - log.times.seconds[0]) * usual / log.times.interval
+    steps = np.diff(log.times.seconds[:rows])
+    spanned = float(steps.sum())
+    if spanned <= 0:  # a clock that was set far back says nothing of that step
+        spanned = float(steps[steps > 0].sum())
+    spanned *= usual / log.times.interval
     counted = (rows - 1) * spec.log.interval
     if abs(spanned - counted) <= _UNEVEN * counted:
         return []

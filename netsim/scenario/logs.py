@@ -133,12 +133,15 @@ def _is_ramp(readings: np.ndarray) -> bool:
 
 
 def _as_ids(log: Log, topology: Topology) -> list[str]:
-    """The columns' names as a graph from Python has them: counted from 0, or as tuples."""
+    """The columns' names as the topology may have them: as tuples, or if they have none, counted from 0 or from 1."""
+    known = set(map(str, topology.names))
     if log.named:
-        other = [f"({name.replace('.', ', ')})" for name in log.names]
-    else:
-        other = [str(place) for place in range(len(log.names))]
-    return other if set(other) == set(map(str, topology.names)) else log.names
+        tuples = [f"({name.replace('.', ', ')})" for name in log.names]
+        return tuples if set(tuples) == known else log.names
+    from_0, from_1 = ([str(first + place) for place in range(len(log.names))] for first in (0, 1))
+    if set(from_0) == known:
+        return from_0
+    return from_1 if "1" in known else log.names
 
 
 def columns_of(
@@ -149,7 +152,9 @@ def columns_of(
     ids = _as_ids(log, topology)
     place = {topology.position_of[name]: c for c, name in enumerate(ids) if name in topology.position_of}
     if ids != log.names and not log.named:
-        notes.append("The topology's sensor 0 is the log's column 1, and so on. Alarms name the columns.")
+        notes.append(
+            f"The topology's sensor {ids[0]} is the log's column {log.names[0]}, and so on. Alarms name the columns."
+        )
     if len(place) == min(topology.size, len(log.names)) and (
         log.named or len(place) == topology.size or generated
     ):
@@ -157,7 +162,9 @@ def columns_of(
             warnings.append(
                 f"These sensors have no column in the data, so they never report: {listing(absent)}."
             )
-        if generated and (extra := [name for name in log.names if name not in topology.position_of]):
+        if generated and (
+            extra := [name for name, own in zip(log.names, ids) if own not in topology.position_of]
+        ):
             warnings.append(
                 f"These columns are not in the topology, so they are not watched: {listing(extra)}."
             )

@@ -42,7 +42,8 @@ class Origin:
 
 
 def row_digest(row: np.ndarray) -> str:
-    return hashlib.sha256(repr(row.astype(np.float32).tolist()).encode()).hexdigest()[:16]
+    with np.errstate(over="ignore"):
+        return hashlib.sha256(repr(row.astype(np.float32).tolist()).encode()).hexdigest()[:16]
 
 
 def origin_of(log: Log, skipped: int) -> Origin:

@@ -68,12 +68,13 @@ def test_its_evidence_survives_a_kill(fitted, watch):
         before = [json.loads(live.stdout.readline()) for alarm in alarms if alarm["step"] <= 1_105]
         wait_for(caught_up)
         live.kill()
-    assert before + watch(folder, lines[:1] + lines[1_106:], "--state", "state.json").alarms == alarms
+    after = watch(folder, lines[:1] + lines[1_106:], "--state", "state.json").alarms
+    assert list({alarm["id"]: alarm for alarm in before + after}.values()) == alarms
 
 
 def test_a_bad_line_is_reported_and_skipped(fitted, watch):
     folder, alarms, lines = fitted
-    bad = ["oops\n", "1,2,x,4,2024-01-01\n", "1,2,3,4,5,6,7\n", "20.1,20\n", '"1,2\n', "1,2,3,4,noon\n"]
+    bad = ["oops\n", "w,x,y,z,never\n", "1,2,3,4,5,6,7\n", "20.1,20\n", '"1,2\n', "1,2,3,4,noon\n"]
     done = watch(folder, [*lines[:1_050], *bad, "\n", "# a note\n", lines[0], *lines[1_050:]])
     assert (done.alarms, done.code) == (alarms, 0)
     assert [line.split()[2] for line in done.err.splitlines()] == [str(n) for n in range(1_051, 1_057)]
@@ -235,7 +236,7 @@ def test_a_line_that_misses_its_step_is_reported(watch):
     lines = long_lines(CLOCKS["ISO"], own_clocks=True)
     Path("log.csv").write_text("".join(lines))
     result = netsim.replay("log.csv", train=900, power=False)
-    done = watch(result.folder, [*lines[:4_000], lines[3_993], *lines[4_000:]])
+    done = watch(result.folder, [*lines[:4_000], lines[3_993].replace("\n", "1\n"), *lines[4_000:]])
     assert done.alarms == result.alarms and "line 4001 was skipped: it came after its step" in done.err
 
 

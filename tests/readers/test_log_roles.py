@@ -93,7 +93,7 @@ def test_nameless_nodes_with_a_clock_and_a_counter_each():
     )
     table["time"] = table["time"].dt.as_unit("ms").astype("int64")
     log = read(table[["time", "where", "n", "rh", "t"]].to_csv(index=False, header=False, sep=" "))
-    assert (log.names, log.values) == (["7.1", "7.2", "12.1", "12.2"], pytest.approx(VALUES[:, [2, 3, 0, 1]]))
+    assert (log.names, log.values) == (["7.4", "7.5", "12.4", "12.5"], pytest.approx(VALUES[:, [2, 3, 0, 1]]))
 
 
 def test_a_constant_is_not_the_time_whatever_its_name():

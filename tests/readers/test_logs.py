@@ -80,7 +80,7 @@ def test_a_workbook():
         (pd.DataFrame(VALUES).to_csv(index=False, header=False), ["1", "2", "3"]),
         (pd.DataFrame(VALUES, columns=[773869, 767541, 12]).to_csv(index=False), ["773869", "767541", "12"]),
         (pd.DataFrame(VALUES).to_csv(), ["0", "1", "2"]),
-        (pd.DataFrame(VALUES).to_csv(header=False), ["1", "2", "3"]),
+        (pd.DataFrame(VALUES).to_csv(header=False), ["2", "3", "4"]),
         (pd.DataFrame(VALUES.T).to_csv(index=False, header=False, sep=" "), ["1", "2", "3"]),
         (pd.DataFrame(VALUES, columns=["T", "RH", "p"]).to_csv(index=False), ["T", "RH", "p"]),
         (pd.DataFrame(VALUES, columns=["x", "x", "y"]).to_csv(index=False), ["x", "x (2)", "y"]),

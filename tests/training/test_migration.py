@@ -73,3 +73,14 @@ def test_a_told_detectors_state_goes_on_exactly():
     while not detector.tell([rows[step - 1, sensor - 1] for sensor in detector.ask()]):
         step += 1
     assert (step, detector.alarm_unit, detector.finding["onset"]) == (160, [3], 92)
+
+
+@pytest.mark.parametrize("again", [0, 440, 453])
+@pytest.mark.parametrize("name", ["long-dated", "long-elapsed"])
+def test_a_state_that_was_saved_within_a_long_logs_step_goes_on(name, again, watch):
+    shutil.copy(SAVED / name / "command-at-line-453.state", "state")
+    lines = (SAVED / name / "log.csv").read_text().splitlines(keepends=True)
+    if (name, again) == ("long-elapsed", 440):
+        again = 451  # that release could not tell old rows by such a clock
+    first, *_ = watch(SAVED / name, lines[again:], "--state", "state").alarms
+    assert all(first[key] == released(name)[0][key] for key in ("step", "time", "unit", "kind"))

@@ -23,6 +23,6 @@ def save_live(folder: Path, setup: Setup, threshold: float) -> None:
     model = replace(model_of(setup.for_arl, threshold), names=names)
     origin = replace(origin_of(log, portions.training), stride=portions.stride)
     if log.times:
-        trained_until = float(log.times.seconds[: portions.training].max())
+        trained_until = float(log.times.seconds[portions.training - 1])
         origin = replace(origin, interval=log.times.interval, trained_until=trained_until)
     save_model(folder, model, origin)

@@ -12,7 +12,8 @@ def watch(
 ) -> Monitor:
     """The whole detector that was fitted in the folder of a replay, or of a plan on a [log].
 
-    With `state` it goes on from that file if there is one, and saves to it after each row.
+    With `state` it goes on from that file if there is one, and saves to it after each row. Another process
+    is then refused that file.
     A policy or a family that was given to the replay as an object is given again in `overrides`.
     """
     return Monitor(replay, overrides or {}, state)

@@ -1,51 +1,240 @@
-"""A monitor that follows the lines of a growing log."""
+"""A monitor that follows the lines of a growing log: each is read, known as new, placed in time, and made a step."""
 
-from collections.abc import Callable, Iterable, Iterator
-from pathlib import Path
+import math
+from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
+import numpy as np
+
+from netsim.commands.watch.bookmark import Bookmark, Stamped
+from netsim.commands.watch.dates import Dates
 from netsim.commands.watch.monitor import Monitor
-from netsim.detect.memory import is_saved, write_state
-from netsim.errors import InputError
-from netsim.readers.logs.steps import BadLine, Row
-from netsim.readers.logs.stream import RowReader
+from netsim.commands.watch.notices import Event, Notices
+from netsim.commands.watch.pacing import PAUSE
+from netsim.commands.watch.steps import Gatherer, Row
+from netsim.phrases import duration, figure
+from netsim.readers.cells import is_number
+from netsim.readers.logs.log import DUE, sensor_name
+from netsim.readers.logs.stream import BadLine, Entry, LineReader
+from netsim.readers.logs.timeline import Line, Placed, Timeline
+from netsim.world.topology import plain_name
+
+_MOST_SKIPPED = 10  # lines that are reported in one spell of bad ones
 
 
-def follow(
-    monitor: Monitor, batches: Iterable[list[str]], state: Path | None, warn: Callable[[str], None]
-) -> Iterator[dict[str, Any]]:
-    """The alarms. A batch holds the lines that have come so far; `state` is up to date before the next is awaited."""
-    reader, number = RowReader(monitor.origin.spelling, monitor.sensors, warn), 0
+class Follower:
+    """Each of `take`, `tick` and `end` returns the alarms that it has led to."""
 
-    def save() -> None:
-        if state:
-            write_state(state, monitor.owner, monitor.state() | {"reader": reader.state()})
+    def __init__(self, monitor: Monitor, notices: Notices) -> None:
+        self._monitor = monitor
+        self._notices = notices
+        self._spelling = spelling = monitor.origin.spelling
+        self._sensors = frozenset(monitor.sensors)
+        self._reader = LineReader(spelling, self._skip, self._warn_of_columns)
+        self._dates = Dates(spelling)
+        self._bookmark = Bookmark(self._tell_of_old)
+        interval = spelling.interval or monitor.origin.interval or (spelling.slots and spelling.slots[1])
+        series = len(self._sensors) // len(spelling.values) if spelling.keys else 1
+        self._timeline = Timeline(interval or None, series, self._tell_of_jump)
+        self._gatherer = Gatherer(spelling, monitor.sensors)
+        self._number = 0  # of the line at hand
+        self._has_told_of_old = False
 
-    def alarms_of(rows: Iterable[Row]) -> list[dict[str, Any]]:
+    def prompt(self) -> Event | None:
+        """A log comes unasked."""
+        return None
+
+    def take(self, line: str, number: int) -> list[Event]:
+        """Take a whole line, which is the `number`-th since this start."""
+        self._number = number
+        alarms = []
+        for entry in self._reader.take(line, number):
+            seconds = self._dates.seconds(entry.time)
+            new = [(entry, seconds)]
+            if self._spelling.time:
+                new = self._bookmark.take(entry, seconds, partial(self._is_next, entry, seconds))
+            alarms += self._watch(new)
+        return alarms
+
+    def tick(self) -> list[Event]:
+        """Let time pass."""
+        return self._watch(self._bookmark.tick())
+
+    def end(self, is_final: bool) -> list[Event]:
+        """The input has ended. Unless that `is_final`, the rest of an unfinished step may yet come."""
+        alarms = self._watch(self._bookmark.settle())
+        if is_final:
+            self._reader.skip_odd()
+            alarms += self._feed([*self._gathered(self._timeline.flush()), *self._gatherer.flush()])
+        return alarms
+
+    def completed(self, fragment: str, line: str) -> str | None:
+        """The first line since a restart, joined to the `fragment` before it if it is the rest of that.
+
+        None for a header, after which the rest may yet come.
+        """
+        joined = fragment + line
+        if self._reader.is_whole_header(joined):
+            return joined
+        if self._reader.is_whole_header(line):
+            return None
+        return min(line, joined, key=self._strangeness)
+
+    def _strangeness(self, line: str) -> tuple[float, float]:
+        """How far a line is from the last, in time and then in its readings."""
+        entry = self._reader.sound(line)
+        if entry is None or (entry.keys and not self._is_of_a_sensor(entry)):
+            return math.inf, math.inf
+        last = self._timeline.last
+        distance = abs(self._dates.seconds(entry.time) - (last.seconds if last else 0)) if entry.time else 0
+        return math.inf if math.isnan(distance) else distance, self._reader.misfit(entry)
+
+    def _is_of_a_sensor(self, entry: Entry) -> bool:
+        return self._name(self._line(entry, 0).sensor, self._spelling.quantities[0]) in self._sensors
+
+    def _line(self, entry: Entry, seconds: float) -> Line:
+        sensor = sensor_name([plain_name(key) for key in entry.keys], None) if entry.keys else None
+        return Line(seconds, sensor, (entry.time, entry.readings, self._number))
+
+    def _is_next(self, entry: Entry, seconds: float, is_first: bool) -> bool:
+        line = self._line(entry, seconds)
+        last = self._timeline.last
+        if self._spelling.coarse and last and not is_first and line.seconds == last.seconds:
+            return True
+        return self._timeline.is_next(line, turning=not is_first)
+
+    def _watch(self, lines: list[Stamped]) -> list[Event]:
+        return [alarm for entry, seconds in lines for alarm in self._feed(self._rows(entry, seconds))]
+
+    def _rows(self, entry: Entry, seconds: float) -> list[Row]:
+        """The steps that a new line completes. A wide log's row is watched at once, whatever its stamp."""
+        line = self._line(entry, seconds)
+        for column, word in entry.words.items():
+            name = self._name(line.sensor, column)
+            self._notices.trouble(
+                f"word {name}",
+                "unreadable",
+                f"'{word[:40]}' is not a number, so '{name}' has no reading while that lasts.",
+            )
+        if not entry.keys:
+            if self._is_event(entry, line):
+                return []
+            if not math.isnan(seconds):
+                self._timeline.take(line)
+            return [Row(entry.time, entry.readings, entry.time)]
+        if not self._is_of_a_sensor(entry):
+            name = line.sensor
+            message = f"'{name[:40]}' was not among the replay's sensors, so its lines are skipped."
+            self._notices.trouble(f"sensor {name[:40]}", "skipped", message)
+            return []
+        return self._gathered([(line, math.nan)] if math.isnan(seconds) else self._timeline.take(line))
+
+    def _is_event(self, entry: Entry, line: Line) -> bool:
+        """Whether the row only records an event, as when a logger's button is pressed."""
+        last = self._timeline.last
+        is_early = last is not None and abs(line.seconds - last.seconds) < DUE * self._timeline.interval
+        return is_early and all(map(math.isnan, entry.readings)) and self._reader.has_text(entry.line)
+
+    def _name(self, sensor: str | None, column: str) -> str:
+        if sensor is None:
+            return column
+        return sensor_name([sensor], column if len(self._spelling.values) > 1 else None)
+
+    def _gathered(self, placed: Placed) -> list[Row]:
+        rows = []
+        for line, seconds in placed if self._spelling.keys else ():
+            time, readings, number = line.content
+            names = (self._name(line.sensor, column) for column in self._spelling.quantities)
+            try:
+                rows += self._gatherer.take(
+                    time, None if math.isnan(seconds) else seconds, dict(zip(names, readings))
+                )
+            except BadLine as error:
+                self._skip(number, str(error))
+        return rows
+
+    def _feed(self, rows: Iterable[Row]) -> list[Event]:
         return [
-            alarm | {"time": reader.shown(row.end)}
+            alarm | {"time": self._dates.shown(row.end)}
             for row in rows
-            for alarm in monitor.feed(row.readings, row.time)
+            for alarm in self._monitor.feed(row.readings, row.time)
         ]
 
-    if state and is_saved(state):
-        saved = monitor.resume(state)
-        if "reader" in saved:  # Python's monitor reads no lines
-            reader.resume(saved["reader"])
-    save()  # a path that cannot be written is refused before any row is taken
-    for lines in batches:
-        alarms = []
-        for line in lines:
-            number += 1
-            try:
-                alarms += alarms_of(reader.take(line))
-            except BadLine as error:
-                warn(f"line {number} was skipped: {error}")
-            except InputError as error:
-                save()
-                yield from alarms
-                raise InputError(f"standard input, line {number}: {error}") from None
-        save()
-        yield from alarms
-    if not state:  # otherwise the rest of an unfinished step may yet come
-        yield from alarms_of(reader.flush())
+    def _skip(self, number: int, reason: str) -> None:
+        self._notices.trouble("skipped", "skipped", f"line {number} was skipped: {reason}", _MOST_SKIPPED)
+
+    def _warn_of_columns(self, message: str) -> None:
+        self._notices.trouble(message, "columns", message)
+
+    def _tell_of_old(self) -> None:
+        if not self._has_told_of_old:
+            self._has_told_of_old = True
+            last = self._timeline.last
+            reach = f" up to {last.content[0]}" if last else ""
+            self._notices.say(
+                "repeat", f"the time goes back. It has seen the lines{reach}, so those are passed over."
+            )
+
+    def _tell_of_jump(self, kind: str, last: Line, line: Line) -> None:
+        before, after = last.content[0], line.content[0]
+        skipped = line.seconds - last.seconds
+        if kind == "stray":
+            self._notices.trouble(
+                kind, "clock", f"the stamp {after} does not follow {before}, and moves nothing."
+            )
+        elif kind == "summer time":
+            self._notices.say(
+                "clock", f"summer time ends, from {before} to {after}. The hour is watched again."
+            )
+        elif kind == "back":
+            message = f"the time goes back from {before} to {after}, and stays so. The new clock is followed."
+            self._notices.trouble(kind, "clock", message, _MOST_SKIPPED)
+        elif skipped > PAUSE * self._monitor.origin.stride * self._timeline.interval:
+            message = (
+                f"the time skips {self._span(skipped, after)}, from {before} to {after}, and is followed."
+            )
+            self._notices.trouble(kind, "gap", message, _MOST_SKIPPED)
+
+    def _span(self, length: float, time: str) -> str:
+        """A length on the log's clock, as a duration if its unit is known."""
+        spelling = self._spelling
+        if not is_number(time):
+            return duration(length)
+        if spelling.interval and spelling.interval_in_seconds:
+            return duration(length * spelling.interval_in_seconds / spelling.interval)
+        return figure(length)
+
+    def _parts(self) -> dict[str, Any]:
+        return {
+            "reader": self._reader,
+            "dates": self._dates,
+            "bookmark": self._bookmark,
+            "timeline": self._timeline,
+            "gatherer": self._gatherer,
+        }
+
+    def state(self) -> dict[str, Any]:
+        """All that it remembers beside the monitor's evidence."""
+        return {"lines": {name: part.state() for name, part in self._parts().items()}}
+
+    def resume(self, saved: dict[str, Any]) -> None:
+        """Go on from a state. One that a monitor saved from Python has read no lines."""
+        if "reader" in saved:
+            self._resume_format_1(*saved["reader"])
+        elif "lines" in saved:
+            for name, part in self._parts().items():
+                part.resume(saved["lines"][name])
+
+    def _resume_format_1(self, step: list[Any], mark: list[Any]) -> None:
+        """That format knew the first line, the latest date with its lines, and a long log's unfinished step."""
+        slot, time, readings = step[:3]
+        opening, latest, at_latest = mark
+        if isinstance(slot, str):
+            slot = self._dates.seconds(slot)
+        self._gatherer.resume([slot, time, readings, (None, time)])
+        if math.isnan(seconds := self._dates.seconds(latest[1] if latest else time)):
+            return  # the monitor counts off the rows of such a log
+        before = math.nextafter(seconds, -math.inf)
+        recent = np.array([(digest, digest, before) for digest in at_latest], float)
+        self._bookmark.resume([(opening,), recent, np.array([[-math.inf, before]]), False])

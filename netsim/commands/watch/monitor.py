@@ -8,9 +8,10 @@ from typing import Any
 
 import numpy as np
 
+from netsim.commands.watch.locking import sole_use
 from netsim.commands.watch.pacing import Pacer
 from netsim.detect.live import Told, readings_of
-from netsim.detect.memory import is_saved, read_state, write_state
+from netsim.detect.memory import is_saved, read_state, restoring, write_state
 from netsim.errors import InputError, listing
 from netsim.results.alarm_rows import alarm_row
 from netsim.training.migration import center_from_format_1
@@ -48,10 +49,14 @@ class Monitor:
         self._repeats_left: int | None = None  # None until the first row since the start or a restore
         self._pacer = Pacer(self.origin)
         self._kept_in = kept_in
+        self._lock = None if kept_in is None else sole_use(kept_in)
         if kept_in is not None:
             if is_saved(kept_in):
                 self.restore(kept_in)
             self.save(kept_in)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_lock": None}
 
     @property
     def sensors(self) -> list[str]:
@@ -157,12 +162,13 @@ class Monitor:
     def resume(self, path: str | os.PathLike[str]) -> dict[str, Any]:
         """Restore it from a file, and return all that the file holds."""
         state = read_state(path, self.owner, self._from_format_1)
-        self._center.restore(state["center"])
-        self._skipped = state["skipped"]
-        self._first = state["first"]
-        self._training_left = state["training_left"]
-        if "pace" in state:
-            self._pacer.resume(state["pace"])
+        with restoring(path):
+            self._center.restore(state["center"])
+            self._skipped = state["skipped"]
+            self._first = state["first"]
+            self._training_left = state["training_left"]
+            if "pace" in state:
+                self._pacer.resume(state["pace"])
         self._repeats_left = None
         return state
 

@@ -4,11 +4,12 @@ from typing import Any
 from warnings import warn
 
 from netsim.phrases import figure
-from netsim.readers.logs.bookmark import seconds_of
+from netsim.readers.logs.stamps import seconds_of
 from netsim.training.storage import Origin
 
 # Of the log's interval. A row that comes sooner is of a faster stream, and not merely early.
 _LEAST_WHOLE = 0.6
+PAUSE = 10  # periods without a row, which are no longer a matter of pace
 _SLOW_ROWS = 10  # in a row, each over a period after the last, that are worth a warning
 
 
@@ -20,12 +21,22 @@ class Pacer:
         self._waiting = 0.0  # the log's own intervals until the next step
         self._last: float | None = None  # the time of the last row, on the log's clock
         self._slow_rows = 0
+        self._pace = 1.0  # the log's intervals between the last two rows whose times were sound
+        self._was_paused = False
 
     def is_after_training(self, time: Any) -> bool:
-        """Whether a row's time shows that it is later than all the training rows."""
-        end = self._origin.trained_until
-        now = None if end is None else self._seconds(time)
-        return end is not None and now is not None and now > end
+        """Whether a row's time shows that it is later than the training rows. A wild one shows nothing."""
+        origin = self._origin
+        if origin.trained_until is None or (now := self._seconds(time)) is None:
+            return False
+        last = self._last
+        self._last = now
+        ahead = now - origin.trained_until
+        is_confirmed = last is not None and origin.trained_until < last < now
+        if ahead > 0 and (is_confirmed or ahead <= PAUSE * origin.stride * (origin.interval or 0)):
+            self._last = None
+            return True
+        return False
 
     def is_step(self, time: Any) -> bool:
         """Take the next row's time, or None, and say whether the row is to be watched."""
@@ -42,15 +53,19 @@ class Pacer:
         return None if time is None else seconds_of(str(time), spelling.decimal, spelling.date_order)
 
     def _intervals_until(self, time: Any) -> float:
-        """The log's intervals from the last row to this one, or 1 if their times do not say."""
+        """The log's intervals from the last row to this one. Across a lone leap of the clock, the pace is kept."""
         if not self._origin.interval:
             return 1
         last = self._last
         self._last = now = self._seconds(time)
-        if now is None or last is None or now <= last:
+        if now is None or last is None or now == last:
             return 1
         elapsed = (now - last) / self._origin.interval
-        return round(elapsed) if elapsed >= _LEAST_WHOLE else elapsed
+        was_paused = self._was_paused
+        self._was_paused = elapsed > PAUSE * self._origin.stride
+        if elapsed > 0 and (was_paused or not self._was_paused):
+            self._pace = round(elapsed) if elapsed >= _LEAST_WHOLE else elapsed
+        return self._pace
 
     def _warn_if_slow(self, elapsed: float) -> None:
         if self._slow_rows == _SLOW_ROWS:
@@ -64,7 +79,8 @@ class Pacer:
             )
 
     def state(self) -> list[Any]:
-        return [self._waiting, self._last]
+        return [self._waiting, self._last, self._pace]
 
     def resume(self, state: list[Any]) -> None:
-        self._waiting, self._last = state
+        self._waiting, self._last, *pace = state
+        self._pace = pace[0] if pace else 1.0

@@ -2,31 +2,42 @@
 
 import json
 import math
-from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from netsim.commands.watch.monitor import Monitor
+from netsim.commands.watch.notices import Event, Notices
 from netsim.errors import InputError
 from netsim.readers.cells import is_missing
 
+_MOST_REPORTED = 10  # replies in one spell of bad ones
 
-def poll(monitor: Monitor, replies: Iterable[str], warn: Callable[[str], None]) -> Iterator[dict[str, Any]]:
-    """Each step's poll, and after its reply that step's alarms. It ends with the replies.
 
-    A reply that cannot be read is reported and counts as no answer, so that each poll is still one step.
-    """
-    lines = ((number, line) for number, line in enumerate(replies, 1) if line.strip())
-    while True:
+class Poller:
+    """A reply that cannot be read is reported and counts as no answer, so that each poll is still one step."""
+
+    def __init__(self, monitor: Monitor, notices: Notices) -> None:
+        self._monitor = monitor
+        self._notices = notices
+        self._asked_at = -1  # the step whose poll was last sent
+
+    def prompt(self) -> Event | None:
+        """The next step's poll, unless it has been sent."""
+        if self._asked_at == self._monitor.step:
+            return None
+        self._asked_at = self._monitor.step
+        return {"poll": self._monitor.ask()}
+
+    def take(self, line: str, number: int) -> list[Event]:
+        """Take the reply to the last poll, and return that step's alarms."""
+        if not line.strip():
+            return []
+        monitor = self._monitor
         asked = monitor.ask()
-        yield {"poll": asked}
-        number, line = next(lines, (0, None))
-        if line is None:
-            return
         try:
             reply = _reply(line)
             time = None if "time" in monitor.sensors else reply.pop("time", None)
             readings = {
-                name: _reading(value, name, number, warn)
+                name: self._reading(value, name, number)
                 for name, value in reply.items()
                 if name in map(str, asked)
             }
@@ -35,10 +46,42 @@ def poll(monitor: Monitor, replies: Iterable[str], warn: Callable[[str], None]) 
                     f"it has none of the polled sensors, {json.dumps(asked, ensure_ascii=False)}."
                 )
         except InputError as error:
-            warn(f"line {number} counts as no answer: {error}")
+            self._notices.trouble(
+                "skipped", "skipped", f"line {number} counts as no answer: {error}", _MOST_REPORTED
+            )
             time = None
             readings = {}
-        yield from monitor.tell(readings, time)
+        return monitor.tell(readings, time)
+
+    def _reading(self, value: Any, name: str, number: int) -> float | None:
+        """A number may be in quotes. Anything else is a missing reading."""
+        if value is None or (isinstance(value, str) and is_missing(value)):
+            return None
+        try:
+            return float(value)
+        except (TypeError, ValueError, OverflowError):
+            message = f"line {number}: {json.dumps(value)[:40]} is not a number, so '{name}' has no reading."
+            self._notices.trouble(f"word {name}", "unreadable", message)
+            return None
+
+    def tick(self) -> list[Event]:
+        """No step passes without a reply."""
+        return []
+
+    def end(self, is_final: bool) -> list[Event]:
+        """Each reply has been a whole step, so nothing is left."""
+        return []
+
+    def completed(self, fragment: str, line: str) -> str | None:
+        """The poll is sent again after a restart, so half a reply to it is not needed."""
+        return line
+
+    def state(self) -> dict[str, Any]:
+        """The monitor remembers the poll."""
+        return {}
+
+    def resume(self, saved: dict[str, Any]) -> None:
+        """There is nothing to go on from beside the monitor's evidence."""
 
 
 def _reply(line: str) -> dict[str, Any]:
@@ -55,14 +98,3 @@ def _reply(line: str) -> dict[str, Any]:
 
 def _finite(text: str) -> float | None:
     return float(text) if math.isfinite(float(text)) else None
-
-
-def _reading(value: Any, name: str, number: int, warn: Callable[[str], None]) -> float | None:
-    """A number may be in quotes. Anything else is a missing reading."""
-    if value is None or (isinstance(value, str) and is_missing(value)):
-        return None
-    try:
-        return float(value)
-    except (TypeError, ValueError, OverflowError):
-        warn(f"line {number}: {json.dumps(value)[:40]} is not a number, so '{name}' has no reading.")
-        return None

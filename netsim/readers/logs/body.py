@@ -12,7 +12,7 @@ import pandas as pd
 
 from netsim.errors import InputError
 from netsim.readers.columns import Column
-from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marker
+from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marker, unit_of
 from netsim.readers.logs.roles import Roles
 from netsim.readers.tables import Table
 
@@ -189,11 +189,12 @@ def _numbers(
     """A word among them is missing for now, and is added to `words`."""
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(float)
+    unit = unit_of(column)
     codes, distinct = pd.factorize(cells)
     values, counts = [], np.bincount(codes[codes >= 0])
     firsts = lines[codes >= 0][np.unique(codes[codes >= 0], return_index=True)[1]].tolist()
     for cell, line, count in zip((str(cell).strip() for cell in distinct), firsts, counts.tolist()):
-        if (value := readings.of(cell, column.cell_unit)) is None:
+        if (value := readings.of(cell, unit)) is None:
             if not may_be_marker(cell):
                 raise _no_number(line, column, cell)
             words.setdefault(column, {}).setdefault(cell, [line, 0])[1] += count

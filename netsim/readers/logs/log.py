@@ -11,6 +11,7 @@ from netsim.phrases import duration, figure
 from netsim.readers.tables import TableOptions
 
 UNIX_TIME = 1e9  # 2001. A smaller number may count from the logger's own start.
+DUE = 0.98  # of the interval. A row with no readings that comes sooner only records an event.
 
 
 @dataclass(frozen=True)
@@ -35,7 +36,8 @@ class Times:
     seconds: np.ndarray
     written: np.ndarray | None = None
     dated: bool = True
-    order: str | None = None  # of day, month and year, where dates are not reported as written
+    order: str | None = None  # of day, month and year, where it is known and matters
+    told: str = ""  # how the dates were read
 
     def take(self, rows: np.ndarray) -> "Times":
         return replace(
@@ -82,6 +84,10 @@ class Spelling:
     encoding: str = "utf-8"
     missing: list[str] = field(default_factory=list)
     date_order: str | None = None
+    as_written: bool = False  # whether its dates are reported so, although their order is known
+    interval: float | None = None  # between its steps, on its own clock
+    interval_in_seconds: float | None = None
+    coarse: bool = False  # whether several rows have one time as a rule
 
 
 def sensor_name(keys: Sequence[str], quantity: str | None) -> str:
@@ -103,6 +109,16 @@ class Log:
     notes: list[str] = field(default_factory=list)  # what was sorted, merged or dropped
     # The time of each row's last reading, where a row was gathered from lines of several times.
     ends: Times | None = None
+
+    def keep(self, rows: np.ndarray) -> None:
+        """Narrow it to these rows, in this order."""
+        if np.array_equal(rows, np.arange(len(self.values))):
+            return
+        for column in self.values.T:  # in place: a log may fill most of the memory
+            column[: len(rows)] = column[rows]
+        self.values = self.values[: len(rows)]
+        self.times = self.times and self.times.take(rows)
+        self.labels = None if self.labels is None else self.labels[rows]
 
     def time_of(self, row: int) -> Any:
         """The time to report for this row, counted from 0: never before any of its readings. None without times."""

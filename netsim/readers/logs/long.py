@@ -7,6 +7,7 @@ from netsim.errors import InputError
 from netsim.phrases import counted
 from netsim.readers.logs.body import check_cells, check_sensors
 from netsim.readers.logs.log import Log, sensor_name
+from netsim.readers.logs.order import usual_interval
 from netsim.world.topology import plain_name
 
 
@@ -14,11 +15,8 @@ def _in_order(key: tuple[str, ...]) -> list[tuple[int, int, str]]:
     return [(0, int(name), name) if name.isdecimal() else (1, 0, name) for name in key]
 
 
-def widen(log: Log, keys: list[np.ndarray], lines: np.ndarray) -> bool:
-    """`keys` name each row's sensor. Without times, each sensor's readings are counted off.
-
-    False for a wide table that merely says which device it came from.
-    """
+def sensors_of(keys: list[np.ndarray], lines: np.ndarray) -> tuple[list[tuple[str, ...]], np.ndarray]:
+    """The sensors that these columns name, and each line's place among them."""
     codes, written = pd.MultiIndex.from_arrays(keys).factorize()
     names = [tuple(map(plain_name, key)) for key in written]
     if nameless := [code for code, key in enumerate(names) if not any(key)]:
@@ -26,20 +24,22 @@ def widen(log: Log, keys: list[np.ndarray], lines: np.ndarray) -> bool:
             f"line {lines[np.argmax(codes == nameless[0])]} names no sensor. Name one, or use --layout wide."
         )
     place = {key: place for place, key in enumerate(sorted(set(names), key=_in_order))}
-    if len(place) == 1 and len(log.names) > 1:
-        return False
-    check_sensors(len(place) * len(log.names))
-    sensor = np.array([place[key] for key in names])[codes]
-    slots = (
-        pd.Series(sensor).groupby(sensor).cumcount().to_numpy() if log.times is None else _slots(log, sensor)
-    )
+    return list(place), np.array([place[key] for key in names])[codes]
+
+
+def widen(
+    log: Log, keys: list[tuple[str, ...]], sensor: np.ndarray, steady: np.ndarray | None, lines: np.ndarray
+) -> np.ndarray:
+    """Make a row of each step, and return the first line of each. Without `steady` times, readings are counted off."""
+    check_sensors(len(keys) * len(log.names))
+    slots = _turns(sensor) if steady is None else _slots(log, steady, sensor)
     _, first, row = np.unique(slots, return_index=True, return_inverse=True)
-    check_cells(len(first) * len(place) * len(log.names))
-    wide, dropped = np.full((len(first), len(place), len(log.names)), np.nan), np.zeros(len(row), bool)
+    check_cells(len(first) * len(keys) * len(log.names))
+    wide, dropped = np.full((len(first), len(keys), len(log.names)), np.nan), np.zeros(len(row), bool)
     is_kept = np.zeros(len(row), bool)
     for quantity, readings in enumerate(log.values.T):  # rows of one sensor and time may each hold a part
         given = np.flatnonzero(~np.isnan(readings))
-        kept = given[np.unique(row[given] * len(place) + sensor[given], return_index=True)[1]]
+        kept = given[np.unique(row[given] * len(keys) + sensor[given], return_index=True)[1]]
         wide[row[kept], sensor[kept], quantity] = readings[kept]
         is_kept[kept] = True
         dropped[np.setdiff1d(given, kept, assume_unique=True)] = True
@@ -49,14 +49,14 @@ def widen(log: Log, keys: list[np.ndarray], lines: np.ndarray) -> bool:
             f"(from line {lines[dropped.argmax()]})"
         )
     quantities = log.names if len(log.names) > 1 else [None]
-    log.names = [sensor_name(key, quantity) for key in place for quantity in quantities]
+    log.names = [sensor_name(key, quantity) for key in keys for quantity in quantities]
     log.values, log.named = np.asfortranarray(wide.reshape(len(first), -1)), True
-    if log.times and log.spelling.slots:
+    if log.times and steady is not None and log.spelling.slots:
         is_kept[first] = True
-        log.ends = log.times.take(_latest_lines(log.times.seconds, row, is_kept))
+        log.ends = log.times.take(_latest_lines(steady, row, is_kept))
     log.times = log.times and log.times.take(first)
     log.labels = None if log.labels is None else np.bincount(row, log.labels) > 0
-    return True
+    return first
 
 
 def _latest_lines(seconds: np.ndarray, row: np.ndarray, is_kept: np.ndarray) -> np.ndarray:
@@ -64,23 +64,28 @@ def _latest_lines(seconds: np.ndarray, row: np.ndarray, is_kept: np.ndarray) -> 
     return pd.Series(seconds)[is_kept].groupby(row[is_kept]).idxmax().to_numpy()
 
 
-def _slots(log: Log, sensor: np.ndarray) -> np.ndarray:
-    """The times; or, where each sensor keeps a clock of its own, slots as long as the usual interval."""
+def _turns(sensor: np.ndarray) -> np.ndarray:
+    """How many lines of its own sensor come before each line."""
+    return pd.Series(sensor).groupby(sensor).cumcount().to_numpy()
+
+
+def _slots(log: Log, seconds: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+    """The times; or, where the sensors' stamps differ, slots as long as the usual interval."""
     assert log.times is not None
-    seconds = log.times.seconds
     order = np.lexsort((seconds, sensor))
-    gaps = np.diff(seconds[order])[np.diff(sensor[order]) == 0]
-    if not (gaps > 0).any() or len(np.unique(seconds)) <= 1.5 * np.bincount(sensor).max():
+    is_own = np.diff(sensor[order]) == 0
+    if not (interval := usual_interval(np.diff(seconds[order])[is_own])):
         return seconds
-    interval = float(np.median(gaps[gaps > 0]))
-    usual = gaps[np.abs(gaps - interval) < interval / 2]
-    interval = float(usual.mean()) if len(usual) else interval
     phases = np.sort((seconds - seconds.min()) % interval)
     pauses = np.diff(phases, append=phases[0] + interval)
-    cut = phases[pauses.argmax()] + pauses.max() / 2  # between slots, where readings are rarest
+    start = float(seconds.min() + phases[pauses.argmax()] + pauses.max() / 2)  # where readings are rarest
+    slots = np.floor((seconds - start) / interval)
+    times = len(np.unique(seconds))
+    loses_some = (is_own & (np.diff(slots[order]) == 0) & (np.diff(seconds[order]) > 0)).any()
+    if times <= 1.5 * np.bincount(sensor).max() and (loses_some or times == len(np.unique(slots))):
+        return seconds
     log.notes.append(
         f"the sensors' times differ, so they were gathered into steps of {log.times.span(interval)}"
     )
-    start = float(seconds.min() + cut)
     log.spelling.slots = [start, interval]
-    return np.floor((seconds - start) / interval)
+    return slots

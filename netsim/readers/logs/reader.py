@@ -8,15 +8,17 @@ import pandas as pd
 
 from netsim.errors import InputError, in_file, listing, suggest
 from netsim.phrases import counted
-from netsim.readers.cells import is_missing, is_number
+from netsim.readers.cells import is_missing
 from netsim.readers.columns import Column
 from netsim.readers.containers import JSON_LINES
 from netsim.readers.foreign import refuse_foreign
 from netsim.readers.logs.body import Body, check_sensors, read_body
 from netsim.readers.logs.clock import joined, parse_times
 from netsim.readers.logs.keys import choose_clock, choose_keys
-from netsim.readers.logs.log import Log, LogOptions, Spelling, Times
-from netsim.readers.logs.long import widen
+from netsim.readers.logs.log import DUE, Log, LogOptions, Spelling, Times
+from netsim.readers.logs.long import sensors_of, widen
+from netsim.readers.logs.order import put_in_order, steady_times, usual_interval
+from netsim.readers.logs.readings import unit_of
 from netsim.readers.logs.roles import Roles, first_roles, no_readings
 from netsim.readers.logs.shape import upright
 from netsim.readers.tables import Table
@@ -42,35 +44,67 @@ def read_log(
         roles = first_roles(table, options)
         body = read_body(table, roles, options.missing)
         choose_clock(roles, body)
-        dates: list[str] = []
-        times = _times(body, roles, table, options, dates)
+        times = None
+        if roles.time:
+            stamps = joined([body.texts[column] for column in roles.time])
+            times = parse_times(stamps, body.lines, table.numbers, options.date_order)
         choose_keys(
             roles, body, times.seconds if times else None, options.layout, fixed=bool(options.columns)
         )
         keys = [_key_texts(key, roles, body) for key in roles.keys]
         notes = [*table.warnings(), *_keep_readings(roles, body, options)]
         names = [column.name for column in roles.values]
-        if table.header is None and not options.columns:
-            names = [str(number) for number in range(1, len(names) + 1)]
-        spelling = _spelling(table, roles, body, names, options)
+        spelling = _spelling(table, roles, body, options)
         log = Log(names, body.values, table.header is not None, spelling, times, None, description, notes)
-        log.description += [*roles.description(), *dates]
-        spelling.date_order = times.order if times else None
+        log.description += roles.description()
         if roles.label is not None:
             log.labels = _labels(body.texts[roles.label], table)
-        if keys and widen(log, keys, body.lines):
-            spelling.keys = [key.place for key in roles.keys]
-            log.description.append(
-                f"long layout, with the sensors in {' and '.join(repr(key.name) for key in roles.keys)}"
-            )
-        if log.times is not None:
-            _put_in_order(log, log.times)
+        _make_steps(log, roles, keys, body.lines)
         _tell_names_apart(log)
     if table.encoding == LEGACY and options.table.encoding is None:
         log.notes.append("read as Windows-1252; if names look wrong, use --encoding")
     log.description.append(f"{counted(len(log.values), 'row')} of {counted(len(log.names), 'sensor')}")
     log.notes = [f"{path.name}: {note}." for note in log.notes]
     return log
+
+
+def _make_steps(log: Log, roles: Roles, keys: list[np.ndarray], lines: np.ndarray) -> None:
+    """Turn the file's lines into a row per step, in order of time. `keys` are the columns that name the sensors."""
+    sensors, sensor = sensors_of(keys, lines) if keys else ([], np.zeros(len(lines), int))
+    is_long = len(sensors) > 1 or len(sensors) == len(log.names)  # a wide table may name its one device
+    if log.times and not is_long and {"events", "text"} & set(roles.left_out.values()):
+        rows = _without_events(log, log.times)
+        log.keep(rows)
+        sensor, lines = sensor[rows], lines[rows]
+    steady = None
+    if log.times:
+        log.description += [log.times.told] if log.times.told else []
+        steady = steady_times(log, log.times, sensor, lines)
+    if is_long:
+        first = widen(log, sensors, sensor, steady, lines)
+        steady = None if steady is None else steady[first]
+        log.spelling.keys = [key.place for key in roles.keys]
+        named = " and ".join(repr(key.name) for key in roles.keys)
+        log.description.append(f"long layout, with the sensors in {named}")
+    if log.times and steady is not None:
+        log.spelling.date_order, log.spelling.as_written = log.times.order, log.times.written is not None
+        put_in_order(log, log.times, steady)
+        log.spelling.interval = usual_interval(np.diff(np.sort(steady))) or None
+        log.spelling.interval_in_seconds = log.interval_in_seconds
+
+
+def _without_events(log: Log, times: Times) -> np.ndarray:
+    """The rows, less those that only record an event: they hold no reading, and come before the next is due."""
+    is_kept = ~np.isnan(log.values).all(axis=1)
+    interval = usual_interval(np.abs(np.diff(times.seconds[is_kept])))
+    previous = np.inf
+    for row in np.flatnonzero(~is_kept):
+        if row and is_kept[row - 1]:
+            previous = times.seconds[row - 1]
+        is_kept[row] = abs(times.seconds[row] - previous) >= DUE * interval
+    if not is_kept.all():
+        log.notes.append(f"dropped {counted(int((~is_kept).sum()), 'row')} with an event and no readings")
+    return np.flatnonzero(is_kept)
 
 
 def _key_texts(key: Column, roles: Roles, body: Body) -> np.ndarray:
@@ -110,12 +144,12 @@ def _keep_readings(roles: Roles, body: Body, options: LogOptions) -> list[str]:
     return notes
 
 
-def _spelling(table: Table, roles: Roles, body: Body, names: list[str], options: LogOptions) -> Spelling:
+def _spelling(table: Table, roles: Roles, body: Body, options: LogOptions) -> Spelling:
     return Spelling(
         columns=[column.name for column in roles.columns],
         values=[column.place for column in roles.values],
-        quantities=list(names),
-        units=[column.cell_unit for column in roles.values],
+        quantities=[column.name for column in roles.values],
+        units=[unit_of(column) for column in roles.values],
         time=[column.place for column in roles.time],
         header_line=table.header_text.strip() or table.separator.join(table.header or []),
         titles=table.titles,
@@ -127,24 +161,6 @@ def _spelling(table: Table, roles: Roles, body: Body, names: list[str], options:
     )
 
 
-def _times(
-    body: Body, roles: Roles, table: Table, options: LogOptions, description: list[str]
-) -> Times | None:
-    if not roles.time:
-        return None
-    texts = joined([body.texts[column] for column in roles.time])
-    if not is_number(texts[0]):
-        return parse_times(texts, body.lines, options.date_order, description)
-    seconds = np.array(pd.to_numeric(texts, errors="coerce"), dtype=float)
-    for row in np.flatnonzero(~np.isfinite(seconds)):
-        if (value := table.numbers.parse(texts[row])) is None:
-            raise InputError(
-                f"line {body.lines[row]}: '{texts[row]}' is not a time. Mend it, or use --time none."
-            )
-        seconds[row] = value
-    return Times(seconds, dated=False)
-
-
 def _labels(texts: np.ndarray, table: Table) -> np.ndarray:
     codes, distinct = pd.factorize(texts)
     quiet = [
@@ -152,31 +168,6 @@ def _labels(texts: np.ndarray, table: Table) -> np.ndarray:
         for text in distinct
     ]
     return ~np.array(quiet)[codes]
-
-
-def _put_in_order(log: Log, times: Times) -> None:
-    order = np.argsort(times.seconds, kind="stable")
-    if (np.diff(times.seconds) < 0).any():
-        log.notes.append("the rows were out of order, and were sorted by time; steps count the sorted rows")
-    repeated = np.flatnonzero(np.diff(times.seconds[order]) == 0) + 1
-    these, before = log.values[order[repeated]], log.values[order[repeated - 1]]
-    copies = repeated[((these == before) | (np.isnan(these) & np.isnan(before))).all(axis=1)]
-    if len(copies) > len(repeated) / 2:  # otherwise the clock is coarse, and equal rows are chance
-        order = np.delete(order, copies)
-        log.notes.append(f"dropped {counted(len(copies), 'exact repeat')} of a row")
-    if kept := len(repeated) - (len(times.seconds) - len(order)):
-        log.notes.append(f"kept {counted(kept, 'row')} with a repeated time, in the file's order")
-    if not np.array_equal(order, np.arange(len(times.seconds))):
-        for column in log.values.T:  # in place: a log may fill most of the memory
-            column[: len(order)] = column[order]
-        log.values, log.times = log.values[: len(order)], times.take(order)
-        log.labels = None if log.labels is None else log.labels[order]
-    gaps = np.diff(times.seconds[order])
-    if (gaps > 0).any() and (long := int((gaps > 1.5 * (usual := np.median(gaps[gaps > 0]))).sum())):
-        log.notes.append(
-            f"the times are uneven ({counted(long, 'gap')} of up to {times.span(gaps.max())}, against a usual "
-            f"{times.span(usual)}); every row is one step"
-        )
 
 
 def _tell_names_apart(log: Log) -> None:

@@ -12,6 +12,7 @@ import numpy as np
 from netsim.errors import InputError, listing
 from netsim.readers.columns import Column, columns_of, find
 from netsim.readers.logs.log import LogOptions
+from netsim.readers.logs.readings import unit_of
 from netsim.readers.tables import Table
 from netsim.readers.vocabulary import NAMED
 
@@ -41,7 +42,7 @@ class Roles:
         parts = [
             f"time from {' and '.join(repr(c.name) for c in self.time)}" if self.time else "no time column"
         ]
-        if units := {f"'{c.name}' in {c.cell_unit}" for c in self.values if c.cell_unit}:
+        if units := {f"'{c.name}' in {unit}" for c in self.values if (unit := unit_of(c))}:
             parts.append(listing(sorted(units), 6))
         if reasons := [
             f"'{c.name}' ({why})" for c, why in sorted(self.left_out.items(), key=lambda one: one[0].place)

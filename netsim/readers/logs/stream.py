@@ -1,166 +1,282 @@
-"""The rows of a log one line at a time, spelt as those of a file that was read whole before."""
+"""The lines of a live log, spelt as those of a file that was read whole before."""
 
-import codecs
-import io
 import math
-from collections.abc import Callable, Iterator
-from typing import IO, Any
+from collections import defaultdict
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from netsim.errors import InputError, listing
-from netsim.readers.cells import Numbers, is_value
+from netsim.readers.cells import Numbers, is_missing, is_value
 from netsim.readers.comments import MARKS
 from netsim.readers.containers import json_cells
-from netsim.readers.logs.bookmark import Bookmark, seconds_of
-from netsim.readers.logs.clock import joined, parse_times
-from netsim.readers.logs.log import Spelling, sensor_name
-from netsim.readers.logs.readings import Readings, is_known_marker
-from netsim.readers.logs.steps import BadLine, Gatherer, Row
+from netsim.readers.logs.body import MAX_SENSORS
+from netsim.readers.logs.clock import joined
+from netsim.readers.logs.log import Spelling
+from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marker
 from netsim.readers.tables import SEPARATORS, is_blank, split
-from netsim.readers.text import LEGACY
 from netsim.world.topology import plain_name
 
-_LONGEST_LINE = 1 << 22
+_LASTING = 3  # odd lines of one shape in a row, which show that the logger has changed
+_CLEARLY = 0.2  # of the misfit of losing the last columns, below which others are taken to be the lost ones
+_WIDEST = 300  # columns among which the lost ones are sought
+Places = list[int | None]  # of each of the log's columns among a line's cells; None for one that is gone
 
 
-def batches(stream: IO[bytes], encoding: str) -> Iterator[list[str]]:
-    """The whole lines that have arrived, without waiting for more. `encoding` serves unless a mark names another."""
-    read, rest = getattr(stream, "read1", stream.read), ""
-    content = read(1 << 16)
-    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif content.startswith(codecs.BOM_UTF8) or (encoding.startswith("utf") and b"\0" not in content):
-        encoding = "utf-8-sig" if _is_utf8(content) else LEGACY
-    decoder = io.IncrementalNewlineDecoder(codecs.getincrementaldecoder(encoding)("replace"), translate=True)
-    while content:
-        *lines, rest = (rest + decoder.decode(content)).split("\n")
-        yield lines
-        rest, content = rest[:_LONGEST_LINE], read(1 << 16)
-    yield (rest + decoder.decode(b"", final=True)).splitlines()
+class Entry(NamedTuple):
+    """A line of readings."""
+
+    line: str
+    time: str | None
+    keys: list[str]  # that name the sensor, in a long log
+    readings: list[float]
+    words: dict[str, str]  # by column, the cells that are no readings and no marks for missing ones
 
 
-def _is_utf8(content: bytes) -> bool:
-    """Judged by the header, since a bad line further down must not spoil the names."""
-    return "\ufffd" not in content.partition(b"\n")[0].decode("utf-8", "replace").rstrip("\ufffd")
+class _Header(NamedTuple):
+    separator: str
+    width: int
+    places: Places
 
 
-class RowReader:
-    """A header may order the columns anew."""
+class BadLine(InputError):
+    """The next line may be sound."""
 
-    def __init__(self, spelling: Spelling, sensors: list[str], warn: Callable[[str], None]) -> None:
-        self._spelling, self._sensors = spelling, sensors
-        self._separator, self._width = spelling.separator, len(spelling.columns)
-        self._places = list(range(self._width))  # of each of the log's columns, in the lines that come
+
+class LineReader:
+    """Obeys every header. Lines of a new shape are skipped, unless they keep coming.
+
+    `skip` is given a skipped line's number and the reason, and `warn` a message about the columns.
+    """
+
+    def __init__(
+        self, spelling: Spelling, skip: Callable[[int, str], None], warn: Callable[[str], None]
+    ) -> None:
+        self._spelling = spelling
+        self._skip = skip
+        self._warn = warn
         self._readings = Readings(Numbers(spelling.decimal), spelling.missing)
-        self._begun = False  # whether a header or a row has come
-        self._gatherer, self._bookmark = Gatherer(spelling, sensors), Bookmark(spelling, warn)
+        self._separator = spelling.separator
+        self._width = len(spelling.columns)  # of the last header
+        self._places: Places = list(range(self._width))
+        self._changed: tuple[int, Places] | None = None  # a width and places that came without a header
+        self._odd: list[
+            tuple[int, str, str]
+        ] = []  # the lines of a new shape so far, with numbers and reasons
+        self._last: dict[tuple[str, ...], list[float]] = {}  # the latest readings, by the sensor's keys
 
-    def take(self, line: str) -> list[Row]:
-        """The steps that this line completes."""
+    def take(self, line: str, number: int) -> list[Entry]:
+        """The entries that this line gives: none, its own, or also those of the odd lines that it confirms."""
         if is_blank(line) or line.strip() in self._spelling.titles:
             return []
         try:
-            time, keys, readings = self._parsed(self._cells(line))
-        except BadLine:
-            if self._is_header(line) or line[0] in MARKS:
+            entry = self._entry(line)
+        except BadLine as error:
+            if self._obeys_header(line) or line[0] in MARKS:
                 return []
-            raise
-        if not self._begun and self._is_header(line):  # of names that are numbers
+            return self._take_odd(line, number, str(error))
+        may_be_header = entry.words or not (self._last or entry.time)  # names may be numbers
+        if (may_be_header and self._obeys_header(line)) or (entry.words and line[0] in MARKS):
             return []
-        self._begun = True
-        seconds = seconds_of(time, self._spelling.decimal, self._spelling.date_order)
-        if self._bookmark.has_passed(line, time, seconds):
-            return []
-        if self._bookmark.starts_over(line, time):  # the monitor passes over whole steps
-            self._gatherer = Gatherer(self._spelling, self._sensors)
-        if not keys:
-            return [Row(time, readings, time)]
-        return self._gatherer.take(time, seconds, self._by_sensor(keys, readings))
+        self.skip_odd()
+        keys = tuple(entry.keys)
+        last = self._last.pop(keys, entry.readings)
+        self._last[keys] = [old if math.isnan(new) else new for old, new in zip(last, entry.readings)]
+        if len(self._last) > MAX_SENSORS:
+            del self._last[next(iter(self._last))]
+        return [entry]
 
-    def _cells(self, line: str) -> list[str]:
-        if self._separator != "json":
-            return split(line, self._separator)
+    def sound(self, line: str) -> Entry | None:
+        """The line's entry, unless some cell of it looks like a number gone wrong."""
         try:
-            record = {plain_name(name): cell for name, cell in json_cells(line).items()}
+            entry = self._entry(line)
+        except BadLine:
+            return None
+        return entry if all(map(may_be_marker, entry.words.values())) else None
+
+    def misfit(self, entry: Entry) -> float:
+        """How far its readings are from the latest ones, in all."""
+        last = self._last.get(tuple(entry.keys), entry.readings)
+        return sum(abs(new - old) for old, new in zip(last, entry.readings) if not math.isnan(new - old))
+
+    def _entry(self, line: str) -> Entry:
+        if self._is_record(line):
+            return self._parsed(line, self._record(line), list(range(len(self._places))))
+        cells = split(line, self._separator)
+        if self._changed and len(cells) == self._changed[0] != self._width:
+            return self._parsed(line, cells, self._changed[1])
+        if any(cells[self._width :]) or (len(cells) < self._width and not self._spelling.ragged):
+            raise BadLine(f"it has {len(cells)} cell(s), where the log has {self._width}.")
+        return self._parsed(line, cells + [""] * (self._width - len(cells)), self._places)
+
+    def _is_record(self, line: str) -> bool:
+        return self._separator == "json" or line.lstrip().startswith("{")
+
+    def _width_of(self, line: str) -> int:
+        return self._width if self._is_record(line) else len(split(line, self._separator))
+
+    def has_text(self, line: str) -> bool:
+        """Whether any of its cells is a word."""
+        cells = self._record(line) if self._is_record(line) else split(line, self._separator)
+        return not all(is_value(cell) or is_missing(cell) for cell in cells)
+
+    def _record(self, line: str) -> list[str]:
+        try:
+            record = {plain_name(name).casefold(): cell for name, cell in json_cells(line).items()}
         except ValueError:
             raise BadLine("it is not a JSON record.") from None
-        if record.keys().isdisjoint(self._spelling.columns):
+        names = [name.casefold() for name in self._spelling.columns]
+        if record.keys().isdisjoint(names):
             raise BadLine("it has none of the log's keys.")
-        return [record.get(name, "") for name in self._spelling.columns]
+        return [record.get(name, "") for name in names]
 
-    def _is_header(self, line: str) -> bool:
+    def _parsed(self, line: str, cells: list[str], places: Places) -> Entry:
         spelling = self._spelling
-        if line.strip() == spelling.header_line:
-            self._begun = True
-            return True
-        if not spelling.header_line:
+        stamps, keys, texts = (
+            ["" if (place := places[column]) is None else cells[place] for column in columns]
+            for columns in (spelling.time, spelling.keys, spelling.values)
+        )
+        readings, words = [], {}
+        for name, text, unit in zip(spelling.quantities, texts, spelling.units):
+            reading = math.nan if is_known_marker(text) else self._readings.of(text, unit)
+            if reading is None:
+                words[name] = text
+            readings.append(math.nan if reading is None else reading)
+        if stamps and is_value(stamps[0]):
+            time = stamps[0] if len(stamps) == 1 else joined([np.array([one], object) for one in stamps])[0]
+            return Entry(line, time, keys, readings, words)
+        if stamps and (all(map(math.isnan, readings)) or not self._expects_no_time(places)):
+            raise BadLine(f"'{stamps[0][:40]}' is not a time.")
+        if len(words) == len(readings):
+            raise BadLine(f"'{texts[0][:40]}' is not a number.")
+        return Entry(line, None, keys, readings, words)
+
+    def _expects_no_time(self, places: Places) -> bool:
+        is_unreadable = self._changed is not None and self._changed[0] == self._width
+        return is_unreadable or places[self._spelling.time[0]] is None
+
+    def _take_odd(self, line: str, number: int, reason: str) -> list[Entry]:
+        width = self._width_of(line)
+        if self._odd and self._width_of(self._odd[0][1]) != width:
+            self.skip_odd()
+        self._odd.append((number, line, reason))
+        if len(self._odd) < _LASTING:
+            return []
+        lines = [line for _, line, _ in self._odd]
+        before = self._changed
+        entries = self._change_shape(lines, width)
+        if not entries:
+            self._changed = before
+            self.skip_odd()
+        self._odd = []
+        return entries
+
+    def _change_shape(self, lines: list[str], width: int) -> list[Entry]:
+        """Take these lines as having lost or gained the neighbouring cells that leave the readings as they were."""
+        lost = self._width - width
+        starts = range(min(width, self._width), -1, -1)
+        fits = []
+        for start in starts if lost and self._width <= _WIDEST else starts[:1]:
+            places = [_shifted(place, start, lost) for place in self._places]
+            self._changed = (width, places)
+            entries = [entry for entry in map(self.sound, lines) if entry]
+            if len(entries) == len(lines) and 2 * abs(lost) <= self._width and self._names_sensors(places):
+                fits.append((sum(map(self.misfit, entries)), places, entries))
+        if not fits:
+            return []
+        best = min(fits, key=lambda fit: fit[0])
+        _, places, entries = best if best[0] < _CLEARLY * fits[0][0] else fits[0]
+        self._changed = (width, places)
+        if lost:
+            gone = self._lacking(places)
+            guess = f"{listing(gone)} seems to be gone" if gone else "the readings seem to be all there"
+            self._warn(
+                f"the lines now have {width} cells, and not {self._width}; {guess}. Send a header to settle it."
+            )
+        else:
+            self._warn(f"{self._odd[0][2]} Such lines keep coming, so they are watched without their times.")
+        return entries
+
+    def skip_odd(self) -> None:
+        """Report the odd lines so far as skipped."""
+        for number, _, reason in self._odd:
+            self._skip(number, reason)
+        self._odd = []
+
+    def _names_sensors(self, places: Places) -> bool:
+        return all(places[column] is not None for column in self._spelling.keys)
+
+    def _lacking(self, places: Places) -> list[str]:
+        spelling = self._spelling
+        return [
+            spelling.columns[c]
+            for c in (*spelling.time, *spelling.keys, *spelling.values)
+            if places[c] is None
+        ]
+
+    def _obeys_header(self, line: str) -> bool:
+        """If the line is a header, read the following ones by it."""
+        if (header := self._header_in(line)) is None:
             return False
-        needed = {
-            c: spelling.columns[c].casefold() for c in (*spelling.time, *spelling.keys, *spelling.values)
-        }
-        for separator in (
-            SEPARATORS.values() if self._separator == "json" else (self._separator, *SEPARATORS.values())
-        ):
-            names = [plain_name(cell).casefold() for cell in split(line.lstrip("#% "), separator)]
-            lacking = [spelling.columns[c] for c, name in needed.items() if name not in names]
-            if not lacking:
-                self._separator, self._width, self._begun = separator, len(names), True
-                self._places = [
-                    names.index(needed[c]) if c in needed else 0 for c in range(len(self._places))
-                ]
-                return True
-            if not self._begun and len(lacking) < len(needed) and not any(map(is_value, names)):
+        if lacking := self._lacking(header.places):
+            if not (self._last and self._names_sensors(header.places)):
                 raise InputError(
                     f"the header lacks {listing(lacking)}. Give the columns that the replay had."
                 )
-        return False
+            self._warn(f"the header lacks {listing(lacking)}. The other columns are watched.")
+        self._separator, self._width, self._places = header
+        self._changed = None
+        return True
 
-    def _parsed(self, cells: list[str]) -> tuple[str | None, list[str], list[float]]:
+    def is_whole_header(self, line: str) -> bool:
+        """Whether it names all the columns that are needed, and has as many as the last header."""
+        header = self._header_in(line)
+        return header is not None and header.width == self._width and not self._lacking(header.places)
+
+    def _header_in(self, line: str) -> _Header | None:
+        """A header names every column that is needed. Or it names some, and is cut into cells as the rows are."""
         spelling = self._spelling
-        if any(cells[self._width :]) or (len(cells) < self._width and not spelling.ragged):
-            raise BadLine(f"it has {len(cells)} cell(s), where the log has {self._width}.")
-        cells += [""] * (self._width - len(cells))
-        stamps, keys, texts = (
-            [cells[self._places[c]] for c in columns]
-            for columns in (spelling.time, spelling.keys, spelling.values)
-        )
-        if stamps and not is_value(stamps[0]):
-            raise BadLine(f"'{stamps[0][:40]}' is not a time.")
-        readings = []
-        for column, text, unit in zip(spelling.values, texts, spelling.units):
-            if (reading := math.nan if is_known_marker(text) else self._readings.of(text, unit)) is None:
-                raise BadLine(f"'{text[:40]}' under '{spelling.columns[column]}' is not a number.")
-            readings.append(reading)
-        return joined([np.array([stamp], object) for stamp in stamps])[0] if stamps else None, keys, readings
-
-    def _by_sensor(self, keys: list[str], readings: list[float]) -> dict[str, float]:
-        quantities = self._spelling.quantities if len(readings) > 1 else [None]
-        names = [sensor_name([plain_name(key) for key in keys], quantity) for quantity in quantities]
-        if names[0] not in self._sensors:
-            raise BadLine(f"'{names[0][:40]}' was not among the replay's sensors.")
-        return dict(zip(names, readings))
-
-    def flush(self) -> list[Row]:
-        """A long log's unfinished step."""
-        return self._gatherer.flush()
+        if not spelling.header_line or line.lstrip().startswith("{"):
+            return None
+        if line.strip() == spelling.header_line and spelling.separator != "json":
+            return _Header(spelling.separator, len(spelling.columns), list(range(len(spelling.columns))))
+        known = [name.casefold() for name in spelling.columns]
+        needed = len(self._lacking([None] * len(known)))
+        partial = None
+        for separator in (
+            SEPARATORS.values() if self._is_record(line) else (self._separator, *SEPARATORS.values())
+        ):
+            names = [plain_name(cell).casefold() for cell in split(line.lstrip("#% "), separator)]
+            header = _Header(separator, len(names), _places_of(known, names))
+            named = needed - len(self._lacking(header.places))
+            if named == needed:
+                return header
+            is_like_rows = (
+                separator == self._separator and line[:1] not in MARKS and 2 * len(names) > self._width
+            )
+            if named and is_like_rows and not any(is_value(name) and name not in known for name in names):
+                partial = header
+        return partial
 
     def state(self) -> list[Any]:
-        return [self._gatherer.state(), self._bookmark.state()]
+        """All that it remembers."""
+        return [self._separator, self._width, self._places, self._changed, self._odd, self._last]
 
     def resume(self, state: list[Any]) -> None:
-        self._gatherer.resume(state[0])
-        self._bookmark.resume(state[1])
+        self._separator, self._width, self._places, self._changed, self._odd, self._last = state
 
-    def shown(self, time: str | None) -> Any:
-        """As the reader of the whole file reports it."""
-        if time is None:
-            return None
-        if (number := Numbers(self._spelling.decimal).parse(time)) is not None:
-            return int(number) if number.is_integer() else number
-        if self._spelling.date_order is None:
-            return time
-        try:
-            return parse_times(np.array([time], object), np.ones(1), self._spelling.date_order, []).shown(0)
-        except InputError:
-            return time
+
+def _places_of(wanted: list[str], names: list[str]) -> Places:
+    """Where each of `wanted` stands among `names`. Those that share a name keep their order."""
+    unused = defaultdict(list)
+    for place, name in enumerate(names):
+        unused[name].append(place)
+    return [unused[name].pop(0) if unused[name] else None for name in wanted]
+
+
+def _shifted(place: int | None, start: int, lost: int) -> int | None:
+    """A cell's place once `lost` cells have gone from `start` on, or have come there if that is negative."""
+    if place is None or start <= place < start + lost:
+        return None
+    return place if place < start else place - lost

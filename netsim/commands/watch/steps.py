@@ -1,12 +1,10 @@
-"""A long log's lines, gathered into steps as they come. The steps are those that `long.widen` makes of a whole file."""
+"""A long log's lines, gathered into steps as they come. The steps are those that a replay makes of a whole file."""
 
 import math
 from typing import Any, NamedTuple
 
-from netsim.errors import InputError
 from netsim.readers.logs.log import Spelling
-
-_LATE = 3  # steps. Further back, a clock has been set, and the line begins a step.
+from netsim.readers.logs.stream import BadLine
 
 
 class Row(NamedTuple):
@@ -17,26 +15,25 @@ class Row(NamedTuple):
     end: str | None  # of its latest line
 
 
-class BadLine(InputError):
-    """The next line may be sound."""
-
-
 class Gatherer:
     """A step ends once it is whole, or at the first line that cannot belong to it."""
 
     def __init__(self, spelling: Spelling, sensors: list[str]) -> None:
-        self._spelling, self._sensors = spelling, sensors
-        self._slot: int | str | None = None  # what the lines of the present step share
+        self._spelling = spelling
+        self._sensors = sensors
+        self._slot: float | None = None  # what the lines of the present step share
         self._time: str | None = None
         self._end: tuple[float | None, str | None] = (None, None)  # the latest line's seconds and time
         self._readings: dict[str, float] = {}
 
     def take(self, time: str | None, seconds: float | None, readings: dict[str, float]) -> list[Row]:
-        slot = self._slot_of(time, seconds)
-        if isinstance(slot, int) and isinstance(self._slot, int) and 0 < self._slot - slot <= _LATE:
-            raise BadLine("it came after its step had ended.")
+        """Take a line's time as written and as steady `seconds`, and return the steps that it completes."""
+        is_new = self._readings.keys().isdisjoint(readings)
+        slot = self._slot_of(seconds, is_new)
         if slot is None:  # each sensor's readings are counted off
-            ended = [] if self._readings.keys().isdisjoint(readings) else self.flush()
+            ended = [] if is_new else self.flush()
+        elif self._slot is not None and slot < self._slot:
+            raise BadLine("it came after its step had ended.")
         elif slot != self._slot:
             ended = self.flush()
         elif self._readings:
@@ -44,7 +41,8 @@ class Gatherer:
         else:  # a repeat, in a step that was whole
             return []
         if not self._readings:
-            self._slot, self._time = slot, time
+            self._slot = slot
+            self._time = time
             self._end = (seconds, time)
         for name, reading in readings.items():
             if math.isnan(self._readings.get(name, math.nan)):
@@ -57,11 +55,16 @@ class Gatherer:
         latest = self._end[0]
         return seconds is not None and (latest is None or seconds > latest)
 
-    def _slot_of(self, time: str | None, seconds: float | None) -> int | str | None:
-        if self._spelling.slots is None:
-            return time
-        start, length = self._spelling.slots
-        return None if seconds is None else math.floor((seconds - start) / length)
+    def _slot_of(self, seconds: float | None, is_new: bool) -> float | None:
+        """Where the sensors share a clock, one that the step still lacks may be stamped a little early or late."""
+        if seconds is None:
+            return None
+        if self._spelling.slots:
+            start, length = self._spelling.slots
+            return math.floor((seconds - start) / length)
+        if self._slot is not None and self._readings and is_new:
+            return self._slot if abs(seconds - self._slot) < (self._spelling.interval or 0) / 2 else seconds
+        return seconds
 
     def _is_whole(self) -> bool:
         """A later line of the same time may fill a gap."""
@@ -70,14 +73,16 @@ class Gatherer:
         return self._slot is None or not any(map(math.isnan, self._readings.values()))
 
     def flush(self) -> list[Row]:
-        readings, self._readings = self._readings, {}
+        """The unfinished step, if there is one."""
+        readings = self._readings
+        self._readings = {}
         if not readings:
             return []
         return [Row(self._time, [readings.get(name, math.nan) for name in self._sensors], self._end[1])]
 
     def state(self) -> list[Any]:
+        """All that it remembers."""
         return [self._slot, self._time, self._readings, self._end]
 
     def resume(self, state: list[Any]) -> None:
-        self._slot, self._time, self._readings, *end = state
-        self._end = end[0] if end else (None, self._time)  # an earlier netsim saved no end
+        self._slot, self._time, self._readings, self._end = state

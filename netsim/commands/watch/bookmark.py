@@ -1,0 +1,187 @@
+"""Which lines of a timed log have been watched, so that none is watched twice, whatever its clock does.
+
+The latest lines and the very first are known by their content. Of the others only the spans of their stamps are kept.
+After a restart, a line among those may be old, or new under a clock that has gone back. So it waits: old lines lead
+up to the known ones, and come faster than any logger writes them.
+"""
+
+import math
+import time
+import zlib
+from collections import Counter, deque
+from collections.abc import Callable
+from itertools import takewhile
+from typing import Any
+
+import numpy as np
+
+from netsim.readers.logs.log import UNIX_TIME
+from netsim.readers.logs.stamps import comes_twice
+from netsim.readers.logs.stream import Entry
+
+REMEMBERED = 500  # lines
+PATIENCE = 30.0  # seconds for which lines wait
+_BACKLOG = 10_000  # waiting lines, which no live logger sends in that time
+_CONFIRMING = 3  # new lines in a row, after which no more old ones are expected
+_MATCHING = (
+    8  # known lines in a row that prove the waiting ones old; in an hour that repeats, a few match by chance
+)
+_SPANS = 64  # into which the stamps of the other lines are merged
+_FOLLOWING = 10  # usual gaps after the latest line, within which the first since a restart is its sequel
+Stamped = tuple[Entry, float]  # with its stamp in seconds
+
+
+def digests_of(entry: Entry) -> tuple[int, int]:
+    """Of the line as it was written, and of what it says, which stays the same in another spelling."""
+    said = repr((entry.time, entry.keys, entry.readings))
+    return zlib.crc32(entry.line.strip().encode(errors="replace")), zlib.crc32(said.encode(errors="replace"))
+
+
+class _Spans:
+    """The stretches of time that some stamps cover. Only the widest gaps between them are kept."""
+
+    def __init__(self, spans: list[list[float]]) -> None:
+        self.spans = spans  # each with its lowest and highest stamp
+        self.low = min((low for low, _ in spans), default=math.inf)
+        self.high = max((high for _, high in spans), default=-math.inf)
+
+    def __contains__(self, stamp: float) -> bool:
+        return any(low <= stamp <= high for low, high in self.spans)
+
+    def add(self, stamp: float) -> None:
+        self.spans.append([stamp, stamp])
+        self.low = min(self.low, stamp)
+        self.high = max(self.high, stamp)
+        if len(self.spans) > 2 * _SPANS:
+            lows, highs = np.array(sorted(self.spans)).T
+            highs = np.maximum.accumulate(highs)
+            ends = np.sort(np.argsort(lows[1:] - highs[:-1])[1 - _SPANS :])
+            self.spans = np.column_stack([lows[np.append(0, ends + 1)], highs[np.append(ends, -1)]]).tolist()
+
+
+class Bookmark:
+    """`on_old` is called whenever lines are passed over."""
+
+    def __init__(self, on_old: Callable[[], None]) -> None:
+        self._on_old = on_old
+        self._opening: tuple[int, ...] = ()  # the digests of the first line ever taken
+        self._recent: deque[tuple[int, int, float]] = deque()  # each line's digests and stamp
+        self._known: Counter[int] = Counter()  # those digests
+        self._forgotten = _Spans([])  # the stamps of the lines before them
+        self._is_first = False  # whether no line has come since a restart
+        self._is_repeating = False  # whether the last line was a known one, and not the latest
+        self._is_from_start = False  # whether the lines are known to be coming again from the first
+        self._doubts = 0  # the new lines that must yet come before no line waits any more
+        self._known_in_a_row = 0
+        self._waiting: list[Stamped] = []
+        self._waiting_since = 0.0
+
+    @property
+    def _latest(self) -> float:
+        return self._recent[-1][2] if self._recent else self._forgotten.high
+
+    def take(self, entry: Entry, seconds: float, is_next: Callable[[bool], bool]) -> list[Stamped]:
+        """The lines that are now known to be new. `seconds` is NaN for a stamp that cannot be read.
+
+        A known line is new too if it is stamped as the next is due, since equal lines come in an hour that repeats.
+        `is_next` says so, and is told whether this is the first line since a restart.
+        """
+        is_first = self._is_first
+        self._is_first = False
+        digests = digests_of(entry)
+        is_known = any(digest in self._known for digest in digests)
+        self._known_in_a_row = self._known_in_a_row + 1 if is_known else 0
+        if self._waiting and 0 < self._known_in_a_row < min(_MATCHING, len(self._recent)):
+            return self._wait((entry, seconds))
+        if is_known or not set(digests).isdisjoint(self._opening):
+            is_due = not is_first if math.isnan(seconds) else is_next(is_first)
+            if self._is_repeating or self._waiting or not is_due:
+                self._pass_over(digests, is_known)
+                return []
+        self._is_repeating = False
+        if is_first and not self._is_sequel(seconds):
+            self._doubts = _CONFIRMING
+        is_outside = seconds < self._forgotten.low or seconds > self._forgotten.high
+        if self._doubts and not is_outside:
+            return self._wait((entry, seconds))
+        settled = self.settle(is_contradicted=self._forgotten.high < seconds <= self._latest)
+        self._doubts = max(self._doubts - 1, 0)
+        self._is_from_start &= self._doubts > 0
+        return [*settled, self._remember((entry, seconds))]
+
+    def _is_sequel(self, seconds: float) -> bool:
+        """Whether the stamp comes soon after the latest line's, or later and at a time that has had no lines."""
+        gaps = np.diff([stamp for _, _, stamp in self._recent])
+        soon = _FOLLOWING * np.median(gaps[gaps > 0]) if (gaps > 0).any() else 0.0
+        return 0 <= seconds - self._latest <= soon or self._is_ahead(seconds)
+
+    def _is_ahead(self, seconds: float) -> bool:
+        return seconds > self._latest and seconds not in self._forgotten
+
+    def _pass_over(self, digests: tuple[int, int], is_known: bool) -> None:
+        self._waiting = []
+        self._is_from_start = not is_known
+        self._doubts = _CONFIRMING if self._is_from_start else 0
+        self._is_repeating = set(digests).isdisjoint(self._recent[-1][:2] if self._recent else ())
+        self._on_old()
+
+    def _wait(self, line: Stamped) -> list[Stamped]:
+        self._doubts = _CONFIRMING
+        if not self._waiting:
+            self._waiting_since = time.monotonic()
+        self._waiting.append(line)
+        return self.settle() if len(self._waiting) == _BACKLOG else []
+
+    def tick(self) -> list[Stamped]:
+        """The waiting lines, if they have come so slowly that they must be live."""
+        if not self._waiting or time.monotonic() < self._waiting_since + PATIENCE:
+            return []
+        settled = self.settle(is_contradicted=True)
+        self._is_from_start = False  # if lines go on coming slowly, they are of a new clock
+        return settled
+
+    def settle(self, is_contradicted: bool = False) -> list[Stamped]:
+        """The waiting lines that are new. All are, if something shows it, or their clock is one that runs twice."""
+        waiting = self._waiting
+        self._waiting = []
+        if not waiting:
+            return []
+        start = waiting[0][1]
+        runs_twice = math.isnan(start) or start < UNIX_TIME or comes_twice(start)
+        if self._is_from_start or not (is_contradicted or runs_twice):
+            waiting = list(takewhile(lambda line: self._is_ahead(line[1]), reversed(waiting)))[::-1]
+            self._on_old()
+        if len(waiting) >= _CONFIRMING:
+            self._doubts = 0
+        return [self._remember(line) for line in waiting]
+
+    def _remember(self, line: Stamped) -> Stamped:
+        digests = digests_of(line[0])
+        self._opening = self._opening or digests
+        self._recent.append((*digests, line[1]))
+        self._known.update(digests)
+        if len(self._recent) > REMEMBERED:
+            *old, stamp = self._recent.popleft()
+            for digest in old:
+                self._known[digest] -= 1
+                if not self._known[digest]:
+                    del self._known[digest]
+            if not math.isnan(stamp):
+                self._forgotten.add(stamp)
+        return line
+
+    def state(self) -> list[Any]:
+        """All that it remembers of the lines that were taken."""
+        return [
+            self._opening,
+            np.array(self._recent, float),
+            np.array(self._forgotten.spans),
+            self._is_from_start,
+        ]
+
+    def resume(self, state: list[Any]) -> None:
+        self._opening, recent, spans, self._is_from_start = state
+        self._recent = deque((int(line), int(said), stamp) for line, said, stamp in recent.tolist())
+        self._known = Counter(digest for line in self._recent for digest in line[:2])
+        self._forgotten = _Spans(spans.tolist())
+        self._is_first = True

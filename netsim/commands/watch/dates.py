@@ -1,0 +1,51 @@
+"""The stamps of a live log, where the replay's rows may have been too few to show the order of its dates."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from netsim.readers.cells import Numbers
+from netsim.readers.logs.clock import parse_times
+from netsim.readers.logs.log import Spelling
+from netsim.readers.logs.stamps import DAY, readings_of
+
+_SOON = 7 * DAY  # a date this near the first under one order alone shows that order
+
+
+class Dates:
+    """Until the order shows, a stamp is read in the one that puts it nearest to the stream's first."""
+
+    def __init__(self, spelling: Spelling) -> None:
+        self._spelling = spelling
+        self._order = spelling.date_order
+        self._first: dict[str, float] = {}  # the first stamp's seconds, by order
+
+    def seconds(self, time: str | None) -> float:
+        """The stamp on one scale with all the others, or NaN if it cannot be read."""
+        readings = {} if time is None else readings_of(time, self._spelling.decimal, self._order)
+        self._first = self._first or readings
+        since = {order: readings[order] - first for order, first in self._first.items() if order in readings}
+        if not since:
+            return math.nan
+        order = min(since, key=lambda one: abs(since[one]))
+        if len(self._first) > 1 and [one for one in since if abs(since[one]) < _SOON] == [order]:
+            self._order = order
+        return readings[order] + (next(iter(self._first.values())) - self._first[order])
+
+    def shown(self, time: str | None) -> Any:
+        """The stamp as a replay reports it."""
+        spelling = self._spelling
+        numbers = Numbers(spelling.decimal)
+        if time is None or not readings_of(time, spelling.decimal, spelling.date_order):
+            return time
+        if numbers.parse(time) is None and (spelling.date_order is None or spelling.as_written):
+            return time
+        return parse_times(np.array([time], object), np.ones(1), numbers, spelling.date_order).shown(0)
+
+    def state(self) -> list[Any]:
+        """All that it remembers."""
+        return [self._order, self._first]
+
+    def resume(self, state: list[Any]) -> None:
+        self._order, self._first = state

@@ -1,0 +1,170 @@
+"""The order of a log's rows: by time if that makes sense of them, and otherwise as the file has them."""
+
+from collections import defaultdict
+
+import numpy as np
+
+from netsim.phrases import counted
+from netsim.readers.logs.log import Log, Times
+from netsim.readers.logs.stamps import HOUR
+from netsim.readers.logs.timeline import Line, Timeline
+
+_SHUFFLED = 0.25  # of the steps go back, in a file whose order says nothing
+_INTERLEAVED = (
+    0.3  # of the lines name another sensor than the last, in a long log that was written as they came
+)
+_REACH = (
+    10  # times its own length: rows that sorting would put further from all the others have a wrong clock
+)
+_WORDING = {
+    "back": "the clock goes back {}. The rows from there on are kept in the file's order",
+    "summer time": "summer time ends {}. The hour that comes twice is kept in the file's order",
+    "stray": "a stamp is out of place {}. Its row is kept in the file's order",
+}
+
+
+def usual_interval(gaps: np.ndarray) -> float:
+    """The mean of the usual gaps between a sensor's times, or 0. It is made whole if all the gaps then lose little."""
+    if not (gaps > 0).any():
+        return 0.0
+    median = np.quantile(gaps[gaps > 0], 0.5, method="lower")
+    usual = gaps[np.abs(gaps - median) < median / 2]
+    mean = float(usual.mean())
+    drift = abs(mean - round(mean)) * len(usual)
+    return float(round(mean)) if mean > 1 and drift < mean / 4 else mean
+
+
+def steady_times(log: Log, times: Times, sensor: np.ndarray, lines: np.ndarray) -> np.ndarray:
+    """A time for each line, by which to order them. `sensor` numbers each line's own, and is 0 in a wide log."""
+    seconds = times.seconds
+    rows = np.argsort(sensor, kind="stable")
+    is_own = np.diff(sensor[rows]) == 0
+    steps = np.diff(seconds[rows])[is_own]
+    back = (steps < 0).sum() / max(np.count_nonzero(steps), 1)
+    interval = usual_interval(np.abs(steps))
+    is_reversed = back > 1 - _SHUFFLED
+    if (back > _SHUFFLED and not is_reversed) or not interval:
+        log.notes += ["the rows were out of order, and were sorted by time"] if back else []
+        return seconds
+    in_file = np.arange(len(seconds))[:: -1 if is_reversed else 1]
+    if is_reversed:
+        log.notes.append(
+            "the newest row is first, so the rows were sorted by time, and steps count from the oldest"
+        )
+    if not (back or sensor.any()):
+        return seconds
+    if _clashes(log.values, seconds, sensor, in_file, interval) or _strands(seconds[in_file], interval):
+        return _as_written(log, times, sensor, in_file, lines, interval)
+    if back and not is_reversed:
+        log.notes.append(_moved(seconds[rows], sensor[rows], lines[rows]))
+    return seconds
+
+
+def _moved(seconds: np.ndarray, sensor: np.ndarray, lines: np.ndarray) -> str:
+    """A note of the first run of rows that sorting moves."""
+    start = int(np.flatnonzero((np.diff(seconds) < 0) & (np.diff(sensor) == 0))[0]) + 1
+    is_behind = (seconds[start:] <= seconds[start - 1]) & (sensor[start:] == sensor[start])
+    end = start + int(np.append(is_behind, False).argmin()) - 1
+    run = f"line {lines[start]}" if start == end else f"lines {lines[start]} to {lines[end]}"
+    return f"the rows were out of order, first at {run}, and were sorted by time; steps count the sorted rows"
+
+
+def _clashes(
+    values: np.ndarray, seconds: np.ndarray, sensor: np.ndarray, in_file: np.ndarray, interval: float
+) -> bool:
+    """Whether sorting would give a sensor different readings at one time, from lines that the file has apart."""
+    by_sensor = in_file[np.argsort(sensor[in_file], kind="stable")]
+    ranks = np.lexsort((seconds[by_sensor], sensor[by_sensor]))
+    rows = by_sensor[ranks]
+    is_apart = (np.diff(ranks) != 1) | (abs(interval - HOUR) < HOUR / 10)  # an hour that repeats is one line
+    is_close = (np.diff(seconds[rows]) <= interval / 2) & (np.diff(sensor[rows]) == 0)
+    pairs = np.flatnonzero(is_apart & is_close)
+    return bool((np.abs(values[rows[pairs]] - values[rows[pairs + 1]]) > 0).any())
+
+
+def _strands(seconds: np.ndarray, interval: float) -> bool:
+    """Whether sorting would move some rows far away from all the others."""
+    rows = np.argsort(seconds, kind="stable")
+    ordered = seconds[rows]
+    ends = np.flatnonzero(np.diff(ordered) > _REACH * interval)
+    lengths = ordered[np.append(ends, -1)] - ordered[np.append(0, ends + 1)] + interval
+    is_far = ordered[ends + 1] - ordered[ends] > _REACH * np.minimum(lengths[:-1], lengths[1:])
+    return bool((is_far & (np.maximum.accumulate(rows)[ends] > ends)).any())
+
+
+def _as_written(
+    log: Log, times: Times, sensor: np.ndarray, in_file: np.ndarray, lines: np.ndarray, interval: float
+) -> np.ndarray:
+    """Steady times in the file's order. Sensors that the file lists one after another are followed apart."""
+    jumps: dict[str, list[tuple[Line, Line]]] = defaultdict(list)
+    steady = np.empty(len(sensor))
+    if np.count_nonzero(np.diff(sensor)) > _INTERLEAVED * len(sensor):
+        runs = [in_file]
+    else:
+        runs = np.split(
+            in_file[np.argsort(sensor[in_file], kind="stable")], np.bincount(sensor).cumsum()[:-1]
+        )
+    for rows in runs:
+        timeline = Timeline(interval, len(set(sensor[rows])), lambda kind, *both: jumps[kind].append(both))
+        _walk(
+            timeline, list(map(Line, times.seconds[rows].tolist(), sensor[rows].tolist(), rows)), log, steady
+        )
+    _share_jumps(runs, times.seconds, steady)
+    for kind, wording in _WORDING.items():
+        if found := jumps[kind]:
+            before, after = (line.content for line in found[0])
+            others = f", and at {counted(len(found) - 1, 'more line')}" if len(found) > 1 else ""
+            place = f"at line {lines[after]} (from {times.shown(before)} to {times.shown(after)}){others}"
+            log.notes.append(wording.format(place))
+    return steady
+
+
+def _walk(timeline: Timeline, lines: list[Line], log: Log, steady: np.ndarray) -> None:
+    """Fill in `steady`. A line that is given again gets the time of the first, so that it is dropped as a repeat."""
+    firsts: dict[tuple[float, int], int] = {}
+    repeats = {}
+    for line in lines:
+        first = firsts.get(line[:2], line.content)
+        is_same = first != line.content and log.values[first].tobytes() == log.values[line.content].tobytes()
+        if is_same and not timeline.is_next(line):
+            repeats[line.content] = first
+            continue
+        firsts[line[:2]] = line.content
+        for placed, time in timeline.take(line):
+            steady[placed.content] = time
+    for placed, time in timeline.flush():
+        steady[placed.content] = time
+    steady[list(repeats)] = steady[list(repeats.values())]
+
+
+def _share_jumps(runs: list[np.ndarray], seconds: np.ndarray, steady: np.ndarray) -> None:
+    """A sensor that was off while the clock went back must still be moved on with the others."""
+    offsets = [steady[rows[-1]] - seconds[rows[-1]] for rows in runs]
+    moved = runs[int(np.argmax(offsets))]
+    reached = np.maximum.accumulate(seconds[moved])
+    for rows, offset in zip(runs, offsets):
+        if offset or not max(offsets):
+            continue
+        beside = moved[np.minimum(np.searchsorted(reached, seconds[rows]), len(moved) - 1)]
+        steady[rows] += steady[beside] - seconds[beside]
+
+
+def put_in_order(log: Log, times: Times, steady: np.ndarray) -> None:
+    """Sort a log of a row per step by its `steady` times, and drop exact repeats."""
+    order = np.argsort(steady, kind="stable")
+    repeated = np.flatnonzero(np.diff(steady[order]) == 0) + 1
+    these, before = log.values[order[repeated]], log.values[order[repeated - 1]]
+    copies = repeated[((these == before) | (np.isnan(these) & np.isnan(before))).all(axis=1)]
+    if len(copies) > len(repeated) / 2:  # otherwise the clock is coarse, and equal rows are chance
+        order = np.delete(order, copies)
+        log.notes.append(f"dropped {counted(len(copies), 'exact repeat')} of a row")
+    if kept := len(repeated) - (len(steady) - len(order)):
+        log.notes.append(f"kept {counted(kept, 'row')} with a repeated time, in the file's order")
+        log.spelling.coarse = kept > len(order) / 10
+    log.keep(order)
+    gaps = np.diff(steady[order])
+    if (gaps > 0).any() and (long := int((gaps > 1.5 * (usual := np.median(gaps[gaps > 0]))).sum())):
+        log.notes.append(
+            f"the times are uneven ({counted(long, 'gap')} of up to {times.span(gaps.max())}, against a usual "
+            f"{times.span(usual)}); every row is one step"
+        )

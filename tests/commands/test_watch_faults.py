@@ -1,0 +1,291 @@
+"""`watch` on what loggers really send: wrong clocks, words for readings, new headers and cut lines."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from streams import HEADER, JUMP, ids, lengthened, lines_of, stamps, table, trained
+
+import netsim
+from netsim.commands.watch import bookmark
+
+STATE = ("--state", "state")
+
+
+@pytest.fixture(scope="module")
+def wide(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("wide"))
+
+
+@pytest.fixture(scope="module")
+def long(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("long"), long=True)
+
+
+@pytest.fixture(scope="module")
+def clean(wide):
+    """The ids of the alarms on the clean rows, fed from Python."""
+    return expected(wide, table())
+
+
+def expected(folder, cells):
+    monitor = netsim.watch(folder)
+    rows = cells[list("abcd")].apply(pd.to_numeric, errors="coerce").to_numpy()
+    alarms = [alarm for row in rows for alarm in monitor.feed(row)]
+    assert (["b"], "jump") in [(alarm["unit"], alarm["kind"]) for alarm in alarms]
+    return [alarm["id"] for alarm in alarms]
+
+
+def steps_taken(folder):
+    monitor = netsim.watch(folder)
+    monitor.restore("state")
+    return monitor.step
+
+
+def across_a_restart(watch, folder, lines, stop, again):
+    """Two runs. The second is given the lines that follow, the last ten again, or all."""
+    rest = {"the rest": lines[stop:], "the last ten": lines[stop - 10 :], "all": lines}[again]
+    return watch(folder, lines[:stop], *STATE), watch(folder, rest, *STATE)
+
+
+def with_clock(kind):
+    times = stamps(800)
+    if kind == "summer time":
+        times = stamps(800, zone="America/Denver")
+    elif kind == "a reset":
+        times[520:] = stamps(280, "1970-01-01")
+    elif kind == "set back a day":
+        times[520:] = stamps(280, "2023-11-04 02:40")
+    elif kind == "a wrong year":
+        times[500:540] = [time.replace("2023", "2024") for time in times[500:540]]
+    else:
+        times[519] = kind
+    return times
+
+
+CLOCKS = {
+    "2052-11-05 02:39:00": "moves nothing",
+    "1970-01-01 00:00:00": "moves nothing",
+    "summer time": "summer time ends",
+    "a reset": "goes back from 2023-11-05 02:39:00 to 1970-01-01 00:00:00",
+    "set back a day": "goes back from 2023-11-05 02:39:00 to 2023-11-04 02:40:00",
+    "a wrong year": "goes back from 2024-11-05 02:59:00",
+}
+
+
+@pytest.mark.parametrize("again", ["the rest", "the last ten", "all"])
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_under_a_wrong_clock_no_row_is_lost_or_counted_twice(clock, again, wide, clean, watch):
+    runs = across_a_restart(watch, wide, lines_of(table(times=with_clock(clock))), 521, again)
+    assert [alarm["id"] for run in runs for alarm in run.alarms] == clean
+    assert steps_taken(wide) == 800
+    assert "".join(run.err for run in runs).count(CLOCKS[clock]) == 1
+
+
+@pytest.mark.parametrize("clock", CLOCKS)
+def test_a_long_log_keeps_its_steps_under_a_wrong_clock(clock, long, watch):
+    cells = table(times=with_clock(clock))
+    runs = across_a_restart(watch, long, lines_of(lengthened(cells)), 4 * 519 + 3, "the last ten")
+    assert ids(*runs) == expected(long, cells)
+    assert steps_taken(long) == 800
+
+
+def test_one_sensors_wild_stamp_does_not_split_a_step(long, watch):
+    cells = lengthened(table()).reset_index(drop=True)
+    cells.loc[[400, 801, 1_203], "time"] = [
+        "2052-01-01 00:00:00",
+        "1970-01-01 00:00:00",
+        "2023-11-04 23:30:00",
+    ]
+    cells.loc[1_601, "time"] = "2023-11-05 00:40:10"
+    assert ids(watch(long, lines_of(cells), *STATE)) == expected(long, table())
+
+
+@pytest.mark.parametrize("every", ["h", "30min", "15min"])
+def test_slow_sensors_lose_no_step_in_the_hour_that_repeats(every, tmp_path, watch):
+    folder = trained(tmp_path, every, long=True)
+    cells = table(60, stamps(60, "2023-10-28 20:00", every, "Europe/Berlin"), jump=40)
+    assert ids(watch(folder, lines_of(lengthened(cells)), *STATE)) == expected(folder, cells)
+    assert steps_taken(folder) == 60
+
+
+@pytest.mark.parametrize("stop", [481, 500, 541])
+def test_the_hour_that_repeats_is_kept_although_its_first_pass_is_forgotten(
+    stop, wide, clean, watch, monkeypatch
+):
+    monkeypatch.setattr(bookmark, "REMEMBERED", 20)
+    runs = across_a_restart(watch, wide, lines_of(table(times=with_clock("summer time"))), stop, "the rest")
+    assert ids(*runs) == clean and steps_taken(wide) == 800
+
+
+def test_old_rows_are_passed_over_from_anywhere_and_in_another_spelling(wide, clean, watch):
+    lines = lines_of(table())
+    first = watch(wide, lines[:651], *STATE)
+    assert "passed over" in watch(wide, lines[20:60], *STATE).err
+    second = watch(wide, lines_of(table()[[*"dcba", "time"]][30:]), *STATE)
+    assert ids(first, second) == clean and steps_taken(wide) == 800
+
+
+def test_waiting_lines_are_watched_once_they_prove_to_be_live(wide, watch, monkeypatch):
+    """The clock was set back by ten hours while the watcher was down."""
+    watch(wide, lines_of(table())[:651], *STATE)
+    monkeypatch.setattr(bookmark, "PATIENCE", 0)
+    done = watch(wide, lines_of(table(50, stamps(50, "2023-11-04 18:50"), seed=2)), *STATE)
+    assert steps_taken(wide) == 700 and "The new clock is followed" in done.err
+
+
+def test_messages_that_are_delivered_twice_count_once(wide, clean, watch):
+    lines = lines_of(table())
+    assert ids(watch(wide, [*lines[:301], *lines[300:600], *lines[590:]])) == clean
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%Y %H:%M", "%m/%d/%Y %H:%M", "%H:%M:%S"])
+def test_midnight_is_no_leap_where_the_replay_saw_only_one_day(form, watch):
+    times = pd.date_range("2024-03-04 12:00", periods=800, freq="min").strftime(form).tolist()
+    lines = lines_of(table(times=times))
+    Path("log.csv").write_text("".join(lines[:401]))
+    folder = netsim.replay("log.csv", train=350, power=False, out="out").folder
+    first, second = across_a_restart(watch, folder, lines, 750, "all")
+    assert first.err == "" and second.err.count("\n") == 1 and steps_taken(folder) == 800
+
+
+@pytest.mark.parametrize("fault", ["OVF", "ERR", "E-04", "a new header", "no header", "no header, and c"])
+def test_a_sensor_that_goes_is_silent_and_the_rest_are_watched(fault, wide, watch):
+    gone = "c" if fault.endswith("and c") else "d"
+    cells = table()
+    cells.loc[300:, gone] = fault
+    lines = lines_of(cells)
+    if "header" in fault:
+        lines = lines[:301] + lines_of(cells[300:].drop(columns=gone), header=fault == "a new header")
+    runs = across_a_restart(watch, wide, lines, 500, "the rest")
+    assert ids(*runs) == expected(wide, cells)
+    assert ([gone], "silent") in [(alarm["unit"], alarm["kind"]) for alarm in runs[0].alarms]
+    (warning,) = (runs[0].err + runs[1].err).splitlines()
+    assert f"'{gone}'" in warning or f" {gone}" in warning
+
+
+def test_a_fault_that_comes_back_much_later_is_told_again(wide, watch):
+    cells = table(1_200)
+    cells.loc[[5, 50, 1_100], "d"] = "OVF"
+    assert watch(wide, lines_of(cells)).err.count("OVF") == 2
+
+
+def test_a_new_column_or_a_lost_clock_does_not_blind_it(wide, clean, watch):
+    cells = table()
+    wider = cells[300:].copy()
+    wider.insert(1, "battery", "3.3")
+    assert ids(watch(wide, lines_of(cells[:300]) + lines_of(wider, header=False))) == clean
+    cells.loc[300:, "time"] = "no fix"
+    done = watch(wide, lines_of(cells))
+    assert ids(done) == clean and done.err.count("\n") == 1
+
+
+def test_a_flood_of_bad_lines_is_reported_in_ten(wide, watch):
+    assert watch(wide, [HEADER, *["$GPGGA\n"] * 500]).err.count("\n") == 10
+
+
+@pytest.mark.parametrize("again", ["the rest", "the last ten", "all"])
+@pytest.mark.parametrize("stop", [300, 405, 600])
+def test_every_header_is_obeyed_also_across_a_restart(stop, again, wide, clean, watch):
+    cells = table()
+    other = cells[200:400][["time", "c", "b", "a", "d"]]
+    lines = lines_of(cells[:200]) + lines_of(other) + lines_of(cells[400:])
+    assert ids(*across_a_restart(watch, wide, lines, stop, again)) == clean
+
+
+def test_json_records_serve_a_detector_that_was_fitted_on_a_table(wide, clean, watch):
+    assert ids(watch(wide, [json.dumps(row) + "\n" for row in table().to_dict("records")])) == clean
+
+
+@pytest.mark.parametrize("again", ["its end", "the whole line", "all"])
+@pytest.mark.parametrize("kept", [-6, -1, 3, 12])
+def test_a_line_that_is_cut_waits_for_the_next_start(kept, again, wide, clean, watch):
+    lines = lines_of(table())
+    first = watch(wide, [*lines[:400], lines[400][:kept]], *STATE)
+    assert steps_taken(wide) == 399
+    rest = {"its end": [lines[400][kept:], *lines[401:]], "the whole line": lines[400:], "all": lines}[again]
+    assert ids(first, watch(wide, rest, *STATE)) == clean and steps_taken(wide) == 800
+
+
+def test_a_cut_line_whose_end_never_comes_is_not_joined_to_the_next(wide, watch):
+    lines = lines_of(table())
+    first = watch(wide, [*lines[:400], lines[400][:-6]], *STATE)
+    assert ids(first, watch(wide, lines[401:], *STATE)) == expected(wide, table().drop(399))
+
+
+@pytest.mark.parametrize("onboard", [True, False])
+def test_the_largest_numbers_give_alarms_in_valid_json_and_blind_nothing(onboard, tmp_path, watch):
+    trained(tmp_path)
+    folder = netsim.replay(
+        "log.csv", train=450, power=False, out="out", overrides={"detector.onboard": onboard}
+    ).folder
+    cells = table()
+    cells.loc[100:108, "a"] = ["1.7e308", "-1.7e308", "1.7e308"] * 3
+    cells.loc[105:108, "c"] = "1.7e308"
+    cells.loc[0, "d"] = "1.7e308"
+    done = watch(folder, lines_of(cells), *STATE)
+    alarms = [json.loads(line, parse_constant=pytest.fail) for line in done.out.splitlines()]
+    assert (done.code, done.err) == (0, "")
+    assert any(alarm["unit"] == ["a"] and 100 < alarm["step"] < 115 for alarm in alarms)
+    assert any(alarm["unit"] == ["b"] and JUMP < alarm["step"] < JUMP + 10 for alarm in alarms)
+
+
+def parts_of(saved):
+    """Each list of entries in a state, down to those of the detector."""
+    if isinstance(saved, dict) and "dict" in saved:
+        yield saved["dict"]
+        for _, inner in saved["dict"]:
+            yield from parts_of(inner)
+
+
+def test_a_state_that_lacks_any_key_is_refused_and_left_alone(wide, watch):
+    watch(wide, lines_of(table(50)), *STATE)
+    whole = Path("state").read_text()
+    damaged = [
+        {key: value for key, value in json.loads(whole).items() if key != gone} for gone in ("owner", "state")
+    ]
+    for place in range(len(list(parts_of(json.loads(whole)["state"])))):
+        saved = json.loads(whole)
+        if entries := list(parts_of(saved["state"]))[place]:
+            entries.pop()
+            damaged.append(saved)
+    unchecked = json.loads(whole)
+    del unchecked["checksum"], unchecked["state"]["dict"][0]
+    for saved in [*damaged, unchecked]:
+        Path("state").write_text(json.dumps(saved))
+        done = watch(wide, [], *STATE)
+        assert done.code == 2 and "state: this is not a detector's state, or it is damaged" in done.err
+        assert Path("state").read_text() == json.dumps(saved)
+
+
+def test_a_skipped_month_is_an_event_only_for_those_who_ask(wide, clean, watch):
+    lines = lines_of(table(times=stamps(400) + stamps(400, "2023-12-05 00:39")))
+    plain, asked = watch(wide, lines), watch(wide, lines, "--events")
+    assert [line["id"] for line in plain.alarms] == clean == ids(asked)
+    (event,) = [line for line in asked.alarms if "id" not in line]
+    assert event["event"] == "gap" and "skips 30 days" in event["message"] and event["message"] in plain.err
+
+
+def test_a_button_press_is_no_step(watch):
+    cells = table().assign(button="")
+    presses = pd.DataFrame({"time": stamps(12, "2023-11-05 03:00:10", "s"), "button": "Logged"})
+    pd.concat([cells[:541], presses, cells[541:]]).to_csv("log.csv", index=False)
+    result = netsim.replay("log.csv", train=450, power=False)
+    assert result.steps == 350
+    assert watch(result.folder, [Path("log.csv").read_text()]).alarms == result.alarms != []
+
+
+def test_a_wild_stamp_does_not_move_the_rows_that_a_plan_watches(wide):
+    def watched(times):
+        monitor = netsim.watch(wide)
+        monitor.origin.stride, monitor.origin.interval = 4, 60.0
+        return np.flatnonzero([monitor._pacer.is_step(time) for time in times]).tolist()
+
+    assert watched(with_clock("2052-11-05 02:39:00")[1:]) == list(range(0, 799, 4))
+
+
+def test_ids_tell_all_alarms_apart(wide):
+    found = [one for seed in (1, 2) for one in expected(wide, table(seed=seed))]
+    assert len(set(found)) == len(found) > 2

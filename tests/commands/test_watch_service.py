@@ -1,0 +1,187 @@
+"""`watch` as a process that is left running: its output fails, it is stopped, and it is killed."""
+
+import json
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from streams import ids, lengthened, lines_of, printed, stamps, table, trained
+from support import ROOT, wait_for
+
+import netsim
+from netsim.commands.watch import bookmark
+
+pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it uses signals, pipes and /dev/full")
+STATE = ("--state", "state")
+PIPES = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return trained(tmp_path_factory.mktemp("wide"))
+
+
+def started(folder, *flags, **streams):
+    command = [sys.executable, "-m", "netsim", "watch", folder, "--state", Path("state").resolve(), *flags]
+    return subprocess.Popen(command, text=True, cwd=ROOT, **PIPES | streams)
+
+
+def send(process, lines):
+    process.stdin.write("".join(lines))
+    process.stdin.flush()
+
+
+def wait_for_step(folder, step):
+    monitor = netsim.watch(folder)
+
+    def is_there():
+        if Path("state").exists():
+            monitor.restore("state")
+        return monitor.step >= step
+
+    wait_for(is_there)
+
+
+@pytest.mark.parametrize("output", ["a full disk", "a closed pipe", "a stalled reader", "a full pipe"])
+def test_alarms_that_were_not_delivered_come_at_the_next_start(output, folder, watch):
+    """The rows do not come again, as those of a broker do not."""
+    lines = lines_of(table())
+    reading, writing = os.pipe()
+    if output == "a closed pipe":
+        os.close(reading)
+    if output == "a full pipe":
+        os.set_blocking(writing, False)
+        with suppress(BlockingIOError):
+            while os.write(writing, bytes(4_096)):
+                pass
+        os.set_blocking(writing, True)
+    with (
+        open("/dev/full", "w") as full,
+        started(folder, stdout=full if "disk" in output else writing) as live,
+    ):
+        send(live, lines)
+        wait_for_step(folder, 800)
+        if output == "a stalled reader":
+            live.kill()
+        elif output == "a full pipe":
+            live.terminate()
+            assert live.wait(60) == 0
+        else:
+            assert live.wait(60) == 2
+            assert live.stderr.read().startswith("error: standard output: ")
+    assert watch(folder, [], *STATE).alarms == watch(folder, lines).alarms != []
+    assert watch(folder, [], *STATE).alarms == []
+
+
+def test_it_tells_quiet_from_dead_refuses_a_second_watcher_and_ends_cleanly(folder, watch):
+    lines = lines_of(table())
+
+    def until(kind):
+        while (line := json.loads(live.stdout.readline())).get("event") != kind:
+            pass
+        return line
+
+    with started(folder, "--events", "--heartbeat", "50 ms", "--quiet-after", "0.3") as live:
+        send(live, lines[:101])
+        assert until("quiet")["step"] == 100
+        beat = until("heartbeat")
+        assert beat["step"] == 100 and beat["quiet_for"] >= 0.3
+        saved = Path("state").read_bytes()
+        second = watch(folder, lines, *STATE)
+        assert second.code == 2 and "another watcher is using this state" in second.err
+        with pytest.raises(netsim.InputError, match="another watcher"):
+            netsim.watch(folder, state="state")
+        assert Path("state").read_bytes() == saved
+        send(live, [*lines[101:201], lines[201][:-6]])
+        assert until("resumed")["step"] == 200
+        live.terminate()
+        assert live.wait(60) == 0 and "no new row has come" in live.stderr.read()
+    assert ids(watch(folder, [lines[201][-6:], *lines[202:]], *STATE)) == ids(watch(folder, lines))
+
+
+def test_a_duration_that_is_none_is_refused(folder, watch):
+    for text in ("soon", "0"):
+        done = watch(folder, [], "--heartbeat", text)
+        assert done.code == 2 and f"--heartbeat: '{text}'" in done.err
+
+
+def troubled_stream(rng, rows, long=False):
+    """The lines of a clean stream, and those of the same readings from a logger with every fault."""
+    cells = table(rows, seed=rng.integers(1 << 30), jump=rows // 2)
+    for count, row in enumerate(
+        np.sort(rng.integers(rows, size=9)), 1
+    ):  # each spike outdoes the last, and so alarms
+        sensor = rng.choice(list("abc"))
+        cells.loc[row, sensor] = f"{float(cells.loc[row, sensor]) + 4**count:.3f}"
+    gone = rng.integers(rows // 4, rows)
+    cells.loc[gone:, "d"] = ""
+    shaped = lengthened if long else pd.DataFrame
+    clean = lines_of(shaped(cells))
+    times = np.array(stamps(rows, zone="America/Denver"), object)
+    for start in ("2023-12-20 10:00", "1970-01-01 00:00", "2024-01-02 03:00"):
+        row = rng.integers(560, rows)
+        times[row:] = stamps(rows - row, start)
+    times[rng.integers(1, rows - 5, 6)] = [f"{year}-01-01 00:00:00" for year in rng.integers(2030, 2099, 6)]
+    cells["time"] = times
+    cells.loc[gone:, "d"] = rng.choice(["OVF", "ERR"], rows - gone)
+    lines = []
+    for block in np.split(np.arange(rows), np.sort(rng.choice(rows - 1, 6, replace=False) + 1)):
+        part = shaped(cells.iloc[block])
+        if not long and block[0] >= gone and rng.random() < 0.5:
+            part = part.drop(columns="d")
+        lines += lines_of(part[rng.permutation(part.columns)] if lines and rng.random() < 0.6 else part)
+    for place in np.sort(rng.integers(2, len(lines), 8))[::-1]:
+        lines.insert(place, rng.choice(["\n", "reboot\n", "# a note\n", lines[place - 1]]))
+    return clean, lines
+
+
+def soak(watch, folder, seed, long=False):
+    """It stops at any byte. A kill leaves an earlier state, and the input then begins again, or some lines back."""
+    rng = np.random.default_rng(seed)
+    clean, lines = troubled_stream(rng, 900, long)
+    text = "".join(lines)
+    start, runs = 0, []
+    for stop in [*np.sort(rng.integers(200, len(text), 6)), len(text)]:
+        before = Path("state").read_bytes() if runs else b""
+        runs.append(watch(folder, [text[start:stop]], *STATE))
+        assert runs[-1].code == 0
+        if rng.random() < 0.3 and stop < len(text):
+            Path("state").write_bytes(before)
+        else:
+            line = text.rfind("\n", 0, stop) + 1
+            start = rng.choice([0, stop, line, text.rfind("\n", 0, max(line - 300, 0)) + 1])
+    whole = ids(watch(folder, clean))
+    monitor = netsim.watch(folder)
+    monitor.restore("state")
+    assert monitor.step == 900 - long  # a long log's last step lacks d, which may yet come
+    assert ids(*runs) == whole and len(whole) > 5
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_soak_of_faults_and_restarts_gives_the_clean_streams_alarms(seed, folder, watch, monkeypatch):
+    monkeypatch.setattr(bookmark, "REMEMBERED", 500 if seed % 2 else 40)
+    soak(watch, folder, seed)
+
+
+def test_so_does_that_of_a_long_log(tmp_path, watch):
+    soak(watch, trained(tmp_path, long=True), 0, long=True)
+
+
+def test_so_does_one_with_real_kills(folder, watch):
+    rng = np.random.default_rng(0)
+    clean, lines = troubled_stream(rng, 4_000)
+    Path("stream").write_text("".join(lines))
+    for step in (1, 1_500, 2_800):
+        with open("stream") as source, open("alarms", "a") as sink:
+            live = started(folder, stdin=source, stdout=sink, stderr=subprocess.DEVNULL)
+            wait_for_step(folder, step)
+            live.kill()
+            live.wait()
+    found = printed(Path("alarms").read_text().splitlines())
+    assert ids(found, watch(folder, lines, *STATE)) == ids(watch(folder, clean))
+    assert len(found.alarms) > 3
