@@ -136,6 +136,24 @@ def test_waiting_lines_are_watched_once_they_prove_to_be_live(wide, watch, monke
     assert steps_taken(wide) == 700 and "The new clock is followed" in done.err
 
 
+def test_a_restart_at_a_wild_stamp_that_has_come_before_loses_nothing(wide, clean, watch):
+    times = with_clock("a reset")
+    times[10] = times[600] = "2052-01-01 00:00:00"
+    times[700:] = stamps(100, "2023-12-01")
+    assert ids(*across_a_restart(watch, wide, lines_of(table(times=times)), 601, "the rest")) == clean
+    assert steps_taken(wide) == 800
+
+
+def test_a_line_that_is_the_same_in_both_passes_of_the_hour_does_not_end_the_old_ones(
+    wide, watch, monkeypatch
+):
+    monkeypatch.setattr(bookmark, "REMEMBERED", 20)
+    cells = table(times=with_clock("summer time"))
+    cells.loc[490] = cells.loc[430]
+    across_a_restart(watch, wide, lines_of(cells), 500, "all")
+    assert steps_taken(wide) == 800
+
+
 def test_messages_that_are_delivered_twice_count_once(wide, clean, watch):
     lines = lines_of(table())
     assert ids(watch(wide, [*lines[:301], *lines[300:600], *lines[590:]])) == clean
@@ -182,6 +200,17 @@ def test_a_new_column_or_a_lost_clock_does_not_blind_it(wide, clean, watch):
     assert ids(done) == clean and done.err.count("\n") == 1
 
 
+def test_a_message_that_names_a_sensor_is_no_header(wide, clean, watch):
+    lines = lines_of(table())
+    assert ids(watch(wide, [*lines[:300], "error,a,timeout\n", "time,lost\n", *lines[300:]])) == clean
+
+
+def test_a_clock_that_prints_huge_numbers_for_a_while_loses_no_step(long, watch):
+    times = stamps(800)
+    times[300:310] = [f"{sign}1.7e308" for sign in "+-" * 5]
+    assert ids(watch(long, lines_of(lengthened(table(times=times))))) == expected(long, table())
+
+
 def test_a_flood_of_bad_lines_is_reported_in_ten(wide, watch):
     assert watch(wide, [HEADER, *["$GPGGA\n"] * 500]).err.count("\n") == 10
 
@@ -200,13 +229,16 @@ def test_json_records_serve_a_detector_that_was_fitted_on_a_table(wide, clean, w
 
 
 @pytest.mark.parametrize("again", ["its end", "the whole line", "all"])
-@pytest.mark.parametrize("kept", [-6, -1, 3, 12])
+@pytest.mark.parametrize("kept", [-6, -1, 2, 12])
 def test_a_line_that_is_cut_waits_for_the_next_start(kept, again, wide, clean, watch):
     lines = lines_of(table())
     first = watch(wide, [*lines[:400], lines[400][:kept]], *STATE)
     assert steps_taken(wide) == 399
     rest = {"its end": [lines[400][kept:], *lines[401:]], "the whole line": lines[400:], "all": lines}[again]
-    assert ids(first, watch(wide, rest, *STATE)) == clean and steps_taken(wide) == 800
+    assert (
+        ids(first, watch(wide, rest, *STATE), watch(wide, lines, *STATE)) == clean
+        and steps_taken(wide) == 800
+    )
 
 
 def test_a_cut_line_whose_end_never_comes_is_not_joined_to_the_next(wide, watch):

@@ -10,7 +10,6 @@ import time
 import zlib
 from collections import Counter, deque
 from collections.abc import Callable
-from itertools import takewhile
 from typing import Any
 
 import numpy as np
@@ -107,7 +106,7 @@ class Bookmark:
         settled = self.settle(is_contradicted=self._forgotten.high < seconds <= self._latest)
         self._doubts = max(self._doubts - 1, 0)
         self._is_from_start &= self._doubts > 0
-        return [*settled, self._remember((entry, seconds))]
+        return [*settled, self._remember((entry, seconds), digests)]
 
     def _is_sequel(self, seconds: float) -> bool:
         """Whether the stamp comes soon after the latest line's, or later and at a time that has had no lines."""
@@ -149,14 +148,21 @@ class Bookmark:
         start = waiting[0][1]
         runs_twice = math.isnan(start) or start < UNIX_TIME or comes_twice(start)
         if self._is_from_start or not (is_contradicted or runs_twice):
-            waiting = list(takewhile(lambda line: self._is_ahead(line[1]), reversed(waiting)))[::-1]
-            self._on_old()
-        if len(waiting) >= _CONFIRMING:
+            waiting = waiting[self._old_among(waiting) :]
+        if len(waiting) >= _CONFIRMING and (is_contradicted or runs_twice or self._is_ahead(waiting[-1][1])):
             self._doubts = 0
-        return [self._remember(line) for line in waiting]
+        return [self._remember(line, digests_of(line[0])) for line in waiting]
 
-    def _remember(self, line: Stamped) -> Stamped:
-        digests = digests_of(line[0])
+    def _old_among(self, lines: list[Stamped]) -> int:
+        """How many are old: all up to the last two in a row whose times have had lines. One alone may be a stray."""
+        was_covered = [stamp in self._forgotten for _, stamp in lines]
+        pairs = [end for end in range(2, len(lines) + 1) if was_covered[end - 2] and was_covered[end - 1]]
+        count = len(lines) if all(was_covered) else max(pairs, default=0)
+        if count:
+            self._on_old()
+        return count
+
+    def _remember(self, line: Stamped, digests: tuple[int, int]) -> Stamped:
         self._opening = self._opening or digests
         self._recent.append((*digests, line[1]))
         self._known.update(digests)

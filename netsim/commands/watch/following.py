@@ -20,6 +20,9 @@ from netsim.readers.logs.stream import BadLine, Entry, LineReader
 from netsim.readers.logs.timeline import Line, Placed, Timeline
 from netsim.world.topology import plain_name
 
+_LARGEST_STAMP = (
+    1e14  # intervals. Beside a larger number, a float could no longer tell one step from the next
+)
 _MOST_SKIPPED = 10  # lines that are reported in one spell of bad ones
 
 
@@ -51,6 +54,8 @@ class Follower:
         alarms = []
         for entry in self._reader.take(line, number):
             seconds = self._dates.seconds(entry.time)
+            if abs(seconds) > _LARGEST_STAMP * self._timeline.interval > 0:
+                seconds = math.nan
             new = [(entry, seconds)]
             if self._spelling.time:
                 new = self._bookmark.take(entry, seconds, partial(self._is_next, entry, seconds))
@@ -79,7 +84,9 @@ class Follower:
             return joined
         if self._reader.is_whole_header(line):
             return None
-        return min(line, joined, key=self._strangeness)
+        if self._reader.sound(joined) is None:
+            return line
+        return min(joined, line, key=self._strangeness)
 
     def _strangeness(self, line: str) -> tuple[float, float]:
         """How far a line is from the last, in time and then in its readings."""

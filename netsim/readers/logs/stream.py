@@ -235,7 +235,7 @@ class LineReader:
         return header is not None and header.width == self._width and not self._lacking(header.places)
 
     def _header_in(self, line: str) -> _Header | None:
-        """A header names every column that is needed. Or it names some, and is cut into cells as the rows are."""
+        """A header names every column that is needed. Or it names the time or most, and is cut as the rows are."""
         spelling = self._spelling
         if not spelling.header_line or line.lstrip().startswith("{"):
             return None
@@ -252,10 +252,11 @@ class LineReader:
             named = needed - len(self._lacking(header.places))
             if named == needed:
                 return header
-            is_like_rows = (
-                separator == self._separator and line[:1] not in MARKS and 2 * len(names) > self._width
-            )
-            if named and is_like_rows and not any(is_value(name) and name not in known for name in names):
+            has_time = any(header.places[column] is not None for column in spelling.time)
+            is_named = 2 * named >= needed or (has_time and (named > 1 or len(names) == self._width))
+            is_like_rows = separator == self._separator and line[:1] not in MARKS and len(names) > 1
+            has_values = any(is_value(name) and name not in known for name in names)
+            if is_named and is_like_rows and not has_values:
                 partial = header
         return partial
 

@@ -55,7 +55,8 @@ class Timeline:
             self._offset += turn
             self.last = line
         if self._fits(line):
-            return [*self._release(line.seconds + self._offset), self._place(line)]
+            strays = self._release(line.seconds + self._offset) if self._held else []
+            return [*strays, self._place(line)]
         self._held.append(line)
         return self._follow(self.last) if self._is_confirmed() else []
 
@@ -123,13 +124,17 @@ class Timeline:
         return placed
 
     def _release(self, until: float) -> Placed:
-        """Give up the held lines as strays. Each is its sensor's next reading, and is no later than `until`."""
+        """Give up the held lines as strays. Each is its sensor's next reading, and is no later than `until`.
+
+        Where no step is missing, one that is behind the other sensors is a delayed message, and keeps its time.
+        """
+        may_be_delayed = self._sensors > 1 and until - self._now <= _AHEAD * self.interval
         placed = []
         for line in self._held:
             assert self.last is not None
             time = line.seconds + self._offset
             self._on_jump("stray", self.last, line)
-            if self._sensors == 1 or not 0 <= self._now - time <= _DELAYED * self.interval:
+            if not (may_be_delayed and 0 <= self._now - time <= _DELAYED * self.interval):
                 due = self._latest.get(line.sensor, -math.inf) + self.interval
                 self._latest[line.sensor] = time = max(self._now, min(due, until))
             placed.append((line, time))
