@@ -157,7 +157,7 @@ class Bookmark:
         """How many are old: all up to the last two in a row whose times have had lines. One alone may be a stray."""
         was_covered = [stamp in self._forgotten for _, stamp in lines]
         pairs = [end for end in range(2, len(lines) + 1) if was_covered[end - 2] and was_covered[end - 1]]
-        count = len(lines) if all(was_covered) else max(pairs, default=0)
+        count = max(pairs, default=0)
         if count:
             self._on_old()
         return count
