@@ -14,8 +14,10 @@ MISSING = frozenset(
 _INCHES = re.compile(r"\d'\d\d?(?!\d)")  # 16'6 has no mark of thousands
 _SPACING = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "’": None})
 _NUMBER = re.compile(r"[-+]?(\d{1,3}( \d{3})+[.,]?\d*|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+_MONTH = r"[^\W\d]{3,9}\.?"
 _CLOCK = re.compile(
-    r"\d{1,4}[-/. ](\d{1,2}|[^\W\d]{3,9}\.?)[-/. ]\d{1,4}.*|\d{1,2}:\d\d.*|\w{3,9} \d+, \d{4}.*"
+    rf"((?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(\d{{1,4}}[-/. ](\d{{1,2}}|{_MONTH})[-/. ]\d{{1,4}}"
+    rf"|\d{{1,2}}:\d\d|\w{{3,9}} \d+, \d{{4}}|{_MONTH} +\d{{1,2}}( \d{{4}})? \d{{1,2}}:\d\d).*"
 )
 
 

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from netsim.world.topology import plain_name
 _JUDGED = 400  # cells, for a column's kind
 _ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}|\w\w([:-])\w\w(\2\w\w){4,}")  # IP or MAC, which pass for dates
 _SHOWN = 30  # columns, in a message
+MOST_OFFERS = 6
 
 
 def _kind(cell: str) -> str:
@@ -108,15 +110,25 @@ def find(columns: Sequence[Column], name: str | int, option: str) -> Column:
     raise InputError(f"{option}: there is no column '{name}'. {suggest(name, [one.name for one in columns])}")
 
 
+class Doubt(InputError):
+    """A site that can be read in several ways. Each of `choices` has the keys of one, and is yet to be tried."""
+
+    def __init__(self, text: str, columns: Sequence[Column], choices: Sequence[Mapping[str, Any]]) -> None:
+        super().__init__(text)
+        self.columns = columns
+        self.choices = choices
+
+
 def unsettled(doubt: str, columns: Sequence[Column], lines: Sequence[str]) -> InputError:
     """A refusal that shows the columns, and the lines to paste."""
-    shown = [
-        f"  {one.place + 1}. {one.title or '(no name)'}: {listing([cell[:24] for cell in one.cells[:3]]) or 'empty'}"
-        for one in columns[:_SHOWN]
-    ]
+    parts = [f"{doubt}. The columns are:" if columns else f"{doubt}."]
+    for one in columns[:_SHOWN]:
+        cells = listing(cell[:24] for cell in one.cells[:3])
+        parts.append(f"  {one.place + 1}. {one.title or '(no name)'}: {cells or 'empty'}")
     if len(columns) > _SHOWN:
-        shown.append(f"  and {len(columns) - _SHOWN:,} more")
-    ask = "Settle it with one of these:" if len(lines) > 1 else "If this is right, settle it with:"
-    return InputError(
-        "\n".join([f"{doubt}. The columns are:", *shown, ask, *(f"  {line}" for line in lines[:6])])
-    )
+        parts.append(f"  and {len(columns) - _SHOWN:,} more")
+    if lines:
+        parts.append(
+            "Settle it with one of these:" if len(lines) > 1 else "If this is right, settle it with:"
+        )
+    return InputError("\n".join([*parts, *(f"  {line}" for line in lines[:MOST_OFFERS])]))

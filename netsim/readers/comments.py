@@ -24,7 +24,7 @@ class Comments:
         self.like_rows: set[int] = set()  # the numbers of comments that have the shape of a row
 
     def is_one(self, number: int, line: str) -> bool:
-        if _SPREADSHEET_ERROR.match(line):
+        if line[0] not in MARKS or _SPREADSHEET_ERROR.match(line):
             return False
         cells = _cells(line.lstrip(MARKS + " "))
         values = [is_value(cell) for cell in cells[1:]]

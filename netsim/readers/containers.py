@@ -24,14 +24,15 @@ class Unpacked:
     """Comma-separated UTF-8 with decimal points, if `headed`; otherwise a sheet's cells as they were typed."""
 
     source: Source
-    form: str
-    separator: str = ","
+    form: str  # empty for a file that was text all along
+    separator: str | None = ","
     headed: bool = True
     added_lines: int = 0  # above the file's own first one
     titles: tuple[str, ...] = ()  # lines that were passed over
 
 
-def unpacked(source: Source, sheet: str | None, encoding: str | None, prefix: str) -> Unpacked | None:
+def unpacked(source: Source, sheet: str | None, encoding: str | None, prefix: str) -> Unpacked:
+    """The file as delimited text."""
     start = source.start()
     if start.startswith(b"PK\x03\x04"):
         return _workbook(source, sheet, prefix)
@@ -44,7 +45,7 @@ def unpacked(source: Source, sheet: str | None, encoding: str | None, prefix: st
         raise InputError(
             "this is JSON, but not one record to a line. Load it with pandas.read_json, and give netsim the DataFrame."
         )
-    return None
+    return Unpacked(source, "", None, headed=False)
 
 
 def _holds_records(opening: bytes) -> bool:

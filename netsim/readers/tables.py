@@ -1,22 +1,23 @@
-"""The one reader of tables, for site files and logs alike: it finds the separator, the header and the rows."""
+"""The one reader of tables, for site files and logs alike: it finds the separator, and gives the rows."""
 
 import csv
+import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
+from itertools import chain, islice, zip_longest
 
 import numpy as np
 
 from netsim.errors import InputError, listing, suggest
-from netsim.readers.cells import Numbers, is_clock, is_missing, is_number, is_value
+from netsim.readers.cells import Numbers, is_clock, is_number
 from netsim.readers.comments import MARKS, Comments
 from netsim.readers.containers import unpacked
+from netsim.readers.headers import Heading, Line, trimmed
 from netsim.readers.text import LEGACY, Source
 from netsim.readers.units import has_unit, quantity
-from netsim.readers.vocabulary import is_known
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
 _SAMPLE_LINES = 400
@@ -37,44 +38,60 @@ class TableOptions:
 
 
 class Table:
-    """`header` holds the column names, or None. `sample` holds the first rows below it."""
+    """`heading` is the judgement of the rows at the top, and `sample` holds the first rows of data."""
 
     def __init__(self, source: Source, options: TableOptions) -> None:
-        self.options, self.form, self._added_lines = options, "", 0
-        stated, plain = options.separator, False
-        if inner := unpacked(source, options.sheet, options.encoding, options.prefix):
-            source, stated = inner.source, inner.separator
-            self.form, self._added_lines = inner.form, inner.added_lines
-            if plain := inner.headed:
-                self.options = options = replace(options, header=True, decimal=options.decimal or ".", skip=0)
-        self._source = source
+        inner = unpacked(source, options.sheet, options.encoding, options.prefix)
+        if inner.headed:
+            options = replace(options, header=True, decimal=options.decimal or ".", skip=0)
+        self.options = options
+        self.form = inner.form
+        self._inner = inner
+        self._source = inner.source
         self.encoding = "utf-8" if self.form else source.encoding(options.encoding)
-        self._first_line, self.header_text = options.skip + 1, ""
-        self._comments = Comments(list(islice(self._whole_lines(), 2 * _SAMPLE_LINES)))
-        lines = [(number + self._added_lines, text) for number, text in islice(self.lines(), _SAMPLE_LINES)]
-        if lines and (mark := re.fullmatch(r'"?sep=(.)"?\W*', lines[0][1], re.IGNORECASE)):
-            stated, lines = stated or mark[1], lines[1:]
-        if not lines:
+        lines = self._whole_lines(options.skip + 1 - inner.added_lines)
+        top = list(islice(lines, 2 * _SAMPLE_LINES))
+        self._comments = Comments(top)
+        uncommented = (line for line in chain(top, lines) if not self._comments.is_one(*line))
+        self._top = list(islice(uncommented, _SAMPLE_LINES))
+        stated = inner.separator or options.separator
+        if self._top and (mark := re.fullmatch(r'"?sep=(.)"?\W*', self._top[0][1], re.IGNORECASE)):
+            stated = stated or mark[1]
+            del self._top[0]
+        if not self._top:
             raise InputError("the file holds no rows. Check that it was saved whole.")
-        self.separator = _separator([text for _, text in lines], stated, options.prefix)
-        rows = [self.split(text) for _, text in lines]
-        lead, named = (1, 0) if plain else _find_header(rows, self.separator)
-        if options.header is not None and options.header != (named is not None):
-            lead, named = (lead + 1, lead) if options.header else (named or 0, None)
-        if lead >= len(rows):
+        self.separator = _separator([text for _, text in self._top], stated, options.prefix)
+        rows = [(number, self.split(text)) for number, text in self._top]
+        option = "--header" if options.prefix == "--" else f"{options.prefix}header = true"
+        self.heading = Heading(rows, self.separator == " ", inner.headed, options.header, option)
+        above = "".join(self._lines_above(self.heading.first_sound_line)[-1:])
+        if above.startswith(("#", "%")):
+            self.heading.take_comment(self.split(above.lstrip("#% ")))
+        self.sample = [self.split(line) for _, line in islice(self.lines(), _SAMPLE_LINES)]
+        if not self.sample:
             raise InputError("the file has a header but no rows. Check that it was saved whole.")
-        self._first_line = lines[lead][0]
-        self.header_text = "" if named is None else lines[named][1]
-        self.titles = list(inner.titles) if inner else []
-        self.titles += [text.strip() for place, (_, text) in enumerate(lines[:lead]) if place != named]
-        between = range(0) if named is None else range(named + 1, lead)
-        self.under_header = [(lines[place][0], rows[place]) for place in between]  # such as a row of units
-        self.sample = rows[lead:]
-        self.header = self._commented_header() if named is None else rows[named]
-        if self.header and len(self.header) == len(self.sample[0]) - 1:
-            self.header = _widened(self.header, self.sample[0])
-        self.width = max(len(_trimmed(row)) for row in [*self.sample, self.header or []])
+        self.width = max(len(trimmed(row)) for row in [*self.sample, self.header or []])
         self.numbers = self._numbers()
+
+    @property
+    def header(self) -> list[str] | None:
+        """The columns' names."""
+        return self.heading.names
+
+    @property
+    def header_text(self) -> str:
+        """The header's line as it is written, or nothing."""
+        return "" if self.heading.place is None else self._top[self.heading.place][1]
+
+    @property
+    def titles(self) -> list[str]:
+        """The other lines above the data, as they are written."""
+        above = (text for _, text in self._top[: self.heading.start] if text != self.header_text)
+        return [*self._inner.titles, *map(str.strip, above)]
+
+    @property
+    def _first_line(self) -> int:
+        return self._top[self.heading.start][0]
 
     def _numbers(self) -> Numbers:
         decimal, prefix = self.options.decimal, self.options.prefix
@@ -83,39 +100,30 @@ class Table:
             raise InputError(f"{prefix}decimal: '{decimal}' is no decimal mark. Use 'point' or 'comma'.")
         if decimal:
             return Numbers(decimal)
-        columns = [[row[c] for row in self.sample if c < len(row)] for c in range(min(self.width, 300))]
+        columns = islice(zip_longest(*self.sample, fillvalue=""), 300)
         # A clock such as 18.30 or 18.00.00 says nothing about the decimal mark.
         cells = (cell for column in columns if not any(map(is_clock, column[:20])) for cell in column)
         bare = (found[0] if (found := quantity(cell)) else cell for cell in cells)
         return Numbers.detect(bare, f"{prefix}decimal ('point' or 'comma')", self.separator == ";")
 
-    @cached_property
+    @property
     def preamble(self) -> list[str]:
         """The last lines above the rows: titles, comments and the header."""
-        with self._source.lines(self.encoding) as text:
-            return list(deque(islice(text, self._first_line - 1), _SAMPLE_LINES))
+        return self._lines_above(self._first_line)
 
-    def _commented_header(self) -> list[str] | None:
-        """A header written as a comment just above the rows, as numpy.savetxt does."""
-        above = "".join(self.preamble[-1:])
-        names = self.split(above.lstrip("#% "))
-        fits = above.startswith(("#", "%")) and len(names) == len(self.sample[0]) > 1
-        return names if fits and self.options.header is None else None
+    def _lines_above(self, number: int) -> list[str]:
+        with self._source.lines(self.encoding) as text:
+            return list(deque(islice(text, number + self._inner.added_lines - 1), _SAMPLE_LINES))
 
     def split(self, line: str) -> list[str]:
         return split(line, self.separator)
 
-    def _whole_lines(self) -> Iterator[tuple[int, str]]:
-        """Those that hold something, with their numbers."""
-        text = islice(self._source.bounded_lines(self.encoding), self._first_line - 1, None)
-        numbered = enumerate(text, self._first_line - self._added_lines)
+    def _whole_lines(self, first: int) -> Iterator[tuple[int, str]]:
+        """The lines that hold something, with their numbers, from line `first` on."""
+        text = islice(self._source.bounded_lines(self.encoding), first + self._inner.added_lines - 1, None)
+        numbered = enumerate(text, first)
         for number, line in numbered:
-            while (
-                '"' in line
-                and line.count('"') % 2
-                and line[0] != "#"
-                and re.search(r'(^|[,;|\t])"[^"]*$', line)
-            ):
+            while '"' in line and _opens_a_quotation(line):
                 more = next(numbered, None)  # a line break inside a quoted cell
                 if more is None or more[0] > number + 20:
                     raise InputError(f"line {number} opens a quotation that never closes. Close it.")
@@ -124,12 +132,40 @@ class Table:
                 yield number, line
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """The rows as text with their line numbers, less empty rows, comments and repeats of the header."""
-        for number, line in self._whole_lines():
-            if line != self.header_text and not (line[0] in MARKS and self._comments.is_one(number, line)):
-                yield number, line
+        """The rows as text with their line numbers, less empty rows, comments and headers.
 
-    def rough_codes(self, places: list[int], first_line: int) -> np.ndarray:
+        Rows below a header in another order are put in the order of the first.
+        """
+        if self.heading.start == len(self._top):
+            return
+        repeats = {text for _, text in self._top[: self.heading.start]}
+        may_be_header = self.heading.sieve()
+        has_tabs_for_blanks = self.separator == "\t" and not any(
+            " " in "".join(row) for row in self.heading.sample
+        )
+        order = None
+        for number, line in self._whole_lines(self._first_line):
+            is_comment = line[0] in MARKS and self._comments.is_one(number, line)
+            if may_be_header(line) and (self.heading.is_commented or not is_comment):
+                row = self.split(line.lstrip("#% ") if is_comment else line)
+                if places := self.heading.order_under(number, row):
+                    order = None if places == list(range(len(places))) else places
+                    continue
+            if is_comment or line in repeats:
+                continue
+            if has_tabs_for_blanks and " " in line and "\t" not in line and len(line.split()) == self.width:
+                line = "\t".join(line.split()) + "\n"
+            yield number, self._reordered(line, order) if order else line
+
+    def _reordered(self, line: str, order: list[int | None]) -> str:
+        cells = dict(enumerate(self.split(line)))
+        absent = "NA" if self.separator == " " else ""
+        text = io.StringIO()
+        writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
+        writer.writerow(absent if place is None else cells.get(place, absent) for place in order)
+        return text.getvalue()
+
+    def rough_codes(self, places: list[int]) -> np.ndarray:
         """Quickly, a number for each distinct cell of these columns, or −1. Odd lines are left out."""
         import pandas as pd
 
@@ -139,7 +175,7 @@ class Table:
                     text,
                     sep=r"\s+" if self.separator == " " else self.separator,
                     header=None,
-                    skiprows=first_line + self._added_lines - 1,
+                    skiprows=self._first_line + self._inner.added_lines - 1,
                     usecols=places,
                     dtype="category",
                     comment="#",
@@ -159,16 +195,22 @@ class Table:
         return int(np.sum(counts, axis=0).max()) + 1
 
     def warnings(self) -> list[str]:
-        """Once the rows have been read."""
-        if not (lines := sorted(self._comments.like_rows)):
-            return []
-        return [
-            f"{len(lines):,} line(s) that look like rows were taken as comments (line {listing(lines, 3)})"
-        ]
+        """What may have been misjudged, once the rows have been read."""
+        warnings = self.heading.warnings()
+        if lines := sorted(self._comments.like_rows):
+            warnings.append(
+                f"{len(lines):,} line(s) that look like rows were taken as comments (line {listing(lines, 3)})"
+            )
+        return warnings
 
-    def rows(self) -> Iterator[tuple[int, list[str]]]:
+    def rows(self) -> Iterator[Line]:
         """The rows as cells, without trailing empty ones."""
-        return ((number, _trimmed(self.split(line))) for number, line in self.lines())
+        return ((number, trimmed(self.split(line))) for number, line in self.lines())
+
+    def skipped(self) -> list[str]:
+        """A note of the titles, if there are any beside the header and the rows that are warned of."""
+        titles = [*self._inner.titles, *(self._top[place][1].strip() for place in self.heading.prose())]
+        return [f"skipped above the table: {listing(titles, 2)[:120]}"] if titles else []
 
     def description(self) -> list[str]:
         """How the file was read, guess by guess."""
@@ -176,10 +218,7 @@ class Table:
         encoding = self.encoding.removesuffix("-sig") + (" (a guess)" if self.encoding == LEGACY else "")
         mark = "comma" if self.numbers.decimal == "," else "point"
         parts = [self.form] if self.form else [f"encoding {encoding}", f"separator {name}", f"decimal {mark}"]
-        return [
-            *parts,
-            *([f"skipped above the table: {listing(self.titles, 2)[:120]}"] if self.titles else []),
-        ]
+        return parts + self.skipped()
 
 
 def split(line: str, separator: str) -> list[str]:
@@ -200,24 +239,15 @@ def is_blank(line: str) -> bool:
     return not line.lstrip(_EMPTY)
 
 
-def _trimmed(row: list[str]) -> list[str]:
-    end = len(row)
-    while end and not row[end - 1]:
-        end -= 1
-    return row[:end]
+def _opens_a_quotation(line: str) -> bool:
+    return line.count('"') % 2 == 1 and line[0] != "#" and bool(re.search(r'(^|[,;|\t])"[^"]*$', line))
 
 
-def _widened(header: list[str], first_row: list[str]) -> list[str]:
-    """A header one name short: of a timestamp split at its space, of row names, or of an empty last cell."""
-    if len(first_row) > 1 and is_clock(first_row[0]) and is_clock(first_row[1]):
-        return ["date", "time", *header[1:]]
-    return ["", *header] if first_row[-1] else header
-
-
-def _one_value(word: str) -> bool:
-    if word.count(".") > 1 and word.count(",") > 1:  # whichever is the decimal mark, a number has only one
-        return False
-    return is_number(word) or (is_clock(word) and "," not in word)
+def _is_one_value(word: str) -> bool:
+    """Whether it is one number or time, and not several with commas between them, as `00,4.2` is."""
+    if is_clock(word):
+        return "," not in word
+    return not re.match(r"0\d+,", word) and any(Numbers(mark).parse(word) is not None for mark in ".,")
 
 
 def _fit(mark: str, lines: list[str]) -> tuple[int, int]:
@@ -236,79 +266,22 @@ def _separator(lines: list[str], stated: str | None, prefix: str) -> str:
         return mark
     body = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[len(lines) // 2 :]]
     marks = [mark for mark in "\t;|," if sum(mark in line for line in body) >= 0.6 * len(body)]
-    for mark in sorted(marks, key=lambda mark: _fit(mark, lines), reverse=True):
-        words = [line.split() for line in body]
-        numeric = all(len(row) > 1 and all(map(_one_value, row)) for row in words)
-        if mark == "," and numeric and not any(word.endswith(",") for row in words for word in row):
-            return " "  # the commas are decimal marks
-        ragged = len({line.count(mark) for line in body}) > 1 or any(" " in line for line in body)
-        if (
-            mark == "\t"
-            and numeric
-            and ragged
-            and len(set(map(len, words))) == 1
-            and not is_clock(words[0][0])
-            and ":" not in body[0]
-        ):
-            return " "  # tabs and spaces only line the columns up
-        return mark
-    return " " if any(" " in line for line in body) or len(lines[0].split()) == 1 else ","
+    if not marks:
+        return " " if any(" " in line for line in body) or len(lines[0].split()) == 1 else ","
+    mark = max(marks, key=lambda mark: _fit(mark, lines))
+    return " " if _blanks_separate(mark, lines, body) else mark
 
 
-def _shares_a_name(row: list[str], below: list[list[str]], numeric: list[int]) -> bool:
-    """Whether a name in the row comes again in the data, as a link's ends do and a header's words do not."""
-    textual = set(range(300)).difference(numeric)
-
-    def names(cells: list[str]) -> set[str]:
-        return {cells[c] for c in textual if c < len(cells) and not is_missing(cells[c])}
-
-    data = (cells for cells in below if any(is_value(cells[c]) for c in numeric if c < len(cells)))
-    own = names(row)
-    return any(own & names(cells) for cells in data)
-
-
-def _may_be_title(row: list[str], below: list[str]) -> bool:
-    """Between spaces a title falls into cells too, but it is not made of the names of roles."""
-    return not all(map(is_known, row)) or any(map(is_known, below))
-
-
-def _find_header(rows: list[list[str]], separator: str) -> tuple[int, int | None]:
-    """How many rows stand above the data, and which of them is the header: text above numbers."""
-    body = rows[len(rows) // 2 :]
-    width = Counter(len(_trimmed(row)) for row in body).most_common(1)[0][0]
-    numeric, with_units = [], set()
-    for column in range(min(width, 300)):
-        filled = [row[column] for row in body[:50] if column < len(row) and not is_missing(row[column])]
-        if filled and sum(map(has_unit, filled)) >= 0.7 * len(filled):
-            with_units.add(column)
-        if column in with_units or (filled and sum(map(is_value, filled)) >= 0.7 * len(filled)):
-            numeric.append(column)
-    named = None
-    for place, row in enumerate(_trimmed(row) for row in rows[:50]):
-        words = [c for c, cell in enumerate(row[:300]) if not is_missing(cell) and not is_value(cell)]
-        words = [c for c in words if c not in with_units or not has_unit(row[c])]
-        fits = len(row) == width if separator == " " else len(row) >= width - 1
-        fits |= len(row) == width - 1 > 1 and is_clock(body[0][0])
-        fits &= sum(map(bool, row)) >= min(2, width)
-        above_numbers = any(column in numeric for column in words)
-        if row[:1] == ["TOA5"]:
-            continue  # a Campbell logger's line about itself
-        if named == place - 1 and "-" in row and not any(map(is_value, row)):
-            continue  # a row of units
-        if len(row) == 1 < width - 1 and not is_number(row[0]) and place + 1 < len(rows):
-            continue  # a title that starts with a date
-        if not words or (fits and not above_numbers and (len(row) >= width or any(map(is_value, row)))):
-            return place, named
-        if named is not None and separator != " " and any(map(is_value, row)):
-            return place, named  # a row of data with a bad cell, which the caller reports
-        if named is not None and fits and _shares_a_name(row, rows[place + 1 :], numeric):
-            return place, named  # likewise, where the bad cell is its only number
-        # Of several rows of text, the names are the first that is as wide as the data, and has no gaps.
-        outdone = named is None or len(_trimmed(rows[named])) > width == len(row)
-        outdone = outdone or (named is not None and separator == " " and _may_be_title(rows[named], row))
-        outdone = outdone or (
-            named is not None and "" in rows[named][1:width] and all(row) and len(row) == width
-        )
-        if fits and above_numbers and outdone:
-            named = place
-    return (0, None) if named is None else (named + 1, named)
+def _blanks_separate(mark: str, lines: list[str], body: list[str]) -> bool:
+    """Whether the commas are only decimal marks, or the tabs only line the columns up as spaces do."""
+    words = [line.split() for line in body]
+    are_values = all(len(row) > 1 and all(map(_is_one_value, row)) for row in words)
+    if mark == ",":
+        has_header = any(len(line.split()) == 1 and line.count(",") == body[0].count(",") for line in lines)
+        return are_values and not has_header and not any(word.endswith(",") for row in words for word in row)
+    if mark != "\t" or len(set(map(len, words))) > 1 or is_clock(words[0][0]) or ":" in body[0]:
+        return False
+    alike = [line for line in lines if len(line.split()) == len(words[0]) and is_number(line.split()[-1])]
+    is_ragged = len({line.count("\t") for line in alike}) > 1
+    has_only_words = any(split(line, "\t") == line.split() for line in body)
+    return (is_ragged and (are_values or has_only_words)) or (are_values and " " in "".join(body))

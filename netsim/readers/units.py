@@ -36,6 +36,9 @@ _PREFIXES = {
 # Without a space, only a unit that no one would end an id with: 12A and 3rd are names.
 _CLOSE = r"[°%‰]\S{0,3}|[kcm]?m|ft|['′’]|mi|[hk]?Pa|pp[mb]|[mk]?[VW]|k?Wh|mA|dBm?|lx|m/s"
 _QUANTITY = re.compile(rf"([-+−]?[\d.,]*\d)(?:\s*({_CLOSE})|\s+([^\s\d]\S{{0,9}}))")
+_UNIT = re.compile(
+    rf"{_CLOSE}|[CFKA]|m?s|sec|seconds|UTC|TS|m?bar|psi|k?Hz|[mk]?g|[Dd]eg.?[CF]?|[(\[].*[)\]]|\w{{1,4}}/\w{{1,4}}"
+)
 _PART = r"(\d+(?:[.,]\d+)?)\s*"
 _ANGLE = re.compile(
     rf"([NSEW])?\s*([-+−])?{_PART}(?:[°ºd]\s*(?:{_PART}['′’m]\s*(?:{_PART}(?:\"|″|”|''|s))?)?)?\s*([NSEW])?"
@@ -53,6 +56,11 @@ def quantity(cell: str) -> tuple[str, str] | None:
 def length_among(words: str) -> str | None:
     """The unit of length in such as `US ft` or `UTM, m`."""
     return next((word for word in words.replace(",", " ").split() if word in METRES), None)
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell holds a unit and nothing else."""
+    return cell.lower() in SITE_UNITS or bool(_UNIT.fullmatch(cell))
 
 
 def has_unit(cell: str) -> bool:

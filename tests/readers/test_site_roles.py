@@ -255,7 +255,7 @@ def test_a_row_of_words_under_the_header_is_warned_of_if_it_may_be_a_sensor(seco
 )
 def test_without_a_header_a_bad_first_row_is_not_taken_for_one(separator, rows, keys, cell):
     text = rows.replace(" ", separator).replace("|", "\n")
-    with pytest.raises(InputError, match="header = false"):
+    with pytest.raises(InputError, match=f"(?s)may be a header.*'{cell}' is not a number.*header = true"):
         site(text, **keys)
     with pytest.raises(InputError, match=f"line 1, column .: '{cell}' is not a number"):
         site(text, **keys, header=False)

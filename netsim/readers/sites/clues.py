@@ -1,6 +1,7 @@
 """What the names and the content of a site's columns say of their roles."""
 
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
@@ -27,9 +28,31 @@ def may_hold(column: Column, role: str) -> bool:
 
 def share_values(one: Column, other: Column) -> bool:
     """Whether they draw on one set of names, as the ends of links do, without being copies."""
-    first, second = ({sensor_id(cell) for cell in column.distinct} for column in (one, other))
+    first, second = _names(one), _names(other)
     same = sum(a == b for a, b in zip(one.cells, other.cells))
-    return len(first & second) >= _SHARED * min(len(first), len(second)) and same <= len(one.cells) / 2
+    are_copies = len(one.cells) == len(other.cells) and same > len(one.cells) / 2
+    return len(first & second) >= _SHARED * min(len(first), len(second)) and not are_copies
+
+
+def _names(column: Column) -> set[str]:
+    return set(map(sensor_id, column.distinct))
+
+
+def likely_ends(columns: Sequence[Column]) -> list[tuple[Column, Column]]:
+    """The pairs that share their values, the likeliest first. Twins such as `bus0` and `bus1` leave no rival."""
+    pairs = [pair for pair in combinations(columns, 2) if share_values(*pair)]
+    shared = {(one, other): len(_names(one) & _names(other)) for one, other in pairs}
+    twins = [
+        (one, other)
+        for one, other in pairs
+        if one.words[:-1] == other.words[:-1] != [] and shared[one, other] > _SHARED * max(shared.values())
+    ]
+    row_numbers = {column for column in columns if column.counts_up(evenly=True)}
+
+    def rank(pair: tuple[Column, Column]) -> tuple[bool, float]:
+        return row_numbers.isdisjoint(pair), shared[pair] / (pair[1].place - pair[0].place)
+
+    return sorted(twins or pairs, key=rank, reverse=True)
 
 
 def grade(pair: tuple[str, str], one: Column, other: Column) -> float:

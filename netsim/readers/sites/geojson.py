@@ -1,84 +1,138 @@
 """Sites from GeoJSON: points are sensors, and lines link their two ends."""
 
+import math
+import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 
 from netsim.errors import InputError, listing
-from netsim.readers.sites.site import Site, earth_centred
+from netsim.readers.columns import Doubt
+from netsim.readers.sites.site import Site, earth_centred, unbroken
 from netsim.readers.vocabulary import says, words_of
 from netsim.world.topology import plain_name
 
 _SNAP = 1.0  # metres within which the end of a line is at a point
-Point = tuple[float, ...]
+_TYPES = re.compile(r"Feature|(Feature|Geometry)Collection|(Multi)?(Point|LineString|Polygon)")
+# WGS 84 in two and three dimensions, NAD83, ETRS89 and GDA94: all within two metres of each other.
+_GEOGRAPHIC = re.compile(r"CRS:?84|(?<!\d)(4326|4979|4269|4258|4283)(?!\d)")
+_IN_METRES, _IN_DEGREES = {"format": "positions"}, {"format": "latlon"}
+Point = tuple[float, float, float]  # longitude or x, latitude or y, and the height or NaN
 
 
 def is_geojson(data: Any) -> bool:
-    return isinstance(data, dict) and data.get("type") in (
-        "FeatureCollection",
-        "Feature",
-        "GeometryCollection",
-        "MultiPoint",
-    )
+    return isinstance(data, dict) and bool(_TYPES.fullmatch(str(data.get("type"))))
 
 
-def read_geojson(data: dict[str, Any]) -> Site:
+def read_geojson(data: dict[str, Any], form: str | None, reach: float | None) -> Site:
+    """The scenario's `form` says that the coordinates are metres if it is `positions`, and degrees if `latlon`."""
     points: list[tuple[Point, dict[str, Any]]] = []
     lines: list[list[Point]] = []
     others: Counter[str] = Counter()
-    for number, feature in enumerate(data.get("features", [data]), 1):
+    for number, feature in enumerate(data.get("features", [data]) or [], 1):
         try:
-            geometry = feature.get("geometry", feature) or {"type": "no geometry"}
             facts = ({"id": feature["id"]} if "id" in feature else {}) | (feature.get("properties") or {})
-            for part in geometry.get("geometries", [geometry]):
-                kind = part["type"].removeprefix("Multi")
-                if kind not in ("Point", "LineString"):
-                    others[part["type"]] += 1
-                    continue
-                for shape in part["coordinates"] if kind != part["type"] else [part["coordinates"]]:
-                    if kind == "Point":
-                        points.append((_point(shape), facts))
-                    else:
-                        lines.append([_point(shape[0]), *map(_point, shape[1:])])
-        except (AttributeError, KeyError, TypeError, ValueError, IndexError):
+            for kind, shape in _shapes(feature.get("geometry", feature)):
+                if kind == "Point":
+                    points.append((_point(shape), facts))
+                elif kind == "LineString":
+                    lines.append(list(map(_point, shape)))
+                else:
+                    others[kind] += 1
+        except (AttributeError, KeyError, TypeError, ValueError):
             raise InputError(f"feature {number} is not valid GeoJSON. Export it again.") from None
-    key, names = _names([facts for _, facts in points])
-    site = Site(
-        names,
-        form=f"GeoJSON (id = {f'{key!r}' if key else 'the order of the points'})",
-        geographic=True,
-        numbered=not key,
-    )
-    site.notes.append("in degrees")
-    places = [point for point, _ in points]
-    _check_degrees(data, [*places, *(point for line in lines for point in line)])
-    if lines:
-        _link(site, places, lines)
-    flat = any(len(point) < 3 for point in places)
-    site.points = np.array([point[:2] if flat else point for point in places])
-    if others:
-        site.warnings.append(
-            f"passed over {listing(f'{count:,} × {kind}' for kind, count in others.items())}"
+    passed_over = listing(f"{count:,} × {kind}" for kind, count in others.items())
+    if not points and not lines:
+        raise InputError(
+            f"it holds {passed_over or 'nothing'}, and no point or line. Give each sensor a point."
         )
+    key, names = _names([facts for _, facts in points])
+    site = Site(names, geographic=form != "positions", numbered=not key)
+    site.form = f"GeoJSON (id = {f'{key!r}' if key else 'the order of the points'})"
+    site.notes.append("in degrees" if site.geographic else "in m")
+    places = [point for point, _ in points]
+    if site.geographic:
+        _check_degrees(data, np.array([*places, *(point for line in lines for point in line)]), form, reach)
+        lines = _rejoined(lines)
+    if not places:
+        places = list(dict.fromkeys(line[end] for line in lines for end in (0, -1)))
+        site.sensors = [str(number) for number in range(1, len(places) + 1)]
+    site.points = np.array(places)[:, [1, 0, 2] if site.geographic else [0, 1, 2]]
+    if lines:
+        _link(site, np.array(places), lines)
+    if heightless := int(np.isnan(site.points[:, 2]).sum()):
+        site.points = site.points[:, :2]
+    if 0 < heightless < len(places):
+        site.warnings.append(
+            f"{heightless:,} point(s) have no altitude, so distances leave out all altitudes"
+        )
+    if others:
+        site.warnings.append(f"passed over {passed_over}")
     return site
 
 
+def _shapes(geometry: dict[str, Any] | None) -> Iterator[tuple[str, Any]]:
+    """The kind and the coordinates of each simple shape in a geometry."""
+    if not geometry:
+        yield "no geometry", None
+    elif "geometries" in geometry:
+        for part in geometry["geometries"]:
+            yield from _shapes(part)
+    else:
+        kind, coordinates = geometry["type"], geometry["coordinates"]
+        for shape in coordinates if kind.startswith("Multi") and coordinates else [coordinates]:
+            yield kind.removeprefix("Multi") if shape else f"empty {kind}", shape
+
+
 def _point(coordinates: list[float]) -> Point:
-    longitude, latitude, *height = map(float, coordinates)
-    return latitude, longitude, *height[:1]
+    x, y, *height = map(float, coordinates)
+    if not math.isfinite(x + y + sum(height[:1])):
+        raise ValueError
+    return x, y, height[0] if height else math.nan
 
 
-def _check_degrees(data: dict[str, Any], points: list[Point]) -> None:
-    system = str(data.get("crs") or "CRS84")
-    if not any(code in system for code in ("CRS84", "4326", "4269", "4258")) or not all(
-        abs(p[0]) <= 90 and abs(p[1]) <= 360 for p in points
-    ):
-        raise InputError(
-            "its coordinates are not longitude and latitude, in that order. Export it in EPSG:4326, as with "
-            "`ogr2ogr -t_srs EPSG:4326`."
+def _check_degrees(data: dict[str, Any], points: np.ndarray, form: str | None, reach: float | None) -> None:
+    system = data.get("crs")
+    if (system and not _GEOGRAPHIC.search(str(system))) or (np.abs(points[:, :2]) > [360, 90]).any():
+        doubt = (
+            "its coordinates are not longitude and latitude, in that order. Unless they are metres, export it in "
+            "EPSG:4326, as with `ogr2ogr -t_srs EPSG:4326`"
         )
+        raise Doubt(doubt, [], [] if system else [_IN_METRES])
+    if not system and form != "latlon" and _may_be_metres(points, reach):
+        raise Doubt("its coordinates may be metres on a plan, or degrees", [], [_IN_METRES, _IN_DEGREES])
+
+
+def _may_be_metres(points: np.ndarray, reach: float | None) -> bool:
+    """Whether they would span a country as degrees, yet start near 0, are round numbers, or suit the range."""
+    flat = np.column_stack([unbroken(points[:, 0]), points[:, 1]])
+    spread = np.ptp(flat, axis=0).max()
+    start_near_zero = np.abs(flat.min(axis=0)).max() <= spread / 3
+    are_round = spread >= 2 and np.abs(flat).max() <= 90 and (flat == flat.round(1)).all()
+    suit_the_range = (
+        reach is not None and reach < 100 * spread
+    )  # a thousandth of the extent, were they degrees
+    return bool(spread >= 0.1 and (start_near_zero or are_round or suit_the_range))
+
+
+def _rejoined(lines: list[list[Point]]) -> list[list[Point]]:
+    """The lines, with the halves of each that is cut at 180° made one again."""
+    whole: list[list[Point]] = []
+    for line in lines:
+        for _ in range(2):  # each of its ends is the first in turn
+            line = line[::-1]
+            across = (-line[0][0], line[0][1])
+            halves = (
+                [one for one in whole if across in (one[0][:2], one[-1][:2])] if abs(across[0]) == 180 else []
+            )
+            if halves:
+                whole.remove(half := halves[-1])
+                line = (half if half[-1][:2] == across else half[::-1]) + line
+        whole.append(line)
+    return whole
 
 
 def _names(facts: list[dict[str, Any]]) -> tuple[str | None, list[str]]:
@@ -91,20 +145,38 @@ def _names(facts: list[dict[str, Any]]) -> tuple[str | None, list[str]]:
     return None, [str(number) for number in range(1, len(facts) + 1)]
 
 
-def _link(site: Site, places: list[Point], lines: list[list[Point]]) -> None:
-    """A line links the points that it passes through, in turn. Without points, the lines' ends are the sensors."""
+def _link(site: Site, places: np.ndarray, lines: list[list[Point]]) -> None:
+    """A line links the points that it passes through, in turn. Of points above each other, it meets the nearest."""
     from scipy.spatial import KDTree
 
-    if not places:
-        places += dict.fromkeys(line[end][:2] for line in lines for end in (0, -1))
-        site.sensors = [str(number) for number in range(1, len(places) + 1)]
-    tree = KDTree(earth_centred(np.array([place[:2] for place in places])))
-    for number, line in enumerate(lines, 1):
-        gaps, nearest = tree.query(earth_centred(np.array([point[:2] for point in line])))
-        if max(gaps[0], gaps[-1]) > _SNAP:
+    def on_the_ground(points: np.ndarray) -> np.ndarray:
+        return earth_centred(points[:, 1::-1]) if site.geographic else points[:, :2]
+
+    tree = KDTree(on_the_ground(places))
+    heights = np.nan_to_num(places[:, 2])  # without an altitude, a position is on the ground
+    guessed = []
+    for number, line in enumerate(map(np.array, lines), 1):
+        ground = on_the_ground(line)
+        if (gap := tree.query(ground[[0, -1]])[0].max()) > _SNAP:
             raise InputError(
-                f"line {number} of {len(lines)} ends {max(gaps[0], gaps[-1]):,.1f} m from the nearest point. "
+                f"line {number} of {len(lines)} ends {gap:,.1f} m from the nearest point. "
                 "Snap its ends to points, or remove the lines and give a range."
             )
-        met = [site.sensors[k] for k in nearest[gaps <= _SNAP]]
+        met, misses = [], []  # the nearest point to each position, and by what height it misses it
+        for spot, height, near in zip(ground, line[:, 2], tree.query_ball_point(ground, _SNAP)):
+            if near:
+                rises = np.abs(heights[near] - np.nan_to_num(height))
+                best = np.argmin(np.hypot(np.linalg.norm(tree.data[near] - spot, axis=1), rises))
+                is_clear = np.isnan(height + places[near[best], 2]) and np.ptp(heights[near]) <= _SNAP
+                met.append(site.sensors[near[best]])
+                misses.append(0 if is_clear else rises[best])
+        slack = max(misses[0], misses[-1])
+        if slack > _SNAP:
+            guessed.append(number)
+        met = [name for name, miss in zip(met, misses) if miss <= slack + _SNAP]
         site.links += [(a, b) for a, b in pairwise(met) if a != b or len(met) == 2]
+    if guessed:
+        site.warnings.append(
+            f"{len(guessed):,} line(s) end above or below their points, and were linked to the nearest "
+            f"(line {listing(guessed, 3)} of {len(lines)}). Give their ends the points' altitudes"
+        )

@@ -1,8 +1,9 @@
-"""Sites from graph files: GraphML, GML, GEXF, Pajek and JSON."""
+"""Sites from graph files: GraphML, GML, GEXF, Pajek and node-link JSON."""
 
 import io
-import json
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 from xml.etree import ElementTree
 
@@ -11,19 +12,19 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.readers.cells import simplified
-from netsim.readers.sites.geojson import is_geojson, read_geojson
 from netsim.readers.sites.site import Site
 from netsim.world.topology import check_size, plain_name
 
-_BROKEN = (
-    ElementTree.ParseError,
-    nx.NetworkXError,
-    ValueError,
-    KeyError,
-    TypeError,
-    AttributeError,
-    IndexError,
-)
+
+@contextmanager
+def _parsing(form: str) -> Iterator[None]:
+    """Turn the many ways in which a parser fails on a broken file into one refusal."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (SyntaxError, nx.NetworkXError, ValueError, LookupError, TypeError, AttributeError) as error:
+        raise InputError(f"this is not valid {form} ({error}). Export it again.") from None
 
 
 def _undeclared(text: str) -> str:
@@ -32,14 +33,10 @@ def _undeclared(text: str) -> str:
 
 def read_graphml(text: str) -> Site:
     text, groups = _undeclared(text), 0
-    try:
+    with _parsing("GraphML"):
         if len(re.findall(r"<graph[\s>]", text)) > 1:
             text, groups = _flattened(text)
         graph = nx.parse_graphml(text, force_multigraph=True)
-    except InputError:
-        raise
-    except _BROKEN as error:
-        raise InputError(f"this is not valid GraphML ({error}). Export it again.") from None
     site = _site("GraphML", dict(graph.nodes(data=True)), list(graph.edges()))
     if groups:
         site.notes.append(f"{groups:,} node(s) that only hold others are no sensors")
@@ -72,60 +69,47 @@ def read_gexf(text: str) -> Site:
     text = re.sub(
         r"https?://(www\.)?gexf\.net/1\.\d(draft)?", "http://www.gexf.net/1.2draft", _undeclared(text)
     )
-    try:
+    with _parsing("GEXF"):
         graph = nx.read_gexf(io.BytesIO(re.sub(r'(<edge\s[^>]*?)\btype="\w+"', r"\1", text).encode()))
-    except _BROKEN as error:
-        raise InputError(f"this is not valid GEXF ({error}). Export it again.") from None
     return _site("GEXF", dict(graph.nodes(data=True)), list(graph.edges()))
 
 
 def read_pajek(text: str) -> Site:
-    """Its coordinates are those of a drawing."""
-    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.lstrip().startswith("%")]
-    marks = [
-        place
-        for place, line in enumerate(lines)
-        if line.startswith("*") and not line.lower().startswith("*network")
-    ]
-    sections = [(lines[a].lower().split(), lines[a + 1 : b]) for a, b in zip(marks, [*marks[1:], len(lines)])]
-    try:
+    """Its coordinates are those of a drawing. networkx merges vertices of one label, and reads one section of links."""
+    sections: list[tuple[list[str], list[str]]] = []
+    with _parsing("Pajek"):
+        for line in map(str.strip, text.splitlines()):
+            if re.match(r"(?i)\*(?!network)", line):
+                sections.append((line.lower().split(), []))
+            elif sections and line and not line.startswith("%"):
+                sections[-1][1].append(line)
         (opening, listed), *rest = sections
         check_size("the file", count := int(opening[1]))
-        # networkx needs every vertex listed, merges those of one label, and reads one section of links only.
         cells = {row[0]: row[1:] for row in map(_pajek_cells, listed)}
-        vertices = [f"{k} {k}" for k in range(1, count + 1)]
-        graph = nx.parse_pajek([f"*vertices {count}", *vertices, "*edges", *_pajek_links(rest)])
-    except InputError:
-        raise
-    except _BROKEN as error:
-        raise InputError(f"this is not valid Pajek ({error}). Export it again.") from None
-    if len(graph) > count:
-        raise InputError(
-            f"a link ends at '{list(graph)[count]}', which is not among the {count} vertices. Mend it."
-        )
-    labels = {k: cells.get(k, [k])[:1] or [k] for k in graph}
-    named = len({label for (label,) in labels.values()}) == count
-    names = {k: labels[k][0] if named else k for k in graph}
-    nodes = {
-        names[k]: {"graphics": dict(zip("xy", cells.get(k, [])[1:])), "label": labels[k][0]} for k in graph
-    }
-    return _site("Pajek", nodes, [(names[a], names[b]) for a, b in graph.edges()])
+        links = _pajek_links(rest)
+    rows = {str(k): cells.get(str(k)) or [str(k)] for k in range(1, count + 1)}
+    if stray := [end for link in links for end in link if end not in rows]:
+        raise InputError(f"a link ends at '{stray[0]}', which is not among the {count} vertices. Mend it.")
+    are_distinct = len({row[0] for row in rows.values()}) == count
+    names = {k: row[0] if are_distinct else k for k, row in rows.items()}
+    nodes = {names[k]: {"graphics": dict(zip("xy", row[1:])), "label": row[0]} for k, row in rows.items()}
+    return _site("Pajek", nodes, [(names[a], names[b]) for a, b in links])
 
 
 def _pajek_cells(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
 
 
-def _pajek_links(sections: list[tuple[list[str], list[str]]]) -> list[str]:
+def _pajek_links(sections: list[tuple[list[str], list[str]]]) -> list[tuple[str, str]]:
     links = []
     for (kind, *_), lines in sections:
         for number, row in enumerate(map(str.split, lines), 1):
             if kind in ("*edges", "*arcs"):
-                links.append(f"{row[0]} {row[1]}")
+                links.append((row[0], row[1]))
             elif kind in ("*edgeslist", "*arcslist"):
-                links += [f"{row[0]} {other}" for other in row[1:]]
+                links += [(row[0], other) for other in row[1:]]
             elif kind == "*matrix":
-                links += [f"{number} {other}" for other, weight in enumerate(row, 1) if float(weight)]
+                links += [(str(number), str(other)) for other, weight in enumerate(row, 1) if float(weight)]
     return links
 
 
@@ -133,10 +117,8 @@ def read_gml(text: str) -> Site:
     # networkx refuses repeated edges unless the file declares them, and anything but ASCII.
     text = re.sub(r"^\s*(multigraph|key)\s+\S+\s*$", "", text, flags=re.MULTILINE)
     text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
-    try:
+    with _parsing("GML"):
         graph = nx.parse_gml(text.encode("ascii", "xmlcharrefreplace").decode(), label=None)
-    except (nx.NetworkXError, ValueError, TypeError, AttributeError, IndexError) as error:
-        raise InputError(f"this is not valid GML ({error}). Export it again.") from None
     labels = {node: str(data["label"]) for node, data in graph.nodes(data=True) if "label" in data}
     # networkx writes a node's own name as its label, under a running id.
     if "Creator" not in text and list(graph) == list(range(len(set(labels.values())))):
@@ -144,19 +126,8 @@ def read_gml(text: str) -> Site:
     return _site("GML", dict(graph.nodes(data=True)), list(graph.edges()))
 
 
-def read_json(text: str) -> Site:
-    try:
-        data = json.loads(text)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"line {error.lineno}: this is not valid JSON ({error.msg}). Export it again."
-        ) from None
-    except RecursionError:
-        data = None
-    return read_geojson(data) if is_geojson(data) else _node_link(data)
-
-
-def _node_link(data: Any) -> Site:
+def read_node_link(data: Any) -> Site:
+    """From parsed JSON, as networkx or d3 writes it."""
     try:
         data = _lower_keys(data)
         listed = [_lower_keys(node) if isinstance(node, dict) else {"id": node} for node in data["nodes"]]
@@ -208,14 +179,10 @@ def _site(form: str, nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, An
             site.notes.append(f"positions from {', '.join(keys)}, in {'degrees' if site.geographic else 'm'}")
             return site
     drawings = [_drawing(data) for data in attributes]
-    if (
-        all("x" in one and "y" in one for one in drawings)
-        and len({(one["x"], one["y"]) for one in drawings}) > 1
-    ):
-        site.points, site.drawn = (
-            np.array([[_coordinate(one[key]) for key in "xy"] for one in drawings]),
-            True,
-        )
+    places = [(one["x"], one["y"]) for one in drawings if "x" in one and "y" in one]
+    if len(places) == len(drawings) and len(set(places)) > 1:
+        site.points = np.array([list(map(_coordinate, place)) for place in places])
+        site.drawn = True
         if not links:
             site.notes.append("the drawing's coordinates were taken as metres")
     return site

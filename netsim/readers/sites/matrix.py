@@ -3,7 +3,8 @@
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.readers.sites.rows import Line, Rows
+from netsim.readers.headers import Line, has_matrix_names
+from netsim.readers.sites.rows import Rows
 from netsim.readers.sites.site import Site
 from netsim.world.topology import check_size, plain_name
 
@@ -11,14 +12,8 @@ from netsim.world.topology import check_size, plain_name
 def _parts(table: Rows) -> tuple[list[str] | None, list[Line], int]:
     """The names, the rows of numbers, and the column in which the numbers start."""
     rows, names, width = table.lines, table.header, table.width
-    first = [row[0] for _, row in rows]
-    # Any symmetric matrix mirrors its first row in its first column. Names there break the diagonal.
-    mirrored = len(rows) > 1 and rows[0][1][1:] == first[1:] and first[:1] != rows[1][1][1:2]
-    mirrored |= not first[0] and sorted(rows[0][1][1:]) == sorted(first[1:])
-    if names is None and (len(rows) == width + 1 or (mirrored and table.columns[0].holds_names)):
-        distinct = len(set(rows[0][1])) == len(rows[0][1])
-        if distinct and (not first[0] or len(rows) > 3):
-            names, rows = rows[0][1], rows[1:]
+    if names is None and has_matrix_names([row for _, row in rows], width, table.columns[0]):
+        names, rows = rows[0][1], rows[1:]
     if len(rows) == width - 1:
         return [row[0] for _, row in rows], rows, 1
     return names and names[:width], rows, 0

@@ -5,8 +5,9 @@ import re
 
 from netsim.errors import InputError
 from netsim.readers.columns import Column
+from netsim.readers.headers import Line
 from netsim.readers.sites.roles import Roles
-from netsim.readers.sites.rows import Line, Rows
+from netsim.readers.sites.rows import Rows
 from netsim.readers.units import METRES, degrees, length_among, quantity
 
 _HEMISPHERES = {"latitude": ("n", "s"), "longitude": ("e", "w")}

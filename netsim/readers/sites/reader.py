@@ -1,20 +1,23 @@
 """Read a site file of any form into a topology."""
 
+import json
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import islice
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from netsim.errors import InputError, in_file
+from netsim.readers.columns import Doubt
 from netsim.readers.foreign import refuse_foreign
 from netsim.readers.sites import graphs
-from netsim.readers.sites.header_check import check_header
+from netsim.readers.sites.geojson import is_geojson, read_geojson
 from netsim.readers.sites.k7 import lines_above_k7, read_k7
 from netsim.readers.sites.matrix import matrix_site, read_matrix
-from netsim.readers.sites.roles import Guess
+from netsim.readers.sites.offers import tried
+from netsim.readers.sites.roles import ENDS, Guess, Roles
 from netsim.readers.sites.rows import Rows
 from netsim.readers.sites.site import Site
 from netsim.readers.sites.tables import links_site, places_site
@@ -26,10 +29,10 @@ from netsim.world.topology import MAX_LINKS, Topology, check_size
 _GRAPH_FILES: dict[str, tuple[str, str, Callable[[str], Site]]] = {
     "gexf": (r"(?s)\s*<.{0,2000}?(?<=<)gexf[\s>]", r"<edge\s", graphs.read_gexf),
     "graphml": (r"\s*<(\?xml|graphml|!--|!DOCTYPE)", r"<edge\s", graphs.read_graphml),
-    "json": (r'\s*(\{|\[\s*[\[{"])', r'"source"|"Point"', graphs.read_json),
     "pajek": (r"(?i)(\s*%.*\n)*\s*(\*network.*\n\s*)?\*vertices\s", r"\n", graphs.read_pajek),
     "gml": (r"(?s).{0,2000}?(^|\s)graph\s*\[", r"\bsource\s", graphs.read_gml),
 }
+_JSON = r'\s*(\{|\[\s*[\[{"])'
 MAX_ROWS = 2 * MAX_LINKS + 1_000  # links both ways, and a header
 MAX_CELLS = 50_000_000
 _SAMPLE = 2_000  # rows, by which a very long table is judged before it is held
@@ -48,11 +51,20 @@ class SiteKeys(Protocol):
     encoding: str | None
     sheet: str | None
 
+    def model_copy(self, *, update: Mapping[str, Any]) -> Self: ...
+
 
 def read_site(name: str, content: bytes, keys: SiteKeys, section: str) -> Topology:
     """`keys` come from the scenario's `section`, which the messages name."""
+
+    def read(changes: Mapping[str, Any]) -> Topology:
+        return _read(Source(content), keys.model_copy(update=changes), section).topology(keys.range, section)
+
     with in_file(name):
-        topology = _read(Source(content), keys, section).topology(keys.range, section)
+        try:
+            topology = read({})
+        except Doubt as doubt:
+            raise tried(doubt, read) from None
     topology.notes = [f"{name}: {note}." for note in topology.notes]
     topology.warnings = [f"{name}: {warning}." for warning in topology.warnings]
     return topology
@@ -82,17 +94,12 @@ def _read(source: Source, keys: SiteKeys, section: str) -> Site:
         if keys.format == "k7" or (keys.format is None and above is not None):
             description = "\n".join(text.split("\n", above or 0)[: above or 0])
             return read_k7(Table(source, replace(options, skip=above or 0)), description, keys.min_delivery)
-        stated = "json" if keys.format == "geojson" else keys.format
+        if keys.format in ("json", "geojson") or re.match(_JSON, text[:20_000]):
+            return _json_site(text, keys, section)
         for form, (opening, link, read) in _GRAPH_FILES.items():
-            if stated == form or (stated is None and re.match(opening, text[:20_000])):
-                if next(
-                    islice(re.finditer(link, text), MAX_ROWS if form == "pajek" else MAX_LINKS, None), None
-                ):
-                    raise InputError(f"it has more than {MAX_LINKS:,} links, the limit. Use a sparser graph.")
-                site = read(text)
-                if isinstance(keys.columns, dict):
-                    site.warnings.append(f"{section}.columns is not used, because this is no table")
-                return site
+            if keys.format == form or (keys.format is None and re.match(opening, text[:20_000])):
+                _count_links(link, text, MAX_ROWS if form == "pajek" else MAX_LINKS)
+                return _no_table(read(text), keys, section)
         if inside := re.search(r'^\{\s*"|^<\?xml', text[:2_000], re.MULTILINE):
             line = text.count("\n", 0, inside.start()) + 1
             raise InputError(
@@ -100,6 +107,43 @@ def _read(source: Source, keys: SiteKeys, section: str) -> Site:
             )
         source = _without_python(text) or source
     return _table_site(_bounded(Table(source, options)), keys, section)
+
+
+def _count_links(mark: str, text: str, most: int) -> None:
+    if next(islice(re.finditer(mark, text), most, None), None):
+        raise InputError(f"it has more than {MAX_LINKS:,} links, the limit. Use a sparser graph.")
+
+
+def _no_table(site: Site, keys: SiteKeys, section: str) -> Site:
+    if isinstance(keys.columns, dict):
+        site.warnings.append(f"{section}.columns is not used, because this is no table")
+    return site
+
+
+def _json_site(text: str, keys: SiteKeys, section: str) -> Site:
+    """GeoJSON, a graph of nodes and links, or one list of records, which are a table's rows."""
+    _count_links(r'"source"|"Point"', text, MAX_LINKS)
+    try:
+        data = json.loads(text)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno}: this is not valid JSON ({error.msg}). Export it again."
+        ) from None
+    except RecursionError:
+        data = None
+    if is_geojson(data):
+        return _no_table(read_geojson(data, keys.format, keys.range), keys, section)
+    lists = [one for one in (data.values() if isinstance(data, dict) else [data]) if isinstance(one, list)]
+    if len(lists) != 1 or not lists[0] or not all(record and isinstance(record, dict) for record in lists[0]):
+        return _no_table(graphs.read_node_link(data), keys, section)
+    records = Source("\n".join(map(json.dumps, lists[0])).encode())
+    if keys.format in ("json", "geojson"):
+        keys = keys.model_copy(update={"format": None})
+    try:
+        return _table_site(_bounded(Table(records, TableOptions(decimal=keys.decimal))), keys, section)
+    except InputError as error:
+        error.args = (re.sub(r"^line (?=\d)", "record ", str(error)),)
+        raise
 
 
 def _without_python(text: str) -> Source | None:
@@ -130,22 +174,31 @@ def _table_site(table: Table, keys: SiteKeys, section: str) -> Site:
     if table.line_count > MAX_LINKS:
         _count_first(Rows(table, section, _SAMPLE), keys, stated)
     rows = Rows(table, section)
-    if not rows.lines:
-        raise InputError("the file names no sensors. Check that it was saved whole.")
-    roles = Guess(rows, keys.format, stated, keys.range).roles()
-    doubts = [] if roles is None else check_header(rows, roles)
+    roles = _roles(rows, keys, stated)
     if roles is None:
         site = matrix_site(rows, keys.range)
     elif "source" in roles:
         site = links_site(rows, roles, keys.range, keys.min_delivery)
     else:
         site = places_site(rows, roles, keys.range, settled=bool(keys.format or "x" in stated))
-    if titles := rows.skipped():
-        site.notes.append(f"skipped above the table: {', '.join(titles[:2])[:120]}")
-    site.warnings += doubts + table.warnings() + rows.warnings()
+    site.notes += table.skipped()
+    site.warnings += table.warnings()
     if table.encoding == LEGACY and keys.encoding is None:
         site.warnings.append(f"read as Windows-1252; if names look wrong, set {section}.encoding")
     return site
+
+
+def _roles(rows: Rows, keys: SiteKeys, stated: dict[str, Any]) -> Roles | None:
+    """The columns' roles, or None for a matrix. The header is checked against them."""
+    heading = rows.table.heading
+    heading.check_first_link([row for _, row in rows.lines], rows.columns)
+    roles = Guess(rows, keys.format, stated, keys.range).roles()
+    if roles is not None:
+        ends = [column for end in ENDS for column in roles.get(end, [])]
+        measures = [column for role, own in roles.items() if role not in ("id", *ENDS) for column in own]
+        heading.check_site(rows.columns, ends, measures)
+        heading.check_links(rows.lines, ends)
+    return roles
 
 
 def _count_first(sample: Rows, keys: SiteKeys, stated: dict[str, Any]) -> None:
@@ -157,7 +210,7 @@ def _count_first(sample: Rows, keys: SiteKeys, stated: dict[str, Any]) -> None:
         check_size("the file", sample.table.line_count - 1)
     if roles.keys() - {"source", "target"}:
         return  # some of its rows may be no links
-    ends = sample.table.rough_codes([roles["source"][0].place, roles["target"][0].place], sample.lines[0][0])
+    ends = sample.table.rough_codes([roles[end][0].place for end in ENDS])
     ends = np.sort(ends[(ends[:, 0] != ends[:, 1]) & (ends.min(axis=1) >= 0)], axis=1)
     sensors = int(ends.max(initial=-1)) + 1
     check_size("the file", sensors, len(pd.unique(ends[:, 0] * sensors + ends[:, 1])))

@@ -1,13 +1,13 @@
 """Which column of a site's table is what. Names propose, the content must agree, and a doubt is put to the user."""
 
-import json
 from collections.abc import Mapping, Sequence
-from itertools import combinations, product
+from itertools import product
 from typing import Any
 
 from netsim.errors import InputError
-from netsim.readers.columns import Column, find, unsettled
-from netsim.readers.sites.clues import are_chances, grade, identifier, may_be_lengths, may_hold, share_values
+from netsim.readers.columns import Column, Doubt, find
+from netsim.readers.sites import clues
+from netsim.readers.sites.clues import are_chances, identifier, may_be_lengths, may_hold, share_values
 from netsim.readers.sites.matrix import is_matrix
 from netsim.readers.sites.rows import Rows
 from netsim.readers.units import METRES, PERCENT
@@ -88,7 +88,7 @@ class Guess:
     def _by_name(self, pairs: Sequence[Pair]) -> list[Roles]:
         """The best-named readings. Links go before places, unless there is a range to link those by."""
         graded = [
-            (grade(pair, *both), pair, both)
+            (clues.grade(pair, *both), pair, both)
             for pair in pairs
             for both in product(*([c for c in self._free if may_hold(c, role)] for role in pair))
         ]
@@ -114,7 +114,7 @@ class Guess:
             return places
         first, second, *rest = columns
         if not (places or share_values(first, second)):
-            rivals = any(share_values(*pair) for pair in combinations(self._names, 2))
+            rivals = clues.likely_ends(self._names)
             if rivals or any(c.kind == "text" and len(c.distinct) == len(c.cells) > 2 for c in rest):
                 return []
         ends = [_as(ENDS, columns)]
@@ -143,7 +143,7 @@ class Guess:
         """Ends share their values. Beside a range, numbers may as well be places."""
         if self._form in ("positions", "latlon"):
             return []
-        pairs = [pair for pair in combinations(self._names, 2) if share_values(*pair)]
+        pairs = clues.likely_ends(self._names)
         if self._reach and all(column.kind == "number" for pair in pairs for column in pair):
             return []
         return _one_of_each_graph([_as(ENDS, pair) for pair in pairs])
@@ -202,7 +202,7 @@ class Guess:
 
     def _offers(self) -> list[Roles]:
         """Lines to edit, where nothing is plausible."""
-        offers = [_as(ENDS, pair) for pair in combinations(self._names, 2) if share_values(*pair)][:3]
+        offers = [_as(ENDS, pair) for pair in clues.likely_ends(self._names)[:3]]
         numbers = [column for column in self._free if column.kind == "number"]
         fractions = [column for column in numbers if not column.holds_names]
         numbers = fractions[:2] if len(fractions) > 1 else numbers[-2:]
@@ -214,19 +214,18 @@ class Guess:
     def _doubt(self, text: str, readings: Sequence[Roles]) -> InputError:
         rows = self._rows
         otherwise = f", or set {rows.section}.format" if rows.header is None and self._form is None else ""
-        lines = [as_line(roles, rows.columns) for roles in readings]
-        return unsettled(f"{text}; say which in {self._key}{otherwise}", rows.columns, lines)
+        choices = [as_keys(self._stated | roles, rows.columns) for roles in readings]
+        return Doubt(f"{text}; say which in {self._key}{otherwise}", rows.columns, choices)
 
 
-def as_line(roles: Roles, columns: Sequence[Column]) -> str:
-    """As a scenario's key. A column with no name of its own goes by its number."""
+def as_keys(roles: Roles, columns: Sequence[Column]) -> dict[str, Any]:
+    """The roles as a scenario states them. A column with no name of its own goes by its number."""
     titles = [column.title.lower() for column in columns]
-    parts = []
+    stated: dict[str, Any] = {}
     for role, own in roles.items():
         names = [c.title if c.title and titles.count(c.title.lower()) == 1 else c.place + 1 for c in own]
-        names = names or ["none"]
-        parts.append(f"{role} = {json.dumps(names if len(names) > 1 else names[0], ensure_ascii=False)}")
-    return f"columns = {{ {', '.join(parts)} }}"
+        stated[role] = names if len(names) > 1 else next(iter(names), "none")
+    return {"columns": stated}
 
 
 def _one_of_each_graph(readings: list[Roles]) -> list[Roles]:

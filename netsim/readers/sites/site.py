@@ -100,10 +100,19 @@ class Site:
             return None, None
         positions, layout = self.points, self.points[:, :2]
         if self.geographic:
-            latitude, longitude = np.radians(self.points[:, :2]).T
+            latitude = np.radians(self.points[:, 0])
+            longitude = np.radians(unbroken(self.points[:, 1]))
             positions = earth_centred(self.points)
             layout = _EARTH_RADIUS * np.column_stack([longitude * np.cos(np.nanmean(latitude)), latitude])
         return (None if np.isnan(positions).any() or (self.drawn and self.links) else positions), layout
+
+
+def unbroken(longitudes: np.ndarray) -> np.ndarray:
+    """The longitudes counted so that a site across 180°, or across 360°, stays in one piece."""
+    for counted_so in (longitudes, longitudes % 360, (longitudes + 180) % 360 - 180):
+        if np.nanmax(counted_so) - np.nanmin(counted_so) <= 180:
+            return counted_so
+    return longitudes
 
 
 def earth_centred(points: np.ndarray) -> np.ndarray:

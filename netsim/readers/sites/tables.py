@@ -1,18 +1,21 @@
 """Sites from tables whose columns have their roles: positions, links, and what was measured on those."""
 
-from itertools import compress
+from itertools import compress, permutations
 
 import numpy as np
 
 from netsim.errors import InputError, listing
-from netsim.readers.cells import is_missing, simplified
-from netsim.readers.columns import Column, unsettled
+from netsim.readers.cells import MISSING, is_missing, simplified
+from netsim.readers.columns import Column, Doubt
 from netsim.readers.sites.clues import are_chances, looks_like_degrees
 from netsim.readers.sites.measures import Lengths, angles
-from netsim.readers.sites.roles import ENDS, GLOBE, PLANE, Roles, as_line
-from netsim.readers.sites.rows import Rows
+from netsim.readers.sites.offers import as_lines
+from netsim.readers.sites.roles import ENDS, GLOBE, PLANE, Roles, as_keys
+from netsim.readers.sites.rows import Rows, sensor_id
 from netsim.readers.sites.site import Site, in_order, measured_site
 from netsim.readers.units import DEGREES, METRES, PERCENT
+
+_NO_PARENT = MISSING | {"-1"}
 
 
 def _in_degrees(column: Column) -> bool:
@@ -27,7 +30,7 @@ def places_site(rows: Rows, roles: Roles, reach: float | None, settled: bool) ->
         roles = {names.get(role, role): columns for role, columns in roles.items()}
     geographic = "latitude" in roles
     axes = {axis: roles[axis][0] for axis in (GLOBE if geographic else PLANE)}
-    site = Site([], geographic=geographic)
+    site = Site([], geographic=geographic, numbered="id" not in roles)
     lengths = Lengths(rows, [] if geographic else list(axes.values()), site.warnings)
     if geographic:
         columns, marks = angles(rows, axes)
@@ -46,19 +49,18 @@ def places_site(rows: Rows, roles: Roles, reach: float | None, settled: bool) ->
                 f"line {line[0]}: '{name}' looks like a summary, not a sensor. Remove or rename it."
             )
         if places.setdefault(name, point) != point:
-            raise InputError(
-                f"line {line[0]}: sensor '{name}' already has another position. Keep one of them, or name the columns "
-                f'that tell them apart, as in {rows.section}.columns = {{ id = ["room", "name"] }}.'
+            more = [column for column in _spare(rows, roles) if column.holds_names]
+            choices = [as_keys(roles | {"id": [column, *roles["id"]]}, rows.columns) for column in more]
+            doubt = (
+                f"line {line[0]}: sensor '{name}' already has another position. Keep one, or tell them apart"
             )
-    site.sensors, site.points, site.numbered = (
-        list(places),
-        np.array(list(places.values())),
-        "id" not in roles,
-    )
+            raise Doubt(doubt, rows.columns, choices)
+    site.sensors = list(places)
+    site.points = np.array(list(places.values()))
     if not (geographic or settled or lengths.stated) and looks_like_degrees(
         site.points, list(axes.values()), reach
     ):
-        raise _metres_or_degrees(rows, roles, site.points)
+        raise _metres_or_degrees(rows, roles)
     if len(places) < len(rows.lines):
         site.notes.append(f"merged {len(rows.lines) - len(places)} repeated row(s)")
     return site
@@ -81,22 +83,35 @@ def _heights(rows: Rows, column: Column, plane: Lengths, site: Site) -> list[flo
     return [known.get(line[0], middle) for line in rows.lines]
 
 
-def _metres_or_degrees(rows: Rows, roles: Roles, points: np.ndarray) -> InputError:
+def _metres_or_degrees(rows: Rows, roles: Roles) -> Doubt:
     rest = {role: columns for role, columns in roles.items() if role not in PLANE}
-    readings = [roles]
-    for latitude in (1, 0):
-        if np.abs(points[:, latitude]).max() <= 90:
-            readings.append(
-                rest | {"latitude": roles[PLANE[latitude]], "longitude": roles[PLANE[1 - latitude]]}
-            )
+    x, y = roles["x"], roles["y"]
+    readings = [roles, rest | {"latitude": y, "longitude": x}, rest | {"latitude": x, "longitude": y}]
     doubt = f"the positions may be metres or degrees; say which in {rows.section}.columns"
-    return unsettled(doubt, rows.columns, [as_line(one, rows.columns) for one in readings])
+    return Doubt(doubt, rows.columns, [as_keys(one, rows.columns) for one in readings])
+
+
+def _roots(rows: Rows, roles: Roles) -> dict[int, str]:
+    """By their lines, the sensors with no parent, if the table lists each sensor once beside its parent."""
+    for (child, *more), (parent, *_) in permutations(roles[end] for end in ENDS):
+        if more or len(child.distinct) < len(rows.lines):
+            continue
+        blank = [line for line in rows.lines if rows.cell(line, parent).lower() in _NO_PARENT]
+        roots = {line[0]: rows.name(line, [child]) for line in blank}
+        parents, children = (set(map(sensor_id, column.distinct)) for column in (parent, child))
+        if roots and ("parent" in parent.words or set(roots.values()) <= parents - _NO_PARENT <= children):
+            return roots
+    return {}
 
 
 def links_site(rows: Rows, roles: Roles, reach: float | None, least: float) -> Site:
-    lines, ends = rows.lines, [tuple(rows.name(line, roles[end]) for end in ENDS) for line in rows.lines]
-    links: list[tuple[str, str]] = ends  # type: ignore[assignment]
-    sensors, notes, warnings = in_order(links), [], list[str]()
+    """The site of a table with two ends in each row. `least` is the delivery that a measured link must exceed."""
+    roots = _roots(rows, roles)
+    lines = [line for line in rows.lines if line[0] not in roots]
+    links = [(rows.name(line, roles["source"]), rows.name(line, roles["target"])) for line in lines]
+    sensors = in_order([(root, root) for root in roots.values()] + links)
+    notes: list[str] = []
+    warnings: list[str] = []
     if reach and "distance" in roles:
         column = roles["distance"][0]
         lengths = Lengths(rows, [column], warnings)
@@ -116,6 +131,8 @@ def links_site(rows: Rows, roles: Roles, reach: float | None, least: float) -> S
     site.used_range = bool(notes)
     site.warnings += warnings
     site.notes[:0] = notes
+    if roots:
+        site.notes.append(f"no parent is given for {listing(roots.values(), 3)}")
     return site
 
 
@@ -129,7 +146,7 @@ def _unused_measures(rows: Rows, roles: Roles) -> list[str]:
     """Warnings of what may have been meant as the links' quality."""
     spare = _spare(rows, roles)
     if len(spare) == 1 and spare[0].kind == "number" and are_chances(spare[0]):
-        line = as_line(roles | {"delivery": spare}, rows.columns)
+        line = as_lines(as_keys(roles | {"delivery": spare}, rows.columns))
         return [f"'{spare[0].name}' was not used. If it is the delivery, add {line}; or likewise as the loss"]
     numbers = [column for column in spare if column.kind == "number" and column.unit is None]
     meant = [f"'{c.name}'" for c in numbers if c.says("loss") or c.says("delivery") or c.says("packets")]
@@ -154,9 +171,11 @@ def _measured(rows: Rows, roles: Roles, links: dict[int, tuple[str, str]], least
             raise rows.bad_cell(line, column.place, f"the {role} as a probability")
         value /= 100 if cell.endswith("%") or column.unit in PERCENT else 1
         if not 0 <= value <= 1:
-            raise InputError(
-                f"line {line[0]}: {cell} is no probability. Give a value from 0 to 1, or put % in the column's name. "
-                f"If '{column.name}' is not the {role} of packets, set {rows.section}.format = \"edges\"."
+            raise Doubt(
+                f"line {line[0]}: {cell} is no probability. Give a value from 0 to 1, or put % in the column's name, "
+                f"unless '{column.name}' is not the {role} of packets",
+                rows.columns,
+                [{"format": "edges"}, as_keys(roles | {role: []}, rows.columns)],
             )
         measured.setdefault(links[line[0]], []).append(value if role == "delivery" else 1 - value)
     site = measured_site({ends: float(np.mean(values)) for ends, values in measured.items()}, least)
