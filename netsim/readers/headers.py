@@ -7,7 +7,7 @@ No row that could be data is skipped, and none that could be a header is read as
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from itertools import accumulate, islice, takewhile, zip_longest
+from itertools import islice, takewhile, zip_longest
 
 import networkx as nx
 import numpy as np
@@ -76,7 +76,7 @@ class _Data:
             return False
         if sum(map(bool, row)) == 1 < self.width:
             names_a_series = self.spaced and self.width == self.clocks + 1 and not is_known(row[0])
-            return names_a_series or len(row) == self.width == 2
+            return names_a_series or (self.width == 2 and (len(row) == 2 or is_clock(self.typical[1])))
         if self.spaced:
             return len(row) == self.width or (self.clocks > 0 and len(row) == self.width - 1)
         return len(row) >= self.width - 1
@@ -201,8 +201,7 @@ class Heading:
             if other == place or data.spaced or len(row) < len(names) or not data.may_be_header(trimmed(row)):
                 continue
             own, groups = names[data.clocks :], row[data.clocks :]
-            spread = list(accumulate(groups, lambda last, cell: cell or last))  # as a merged cell is
-            pairs = zip(spread, own) if other < place else zip(own, groups)
+            pairs = zip(_spread(groups), own) if other < place else zip(own, groups)
             joined = [" ".join(pair).strip() if name else "" for name, pair in zip(own, pairs)]
             is_top_group = other < place == min(used) and all(groups) and len(set(groups)) < len(groups)
             if is_top_group or len(set(joined)) > len(set(own)):
@@ -258,7 +257,8 @@ class Heading:
             may_be_header = data.fits(row) or len(words) in (data.width, data.width - data.clocks)
             return starts_as_data or names_a_sensor or may_be_header
         if place > self.place:
-            return bool(row[0]) and (len(row) > 1 or not is_known(row[0]))
+            lacks_a_name = not row[0] and self._rows[self.place][0]  # as no sensor's row does
+            return not lacks_a_name and (len(row) > 1 or not is_known(row[0]))
         is_prose = data.spaced and any(map(is_known, self._written)) and not starts_as_data
         header = self._rows[self.place]
         is_rival = len(row) == data.width or (data.fits(row) and data.holds_units(header))
@@ -289,33 +289,45 @@ class Heading:
 
     def sieve(self) -> Callable[[str], bool]:
         """A quick test that any later header's line passes, and few lines of data do."""
-        words = sorted((name for name in self._written if name and not is_value(name)), key=len)
+        words = sorted((name.lower() for name in self._written if name and not is_value(name)), key=len)
         if words:
             longest, next_longest = words[-1], words[-2:][0]
-            return lambda line: longest in line or next_longest in line
+            return lambda line: longest in (text := line.lower()) or next_longest in text
         ids = set(self._written) - {""}
         if len(ids) < 2 or any(len(ids.intersection(row)) > 1 and ids != set(row) for row in self.sample):
             return lambda line: False  # readings would pass for them
-        return lambda line: "." not in line
+        longest = max(ids, key=len)
+        return lambda line: "." not in line and longest in line
 
-    def order_under(self, number: int, row: Row) -> list[int | None] | None:
+    def order_under(self, number: int, cells: Row) -> list[int | None] | None:
         """If line `number` is a header too, where each column is in the rows below it. None if it is data."""
-        names = self._written
-        filled = [cell for cell in row if cell]
-        known = set(names).intersection(filled)
-        if any(map(is_value, filled)) and sorted(filled) != sorted(name for name in names if name):
+        names = [name.lower() for name in self._written]
+        row = [cell.lower() for cell in cells]
+        known = set(names).intersection(filter(None, row))
+        if not known:
             return None
-        new = [cell for cell in filled if cell not in known]
-        if len(new) > len(filled) / 2 or len(known) < min(2, len(set(names) - {""})):
+        new = [cell for cell in row if cell and cell not in known]
+        lacking = [name for name in names if name and name not in known]
+        if len(new) > len(known) or (len(known) == 1 and lacking):
+            return None
+        if any(map(is_value, row)) and (new or lacking):  # ids are a header only if they are all there
             return None
         unnamed = len(self.names or names) - len(names)
-        if trimmed(row) == trimmed(names):
+        if trimmed(cells) == trimmed(self._written):
             return list(range(unnamed + len(names)))
         if any(names.count(name) > 1 or row.count(name) > 1 for name in known):
             raise InputError(f"line {number} is another header, and its names repeat. Split the file there.")
+        if times := [
+            name for name, cell in zip(names, self._data.typical) if name in lacking and is_clock(cell)
+        ]:
+            raise InputError(
+                f"line {number} is another header, and it lacks '{times[0]}'. Name that column alike."
+            )
         doubt = f"line {number} is another header, and the rows below it were read by its names"
+        if lacking:
+            doubt += f"; they lack {listing(lacking, 4)}"
         if new:
-            doubt += f", less those that the first header lacks ({listing(new, 4)})"
+            doubt += f"; not read: {listing(new, 4)}"
         if doubt not in self.doubts and len(self.doubts) < _MOST_DOUBTS:
             self.doubts.append(doubt)
         places = {name: unnamed + place for place, name in enumerate(row) if name or place == 0}
@@ -435,6 +447,14 @@ def has_matrix_names(rows: list[Row], width: int, first_column: Column) -> bool:
     mirrored |= not top[0] and sorted(top[1:]) == sorted(side[1:])
     is_extra = len(rows) == width + 1 or (mirrored and first_column.holds_names)
     return is_extra and len(set(top)) == len(top) and (not top[0] or len(rows) > 3)
+
+
+def _spread(row: Row) -> Row:
+    """The row with each cell repeated in the empty ones after it, which a merged cell spans."""
+    spread: Row = []
+    for cell in row:
+        spread.append(cell or "".join(spread[-1:]))
+    return spread
 
 
 def _is_reading(cell: str) -> bool:

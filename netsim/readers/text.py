@@ -5,6 +5,7 @@ import gzip
 import io
 import zlib
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -47,6 +48,14 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
             raise InputError(f"{error.strerror}. Check the file's permissions.") from None
 
 
+@contextmanager
+def _reading() -> Iterator[None]:
+    try:
+        yield
+    except (OSError, EOFError, zlib.error) as error:
+        raise InputError(f"the file cannot be read ({error}). Save or copy it again.") from None
+
+
 @dataclass(frozen=True)
 class Source:
     """A file on disk or in memory, gzipped or not."""
@@ -64,18 +73,12 @@ class Source:
         return cast(IO[bytes], gzip.open(self.content if isinstance(self.content, Path) else raw))
 
     def start(self, count: int = 4096) -> bytes:
-        try:
-            with self.binary() as stream:
-                return stream.read(count)
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"the file cannot be read ({error}). Save or copy it again.") from None
+        with _reading(), self.binary() as stream:
+            return stream.read(count)
 
     def blocks(self) -> Iterator[bytes]:
-        try:
-            with self.binary() as stream:
-                yield from iter(lambda: stream.read(1 << 20), b"")
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"the file cannot be read ({error}). Save or copy it again.") from None
+        with _reading(), self.binary() as stream:
+            yield from iter(lambda: stream.read(1 << 20), b"")
 
     def check_size(self) -> None:
         """Before it is held whole."""
@@ -112,7 +115,7 @@ class Source:
 
     def _decodes(self, encoding: str) -> bool:
         try:
-            with self.lines(encoding) as text:
+            with _reading(), self.lines(encoding) as text:
                 while text.read(_DECODED_AT_ONCE):
                     pass
         except UnicodeError:
@@ -121,8 +124,6 @@ class Source:
             raise InputError(
                 f"'{encoding}' is not an encoding. Use a name such as utf-8 or cp1251."
             ) from None
-        except (OSError, EOFError, zlib.error) as error:
-            raise InputError(f"the file cannot be read ({error}). Save or copy it again.") from None
         return True
 
     def lines(self, encoding: str) -> IO[str]:

@@ -48,6 +48,7 @@ def test_a_series_keeps_its_name_and_its_rows(header, separator, stated):
     [
         ("soil moisture", "time a", ["soil moisture"]),
         ("Export\n,0", "time a", ["0"]),
+        ("moisture,", "a time", ["moisture"]),
         ("# left,right", "a b", ["left", "right"]),
         ("Plot 4 in May\n7,9", "a b", ["7", "9"]),
     ],
@@ -97,6 +98,7 @@ def test_prose_and_units_need_no_warning(top):
 @pytest.mark.parametrize(
     ("top", "columns", "warning"),
     [
+        (",Values\n,moisture", "time a", "skipped line 2 (, moisture)"),
         ("moisture", "time a", "skipped line 1 (moisture)"),
         ("20.5;50.5;30.5", "a b c", "skipped line 1 (20.5;50.5;30.5)"),
         ("left;middle;right", "a b c", "skipped line 1 (left;middle;right)"),
@@ -149,7 +151,7 @@ def test_a_header_in_another_order_is_obeyed(place, separator):
 
 
 @pytest.mark.parametrize(
-    ("first", "second"), [("# a,b,c", "# c,a,b"), ("101,102,103", "103,101,102"), ("a,b,c", '"c", "a", "b"')]
+    ("first", "second"), [("# a,b,c", "# c,a,b"), ("101,102,103", "103,101,102"), ("a,b,c", '"C", "A", "B"')]
 )
 def test_any_kind_of_header_is_obeyed_when_it_comes_again(first, second):
     log = read(f"{first}\n{rows('a b c')}{second}\n{rows('c a b', slice(30, 60))}")
@@ -165,12 +167,22 @@ def test_a_later_header_may_lack_columns_and_add_others():
     log = read(rows("time a b c", header=True) + rows("d a time b", slice(30, 90), header=True))
     np.testing.assert_array_equal(log.values[:, :2], VALUES[:90, :2])
     assert np.isnan(log.values[:, 2]).tolist() == [False] * 30 + [True] * 60
-    assert "line 32 is another header" in log.notes[0] and "lacks (d)" in log.notes[0]
+    assert "line 32 is another header" in log.notes[0] and "they lack c; not read: d" in log.notes[0]
 
 
 def test_a_later_header_with_repeated_names_is_refused():
     with pytest.raises(InputError, match="line 32 is another header, and its names repeat"):
         read(f"time,x,x,y\n{rows('time a b c')}time,y,x,x\n{rows('time c a b', slice(30, 60))}")
+
+
+def test_a_later_header_without_the_time_is_refused():
+    with pytest.raises(InputError, match="line 32 is another header, and it lacks 'time'"):
+        read(f"time,a,b\n{rows('time a b')}Zeit,b,a\n{rows('time b a', slice(30, 60))}")
+
+
+def test_names_that_differ_only_in_case_are_not_mixed_up():
+    with pytest.raises(InputError, match="line 32 is another header, and its names repeat"):
+        read(f"time,p,P\n{rows('time a b')}time,P,p\n{rows('time b a', slice(30, 60))}")
 
 
 def test_a_query_with_two_schemas():

@@ -160,6 +160,15 @@ def test_a_list_of_records_is_a_table(wrap, form):
     assert links(site(json.dumps(wrap(rows), indent=1))) == pairs("p-q q-r")
 
 
+def test_records_under_a_title_are_named_as_json():
+    with pytest.raises(InputError, match="JSON or XML starts at line 2"):
+        site("// motes\n" + case("records.json"), range=3)
+
+
+def test_wide_digits_name_the_same_sensor():
+    assert site("from,to\n1,2\n\uff12,3\n").names == [1, 2, 3]
+
+
 @pytest.mark.parametrize("named", [False, True])
 @pytest.mark.parametrize("odd", [[0], [0, 1], [7], [29], [450]])
 def test_spaces_among_tabs_lose_no_row(odd, named):

@@ -169,9 +169,7 @@ def _site(form: str, nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, An
     for data in attributes:
         if isinstance(data.get("pos"), list):
             data.update(zip("xyz", data["pos"]))
-    site.labels = {
-        name: str(data["label"]) for name, data in zip(site.sensors, attributes) if "label" in data
-    }
+    site.labels = {name: str(data["label"]) for name, data in zip(named, attributes) if "label" in data}
     for keys in (("latitude", "longitude"), ("lat", "lon"), ("lat", "lng"), ("x", "y", "z"), ("x", "y")):
         if any(all(key in data for key in keys) for data in attributes):
             site.points = np.array([[_coordinate(data.get(key)) for key in keys] for data in attributes])

@@ -23,11 +23,8 @@ def is_matrix(table: Rows, doubted: bool) -> bool:
     """A square of numbers. If it is small, or its names have `doubted` it, it must also be symmetric or of 0 and 1."""
     _, rows, start = _parts(table)
     numbers = table.columns[start : start + 50]
-    if (
-        len(rows) != table.width - start
-        or len(rows) < 2
-        or any(column.kind != "number" for column in numbers)
-    ):
+    is_square = len(rows) == table.width - start > 1
+    if not is_square or any(column.kind != "number" for column in numbers):
         return False
     if len(rows) > 4 and (not doubted or all(column.distinct <= {"0", "1"} for column in numbers)):
         return True

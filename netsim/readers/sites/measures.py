@@ -85,15 +85,12 @@ def _angle(rows: Rows, line: Line, column: Column, axis: str, beside: Column | N
     if found is None:
         raise rows.bad_cell(line, column.place, "a coordinate")
     value, hemisphere = found
-    elsewhere = (
-        rows.cell(line, beside).lower() if beside else (column.unit or "").strip("° ").removeprefix("deg")
-    )
+    in_name = (column.unit or "").strip("° ").removeprefix("deg")
+    elsewhere = rows.cell(line, beside).lower() if beside else in_name
     if not hemisphere and elsewhere.strip() in ("s", "w", "south", "west"):
         value = -abs(value)
-    if abs(value) > (90 if axis == "latitude" else 360) or hemisphere.lower() not in (
-        "",
-        *_HEMISPHERES[axis],
-    ):
+    is_of_other_axis = hemisphere and hemisphere.lower() not in _HEMISPHERES[axis]
+    if is_of_other_axis or abs(value) > (90 if axis == "latitude" else 360):
         raise InputError(
             f"line {line[0]}: '{rows.cell(line, column)}' is no {axis}. Check the order of the columns."
         )

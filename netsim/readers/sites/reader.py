@@ -100,7 +100,7 @@ def _read(source: Source, keys: SiteKeys, section: str) -> Site:
             if keys.format == form or (keys.format is None and re.match(opening, text[:20_000])):
                 _count_links(link, text, MAX_ROWS if form == "pajek" else MAX_LINKS)
                 return _no_table(read(text), keys, section)
-        if inside := re.search(r'^\{\s*"|^<\?xml', text[:2_000], re.MULTILINE):
+        if inside := re.search(r'^(\[\s*)?\{\s*"|^<\?xml', text[:2_000], re.MULTILINE):
             line = text.count("\n", 0, inside.start()) + 1
             raise InputError(
                 f"JSON or XML starts at line {line}. Remove the lines above it, and any after its end."

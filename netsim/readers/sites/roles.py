@@ -130,11 +130,8 @@ class Guess:
         numbers = self._free[1:] if named else self._free
         if self._rows.header:
             numbers = [column for column in numbers if column.kind == "number"]
-        if (
-            len(numbers) < 2
-            or (self._rows.header and len(numbers) > 2)
-            or any(c.kind != "number" for c in numbers[:3])
-        ):
+        too_many = self._rows.header is not None and len(numbers) > 2
+        if len(numbers) < 2 or too_many or any(c.kind != "number" for c in numbers[:3]):
             return []
         axes = (*(GLOBE if self._form == "latlon" else PLANE), "z")
         return [(_as(["id"], self._free) if named else {}) | _as(axes, numbers)]
@@ -180,11 +177,8 @@ class Guess:
                 return {role: best}
         nameless = self._rows.header is None
         if self._form != "links":
-            return (
-                _as(["delivery"], numbers)
-                if nameless and self._rows.width == 3 and any(map(are_chances, numbers))
-                else {}
-            )
+            is_customary = nameless and self._rows.width == 3 and any(map(are_chances, numbers))
+            return _as(["delivery"], numbers) if is_customary else {}
         if len(numbers) == 1 or (nameless and numbers):
             return _as(["delivery"], numbers)
         raise self._doubt(

@@ -1,6 +1,7 @@
 """The rows of a site's table, with its header and its columns."""
 
 import re
+import unicodedata
 from collections.abc import Collection
 from itertools import islice
 
@@ -14,7 +15,9 @@ from netsim.world.topology import plain_name
 
 def sensor_id(cell: str) -> str:
     """A spreadsheet's 7.0 is sensor 7."""
-    return cell if cell.isdecimal() else plain_name(re.sub(r"^(\d+)[.,]0+(e\+00)?$", r"\1", cell))
+    if cell.isdecimal():
+        return unicodedata.normalize("NFKC", cell)
+    return plain_name(re.sub(r"^(\d+)[.,]0+(e\+00)?$", r"\1", cell))
 
 
 class Rows:

@@ -55,44 +55,34 @@ class Site:
             notes.append(
                 f"labels repeat ({listing(map(repr, repeated), 3)}); those sensors stay apart, under their ids"
             )
-        aliases = {label: place[name] for name, label in self.labels.items() if uses[label] == 1}
-        delivery = {(place[a], place[b]): p for (a, b), p in (self.delivery or {}).items()}
-        channels = {(place[a], place[b]): own for (a, b), own in self.channels.items()}
         extent = f"{counted(len(place), 'sensor')} and {counted(graph.number_of_edges(), 'link')}"
         if positions is not None and layout is not None:
             sides = np.ptp(layout, axis=0)
             size, unit = (1e3, "km") if sides.max() >= 1e4 else (1.0, "m")
             extent += f" over {figure(sides[0] / size, 3)} by {figure(sides[1] / size, 3)} {unit}"
-        told = "; ".join([f"read as {self.form}", *notes, extent])
-        names = as_ids(self.sensors)
-        return Topology(
-            names,
-            graph,
-            positions,
-            layout,
-            None,
-            delivery or None,
-            aliases,
-            [told],
-            channels,
-            warnings,
-            self.numbered,
-            self.points[:, :2] if self.geographic and self.points is not None else None,
-        )
+        topology = Topology(as_ids(self.sensors), graph, positions, layout, numbered=self.numbered)
+        if self.geographic and self.points is not None:
+            topology.degrees = self.points[:, :2]
+        topology.aliases = {label: place[name] for name, label in self.labels.items() if uses[label] == 1}
+        topology.delivery = {(place[a], place[b]): p for (a, b), p in (self.delivery or {}).items()} or None
+        topology.channels = {(place[a], place[b]): own for (a, b), own in self.channels.items()}
+        topology.notes = ["; ".join([f"read as {self.form}", *notes, extent])]
+        topology.warnings = warnings
+        return topology
 
     def _links_in_range(
         self, positions: np.ndarray | None, reach: float | None, section: str
     ) -> list[tuple[int, int]]:
-        if positions is not None and reach is None:
+        if positions is not None and reach is not None:
+            return links_within(positions, reach, f"{section}.range")
+        if positions is not None:
             raise InputError(f"the file gives positions but no links. Add {section}.range, in metres.")
-        if positions is None and reach is not None:
+        if reach is not None:
             raise InputError(
                 f"the file has no links, and not every sensor has a position for {section}.range to link it by. "
                 "Add the links or the positions."
             )
-        return (
-            [] if positions is None or reach is None else links_within(positions, reach, f"{section}.range")
-        )
+        return []
 
     def _places(self) -> tuple[np.ndarray | None, np.ndarray | None]:
         """Positions in metres if every sensor has one, and a flat layout for drawing."""
