@@ -294,17 +294,22 @@ class Heading:
             longest, next_longest = words[-1], words[-2:][0]
             return lambda line: longest in (text := line.lower()) or next_longest in text
         ids = set(self._written) - {""}
-        if len(ids) < 2 or any(len(ids.intersection(row)) > 1 and ids != set(row) for row in self.sample):
+        if not ids:
+            return lambda line: False
+        others = [row for row in self.sample if set(row) - {""} != ids]
+        whole = [row for row in others if not any(map(_is_reading, row[:_JUDGED_ROWS]))]
+        if not others or any(not ids.isdisjoint(row) for row in whole):
             return lambda line: False  # readings would pass for them
         longest = max(ids, key=len)
-        return lambda line: "." not in line and longest in line
+        points = "".join(self._written).count(".")
+        return lambda line: longest in line and line.count(".") <= points
 
     def order_under(self, number: int, cells: Row) -> list[int | None] | None:
         """If line `number` is a header too, where each column is in the rows below it. None if it is data."""
         names = [name.lower() for name in self._written]
         row = [cell.lower() for cell in cells]
         known = set(names).intersection(filter(None, row))
-        if not known:
+        if not known or (self.is_commented and len(trimmed(row)) != self._data.width):
             return None
         new = [cell for cell in row if cell and cell not in known]
         lacking = [name for name in names if name and name not in known]
@@ -416,9 +421,15 @@ class Heading:
             self._doubt_header(place)
 
     def check_links(self, lines: list[Line], ends: list[Column]) -> None:
-        """Warn of a link whose ends are called as columns are: it may be the header of a second table."""
-        words = {cell for end in ends for cell in end.distinct if not _has_digits([cell]) and is_known(cell)}
-        suspects = (line for line in lines[1:] if len(words.intersection(line[1])) > 1)
+        """Warn of a link that may be a second header: its ends are words among numbers, or names of columns."""
+        words = set()
+        for end in ends:
+            if end.kind == "number":
+                words |= {cell for cell in end.distinct if cell[0].isalpha()}
+            else:
+                words |= {cell for cell in end.distinct if not _has_digits([cell]) and is_known(cell)}
+        below_first = lines if self.names else lines[1:]
+        suspects = (line for line in below_first if len(words.intersection(line[1])) > 1)
         if len(words) > 1 and (line := next(suspects, None)):
             self.doubts.append(
                 f"line {line[0]} ({listing(line[1], 4)}) was read as a link. Remove any header"

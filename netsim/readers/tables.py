@@ -138,7 +138,7 @@ class Table:
         """
         if self.heading.start == len(self._top):
             return
-        repeats = {text for _, text in self._top[: self.heading.start]}
+        repeats = {text for _, text in self._top[: self.heading.start]} - {self.header_text}
         may_be_header = self.heading.sieve()
         has_tabs_for_blanks = self.separator == "\t" and not any(
             " " in "".join(row) for row in self.heading.sample
@@ -265,6 +265,9 @@ def _separator(lines: list[str], stated: str | None, prefix: str) -> str:
             raise InputError(f"{prefix}separator: '{stated}' is not one. {suggest(stated, SEPARATORS)}")
         return mark
     body = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[len(lines) // 2 :]]
+    body = [
+        line.removesuffix(" ;") if line.count(";") == 1 else line for line in body
+    ]  # as TNTP ends its rows
     marks = [mark for mark in "\t;|," if sum(mark in line for line in body) >= 0.6 * len(body)]
     if not marks:
         return " " if any(" " in line for line in body) or len(lines[0].split()) == 1 else ","

@@ -99,12 +99,17 @@ def test_empty_coordinates_are_passed_over_with_a_warning():
     assert "1 × empty Point, 1 × empty LineString, 1 × empty MultiPoint, 1 × no geometry" in found.warnings[0]
 
 
+def test_features_that_are_no_list_are_refused():
+    with pytest.raises(InputError, match="not valid GeoJSON"):
+        site('{"type": "FeatureCollection", "features": 5}')
+
+
 def test_a_bare_geometry_is_read():
     p, q, r, _ = FLOORS.values()
     assert site(json.dumps(lines([p, q], [q, r]))).edges == [(0, 1), (1, 2)]
     assert site(json.dumps(line(p, q, r))).edges == [(0, 1)]
     assert site(json.dumps({"type": "Point", "coordinates": p}), range=1).size == 1
-    with pytest.raises(InputError, match="1 × Polygon, and no point or line"):
+    with pytest.raises(InputError, match="no point or line, only 1 × Polygon"):
         site(json.dumps({"type": "Polygon", "coordinates": [[p, q, r, p]]}))
 
 

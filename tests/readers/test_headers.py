@@ -131,6 +131,8 @@ def test_a_first_row_without_readings_is_a_row():
         ("o p 0.5\np,q,0.5\nq,r,0.5\nr,s,0.5\n", "skipped line 1 (o p 0.5)"),
         ("Knoten1,Knoten2\np,q\nq,r\nr,s\n", "line 1 (Knoten1, Knoten2) was read as data"),
         ("start,end,2024\np,q,5\nq,r,6\nr,s,7\n", "line 1 (start, end, 2024) was read as data"),
+        ("from,to\nsource,target\np,q\nq,r\n", "line 2 (source, target) was read as a link"),
+        ("from,to\n1,2\n2,3\nbus0,bus1\n3,4\n4,5\n5,6\n", "line 4 (bus0, bus1) was read as a link"),
         ("Oben,Unten\nn1,n2\nn2,n3\n", "line 1 (Oben, Unten) was taken for the header"),
         ("from,to\np,q\nq,r\nsource,target\nr,s\n", "line 4 (source, target) was read as a link"),
     ],
@@ -158,9 +160,10 @@ def test_any_kind_of_header_is_obeyed_when_it_comes_again(first, second):
     np.testing.assert_array_equal(log.values, VALUES[:60, :3])
 
 
-def test_whole_readings_are_no_header_of_ids():
-    text = "1,2,3\n1,2,2\n2,1,3\n3,3,1\n"
-    assert [row for _, row in table(text, header=True).rows()] == [list("122"), list("213"), list("331")]
+@pytest.mark.parametrize("lines", ["123 122 213 123 331", "01 00 10 01", "01 10 01"])
+def test_whole_readings_are_no_header_of_ids(lines):
+    found = table("\n".join(map(",".join, lines.split())) + "\n", header=True)
+    assert ["".join(row) for _, row in found.rows()] == lines.split()[1:]
 
 
 def test_a_later_header_may_lack_columns_and_add_others():
@@ -202,6 +205,35 @@ def test_a_site_obeys_a_later_header():
     found = site("source,target,prr\np,q,0.9\nprr,target,source\n0.8,r,q\n0.7,s,r\n")
     assert (links(found), found.delivery[2, 3]) == (PATH, 0.7)
     assert links(site("from,to\np,q\nto,from\nr,q\nfrom,to\nr,s\n")) == PATH
+
+
+def test_a_later_comment_with_the_same_words_is_no_header():
+    assert links(site("# my links\np q\n# my other links\nq r\nr s\n")) == PATH
+
+
+def test_a_whole_heading_may_come_again():
+    top = "TOA5,st,CR1000\nTIMESTAMP,a,b\nTS,V,V\n"
+    log = read(top + rows("time a b") + top + rows("time a b", slice(30, 60)))
+    np.testing.assert_array_equal(log.values, VALUES[:60, :2])
+
+
+def test_rows_of_another_width_above_a_header_are_warned_of():
+    assert "skipped line 1 (p, 0.5, 7)" in read("p,0.5,7\n" + rows("time a b c d", header=True)).notes[0]
+
+
+def test_an_unnamed_series_keeps_its_rows():
+    log = read(",0\n" + rows("time a"))
+    assert (log.names, len(log.values)) == (["0"], 30)
+
+
+def test_a_first_link_is_no_header_if_its_name_comes_again_far_below():
+    middle = "".join(f"n{k},n{k + 1}\n" for k in range(450))
+    assert site(f"gw,hub\n{middle}n0,hub\n").size == 453
+
+
+def test_a_word_that_ends_every_line_does_not_make_a_second_header_data():
+    found = site("from,to,kW,EOL\nInit,Term,load,EOL\n1,2,5.5,EOL\n2,3,6.5,EOL\n3,4,7.5,EOL\n")
+    assert found.names == [1, 2, 3, 4]
 
 
 def test_a_comment_does_not_hide_the_header_below_it():

@@ -91,6 +91,17 @@ def test_every_line_that_is_offered_reads_the_file(content, keys, expected):
     assert [counts(site(content, **keys | offer)) for offer in offers(content, **keys)] == expected
 
 
+def test_an_offer_keeps_the_roles_that_were_stated():
+    text = "code,label,R,H\np,P,500.5,700.5\nq,Q,590.5,700.5\n"
+    assert offers(text, range=100, columns={"id": "label"})[0]["columns"] == {
+        "id": "label",
+        "x": "R",
+        "y": "H",
+    }
+    text = "uno,otro,junto\np,q,s\nq,r,s\nr,s,p\n"
+    assert offers(text, header=True, columns={"delivery": "none"})[0]["columns"]["delivery"] == "none"
+
+
 def test_an_offer_says_what_it_gives_and_a_reading_that_fails_says_why():
     with pytest.raises(InputError, match=re.escape('distance = "cost" }  # 3 sensors, 1 link')):
         site(case("distances.csv"), range=200)
@@ -158,6 +169,11 @@ def test_a_list_of_records_is_a_table(wrap, form):
         site(json.dumps(wrap(rows)), range=3)
     rows = [{"source": a, "target": b} for a, b in ("pq", "qr")]
     assert links(site(json.dumps(wrap(rows), indent=1))) == pairs("p-q q-r")
+
+
+@pytest.mark.parametrize("separator", ", ")
+def test_two_headers_with_other_separators(separator):
+    assert counts(site(case("two-headers.tntp").replace("\t", separator))) == (8, 8)
 
 
 def test_records_under_a_title_are_named_as_json():

@@ -32,7 +32,8 @@ def read_geojson(data: dict[str, Any], form: str | None, reach: float | None) ->
     points: list[tuple[Point, dict[str, Any]]] = []
     lines: list[list[Point]] = []
     others: Counter[str] = Counter()
-    for number, feature in enumerate(data.get("features", [data]) or [], 1):
+    features = data.get("features")
+    for number, feature in enumerate(features if isinstance(features, list) else [data], 1):
         try:
             facts = ({"id": feature["id"]} if "id" in feature else {}) | (feature.get("properties") or {})
             for kind, shape in _shapes(feature.get("geometry", feature)):
@@ -47,7 +48,7 @@ def read_geojson(data: dict[str, Any], form: str | None, reach: float | None) ->
     passed_over = listing(f"{count:,} × {kind}" for kind, count in others.items())
     if not points and not lines:
         raise InputError(
-            f"it holds {passed_over or 'nothing'}, and no point or line. Give each sensor a point."
+            f"it has no point or line{passed_over and f', only {passed_over}'}. Add the sensors."
         )
     key, names = _names([facts for _, facts in points])
     site = Site(names, geographic=form != "positions", numbered=not key)

@@ -208,7 +208,7 @@ class Guess:
     def _doubt(self, text: str, readings: Sequence[Roles]) -> InputError:
         rows = self._rows
         otherwise = f", or set {rows.section}.format" if rows.header is None and self._form is None else ""
-        choices = [as_keys(self._stated | roles, rows.columns) for roles in readings]
+        choices = [as_keys(roles | self._stated, rows.columns) for roles in readings]
         return Doubt(f"{text}; say which in {self._key}{otherwise}", rows.columns, choices)
 
 
