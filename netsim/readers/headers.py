@@ -292,7 +292,10 @@ class Heading:
         words = sorted((name.lower() for name in self._written if name and not is_value(name)), key=len)
         if words:
             longest, next_longest = words[-1], words[-2:][0]
-            return lambda line: longest in (text := line.lower()) or next_longest in text
+            digits = set("0123456789").difference(name[:1] for name in self._written)  # that start no name
+            return lambda line: (
+                line[0] not in digits and (longest in line.lower() or next_longest in line.lower())
+            )
         ids = set(self._written) - {""}
         if not ids:
             return lambda line: False
