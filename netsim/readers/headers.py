@@ -53,10 +53,10 @@ class _Data:
         columns = zip_longest(*body[:_JUDGED_ROWS], fillvalue="")
         for place, cells in enumerate(islice(columns, min(self.width, _JUDGED_COLUMNS))):
             filled = [cell for cell in cells if not is_missing(cell)]
-            if filled and sum(map(has_unit, filled)) >= _MOSTLY * len(filled):
-                self._with_units.add(place)
-            if filled and sum(self._is_value(place, cell) for cell in filled) >= _MOSTLY * len(filled):
+            if filled and sum(is_value(cell) or has_unit(cell) for cell in filled) >= _MOSTLY * len(filled):
                 self.numeric.add(place)
+                if any(map(has_unit, filled)):
+                    self._with_units.add(place)
         sound = (row for row in rows if self.is_sound(row) and any(map(is_value, row)))
         self._names = {name for row in sound for name in self._names_in(row)}
 

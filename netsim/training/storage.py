@@ -39,6 +39,8 @@ class Origin:
     stride: int = 1  # the log's rows in one step
     interval: float | None = None  # between its rows, on its own clock
     trained_until: float | None = None  # the time of the last training row, on that clock
+    # If its first row is known only by its time as well: that, and the row's digest.
+    timed_opening: list[Any] | None = None
 
 
 def row_digest(row: np.ndarray) -> str:
@@ -52,8 +54,10 @@ def origin_of(log: Log, skipped: int) -> Origin:
     alike = np.ones(skipped, bool)
     for column, reading in zip(log.values[:skipped].T, first.astype(np.float32)):  # as its digest has them
         alike &= np.isnan(column) if np.isnan(reading) else column.astype(np.float32) == reading
-    opening = row_digest(first) if alike.sum() == 1 else None
-    return Origin(log.spelling, log.names, opening, skipped)
+    if alike.sum() == 1:
+        return Origin(log.spelling, log.names, row_digest(first), skipped)
+    timed = [float(log.times.seconds[0]), row_digest(first)] if log.times and skipped else None
+    return Origin(log.spelling, log.names, None, skipped, timed_opening=timed)
 
 
 def save_model(folder: Path, model: Model, origin: Origin) -> None:

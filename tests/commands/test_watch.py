@@ -267,3 +267,10 @@ def test_rows_that_differ_only_in_their_last_digits_are_not_taken_for_the_first(
         monitor.save("state")
         monitor.restore("state")
     assert monitor.step == 1_000
+
+
+def test_a_timed_log_is_known_from_its_start_although_its_first_readings_come_again(watch):
+    values = troubled()
+    values[5] = values[0]
+    result = netsim.replay(saved(values, time=STAMPS), train=900, power=False)
+    assert watch(result.folder, [Path("log.csv").read_text()]).alarms == result.alarms

@@ -148,8 +148,11 @@ class Monitor:
         return fields
 
     def _begin(self, row: np.ndarray, time: Any) -> None:
-        opens = row_digest(row) == self.origin.opening
-        mark = f"{time} {row_digest(row)}" if opens or time is not None else None
+        digest = row_digest(row)
+        opens = (
+            digest == self.origin.opening or [self._pacer.seconds(time), digest] == self.origin.timed_opening
+        )
+        mark = f"{time} {digest}" if opens or time is not None else None
         self._repeats_left = self.step if mark and mark == self._first else 0
         if not self.step:
             self._first, self._training_left = mark, self.origin.training_rows if opens else 0

@@ -27,7 +27,7 @@ class Pacer:
     def is_after_training(self, time: Any) -> bool:
         """Whether a row's time shows that it is later than the training rows. A wild one shows nothing."""
         origin = self._origin
-        if origin.trained_until is None or (now := self._seconds(time)) is None:
+        if origin.trained_until is None or (now := self.seconds(time)) is None:
             return False
         last = self._last
         self._last = now
@@ -48,7 +48,8 @@ class Pacer:
         self._waiting = self._origin.stride
         return True
 
-    def _seconds(self, time: Any) -> float | None:
+    def seconds(self, time: Any) -> float | None:
+        """A row's time on the log's own clock, if it can be read."""
         spelling = self._origin.spelling
         return None if time is None else seconds_of(str(time), spelling.decimal, spelling.date_order)
 
@@ -57,7 +58,7 @@ class Pacer:
         if not self._origin.interval:
             return 1
         last = self._last
-        self._last = now = self._seconds(time)
+        self._last = now = self.seconds(time)
         if now is None or last is None or now == last:
             return 1
         elapsed = (now - last) / self._origin.interval

@@ -61,9 +61,7 @@ class LineReader:
         self._width = len(spelling.columns)  # of the last header
         self._places: Places = list(range(self._width))
         self._changed: tuple[int, Places] | None = None  # a width and places that came without a header
-        self._odd: list[
-            tuple[int, str, str]
-        ] = []  # the lines of a new shape so far, with numbers and reasons
+        self._odd: list[tuple[int, str, str]] = []  # the lines of a new shape: number, text and reason
         self._last: dict[tuple[str, ...], list[float]] = {}  # the latest readings, by the sensor's keys
 
     def take(self, line: str, number: int) -> list[Entry]:
