@@ -144,6 +144,17 @@ def _as_ids(log: Log, topology: Topology) -> list[str]:
     return from_1 if "1" in known else log.names
 
 
+def names_in_log(topology: Topology, log: Log, columns: Sequence[int | None]) -> list[str]:
+    """Each sensor's name as its column has it. One with no column keeps its own, unless a column has that number."""
+    names = []
+    for name, column in zip(map(str, topology.names), columns):
+        if column is not None:
+            names.append(log.names[column])
+        else:
+            names.append(f"sensor {name}" if name in log.names else name)
+    return names
+
+
 def columns_of(
     topology: Topology, spec: Spec, log: Log, warnings: list[str], notes: list[str]
 ) -> list[int | None]:

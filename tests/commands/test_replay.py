@@ -197,3 +197,12 @@ def test_an_alarm_is_tied_to_the_pause_before_it():
         f"at row {paused.alarms[0]['step']:,}, follows one of 301" in warning for warning in paused.warnings
     )
     assert not any("pause" in warning for warning in steady.warnings)
+
+
+def test_a_topologys_numbers_count_the_sensors_of_a_log_without_a_header():
+    frame = pd.DataFrame(room(400, 3), pd.date_range("2024-01-01", periods=400, freq="min"))
+    frame.to_csv("log.csv", header=False)
+    line = {"topology.kind": "line", "topology.sensors": 4}
+    result = netsim.replay("log.csv", train=300, power=False, overrides=line)
+    assert "never report: 4." in " ".join(result.warnings)
+    assert netsim.watch(result.folder)._model.names == ["2", "3", "4", "sensor 4"]

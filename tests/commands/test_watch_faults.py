@@ -10,6 +10,7 @@ from streams import HEADER, JUMP, ids, lengthened, lines_of, stamps, table, trai
 
 import netsim
 from netsim.commands.watch import bookmark
+from netsim.commands.watch.dates import Dates
 
 STATE = ("--state", "state")
 
@@ -90,6 +91,7 @@ def test_a_long_log_keeps_its_steps_under_a_wrong_clock(clock, long, watch):
     runs = across_a_restart(watch, long, lines_of(lengthened(cells)), 4 * 519 + 3, "the last ten")
     assert ids(*runs) == expected(long, cells)
     assert steps_taken(long) == 800
+    assert CLOCKS[clock] in runs[0].err + runs[1].err
 
 
 def test_one_sensors_wild_stamp_does_not_split_a_step(long, watch):
@@ -152,6 +154,70 @@ def test_a_line_that_is_the_same_in_both_passes_of_the_hour_does_not_end_the_old
     cells.loc[490] = cells.loc[430]
     across_a_restart(watch, wide, lines_of(cells), 500, "all")
     assert steps_taken(wide) == 800
+
+
+RUN_AGAIN = {  # the stamps before a restart, and those of the new rows after it
+    "part of the hour that repeats": (stamps(480), stamps(10, "2023-11-05 01:00")),
+    "a clock set back, up to the known lines": (stamps(100), stamps(90, "2023-11-04 18:05")),
+    "a clock that counts from the logger's start": (list(range(0, 6_000, 60)), list(range(60, 660, 60))),
+}
+
+
+@pytest.mark.parametrize("case", RUN_AGAIN)
+def test_new_rows_under_times_that_have_come_before_are_watched(case, wide, watch, monkeypatch):
+    monkeypatch.setattr(bookmark, "REMEMBERED", 20)
+    for seed, times in enumerate(RUN_AGAIN[case]):
+        watch(wide, lines_of(table(len(times), times, seed)), *STATE)
+    assert steps_taken(wide) == sum(map(len, RUN_AGAIN[case]))
+
+
+def test_the_lines_that_wait_are_bounded(wide, watch, monkeypatch):
+    lengths = []
+    settle = bookmark.Bookmark.settle
+    monkeypatch.setattr(bookmark, "_BACKLOG", 50)
+    monkeypatch.setattr(
+        bookmark.Bookmark,
+        "settle",
+        lambda self, **why: lengths.append(len(self._waiting)) or settle(self, **why),
+    )
+    across_a_restart(watch, wide, lines_of(table()), 790, "all")
+    assert max(lengths) == 50 and steps_taken(wide) == 800
+
+
+def test_equal_rows_under_a_coarse_clock_are_all_steps(watch):
+    cells = table(times=np.repeat(stamps(200), 4).tolist())
+    cells.loc[601] = cells.loc[600]
+    cells[:500].to_csv("log.csv", index=False)
+    folder = netsim.replay("log.csv", train=450, power=False, out="out").folder
+    watch(folder, lines_of(cells), *STATE)
+    assert steps_taken(folder) == 800
+
+
+def test_the_order_of_dates_is_kept_once_it_has_shown(watch):
+    """Read day first, 3 April would be nearer to the first day, 4 March, than it is."""
+    times = pd.date_range("2024-03-04", periods=400, freq="min").append(
+        pd.date_range("2024-03-04 06:40", periods=800, freq="h")
+    )
+    lines = lines_of(table(1_200, times.strftime("%m/%d/%Y %H:%M").tolist(), jump=1_200))
+    Path("log.csv").write_text("".join(lines[:401]))
+    folder = netsim.replay("log.csv", train=350, power=False, out="out").folder
+    dates = Dates(netsim.watch(folder).origin.spelling)
+    seconds = [dates.seconds(time) for time in times.strftime("%m/%d/%Y %H:%M")]
+    assert np.diff(seconds).max() == 3_600
+
+
+def test_a_wild_stamp_among_a_plans_training_rows_does_not_end_them(wide):
+    monitor = netsim.watch(wide)
+    monitor.origin.interval, monitor.origin.trained_until = 60.0, pd.Timestamp(stamps(600)[-1]).timestamp()
+    is_after = [monitor._pacer.is_after_training(time) for time in with_clock("2052-11-05 02:39:00")]
+    assert is_after.index(True) == 600
+
+
+def test_a_restart_may_bring_a_header_that_lacks_a_sensor(wide, watch):
+    cells = table()
+    cells.loc[300:, "d"] = ""
+    first = watch(wide, lines_of(cells[:300]), *STATE)
+    assert ids(first, watch(wide, lines_of(cells[300:].drop(columns="d")), *STATE)) == expected(wide, cells)
 
 
 def test_messages_that_are_delivered_twice_count_once(wide, clean, watch):

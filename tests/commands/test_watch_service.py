@@ -1,5 +1,6 @@
 """`watch` as a process that is left running: its output fails, it is stopped, and it is killed."""
 
+import errno
 import json
 import os
 import subprocess
@@ -15,6 +16,7 @@ from support import ROOT, wait_for
 
 import netsim
 from netsim.commands.watch import bookmark
+from netsim.commands.watch.outbox import Outbox
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="it uses signals, pipes and /dev/full")
 STATE = ("--state", "state")
@@ -76,6 +78,25 @@ def test_alarms_that_were_not_delivered_come_at_the_next_start(output, folder, w
             assert live.stderr.read().startswith("error: standard output: ")
     assert watch(folder, [], *STATE).alarms == watch(folder, lines).alarms != []
     assert watch(folder, [], *STATE).alarms == []
+
+
+def test_a_disk_that_fills_in_mid_line_keeps_no_half_of_it(monkeypatch):
+    write = os.write
+    room = iter([10])
+
+    def write_what_fits(descriptor, content):
+        if (count := next(room, None)) is None:
+            raise OSError(errno.ENOSPC, "No space left on device")
+        return write(descriptor, content[:count])
+
+    Path("alarms").write_text("{}\n")
+    with open("alarms", "a") as file, monkeypatch.context() as patch:
+        outbox = Outbox(file)
+        outbox.put({"step": 701, "id": "a"})
+        patch.setattr(os, "write", write_what_fits)
+        with pytest.raises(OSError, match="No space"):
+            outbox.send()
+    assert (Path("alarms").read_text(), len(outbox.alarms)) == ("{}\n", 1)
 
 
 def test_it_tells_quiet_from_dead_refuses_a_second_watcher_and_ends_cleanly(folder, watch):

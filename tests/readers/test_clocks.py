@@ -196,3 +196,11 @@ def test_nameless_columns_go_by_the_numbers_that_the_flags_take():
     Path("log.csv").write_text(table(moments()).to_csv(header=False))
     assert read_log(Path("log.csv"), LogOptions()).names == ["3", "4", "5"]
     assert read_log(Path("log.csv"), LogOptions(ignore=["4"])).names == ["3", "5"]
+
+
+def test_the_files_order_decides_between_dates_that_are_equally_even():
+    """The first twelve days of each month are the same days in either order."""
+    days = [day for day in pd.date_range("2023-01-01", "2023-12-31") if day.day <= 12]
+    for form in ("%d/%m/%Y", "%m/%d/%Y"):
+        log = read(pd.DataFrame({"time": [day.strftime(form) for day in days], "a": VALUES[:144, 0]}))
+        assert log.times.seconds.tolist() == [day.timestamp() for day in days]

@@ -4,7 +4,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from netsim.scenario.build_log import sensor_columns
-from netsim.scenario.logs import log_of, portions_of
+from netsim.scenario.logs import log_of, names_in_log, portions_of
 from netsim.scenario.setup import Setup
 from netsim.training.fit import model_of
 from netsim.training.storage import origin_of, save_model
@@ -16,10 +16,7 @@ def save_live(folder: Path, setup: Setup, threshold: float) -> None:
     assert scenario.spec.log is not None
     log = log_of(scenario.spec.log, scenario.files)
     portions = portions_of(scenario.spec, log)
-    columns = sensor_columns(scenario, topology, [])
-    names = [
-        str(name) if column is None else log.names[column] for name, column in zip(topology.names, columns)
-    ]
+    names = names_in_log(topology, log, sensor_columns(scenario, topology, []))
     model = replace(model_of(setup.for_arl, threshold), names=names)
     origin = replace(origin_of(log, portions.training), stride=portions.stride)
     if log.times:

@@ -11,7 +11,7 @@ from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import Log
 from netsim.scenario.build_topology import build_topology
 from netsim.scenario.loading import Scenario, ScenarioLike
-from netsim.scenario.logs import columns_of, unusable
+from netsim.scenario.logs import columns_of, names_in_log, unusable
 from netsim.scenario.trainee import trainee_of
 from netsim.training.diagnosis import diagnosis, findings, limit_lines, limits_of
 from netsim.training.fit import Fit, Scoring
@@ -49,7 +49,7 @@ class Fitted:
             topology = build_topology(scenario.spec, scenario.files)
             self.notes = list(topology.notes) if topology.edges else []
             columns = columns_of(topology, scenario.spec, log, self.warnings, self.notes)
-        self.names = [str(name) if c is None else log.names[c] for name, c in zip(topology.names, columns)]
+        self.names = names_in_log(topology, log, columns)
         self.columns = [None if c is None or log.names[c] in self.dropped else c for c in columns]
         training = self.arranged(training)
         with in_file(scenario.name), Pool() as pool:
