@@ -5,18 +5,33 @@ import os
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 from typer import Argument, Option
+from typer.core import TyperGroup
 
 import netsim
 from netsim.cli import options as flag
 from netsim.cli import output, replaying, simulating
 from netsim.errors import InputError
 
+
+class _Commands(TyperGroup):
+    def invoke(self, ctx: Any) -> Any:
+        """Typer takes an EOFError for Ctrl-D at a prompt, and prints only "Aborted!". No command has a prompt."""
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:
+            raise RuntimeError(f"A file or a stream ended too soon: {error}") from error
+
+
 app = typer.Typer(
-    add_completion=False, no_args_is_help=True, rich_markup_mode=None, pretty_exceptions_enable=False
+    cls=_Commands,
+    add_completion=False,
+    no_args_is_help=True,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
 )
 Folder = Annotated[Path, Argument(metavar="DIR", help="A result folder.")]
 Elsewhere = Annotated[Path | None, Option(metavar="DIR", help="Write here instead of in the result folder.")]
