@@ -75,20 +75,24 @@ def run(
     *,
     restart: bool = False,
     engine: str = "auto",
+    workers: int | None = None,
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
     out: PathLike | None = None,
     overwrite: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Simulate the deployment once, until its first alarm or, with `restart`, its horizon."""
+    """Simulate the deployment once, until its first alarm or, with `restart`, its horizon.
+
+    `workers` cores share the search for its threshold and its units. The result does not depend on how many.
+    """
     engines, loaded = choose(engine, Engine.deployment), load(scenario, overrides, seed)
     if restart:
         loaded = loaded.with_overrides({"restart": True})
     setup = prepare(loaded)
     with (
         recording("run", loaded, out, overwrite) as record,
-        Pool(progress=progress) as pool,
+        Pool(workers, progress=progress) as pool,
         ExitStack() as files,
     ):
         setup = settle(record, setup, pool).for_one_run

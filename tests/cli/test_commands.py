@@ -1,4 +1,5 @@
 import inspect
+import pickle
 import shlex
 import subprocess
 import sys
@@ -64,6 +65,9 @@ def test_new_and_scenarios(cli):
         ("run starter --seed -1", "seed"),
         ("estimate starter --runs 0", "--runs"),
         ("estimate starter --workers 0", "--workers"),
+        ("run starter --workers 0", "--workers: 0 does not fit"),
+        ("run", "Missing argument 'SCENARIO'"),
+        ("sweep starter", "Missing option '--vary'"),
         ("estimate relay-dies --engine compiled", "routes fixed"),
         ("compare starter --units edgs", "Did you mean 'edges'?"),
         ("compare starter --budgets two", "--budgets"),
@@ -79,6 +83,13 @@ def test_bad_arguments(command, message, cli):
     done = cli(*command.split())
     assert (done.code, done.out) == (2, "")
     assert message in done.err
+
+
+def test_a_file_that_ends_too_soon_is_not_taken_for_the_users_wish_to_stop(cli, monkeypatch):
+    monkeypatch.setattr(netsim, "run", lambda *_, **__: pickle.loads(b""))
+    with pytest.raises(RuntimeError, match="ended too soon: Ran out of input") as caught:
+        cli("run", "starter")
+    assert isinstance(caught.value.__cause__, EOFError)
 
 
 def test_help_loads_nothing_heavy():

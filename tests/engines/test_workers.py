@@ -6,13 +6,17 @@ import socket
 import subprocess
 import sys
 import threading
+from collections import OrderedDict
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
-from support import scenario, wait_for
+import tomli_w
+from support import scenario, shifted, wait_for
 
 import netsim
-from netsim.engines import pool, remote
+from netsim.engines import pool, recall, remote
+from netsim.engines.simpy.engine import SimpyEngine
 
 RHOS = [0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85]
 
@@ -111,6 +115,24 @@ def test_a_cluster_that_is_lost_is_reported_and_its_work_is_kept(lost, messages,
         assert any(re.search(message, str(warning.message)) for warning in caught)
     assert found.summary == expected.summary
     assert sorted(blocks) == list(range(32))  # none came twice
+
+
+def test_a_run_shares_its_calibration_among_as_many_workers_as_it_is_given(cli, monkeypatch):
+    keys = scenario(topology={"sensors": 2}, network={"mac": "csma"}, **shifted(1.5, [[2]], arl=10))
+    Path("csma.toml").write_text(tomli_w.dumps(keys))
+    started, start = [], remote.Processes.__init__
+    monkeypatch.setattr(pool, "_ALONE_FOR", -1)
+    monkeypatch.setattr(remote.Processes, "__init__", lambda self, n: (started.append(n), start(self, n))[1])
+    monkeypatch.setattr(SimpyEngine, "pace", replace(SimpyEngine.pace, most_runs=100))
+
+    def run(workers):
+        monkeypatch.setattr(recall, "_kept", OrderedDict())
+        found = cli("run", "csma.toml", "--workers", workers, "--json", "--no-plots").json
+        return found | {"out": Path(found["out"], "trace.csv").read_text()}
+
+    alone = run(1)
+    assert alone["threshold_basis"] == "simulation" and started == []
+    assert run(2) == alone and started == [2]
 
 
 def test_a_local_worker_that_is_killed_costs_no_runs(monkeypatch):
