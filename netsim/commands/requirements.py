@@ -49,6 +49,7 @@ def checks(
 ) -> list[Check]:
     """`coverage` is of the setup's own change, and `cover` measures each other fault if the usual runs will not do.
 
+    It measures that change too if there is no `coverage`, as when an engine gave the mean delay and declined the rest.
     `network` has the lifetime, as `Traffic.summary` does.
     """
     if (require := setup.scenario.spec.require) is None:
@@ -58,7 +59,8 @@ def checks(
     if require.false_alarm_every:
         found.append(_false_alarms(setup, require.false_alarm_every, threshold, pool))
     for target in setup.targets:
-        found.append(_detection(target, threshold, coverage if target is setup else cover(target)))
+        own = coverage if target is setup else None
+        found.append(_detection(target, threshold, own or cover(target)))
     if require.lifetime:
         lifetime, se = (network["first_death"], network.get("first_death_se")) if network else (None, None)
         found.append(check("lifetime", require.lifetime, lifetime, se, "seconds"))

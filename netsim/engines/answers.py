@@ -57,7 +57,8 @@ class Threshold:
     basis: str  # given, guarantee, nominal, dial, exact or simulation
     arl: float | None = None
     arl_se: float | None = None
-    arl_at: Callable[[float], float] | None = None  # at lower thresholds
+    # The ARL at lower thresholds, for slopes and curves. It is called after the engine was chosen, so never declines.
+    arl_at: Callable[[float], float] | None = None
     warnings: Sequence[str] = field(default_factory=tuple)
     numerical_error: float = 0.0  # of the ARL: relative, and about three standard errors
     sought: bool = False  # whether it stands for the threshold of an ARL, and so may have missed it

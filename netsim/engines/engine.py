@@ -19,7 +19,10 @@ if TYPE_CHECKING:
 
 class Engine:
     """Answers for one built scenario. Where it cannot, it raises `NotApplicable` with the reason: as it
-    is made, if the scenario is beyond it, and otherwise when asked. Making one costs next to nothing."""
+    is made, if the scenario is beyond it, and otherwise when asked. Making one costs next to nothing.
+
+    An answer is final: nothing in it may decline later, when no other engine can be asked.
+    """
 
     name: ClassVar[str]
     support: ClassVar[Support | None] = None  # only an engine that runs the parts themselves needs no list

@@ -137,7 +137,7 @@ class Solver:
     def visit(self, kind: Kind, threshold: float) -> Visit:
         return _visit(kind, self.careful, threshold)
 
-    def run_lengths(self, cycle: Cycle, threshold: float) -> RunLengths:
+    def run_lengths(self, cycle: Cycle, threshold: float, most_error: float = MAX_ERROR) -> RunLengths:
         """E[T] = Σᵢ eᵢ Πⱼ₍ⱼ<ᵢ₎ (1 − pⱼ) / (1 − Πⱼ (1 − pⱼ)), with runs of one kind summed in closed form."""
         runs = [(self.visit(kind, threshold), kind, count) for kind, count in cycle]
         time = hit = log_passing = spread = 0.0
@@ -151,8 +151,8 @@ class Solver:
         # The error of each kind counts by its share of the time, and by its share of the alarms.
         alarms = sum(count * visit.alarm for visit, _, count in runs)
         error = spread / time + sum(count * visit.alarm * visit.error for visit, _, count in runs) / alarms
-        if error > MAX_ERROR:
-            raise NotApplicable(f"its numerical error would be above {MAX_ERROR:.0%}")
+        if error > most_error:
+            raise NotApplicable(f"its numerical error would be above {most_error:.0%}")
         if ending < 1e-280:
             raise NotApplicable("an alarm is too rare for its time to be a floating-point number")
         first = later = worst = time / ending
@@ -174,6 +174,10 @@ class Solver:
 
     def arl(self, threshold: float) -> RunLengths:
         return self.run_lengths(self.quiet, threshold)
+
+    def rough_arl(self, threshold: float) -> float:
+        """The ARL, whatever its numerical error. It never declines below a threshold for which `arl` has answered."""
+        return self.run_lengths(self.quiet, threshold, math.inf).first
 
     def calibrate(self, arl: float) -> float:
         """The threshold whose true ARL is `arl`."""

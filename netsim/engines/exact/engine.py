@@ -97,9 +97,7 @@ class ExactEngine(Engine):
     def arl_of(self, threshold: float) -> Threshold:
         solver = self._solver
         quiet = solver.arl(threshold)
-        return Threshold(
-            threshold, "exact", quiet.first, 0.0, lambda level: solver.arl(level).first, (), quiet.error
-        )
+        return Threshold(threshold, "exact", quiet.first, 0.0, solver.rough_arl, (), quiet.error)
 
     def performance(self, threshold: Threshold, effort: Effort) -> Performance:
         setup, quiet = self.setup, self.arl_of(threshold.value)
