@@ -9,6 +9,8 @@ from typing import Any
 
 from numba import njit
 from numba.core.caching import FunctionCache, IndexDataCacheFile
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
@@ -70,3 +72,39 @@ def compiled(function: Callable[..., Any], **options: Any) -> Any:
     with suppress(RuntimeError):  # Numba found no folder that it may write in
         dispatcher._cache = _CheckedCache(function)
     return dispatcher
+
+
+class _NoMachineCode:
+    """Numba's code generator, except that it hands nothing to LLVM's execution engine."""
+
+    def __init__(self, generator: Any) -> None:
+        self._generator = generator
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._generator, name)
+
+    def _add_module(self, module: Any) -> None:
+        """The module stays in LLVM's intermediate form."""
+
+    def set_env(self, name: str, environment: Any) -> None:
+        """With no machine code, there is nowhere to note the function's Python objects."""
+
+
+class _Unoptimised(JITCodeLibrary):
+    def _optimize_final_module(self) -> None:
+        """The caller's optimiser goes over all of it anyway."""
+
+
+class PartCompiler(Compiler):
+    """The `pipeline_class` of a function that only compiled code calls, and that uses no Python objects.
+
+    Each caller links in the function's intermediate form, optimises it and makes machine code of it. Machine code of
+    the function by itself would never run, so none is made. One that is always inlined is not optimised by itself
+    either, or the innermost parts of a kernel would be optimised once for each part around them.
+    """
+
+    def compile_extra(self, func: Callable[..., Any]) -> Any:
+        generator = _NoMachineCode(self.state.targetctx.codegen())
+        library = _Unoptimised if self.state.flags.forceinline else JITCodeLibrary
+        self.state.library = library(generator, func.__qualname__)
+        return super().compile_extra(func)

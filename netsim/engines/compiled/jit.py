@@ -8,13 +8,13 @@ from typing import Any
 from numba import njit, types
 from numba.extending import intrinsic
 
-from netsim.compiling import compiled
+from netsim.compiling import PartCompiler, compiled
 
 # Kernels allocate nothing, so they run without reference counting, which would cost more than a step.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
 _OPTIONS |= {"no_cfunc_wrapper": True}
 # To unpack their arguments from Python's would take longer to compile than the parts themselves.
-_PART: Any = _OPTIONS | {"no_cpython_wrapper": True}
+_PART: Any = _OPTIONS | {"no_cpython_wrapper": True, "pipeline_class": PartCompiler}
 INLINE: Any = _PART | {"forceinline": True}
 
 
