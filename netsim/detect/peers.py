@@ -47,21 +47,28 @@ class Regression:
         """The values, with those at the `unknown` places replaced by what the rest predict."""
         if not len(unknown):
             return centred
+        places = np.array(unknown)
+        rows = self.weights[places]
         values = centred.copy()
-        values[unknown] = 0
-        values[unknown] = -self._solved(unknown, self.weights[unknown] @ values)
+        values[places] = 0
+        values[places] = -_solved(rows, places, rows @ values)
         return values
 
     def without(self, unknown: Sequence[int], place: int) -> tuple[np.ndarray, np.ndarray]:
         """One row of the weights, and their diagonal, once the `unknown` places are filled in from the rest."""
-        through = self._solved(unknown, self.weights[unknown])
-        row = self.weights[place] - self.weights[place, unknown] @ through
-        diagonal = 1 - (self.weights[:, unknown] * through.T).sum(axis=1)
+        places = np.array(unknown, int)
+        rows = self.weights[places]
+        through = _solved(rows, places, rows)
+        row = self.weights[place] - self.weights[place, places] @ through
+        diagonal = 1 - (self.weights[:, places] * through.T).sum(axis=1)
         return row, np.maximum(diagonal, _TINY)
 
-    def _solved(self, unknown: Sequence[int], right: np.ndarray) -> np.ndarray:
-        among = self.weights[np.ix_(unknown, unknown)]
-        return np.linalg.solve(among + _TINY * np.eye(len(unknown)), right)
+
+def _solved(rows: np.ndarray, places: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve the equations among the sensors at `places`, whose rows of the weights are `rows`."""
+    among = rows.take(places, axis=1)
+    among.flat[:: len(places) + 1] += _TINY  # the diagonal
+    return np.linalg.solve(among, right)
 
 
 class _Update(NamedTuple):

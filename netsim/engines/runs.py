@@ -251,7 +251,8 @@ def _block(task: tuple[Job, int, int], stop: np.ndarray) -> Outcomes:
     outcomes.placement = picks[: len(outcomes)]
     if setup.world.changes:
         once: dict[Any, Any] = {}  # so that equal labels share their memory
-        outcomes.labels = [once.setdefault(one.label, one.label) for one in changes[: len(outcomes)]]
+        labels = (one.label for one in changes[: len(outcomes)])
+        outcomes.labels = [once.setdefault(label, label) for label in labels]
     if job.isolating:
         alike: dict[Unit, Unit] = {}
         outcomes.suspects = [alike.setdefault(unit, unit) for unit in outcomes.suspects]

@@ -2,13 +2,15 @@
 
 import csv
 import json
+import math
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import numpy as np
     import pandas as pd
 
 _RISKY = ("=", "+", "-", "@", "\t", "\r", "'")
@@ -29,9 +31,11 @@ def _from_text(cell: Any) -> Any:
 
 
 def _cell(value: Any) -> Any:
-    if isinstance(value, list | tuple | dict):
+    if isinstance(value, str):
+        return as_text(value)
+    if isinstance(value, (list, tuple, dict)):
         return json.dumps(value, ensure_ascii=False)
-    return as_text(value) if isinstance(value, str) else None if value != value else value
+    return None if value != value else value
 
 
 class TableWriter:
@@ -58,12 +62,45 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence
             table.write(row)
 
 
+def write_columns(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
+    """A table given column by column, as long as the shortest. For a long one this is quicker than `write_table`."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file, lineterminator="\n")
+        writer.writerow(map(as_text, columns))
+        writer.writerows(zip(*map(_cells, columns.values())))
+
+
+def _cells(values: Iterable[Any]) -> Iterator[Any]:
+    """The cells of one column. A list that several of its rows share is spelt once."""
+    spelt: dict[int, tuple[list[Any], str]] = {}  # by id, with the list itself so that no other takes its id
+    for value in values:
+        if value is None or type(value) is int:
+            yield value
+        elif type(value) is list:
+            if id(value) not in spelt:
+                spelt[id(value)] = value, _cell(value)
+            yield spelt[id(value)][1]
+        else:
+            yield _cell(value)
+
+
 def frame_text(frame: "pd.DataFrame") -> str:
     """A table of numbers and text, with no lists. For a long one this is much quicker than `write_table`."""
     frame = frame.copy()
     for name in filter(_TEXT_COLUMN.fullmatch, frame.columns):
         frame[name] = frame[name].astype("category").map(_cell, na_action="ignore")
+    for name in frame.select_dtypes("float64"):
+        frame[name] = _spelt(frame[name].to_numpy())
     return str(frame.to_csv(index=False, lineterminator="\n"))
+
+
+def _spelt(numbers: "np.ndarray") -> "np.ndarray":
+    """As text, and empty for NaN. Readings repeat often, so each distinct one is spelt once."""
+    import numpy as np
+
+    bits, places = np.unique(numbers.view(np.int64), return_inverse=True)  # which tell −0 from 0
+    texts = ["" if math.isnan(number) else repr(number) for number in bits.view(float).tolist()]
+    return np.array(texts, object)[places]
 
 
 def read_table(path: Path) -> "pd.DataFrame":

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from netsim.errors import InputError, in_file, listing
 from netsim.results.cells import Section
-from netsim.results.csv_tables import frame_text, read_table, write_table
+from netsim.results.csv_tables import frame_text, read_table, write_columns, write_table
 from netsim.results.exports import as_html, as_latex, as_markdown
 from netsim.results.staging import Destination, PathLike
 from netsim.results.summary import FORMAT_VERSION, SUMMARY, read_summary, strict
@@ -143,7 +143,7 @@ class Record:
 
     def columns(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
         """A table given column by column, as long as the shortest."""
-        self.table(name, (dict(zip(columns, row)) for row in zip(*columns.values())), list(columns))
+        write_columns(self.folder / f"{name}.csv", columns)
 
     def frame(self, name: str, frame: "pd.DataFrame") -> None:
         """A table given as a DataFrame of numbers and text."""

@@ -41,15 +41,25 @@ def planned():
 
 @pytest.fixture(scope="module")
 def best_of_all():
-    """Every design of the small space, by `estimate`."""
-    passing = []
-    for budget, retries, period in product([2, 4], [0, 3], [20, 40, 80]):
-        keys = {"detector.policy": "pooled", "detector.budget": budget, "network.retries": retries}
-        keys |= {"network.period": period, "network.patience": "auto", "network.routing": "reliable"}
+    """The longest life of a design of the small space that passes, by `estimate`. Shorter-lived ones cannot matter."""
+    designs = [
+        {"detector.policy": "pooled", "detector.budget": budget, "network.retries": retries}
+        | {"network.period": period, "network.patience": "auto", "network.routing": "reliable"}
+        for budget, retries, period in product([2, 4], [0, 3], [20, 40, 80])
+    ]
+
+    def lifetime(keys):
+        """It depends on neither the threshold nor the runs."""
+        unchecked = keys | {"require": None, "detector.threshold": 5, "change.time": 0}
+        return netsim.estimate(SITE, runs=2, overrides=unchecked).network["first_death"]
+
+    for keys in sorted(designs, key=lifetime, reverse=True):
         found = netsim.estimate(SITE, runs=5_000, overrides=keys)
         assert found.requirements[1]["outcome"] != "too close to call"
-        passing += [found.network["first_death"]] if found.meets else []
-    return max(passing)
+        assert found.network["first_death"] == lifetime(keys)
+        if found.meets:
+            return found.network["first_death"]
+    pytest.fail("no design passes")
 
 
 def test_it_recommends_what_trying_every_design_does(planned, best_of_all):

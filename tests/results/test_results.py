@@ -1,14 +1,17 @@
 import csv
 import json
+import math
 import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 from support import scenario
 
 import netsim
 from netsim.detect.round_robin import RoundRobin
+from netsim.results.csv_tables import frame_text, read_table, write_columns, write_table
 
 NAMES = ["<b>x</b>", "$a_b", "=1+1", "007", "NA", 'say "hi", twice', "'quote", "-3"]
 
@@ -137,3 +140,18 @@ def test_a_picture_that_fails_does_not_hide_the_result(fault, code, cli, monkeyp
     assert (done.code, done.json["files"]) == (code, [])
     assert done.json["delay"] == netsim.load_result(done.json["out"]).delay
     assert code or "netsim plot results" in done.err
+
+
+def test_a_table_is_spelt_alike_by_rows_by_columns_and_as_a_frame():
+    numbers = [0.1, -0.0, 0.0, math.nan, 1e22, 1e-7, 0.1, -math.inf]
+    columns = {"step": range(8), "sensor": ["=a", "b,c"] * 4, "reading": numbers}
+    write_table(Path("rows.csv"), [dict(zip(columns, row)) for row in zip(*columns.values())])
+    write_columns(Path("columns.csv"), columns)
+    text = Path("rows.csv").read_text()
+    assert text.startswith('step,sensor,reading\n0,\'=a,0.1\n1,"b,c",-0.0\n2,\'=a,0.0\n3,"b,c",\n')
+    assert text == Path("columns.csv").read_text() == frame_text(pd.DataFrame(columns))
+
+
+def test_lists_that_are_made_as_a_column_is_written_are_each_spelt_as_themselves():
+    write_columns(Path("units.csv"), {"unit": ([k] for k in range(5))})
+    assert read_table(Path("units.csv"))["unit"].tolist() == [[k] for k in range(5)]
