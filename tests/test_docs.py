@@ -5,6 +5,7 @@ import json
 import re
 import shlex
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import pytest
@@ -14,6 +15,8 @@ from support import ROOT
 import netsim
 import viz
 from netsim.cli.main import app
+from netsim.engines import recall
+from netsim.engines.compiled.engine import CompiledEngine
 from netsim.scenario.schema import SECTIONS, ChangeSection, Section, SiteFile
 
 PAGES = {
@@ -36,6 +39,13 @@ SHRUNK = {
 SMALL_WAREHOUSE = " --set topology.sensors=8 --set topology.side=40"
 SHRUNK |= {f"{command} warehouse": SHRUNK[command] + SMALL_WAREHOUSE for command in ("compare", "plan")}
 DRAWING = ("run", "analyze", "estimate", "compare", "sweep", "replay")
+ROUGH_PACE = replace(CompiledEngine.pace, use_steps=1e5, doubts=((0.05, 1),))
+
+
+def shrink_the_engine(patch):
+    """Fewer steps for thresholds and energy, which no flag sets. Such rough answers are kept from other tests."""
+    patch.setattr(CompiledEngine, "pace", ROUGH_PACE)
+    patch.setattr(recall, "_kept", recall._kept.copy())
 
 
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if re.search("```(sh|python)", PAGES[name])))
@@ -55,7 +65,10 @@ def test_the_examples_run(page, cli, monkeypatch):
             if "<" in words:
                 *words, _, rows = words
                 monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(rows).read_bytes())))
-            done = cli(*words)
+            with monkeypatch.context() as patch:
+                if kind == "sh slow":
+                    shrink_the_engine(patch)
+                done = cli(*words)
             assert done.code == 0, (line, done.err)
             assert "is not used" not in done.err
     if page == "tutorial":
