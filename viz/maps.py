@@ -38,9 +38,9 @@ class Maps:
         self._relays = pd.DataFrame(columns=["row", "node", "next_hop", "gateway"])
         if "relays" in result.tables:
             self._relays = result.table("relays")
-        self._hops = pd.concat([table.rename(columns={"sensor": "node"}), self._relays])[
-            ["row", "node", "next_hop"]
-        ]
+        nodes = table.rename(columns={"sensor": "node"}), self._relays
+        # As objects, or pandas 2 warns of a column that is empty in one of the two.
+        self._hops = pd.concat([own[["row", "node", "next_hop"]].astype(object) for own in nodes])
         self.nodes = Nodes(result, self.site, self._hops.drop_duplicates(["node", "next_hop"]))
         self.deadline, self.confidence = _requirement(result, table)
         self.measure = self._measure()
