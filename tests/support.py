@@ -3,12 +3,14 @@
 import csv
 import math
 import time
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 
 import netsim
+from netsim.engines import recall
 from netsim.engines.compiled.engine import CompiledEngine, machine
 from netsim.engines.runs import Job
 from netsim.scenario.setup import prepare
@@ -41,6 +43,12 @@ def scenario(**sections):
 
 def built(**sections):
     return prepare(netsim.load(scenario(**sections)))
+
+
+def shrink_the_engine(patch):
+    """Fewer steps for thresholds and energy, in a test that checks no figure. Other tests never recall its answers."""
+    patch.setattr(CompiledEngine, "pace", replace(CompiledEngine.pace, use_steps=1e5, doubts=((0.05, 1),)))
+    patch.setattr(recall, "_kept", recall._kept.copy())
 
 
 def traced(setup, steps, rng, threshold=1e9):

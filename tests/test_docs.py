@@ -5,18 +5,15 @@ import json
 import re
 import shlex
 import sys
-from dataclasses import replace
 from pathlib import Path
 
 import pytest
 import typer
-from support import ROOT
+from support import ROOT, shrink_the_engine
 
 import netsim
 import viz
 from netsim.cli.main import app
-from netsim.engines import recall
-from netsim.engines.compiled.engine import CompiledEngine
 from netsim.scenario.schema import SECTIONS, ChangeSection, Section, SiteFile
 
 PAGES = {
@@ -39,13 +36,6 @@ SHRUNK = {
 SMALL_WAREHOUSE = " --set topology.sensors=8 --set topology.side=40"
 SHRUNK |= {f"{command} warehouse": SHRUNK[command] + SMALL_WAREHOUSE for command in ("compare", "plan")}
 DRAWING = ("run", "analyze", "estimate", "compare", "sweep", "replay")
-ROUGH_PACE = replace(CompiledEngine.pace, use_steps=1e5, doubts=((0.05, 1),))
-
-
-def shrink_the_engine(patch):
-    """Fewer steps for thresholds and energy, which no flag sets. Such rough answers are kept from other tests."""
-    patch.setattr(CompiledEngine, "pace", ROUGH_PACE)
-    patch.setattr(recall, "_kept", recall._kept.copy())
 
 
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if re.search("```(sh|python)", PAGES[name])))

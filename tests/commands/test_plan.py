@@ -5,7 +5,7 @@ from itertools import product
 from pathlib import Path
 
 import pytest
-from support import DATA, assert_agrees, needs_data, scenario
+from support import DATA, assert_agrees, needs_data, scenario, shrink_the_engine
 
 import netsim
 from netsim.commands.plan import assess, looks, search
@@ -176,7 +176,8 @@ def test_a_confidence_that_the_runs_cannot_show_is_named_with_all_its_digits():
     assert "99.9995% within 20 minutes" in found.to_markdown("Requirements")
 
 
-def test_a_design_keeps_its_site_under_another_seed():
+def test_a_design_keeps_its_site_under_another_seed(monkeypatch):
+    shrink_the_engine(monkeypatch)
     field = {"kind": "random-geometric", "sensors": 8, "side": 40, "range": 30}
     keys = {"topology": field, "baseline.decay_length": 200, "network.loss": "empirical"}
     result = netsim.plan(SITE, ONE_FAMILY | {"network.period": [20]}, overrides=keys, out="design")
@@ -223,6 +224,7 @@ def test_a_hopeless_plan_of_dear_designs_makes_one_round_of_each_search(monkeypa
 
 
 def test_a_blind_spot_fails_everywhere_without_the_runs_that_each_placement_would_need(monkeypatch):
+    shrink_the_engine(monkeypatch)
     runs, covered = [], looks._covered
     monkeypatch.setattr(looks, "_covered", lambda *given: runs.append(given[1].runs) or covered(*given))
     keys = {"require.everywhere": True, "network.failures": [{"sensor": 8}]}

@@ -1,13 +1,14 @@
 import math
 
 import pytest
-from support import scenario
+from support import scenario, shrink_the_engine
 
 import netsim
 
 
 @pytest.mark.parametrize("name", netsim.scenarios())
-def test_each_bundled_scenario_runs_and_reruns_from_its_result(name):
+def test_each_bundled_scenario_runs_and_reruns_from_its_result(name, monkeypatch):
+    shrink_the_engine(monkeypatch)
     result = netsim.run(name, out="first")
     assert result.alarm_time == result.steps == len(result.table("trace"))
     assert not any("not used" in warning for warning in result.warnings)

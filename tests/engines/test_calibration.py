@@ -4,7 +4,7 @@ import math
 
 import pytest
 from scipy import stats
-from support import assert_agrees, built, scenario, shifted
+from support import assert_agrees, built, scenario, shifted, shrink_the_engine
 
 import netsim
 from netsim.engines import calibration
@@ -135,6 +135,7 @@ def test_a_plug_in_that_the_odds_do_not_bound_is_waited_for_or_refused():
 
 
 def test_a_detector_is_calibrated_once(monkeypatch):
+    shrink_the_engine(monkeypatch)
     calls, original = [], calibration.Calibration.threshold_for
     monkeypatch.setattr(
         calibration.Calibration, "threshold_for", lambda *given: calls.append(1) or original(*given)

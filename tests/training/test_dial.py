@@ -1,5 +1,7 @@
 """One dial sets every limit."""
 
+import copy
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +10,7 @@ from scipy.signal import lfilter
 from support import DATA, needs_data
 
 import netsim
+from netsim.commands.replay.inputs import LogFile
 from netsim.training.limits import BLOCKS, extrapolated
 
 LAWS = {
@@ -78,7 +81,25 @@ def test_a_training_too_short_for_the_rate_is_named_with_the_length_that_would_d
     assert "too short" not in enough
 
 
+@pytest.fixture(scope="module")
+def logs_read():
+    return {}
+
+
+@pytest.fixture
+def reading_each_log_once(logs_read, monkeypatch):
+    read = LogFile.read
+
+    def recalled(file, *options):
+        if file.path not in logs_read:
+            logs_read[file.path] = read(file, *options)
+        return copy.deepcopy(logs_read[file.path])
+
+    monkeypatch.setattr(LogFile, "read", recalled)
+
+
 @needs_data
+@pytest.mark.usefixtures("reading_each_log_once")
 @pytest.mark.parametrize(
     ("overrides", "targets"), [({}, (0.95, 0.65, 0.70, 0.90)), (PLAIN, (0.88, 0.55, 0.68, 0.68))], ids=str
 )
