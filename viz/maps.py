@@ -58,11 +58,8 @@ class Maps:
             return "delay_95"
         if not tried["detected_share"].notna().all():
             return "delay"
-        runs = (
-            table["runs"][table["row"] == table["row"].min()].dropna().median()
-            if "runs" in table
-            else math.nan
-        )
+        first = table[table["row"] == table["row"].min()]
+        runs = first["runs"].dropna().median() if "runs" in table else math.nan
         can_tell = has_enough_runs(runs, self.confidence or _USUAL_CONFIDENCE)
         return _MISSED if can_tell or not table["delay"].count() else "delay"
 
