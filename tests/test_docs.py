@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import typer
-from support import ROOT
+from support import ROOT, shrink_the_engine
 
 import netsim
 import viz
@@ -55,7 +55,10 @@ def test_the_examples_run(page, cli, monkeypatch):
             if "<" in words:
                 *words, _, rows = words
                 monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(rows).read_bytes())))
-            done = cli(*words)
+            with monkeypatch.context() as patch:
+                if kind == "sh slow":
+                    shrink_the_engine(patch)
+                done = cli(*words)
             assert done.code == 0, (line, done.err)
             assert "is not used" not in done.err
     if page == "tutorial":

@@ -38,9 +38,9 @@ class Maps:
         self._relays = pd.DataFrame(columns=["row", "node", "next_hop", "gateway"])
         if "relays" in result.tables:
             self._relays = result.table("relays")
-        self._hops = pd.concat([table.rename(columns={"sensor": "node"}), self._relays])[
-            ["row", "node", "next_hop"]
-        ]
+        nodes = table.rename(columns={"sensor": "node"}), self._relays
+        # As objects, or pandas 2 warns of a column that is empty in one of the two.
+        self._hops = pd.concat([own[["row", "node", "next_hop"]].astype(object) for own in nodes])
         self.nodes = Nodes(result, self.site, self._hops.drop_duplicates(["node", "next_hop"]))
         self.deadline, self.confidence = _requirement(result, table)
         self.measure = self._measure()
@@ -58,7 +58,8 @@ class Maps:
             return "delay_95"
         if not tried["detected_share"].notna().all():
             return "delay"
-        runs = table["runs"][table["row"] == table["row"].min()].median() if "runs" in table else math.nan
+        first = table[table["row"] == table["row"].min()]
+        runs = first["runs"].dropna().median() if "runs" in table else math.nan
         can_tell = has_enough_runs(runs, self.confidence or _USUAL_CONFIDENCE)
         return _MISSED if can_tell or not table["delay"].count() else "delay"
 

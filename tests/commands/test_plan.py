@@ -5,7 +5,7 @@ from itertools import product
 from pathlib import Path
 
 import pytest
-from support import DATA, assert_agrees, needs_data, scenario
+from support import DATA, assert_agrees, needs_data, scenario, shrink_the_engine
 
 import netsim
 from netsim.commands.plan import assess, looks, search
@@ -41,15 +41,25 @@ def planned():
 
 @pytest.fixture(scope="module")
 def best_of_all():
-    """Every design of the small space, by `estimate`."""
-    passing = []
-    for budget, retries, period in product([2, 4], [0, 3], [20, 40, 80]):
-        keys = {"detector.policy": "pooled", "detector.budget": budget, "network.retries": retries}
-        keys |= {"network.period": period, "network.patience": "auto", "network.routing": "reliable"}
+    """The longest life of a design of the small space that passes, by `estimate`. Shorter-lived ones cannot matter."""
+    designs = [
+        {"detector.policy": "pooled", "detector.budget": budget, "network.retries": retries}
+        | {"network.period": period, "network.patience": "auto", "network.routing": "reliable"}
+        for budget, retries, period in product([2, 4], [0, 3], [20, 40, 80])
+    ]
+
+    def lifetime(keys):
+        """It depends on neither the threshold nor the runs."""
+        unchecked = keys | {"require": None, "detector.threshold": 5, "change.time": 0}
+        return netsim.estimate(SITE, runs=2, overrides=unchecked).network["first_death"]
+
+    for keys in sorted(designs, key=lifetime, reverse=True):
         found = netsim.estimate(SITE, runs=5_000, overrides=keys)
         assert found.requirements[1]["outcome"] != "too close to call"
-        passing += [found.network["first_death"]] if found.meets else []
-    return max(passing)
+        assert found.network["first_death"] == lifetime(keys)
+        if found.meets:
+            return found.network["first_death"]
+    pytest.fail("no design passes")
 
 
 def test_it_recommends_what_trying_every_design_does(planned, best_of_all):
@@ -166,7 +176,8 @@ def test_a_confidence_that_the_runs_cannot_show_is_named_with_all_its_digits():
     assert "99.9995% within 20 minutes" in found.to_markdown("Requirements")
 
 
-def test_a_design_keeps_its_site_under_another_seed():
+def test_a_design_keeps_its_site_under_another_seed(monkeypatch):
+    shrink_the_engine(monkeypatch)
     field = {"kind": "random-geometric", "sensors": 8, "side": 40, "range": 30}
     keys = {"topology": field, "baseline.decay_length": 200, "network.loss": "empirical"}
     result = netsim.plan(SITE, ONE_FAMILY | {"network.period": [20]}, overrides=keys, out="design")
@@ -213,6 +224,7 @@ def test_a_hopeless_plan_of_dear_designs_makes_one_round_of_each_search(monkeypa
 
 
 def test_a_blind_spot_fails_everywhere_without_the_runs_that_each_placement_would_need(monkeypatch):
+    shrink_the_engine(monkeypatch)
     runs, covered = [], looks._covered
     monkeypatch.setattr(looks, "_covered", lambda *given: runs.append(given[1].runs) or covered(*given))
     keys = {"require.everywhere": True, "network.failures": [{"sensor": 8}]}
