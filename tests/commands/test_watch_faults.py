@@ -151,7 +151,7 @@ def test_a_line_that_is_the_same_in_both_passes_of_the_hour_does_not_end_the_old
 ):
     monkeypatch.setattr(bookmark, "REMEMBERED", 20)
     cells = table(times=with_clock("summer time"))
-    cells.loc[490] = cells.loc[430]
+    cells.loc[490:498] = cells.loc[430:438].to_numpy()
     across_a_restart(watch, wide, lines_of(cells), 500, "all")
     assert steps_taken(wide) == 800
 
@@ -248,6 +248,81 @@ def test_a_sensor_that_goes_is_silent_and_the_rest_are_watched(fault, wide, watc
     assert ([gone], "silent") in [(alarm["unit"], alarm["kind"]) for alarm in runs[0].alarms]
     (warning,) = (runs[0].err + runs[1].err).splitlines()
     assert f"'{gone}'" in warning or f" {gone}" in warning
+
+
+SHAPES = {  # what the lines become, and the sensors that are then without readings
+    "only b is left": (lambda cells: lines_of(cells[["time", "b"]], header=False), "acd"),
+    "d goes, and a prints a code": (
+        lambda cells: lines_of(cells.assign(a="E-03").drop(columns="d"), header=False),
+        "ad",
+    ),
+    "semicolons": (lambda cells: [cells.to_csv(sep=";", header=False, index=False)], ""),
+    "a header, and decimal commas": (
+        lambda cells: [cells.to_csv(sep=";", index=False).replace(".", ",")],
+        "",
+    ),
+    "a header after a cut line": (
+        lambda cells: ["2023-11-04 22:59:30,20.0", *lines_of(cells[["time", *"cbad"]])],
+        "",
+    ),
+}
+
+
+@pytest.mark.parametrize("shape", SHAPES)
+def test_lines_of_a_new_shape_are_followed(shape, wide, watch):
+    changed, gone = SHAPES[shape]
+    cells = table()
+    lines = lines_of(cells[:300]) + changed(cells[300:])
+    cells.loc[300:, list(gone)] = ""
+    assert ids(watch(wide, lines)) == expected(wide, cells)
+
+
+def test_a_cell_that_is_often_absent_costs_only_two_rows(wide, watch):
+    lines = lines_of(table())
+    lines[301:] = [line.rpartition(",")[0] + "\n" if k % 3 else line for k, line in enumerate(lines[301:])]
+    watch(wide, lines, *STATE)
+    assert steps_taken(wide) == 798
+
+
+@pytest.mark.parametrize("minutes", [-2, -10, 60])
+def test_a_sensor_whose_own_clock_is_set_is_still_watched(minutes, watch):
+    cells = lengthened(table(times=stamps(800, "2023-06-01")))
+    times = pd.to_datetime(cells["time"]) + pd.to_timedelta(
+        cells["sensor"].map(dict(zip("abcd", (0, 5, 9, 14)))), "s"
+    )
+    cells["time"] = times.mask(
+        (cells.index >= 600) & (cells["sensor"] == "b"), times + pd.Timedelta(minutes, "min")
+    )
+    cells.to_csv("log.csv", index=False)
+    result = netsim.replay("log.csv", train=450, power=False)
+    for alarms in (result.alarms, watch(result.folder, lines_of(cells)).alarms):
+        assert {(*alarm["unit"], alarm["kind"] == "silent") for alarm in alarms} == {("b", False)}
+        assert abs(alarms[0]["step"] - JUMP) <= 3
+
+
+def test_under_a_clock_that_is_stuck_each_round_of_a_long_log_is_a_step(watch):
+    cells = table(times=stamps(550) + stamps(550)[-1:] * 250)
+    lengthened(cells).to_csv("log.csv", index=False)
+    result = netsim.replay("log.csv", train=450, power=False)
+    assert result.steps == 350 and result.alarms
+    assert watch(result.folder, lines_of(lengthened(cells))).alarms == result.alarms
+
+
+def test_a_logger_that_starts_anew_with_the_same_first_line_is_not_taken_to_repeat_itself(wide, watch):
+    cells = table(times=[*range(0, 36_000, 60), *range(0, 12_000, 60)])
+    cells.loc[600] = cells.loc[0]
+    assert ids(watch(wide, lines_of(cells))) == expected(wide, cells)
+
+
+@pytest.mark.parametrize("long", [False, True])
+def test_a_log_without_times_may_be_given_from_its_start_again(long, watch):
+    cells = table()
+    cells.loc[5] = cells.loc[0]
+    lines = lines_of((lengthened(cells) if long else cells).drop(columns="time"))
+    Path("log.csv").write_text("".join(lines))
+    folder = netsim.replay("log.csv", train=450, power=False, out="out").folder
+    runs = across_a_restart(watch, folder, lines, len(lines) - 50, "all")
+    assert [alarm for run in runs for alarm in run.alarms] == watch(folder, lines).alarms != []
 
 
 def test_a_fault_that_comes_back_much_later_is_told_again(wide, watch):

@@ -111,7 +111,7 @@ def test_a_sensor_that_was_off_in_that_hour_stays_in_step(layout):
 
 def wrong(kind):
     times = moments("2024-12-26").strftime(ISO).tolist()
-    if kind in ("1970-01-01", "2000-01-01", "2024-12-27 00:07"):
+    if kind in ("1970-01-01", "2000-01-01", "2024-12-27 00:07", "2024-12-14"):
         times[420:] = moments(kind)[:180].strftime(ISO)
     elif kind == "a reset, then set right":
         times[420:470] = moments("1970-01-01")[:50].strftime(ISO)
@@ -133,6 +133,7 @@ def wrong(kind):
     [
         ("1970-01-01", 422),
         ("2000-01-01", 422),
+        ("2024-12-14", 422),
         ("2024-12-27 00:07", 422),
         ("a reset, then set right", 422),
         ("the week's year", 386),
@@ -155,6 +156,12 @@ def test_parts_that_were_joined_in_the_wrong_order_are_sorted_with_a_warning(lay
     log = read(pd.concat([LAYOUTS[layout](part) for part in (frame[400:], frame[:410])]))
     assert_in_order(log)
     assert "were sorted by time" in log.notes[0] and (layout != "wide" or "lines 202 to 611" in log.notes[0])
+
+
+def test_working_days_that_were_joined_in_any_order_are_sorted():
+    days = pd.bdate_range("2024-03-01", periods=20)
+    frame = table([time for day in days for time in pd.date_range(day, periods=30, freq="15min")])
+    assert_in_order(read(pd.concat([frame[30 * day : 30 * day + 30] for day in sorted(range(20), key=str)])))
 
 
 def test_exports_that_overlap_across_the_hour_that_repeats_lose_only_their_repeats():

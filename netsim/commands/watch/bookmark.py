@@ -1,19 +1,19 @@
 """Which lines of a timed log have been watched, so that none is watched twice, whatever its clock does.
 
-The latest lines and the very first are known by their content. Of the others only the spans of their stamps are kept.
+The latest lines are known by their content. Of the others only the spans of their stamps are kept.
 After a restart, a line among those may be old, or new under a clock that has gone back. So it waits: old lines lead
 up to the known ones, and come faster than any logger writes them.
 """
 
 import math
 import time
-import zlib
 from collections import Counter, deque
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from netsim.commands.watch.opening import Digests, digests_of
 from netsim.readers.logs.log import UNIX_TIME
 from netsim.readers.logs.stamps import comes_twice
 from netsim.readers.logs.stream import Entry
@@ -22,18 +22,11 @@ REMEMBERED = 500  # lines
 PATIENCE = 30.0  # seconds for which lines wait
 _BACKLOG = 10_000  # waiting lines, which no live logger sends in that time
 _CONFIRMING = 3  # new lines in a row, after which no more old ones are expected
-_MATCHING = (
-    8  # known lines in a row that prove the waiting ones old; in an hour that repeats, a few match by chance
-)
+# Known lines in a row that prove the waiting ones old. Under a clock that runs twice, fewer may match by chance.
+_MATCHING = 64
 _SPANS = 64  # into which the stamps of the other lines are merged
 _FOLLOWING = 10  # usual gaps after the latest line, within which the first since a restart is its sequel
 Stamped = tuple[Entry, float]  # with its stamp in seconds
-
-
-def digests_of(entry: Entry) -> tuple[int, int]:
-    """Of the line as it was written, and of what it says, which stays the same in another spelling."""
-    said = repr((entry.time, entry.keys, entry.readings))
-    return zlib.crc32(entry.line.strip().encode(errors="replace")), zlib.crc32(said.encode(errors="replace"))
 
 
 class _Spans:
@@ -63,12 +56,11 @@ class Bookmark:
 
     def __init__(self, on_old: Callable[[], None]) -> None:
         self._on_old = on_old
-        self._opening: tuple[int, ...] = ()  # the digests of the first line ever taken
         self._recent: deque[tuple[int, int, float]] = deque()  # each line's digests and stamp
         self._known: Counter[int] = Counter()  # those digests
         self._forgotten = _Spans([])  # the stamps of the lines before them
         self._is_first = False  # whether no line has come since a restart
-        self._is_repeating = False  # whether the last line was a known one, and not the latest
+        self._reached: int | None = None  # the place among the known lines up to which they have come again
         self._is_from_start = False  # whether the lines are known to be coming again from the first
         self._doubts = 0  # the new lines that must yet come before no line waits any more
         self._known_in_a_row = 0
@@ -88,16 +80,17 @@ class Bookmark:
         is_first = self._is_first
         self._is_first = False
         digests = digests_of(entry)
-        is_known = any(digest in self._known for digest in digests)
+        is_known = self._is_known(digests)
         self._known_in_a_row = self._known_in_a_row + 1 if is_known else 0
-        if self._waiting and 0 < self._known_in_a_row < min(_MATCHING, len(self._recent)):
+        is_among_forgotten = self._waiting or (self._is_from_start and self._doubts and self._forgotten.spans)
+        if is_among_forgotten and 0 < self._known_in_a_row < min(_MATCHING, len(self._recent)):
             return self._wait((entry, seconds))
-        if is_known or not set(digests).isdisjoint(self._opening):
+        if is_known:
             is_due = not is_first if math.isnan(seconds) else is_next(is_first)
-            if self._is_repeating or self._waiting or not is_due:
-                self._pass_over(digests, is_known)
+            if self._reached is not None or self._waiting or not is_due:
+                self._pass_over(digests)
                 return []
-        self._is_repeating = False
+        self._reached = None
         if is_first and not self._is_sequel(seconds):
             self._doubts = _CONFIRMING
         is_outside = seconds < self._forgotten.low or seconds > self._forgotten.high
@@ -108,6 +101,9 @@ class Bookmark:
         self._is_from_start &= self._doubts > 0
         return [*settled, self._remember((entry, seconds), digests)]
 
+    def _is_known(self, digests: Digests) -> bool:
+        return any(digest in self._known for digest in digests)
+
     def _is_sequel(self, seconds: float) -> bool:
         """Whether the stamp comes soon after the latest line's, or later and at a time that has had no lines."""
         gaps = np.diff([stamp for _, _, stamp in self._recent])
@@ -117,11 +113,23 @@ class Bookmark:
     def _is_ahead(self, seconds: float) -> bool:
         return seconds > self._latest and seconds not in self._forgotten
 
-    def _pass_over(self, digests: tuple[int, int], is_known: bool) -> None:
+    def start_over(self) -> None:
+        """The log is coming again from its first line."""
         self._waiting = []
-        self._is_from_start = not is_known
-        self._doubts = _CONFIRMING if self._is_from_start else 0
-        self._is_repeating = set(digests).isdisjoint(self._recent[-1][:2] if self._recent else ())
+        self._is_first = False
+        self._is_from_start = True
+        self._doubts = _CONFIRMING
+        self._reached = 0
+        self._on_old()
+
+    def _pass_over(self, digests: Digests) -> None:
+        """Known lines count as old until the latest of them has come, in its turn."""
+        self._waiting = []
+        self._is_from_start = False
+        self._doubts = 0
+        later = range(self._reached or 0, len(self._recent))
+        place = next((k for k in later if not set(digests).isdisjoint(self._recent[k][:2])), later.start)
+        self._reached = place + 1 if place + 1 < len(self._recent) else None
         self._on_old()
 
     def _wait(self, line: Stamped) -> list[Stamped]:
@@ -155,15 +163,16 @@ class Bookmark:
 
     def _old_among(self, lines: list[Stamped]) -> int:
         """How many are old: all up to the last two in a row whose times have had lines. One alone may be a stray."""
-        was_covered = [stamp in self._forgotten for _, stamp in lines]
+        was_covered = [
+            stamp in self._forgotten or self._is_known(digests_of(entry)) for entry, stamp in lines
+        ]
         pairs = [end for end in range(2, len(lines) + 1) if was_covered[end - 2] and was_covered[end - 1]]
         count = max(pairs, default=0)
         if count:
             self._on_old()
         return count
 
-    def _remember(self, line: Stamped, digests: tuple[int, int]) -> Stamped:
-        self._opening = self._opening or digests
+    def _remember(self, line: Stamped, digests: Digests) -> Stamped:
         self._recent.append((*digests, line[1]))
         self._known.update(digests)
         if len(self._recent) > REMEMBERED:
@@ -179,14 +188,13 @@ class Bookmark:
     def state(self) -> list[Any]:
         """All that it remembers of the lines that were taken."""
         return [
-            self._opening,
             np.array(self._recent, float),
             np.array(self._forgotten.spans),
             self._is_from_start,
         ]
 
     def resume(self, state: list[Any]) -> None:
-        self._opening, recent, spans, self._is_from_start = state
+        recent, spans, self._is_from_start = state
         self._recent = deque((int(line), int(said), stamp) for line, said, stamp in recent.tolist())
         self._known = Counter(digest for line in self._recent for digest in line[:2])
         self._forgotten = _Spans(spans.tolist())

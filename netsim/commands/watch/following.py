@@ -11,12 +11,13 @@ from netsim.commands.watch.bookmark import Bookmark, Stamped
 from netsim.commands.watch.dates import Dates
 from netsim.commands.watch.monitor import Monitor
 from netsim.commands.watch.notices import Event, Notices
+from netsim.commands.watch.opening import Opening
 from netsim.commands.watch.pacing import PAUSE
 from netsim.commands.watch.steps import Gatherer, Row
 from netsim.phrases import duration, figure
 from netsim.readers.cells import is_number
 from netsim.readers.logs.log import DUE, sensor_name
-from netsim.readers.logs.stream import BadLine, Entry, LineReader
+from netsim.readers.logs.stream import Entry, LineReader
 from netsim.readers.logs.timeline import Line, Placed, Timeline
 from netsim.world.topology import plain_name
 
@@ -36,11 +37,12 @@ class Follower:
         self._sensors = frozenset(monitor.sensors)
         self._reader = LineReader(spelling, self._skip, self._warn_of_columns)
         self._dates = Dates(spelling)
+        self._opening = Opening(is_timed=bool(spelling.time))
         self._bookmark = Bookmark(self._tell_of_old)
         interval = spelling.interval or monitor.origin.interval or (spelling.slots and spelling.slots[1])
         series = len(self._sensors) // len(spelling.values) if spelling.keys else 1
         self._timeline = Timeline(interval or None, series, self._tell_of_jump)
-        self._gatherer = Gatherer(spelling, monitor.sensors)
+        self._gatherer = Gatherer(spelling, monitor.sensors, self._tell_of_step)
         self._number = 0  # of the line at hand
         self._has_told_of_old = False
 
@@ -53,14 +55,21 @@ class Follower:
         self._number = number
         alarms = []
         for entry in self._reader.take(line, number):
-            seconds = self._dates.seconds(entry.time)
-            if abs(seconds) > _LARGEST_STAMP * self._timeline.interval > 0:
-                seconds = math.nan
-            new = [(entry, seconds)]
-            if self._spelling.time:
-                new = self._bookmark.take(entry, seconds, partial(self._is_next, entry, seconds))
-            alarms += self._watch(new)
+            entries = self._opening.take(entry)
+            if entries is None:
+                self._bookmark.start_over()
+            for one in entries or ():
+                alarms += self._watch(self._new(one))
         return alarms
+
+    def _new(self, entry: Entry) -> list[Stamped]:
+        """The lines that this one shows to be new, with their stamps."""
+        seconds = self._dates.seconds(entry.time)
+        if abs(seconds) > _LARGEST_STAMP * self._timeline.interval > 0:
+            seconds = math.nan
+        if not self._spelling.time:
+            return [(entry, seconds)]
+        return self._bookmark.take(entry, seconds, partial(self._is_next, entry, seconds))
 
     def tick(self) -> list[Event]:
         """Let time pass."""
@@ -102,12 +111,13 @@ class Follower:
 
     def _line(self, entry: Entry, seconds: float) -> Line:
         sensor = sensor_name([plain_name(key) for key in entry.keys], None) if entry.keys else None
-        return Line(seconds, sensor, (entry.time, entry.readings, self._number))
+        return Line(seconds, sensor, (entry.time, entry.readings))
 
     def _is_next(self, entry: Entry, seconds: float, is_first: bool) -> bool:
         line = self._line(entry, seconds)
         last = self._timeline.last
-        if self._spelling.coarse and last and not is_first and line.seconds == last.seconds:
+        is_coarse = self._spelling.coarse or entry.time == self._gatherer.stuck_at
+        if is_coarse and last and not is_first and line.seconds == last.seconds:
             return True
         return self._timeline.is_next(line, turning=not is_first)
 
@@ -151,14 +161,11 @@ class Follower:
     def _gathered(self, placed: Placed) -> list[Row]:
         rows = []
         for line, seconds in placed if self._spelling.keys else ():
-            time, readings, number = line.content
+            time, readings = line.content
             names = (self._name(line.sensor, column) for column in self._spelling.quantities)
-            try:
-                rows += self._gatherer.take(
-                    time, None if math.isnan(seconds) else seconds, dict(zip(names, readings))
-                )
-            except BadLine as error:
-                self._skip(number, str(error))
+            rows += self._gatherer.take(
+                time, None if math.isnan(seconds) else seconds, dict(zip(names, readings))
+            )
         return rows
 
     def _feed(self, rows: Iterable[Row]) -> list[Event]:
@@ -171,6 +178,18 @@ class Follower:
     def _skip(self, number: int, reason: str) -> None:
         self._notices.trouble("skipped", "skipped", f"line {number} was skipped: {reason}", _MOST_SKIPPED)
 
+    def _tell_of_step(self, trouble: str, name: str, time: str | None) -> None:
+        messages = {
+            "late": f"line {self._number} was skipped: it came after its step had ended ('{name}' at {time}).",
+            "twice": f"'{name}' has a second reading in the step at {time}, which is dropped.",
+            "slow": f"the clock of '{name}' is behind the others', so its readings are taken as they come.",
+            "stuck": f"several rounds of readings have the time {time}, so they are watched as they come.",
+        }
+        if trouble in ("late", "twice"):
+            self._notices.trouble(trouble, "skipped", messages[trouble], _MOST_SKIPPED)
+        elif trouble == "slow" or not self._spelling.coarse:
+            self._notices.trouble(f"{trouble} {name}", "clock", messages[trouble])
+
     def _warn_of_columns(self, message: str) -> None:
         self._notices.trouble(message, "columns", message)
 
@@ -178,10 +197,10 @@ class Follower:
         if not self._has_told_of_old:
             self._has_told_of_old = True
             last = self._timeline.last
-            reach = f" up to {last.content[0]}" if last else ""
-            self._notices.say(
-                "repeat", f"the time goes back. It has seen the lines{reach}, so those are passed over."
-            )
+            message = "the lines that it has seen are passed over."
+            if last:
+                message = f"it has seen the lines up to {last.content[0]}; if the time goes back, those are passed over."
+            self._notices.say("repeat", message)
 
     def _tell_of_jump(self, kind: str, last: Line, line: Line) -> None:
         before, after = last.content[0], line.content[0]
@@ -216,6 +235,7 @@ class Follower:
         return {
             "reader": self._reader,
             "dates": self._dates,
+            "opening": self._opening,
             "bookmark": self._bookmark,
             "timeline": self._timeline,
             "gatherer": self._gatherer,
@@ -239,9 +259,10 @@ class Follower:
         opening, latest, at_latest = mark
         if isinstance(slot, str):
             slot = self._dates.seconds(slot)
-        self._gatherer.resume([slot, time, readings, (None, time)])
+        self._gatherer.resume([slot, time, readings, (None, time), {}, None if readings else {}, {}])
         if math.isnan(seconds := self._dates.seconds(latest[1] if latest else time)):
             return  # the monitor counts off the rows of such a log
-        before = math.nextafter(seconds, -math.inf)
+        before = math.nextafter(seconds, -math.inf) if latest or readings else seconds
         recent = np.array([(digest, digest, before) for digest in at_latest], float)
-        self._bookmark.resume([(opening,), recent, np.array([[-math.inf, before]]), False])
+        self._opening.resume([[(opening, opening)], True, 0])
+        self._bookmark.resume([recent, np.array([[-math.inf, before]]), False])

@@ -1,10 +1,10 @@
 """A long log's lines, gathered into steps as they come. The steps are those that a replay makes of a whole file."""
 
 import math
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from netsim.readers.logs.log import Spelling
-from netsim.readers.logs.stream import BadLine
 
 
 class Row(NamedTuple):
@@ -16,40 +16,62 @@ class Row(NamedTuple):
 
 
 class Gatherer:
-    """A step ends once it is whole, or at the first line that cannot belong to it."""
+    """A step ends once it is whole, or at the first line that cannot belong to it.
 
-    def __init__(self, spelling: Spelling, sensors: list[str]) -> None:
+    Sensors that report again at one time make another step if they are most of all, as under a clock that is stuck.
+    `tell` is given a trouble (`late`, `slow`, `twice` or `stuck`), the sensor if it has one, and the time.
+    """
+
+    def __init__(
+        self, spelling: Spelling, sensors: list[str], tell: Callable[[str, str, str | None], None]
+    ) -> None:
         self._spelling = spelling
         self._sensors = sensors
+        self._tell = tell
+        self.stuck_at: str | None = None  # the last stamp that has had several steps
         self._slot: float | None = None  # what the lines of the present step share
         self._time: str | None = None
         self._end: tuple[float | None, str | None] = (None, None)  # the latest line's seconds and time
         self._readings: dict[str, float] = {}
+        self._again: dict[str, float] = {}  # second readings in this slot
+        self._first: dict[str, float] | None = None  # the readings of the step that this slot has given
+        self._late_in: dict[str, float] = {}  # by sensor, the slot in which its last line came late
 
     def take(self, time: str | None, seconds: float | None, readings: dict[str, float]) -> list[Row]:
         """Take a line's time as written and as steady `seconds`, and return the steps that it completes."""
+        name = next(iter(readings))
         is_new = self._readings.keys().isdisjoint(readings)
         slot = self._slot_of(seconds, is_new)
-        if slot is None:  # each sensor's readings are counted off
-            ended = [] if is_new else self.flush()
-        elif self._slot is not None and slot < self._slot:
-            raise BadLine("it came after its step had ended.")
-        elif slot != self._slot:
+        if slot is not None and self._slot is not None and slot < self._slot:
+            is_slow = self._late_in.get(name, math.inf) < self._slot
+            self._late_in[name] = self._slot
+            self._tell("slow" if is_slow else "late", name, time)
+            if not is_slow:
+                return []
+            slot = self._slot
+        else:
+            self._late_in.pop(name, None)
+        ended = []
+        if slot != self._slot or (slot is None and not is_new):  # without times, readings are counted off
             ended = self.flush()
-        elif self._readings:
-            ended = []
-        else:  # a repeat, in a step that was whole
-            return []
-        if not self._readings:
             self._slot = slot
+            self._first = None
+        elif not self._again.keys().isdisjoint(readings):
+            ended = self._next_round()
+        if not self._readings:
             self._time = time
             self._end = (seconds, time)
+        self._add(time, seconds, readings)
+        return ended + (self._next_round() if self._is_whole() else [])
+
+    def _add(self, time: str | None, seconds: float | None, readings: dict[str, float]) -> None:
         for name, reading in readings.items():
             if math.isnan(self._readings.get(name, math.nan)):
                 self._readings[name] = reading
                 if not math.isnan(reading) and self._is_later(seconds):
                     self._end = (seconds, time)
-        return ended + (self.flush() if self._is_whole() else [])
+            elif not math.isnan(reading):
+                self._again[name] = reading
 
     def _is_later(self, seconds: float | None) -> bool:
         latest = self._end[0]
@@ -72,17 +94,42 @@ class Gatherer:
             return False
         return self._slot is None or not any(map(math.isnan, self._readings.values()))
 
-    def flush(self) -> list[Row]:
-        """The unfinished step, if there is one."""
+    def _next_round(self) -> list[Row]:
+        """End the present step, and go on with the second readings."""
         readings = self._readings
-        self._readings = {}
+        self._readings = self._again
+        self._again = {}
         if not readings:
             return []
+        if self._first is None or self._slot is None:
+            self._first = readings
+        elif all(
+            self._first.get(name) == reading or math.isnan(reading) for name, reading in readings.items()
+        ):
+            return []
+        elif 2 * len(readings) <= len(self._sensors):
+            self._tell("twice", next(iter(readings)), self._time)
+            return []
+        else:
+            self.stuck_at = self._time
+            self._tell("stuck", "", self._time)
         return [Row(self._time, [readings.get(name, math.nan) for name in self._sensors], self._end[1])]
+
+    def flush(self) -> list[Row]:
+        """The unfinished steps."""
+        return [*self._next_round(), *self._next_round()]
 
     def state(self) -> list[Any]:
         """All that it remembers."""
-        return [self._slot, self._time, self._readings, self._end]
+        return [
+            self._slot,
+            self._time,
+            self._readings,
+            self._end,
+            self._again,
+            self._first,
+            self._late_in,
+        ]
 
     def resume(self, state: list[Any]) -> None:
-        self._slot, self._time, self._readings, self._end = state
+        self._slot, self._time, self._readings, self._end, self._again, self._first, self._late_in = state

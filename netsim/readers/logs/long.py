@@ -32,7 +32,7 @@ def widen(
 ) -> np.ndarray:
     """Make a row of each step, and return the first line of each. Without `steady` times, readings are counted off."""
     check_sensors(len(keys) * len(log.names))
-    slots = _turns(sensor) if steady is None else _slots(log, steady, sensor)
+    slots = _turns(sensor) if steady is None else _rounds(log, _slots(log, steady, sensor), sensor)
     _, first, row = np.unique(slots, return_index=True, return_inverse=True)
     check_cells(len(first) * len(keys) * len(log.names))
     wide, dropped = np.full((len(first), len(keys), len(log.names)), np.nan), np.zeros(len(row), bool)
@@ -64,9 +64,27 @@ def _latest_lines(seconds: np.ndarray, row: np.ndarray, is_kept: np.ndarray) -> 
     return pd.Series(seconds)[is_kept].groupby(row[is_kept]).idxmax().to_numpy()
 
 
-def _turns(sensor: np.ndarray) -> np.ndarray:
-    """How many lines of its own sensor come before each line."""
-    return pd.Series(sensor).groupby(sensor).cumcount().to_numpy()
+def _turns(*groups: np.ndarray) -> np.ndarray:
+    """How many lines of its own group come before each line."""
+    return pd.Series(groups[0]).groupby(list(groups)).cumcount().to_numpy()
+
+
+def _rounds(log: Log, slots: np.ndarray, sensor: np.ndarray) -> np.ndarray:
+    """The slots, split where most sensors report other readings at one time, as under a clock that is stuck."""
+    slots = np.unique(slots, return_inverse=True)[1]
+    part = np.isnan(log.values).argmin(axis=1)  # the lines of one sensor and time may each hold a part
+    turn = _turns(slots, sensor, part)
+    if not turn.any():
+        return slots
+    lines = pd.DataFrame(
+        {"slot": slots, "turn": turn, "sensor": sensor, "sum": np.nansum(log.values, axis=1)}
+    )
+    lines["is_other"] = lines["sum"] != lines.groupby([slots, sensor, part])["sum"].transform("first")
+    rounds = lines.groupby(["slot", "turn"])
+    is_step = (2 * rounds["sensor"].transform("nunique") > sensor.max() + 1) & rounds["is_other"].transform(
+        "any"
+    )
+    return slots * (turn.max() + 1) + np.where(is_step, turn, 0)
 
 
 def _slots(log: Log, seconds: np.ndarray, sensor: np.ndarray) -> np.ndarray:

@@ -6,16 +6,14 @@ import numpy as np
 
 from netsim.phrases import counted
 from netsim.readers.logs.log import Log, Times
-from netsim.readers.logs.stamps import HOUR
-from netsim.readers.logs.timeline import Line, Timeline
+from netsim.readers.logs.timeline import BEHIND, Line, Timeline
 
 _SHUFFLED = 0.25  # of the steps go back, in a file whose order says nothing
 _INTERLEAVED = (
     0.3  # of the lines name another sensor than the last, in a long log that was written as they came
 )
-_REACH = (
-    10  # times its own length: rows that sorting would put further from all the others have a wrong clock
-)
+_REACH = 10  # intervals that make a pause; and times its own length that a part may lie from the others,
+_HABIT = 3  # in a log with so many pauses
 _WORDING = {
     "back": "the clock goes back {}. The rows from there on are kept in the file's order",
     "summer time": "summer time ends {}. The hour that comes twice is kept in the file's order",
@@ -53,7 +51,8 @@ def steady_times(log: Log, times: Times, sensor: np.ndarray, lines: np.ndarray) 
         )
     if not (back or sensor.any()):
         return seconds
-    if _clashes(log.values, seconds, sensor, in_file, interval) or _strands(seconds[in_file], interval):
+    is_misplacing = _strands(seconds[in_file], interval) or _is_skewed(seconds[in_file], sensor, interval)
+    if is_misplacing or _clashes(log.values, seconds, sensor, in_file, interval):
         return _as_written(log, times, sensor, in_file, lines, interval)
     if back and not is_reversed:
         log.notes.append(_moved(seconds[rows], sensor[rows], lines[rows]))
@@ -76,20 +75,29 @@ def _clashes(
     by_sensor = in_file[np.argsort(sensor[in_file], kind="stable")]
     ranks = np.lexsort((seconds[by_sensor], sensor[by_sensor]))
     rows = by_sensor[ranks]
-    is_apart = (np.diff(ranks) != 1) | (abs(interval - HOUR) < HOUR / 10)  # an hour that repeats is one line
+    is_apart = np.diff(ranks) != 1
     is_close = (np.diff(seconds[rows]) <= interval / 2) & (np.diff(sensor[rows]) == 0)
     pairs = np.flatnonzero(is_apart & is_close)
     return bool((np.abs(values[rows[pairs]] - values[rows[pairs + 1]]) > 0).any())
 
 
 def _strands(seconds: np.ndarray, interval: float) -> bool:
-    """Whether sorting would move some rows far away from all the others."""
+    """Whether sorting would move some rows far from all the others, for their length and the log's pauses."""
     rows = np.argsort(seconds, kind="stable")
     ordered = seconds[rows]
     ends = np.flatnonzero(np.diff(ordered) > _REACH * interval)
     lengths = ordered[np.append(ends, -1)] - ordered[np.append(0, ends + 1)] + interval
-    is_far = ordered[ends + 1] - ordered[ends] > _REACH * np.minimum(lengths[:-1], lengths[1:])
+    reach = _REACH if len(ends) >= _HABIT else 0.5
+    is_far = ordered[ends + 1] - ordered[ends] > reach * np.minimum(lengths[:-1], lengths[1:])
     return bool((is_far & (np.maximum.accumulate(rows)[ends] > ends)).any())
+
+
+def _is_skewed(seconds: np.ndarray, sensor: np.ndarray, interval: float) -> bool:
+    """Whether the stamps go back by one long way in round after round, as when one sensor's clock is off."""
+    steps = np.diff(seconds)
+    backs = np.flatnonzero(steps < -BEHIND * interval)
+    backs = backs[1:][np.diff(backs) <= 2 * (sensor.max() + 1)]
+    return len(backs) >= _REACH and np.ptp(np.quantile(steps[backs], [0.25, 0.75])) < interval
 
 
 def _as_written(

@@ -1,8 +1,11 @@
 """The lines of a live log, spelt as those of a file that was read whole before."""
 
 import math
+import re
 from collections import defaultdict
 from collections.abc import Callable
+from contextlib import suppress
+from itertools import combinations, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,9 +21,10 @@ from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marke
 from netsim.readers.tables import SEPARATORS, is_blank, split
 from netsim.world.topology import plain_name
 
-_LASTING = 3  # odd lines of one shape in a row, which show that the logger has changed
+_LASTING = 3  # odd lines of one shape, which show that the logger has changed
+_WITHIN = 20  # lines, among which they must come
 _CLEARLY = 0.2  # of the misfit of losing the last columns, below which others are taken to be the lost ones
-_WIDEST = 300  # columns among which the lost ones are sought
+_MOST_CELLS = 50_000  # of a line, over all the ways that are tried of losing some, from the last on
 Places = list[int | None]  # of each of the log's columns among a line's cells; None for one that is gone
 
 
@@ -37,6 +41,12 @@ class Entry(NamedTuple):
 class _Header(NamedTuple):
     separator: str
     width: int
+    places: Places
+
+
+class _Fit(NamedTuple):
+    words: int  # among the readings
+    misfit: float
     places: Places
 
 
@@ -62,6 +72,9 @@ class LineReader:
         self._places: Places = list(range(self._width))
         self._changed: tuple[int, Places] | None = None  # a width and places that came without a header
         self._odd: list[tuple[int, str, str]] = []  # the lines of a new shape: number, text and reason
+        self._skipped: list[
+            tuple[int, str]
+        ] = []  # the latest of those that were given up, with their numbers
         self._last: dict[tuple[str, ...], list[float]] = {}  # the latest readings, by the sensor's keys
 
     def take(self, line: str, number: int) -> list[Entry]:
@@ -137,7 +150,7 @@ class LineReader:
         )
         readings, words = [], {}
         for name, text, unit in zip(spelling.quantities, texts, spelling.units):
-            reading = math.nan if is_known_marker(text) else self._readings.of(text, unit)
+            reading = math.nan if is_known_marker(text) else self._reading(text, unit)
             if reading is None:
                 words[name] = text
             readings.append(math.nan if reading is None else reading)
@@ -150,6 +163,12 @@ class LineReader:
             raise BadLine(f"'{texts[0][:40]}' is not a number.")
         return Entry(line, None, keys, readings, words)
 
+    def _reading(self, text: str, unit: str | None) -> float | None:
+        """A logger that has changed its separator may have changed its decimal mark too."""
+        if self._separator != self._spelling.separator and text.count(".") + text.count(",") == 1:
+            text = re.sub("[.,]", self._spelling.decimal, text)
+        return self._readings.of(text, unit)
+
     def _expects_no_time(self, places: Places) -> bool:
         is_unreadable = self._changed is not None and self._changed[0] == self._width
         return is_unreadable or places[self._spelling.time[0]] is None
@@ -159,47 +178,70 @@ class LineReader:
         if self._odd and self._width_of(self._odd[0][1]) != width:
             self.skip_odd()
         self._odd.append((number, line, reason))
-        if len(self._odd) < _LASTING:
+        lately = [
+            text for at, text in self._skipped if 0 < number - at < _WITHIN and self._width_of(text) == width
+        ]
+        lines = [*lately, *(text for _, text, _ in self._odd)]
+        if len(lines) < _LASTING:
             return []
-        lines = [line for _, line, _ in self._odd]
-        before = self._changed
-        entries = self._change_shape(lines, width)
-        if not entries:
-            self._changed = before
+        if not (self._change_separator(lines) or self._change_shape(lines, width)):
             self.skip_odd()
+        entries = [self._entry(text) for _, text, _ in self._odd]
         self._odd = []
         return entries
 
-    def _change_shape(self, lines: list[str], width: int) -> list[Entry]:
-        """Take these lines as having lost or gained the neighbouring cells that leave the readings as they were."""
+    def _change_separator(self, lines: list[str]) -> bool:
+        """Take up another separator, if these lines are sound under one."""
+        before = self._separator
+        for name, self._separator in SEPARATORS.items():
+            if self._separator != before != "json" and all(map(self.sound, lines)):
+                self._warn(f"the lines now have the separator '{name}', and are read so.")
+                return True
+        self._separator = before
+        return False
+
+    def _change_shape(self, lines: list[str], width: int) -> bool:
+        """Take these lines as having lost or gained the cells that leave the readings as they were."""
         lost = self._width - width
-        starts = range(min(width, self._width), -1, -1)
+        before = self._changed
         fits = []
-        for start in starts if lost and self._width <= _WIDEST else starts[:1]:
-            places = [_shifted(place, start, lost) for place in self._places]
+        widest = max(width, self._width)
+        for odd in islice(combinations(reversed(range(widest)), abs(lost)), max(_MOST_CELLS // widest, 1)):
+            others = sorted(set(range(widest)).difference(odd))
+            moved = {old: new for new, old in enumerate(others)} if lost > 0 else dict(enumerate(others))
+            places = [None if place is None else moved.get(place) for place in self._places]
             self._changed = (width, places)
-            entries = [entry for entry in map(self.sound, lines) if entry]
-            if len(entries) == len(lines) and 2 * abs(lost) <= self._width and self._names_sensors(places):
-                fits.append((sum(map(self.misfit, entries)), places, entries))
+            with suppress(BadLine):
+                entries = [self._entry(line) for line in lines]
+                if self._names_sensors(places) and all(self._is_row(entry, lost) for entry in entries):
+                    words = sum(len(entry.words) for entry in entries)
+                    fits.append(_Fit(words, sum(map(self.misfit, entries)), places))
         if not fits:
-            return []
-        best = min(fits, key=lambda fit: fit[0])
-        _, places, entries = best if best[0] < _CLEARLY * fits[0][0] else fits[0]
-        self._changed = (width, places)
+            self._changed = before
+            return False
+        best = min(fits, key=lambda fit: (fit.words, fit.misfit))
+        last = next(fit for fit in fits if fit.words == best.words)
+        self._changed = (width, best.places if best.misfit < _CLEARLY * last.misfit else last.places)
         if lost:
-            gone = self._lacking(places)
-            guess = f"{listing(gone)} seems to be gone" if gone else "the readings seem to be all there"
+            gone = self._lacking(self._changed[1])
+            guess = f"they seem to lack {listing(gone)}" if gone else "the readings seem to be all there"
             self._warn(
                 f"the lines now have {width} cells, and not {self._width}; {guess}. Send a header to settle it."
             )
         else:
             self._warn(f"{self._odd[0][2]} Such lines keep coming, so they are watched without their times.")
-        return entries
+        return True
+
+    def _is_row(self, entry: Entry, lost: int) -> bool:
+        """Whether a line that has `lost` cells is still like a row: it has a reading, and its time or most cells."""
+        has_enough = -self._width <= 2 * lost and (entry.time is not None or 2 * lost <= self._width)
+        return has_enough and not all(map(math.isnan, entry.readings))
 
     def skip_odd(self) -> None:
         """Report the odd lines so far as skipped."""
-        for number, _, reason in self._odd:
+        for number, line, reason in self._odd:
             self._skip(number, reason)
+            self._skipped = [*self._skipped[1 - _LASTING :], (number, line)]
         self._odd = []
 
     def _names_sensors(self, places: Places) -> bool:
@@ -241,6 +283,10 @@ class LineReader:
             return _Header(spelling.separator, len(spelling.columns), list(range(len(spelling.columns))))
         known = [name.casefold() for name in spelling.columns]
         needed = len(self._lacking([None] * len(known)))
+        if line[:1].isdigit() and not self._is_record(line):  # it may be glued to a line that was cut
+            first, *rest = split(line, self._separator)[-self._width :]
+            if endings := [name for name in known if name and first.casefold().endswith(name)]:
+                line = self._separator.join([max(endings, key=len), *rest])
         partial = None
         for separator in (
             SEPARATORS.values() if self._is_record(line) else (self._separator, *SEPARATORS.values())
@@ -272,10 +318,3 @@ def _places_of(wanted: list[str], names: list[str]) -> Places:
     for place, name in enumerate(names):
         unused[name].append(place)
     return [unused[name].pop(0) if unused[name] else None for name in wanted]
-
-
-def _shifted(place: int | None, start: int, lost: int) -> int | None:
-    """A cell's place once `lost` cells have gone from `start` on, or have come there if that is negative."""
-    if place is None or start <= place < start + lost:
-        return None
-    return place if place < start else place - lost

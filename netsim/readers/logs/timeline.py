@@ -12,7 +12,7 @@ from netsim.readers.logs.stamps import DAY, HOUR, comes_twice
 
 # In the log's intervals:
 _AHEAD = 1.5  # a line that is further ahead of the others may be a stray
-_BEHIND = 3  # and so may one that is further behind them
+BEHIND = 3  # and so may one that is further behind them
 _DELAYED = 1_000  # a stray that is no further behind the other sensors is a message that was held up
 _CONFIRMING = 3  # lines that must agree on a new clock
 
@@ -39,6 +39,9 @@ class Timeline:
         self._offset = 0.0  # added to the stamps, for the times that the clock has gone back
         self._latest: dict[Any, float] = {}  # the steady time of each sensor's last line
         self._held: list[Line] = []
+        self._strayed_at: dict[
+            Any, float
+        ] = {}  # by sensor, the steady time at which its last line was a stray
 
     @property
     def _now(self) -> float:
@@ -81,7 +84,7 @@ class Timeline:
         if time < self._latest.get(line.sensor, time) - self.interval / 2:
             return False
         held_steps = len(self._held) // self._sensors
-        return -_BEHIND * self.interval <= time - self._now <= (_AHEAD + held_steps) * self.interval
+        return -BEHIND * self.interval <= time - self._now <= (_AHEAD + held_steps) * self.interval
 
     def _turn(self, line: Line) -> float:
         """The seconds by which the clock has just gone back of itself: at summer time's end, or a dateless midnight."""
@@ -97,6 +100,7 @@ class Timeline:
 
     def _place(self, line: Line) -> tuple[Line, float]:
         self._latest[line.sensor] = time = line.seconds + self._offset
+        self._strayed_at.pop(line.sensor, None)
         if time >= self._now:
             self.last = line
         return line, time
@@ -126,7 +130,8 @@ class Timeline:
     def _release(self, until: float) -> Placed:
         """Give up the held lines as strays. Each is its sensor's next reading, and is no later than `until`.
 
-        Where no step is missing, one that is behind the other sensors is a delayed message, and keeps its time.
+        Where no step is missing, one that is behind the other sensors is a delayed message, and keeps its time;
+        unless its sensor strayed in an earlier step too, and so has a wrong clock.
         """
         may_be_delayed = self._sensors > 1 and until - self._now <= _AHEAD * self.interval
         placed = []
@@ -134,7 +139,9 @@ class Timeline:
             assert self.last is not None
             time = line.seconds + self._offset
             self._on_jump("stray", self.last, line)
-            if not (may_be_delayed and 0 <= self._now - time <= _DELAYED * self.interval):
+            is_lasting = self._now - self._strayed_at.get(line.sensor, math.inf) > self.interval / 2
+            self._strayed_at[line.sensor] = self._now
+            if is_lasting or not (may_be_delayed and 0 <= self._now - time <= _DELAYED * self.interval):
                 due = self._latest.get(line.sensor, -math.inf) + self.interval
                 self._latest[line.sensor] = time = max(self._now, min(due, until))
             placed.append((line, time))
@@ -143,9 +150,9 @@ class Timeline:
 
     def state(self) -> list[Any]:
         """All that it remembers."""
-        return [self.interval, self.last, self._offset, self._latest, self._held]
+        return [self.interval, self.last, self._offset, self._latest, self._held, self._strayed_at]
 
     def resume(self, state: list[Any]) -> None:
-        self.interval, last, self._offset, self._latest, held = state
+        self.interval, last, self._offset, self._latest, held, self._strayed_at = state
         self.last = last and Line(*last)
         self._held = [Line(*line) for line in held]
