@@ -14,17 +14,14 @@ from netsim.commands.watch.notices import Event, Notices
 from netsim.commands.watch.opening import Opening
 from netsim.commands.watch.pacing import PAUSE
 from netsim.commands.watch.steps import Gatherer, Row
-from netsim.phrases import duration, figure
-from netsim.readers.cells import is_number
+from netsim.commands.watch.troubles import Troubles
 from netsim.readers.logs.log import DUE, sensor_name
 from netsim.readers.logs.stream import Entry, LineReader
 from netsim.readers.logs.timeline import Line, Placed, Timeline
 from netsim.world.topology import plain_name
 
-_LARGEST_STAMP = (
-    1e14  # intervals. Beside a larger number, a float could no longer tell one step from the next
-)
-_MOST_SKIPPED = 10  # lines that are reported in one spell of bad ones
+# In intervals. Beside a larger number, a float could no longer tell one step from the next.
+_LARGEST_STAMP = 1e14
 
 
 class Follower:
@@ -32,19 +29,17 @@ class Follower:
 
     def __init__(self, monitor: Monitor, notices: Notices) -> None:
         self._monitor = monitor
-        self._notices = notices
         self._spelling = spelling = monitor.origin.spelling
         self._sensors = frozenset(monitor.sensors)
-        self._reader = LineReader(spelling, self._skip, self._warn_of_columns)
+        self._troubles = troubles = Troubles(notices, spelling)
+        self._reader = LineReader(spelling, troubles.skipped, troubles.columns)
         self._dates = Dates(spelling)
         self._opening = Opening(is_timed=bool(spelling.time))
         self._bookmark = Bookmark(self._tell_of_old)
         interval = spelling.interval or monitor.origin.interval or (spelling.slots and spelling.slots[1])
         series = len(self._sensors) // len(spelling.values) if spelling.keys else 1
         self._timeline = Timeline(interval or None, series, self._tell_of_jump)
-        self._gatherer = Gatherer(spelling, monitor.sensors, self._tell_of_step)
-        self._number = 0  # of the line at hand
-        self._has_told_of_old = False
+        self._gatherer = Gatherer(spelling, monitor.sensors, troubles.in_step)
 
     def prompt(self) -> Event | None:
         """A log comes unasked."""
@@ -52,7 +47,7 @@ class Follower:
 
     def take(self, line: str, number: int) -> list[Event]:
         """Take a whole line, which is the `number`-th since this start."""
-        self._number = number
+        self._troubles.line = number
         alarms = []
         for entry in self._reader.take(line, number):
             entries = self._opening.take(entry)
@@ -128,12 +123,7 @@ class Follower:
         """The steps that a new line completes. A wide log's row is watched at once, whatever its stamp."""
         line = self._line(entry, seconds)
         for column, word in entry.words.items():
-            name = self._name(line.sensor, column)
-            self._notices.trouble(
-                f"word {name}",
-                "unreadable",
-                f"'{word[:40]}' is not a number, so '{name}' has no reading while that lasts.",
-            )
+            self._troubles.word(self._name(line.sensor, column), word)
         if not entry.keys:
             if self._is_event(entry, line):
                 return []
@@ -141,9 +131,7 @@ class Follower:
                 self._timeline.take(line)
             return [Row(entry.time, entry.readings, entry.time)]
         if not self._is_of_a_sensor(entry):
-            name = line.sensor
-            message = f"'{name[:40]}' was not among the replay's sensors, so its lines are skipped."
-            self._notices.trouble(f"sensor {name[:40]}", "skipped", message)
+            self._troubles.stranger(line.sensor)
             return []
         return self._gathered([(line, math.nan)] if math.isnan(seconds) else self._timeline.take(line))
 
@@ -175,61 +163,14 @@ class Follower:
             for alarm in self._monitor.feed(row.readings, row.time)
         ]
 
-    def _skip(self, number: int, reason: str) -> None:
-        self._notices.trouble("skipped", "skipped", f"line {number} was skipped: {reason}", _MOST_SKIPPED)
-
-    def _tell_of_step(self, trouble: str, name: str, time: str | None) -> None:
-        messages = {
-            "late": f"line {self._number} was skipped: it came after its step had ended ('{name}' at {time}).",
-            "twice": f"'{name}' has a second reading in the step at {time}, which is dropped.",
-            "slow": f"the clock of '{name}' is behind the others', so its readings are taken as they come.",
-            "stuck": f"several rounds of readings have the time {time}, so they are watched as they come.",
-        }
-        if trouble in ("late", "twice"):
-            self._notices.trouble(trouble, "skipped", messages[trouble], _MOST_SKIPPED)
-        elif trouble == "slow" or not self._spelling.coarse:
-            self._notices.trouble(f"{trouble} {name}", "clock", messages[trouble])
-
-    def _warn_of_columns(self, message: str) -> None:
-        self._notices.trouble(message, "columns", message)
-
     def _tell_of_old(self) -> None:
-        if not self._has_told_of_old:
-            self._has_told_of_old = True
-            last = self._timeline.last
-            message = "the lines that it has seen are passed over."
-            if last:
-                message = f"it has seen the lines up to {last.content[0]}; if the time goes back, those are passed over."
-            self._notices.say("repeat", message)
+        last = self._timeline.last
+        self._troubles.old(last.content[0] if last else None)
 
     def _tell_of_jump(self, kind: str, last: Line, line: Line) -> None:
-        before, after = last.content[0], line.content[0]
-        skipped = line.seconds - last.seconds
-        if kind == "stray":
-            self._notices.trouble(
-                kind, "clock", f"the stamp {after} does not follow {before}, and moves nothing."
-            )
-        elif kind == "summer time":
-            self._notices.say(
-                "clock", f"summer time ends, from {before} to {after}. The hour is watched again."
-            )
-        elif kind == "back":
-            message = f"the time goes back from {before} to {after}, and stays so. The new clock is followed."
-            self._notices.trouble(kind, "clock", message, _MOST_SKIPPED)
-        elif skipped > PAUSE * self._monitor.origin.stride * self._timeline.interval:
-            message = (
-                f"the time skips {self._span(skipped, after)}, from {before} to {after}, and is followed."
-            )
-            self._notices.trouble(kind, "gap", message, _MOST_SKIPPED)
-
-    def _span(self, length: float, time: str) -> str:
-        """A length on the log's clock, as a duration if its unit is known."""
-        spelling = self._spelling
-        if not is_number(time):
-            return duration(length)
-        if spelling.interval and spelling.interval_in_seconds:
-            return duration(length * spelling.interval_in_seconds / spelling.interval)
-        return figure(length)
+        length = line.seconds - last.seconds
+        if kind != "ahead" or length > PAUSE * self._monitor.origin.stride * self._timeline.interval:
+            self._troubles.jump(kind, last.content[0], line.content[0], length)
 
     def _parts(self) -> dict[str, Any]:
         return {

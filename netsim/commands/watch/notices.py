@@ -5,6 +5,7 @@ from contextlib import suppress
 from typing import Any
 
 Event = dict[str, Any]
+OFTEN = 10  # times that a trouble is told whose instances differ, as skipped lines do
 _FORGOTTEN_AFTER = 1_000  # steps without a trouble, after which it is news again
 
 

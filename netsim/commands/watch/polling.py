@@ -5,11 +5,9 @@ import math
 from typing import Any
 
 from netsim.commands.watch.monitor import Monitor
-from netsim.commands.watch.notices import Event, Notices
+from netsim.commands.watch.notices import OFTEN, Event, Notices
 from netsim.errors import InputError
 from netsim.readers.cells import is_missing
-
-_MOST_REPORTED = 10  # replies in one spell of bad ones
 
 
 class Poller:
@@ -46,9 +44,7 @@ class Poller:
                     f"it has none of the polled sensors, {json.dumps(asked, ensure_ascii=False)}."
                 )
         except InputError as error:
-            self._notices.trouble(
-                "skipped", "skipped", f"line {number} counts as no answer: {error}", _MOST_REPORTED
-            )
+            self._notices.trouble("skipped", "skipped", f"line {number} counts as no answer: {error}", OFTEN)
             time = None
             readings = {}
         return monitor.tell(readings, time)

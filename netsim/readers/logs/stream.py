@@ -2,7 +2,6 @@
 
 import math
 import re
-from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from itertools import combinations, islice
@@ -16,6 +15,7 @@ from netsim.readers.comments import MARKS
 from netsim.readers.containers import json_cells
 from netsim.readers.logs.body import MAX_SENSORS
 from netsim.readers.logs.clock import joined
+from netsim.readers.logs.layout import Layout, Places, first_layout, lacking, layout_in
 from netsim.readers.logs.log import Spelling
 from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marker
 from netsim.readers.tables import SEPARATORS, is_blank, split
@@ -25,7 +25,6 @@ _LASTING = 3  # odd lines of one shape, which show that the logger has changed
 _WITHIN = 20  # lines, among which they must come
 _CLEARLY = 0.2  # of the misfit of losing the last columns, below which others are taken to be the lost ones
 _MOST_CELLS = 50_000  # of a line, over all the ways that are tried of losing some, from the last on
-Places = list[int | None]  # of each of the log's columns among a line's cells; None for one that is gone
 
 
 class Entry(NamedTuple):
@@ -36,12 +35,6 @@ class Entry(NamedTuple):
     keys: list[str]  # that name the sensor, in a long log
     readings: list[float]
     words: dict[str, str]  # by column, the cells that are no readings and no marks for missing ones
-
-
-class _Header(NamedTuple):
-    separator: str
-    width: int
-    places: Places
 
 
 class _Fit(NamedTuple):
@@ -67,9 +60,7 @@ class LineReader:
         self._skip = skip
         self._warn = warn
         self._readings = Readings(Numbers(spelling.decimal), spelling.missing)
-        self._separator = spelling.separator
-        self._width = len(spelling.columns)  # of the last header
-        self._places: Places = list(range(self._width))
+        self._separator, self._width, self._places = first_layout(spelling)  # as the last header has them
         self._changed: tuple[int, Places] | None = None  # a width and places that came without a header
         self._odd: list[tuple[int, str, str]] = []  # the lines of a new shape: number, text and reason
         self._skipped: list[
@@ -223,7 +214,7 @@ class LineReader:
         last = next(fit for fit in fits if fit.words == best.words)
         self._changed = (width, best.places if best.misfit < _CLEARLY * last.misfit else last.places)
         if lost:
-            gone = self._lacking(self._changed[1])
+            gone = lacking(self._spelling, self._changed[1])
             guess = f"they seem to lack {listing(gone)}" if gone else "the readings seem to be all there"
             self._warn(
                 f"the lines now have {width} cells, and not {self._width}; {guess}. Send a header to settle it."
@@ -247,24 +238,17 @@ class LineReader:
     def _names_sensors(self, places: Places) -> bool:
         return all(places[column] is not None for column in self._spelling.keys)
 
-    def _lacking(self, places: Places) -> list[str]:
-        spelling = self._spelling
-        return [
-            spelling.columns[c]
-            for c in (*spelling.time, *spelling.keys, *spelling.values)
-            if places[c] is None
-        ]
+    def _header_in(self, line: str) -> Layout | None:
+        return layout_in(line, self._spelling, Layout(self._separator, self._width, self._places))
 
     def _obeys_header(self, line: str) -> bool:
         """If the line is a header, read the following ones by it."""
         if (header := self._header_in(line)) is None:
             return False
-        if lacking := self._lacking(header.places):
+        if gone := lacking(self._spelling, header.places):
             if not (self._last and self._names_sensors(header.places)):
-                raise InputError(
-                    f"the header lacks {listing(lacking)}. Give the columns that the replay had."
-                )
-            self._warn(f"the header lacks {listing(lacking)}. The other columns are watched.")
+                raise InputError(f"the header lacks {listing(gone)}. Give the columns that the replay had.")
+            self._warn(f"the header lacks {listing(gone)}. The other columns are watched.")
         self._separator, self._width, self._places = header
         self._changed = None
         return True
@@ -272,37 +256,9 @@ class LineReader:
     def is_whole_header(self, line: str) -> bool:
         """Whether it names all the columns that are needed, and has as many as the last header."""
         header = self._header_in(line)
-        return header is not None and header.width == self._width and not self._lacking(header.places)
-
-    def _header_in(self, line: str) -> _Header | None:
-        """A header names every column that is needed. Or it names the time or most, and is cut as the rows are."""
-        spelling = self._spelling
-        if not spelling.header_line or line.lstrip().startswith("{"):
-            return None
-        if line.strip() == spelling.header_line and spelling.separator != "json":
-            return _Header(spelling.separator, len(spelling.columns), list(range(len(spelling.columns))))
-        known = [name.casefold() for name in spelling.columns]
-        needed = len(self._lacking([None] * len(known)))
-        if line[:1].isdigit() and not self._is_record(line):  # it may be glued to a line that was cut
-            first, *rest = split(line, self._separator)[-self._width :]
-            if endings := [name for name in known if name and first.casefold().endswith(name)]:
-                line = self._separator.join([max(endings, key=len), *rest])
-        partial = None
-        for separator in (
-            SEPARATORS.values() if self._is_record(line) else (self._separator, *SEPARATORS.values())
-        ):
-            names = [plain_name(cell).casefold() for cell in split(line.lstrip("#% "), separator)]
-            header = _Header(separator, len(names), _places_of(known, names))
-            named = needed - len(self._lacking(header.places))
-            if named == needed:
-                return header
-            has_time = any(header.places[column] is not None for column in spelling.time)
-            is_named = 2 * named >= needed or (has_time and (named > 1 or len(names) == self._width))
-            is_like_rows = separator == self._separator and line[:1] not in MARKS and len(names) > 1
-            has_values = any(is_value(name) and name not in known for name in names)
-            if is_named and is_like_rows and not has_values:
-                partial = header
-        return partial
+        return (
+            header is not None and header.width == self._width and not lacking(self._spelling, header.places)
+        )
 
     def state(self) -> list[Any]:
         """All that it remembers."""
@@ -310,11 +266,3 @@ class LineReader:
 
     def resume(self, state: list[Any]) -> None:
         self._separator, self._width, self._places, self._changed, self._odd, self._last = state
-
-
-def _places_of(wanted: list[str], names: list[str]) -> Places:
-    """Where each of `wanted` stands among `names`. Those that share a name keep their order."""
-    unused = defaultdict(list)
-    for place, name in enumerate(names):
-        unused[name].append(place)
-    return [unused[name].pop(0) if unused[name] else None for name in wanted]
