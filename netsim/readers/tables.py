@@ -15,7 +15,9 @@ from netsim.errors import InputError, listing, suggest
 from netsim.readers.cells import Numbers, is_clock, is_number
 from netsim.readers.comments import MARKS, Comments
 from netsim.readers.containers import unpacked
-from netsim.readers.headers import Heading, Line, trimmed
+from netsim.readers.headers.later import order_under, sieve
+from netsim.readers.headers.rows import Line, trimmed
+from netsim.readers.headers.top import Heading
 from netsim.readers.text import LEGACY, Source
 from netsim.readers.units import has_unit, quantity
 
@@ -139,7 +141,7 @@ class Table:
         if self.heading.start == len(self._top):
             return
         repeats = {text for _, text in self._top[: self.heading.start]} - {self.header_text}
-        may_be_header = self.heading.sieve()
+        may_be_header = sieve(self.heading)
         has_tabs_for_blanks = self.separator == "\t" and not any(
             " " in "".join(row) for row in self.heading.sample
         )
@@ -148,7 +150,7 @@ class Table:
             is_comment = line[0] in MARKS and self._comments.is_one(number, line)
             if may_be_header(line) and (self.heading.is_commented or not is_comment):
                 row = self.split(line.lstrip("#% ") if is_comment else line)
-                if places := self.heading.order_under(number, row):
+                if places := order_under(self.heading, number, row):
                     order = None if places == list(range(len(places))) else places
                     continue
             if is_comment or line in repeats:

@@ -7,6 +7,7 @@ from itertools import islice, zip_longest
 
 from netsim.errors import InputError
 from netsim.readers.cells import is_clock, is_missing, is_number, is_value
+from netsim.readers.headers.logs import check_log, has_ids_on_top
 from netsim.readers.logs.log import LogOptions
 from netsim.readers.tables import Table, TableOptions
 from netsim.readers.text import Source
@@ -21,13 +22,13 @@ def upright(source: Source, options: LogOptions, sensors: int | None) -> tuple[T
     if options.layout == "transposed" or (options.layout is None and _is_transposed(table, sensors)):
         return _transposed(table), [*description, "a row per sensor"]
     table = _with_ids(table, source)
-    table.heading.check_log()
+    check_log(table.heading)
     return table, [*description, "a header" if table.header else "no header"]
 
 
 def _with_ids(table: Table, source: Source) -> Table:
     """The table again with a header, if its first row holds the sensors' ids."""
-    return Table(source, replace(table.options, header=True)) if table.heading.has_ids_on_top() else table
+    return Table(source, replace(table.options, header=True)) if has_ids_on_top(table.heading) else table
 
 
 def _is_transposed(table: Table, sensors: int | None) -> bool:

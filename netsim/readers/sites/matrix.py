@@ -3,7 +3,8 @@
 import numpy as np
 
 from netsim.errors import InputError
-from netsim.readers.headers import Line, has_matrix_names
+from netsim.readers.headers.rows import Line
+from netsim.readers.headers.sites import has_matrix_names
 from netsim.readers.sites.rows import Rows
 from netsim.readers.sites.site import Site
 from netsim.world.topology import check_size, plain_name

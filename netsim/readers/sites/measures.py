@@ -5,7 +5,7 @@ import re
 
 from netsim.errors import InputError
 from netsim.readers.columns import Column
-from netsim.readers.headers import Line
+from netsim.readers.headers.rows import Line
 from netsim.readers.sites.roles import Roles
 from netsim.readers.sites.rows import Rows
 from netsim.readers.units import METRES, degrees, length_among, quantity

@@ -12,6 +12,7 @@ import numpy as np
 from netsim.errors import InputError, in_file
 from netsim.readers.columns import Doubt
 from netsim.readers.foreign import refuse_foreign
+from netsim.readers.headers.sites import check_first_link, check_links, check_site
 from netsim.readers.sites import graphs
 from netsim.readers.sites.geojson import is_geojson, read_geojson
 from netsim.readers.sites.k7 import lines_above_k7, read_k7
@@ -191,13 +192,13 @@ def _table_site(table: Table, keys: SiteKeys, section: str) -> Site:
 def _roles(rows: Rows, keys: SiteKeys, stated: dict[str, Any]) -> Roles | None:
     """The columns' roles, or None for a matrix. The header is checked against them."""
     heading = rows.table.heading
-    heading.check_first_link([row for _, row in rows.lines], rows.columns)
+    check_first_link(heading, [row for _, row in rows.lines], rows.columns)
     roles = Guess(rows, keys.format, stated, keys.range).roles()
     if roles is not None:
         ends = [column for end in ENDS for column in roles.get(end, [])]
         measures = [column for role, own in roles.items() if role not in ("id", *ENDS) for column in own]
-        heading.check_site(rows.columns, ends, measures)
-        heading.check_links(rows.lines, ends)
+        check_site(heading, rows.columns, ends, measures)
+        check_links(heading, rows.lines, ends)
     return roles
 
 

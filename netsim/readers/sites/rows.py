@@ -7,7 +7,8 @@ from itertools import islice
 
 from netsim.errors import InputError
 from netsim.readers.columns import Column, columns_of
-from netsim.readers.headers import Line
+from netsim.readers.headers.rows import Line
+from netsim.readers.headers.sites import take_names_above_names
 from netsim.readers.tables import Table
 from netsim.readers.units import SITE_UNITS
 from netsim.world.topology import plain_name
@@ -25,7 +26,7 @@ class Rows:
 
     def __init__(self, table: Table, section: str, most: int | None = None) -> None:
         self.table, self.section, self.numbers, self.width = table, section, table.numbers, table.width
-        table.heading.take_names_above_names(islice(table.rows(), most))
+        take_names_above_names(table.heading, islice(table.rows(), most))
         self.header = table.header
         self.lines = list(islice(table.rows(), most))
         if not self.lines:

@@ -1,0 +1,210 @@
+"""The top of a table: its titles, its header, and its first row of data."""
+
+import re
+
+from netsim.errors import listing
+from netsim.readers.cells import is_number, is_value
+from netsim.readers.headers.rows import (
+    CAMPBELL,
+    JUDGED_COLUMNS,
+    Data,
+    Line,
+    Row,
+    come_again,
+    is_reading,
+    may_be_names,
+    names_roles,
+    trimmed,
+)
+from netsim.readers.vocabulary import is_known
+
+
+class Heading:
+    """The judgement of a table's first `lines`. A table that `is_plain` has its header first, and no titles.
+
+    `stated` is the user's word on whether there is a header, and `option` is how they say that there is one.
+    Among the lines, `place` is that of the header or None, and `start` that of the first row of data.
+    """
+
+    def __init__(
+        self, lines: list[Line], spaced: bool, is_plain: bool, stated: bool | None, option: str
+    ) -> None:
+        self._lines = lines
+        self.rows = [trimmed(row) or [""] for _, row in lines]
+        self.data = Data(_first_table(self.rows), spaced)
+        self.stated = stated
+        self._option = option
+        self._joined = range(0)  # the places of the rows that make up the names
+        self.written: Row = []  # the names, less those that the header leaves out
+        self.doubts: list[str] = []
+        self.is_commented = False
+        self.place, self.start = (0, 1) if is_plain else self._text_above_numbers()
+        self.first_sound_line = lines[min(self.start, len(lines) - 1)][0]
+        if stated is False and self.place is not None:
+            self.start = self.place
+            self.place = None
+        elif self.place is not None:
+            self.written = self._joined_names(self.place)
+        elif stated:
+            last_title = self.rows[self.start - 1] if self.start else []
+            title_fits = len(last_title) == self.data.width - self.data.clocks
+            self.take(self.start - 1 if title_fits and not may_be_names(self.sample[0]) else self.start)
+
+    @property
+    def sample(self) -> list[Row]:
+        """The first rows below the header, as they are written."""
+        return [row for _, row in self._lines[self.start :]]
+
+    @property
+    def names(self) -> Row | None:
+        """The columns' names. A header may lack those of a timestamp split at its space, or of the rows' names."""
+        first = self._lines[min(self.start, len(self._lines) - 1)][1]
+        lacking = len(first) - len(self.written)
+        if self.written and lacking == 1 and self.data.clocks == 2:
+            return ["date", "time", *self.written[1:]]
+        if self.written and 0 < lacking <= max(1, self.data.clocks) and first[-1]:
+            return [""] * lacking + self.written
+        return self.written or None
+
+    def take(self, place: int) -> None:
+        self.place = place
+        self.start = place + 1
+        self.is_commented = False
+        self.written = self._lines[place][1]
+
+    def _text_above_numbers(self) -> tuple[int | None, int]:
+        """The header is the best row above the first sound one. Damaged rows below it are data, and get refused."""
+        data, rows = self.data, self.rows
+        candidates: list[int] = []
+        for start, row in enumerate(rows):
+            has_dashes_for_units = start - 1 in candidates and "-" in row and not any(map(is_value, row))
+            if data.is_sound(row) and not has_dashes_for_units:
+                break
+            if data.may_be_header(row):
+                candidates.append(start)
+        else:
+            start = candidates[0] + 1 if candidates else 0
+        candidates = [place for place in candidates if place < start]
+        if not candidates:
+            return None, start
+        # Of equals the first is the header; but between spaces it is more often a title.
+        best = rows[max(candidates[:: -1 if data.spaced else 1], key=lambda k: data.rank_as_header(rows[k]))]
+        place = max(k for k in candidates if sorted(rows[k]) == sorted(best))  # the last order holds
+        return place, next((k for k in range(place + 1, start) if data.is_damaged(rows[k], best)), start)
+
+    def _joined_names(self, place: int) -> Row:
+        """The header's names, joined with those rows of groups, such as ports, that tell more of them apart."""
+        data, names, used = self.data, self._lines[place][1], [place]
+        for other, (_, row) in enumerate(self._lines[: self.start]):
+            if other == place or data.spaced or len(row) < len(names) or not data.may_be_header(trimmed(row)):
+                continue
+            own, groups = names[data.clocks :], row[data.clocks :]
+            pairs = zip(_spread(groups), own) if other < place else zip(own, groups)
+            joined = [" ".join(pair).strip() if name else "" for name, pair in zip(own, pairs)]
+            is_top_group = other < place == min(used) and all(groups) and len(set(groups)) < len(groups)
+            if is_top_group or len(set(joined)) > len(set(own)):
+                names = [*names[: data.clocks], *joined]
+                used.append(other)
+        self._joined = range(min(used), max(used) + 1)
+        return names
+
+    def take_comment(self, names: Row) -> None:
+        """Take the comment just above the rows for the header, as numpy.savetxt writes it, if it fits them."""
+        if self.stated is False or not may_be_names(names) or not len(names) == self.data.width > 1:
+            return
+        if self.place is not None:  # a header was stated, but that row may be the first of the data
+            row = self.rows[self.place]
+            is_data = any(map(is_reading, row)) or (names_roles(names, []) and not names_roles(row, []))
+            if not (self.stated and self.data.is_sound(row) and is_data):
+                return
+            self.start = self.place
+            self.place = None
+        self.is_commented = True
+        self.written = names
+
+    def prose(self) -> list[int]:
+        """The places of the skipped rows that need no warning."""
+        return [place for place in self._skipped() if not self._is_doubtful(place)]
+
+    def warnings(self) -> list[str]:
+        """A warning for every row that may have been misjudged."""
+        doubtful = [self.shown(place) for place in self._skipped() if self._is_doubtful(place)]
+        if not doubtful:
+            return list(self.doubts)
+        return [
+            f"skipped {listing(doubtful, 3)} above the table. Mend any row of data or of names",
+            *self.doubts,
+        ]
+
+    def _skipped(self) -> list[int]:
+        return [place for place in range(self.start) if place != self.place and place not in self._joined]
+
+    def _is_doubtful(self, place: int) -> bool:
+        """Whether a skipped row could be data, or the true header."""
+        data, row = self.data, self.rows[place]
+        words = _words_of_any_separator(row)
+        values = sum(map(is_value, row))
+        if row[0] == CAMPBELL or data.holds_units(row):
+            return False
+        if values > 1 or (values and len(row) > 2 and not data.spaced) or all(map(is_number, words)):
+            return True
+        kinds = zip(map(is_value, words), map(is_value, _words_of_any_separator(data.typical)))
+        starts_as_data = any(map(is_value, words)) and all(own == usual for own, usual in kinds)
+        if self.place is None:
+            names_a_sensor = any(row[0] in cells for cells in self.sample)
+            may_be_header = data.fits(row) or len(words) in (data.width, data.width - data.clocks)
+            return starts_as_data or names_a_sensor or may_be_header
+        if place > self.place:
+            lacks_a_name = not row[0] and self.rows[self.place][0]  # as no sensor's row does
+            return not lacks_a_name and (len(row) > 1 or not is_known(row[0]))
+        is_prose = data.spaced and any(map(is_known, self.written)) and not starts_as_data
+        header = self.rows[self.place]
+        is_rival = len(row) == data.width or (data.fits(row) and data.holds_units(header))
+        return is_rival and not is_prose and sorted(row) != sorted(header)
+
+    def shown(self, place: int) -> str:
+        return f"line {self._lines[place][0]} ({listing(self.rows[place], 4)[:80]})"
+
+    def guess(self) -> int | None:
+        """The place of a header that neither the user nor a familiar name vouches for."""
+        return self.place if self.stated is None and not any(map(is_known, self.written)) else None
+
+    def doubt_header(self, place: int) -> None:
+        mend = f"If it is data, mend it; if not, use {self._option}"
+        self.doubts.append(f"{self.shown(place)} was taken for the header. {mend}")
+
+    def doubt_first_row(self, is_apart: bool = False) -> None:
+        """Warn of a first row of data that `is_apart`, or has a familiar name and none that comes again."""
+        first, *below = self.rows[self.start :]
+        words = [cell for cell in first[:JUDGED_COLUMNS] if not is_value(cell)]
+        is_familiar = any(map(is_known, words)) and not come_again(words, below)
+        if (is_familiar or is_apart) and self.names is None and self.stated is None:
+            self.doubts.append(
+                f"{self.shown(self.start)} was read as data. If it holds names, use {self._option}"
+            )
+
+
+def _first_table(rows: list[Row]) -> list[Row]:
+    """The rows above a second header: one that comes after data, and has mostly the names of a row above those."""
+    names: set[str] = set()
+    has_data = False
+    for place, row in enumerate(rows):
+        if any(map(is_value, row[:JUDGED_COLUMNS])):
+            has_data |= bool(names) and len(row) >= len(rows[place - 1]) - 1
+        elif has_data and len(names.intersection(row)) > max(1, len(row) / 2):
+            return rows[:place]
+        elif not has_data:
+            names.update(row)
+    return rows
+
+
+def _spread(row: Row) -> Row:
+    """The row with each cell repeated in the empty ones after it, which a merged cell spans."""
+    spread: Row = []
+    for cell in row:
+        spread.append(cell or "".join(spread[-1:]))
+    return spread
+
+
+def _words_of_any_separator(row: Row) -> list[str]:
+    return re.findall(r"[^\s,;|]+", " ".join(row[:JUDGED_COLUMNS]))
