@@ -12,7 +12,7 @@ from typing import Any
 
 from netsim.errors import InputError, listing
 from netsim.readers.comments import MARKS
-from netsim.readers.text import Source
+from netsim.readers.text import Source, delimited
 
 JSON_LINES = "JSON Lines"
 _MOST_UNPACKED_MB = 1_000
@@ -57,6 +57,11 @@ def _holds_records(opening: bytes) -> bool:
     return len(below) == 1 or (below[0].endswith(b"}") and below[1].startswith(b"{"))
 
 
+def _check_cells(count: int) -> None:
+    if count > _MOST_CELLS:
+        raise InputError(f"there are more than {_MOST_CELLS:,} cells, the limit. Split the file.")
+
+
 def _workbook(source: Source, sheet: str | None, prefix: str) -> Unpacked:
     import openpyxl
 
@@ -78,12 +83,8 @@ def _workbook(source: Source, sheet: str | None, prefix: str) -> Unpacked:
         raise InputError(
             f"the sheets with data are: {listing(filled) or 'none'}. Name one with {prefix}sheet."
         )
-    text = io.StringIO()
-    writer = csv.writer(text, delimiter="\t", lineterminator="\n")
-    writer.writerows(
-        [" ".join(c.split()) if isinstance(c, str) else c for c in row] for row in book[sheet].values
-    )
-    return Unpacked(Source(text.getvalue().encode()), f"xlsx sheet '{sheet}'", "\t", headed=False)
+    rows = ([" ".join(c.split()) if isinstance(c, str) else c for c in row] for row in book[sheet].values)
+    return Unpacked(Source(delimited(rows, "\t").encode()), f"xlsx sheet '{sheet}'", "\t", headed=False)
 
 
 def _parquet(source: Source) -> Unpacked:
@@ -99,8 +100,7 @@ def _parquet(source: Source) -> Unpacked:
     try:
         with source.binary() as stream:
             file = parquet.ParquetFile(stream)
-            if file.metadata.num_rows * file.metadata.num_columns > _MOST_CELLS:
-                raise InputError(f"there are more than {_MOST_CELLS:,} cells, the limit. Split the file.")
+            _check_cells(file.metadata.num_rows * file.metadata.num_columns)
             table = file.read()
         for place, field in enumerate(table.schema):
             if pyarrow.types.is_timestamp(field.type):  # as pandas writes them, without trailing zeros
@@ -159,8 +159,7 @@ def _json_lines(source: Source, encoding: str) -> Unpacked:
             raise InputError(f"line {number} is not a JSON record. Mend or remove it.") from None
         for name in cells:
             places.setdefault(name, len(places))
-        if number * len(places) > _MOST_CELLS:
-            raise InputError(f"there are more than {_MOST_CELLS:,} cells, the limit. Split the file.")
+        _check_cells(number * len(places))
         writer.writerow([cells.get(name, "") for name in places] if cells else [])
     header = io.StringIO()
     csv.writer(header, lineterminator="\n", quoting=csv.QUOTE_ALL).writerow(places)

@@ -1,7 +1,6 @@
 """The one reader of tables, for site files and logs alike: it finds the separator, and gives the rows."""
 
 import csv
-import io
 import re
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -18,7 +17,7 @@ from netsim.readers.containers import unpacked
 from netsim.readers.headers.later import order_under, sieve
 from netsim.readers.headers.rows import Line, trimmed
 from netsim.readers.headers.top import Heading
-from netsim.readers.text import LEGACY, Source
+from netsim.readers.text import LEGACY, Source, delimited
 from netsim.readers.units import has_unit, quantity
 
 SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
@@ -130,7 +129,7 @@ class Table:
                 if more is None or more[0] > number + 20:
                     raise InputError(f"line {number} opens a quotation that never closes. Close it.")
                 line = f"{line.rstrip()} {more[1]}"
-            if not is_blank(line):
+            if line[0] not in _EMPTY or not is_blank(line):  # the first test is only quicker
                 yield number, line
 
     def lines(self) -> Iterator[tuple[int, str]]:
@@ -148,12 +147,12 @@ class Table:
         order = None
         for number, line in self._whole_lines(self._first_line):
             is_comment = line[0] in MARKS and self._comments.is_one(number, line)
-            if may_be_header(line) and (self.heading.is_commented or not is_comment):
+            if may_be_header and may_be_header(line) and (self.heading.is_commented or not is_comment):
                 row = self.split(line.lstrip("#% ") if is_comment else line)
                 if places := order_under(self.heading, number, row):
                     order = None if places == list(range(len(places))) else places
                     continue
-            if is_comment or line in repeats:
+            if is_comment or (repeats and line in repeats):
                 continue
             if has_tabs_for_blanks and " " in line and "\t" not in line and len(line.split()) == self.width:
                 line = "\t".join(line.split()) + "\n"
@@ -162,10 +161,8 @@ class Table:
     def _reordered(self, line: str, order: list[int | None]) -> str:
         cells = dict(enumerate(self.split(line)))
         absent = "NA" if self.separator == " " else ""
-        text = io.StringIO()
-        writer = csv.writer(text, delimiter=self.separator, lineterminator="\n")
-        writer.writerow(absent if place is None else cells.get(place, absent) for place in order)
-        return text.getvalue()
+        row = (absent if place is None else cells.get(place, absent) for place in order)
+        return delimited([row], self.separator)
 
     def rough_codes(self, places: list[int]) -> np.ndarray:
         """Quickly, a number for each distinct cell of these columns, or −1. Odd lines are left out."""

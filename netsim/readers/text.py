@@ -1,14 +1,14 @@
 """Bytes to text. Every file that netsim reads is decoded here."""
 
 import codecs
+import csv
 import gzip
 import io
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from pathlib import Path
 from typing import IO, cast
 
@@ -46,6 +46,13 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
             return path.read_bytes()
         except OSError as error:
             raise InputError(f"{error.strerror}. Check the file's permissions.") from None
+
+
+def delimited(rows: Iterable[Iterable[object]], separator: str) -> str:
+    """The rows as lines of text, with cells quoted where they need it."""
+    text = io.StringIO()
+    csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
+    return text.getvalue()
 
 
 @contextmanager
@@ -133,13 +140,20 @@ class Source:
         return text
 
     def bounded_lines(self, encoding: str) -> Iterator[str]:
+        """The lines, up to one that is too long. They are read in batches, so that no Python code runs for each."""
+        return chain.from_iterable(self._batches(encoding))
+
+    def _batches(self, encoding: str) -> Iterator[list[str]]:
+        count = 0
         with self.lines(encoding) as text:
-            for number, line in enumerate(iter(partial(text.readline, _LONGEST_LINE), ""), 1):
-                if len(line) == _LONGEST_LINE:
+            while block := text.read(_DECODED_AT_ONCE):
+                lines = io.StringIO(block + text.readline(_LONGEST_LINE)).readlines()
+                count += len(lines)
+                if len(lines[-1]) >= _LONGEST_LINE:
                     raise InputError(
-                        f"line {number} is past the limit of {_LONGEST_LINE:,} characters. Check the file."
+                        f"line {count} is past the limit of {_LONGEST_LINE:,} characters. Check the file."
                     )
-                yield line
+                yield lines
 
     def text(self, stated: str | None = None) -> str:
         self.check_size()

@@ -1,5 +1,6 @@
 """Headers further down a table, which may put its columns in another order."""
 
+import re
 from collections.abc import Callable
 
 from netsim.errors import InputError, listing
@@ -11,8 +12,8 @@ _MOST_DOUBTS = 3
 _SIEVED_IDS = 6  # at the start of a line, which is enough to tell it from readings
 
 
-def sieve(heading: Heading) -> Callable[[str], bool]:
-    """A quick test that any later header's line passes, and few lines of data do."""
+def sieve(heading: Heading) -> Callable[[str], object] | None:
+    """A quick test that any later header's line passes, and few lines of data do. None if no line can be one."""
     words = sorted((name.lower() for name in heading.written if name and not is_value(name)), key=len)
     if words:
         longest, next_longest = words[-1], words[-2:][0]
@@ -21,15 +22,12 @@ def sieve(heading: Heading) -> Callable[[str], bool]:
             line[0] not in digits and (longest in line.lower() or next_longest in line.lower())
         )
     ids = set(heading.written) - {""}
-    if not ids:
-        return lambda line: False
     others = [row for row in heading.sample if set(row) - {""} != ids]
     whole = [row for row in others if not any(map(is_reading, row[:JUDGED_ROWS]))]
-    if not others or any(not ids.isdisjoint(row) for row in whole):
-        return lambda line: False  # readings would pass for them
-    longest = max(ids, key=len)
-    points = "".join(heading.written).count(".")
-    return lambda line: longest in line and line.count(".") <= points
+    if not ids or not others or any(not ids.isdisjoint(row) for row in whole):
+        return None  # readings would pass for them
+    any_id = "|".join(map(re.escape, ids))
+    return re.compile(rf"(?:\D*(?:{any_id})(?!\d)){{{min(len(ids), _SIEVED_IDS)}}}", re.IGNORECASE).match
 
 
 def order_under(heading: Heading, number: int, cells: Row) -> list[int | None] | None:

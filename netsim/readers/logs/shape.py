@@ -1,7 +1,5 @@
 """Guesses about a log's shape that a general table cannot make: ids as its header, or a row per sensor."""
 
-import csv
-import io
 from dataclasses import replace
 from itertools import islice, zip_longest
 
@@ -10,7 +8,7 @@ from netsim.readers.cells import is_clock, is_missing, is_number, is_value
 from netsim.readers.headers.logs import check_log, has_ids_on_top
 from netsim.readers.logs.log import LogOptions
 from netsim.readers.tables import Table, TableOptions
-from netsim.readers.text import Source
+from netsim.readers.text import Source, delimited
 
 
 def upright(source: Source, options: LogOptions, sensors: int | None) -> tuple[Table, list[str]]:
@@ -55,9 +53,7 @@ def _is_transposed(table: Table, sensors: int | None) -> bool:
 
 def _transposed(table: Table) -> Table:
     rows = [*([table.header] if table.header else []), *(row for _, row in table.rows())]
-    text = io.StringIO()
-    csv.writer(text, delimiter="\t", lineterminator="\n").writerows(zip_longest(*rows, fillvalue=""))
-    source = Source(text.getvalue().encode())
+    source = Source(delimited(zip_longest(*rows, fillvalue=""), "\t").encode())
     turned = _with_ids(Table(source, TableOptions("tab", table.numbers.decimal)), source)
     turned.heading.doubts[:0] = table.warnings()
     return turned
