@@ -200,6 +200,8 @@ class Table:
             warnings.append(
                 f"{len(lines):,} line(s) that look like rows were taken as comments (line {listing(lines, 3)})"
             )
+        if self.encoding == LEGACY and self.options.encoding is None:
+            warnings.append(f"read as Windows-1252; if names look wrong, set {self.options.prefix}encoding")
         return warnings
 
     def rows(self) -> Iterator[Line]:
@@ -264,9 +266,8 @@ def _separator(lines: list[str], stated: str | None, prefix: str) -> str:
             raise InputError(f"{prefix}separator: '{stated}' is not one. {suggest(stated, SEPARATORS)}")
         return mark
     body = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[len(lines) // 2 :]]
-    body = [
-        line.removesuffix(" ;") if line.count(";") == 1 else line for line in body
-    ]  # as TNTP ends its rows
+    # TNTP ends its rows with a semicolon.
+    body = [line.removesuffix(" ;") if line.count(";") == 1 else line for line in body]
     marks = [mark for mark in "\t;|," if sum(mark in line for line in body) >= 0.6 * len(body)]
     if not marks:
         return " " if any(" " in line for line in body) or len(lines[0].split()) == 1 else ","

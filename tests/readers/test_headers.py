@@ -261,3 +261,21 @@ def test_a_date_and_an_hour_are_one_cell(header, cells):
 )
 def test_a_stamp_is_a_clock(stamp):
     assert is_clock(stamp) and not is_clock(f"Exported on {stamp}")
+
+
+@pytest.mark.parametrize("again", ["3,1,2", '"3", "1", "2"'])
+def test_ids_come_again_among_whole_readings(again):
+    found = table(f"1,2,3\n10,20,30\n11,21,31\n12,22,32\n{again}\n33,13,23\n", header=True)
+    assert list(found.rows())[-1] == (6, ["13", "23", "33"])
+
+
+def test_a_matrix_may_have_numbers_for_names():
+    assert site(",7,8,9\n7,0,1,0\n8,1,0,1\n9,0,1,0\n").names == [7, 8, 9]
+
+
+def test_a_transposed_log_keeps_the_warning_of_its_encoding():
+    text = FRAME[["a", "b"]].set_axis(["Süd", "Nord"], axis=1).T.to_csv(header=False)
+    Path("log").write_bytes(text.encode("cp1252"))
+    log = read_log(Path("log"), LogOptions(layout="transposed"))
+    assert log.names == ["Süd", "Nord"]
+    assert "read as Windows-1252" in log.notes[0]

@@ -67,6 +67,7 @@ class Heading:
         return self.written or None
 
     def take(self, place: int) -> None:
+        """Make the row at `place` the header."""
         self.place = place
         self.start = place + 1
         self.is_commented = False
@@ -163,6 +164,7 @@ class Heading:
         return is_rival and not is_prose and sorted(row) != sorted(header)
 
     def shown(self, place: int) -> str:
+        """The row's line number and first cells, for a message."""
         return f"line {self._lines[place][0]} ({listing(self.rows[place], 4)[:80]})"
 
     def guess(self) -> int | None:
@@ -170,6 +172,7 @@ class Heading:
         return self.place if self.stated is None and not any(map(is_known, self.written)) else None
 
     def doubt_header(self, place: int) -> None:
+        """Warn that the row at `place` was taken for the header."""
         mend = f"If it is data, mend it; if not, use {self._option}"
         self.doubts.append(f"{self.shown(place)} was taken for the header. {mend}")
 

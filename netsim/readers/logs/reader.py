@@ -22,7 +22,7 @@ from netsim.readers.logs.readings import unit_of
 from netsim.readers.logs.roles import Roles, first_roles, no_readings
 from netsim.readers.logs.shape import upright
 from netsim.readers.tables import Table
-from netsim.readers.text import LEGACY, Source, require_file
+from netsim.readers.text import Source, require_file
 
 LAYOUTS = ("wide", "long", "transposed")
 _QUIET_LABELS = frozenset(["false", "no", "n", "normal", "ok", "good", "quiet", "benign", "nominal"])
@@ -61,8 +61,6 @@ def read_log(
             log.labels = _labels(body.texts[roles.label], table)
         _make_steps(log, roles, keys, body.lines)
         _tell_names_apart(log)
-    if table.encoding == LEGACY and options.table.encoding is None:
-        log.notes.append("read as Windows-1252; if names look wrong, use --encoding")
     log.description.append(f"{counted(len(log.values), 'row')} of {counted(len(log.names), 'sensor')}")
     log.notes = [f"{path.name}: {note}." for note in log.notes]
     return log
@@ -123,10 +121,8 @@ def _keep_readings(roles: Roles, body: Body, options: LogOptions) -> list[str]:
     if not kept:
         raise no_readings()
     if kept != roles.values:
-        body.values, roles.values = (
-            np.asfortranarray(body.values[:, [roles.values.index(c) for c in kept]]),
-            kept,
-        )
+        body.values = np.asfortranarray(body.values[:, [roles.values.index(c) for c in kept]])
+        roles.values = kept
     texts = [c for c, why in roles.left_out.items() if why == "text" and not (options.columns or roles.keys)]
     notes = []
     if texts:

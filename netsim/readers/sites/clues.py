@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.readers.columns import Column
 from netsim.readers.sites.rows import Rows, sensor_id
-from netsim.readers.units import DEGREES, METRES, PERCENT, length_among
+from netsim.readers.units import PERCENT, length_among
 from netsim.readers.vocabulary import NAMED, WORDS, is_worded
 
 _SHARED = 0.3  # of the values of one end, which the other must also have
@@ -107,11 +107,9 @@ def _rank_as_id(column: Column) -> tuple[int, bool]:
     ), text == "id"
 
 
-def looks_like_degrees(points: np.ndarray, columns: Sequence[Column], reach: float | None) -> bool:
+def looks_like_degrees(points: np.ndarray, reach: float | None) -> bool:
     """Far from the origin for their spread; or finer than any tape, and all within a sliver of the range."""
     flat = points[:, :2]
-    if any(column.unit in METRES or column.unit in DEGREES or column.cell_unit for column in columns):
-        return False
     if (np.sort(np.abs(flat).max(axis=0)) > [90, 180]).any() or not (flat % 1).any():
         return False
     spread, offset = np.ptp(flat, axis=0).max(), np.abs(flat.mean(axis=0)).max()

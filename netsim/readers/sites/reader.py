@@ -23,7 +23,7 @@ from netsim.readers.sites.rows import Rows
 from netsim.readers.sites.site import Site
 from netsim.readers.sites.tables import links_site, places_site
 from netsim.readers.tables import Table, TableOptions
-from netsim.readers.text import LEGACY, Source
+from netsim.readers.text import Source
 from netsim.world.topology import MAX_LINKS, Topology, check_size
 
 # How each opens, what marks a link in it, and its reader.
@@ -184,8 +184,6 @@ def _table_site(table: Table, keys: SiteKeys, section: str) -> Site:
         site = places_site(rows, roles, keys.range, settled=bool(keys.format or "x" in stated))
     site.notes += table.skipped()
     site.warnings += table.warnings()
-    if table.encoding == LEGACY and keys.encoding is None:
-        site.warnings.append(f"read as Windows-1252; if names look wrong, set {section}.encoding")
     return site
 
 

@@ -31,14 +31,19 @@ def _as(roles: Sequence[str], columns: Sequence[Column]) -> Roles:
     return {role: [column] for role, column in zip(roles, columns)}
 
 
+def spare_columns(columns: Sequence[Column], roles: Roles) -> list[Column]:
+    """The columns that hold something, and have no role."""
+    taken = {column for own in roles.values() for column in own}
+    return [column for column in columns if column.cells and column not in taken]
+
+
 class Guess:
     """`form` and `stated` are the scenario's `format` and `columns`; `reach` is its `range`."""
 
     def __init__(self, rows: Rows, form: str | None, stated: Mapping[str, Any], reach: float | None) -> None:
         self._rows, self._form, self._reach, self._key = rows, form, reach, f"{rows.section}.columns"
         self._stated: Roles = {role: self._found(role, names) for role, names in stated.items()}
-        taken = [column for columns in self._stated.values() for column in columns]
-        self._free = [column for column in rows.columns if column.cells and column not in taken]
+        self._free = spare_columns(rows.columns, self._stated)
         self._names = [c for c in self._free if c.holds_names and not c.says("weight")][:_MOST_PAIRED]
 
     def _found(self, role: str, names: Any) -> list[Column]:
@@ -71,7 +76,7 @@ class Guess:
         if len(readings) > 1:
             raise self._doubt("the table can be read in more than one way", readings)
         roles = readings[0] | self._stated
-        spare = [column for column in self._free if all(column not in own for own in roles.values())]
+        spare = spare_columns(self._free, roles)
         more = self._about_links(roles, spare) if "source" in roles else self._about_places(roles, spare)
         return {role: columns for role, columns in (more | roles).items() if columns}
 
@@ -154,7 +159,7 @@ class Guess:
         numbers = [column for column in spare if column.kind == "number"]
         measured = roles.keys() & {"delivery", "loss"} or self._form == "edges"
         found = {} if measured else self._measure(roles, numbers)
-        numbers = [column for column in numbers if [column] not in found.values()]
+        numbers = spare_columns(numbers, found)
         if not self._reach or "distance" in roles:
             return found
         lengths = self._best("distance", [c for c in numbers if may_be_lengths(c)], roles)

@@ -10,7 +10,7 @@ from netsim.readers.columns import Column, Doubt
 from netsim.readers.sites.clues import are_chances, looks_like_degrees
 from netsim.readers.sites.measures import Lengths, angles
 from netsim.readers.sites.offers import as_lines
-from netsim.readers.sites.roles import ENDS, GLOBE, PLANE, Roles, as_keys
+from netsim.readers.sites.roles import ENDS, GLOBE, PLANE, Roles, as_keys, spare_columns
 from netsim.readers.sites.rows import Rows, sensor_id
 from netsim.readers.sites.site import Site, in_order, measured_site
 from netsim.readers.units import DEGREES, METRES, PERCENT
@@ -49,7 +49,7 @@ def places_site(rows: Rows, roles: Roles, reach: float | None, settled: bool) ->
                 f"line {line[0]}: '{name}' looks like a summary, not a sensor. Remove or rename it."
             )
         if places.setdefault(name, point) != point:
-            more = [column for column in _spare(rows, roles) if column.holds_names]
+            more = [column for column in spare_columns(rows.columns, roles) if column.holds_names]
             choices = [as_keys(roles | {"id": [column, *roles["id"]]}, rows.columns) for column in more]
             doubt = (
                 f"line {line[0]}: sensor '{name}' already has another position. Keep one, or tell them apart"
@@ -57,9 +57,7 @@ def places_site(rows: Rows, roles: Roles, reach: float | None, settled: bool) ->
             raise Doubt(doubt, rows.columns, choices)
     site.sensors = list(places)
     site.points = np.array(list(places.values()))
-    if not (geographic or settled or lengths.stated) and looks_like_degrees(
-        site.points, list(axes.values()), reach
-    ):
+    if not (geographic or settled or lengths.stated) and looks_like_degrees(site.points, reach):
         raise _metres_or_degrees(rows, roles)
     if len(places) < len(rows.lines):
         site.notes.append(f"merged {len(rows.lines) - len(places)} repeated row(s)")
@@ -69,14 +67,10 @@ def places_site(rows: Rows, roles: Roles, reach: float | None, settled: bool) ->
 def _heights(rows: Rows, column: Column, plane: Lengths, site: Site) -> list[float]:
     """Beside miles or kilometres, a height with no unit is in metres."""
     lengths = Lengths(rows, [column], site.warnings, plane.usual if METRES[plane.usual] <= 1 else "m")
-    blank = [line[0] for line in rows.lines if is_missing(rows.cell(line, column))]
-    known = {
-        line[0]: lengths.of(line, column, "a height")
-        for line in rows.lines
-        if not is_missing(rows.cell(line, column))
-    }
+    given = [line for line in rows.lines if not is_missing(rows.cell(line, column))]
+    known = {line[0]: lengths.of(line, column, "a height") for line in given}
     middle = float(np.median(list(known.values()))) if known else 0.0
-    if blank:
+    if blank := [number for number, _ in rows.lines if number not in known]:
         site.warnings.append(
             f"{len(blank):,} row(s) have no height (line {listing(blank, 3)}), and were given the median, {middle:g} m"
         )
@@ -136,15 +130,9 @@ def links_site(rows: Rows, roles: Roles, reach: float | None, least: float) -> S
     return site
 
 
-def _spare(rows: Rows, roles: Roles) -> list[Column]:
-    return [
-        column for column in rows.columns if column.cells and all(column not in own for own in roles.values())
-    ]
-
-
 def _unused_measures(rows: Rows, roles: Roles) -> list[str]:
     """Warnings of what may have been meant as the links' quality."""
-    spare = _spare(rows, roles)
+    spare = spare_columns(rows.columns, roles)
     if len(spare) == 1 and spare[0].kind == "number" and are_chances(spare[0]):
         line = as_lines(as_keys(roles | {"delivery": spare}, rows.columns))
         return [f"'{spare[0].name}' was not used. If it is the delivery, add {line}; or likewise as the loss"]
@@ -192,5 +180,5 @@ def _form(what: str, rows: Rows, roles: Roles) -> str:
 
     ordered = sorted(roles.items(), key=lambda role: role[1][0].place)
     used = ", ".join(f"{role} = {' + '.join(map(shown, columns))}" for role, columns in ordered)
-    spare = _spare(rows, roles)
+    spare = spare_columns(rows.columns, roles)
     return f"{what} ({used}{f'; not used: {listing(map(shown, spare), 6)}' if spare else ''})"
