@@ -12,6 +12,7 @@ import numpy as np
 from netsim.errors import InputError, in_file
 from netsim.readers.columns import Doubt
 from netsim.readers.foreign import refuse_foreign
+from netsim.readers.headers.sites import check_first_link, check_links, check_site
 from netsim.readers.sites import graphs
 from netsim.readers.sites.geojson import is_geojson, read_geojson
 from netsim.readers.sites.k7 import lines_above_k7, read_k7
@@ -22,7 +23,7 @@ from netsim.readers.sites.rows import Rows
 from netsim.readers.sites.site import Site
 from netsim.readers.sites.tables import links_site, places_site
 from netsim.readers.tables import Table, TableOptions
-from netsim.readers.text import LEGACY, Source
+from netsim.readers.text import Source
 from netsim.world.topology import MAX_LINKS, Topology, check_size
 
 # How each opens, what marks a link in it, and its reader.
@@ -183,21 +184,19 @@ def _table_site(table: Table, keys: SiteKeys, section: str) -> Site:
         site = places_site(rows, roles, keys.range, settled=bool(keys.format or "x" in stated))
     site.notes += table.skipped()
     site.warnings += table.warnings()
-    if table.encoding == LEGACY and keys.encoding is None:
-        site.warnings.append(f"read as Windows-1252; if names look wrong, set {section}.encoding")
     return site
 
 
 def _roles(rows: Rows, keys: SiteKeys, stated: dict[str, Any]) -> Roles | None:
     """The columns' roles, or None for a matrix. The header is checked against them."""
     heading = rows.table.heading
-    heading.check_first_link([row for _, row in rows.lines], rows.columns)
+    check_first_link(heading, [row for _, row in rows.lines], rows.columns)
     roles = Guess(rows, keys.format, stated, keys.range).roles()
     if roles is not None:
         ends = [column for end in ENDS for column in roles.get(end, [])]
         measures = [column for role, own in roles.items() if role not in ("id", *ENDS) for column in own]
-        heading.check_site(rows.columns, ends, measures)
-        heading.check_links(rows.lines, ends)
+        check_site(heading, rows.columns, ends, measures)
+        check_links(heading, rows.lines, ends)
     return roles
 
 
