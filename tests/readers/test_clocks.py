@@ -211,3 +211,12 @@ def test_the_files_order_decides_between_dates_that_are_equally_even():
     for form in ("%d/%m/%Y", "%m/%d/%Y"):
         log = read(pd.DataFrame({"time": [day.strftime(form) for day in days], "a": VALUES[:144, 0]}))
         assert log.times.seconds.tolist() == [day.timestamp() for day in days]
+
+
+@pytest.mark.parametrize("form", ["%Y%m%d%H%M%S", "%Y%m%d%H%M", "%Y%m%dT%H%M%SZ"])
+def test_stamps_without_separators_are_dates(form):
+    times = moments()
+    last = times[-1].strftime(form)
+    log = read(table(times.strftime(form)))
+    assert (log.notes, log.time_of(-1)) == ([], last if "T" in form else int(last))
+    assert log.times.seconds[-1] == seconds_of(last, ".", None) == times[-1].timestamp()

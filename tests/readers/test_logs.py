@@ -190,3 +190,11 @@ def test_a_spreadsheets_error_at_the_start_of_a_row_does_not_make_it_a_comment()
     frame = WIDE[["a", "b", "time"]].astype({"a": object})
     frame.loc[[3, 9], "a"] = "#DIV/0!"
     np.testing.assert_array_equal(read(frame.to_csv(index=False)).values[:, 1], VALUES[:, 1])
+
+
+def test_rows_that_may_be_cut_short_are_warned_of():
+    lines = CLEAN.splitlines(keepends=True)
+    shorter = [line.rpartition(",")[0] + "\n" for line in lines[51:]]
+    assert "10 rows from line 52 on may be cut short" in read("".join(lines[:51] + shorter)).notes[0]
+    assert "1 row from line 61 on may be cut short" in read(CLEAN[:-6]).notes[0]
+    assert read(CLEAN.rstrip()).notes == []

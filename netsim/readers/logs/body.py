@@ -11,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from netsim.errors import InputError
+from netsim.phrases import counted
 from netsim.readers.columns import Column
+from netsim.readers.headers.rows import trimmed
 from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marker, unit_of
 from netsim.readers.logs.roles import Roles
 from netsim.readers.tables import Table
@@ -28,6 +30,7 @@ class Body:
     texts: dict[Column, np.ndarray]
     # Of each word found among numbers: its first line, and its count.
     words: dict[Column, dict[str, list[int]]] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)  # of rows that may have been misread
 
     def markers(self, columns: Sequence[Column]) -> Counter[str]:
         """The words that stand for a missing reading: the customary ones, and any other that comes again."""
@@ -76,11 +79,12 @@ def read_body(table: Table, roles: Roles, missing: Sequence[str]) -> Body:
     words: dict[Column, dict[str, list[int]]] = {}
     texts: dict[Column, list[np.ndarray]] = {column: [] for column in roles.textual}
     line_numbers = []
+    short: list[int] = []
     expected_rows = min(table.line_count, MAX_CELLS // len(roles.values))
     values = np.empty((expected_rows, len(roles.values)), order="F")
     filled = 0
     with ThreadPoolExecutor(_PARSERS) as parsers:
-        for lines, parsing in _parse_ahead(table, roles, parsers):
+        for lines, parsing in _parse_ahead(table, roles, parsers, short):
             frame = parsing.result()
             if filled + len(lines) > len(values):  # the file is still growing, or mixes its line endings
                 values = _with_room(values[:filled], 2 * filled + len(lines))
@@ -95,7 +99,13 @@ def read_body(table: Table, roles: Roles, missing: Sequence[str]) -> Body:
             line_numbers.append(lines)
             filled += len(lines)
     joined = {column: np.concatenate(parts) for column, parts in texts.items()}
-    return Body(np.concatenate(line_numbers), values[:filled], joined, words)
+    body = Body(np.concatenate(line_numbers), values[:filled], joined, words)
+    if short:
+        body.notes.append(
+            f"{counted(len(short), 'row')} from line {short[0]} on may be cut short. Any cells that they lack were "
+            "taken to be the last; if others are gone, write those as empty"
+        )
+    return body
 
 
 def _with_room(values: np.ndarray, rows: int) -> np.ndarray:
@@ -106,7 +116,7 @@ def _with_room(values: np.ndarray, rows: int) -> np.ndarray:
 
 
 def _parse_ahead(
-    table: Table, roles: Roles, parsers: Executor
+    table: Table, roles: Roles, parsers: Executor, short: list[int]
 ) -> Iterator[tuple[np.ndarray, Future[pd.DataFrame]]]:
     """Each chunk's line numbers and cells, in order, with the next few already being parsed."""
     textual = [column.place for column in roles.textual]
@@ -115,7 +125,7 @@ def _parse_ahead(
     started: deque[tuple[np.ndarray, Future[pd.DataFrame]]] = deque()
     cells = 0
     try:
-        while (chunk := _next_chunk(table, rows)).lines:
+        while (chunk := _next_chunk(table, rows, short)).lines:
             cells += len(chunk.lines) * len(roles.values)
             check_cells(cells)
             started.append((np.array(chunk.lines), parsers.submit(_frame, table, chunk, used, textual)))
@@ -127,18 +137,28 @@ def _parse_ahead(
     yield from started
 
 
-def _next_chunk(table: Table, rows: Iterator[tuple[int, str]]) -> _Chunk:
-    """Take a chunk from `rows`. Each is handled in one pass, while it is still in the processor's cache."""
+def _next_chunk(table: Table, rows: Iterator[tuple[int, str]], short: list[int]) -> _Chunk:
+    """Take a chunk from `rows`. Each is handled in one pass, while it is still in the processor's cache.
+
+    `short` gains the lines with fewer cells than the first row, and a last one that seems to end in mid-number.
+    """
     separator = table.separator
     width = table.width
+    usual = 0 if table.form else len(trimmed(table.sample[0]))  # other forms leave out empty last cells
     chunk = _Chunk([], io.BytesIO(), [])
     chunk.content.write(f"{separator.join(map(str, range(width)))}\n".encode())
     for number, line in islice(rows, _CHUNK_CELLS // width + 1):
         chunk.content.write(line.rstrip("\x1a").encode())
         chunk.lines.append(number)
-        odd = len(line.split()) != width if separator == " " else line.count(separator) >= width
-        if odd:
+        cells = len(line.split()) if separator == " " else line.count(separator) + 1
+        if cells > width or (separator == " " and cells < width):
             chunk.odd_rows.append((number, line))
+        if cells < usual:
+            short.append(number)
+    if chunk.lines and not line.endswith("\n") and number not in short[-1:]:
+        ends = [len(row[-1]) for row in table.sample[:-1] if row[-1]]
+        if 0 < len(table.split(line)[-1]) < min(ends, default=0):
+            short.append(number)
     chunk.content.seek(0)
     return chunk
 

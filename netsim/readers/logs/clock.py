@@ -8,7 +8,7 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.readers.cells import Numbers, is_number
 from netsim.readers.logs.log import Times
-from netsim.readers.logs.stamps import DAY, ORDERS, Date, midnight, order_in, stamp_of
+from netsim.readers.logs.stamps import DAY, DIGITS_ONLY, ORDERS, Date, midnight, order_in, stamp_of
 
 _FEWEST_ROWS = 20  # whose order in the file is evidence
 
@@ -28,16 +28,19 @@ def parse_times(texts: np.ndarray, lines: np.ndarray, numbers: Numbers, order: s
     """`lines` are the rows' numbers in the file, and `order` is that of the dates, if the user has stated it."""
     if order is not None and order not in ORDERS:
         raise InputError(f"--date-order: '{order}' is not one. Use dmy, mdy or ymd.")
+    if DIGITS_ONLY.fullmatch(texts[0]) or re.match(r"\d{4}-\d\d-\d\d|\d{8}T", texts[0]):
+        iso = pd.Series(texts, dtype=object)
+        if texts[0].isdecimal():
+            iso = iso.str[:8] + "T" + iso.str[8:]
+        moments = pd.to_datetime(iso, format="ISO8601", utc=True, errors="coerce")
+        if not moments.isna().any():
+            return Times(moments.dt.as_unit("us").astype("int64").to_numpy() / 1e6, texts)
     if is_number(texts[0]):
         seconds = np.array(pd.to_numeric(texts, errors="coerce"), dtype=float)
         odd = ~np.isfinite(seconds)
         seconds[odd] = np.array([numbers.parse(text) for text in texts[odd]], dtype=float)
         _require_all(np.isfinite(seconds), texts, lines)
         return Times(seconds, dated=False)
-    if re.match(r"\d{4}-\d\d-\d\d", texts[0]):
-        moments = pd.to_datetime(pd.Series(texts, dtype=object), format="ISO8601", utc=True, errors="coerce")
-        if not moments.isna().any():
-            return Times(moments.dt.as_unit("us").astype("int64").to_numpy() / 1e6, texts)
     codes, distinct = pd.factorize(texts)
     found = [stamp_of(text) for text in distinct]
     _require_all(np.array([stamp is not None for stamp in found])[codes], texts, lines)

@@ -55,12 +55,13 @@ class Times:
 
     def shown(self, row: int) -> Any:
         if self.written is not None:
-            return str(self.written[row])
+            text = str(self.written[row])
+            return int(text) if text.isdecimal() else text
         value = float(self.seconds[row])
         if not self.dated:
             return int(value) if value.is_integer() else value
-        text = np.datetime_as_string(np.datetime64(round(value * 1000), "ms"))
-        return str(text).replace("T", " ").removesuffix(".000")
+        moment = np.datetime_as_string(np.datetime64(round(value * 1000), "ms"))
+        return str(moment).replace("T", " ").removesuffix(".000")
 
 
 @dataclass

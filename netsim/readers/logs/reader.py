@@ -52,7 +52,7 @@ def read_log(
             roles, body, times.seconds if times else None, options.layout, fixed=bool(options.columns)
         )
         keys = [_key_texts(key, roles, body) for key in roles.keys]
-        notes = [*table.warnings(), *_keep_readings(roles, body, options)]
+        notes = [*table.warnings(), *body.notes, *_keep_readings(roles, body, options)]
         names = [column.name for column in roles.values]
         spelling = _spelling(table, roles, body, options)
         log = Log(names, body.values, table.header is not None, spelling, times, None, description, notes)

@@ -22,6 +22,8 @@ _STAMP = re.compile(
     re.VERBOSE,
 )
 _YEAR_LAST = re.compile(r"(.*\d) +(\d\d?:\d\d.*) (\d{4})")  # as `date` prints it
+# 20240301234500, which passes for a number. No Unix time of this century has twelve or fourteen digits.
+DIGITS_ONLY = re.compile(r"((?:19|20)\d\d(?:0\d|1[0-2])[0-3]\d)([0-2]\d[0-5]\d(?:[0-5]\d)?)")
 Date = tuple[str, str, str]  # its parts, in the order written
 
 
@@ -109,6 +111,8 @@ def midnight(date: Date | None, usual: str) -> float:
 def readings_of(text: str, decimal: str, order: str | None) -> dict[str, float]:
     """The stamp's seconds in that `order`, or in each that fits it if none is given. A number stands as it is."""
     orders = [order] if order else list(ORDERS)
+    if digits := DIGITS_ONLY.fullmatch(text):
+        text = digits.expand(r"\1T\2")
     if (number := Numbers(decimal).parse(text)) is not None:
         return dict.fromkeys(orders if math.isfinite(number) else (), number)
     try:
