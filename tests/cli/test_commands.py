@@ -101,7 +101,13 @@ def test_every_public_name_exists():
     assert all(hasattr(package, name) for package in (netsim, viz) for name in package.__all__)
 
 
-PRINTING = {"--json", "--no-plots"}  # the functions print nothing, and draw only if that is their job
+PRINTING = {
+    "--json",
+    "--no-plots",
+    "--events",
+    "--heartbeat",
+    "--quiet-after",
+}  # the functions print nothing, and draw only if that is their job
 METHODS = {"--poll"}  # a monitor has `ask` and `tell`
 RENAMED = {"--set": "overrides", "--format": "formats"}
 
