@@ -138,9 +138,10 @@ def test_keys_jumps_clicks_zoom_and_play(page, long_run):
 def test_space_scrolls_unless_the_explorer_has_the_focus(page, reported):
     page.open(reported("orchard")[1])
     page.click("#status")
-    page.value("scrollTo(0, 0)")
+    top = page.value("scrollY")
+    assert page.value("document.documentElement.scrollHeight - innerHeight") > top + 100
     page.acting().send_keys(" ").perform()
-    assert page.value("[timer !== null, scrollY]") == [True, 0]
+    assert page.value("[timer !== null, scrollY]") == [True, top]
     page.acting().send_keys(" ").perform()
     page.click("h1")
     page.acting().send_keys(" ").perform()
