@@ -16,10 +16,8 @@ import viz
 from netsim.cli.main import app
 from netsim.scenario.schema import SECTIONS, ChangeSection, Section, SiteFile
 
-PAGES = {
-    path.stem: path.read_text(encoding="utf-8")
-    for path in [ROOT / "README.md", *(ROOT / "docs").glob("*.md")]
-}
+PATHS = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]}
+PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
 SHRUNK = {
     "compare": "--runs 20 --no-plots --set detector.arl=30",
     "plan": "--no-plots --vary detector.budget=2 --vary network.retries=2 --vary detector.policy=pooled "
@@ -105,7 +103,7 @@ def test_every_flag_and_public_name_is_documented():
 def test_links_lead_somewhere():
     for page, text in PAGES.items():
         for target, anchor in re.findall(r"\]\((?!https)([^)#]*)#?([^)]*)\)", text):
-            assert ((ROOT if page == "README" else ROOT / "docs") / target).exists(), (page, target)
+            assert (PATHS[page].parent / target).exists(), (page, target)
             headings = re.findall("^#+ (.*)", PAGES.get(Path(target).stem or page, ""), re.MULTILINE)
             assert not anchor or anchor in [
                 re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in headings

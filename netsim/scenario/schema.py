@@ -121,7 +121,7 @@ class BaselineSection(Section):
     )
     memory: float = _key(
         0.0,
-        "The steps in which the field's [autocorrelation](readings.md#memory) falls to 1/e.",
+        "The steps in which the field's [autocorrelation](../background/readings.md#memory) falls to 1/e.",
         ge=0,
         le=1e9,
     )
@@ -197,7 +197,8 @@ class ChangeSection(Section):
     size: int | None = _key(None, "Sensors in a drawn `anywhere`, `neighborhood` or `block` group.", ge=1)
     weights: Weights | None = _key(
         None,
-        "With `place`: [how likely](families.md#sensors-that-fail-more-often) each sensor is to fail. A table by id "
+        "With `place`: [how likely](../guides/choose-a-family.md#sensors-that-fail-more-often) each sensor "
+        "is to fail. A table by id "
         "(with an optional `default`, else 1), or a list in sensor order.",
     )
     ramp: int | None = _key(None, "Steps in which it grows evenly to its full size.", ge=0, le=10**9)
@@ -222,7 +223,8 @@ class DetectorSection(Section):
     )
     units: str | list[list[Id]] = _key(
         "all",
-        "`all`, `edges`, `blocks`, `cliques`, `connected`, `matching`, `cover`, [`best`](families.md), or a list of "
+        "`all`, `edges`, `blocks`, `cliques`, `connected`, `matching`, `cover`, "
+        "[`best`](../guides/choose-a-family.md), or a list of "
         "lists of ids.",
     )
     weights: Weights | None = _key(
@@ -261,14 +263,16 @@ class DetectorSection(Section):
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
     joint: bool = _key(
         True,
-        "Whether `pooled` [scores a sensor beside the others](method.md#joint-scores) that it depends on.",
+        "Whether `pooled` [scores a sensor beside the others](../background/method.md#joint-scores) that it "
+        "depends on.",
     )
     parameters: dict[str, bool | int | float | str] | None = _key(
-        None, "Values for the class attributes of [your own policy](policies.md), by name."
+        None, "Values for the class attributes of [your own policy](../guides/test-a-policy.md), by name."
     )
     train: int | None = _key(
         None,
-        "[Learn the baseline](readings.md#a-trained-detector) from this many quiet steps. Default: it is told.",
+        "[Learn the baseline](../background/readings.md#a-trained-detector) from this many quiet steps. "
+        "Default: it is told.",
         ge=20,
         le=10**7,
     )
@@ -322,7 +326,8 @@ class NetworkSection(SiteFile):
     )
     reporting: Annotated[Literal["poll", "push", "alarm"], Word] = _key(
         "poll",
-        "[How news comes](reporting.md): by `poll`, by `push` on a fixed rota, or as a sensor's own `alarm`.",
+        "[How news comes](../background/reporting.md): by `poll`, by `push` on a fixed rota, or as a "
+        "sensor's own `alarm`.",
     )
     heartbeat: float = _key(
         3_600.0, "With `alarm`: seconds between a sensor's signs of life; 0 for none.", ge=0, le=1e9
@@ -351,7 +356,8 @@ class NetworkSection(SiteFile):
     )
     hardware: Annotated[Literal["ltc5800", "cc2650", "cc2420"] | None, Word] = _key(
         None,
-        "The [board](energy.md#boards): `ltc5800`, `cc2650` or `cc2420`. Default: `ltc5800` under `tsch`, "
+        "The [board](../background/energy.md#boards): `ltc5800`, `cc2650` or `cc2420`. Default: `ltc5800` "
+        "under `tsch`, "
         "else `cc2420`.",
     )
     send_mw: float | None = _key(None, "Power while sending, in milliwatts. Default: the board's.", ge=0)
@@ -418,7 +424,7 @@ class Spec(Section):
     )
     horizon: int | None = _key(
         None,
-        "Most steps in one run. Default: ν + 10⁶; ν + 10⁸ compiled; [less](readings.md) if trained.",
+        "Most steps in one run. Default: ν + 10⁶; ν + 10⁸ compiled; [less](../background/readings.md) if trained.",
         ge=1,
         le=LONGEST,
     )
