@@ -8,9 +8,9 @@ from typing import Any
 
 import netsim
 from benchmarks.measure import in_turns, report, seconds
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate
 from netsim.scenario.setup import prepare
+from netsim.workers.pool import Pool
 
 INTEL_LAB = Path(__file__).parents[2] / "shared" / "cases" / "intel-lab.toml"
 SEEDS = count(100)
@@ -51,7 +51,7 @@ def calibrated(arl: float, policy: Any) -> float:
     with Pool() as pool:
         return calibrate(
             prepare(netsim.load("starter", {"detector.policy": policy}, next(SEEDS))), arl, pool
-        ).doubt
+        ).relative_error
 
 
 def compared(name: str, scenario: Any, **overrides: Any) -> None:

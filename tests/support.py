@@ -47,7 +47,9 @@ def built(**sections):
 
 def shrink_the_engine(patch):
     """Fewer steps for thresholds and energy, in a test that checks no figure. Other tests never recall its answers."""
-    patch.setattr(CompiledEngine, "pace", replace(CompiledEngine.pace, use_steps=1e5, doubts=((0.05, 1),)))
+    patch.setattr(
+        CompiledEngine, "pace", replace(CompiledEngine.pace, use_steps=1e5, error_aims=((0.05, 1),))
+    )
     patch.setattr(recall, "_kept", recall._kept.copy())
 
 

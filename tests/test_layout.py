@@ -13,9 +13,10 @@ MAY_IMPORT = {
     "netsim/readers": "world",
     "netsim/scenario": "world detect network theory readers",
     "netsim/results": "world detect network scenario",
-    "netsim/engines": "world detect network theory scenario training simpy",
+    "netsim/workers": "",
+    "netsim/engines": "world detect network theory scenario training workers simpy",
     "netsim/training": "world detect readers scenario",
-    "netsim/commands": "world detect network theory readers scenario results engines training",
+    "netsim/commands": "world detect network theory readers scenario results workers engines training",
     "viz": "results",
 }
 

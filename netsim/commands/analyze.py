@@ -12,7 +12,6 @@ from netsim.commands.weak_spots import add_coverage
 from netsim.engines.answers import BOUNDS, Effort, Performance, Threshold
 from netsim.engines.choice import QUICKEST, Choice, choose
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, stated_threshold, wanted_arl
 from netsim.errors import NotApplicable
 from netsim.phrases import duration, figure
@@ -20,6 +19,7 @@ from netsim.results.folder import PathLike, Result, recording
 from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes
 from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
+from netsim.workers.pool import Pool
 from netsim.world.changes.change import Change
 
 _NOTICEABLE = 5e-4  # a relative error that does not round to 0.0%

@@ -12,7 +12,6 @@ from netsim.commands.weak_spots import add_coverage
 from netsim.engines.answers import Effort, Sample
 from netsim.engines.choice import Choice, choose
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.engines.runs import MAX_RUNS, Outcomes, check_runs
 from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError
@@ -22,6 +21,7 @@ from netsim.results.plan_tables import amount, found_share
 from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes
 from netsim.scenario.loading import Scenario, ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
+from netsim.workers.pool import Pool
 
 DEFAULT_RUNS = 1_000
 

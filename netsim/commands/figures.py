@@ -6,8 +6,8 @@ from typing import Any
 from netsim.engines.answers import Use
 from netsim.engines.choice import choose
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 
 _IN_SECONDS = {
     "delay": "delay_seconds",

@@ -9,13 +9,13 @@ from netsim.commands.estimate import estimated
 from netsim.engines.answers import Effort
 from netsim.engines.choice import choose
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.engines.runs import check_runs
 from netsim.errors import InputError
 from netsim.results.folder import PathLike, Result, recording
 from netsim.scenario.loading import load
 from netsim.scenario.setup import prepare
 from netsim.values import typed
+from netsim.workers.pool import Pool
 
 SENSORS = 10
 _FREE_KEYS = ("seed", "detector.hypotheses", "detector.order")

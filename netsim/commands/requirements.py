@@ -8,13 +8,13 @@ from typing import Any
 from netsim.engines.answers import Effort, Threshold
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
-from netsim.engines.pool import Pool
 from netsim.engines.quiet import Quiet
 from netsim.engines.thresholds import measure
 from netsim.errors import InputError
 from netsim.phrases import share_with_error, stated_share
 from netsim.results.plan_tables import NOT_SHOWN, TOO_CLOSE, amount, name_of, quiet_clause
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 from netsim.world.sources.model import Autoregressive
 
 Check = dict[str, Any]

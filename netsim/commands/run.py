@@ -16,8 +16,6 @@ from netsim.detect.live import Detector
 from netsim.detect.policy import Policy
 from netsim.engines.choice import choose
 from netsim.engines.engine import Deployment, Engine
-from netsim.engines.pool import Pool
-from netsim.engines.progress import LONG, warn_if_long
 from netsim.engines.runs import MAIN
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError, in_file, listing
@@ -41,6 +39,8 @@ from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import Setup, prepare
 from netsim.seeds import stream
 from netsim.values import typed
+from netsim.workers.pool import Pool
+from netsim.workers.progress import LONG, warn_if_long
 from netsim.world.changes.change import Change
 from netsim.world.changes.kinds import KINDS
 from netsim.world.topology import Unit
@@ -284,20 +284,20 @@ def _add_network(
 ) -> None:
     mesh = deployment.mesh
     assert mesh is not None
-    plan, traffic = mesh.plan, mesh.traffic(deployment.center.steps)
-    values["network"] = network = traffic.summary(plan)
+    config, traffic = mesh.config, mesh.traffic(deployment.center.steps)
+    values["network"] = network = traffic.summary(config)
     warnings += shelf_life_notes([network])
-    columns |= energy_columns(plan, traffic.joules)
-    columns["delivered"] = [mesh.delivered[sensor] for sensor in range(plan.sensors)]
+    columns |= energy_columns(config, traffic.joules)
+    columns["delivered"] = [mesh.delivered[sensor] for sensor in range(config.sensors)]
     columns["hops"] = [int(hops) if hops < np.inf else None for hops in mesh.routes.hops]
-    keep_alive = plan.mac.keep_alive_interval(plan)
+    keep_alive = config.mac.keep_alive_interval(config)
     has_few_keep_alives = keep_alive < np.inf and traffic.seconds < 10 * keep_alive
     is_short = has_few_keep_alives or values["steps"] < 10 * setup.watched.count
     if network["first_death_basis"] == "projected" and is_short:
         warnings.append(
             "The battery life is projected from a short run. `netsim estimate` gives a sounder one."
         )
-    told = {plan.names[k] for k in np.flatnonzero(~routes(plan).heard[: plan.sensors])}
+    told = {config.names[k] for k in np.flatnonzero(~routes(config).heard[: config.sensors])}
     cut_off = [name for name in network["unreachable"] if name not in told]
     for names, state in ((network["down"], "dead or failed"), (cut_off, "cut off")):
         if names:

@@ -21,8 +21,6 @@ from netsim.commands.weak_spots import coverage_rows, site_map, write_maps
 from netsim.engines.answers import Effort
 from netsim.engines.choice import Choice, choose
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
-from netsim.engines.progress import warn_if_long
 from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError, in_file
 from netsim.network.ledger import LIFETIME_KEYS
@@ -37,6 +35,8 @@ from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
 from netsim.scenario.objects import is_site
 from netsim.scenario.setup import Setup, prepare
 from netsim.values import printed, typed
+from netsim.workers.pool import Pool
+from netsim.workers.progress import warn_if_long
 
 MAX_POINTS = 10_000
 _MOST_MAPS = 200

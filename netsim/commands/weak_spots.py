@@ -71,9 +71,9 @@ def lifetimes(setup: Setup, joules: np.ndarray | None) -> np.ndarray:
 
 def _next_hops(setup: Setup) -> list[SensorId | None]:
     """Per node, the one to which it sends its replies at the start."""
-    if (plan := setup.network) is None:
+    if (config := setup.network) is None:
         return [None] * setup.world.topology.size
-    return [plan.names[node] if node >= 0 else None for node in setup.routes.parent.tolist()]
+    return [config.names[node] if node >= 0 else None for node in setup.routes.parent.tolist()]
 
 
 def _worst_by_sensor(topology: Topology, rows: Sequence[Row]) -> dict[str, list[Any]]:
@@ -107,7 +107,7 @@ def site_map(
     """
     changes = changes or [setup]
     deadlines = {change.detect_within for change in changes}
-    topology, plan = setup.world.topology, setup.network
+    topology, config = setup.world.topology, setup.network
     size = topology.size
     if size > MOST_MAPPED:
         return None
@@ -119,16 +119,16 @@ def site_map(
     lives = seconds.tolist() or [None] * len(next_hops)
     first = [k for k in np.argsort(seconds[:size])[:_FIRST_TO_DIE].tolist() if seconds[k] < np.inf]
     return worst | {
-        "gateway": [int(plan is not None and sensor in plan.gateways) for sensor in range(size)],
+        "gateway": [int(config is not None and sensor in config.gateways) for sensor in range(size)],
         "lifetime_seconds": lives[:size],
         "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(size)],
         "period": [setup.period] * size,
         "deadline": [deadlines.pop() if len(deadlines) == 1 else None] * size,
-        "hardware": [plan and plan.hardware] * size,
+        "hardware": [config and config.hardware] * size,
         "next_hop": next_hops[:size],
         "relays": [
             relay | {"next_hop": next_hops[node], "lifetime_seconds": lives[node]}
-            for node, relay in enumerate(relay_rows(topology, plan) if plan else [], size)
+            for node, relay in enumerate(relay_rows(topology, config) if config else [], size)
         ],
     }
 

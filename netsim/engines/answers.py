@@ -14,7 +14,7 @@ from netsim.engines.quiet import Quiet
 if TYPE_CHECKING:
     from netsim.engines.coverage import Coverage
     from netsim.engines.runs import Outcomes
-    from netsim.network.plan import Plan
+    from netsim.network.config import NetworkConfig
     from netsim.network.traffic import Traffic
     from netsim.scenario.setup import Setup
 
@@ -30,13 +30,13 @@ BOUNDS = {
     "efficiency_bound": "efficiency",
 }
 ISOLATION = ("misidentified", "identified")  # keys of results
-_MOST_ASTRAY = 0.2
+_MOST_MISLOCATED = 0.2
 _NEGLIGIBLE = 1e-3  # a numerical error in the ARL that no simulation here could show
 
 
-def astray(located: float | None) -> float | None:
+def mislocated_share(located: float | None) -> float | None:
     """The share of the alarms that come from unaffected units, if it is enough to warn of."""
-    return 1 - located if located is not None and 1 - located > _MOST_ASTRAY else None
+    return 1 - located if located is not None and 1 - located > _MOST_MISLOCATED else None
 
 
 @dataclass(frozen=True)
@@ -65,7 +65,7 @@ class Threshold:
     quiet: Quiet | None = None  # of a trained detector, whose `arl` is then what these alarms give
 
     @property
-    def doubt(self) -> float:
+    def relative_error(self) -> float:
         """The relative standard error by which it misses the ARL that it was sought for."""
         if not (self.sought and self.arl):
             return 0.0
@@ -77,15 +77,15 @@ class Threshold:
 
         Without that the length is taken to move in proportion to the ARL, which is the most that it does.
         """
-        if not (self.doubt and self.arl and self.arl_at):
+        if not (self.relative_error and self.arl and self.arl_at):
             return 0.0
         span = math.log(self.arl / self.arl_at(NEARBY * self.value))
         elasticity = abs(math.log(mean / nearby)) / span if mean and nearby and span > 0 else 1.0
-        return mean * elasticity * self.doubt
+        return mean * elasticity * self.relative_error
 
     def error_in_chance(self, share: float) -> float:
         """What it adds to the share of runs that end in a chance alarm. Those come at the rate 1 / ARL."""
-        return -(1 - share) * math.log1p(-share) * self.doubt if share < 1 else 0.0
+        return -(1 - share) * math.log1p(-share) * self.relative_error if share < 1 else 0.0
 
     def summary(self) -> dict[str, Any]:
         calibration = None if self.arl is None or self.quiet else {"arl": self.arl, "se": self.arl_se}
@@ -174,32 +174,32 @@ class Use:
         """From the mean ledger of a step, and the summary's rates of delivery."""
         from netsim.network import ledger
 
-        plan = setup.network
-        assert plan is not None
+        config = setup.network
+        assert config is not None
         summary = {
-            "period": plan.period,
-            "reporting": plan.reporting.name,
+            "period": config.period,
+            "reporting": config.reporting.name,
             **rates,
-            **ledger.summary(plan, joules, plan.period),
+            **ledger.summary(config, joules, config.period),
             "first_death_se": 0.0,
             "first_death_basis": "projected",
             "observable_units": setup.observable,
-            "unreachable": [plan.names[node] for node in sorted(setup.routes.cut_off)],
+            "unreachable": [config.names[node] for node in sorted(setup.routes.cut_off)],
         }
         return cls(summary, joules)
 
     @classmethod
-    def of(cls, traffics: Sequence["Traffic"], plan: "Plan") -> "Use":
+    def of(cls, traffics: Sequence["Traffic"], config: "NetworkConfig") -> "Use":
         """From independent runs. The lifetime's error is that of the power of the node that dies first."""
         whole = reduce(add, traffics)
         summary, watts = (
-            whole.summary(plan),
+            whole.summary(config),
             np.array([one.joules.sum(axis=0) / (one.seconds or 1) for one in traffics]),
         )
-        own = watts[:, np.argmax(watts.mean(axis=0) / plan.capacity)]
+        own = watts[:, np.argmax(watts.mean(axis=0) / config.capacity)]
         error = own.std(ddof=1) / own.mean() / math.sqrt(len(own)) if own.any() else 0.0
         summary["first_death_se"] = error * summary["first_death"] if error else 0.0
-        return cls(summary, whole.joules * plan.period / (whole.seconds or 1))
+        return cls(summary, whole.joules * config.period / (whole.seconds or 1))
 
 
 @dataclass(frozen=True)

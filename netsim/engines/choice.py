@@ -7,12 +7,12 @@ from typing import Any, TypeVar
 from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.engine import Engine
 from netsim.engines.exact.engine import ExactEngine
-from netsim.engines.pool import Pool
 from netsim.engines.simpy.engine import SimpyEngine
 from netsim.engines.simpy.logged import LogEngine
 from netsim.engines.simpy.trained import TrainedEngine
 from netsim.errors import InputError, NotApplicable, suggest
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 
 Answer = TypeVar("Answer")
 # Quickest first. The last three go by one name.

@@ -9,10 +9,10 @@ import numpy as np
 
 from netsim.engines.answers import ISOLATION, Curve, Threshold
 from netsim.engines.coverage import Sampled
-from netsim.engines.pool import Pool
 from netsim.engines.runs import CHECK, POINT, Job, Outcomes, simulate, simulate_all
 from netsim.engines.statistics import isolation, summarised
 from netsim.errors import InputError
+from netsim.workers.pool import Pool
 
 _FEWEST_RUNS = 200
 _WORST_TRIED = 3
@@ -59,9 +59,9 @@ def simulated_curve(
     if not setup.survey(setup.seen).whole:
         between = _between_placements(delays, outcomes.placement[lasted]) / len(setup.seen)
     nearby = outcomes.delays(change_time, -2)
-    doubt = threshold.error_in_mean(curve.means[-1], float(nearby.mean()) if len(nearby) else None)
-    curve.errors = [math.sqrt(own.var(ddof=1) / len(own) + between + doubt**2) for own in points]
-    curve.errors.append(math.sqrt(variance + between + doubt**2))
+    relative_error = threshold.error_in_mean(curve.means[-1], float(nearby.mean()) if len(nearby) else None)
+    curve.errors = [math.sqrt(own.var(ddof=1) / len(own) + between + relative_error**2) for own in points]
+    curve.errors.append(math.sqrt(variance + between + relative_error**2))
     curve.coverage = Sampled(setup, outcomes)
     curve.isolation = isolation(setup, threshold, outcomes)
     curve.delay_95 = None if curve.censored else float(np.quantile(delays, 0.95, method="inverted_cdf"))

@@ -5,12 +5,12 @@ from typing import TYPE_CHECKING, Any, ClassVar
 
 from netsim.engines.answers import Curve, Effort, Performance, Sample, Theory, Threshold, Use
 from netsim.engines.coverage import Coverage
-from netsim.engines.pool import Pool
 from netsim.engines.quiet import Quiet
 from netsim.engines.simpy.deploy import Deployment
 from netsim.engines.support import Support
 from netsim.errors import NotApplicable
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 from netsim.world.changes.change import Change
 
 if TYPE_CHECKING:
@@ -42,8 +42,8 @@ class Engine:
         """Of engines that share a name, one is meant for each scenario, and the others are not asked."""
         return True
 
-    def threshold_for(self, arl: float, doubt: float | None = None) -> Threshold:
-        """The threshold with this true ARL, if it can be afforded to the relative error `doubt`."""
+    def threshold_for(self, arl: float, relative_error: float | None = None) -> Threshold:
+        """The threshold with this true ARL, if it can be afforded to the relative error `relative_error`."""
         raise NotApplicable("it finds no thresholds")
 
     def arl_of(self, threshold: float) -> Threshold:

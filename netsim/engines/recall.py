@@ -5,8 +5,8 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
-from netsim.engines.pool import Pool
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 
 Answer = TypeVar("Answer")
 _MOST_KEPT = 256

@@ -6,7 +6,7 @@ import numpy as np
 
 from netsim.engines.answers import Use
 from netsim.network import ledger, usage
-from netsim.network.plan import Plan, Wear
+from netsim.network.config import NetworkConfig, Wear
 from netsim.network.routing import Routes, lasting_routes, routes
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
@@ -16,29 +16,29 @@ _STATES = 400  # of a network whose parts fail at random, which give its lifetim
 
 def use_at_rest(setup: Setup) -> Use:
     """False alarms are too few to count. Random failures count by the share of the time that they last."""
-    plan = setup.quiet.network
-    assert plan is not None
+    config = setup.quiet.network
+    assert config is not None
     states = [setup.routes]
-    if not plan.fixed:
+    if not config.fixed:
         rng = stream(setup.scenario.spec.seed, "faults")
-        states = [_in_the_long_run(plan, rng) for _ in range(_STATES)]
-    each = np.array([usage.joules(plan, state, usage.at_rest(plan), plan.period) for state in states])
-    delivery = float(np.mean([state.chance[: plan.sensors].mean() for state in states]))
+        states = [_in_the_long_run(config, rng) for _ in range(_STATES)]
+    each = np.array([usage.joules(config, state, usage.at_rest(config), config.period) for state in states])
+    delivery = float(np.mean([state.chance[: config.sensors].mean() for state in states]))
     rates = {"delivery_rate": delivery, "complete_rate": None, "latency_mean": None}
     use = Use.expected(setup, each.mean(axis=0), rates)
-    first = each[:, :, ledger.lifetimes(plan, use.joules, plan.period).argmin()].sum(axis=1)
+    first = each[:, :, ledger.lifetimes(config, use.joules, config.period).argmin()].sum(axis=1)
     if len(states) > 1 and math.isfinite(use.summary["first_death"]):
         error = first.std(ddof=1) / first.mean() / math.sqrt(len(states))
         use.summary["first_death_se"] = error * use.summary["first_death"]
     return use
 
 
-def _in_the_long_run(plan: Plan, rng: np.random.Generator) -> Routes:
+def _in_the_long_run(config: NetworkConfig, rng: np.random.Generator) -> Routes:
     """The routes at a random moment."""
-    lasting = lasting_routes(plan)
-    nodes = _down(plan.node_wear, len(plan.names), rng).difference(plan.gateways)
-    links = _down(plan.link_wear, len(plan.ends), rng)
-    return routes(plan, lasting.nodes_down | nodes, lasting.links_down | links)
+    lasting = lasting_routes(config)
+    nodes = _down(config.node_wear, len(config.names), rng).difference(config.gateways)
+    links = _down(config.link_wear, len(config.ends), rng)
+    return routes(config, lasting.nodes_down | nodes, lasting.links_down | links)
 
 
 def _down(wear: Wear, count: int, rng: np.random.Generator) -> frozenset[int]:

@@ -14,11 +14,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from netsim.engines.pool import Pool
-from netsim.engines.progress import LONG, warn_if_long
 from netsim.errors import InputError
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
+from netsim.workers.pool import Pool
+from netsim.workers.progress import LONG, warn_if_long
 from netsim.world.changes.change import Change
 from netsim.world.placement import pick
 from netsim.world.survey import weights_of
@@ -35,7 +35,7 @@ _GOLDEN = (math.sqrt(5) - 1) / 2
 MAX_RUNS = 10_000_000
 NEVER_STEADY = "change.time: this detector never lasts long enough to be steady. Raise its threshold."
 # The purposes of runs. Each draws from streams of its own.
-MAIN, PILOT, CALIBRATION, CHECK, TRIAL, PLANTED, POINT, COVERAGE, QUIET, ISOLATION, SEARCH = range(11)
+MAIN, PILOT, CALIBRATION, CHECK, TRIAL, TILTED, POINT, COVERAGE, QUIET, ISOLATION, SEARCH = range(11)
 
 
 @dataclass(frozen=True)
@@ -51,20 +51,20 @@ class Job:
     traffic: bool = True  # whether what the network does is wanted
     memory: int = 0  # for a steady change: the steps over which the detector remembers
     # Each run gets a watched change, at a step up to the horizon, on one of the "watched" sets or of their "cores".
-    planted: str = ""
+    tilted: str = ""
     counting: bool = False  # whether a trained detector's runs go on after their alarms, and count them
     isolating: bool = False  # whether to say which sensors each run's alarm names
     shared: int = 1  # the runs that share one training
 
-    def plants(self, start: int, count: int) -> np.ndarray:
+    def tilts(self, start: int, count: int) -> np.ndarray:
         """Per run: the first planted step, and as shares of them all, the set and its hypothesis. The runs that
         branch from one trunk take one part of the horizon each, in order."""
-        if not self.planted:
+        if not self.tilted:
             return np.zeros((0, 3))
         branches = self.engine.pace.branches
-        plants = stream(self.setup.scenario.spec.seed, "plants", *self.purpose, start).random((count, 3))
-        plants[:, 0] = np.floor((np.arange(count) % branches + plants[:, 0]) * self.horizon / branches) + 1
-        return plants
+        tilts = stream(self.setup.scenario.spec.seed, "plants", *self.purpose, start).random((count, 3))
+        tilts[:, 0] = np.floor((np.arange(count) % branches + tilts[:, 0]) * self.horizon / branches) + 1
+        return tilts
 
     @property
     def step_cost(self) -> float:
@@ -87,7 +87,7 @@ class Outcomes:
     spent: int = 0  # all the steps made, where that is not the sum of `steps`
     # Of planted runs: the first planted step; the sets' mean odds at each passage; and the most by which the
     # statistic rose above the log of the odds of the sets just read.
-    planted_at: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
+    tilted_at: np.ndarray = field(default_factory=lambda: np.zeros(0, int))
     odds: np.ndarray = field(default_factory=lambda: np.zeros(0))
     excess: float = -math.inf
     # Of a trained detector: the training, or the stretch of a log, whose luck the run shares; and all its alarms.
@@ -138,7 +138,7 @@ class Outcomes:
             "located",
             "placement",
             "false_alarm",
-            "planted_at",
+            "tilted_at",
             "odds",
             "block",
             "alarms",
@@ -174,13 +174,13 @@ def simulate(
     After Ctrl-C the result has the runs up to the first unfinished one, and `pool.interrupted` is set.
     """
     pace = job.engine.pace
-    steps = job.horizon / min(pace.branches, 5) if job.planted else job.setup.typical_steps(job.levels[-1])
+    steps = job.horizon / min(pace.branches, 5) if job.tilted else job.setup.typical_steps(job.levels[-1])
     work = min(steps, job.horizon) * job.step_cost
-    if not (job.planted or pool.remote):
+    if not (job.tilted or pool.remote):
         _warn_if_long(job, min(runs, _FEWEST_FOR_PRECISION) if enough else runs, pool.workers)
-    most = pace.block_runs * (pace.branches if job.planted else 1) // (5 if job.uneven else 1)
+    most = pace.block_runs * (pace.branches if job.tilted else 1) // (5 if job.uneven else 1)
     size = int(np.clip(pace.block_steps / (work + job.memory * job.step_cost), 1, most))
-    if job.planted or job.memory:  # whole trunks, and enough runs to be worth a trunk's way in
+    if job.tilted or job.memory:  # whole trunks, and enough runs to be worth a trunk's way in
         size = -(-size // pace.branches) * pace.branches
     if pace.trainings:
         size = min(math.ceil(runs / pace.trainings), _MOST_SHARING)
@@ -258,5 +258,5 @@ def _block(task: tuple[Job, int, int], stop: np.ndarray) -> Outcomes:
         outcomes.suspects = [alike.setdefault(unit, unit) for unit in outcomes.suspects]
         has_changed = [k in change.memberships for k, change in zip(outcomes.faulty.tolist(), changes)]
         outcomes.identified = outcomes.located & np.array(has_changed, bool)
-    outcomes.planted_at = job.plants(start, count)[: len(outcomes), 0].astype(int)
+    outcomes.tilted_at = job.tilts(start, count)[: len(outcomes), 0].astype(int)
     return outcomes

@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from netsim.detect.policies import POLICIES
-from netsim.engines import calibration, curves, statistics
+from netsim.engines import curves, statistics
 from netsim.engines.answers import NEARBY, Curve, Effort, Performance, Sample, Threshold, Use
+from netsim.engines.calibration.search import Calibration
 from netsim.engines.coverage import FOUND, Coverage, Sampled
 from netsim.engines.engine import Engine
 from netsim.engines.recall import recalled
@@ -51,14 +52,14 @@ class Pace:
     run_steps: float  # that a planted run is worth before it makes any
     branches: int  # planted runs that share one trunk
     # Relative errors of a planted ARL, each with how many times the usual work it is worth.
-    doubts: tuple[tuple[float, float], ...]
+    error_aims: tuple[tuple[float, float], ...]
     use_steps: float  # that measure a network's use
     trainings: int = 0  # among which the runs of a job are shared out, if each block of them has its own
 
 
 def _levels(threshold: Threshold) -> list[float]:
     """The threshold, after a nearby level if it has an error to follow up."""
-    return [NEARBY * threshold.value, threshold.value] if threshold.doubt else [threshold.value]
+    return [NEARBY * threshold.value, threshold.value] if threshold.relative_error else [threshold.value]
 
 
 class Simulator(Engine):
@@ -75,7 +76,7 @@ class Simulator(Engine):
         return setup.step_cost
 
     @staticmethod
-    def can_plant(setup: Setup) -> bool:
+    def can_tilt(setup: Setup) -> bool:
         """Whether its planted runs give the ARL, provided that they show no `excess`."""
         if setup.policy not in POLICIES.values():
             return True
@@ -103,14 +104,14 @@ class Simulator(Engine):
             quiet.setup,
             self.pool,
             question,
-            lambda: calibration.Calibration(quiet, self.pool).memory(threshold),
+            lambda: Calibration(quiet, self.pool).memory(threshold),
         )
 
-    def threshold_for(self, arl: float, doubt: float | None = None) -> Threshold:
-        return calibration.Calibration(self._job(), self.pool, doubt).threshold_for(arl)
+    def threshold_for(self, arl: float, relative_error: float | None = None) -> Threshold:
+        return Calibration(self._job(), self.pool, relative_error).threshold_for(arl)
 
     def arl_of(self, threshold: float) -> Threshold:
-        return calibration.Calibration(self._job(), self.pool).arl_of(threshold)
+        return Calibration(self._job(), self.pool).arl_of(threshold)
 
     def curve(self, threshold: Threshold, shares: Sequence[float], runs: int | None) -> Curve:
         if self.setup.trainee or self.setup.world.may_be_missed:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.engines.answers import ISOLATION, NEARBY, QUANTILES, Threshold, astray
+from netsim.engines.answers import ISOLATION, NEARBY, QUANTILES, Threshold, mislocated_share
 from netsim.engines.blocks import Z_95, error_from_blocks
 from netsim.engines.runs import Outcomes
 from netsim.errors import listing
@@ -219,7 +219,7 @@ def caveats(values: dict[str, Any], outcomes: Outcomes, may_be_missed: bool) -> 
             f"Only {values['delay']['count']:,} of {counted(runs, 'run')} lasted until the change, and count in the "
             "delay. With change.time = 'steady' all would."
         )
-    if share := astray(located):
+    if share := mislocated_share(located):
         notes.append(
             f"{share:.0%} of the alarms after the change came from unaffected units, and count in the delay."
         )

@@ -5,12 +5,12 @@ from dataclasses import replace
 from functools import partial
 
 from netsim.engines.answers import ROUGH, Effort, Threshold
-from netsim.engines.calibration import DeadNetwork
+from netsim.engines.calibration.search import DeadNetwork
 from netsim.engines.choice import QUICKEST, Choice
-from netsim.engines.pool import Pool
 from netsim.engines.recall import recalled
 from netsim.errors import InputError
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 
 _TRIAL_RUNS = 400
 _RARE = 2_000  # an ARL, in steps, from which its log is nearly linear in the threshold
@@ -75,15 +75,19 @@ def threshold_within(setup: Setup, precision: float | None, pool: Pool) -> Thres
     if not found["se_threshold"]:
         return threshold
     excess = found["se_threshold"] / found["mean"] / (_SHARE_OF_PRECISION * precision)
-    return threshold if excess <= 1 else calibrate(setup, wanted_arl(setup), pool, threshold.doubt / excess)
+    return (
+        threshold
+        if excess <= 1
+        else calibrate(setup, wanted_arl(setup), pool, threshold.relative_error / excess)
+    )
 
 
 def calibrate(
-    setup: Setup, arl: float, pool: Pool, doubt: float | None = None, engines: Choice = QUICKEST
+    setup: Setup, arl: float, pool: Pool, relative_error: float | None = None, engines: Choice = QUICKEST
 ) -> Threshold:
     """The threshold with this true ARL."""
-    ask = partial(engines.ask, setup.for_arl, pool, lambda engine: engine.threshold_for(arl, doubt))
-    found = recalled(setup.for_arl, pool, ("threshold", arl, doubt, engines.engines[-1].name), ask)
+    ask = partial(engines.ask, setup.for_arl, pool, lambda engine: engine.threshold_for(arl, relative_error))
+    found = recalled(setup.for_arl, pool, ("threshold", arl, relative_error, engines.engines[-1].name), ask)
     return _with_wear(replace(found, sought=True), setup)
 
 

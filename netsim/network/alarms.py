@@ -27,7 +27,7 @@ class Outbox:
     def __init__(self, env: simpy.Environment, mesh: Mesh) -> None:
         self._env = env
         self._mesh = mesh
-        self.repeat = max(math.ceil(mesh.plan.mac.hop_seconds(mesh.plan) / mesh.period - 1e-9), 1)
+        self.repeat = max(math.ceil(mesh.config.mac.hop_seconds(mesh.config) / mesh.period - 1e-9), 1)
         self._waiting: dict[int, Alarm] = {}  # by sensor
         self._arrived: list[Arrival] = []
 

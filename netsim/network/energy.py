@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 
 from netsim.network import ledger
-from netsim.network.plan import Plan
+from netsim.network.config import NetworkConfig
 from netsim.network.routing import Routes
 from netsim.network.usage import resting_watts
 
@@ -22,9 +22,9 @@ class Upkeep(Protocol):
 class Meter:
     """Books what each node spends. A frame is a node's own if it is that node's request, reply or alarm."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        size = len(plan.names)
+    def __init__(self, config: NetworkConfig) -> None:
+        self._config = config
+        size = len(config.names)
         self.readings = [0] * size
         self.upkeep: Upkeep | None = None
         self.deaths: dict[int, float] = {}  # node → the second at which its battery ran out
@@ -33,12 +33,12 @@ class Meter:
         self._received = [0.0] * size, [0.0] * size
         self._busy = [0.0] * size  # seconds that were not idle
         self._down: frozenset[int] = frozenset()
-        self._rested = ledger.empty(plan)  # joules until `_since`,
-        self._watts = ledger.empty(plan)  # and the power from then on
+        self._rested = ledger.empty(config)  # joules until `_since`,
+        self._watts = ledger.empty(config)  # and the power from then on
         self._since = 0.0
         self._most_watts = np.zeros(size)  # without traffic
         self._most_of_any = 0.0
-        self._left = plan.battery.copy()  # infinite once spent
+        self._left = config.battery.copy()  # infinite once spent
         self._safe_until = -np.inf
 
     def send(self, node: int, is_own: bool, joules: float, seconds: float = 0.0) -> None:
@@ -57,23 +57,23 @@ class Meter:
         self._rested += self._watts * (now - self._since)
         self._since = now
         self._down = down
-        self._watts = resting_watts(self._plan, routes, down)
+        self._watts = resting_watts(self._config, routes, down)
         self._most_watts = self._watts.sum(axis=0) + (self.upkeep.watts if self.upkeep else 0.0)
-        self._most_of_any = float(self._most_watts[np.isfinite(self._plan.battery)].max(initial=0))
+        self._most_of_any = float(self._most_watts[np.isfinite(self._config.battery)].max(initial=0))
         self._safe_until = -np.inf
 
     def joules(self, now: float) -> np.ndarray:
         """The ledger of the run so far."""
-        plan = self._plan
+        config = self._config
         used = self._rested + self._watts * (now - self._since)
-        used[ledger.SENSING] += np.array(self.readings) * plan.reading_joules
+        used[ledger.SENSING] += np.array(self.readings) * config.reading_joules
         for is_own, traffic in enumerate((ledger.RELAYING, ledger.POLLS)):
             ledger.both_ways(used, traffic)[:] += self._sent[is_own], self._received[is_own]
         if self.upkeep:
             ledger.both_ways(used, ledger.UPKEEP)[:] += self.upkeep.joules(now)
-        used[ledger.IDLING] -= np.array(self._busy) * plan.idle_watts
+        used[ledger.IDLING] -= np.array(self._busy) * config.idle_watts
         spent = list(self.deaths)  # they idled on until nothing was left
-        used[ledger.IDLING, spent] += plan.battery[spent] - used[:, spent].sum(axis=0)
+        used[ledger.IDLING, spent] += config.battery[spent] - used[:, spent].sum(axis=0)
         return np.maximum(used, 0)
 
     def exhausted(self, now: float, activity: float) -> list[int]:
@@ -82,7 +82,7 @@ class Meter:
         `activity` is at least the joules that the whole network has used beyond resting. No single node
         can have used more, so the batteries need a look only when it nears the smallest reserve.
         """
-        period = self._plan.period
+        period = self._config.period
         bound = activity + (now + period) * self._most_of_any
         if bound < self._safe_until:
             return []

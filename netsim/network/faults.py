@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 
-from netsim.network.plan import Plan
+from netsim.network.config import NetworkConfig
 from netsim.network.routing import Hop, Paths, routes
 
 Part = tuple[bool, int]  # whether it is a link, and its index
@@ -15,21 +15,21 @@ Part = tuple[bool, int]  # whether it is a link, and its index
 class Faults:
     """A part is down while any cause holds it down: outages may overlap. Only its next event is kept."""
 
-    def __init__(self, plan: Plan, rng: np.random.Generator) -> None:
-        self._plan, self._rng = plan, rng
+    def __init__(self, config: NetworkConfig, rng: np.random.Generator) -> None:
+        self._config, self._rng = config, rng
         self._causes: Counter[Part] = Counter()
         self._events: list[tuple[int, bool, Part, bool]] = []  # first step, fails?, part, at random?
         self._repairs: Counter[bool] = Counter()  # events to come that bring a part back, by whether random
-        for outage in plan.outages:
+        for outage in config.outages:
             self._add(outage.time + 1, True, (outage.of_link, outage.index), False)
             if outage.until < math.inf:
                 self._add(int(outage.until) + 1, False, (outage.of_link, outage.index), False)
         nodes = (
-            [node for node in range(len(plan.names)) if node not in plan.gateways]
-            if plan.node_wear.failure
+            [node for node in range(len(config.names)) if node not in config.gateways]
+            if config.node_wear.failure
             else []
         )
-        links = range(len(plan.ends) if plan.link_wear.failure else 0)
+        links = range(len(config.ends) if config.link_wear.failure else 0)
         for part in [*((False, node) for node in nodes), *((True, link) for link in links)]:
             self._draw(0, True, part)
 
@@ -38,7 +38,7 @@ class Faults:
         self._repairs[random] += not fails
 
     def _draw(self, step: int, fails: bool, part: Part) -> None:
-        wear = self._plan.link_wear if part[0] else self._plan.node_wear
+        wear = self._config.link_wear if part[0] else self._config.node_wear
         if chance := wear.failure if fails else wear.recovery:
             self._add(step + int(self._rng.geometric(chance)), fails, part, True)
 
@@ -69,11 +69,11 @@ class Faults:
 
 
 class Healing:
-    """`routes` go round what has been down for `plan.heal`, or since the start. The rest still breaks them."""
+    """`routes` go round what has been down for `config.heal`, or since the start. The rest still breaks them."""
 
-    def __init__(self, plan: Plan) -> None:
-        self._plan = plan
-        self._lag = math.ceil(plan.heal / plan.period - 1e-9)  # steps
+    def __init__(self, config: NetworkConfig) -> None:
+        self._config = config
+        self._lag = math.ceil(config.heal / config.period - 1e-9)  # steps
         self._avoided_from: dict[Part, int] = {}  # the step, for each part that is down
         self.due = 1.0  # the next step at which the routes change, if nothing else does
 
@@ -86,7 +86,7 @@ class Healing:
         self.due = min(waiting.values(), default=math.inf)
         self._nodes = frozenset(index for of_link, index in waiting if not of_link)
         self._links = frozenset(index for of_link, index in waiting if of_link)
-        self.routes = routes(self._plan, nodes - self._nodes, links - self._links)
+        self.routes = routes(self._config, nodes - self._nodes, links - self._links)
 
     @property
     def unbroken(self) -> np.ndarray:

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from netsim.network.plan import Plan
+from netsim.network.config import NetworkConfig
 
 # Traffic has a row for sending and then one for receiving. POLLS is a node's own: its requests, replies and alarms.
 SENSING, POLLS, RELAYING, UPKEEP, LISTENING, IDLING, DISCHARGE, ROWS = 0, 1, 3, 5, 7, 8, 9, 10
@@ -18,8 +18,8 @@ LIFETIME_KEYS = (
 )
 
 
-def empty(plan: Plan) -> np.ndarray:
-    return np.zeros((ROWS, len(plan.names)))
+def empty(config: NetworkConfig) -> np.ndarray:
+    return np.zeros((ROWS, len(config.names)))
 
 
 def both_ways(ledger: np.ndarray, traffic: int) -> np.ndarray:
@@ -38,9 +38,9 @@ def by_activity(ledger: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def by_part(plan: Plan, ledger: np.ndarray) -> dict[str, np.ndarray]:
+def by_part(config: NetworkConfig, ledger: np.ndarray) -> dict[str, np.ndarray]:
     """The whole, by what it was for."""
-    asleep = ledger[IDLING] if plan.mac.sleeps else np.zeros_like(ledger[IDLING])
+    asleep = ledger[IDLING] if config.mac.sleeps else np.zeros_like(ledger[IDLING])
     return {
         "listening": ledger[LISTENING] + (ledger[IDLING] - asleep),
         "upkeep": both_ways(ledger, UPKEEP).sum(axis=0),
@@ -52,24 +52,26 @@ def by_part(plan: Plan, ledger: np.ndarray) -> dict[str, np.ndarray]:
     }
 
 
-def lifetimes(plan: Plan, joules: np.ndarray, seconds: float) -> np.ndarray:
+def lifetimes(config: NetworkConfig, joules: np.ndarray, seconds: float) -> np.ndarray:
     """Seconds per node, if it goes on using so many joules in so many seconds."""
     used = joules.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
-        return np.where(used > 0, plan.capacity * seconds / used, np.inf)
+        return np.where(used > 0, config.capacity * seconds / used, np.inf)
 
 
-def summary(plan: Plan, joules: np.ndarray, seconds: float, first: int | None = None) -> dict[str, Any]:
+def summary(
+    config: NetworkConfig, joules: np.ndarray, seconds: float, first: int | None = None
+) -> dict[str, Any]:
     """The keys of a result for the energy of the nodes on batteries, and the lifetime that it projects.
 
     `first` is the node that was seen to die first, if one was.
     """
-    on_battery = np.isfinite(plan.capacity)
-    parts = by_part(plan, joules)
+    on_battery = np.isfinite(config.capacity)
+    parts = by_part(config, joules)
     per_step = None
     if seconds:
-        per_step = {name: own[on_battery].sum() * plan.period / seconds for name, own in parts.items()}
-    lives = lifetimes(plan, joules, seconds)
+        per_step = {name: own[on_battery].sum() * config.period / seconds for name, own in parts.items()}
+    lives = lifetimes(config, joules, seconds)
     first = int(lives.argmin()) if first is None else first
     dies = bool(np.isfinite(lives[first]))
     used = joules[:, first].sum()
@@ -77,9 +79,9 @@ def summary(plan: Plan, joules: np.ndarray, seconds: float, first: int | None = 
         "energy_per_step": per_step and sum(per_step.values()),
         "energy_parts": per_step,
         "first_death": lives.min(),
-        "first_death_sensor": plan.names[first] if dies else None,
+        "first_death_sensor": config.names[first] if dies else None,
         "first_death_parts": {name: own[first] / used for name, own in parts.items()} if dies else None,
-        "hardware": plan.hardware,
-        "hardware_overrides": list(plan.overrides),
-        "lifetime_assumes": plan.mac.lifetime_assumes,
+        "hardware": config.hardware,
+        "hardware_overrides": list(config.overrides),
+        "lifetime_assumes": config.mac.lifetime_assumes,
     }

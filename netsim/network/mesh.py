@@ -9,11 +9,11 @@ import simpy
 
 from netsim.detect.family import Family, Subsets
 from netsim.network.channel import BurstyChannel, Channel
+from netsim.network.config import NetworkConfig
 from netsim.network.deployment import Deliver, Process
 from netsim.network.energy import Meter
 from netsim.network.faults import Faults, Healing
 from netsim.network.mac.base import Journey
-from netsim.network.plan import Plan
 from netsim.network.routing import Routes, routes
 from netsim.network.traffic import Traffic
 
@@ -49,19 +49,19 @@ class Mesh:
     def __init__(
         self,
         env: simpy.Environment,
-        plan: Plan,
+        config: NetworkConfig,
         watched: Family,
         least: int,
         patience: int,
         rngs: tuple[np.random.Generator, np.random.Generator],
         on_change: OnChange | None = None,
     ) -> None:
-        self.period, self.plan = plan.period, plan
+        self.period, self.config = config.period, config
         self._env, self._watched, self._least, self._on_change = env, watched, least, on_change
-        self._channel = BurstyChannel(rngs[0], plan.burst) if plan.burst else Channel(rngs[0])
-        self._faults, self._meter = Faults(plan, rngs[1]), Meter(plan)
-        self._healing = Healing(plan)
-        self._mac = plan.mac(env, plan, self._channel, self._meter)
+        self._channel = BurstyChannel(rngs[0], config.burst) if config.burst else Channel(rngs[0])
+        self._faults, self._meter = Faults(config, rngs[1]), Meter(config)
+        self._healing = Healing(config)
+        self._mac = config.mac(env, config, self._channel, self._meter)
         self.nodes_down: frozenset[int] = frozenset()
         self._hopeless = False
         self._called_at: dict[int, float] = {}
@@ -90,7 +90,7 @@ class Mesh:
         self._mac.open_step(step)
         if self._faults.advance(step) or step >= self._healing.due:
             self._take_stock(step)
-        activity = self._mac.most_joules + self._readings * self.plan.reading_joules
+        activity = self._mac.most_joules + self._readings * self.config.reading_joules
         if self._meter.exhausted((step - 1) * self.period, activity):
             self._take_stock(step)
         if self._hopeless and not self._faults.repairs_pending:
@@ -102,7 +102,7 @@ class Mesh:
             elif (self.routes.in_time & ~self.routes.heard).any():
                 cause = "on links that can hardly deliver"
             return f"the sensors of every unit are {cause}"
-        if step - self._last_news > self._longest_silence and self.plan.reporting.sends_readings:
+        if step - self._last_news > self._longest_silence and self.config.reporting.sends_readings:
             return f"no unit's readings arrived in {self._longest_silence:,} steps"
         return None
 
@@ -110,11 +110,11 @@ class Mesh:
         """Go on with what is down now. `routes` are those that the network has once it has healed."""
         failed, links_down = self._faults.down(links=False), self._faults.down(links=True)
         down = failed.union(self._meter.deaths)
-        self.nodes_down, self.routes = down, routes(self.plan, down, links_down)
+        self.nodes_down, self.routes = down, routes(self.config, down, links_down)
         self._healing.update(step, down, links_down)
         self._mac.reroute(self._healing.routes, down, (step - 1) * self.period)
         self._meter.reroute(self._healing.routes, down, (step - 1) * self.period)
-        heard = self.routes.heard[: self.plan.sensors]
+        heard = self.routes.heard[: self.config.sensors]
         if isinstance(self._watched, Subsets):
             self._hopeless = heard.sum() < self._least
         else:
@@ -166,7 +166,7 @@ class Mesh:
             collisions=mac.collisions,
             duplicates=mac.duplicates,
         )
-        if not self.plan.reporting.sends_readings:  # some alarms may still be on their way
+        if not self.config.reporting.sends_readings:  # some alarms may still be on their way
             counts["late"] = self._requested - sum(counts[fate] for fate in ("delivered", "lost", "unrouted"))
         return Traffic(
             runs=1,
@@ -180,7 +180,7 @@ class Mesh:
             worst_spread=self._worst_spread,
             joules=meter.joules(steps * self.period),
             first_deaths=sorted((second, node) for node, second in meter.deaths.items())[:1],
-            observable=observable_share(self._watched, self._least, self.routes.heard[: self.plan.sensors]),
+            observable=observable_share(self._watched, self._least, self.routes.heard[: self.config.sensors]),
             unreachable=self.routes.cut_off,
             down=set(self.nodes_down),
         )

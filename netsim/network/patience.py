@@ -8,8 +8,8 @@ import numpy as np
 import simpy
 
 from netsim.detect.family import Family, Listed
+from netsim.network.config import NetworkConfig
 from netsim.network.mesh import Mesh
-from netsim.network.plan import Plan
 from netsim.network.routing import HARDLY, lasting_routes
 from netsim.seeds import stream
 from netsim.world.topology import Unit
@@ -26,9 +26,15 @@ _UNITS_TRIED = 2_000
 class Silences:
     """A step is empty if fewer than `least` sensors of a watched set reply. A step makes `polls` polls."""
 
-    def __init__(self, plan: Plan, watched: Family, least: int, polls: int, seed: int) -> None:
-        self._plan, self._watched, self._least, self._polls, self._seed = plan, watched, least, polls, seed
-        self._routes = lasting_routes(plan)
+    def __init__(self, config: NetworkConfig, watched: Family, least: int, polls: int, seed: int) -> None:
+        self._config, self._watched, self._least, self._polls, self._seed = (
+            config,
+            watched,
+            least,
+            polls,
+            seed,
+        )
+        self._routes = lasting_routes(config)
         self.patience = lru_cache(50_000)(self._patience)
 
     @cached_property
@@ -47,17 +53,17 @@ class Silences:
     @cached_property
     def _contention(self) -> float:
         """The share of what the links allow that collisions and the deadline leave, from a short rehearsal."""
-        plan, rng = self._plan, stream(self._seed, "rehearsal")
-        if plan.mac.undisturbed(plan, self._routes, self._polls, plan.retries + 1):
+        config, rng = self._config, stream(self._seed, "rehearsal")
+        if config.mac.undisturbed(config, self._routes, self._polls, config.retries + 1):
             return 1.0
-        hops = max(self._routes.hops[self._routes.reachable].sum() / plan.sensors, 1)
+        hops = max(self._routes.hops[self._routes.reachable].sum() / config.sensors, 1)
         polls = min(_MOST_REHEARSED_POLLS, int(_MOST_REHEARSED_HOPS / hops))
         units = self._some_units(max(min(_REHEARSED, polls // self._polls), 1), rng)
         reads = [
-            dict.fromkeys([*unit, *rng.choice(plan.sensors, self._polls, replace=False).tolist()])
+            dict.fromkeys([*unit, *rng.choice(config.sensors, self._polls, replace=False).tolist()])
             for unit in units
         ]
-        replies = _rehearse(plan.steady, [list(read)[: self._polls] for read in reads], rng)
+        replies = _rehearse(config.steady, [list(read)[: self._polls] for read in reads], rng)
         informative = sum(len(heard.intersection(unit)) >= self._least for unit, heard in zip(units, replies))
         return min((informative + 1) / (sum(map(self._by_links, units)) + 1), 1.0)
 
@@ -68,7 +74,7 @@ class Silences:
     def _recovery(self, chance: float) -> float:
         """That an empty step is followed by one that is not. Outages start at their own rate, and in the
         long run as many silences end as start."""
-        burst = self._plan.burst
+        burst = self._config.burst
         if not burst or chance == 1:
             return chance
         return min(chance * (1 - chance ** (1 / burst)) / (1 - chance), chance)
@@ -76,9 +82,9 @@ class Silences:
     @cached_property
     def repeated_losses(self) -> np.ndarray:
         """For each sensor, the chance that a poll of it is lost if the one before was."""
-        plan = self._plan
-        chances = np.array(self._chances[: plan.sensors])
-        if not plan.mac.undisturbed(plan, self._routes, self._polls, plan.retries + 1):
+        config = self._config
+        chances = np.array(self._chances[: config.sensors])
+        if not config.mac.undisturbed(config, self._routes, self._polls, config.retries + 1):
             chances = np.minimum(chances, self._answered_on_patrol())
         return np.array([1 - self._recovery(chance) if chance else 0.0 for chance in chances.tolist()])
 
@@ -87,10 +93,10 @@ class Silences:
 
         Collisions and the deadline fall unevenly, and hardest on the farthest sensors.
         """
-        size, polls = self._plan.sensors, min(self._polls, self._plan.sensors)
+        size, polls = self._config.sensors, min(self._polls, self._config.sensors)
         rounds = max(min(_PATROL_ROUNDS, _MOST_REHEARSED_POLLS // size), 2)
         turns = np.arange(math.ceil(rounds * size / polls) * polls).reshape(-1, polls) % size
-        replies = _rehearse(self._plan.steady, turns.tolist(), stream(self._seed, "rehearsal", 2))
+        replies = _rehearse(self._config.steady, turns.tolist(), stream(self._seed, "rehearsal", 2))
         answered = np.bincount([sensor for heard in replies for sensor in heard], minlength=size)
         return (answered + 0.5) / (np.bincount(turns.ravel()) + 2)
 
@@ -116,15 +122,17 @@ class Silences:
         return max(map(self.patience, units))
 
 
-def _rehearse(plan: Plan, reads: Sequence[Sequence[int]], rng: np.random.Generator) -> list[set[int]]:
+def _rehearse(
+    config: NetworkConfig, reads: Sequence[Sequence[int]], rng: np.random.Generator
+) -> list[set[int]]:
     """Poll each set in turn, and return who replied."""
     env, replies = simpy.Environment(), []
-    mesh = Mesh(env, plan, Listed([(0,)]), 0, 1, (rng, rng))
+    mesh = Mesh(env, config, Listed([(0,)]), 0, 1, (rng, rng))
     for step, read in enumerate(reads, 1):
         mesh.open_step(step)
         before = [mesh.delivered[sensor] for sensor in read]
         for sensor in read:
             mesh.request(sensor, partial(env.process, mesh.reply(sensor)))
-        env.run(step * plan.period)
+        env.run(step * config.period)
         replies.append({sensor for sensor, count in zip(read, before) if mesh.delivered[sensor] > count})
     return replies

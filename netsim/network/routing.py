@@ -8,7 +8,7 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from netsim.network.balance import Tree
-from netsim.network.plan import REPLY, REQUEST, Plan
+from netsim.network.config import REPLY, REQUEST, NetworkConfig
 
 Hop = tuple[int, int, int, float]  # sender, receiver, arc, the chance that one transmission arrives
 Paths = tuple[list[Hop], list[Hop]]  # of a request, and of its reply
@@ -19,26 +19,26 @@ _THRIFT = 1e-6  # the reliability that `reliable` gives up to save a transmissio
 _AS_GOOD = 1e-9  # the share by which the costs of equally good routes may differ
 
 
-def _cost(plan: Plan, out: np.ndarray, back: np.ndarray) -> np.ndarray:
+def _cost(config: NetworkConfig, out: np.ndarray, back: np.ndarray) -> np.ndarray:
     """Per link, from the chances that one transmission arrives each way."""
     transmissions = 1 / back
-    if plan.reporting.has_requests:
+    if config.reporting.has_requests:
         transmissions = 1 / out + transmissions
     else:
         out = np.ones_like(out)
-    if plan.routing == "hops":
-        return 1 + (1 - out * back) / len(plan.names)
-    if plan.routing == "reliable":
-        both = np.maximum(plan.hop_success(out) * plan.hop_success(back), _NOTHING)
-        return _THRIFT * np.minimum(transmissions, 2 * (plan.retries + 1)) - np.log(both)
+    if config.routing == "hops":
+        return 1 + (1 - out * back) / len(config.names)
+    if config.routing == "reliable":
+        both = np.maximum(config.hop_success(out) * config.hop_success(back), _NOTHING)
+        return _THRIFT * np.minimum(transmissions, 2 * (config.retries + 1)) - np.log(both)
     return transmissions
 
 
 def _best_tree(
-    plan: Plan, ends: np.ndarray, cost: np.ndarray, gateways: list[int], earlier: np.ndarray | None
+    config: NetworkConfig, ends: np.ndarray, cost: np.ndarray, gateways: list[int], earlier: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray]:
     """Each node's parent and hops, over arcs with these ends and costs. `earlier` has the parents to keep to."""
-    size = len(plan.names)
+    size = len(config.names)
     senders, receivers = ends.T
     graph = csr_array((cost, (senders, receivers)), shape=(size, size))
     distance, parent, _ = dijkstra(graph, indices=gateways, min_only=True, return_predecessors=True)
@@ -54,8 +54,8 @@ def _best_tree(
         as_good &= ~np.isin(receivers, kept)
     as_good &= np.bincount(receivers[as_good], minlength=size)[receivers] > 1
     if as_good.any():
-        arrays = parent, hops, plan.capacity, senders[as_good], receivers[as_good]
-        parent = _balanced(*(tuple(one.tolist()) for one in arrays), plan.mac.child_weight(plan))
+        arrays = parent, hops, config.capacity, senders[as_good], receivers[as_good]
+        parent = _balanced(*(tuple(one.tolist()) for one in arrays), config.mac.child_weight(config))
     return parent, hops
 
 
@@ -89,39 +89,39 @@ class Routes:
     as any.
     """
 
-    def __init__(self, plan: Plan, nodes_down: frozenset[int], links_down: frozenset[int]) -> None:
-        self._plan, size = plan, len(plan.names)
-        self.ways = plan.reporting.ways
+    def __init__(self, config: NetworkConfig, nodes_down: frozenset[int], links_down: frozenset[int]) -> None:
+        self._config, size = config, len(config.names)
+        self.ways = config.reporting.ways
         self.nodes_down = nodes_down
         self.links_down = links_down
         working = np.ones(size, bool)
         working[list(nodes_down)] = False
-        senders, receivers = plan.arc_ends.T
-        out, back = plan.delivery[REQUEST], plan.delivery[REPLY, np.arange(len(senders)) ^ 1]
+        senders, receivers = config.arc_ends.T
+        out, back = config.delivery[REQUEST], config.delivery[REPLY, np.arange(len(senders)) ^ 1]
         usable = working[senders] & working[receivers] & (out > _NOTHING) & (back > _NOTHING)
         usable.reshape(-1, 2)[list(links_down)] = False
-        gateways = [node for node in plan.gateways if working[node]]
+        gateways = [node for node in config.gateways if working[node]]
         self.parent, self.hops = np.full(size, -1), np.full(size, np.inf)
         if gateways:
-            cost = _cost(plan, out[usable], back[usable]) * plan.tie_breaks[usable]
-            earlier = routes(plan).parent if nodes_down or links_down else None
-            self.parent, self.hops = _best_tree(plan, plan.arc_ends[usable], cost, gateways, earlier)
+            cost = _cost(config, out[usable], back[usable]) * config.tie_breaks[usable]
+            earlier = routes(config).parent if nodes_down or links_down else None
+            self.parent, self.hops = _best_tree(config, config.arc_ends[usable], cost, gateways, earlier)
         self.reachable = np.isfinite(self.hops)
         self._steps: dict[int, tuple[Hop, Hop]] = {}  # each node's hop from its parent, and back
         self.paths = lru_cache(2048)(self._trace)
 
     @cached_property
     def in_time(self) -> np.ndarray:
-        return self._plan.mac.in_time(self._plan, self)
+        return self._config.mac.in_time(self._config, self)
 
     @property
     def cut_off(self) -> set[int]:
         """The sensors that work, and have no route."""
-        return set(np.flatnonzero(~self.reachable[: self._plan.sensors]).tolist()) - self.nodes_down
+        return set(np.flatnonzero(~self.reachable[: self._config.sensors]).tolist()) - self.nodes_down
 
     @cached_property
     def arc_from_parent(self) -> np.ndarray:
-        senders, receivers = self._plan.arc_ends.T
+        senders, receivers = self._config.arc_ends.T
         used, arcs = np.flatnonzero(self.parent[receivers] == senders), np.full(len(self.parent), -1)
         arcs[receivers[used]] = used
         return arcs
@@ -136,11 +136,11 @@ class Routes:
     @cached_property
     def chance(self) -> np.ndarray:
         """Per node, that a poll is answered, as far as the links decide it."""
-        plan, routed = self._plan, self.parent >= 0
+        config, routed = self._config, self.parent >= 0
         own, arcs = self.reachable.astype(float), self.arc_from_parent[routed]
-        own[routed] = plan.hop_success(plan.delivery[REPLY, arcs ^ 1])
-        if plan.reporting.has_requests:
-            own[routed] *= plan.hop_success(plan.delivery[REQUEST, arcs])
+        own[routed] = config.hop_success(config.delivery[REPLY, arcs ^ 1])
+        if config.reporting.has_requests:
+            own[routed] *= config.hop_success(config.delivery[REQUEST, arcs])
         return self._along_routes(own, np.multiply)
 
     def unbroken_by(self, nodes: frozenset[int], links: frozenset[int]) -> np.ndarray:
@@ -168,10 +168,10 @@ class Routes:
             out.append(step[REQUEST])
             back.append(step[REPLY])
             node = step[REQUEST][0]
-        return out[::-1] if self._plan.reporting.has_requests else [], back
+        return out[::-1] if self._config.reporting.has_requests else [], back
 
     def _step(self, node: int) -> tuple[Hop, Hop] | None:
-        parent, delivery = int(self.parent[node]), self._plan.delivery
+        parent, delivery = int(self.parent[node]), self._config.delivery
         if parent < 0:
             return None
         arc = int(self.arc_from_parent[node])
@@ -184,14 +184,14 @@ _shared_routes = lru_cache(maxsize=16)(Routes)
 
 
 def routes(
-    plan: Plan, nodes_down: frozenset[int] = frozenset(), links_down: frozenset[int] = frozenset()
+    config: NetworkConfig, nodes_down: frozenset[int] = frozenset(), links_down: frozenset[int] = frozenset()
 ) -> Routes:
     """Shared between the runs of an estimate, which mostly pass through the same few states."""
-    return _shared_routes(plan, nodes_down, links_down)
+    return _shared_routes(config, nodes_down, links_down)
 
 
-def lasting_routes(plan: Plan, time: int = 0) -> Routes:
+def lasting_routes(config: NetworkConfig, time: int = 0) -> Routes:
     """Around the scripted failures that have come by step `time`, and are never repaired."""
-    lasting = [one for one in plan.outages if one.time <= time and one.until == np.inf]
+    lasting = [one for one in config.outages if one.time <= time and one.until == np.inf]
     nodes, links = (frozenset(one.index for one in lasting if one.of_link == kind) for kind in (False, True))
-    return routes(plan, nodes, links)
+    return routes(config, nodes, links)

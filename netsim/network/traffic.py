@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from netsim.network import ledger
-from netsim.network.plan import Plan
+from netsim.network.config import NetworkConfig
 
 
 @dataclass
@@ -47,21 +47,21 @@ class Traffic:
             self.down | other.down,
         )
 
-    def summary(self, plan: Plan) -> dict[str, Any]:
+    def summary(self, config: NetworkConfig) -> dict[str, Any]:
         """Energy counts the nodes on batteries. The first death is simulated if every run saw one;
         otherwise it is projected from each node's mean power."""
         counts = self.counts
         simulated = len(self.first_deaths) == self.runs
         first = Counter(node for _, node in self.first_deaths).most_common(1)[0][0] if simulated else None
-        energy = ledger.summary(plan, self.joules, self.seconds, first)
+        energy = ledger.summary(config, self.joules, self.seconds, first)
         if simulated:
             energy["first_death"] = np.mean([second for second, _ in self.first_deaths])
-        common_instant = plan.mac.common_instant or not plan.reporting.has_requests
+        common_instant = config.mac.common_instant or not config.reporting.has_requests
         apart = self.spreads and not common_instant
-        steps = round(self.seconds / plan.period) if plan.reporting.sends_readings else 0
+        steps = round(self.seconds / config.period) if config.reporting.sends_readings else 0
         return {
-            "period": plan.period,
-            "reporting": plan.reporting.name,
+            "period": config.period,
+            "reporting": config.reporting.name,
             **counts,
             "delivery_rate": counts["delivered"] / counts["requested"] if counts["requested"] else None,
             "complete_rate": self.complete / steps if steps else None,
@@ -70,11 +70,11 @@ class Traffic:
             "readings": "at a common instant" if common_instant else "treated as simultaneous",
             "request_spread_mean": self.spread / self.spreads if apart else None,
             "request_spread_max": self.worst_spread if apart else None,
-            "energy": self.joules[:, np.isfinite(plan.capacity)].sum() / self.runs,
+            "energy": self.joules[:, np.isfinite(config.capacity)].sum() / self.runs,
             **energy,
             "first_death_basis": "simulated" if simulated else "projected",
             "runs_with_a_death": len(self.first_deaths),
             "observable_units": self.observable / self.runs,
-            "unreachable": [plan.names[node] for node in sorted(self.unreachable)],
-            "down": [plan.names[node] for node in sorted(self.down)],
+            "unreachable": [config.names[node] for node in sorted(self.unreachable)],
+            "down": [config.names[node] for node in sorted(self.down)],
         }

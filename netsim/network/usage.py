@@ -7,7 +7,7 @@ columns count those of the link's frames that are the node's own.
 import numpy as np
 
 from netsim.network import ledger
-from netsim.network.plan import ACK, REPLY, REQUEST, Plan
+from netsim.network.config import ACK, REPLY, REQUEST, NetworkConfig
 from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
 from netsim.phrases import YEAR
@@ -15,76 +15,76 @@ from netsim.phrases import YEAR
 TRIES, ARRIVALS, OWN_TRIES, OWN_ARRIVALS, READINGS, KEEP_ALIVES, COLUMNS = 0, 2, 4, 6, 8, 9, 10
 
 
-def joules(plan: Plan, routes: Routes, usage: np.ndarray, seconds: float) -> np.ndarray:
+def joules(config: NetworkConfig, routes: Routes, usage: np.ndarray, seconds: float) -> np.ndarray:
     """The ledger of so much usage in so many seconds."""
-    used = resting_watts(plan, routes, routes.nodes_down) * seconds + _traffic_joules(plan, routes, usage)
-    used[ledger.SENSING] += usage[:, READINGS] * plan.reading_joules
-    keep_alives = plan.mac.keep_alive_joules(plan, routes, usage[:, KEEP_ALIVES])
+    used = resting_watts(config, routes, routes.nodes_down) * seconds + _traffic_joules(config, routes, usage)
+    used[ledger.SENSING] += usage[:, READINGS] * config.reading_joules
+    keep_alives = config.mac.keep_alive_joules(config, routes, usage[:, KEEP_ALIVES])
     ledger.both_ways(used, ledger.UPKEEP)[:] += keep_alives
     return np.maximum(used, 0)
 
 
-def resting_watts(plan: Plan, routes: Routes, down: frozenset[int]) -> np.ndarray:
+def resting_watts(config: NetworkConfig, routes: Routes, down: frozenset[int]) -> np.ndarray:
     """The ledger of a second in which nobody is read. Heartbeats are in it at their mean cost."""
-    working = np.ones(len(plan.names), bool)
+    working = np.ones(len(config.names), bool)
     working[list(down)] = False
-    watts = plan.mac.resting_watts(plan, routes, working)
-    watts[ledger.IDLING] += plan.idle_watts
-    if plan.senses_always:
-        watts[ledger.SENSING, : plan.sensors] += plan.sense_joules / plan.period
-    if plan.heartbeat:
-        watts += _traffic_joules(plan, routes, heartbeats(plan, routes))
+    watts = config.mac.resting_watts(config, routes, working)
+    watts[ledger.IDLING] += config.idle_watts
+    if config.senses_always:
+        watts[ledger.SENSING, : config.sensors] += config.sense_joules / config.period
+    if config.heartbeat:
+        watts += _traffic_joules(config, routes, heartbeats(config, routes))
     watts *= working
-    on_battery = np.isfinite(plan.capacity)
-    watts[ledger.DISCHARGE, on_battery] = plan.capacity[on_battery] * plan.self_discharge / YEAR
+    on_battery = np.isfinite(config.capacity)
+    watts[ledger.DISCHARGE, on_battery] = config.capacity[on_battery] * config.self_discharge / YEAR
     return watts
 
 
-def at_rest(plan: Plan) -> np.ndarray:
+def at_rest(config: NetworkConfig) -> np.ndarray:
     """The mean usage of a step, if no reading is ever sent."""
-    usage = np.zeros((len(plan.names), COLUMNS))
-    usage[:, KEEP_ALIVES] = plan.period / plan.mac.keep_alive_interval(plan)
+    usage = np.zeros((len(config.names), COLUMNS))
+    usage[:, KEEP_ALIVES] = config.period / config.mac.keep_alive_interval(config)
     return usage
 
 
-def heartbeats(plan: Plan, routes: Routes) -> np.ndarray:
+def heartbeats(config: NetworkConfig, routes: Routes) -> np.ndarray:
     """The mean usage of a second's heartbeats."""
-    rates = np.zeros(len(plan.names))
-    rates[: plan.sensors] = 1 / plan.heartbeat
-    return expected(plan, routes, rates)
+    rates = np.zeros(len(config.names))
+    rates[: config.sensors] = 1 / config.heartbeat
+    return expected(config, routes, rates)
 
 
-def _traffic_joules(plan: Plan, routes: Routes, usage: np.ndarray) -> np.ndarray:
+def _traffic_joules(config: NetworkConfig, routes: Routes, usage: np.ndarray) -> np.ndarray:
     """The ledger of the frames. Its idling is negative, for the time that they took from it."""
     linked = np.flatnonzero(routes.parent >= 0)
     own = np.zeros((len(usage), 3))  # joules sending, joules receiving, and seconds not idle
     relayed = np.zeros_like(own)
-    for way in plan.reporting.ways:
+    for way in config.reporting.ways:
         counts = usage[linked][:, [TRIES + way, ARRIVALS + way]]
         own_counts = usage[linked][:, [OWN_TRIES + way, OWN_ARRIVALS + way]]
-        senders, receivers = plan.mac.tariffs(plan, way)
+        senders, receivers = config.mac.tariffs(config, way)
         childs, parents = (receivers, senders) if way == DOWN else (senders, receivers)
         own[linked] += own_counts @ childs
         relayed[linked] += (counts - own_counts) @ childs
         np.add.at(relayed, routes.parent[linked], counts @ parents)
-    used = ledger.empty(plan)
+    used = ledger.empty(config)
     ledger.both_ways(used, ledger.POLLS)[:] = own.T[:2]
     ledger.both_ways(used, ledger.RELAYING)[:] = relayed.T[:2]
-    used[ledger.IDLING] = -(own + relayed)[:, 2] * plan.idle_watts
+    used[ledger.IDLING] = -(own + relayed)[:, 2] * config.idle_watts
     return used
 
 
-def expected(plan: Plan, routes: Routes, polls: np.ndarray) -> np.ndarray:
+def expected(config: NetworkConfig, routes: Routes, polls: np.ndarray) -> np.ndarray:
     """The mean usage for so many readings of each node, where losses are independent and nothing is late."""
     usage = np.zeros((len(polls), COLUMNS))
     linked = np.flatnonzero(routes.parent >= 0)
     arcs = np.column_stack([routes.arc_from_parent, routes.arc_from_parent ^ 1])[linked]
     chance, passes, tries = np.ones((3, len(polls), 2))
-    chance[linked] = plan.delivery[[REQUEST, REPLY], arcs]
-    passes[linked] = plan.hop_success(chance[linked])
-    ends = chance[linked] * (plan.delivery[ACK, arcs[:, ::-1]] if plan.mac.loses_acks else 1)
-    tries[linked] = sum((1 - ends) ** made for made in range(plan.retries + 1))
-    if not plan.reporting.has_requests:
+    chance[linked] = config.delivery[[REQUEST, REPLY], arcs]
+    passes[linked] = config.hop_success(chance[linked])
+    ends = chance[linked] * (config.delivery[ACK, arcs[:, ::-1]] if config.mac.loses_acks else 1)
+    tries[linked] = sum((1 - ends) ** made for made in range(config.retries + 1))
+    if not config.reporting.has_requests:
         passes[:, DOWN] = 1.0
         tries[:, DOWN] = 0.0
     outward = linked[np.argsort(routes.hops[linked])].tolist()
@@ -105,12 +105,12 @@ def expected(plan: Plan, routes: Routes, polls: np.ndarray) -> np.ndarray:
     return usage
 
 
-def sure_steps(plan: Plan, routes: Routes, polls: int) -> float:
+def sure_steps(config: NetworkConfig, routes: Routes, polls: int) -> float:
     """The steps that every battery lasts even if each poll of each step passes it and takes every try."""
-    tariffs = np.array([plan.mac.tariffs(plan, way) for way in plan.reporting.ways])
-    tries = tariffs[..., :2].sum() * (plan.retries + 1)
-    per_step = joules(plan, routes, at_rest(plan), plan.period).sum(axis=0) + polls * (
-        tries + plan.reading_joules
+    tariffs = np.array([config.mac.tariffs(config, way) for way in config.reporting.ways])
+    tries = tariffs[..., :2].sum() * (config.retries + 1)
+    per_step = joules(config, routes, at_rest(config), config.period).sum(axis=0) + polls * (
+        tries + config.reading_joules
     )
     with np.errstate(divide="ignore"):
-        return float((plan.battery / per_step).min())
+        return float((config.battery / per_step).min())

@@ -8,7 +8,7 @@ import numpy as np
 
 from netsim.detect.family import Family
 from netsim.network import ledger
-from netsim.network.plan import Plan
+from netsim.network.config import NetworkConfig
 from netsim.phrases import YEAR, brief, duration, lifetime
 from netsim.results.folder import Record
 from netsim.scenario.setup import Setup
@@ -46,16 +46,16 @@ def place_columns(topology: Topology) -> dict[str, Sequence[Any]]:
     return {"sensor": topology.names} | {name: column.tolist() for name, column in columns.items()}
 
 
-def relay_rows(topology: Topology, plan: Plan) -> list[dict[str, Any]]:
+def relay_rows(topology: Topology, config: NetworkConfig) -> list[dict[str, Any]]:
     """A row for each node that is no sensor, with its place if that is known on the sensors' own axes."""
-    places = np.full((len(plan.names), 2), np.nan)
-    if plan.positions is not None and topology.positions is not None and topology.degrees is None:
-        has_same_axes = np.allclose(plan.positions[: plan.sensors, :2], topology.positions[:, :2])
+    places = np.full((len(config.names), 2), np.nan)
+    if config.positions is not None and topology.positions is not None and topology.degrees is None:
+        has_same_axes = np.allclose(config.positions[: config.sensors, :2], topology.positions[:, :2])
         if has_same_axes:
-            places = plan.positions[:, :2]
+            places = config.positions[:, :2]
     return [
-        {"node": plan.names[node], "x_m": x, "y_m": y, "gateway": int(node in plan.gateways)}
-        for node, (x, y) in enumerate(places[plan.sensors :].tolist(), plan.sensors)
+        {"node": config.names[node], "x_m": x, "y_m": y, "gateway": int(node in config.gateways)}
+        for node, (x, y) in enumerate(places[config.sensors :].tolist(), config.sensors)
     ]
 
 
@@ -109,11 +109,11 @@ def _links(topology: Topology, change: Change) -> Iterator[dict[str, Any]]:
             }
 
 
-def energy_columns(plan: Plan, joules: np.ndarray) -> dict[str, list[Any]]:
+def energy_columns(config: NetworkConfig, joules: np.ndarray) -> dict[str, list[Any]]:
     """Per node, from a ledger: the whole, then split by activity, and again by part."""
-    gateways = [int(node in plan.gateways) for node in range(len(plan.names))]
+    gateways = [int(node in config.gateways) for node in range(len(config.names))]
     activities = {f"energy_{name}": own.tolist() for name, own in ledger.by_activity(joules).items()}
-    parts = {f"spent_{name}": own.tolist() for name, own in ledger.by_part(plan, joules).items()}
+    parts = {f"spent_{name}": own.tolist() for name, own in ledger.by_part(config, joules).items()}
     return {"gateway": gateways, "energy": joules.sum(axis=0).tolist(), **activities, **parts}
 
 

@@ -8,10 +8,10 @@ import numpy as np
 
 from netsim.errors import InputError, listing
 from netsim.network.air import equal_air, modelled_air
+from netsim.network.config import HOPPING, NetworkConfig, Outage, Wear
 from netsim.network.hardware import BOARDS, CHARGES, Board, Charge
 from netsim.network.mac.base import Mac
 from netsim.network.mac.modes import MACS
-from netsim.network.plan import HOPPING, Outage, Plan, Wear
 from netsim.network.radio import MEASURED_DBM, EmpiricalModel, RadioModel
 from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_world import per_sensor
@@ -26,7 +26,7 @@ _MODEL_KEYS = [field.name for field in fields(RadioModel)]
 
 def build_network(
     scenario: Scenario, section: NetworkSection, topology: Topology, warnings: list[str], notes: list[str]
-) -> Plan:
+) -> NetworkConfig:
     meshed = section.gateways or section.links or section.range or isinstance(section.loss, str)
     routing = section.routing or ("etx" if meshed or topology.delivery else "direct")
     layout = radio_layout(scenario, section, topology, warnings)
@@ -55,7 +55,7 @@ def build_network(
     reporting = REPORTINGS[section.reporting]
     hardware = section.hardware or mac.usual_hardware
     overrides = _overrides(section, mac)
-    return Plan(
+    return NetworkConfig(
         names=layout.nodes.names,
         sensors=topology.size,
         gateways=gateways,

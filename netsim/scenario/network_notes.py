@@ -8,7 +8,7 @@ from netsim.advised import advised
 from netsim.detect.policy import Policy, Setting
 from netsim.errors import InputError, listing
 from netsim.network import usage
-from netsim.network.plan import ACK, Plan
+from netsim.network.config import ACK, NetworkConfig
 from netsim.network.radio import MOST_FRAME_BYTES, PREAMBLE_BYTES, measured_delivery
 from netsim.network.reporting import UP
 from netsim.network.routing import HARDLY, Routes, routes
@@ -26,37 +26,42 @@ _MOST_READS_TRIED = 20_000
 
 
 def network_notes(
-    section: NetworkSection, plan: Plan, policy: type[Policy], setting: Setting, polls: int, has_patrol: bool
+    section: NetworkSection,
+    config: NetworkConfig,
+    policy: type[Policy],
+    setting: Setting,
+    polls: int,
+    has_patrol: bool,
 ) -> list[str]:
     """`polls` is the most in one step. It raises an InputError for a schedule that cannot work."""
-    found, reads = routes(plan), None
+    found, reads = routes(config), None
     if policy.reads_whole_units and not has_patrol and setting.units.count <= _MOST_READS_TRIED:
         reads = list(setting.units)
-    _check_heartbeat(plan, found)
+    _check_heartbeat(config, found)
     return [
-        *plan.mac.review(plan, found, polls, reads),
-        *_out_of_reach(section, plan, found),
-        *(_off_standard(section, plan) if plan.mac.standard or plan.signal is not None else []),
-        *_better_routes(plan, found),
-        *_too_kind(section, plan, found),
+        *config.mac.review(config, found, polls, reads),
+        *_out_of_reach(section, config, found),
+        *(_off_standard(section, config) if config.mac.standard or config.signal is not None else []),
+        *_better_routes(config, found),
+        *_too_kind(section, config, found),
     ]
 
 
-def _check_heartbeat(plan: Plan, found: Routes) -> None:
-    if not plan.heartbeat:
+def _check_heartbeat(config: NetworkConfig, found: Routes) -> None:
+    if not config.heartbeat:
         return
-    tries = usage.heartbeats(plan, found)[:, usage.TRIES + UP].max()  # in a second, on the busiest link
-    load = tries * plan.mac.hop_seconds(plan) / (plan.retries + 1)
+    tries = usage.heartbeats(config, found)[:, usage.TRIES + UP].max()  # in a second, on the busiest link
+    load = tries * config.mac.hop_seconds(config) / (config.retries + 1)
     if load > 1:
         raise InputError(
-            f"network.heartbeat: one every {plan.heartbeat:g} s from each sensor is more than the busiest link can "
-            f"carry. Give {figure(2 * load * plan.heartbeat, 2)} or more, to leave room for alarms."
+            f"network.heartbeat: one every {config.heartbeat:g} s from each sensor is more than the busiest link can "
+            f"carry. Give {figure(2 * load * config.heartbeat, 2)} or more, to leave room for alarms."
         )
 
 
-def _out_of_reach(section: NetworkSection, plan: Plan, found: Routes) -> list[str]:
+def _out_of_reach(section: NetworkSection, config: NetworkConfig, found: Routes) -> list[str]:
     def named(flags: np.ndarray) -> str:
-        return listing(plan.names[k] for k in np.flatnonzero(flags[: plan.sensors]))
+        return listing(config.names[k] for k in np.flatnonzero(flags[: config.sensors]))
 
     notes = []
     if names := named(~found.reachable):
@@ -64,7 +69,7 @@ def _out_of_reach(section: NetworkSection, plan: Plan, found: Routes) -> list[st
     if names := named(found.reachable & ~found.in_time):
         notes.append(
             "These sensors are unreachable, as they are too far for a reply within the period of "
-            f"{plan.period:g} s: {names}."
+            f"{config.period:g} s: {names}."
         )
     if names := named(found.in_time & ~found.heard):
         problem = (
@@ -80,51 +85,51 @@ def _out_of_reach(section: NetworkSection, plan: Plan, found: Routes) -> list[st
     return notes
 
 
-def _off_standard(section: NetworkSection, plan: Plan) -> list[str]:
+def _off_standard(section: NetworkSection, config: NetworkConfig) -> list[str]:
     notes = []
     for kind, (key, least) in enumerate(_LEAST_BYTES.items()):
-        size = plan.frame_bytes[kind]
-        if (plan.retries or kind != ACK) and not least <= size <= MOST_FRAME_BYTES:
+        size = config.frame_bytes[kind]
+        if (config.retries or kind != ACK) and not least <= size <= MOST_FRAME_BYTES:
             notes.append(
                 f"network.{key} is {size}, but such a frame of IEEE 802.15.4 takes {least} to {MOST_FRAME_BYTES} "
                 f"bytes on the air, its {PREAMBLE_BYTES} of preamble included."
             )
-    if plan.bitrate != _BITRATE:
+    if config.bitrate != _BITRATE:
         notes.append(
-            f"network.bitrate is {plan.bitrate:,.0f}, but IEEE 802.15.4 at 2.4 GHz has only {_BITRATE:,}. The timing, "
-            "bit errors and charges here are that radio's."
+            f"network.bitrate is {config.bitrate:,.0f}, but IEEE 802.15.4 at 2.4 GHz has only {_BITRATE:,}. "
+            "The timing, bit errors and charges here are that radio's."
         )
     return notes
 
 
-def _mean_chance(plan: Plan, found: Routes) -> float:
-    reached = found.chance[: plan.sensors][found.reachable[: plan.sensors]]
+def _mean_chance(config: NetworkConfig, found: Routes) -> float:
+    reached = found.chance[: config.sensors][found.reachable[: config.sensors]]
     return float(reached.mean()) if len(reached) else 1.0
 
 
-def _better_routes(plan: Plan, found: Routes) -> list[str]:
-    now = _mean_chance(plan, found)
-    if plan.routing in ("direct", "reliable") or now > 1 - _CLEARLY:
+def _better_routes(config: NetworkConfig, found: Routes) -> list[str]:
+    now = _mean_chance(config, found)
+    if config.routing in ("direct", "reliable") or now > 1 - _CLEARLY:
         return []
-    best = _mean_chance(plan, routes(replace(plan, routing="reliable")))
+    best = _mean_chance(config, routes(replace(config, routing="reliable")))
     if best < now + _CLEARLY:
         return []
     problem = f"A sensor with a route answers {now:.0%} of its polls on average."
     return [advised(problem, f"With routing = 'reliable' it would be {best:.0%}.")]
 
 
-def _too_kind(section: NetworkSection, plan: Plan, found: Routes) -> list[str]:
+def _too_kind(section: NetworkSection, config: NetworkConfig, found: Routes) -> list[str]:
     """The bit-error model knows no fading or interference. Whoever sets its levels knows their radio."""
     if (
         section.loss != "radio"
-        or plan.signal is None
+        or config.signal is None
         or section.model_fields_set & {"noise_dbm", "sensitivity_dbm"}
     ):
         return []
     links = found.arc_from_parent[found.parent >= 0] // 2
-    if not len(links) or (weakest := measured_delivery(plan.signal[links]).min()) > 1 - _CLEARLY:
+    if not len(links) or (weakest := measured_delivery(config.signal[links]).min()) > 1 - _CLEARLY:
         return []
     return [
-        f"loss = 'radio' takes the routes' weakest link, at {plan.signal[links].min():.0f} dBm, to lose next to "
+        f"loss = 'radio' takes the routes' weakest link, at {config.signal[links].min():.0f} dBm, to lose next to "
         f"nothing. Measured links of that power deliver {weakest:.0%}. Use loss = 'empirical' to plan on those."
     ]

@@ -35,8 +35,8 @@ from netsim.world.topology import Unit
 from netsim.world.world import World
 
 if TYPE_CHECKING:
+    from netsim.network.config import NetworkConfig
     from netsim.network.patience import Silences
-    from netsim.network.plan import Plan
     from netsim.network.routing import Routes
 
 MOST_SURVEYED = 5_000
@@ -49,7 +49,7 @@ class Setup:
     belief: Belief
     policy: type[Policy]
     setting: Setting
-    network: "Plan | None"
+    network: "NetworkConfig | None"
     silences: "Silences | None"  # of that network
     notes: tuple[str, ...]  # how its files were read
     cautions: tuple[str, ...]  # the warnings from building it
@@ -208,20 +208,22 @@ class Setup:
         return hashlib.sha256(text.encode()).digest(), files, tuple(map(id, self.scenario.plugins.values()))
 
     @cached_property
-    def entanglement(self) -> str | None:
+    def why_losses_depend(self) -> str | None:
         """Why replies are not lost independently, each with a fixed chance, if they are not."""
-        if (plan := self.network) is None:
+        if (config := self.network) is None:
             return None
-        if not plan.fixed:
+        if not config.fixed:
             return "its failures come or go during a run"
-        if plan.burst and not plan.lossless:
+        if config.burst and not config.lossless:
             return "its losses come in bursts"
-        if plan.by_channel is not None and plan.mac.common_instant:
+        if config.by_channel is not None and config.mac.common_instant:
             return "its losses differ by channel"
-        tries = 1 if (plan.delivery == 1).all() else plan.retries + 1
-        if not plan.mac.undisturbed(plan, self.routes, self.polls, tries):
+        tries = 1 if (config.delivery == 1).all() else config.retries + 1
+        if not config.mac.undisturbed(config, self.routes, self.polls, tries):
             return (
-                "its polls can collide" if plan.mac.contends else "its replies can miss the end of the period"
+                "its polls can collide"
+                if config.mac.contends
+                else "its replies can miss the end of the period"
             )
         return None
 
@@ -235,8 +237,8 @@ class Setup:
 
     @cached_property
     def arrivals(self) -> tuple[float, ...] | None:
-        """Per sensor, the chance of a reply, for a network with no `entanglement`."""
-        if self.network is None or self.entanglement:
+        """Per sensor, the chance of a reply, for a network with no `why_losses_depend`."""
+        if self.network is None or self.why_losses_depend:
             return None
         return tuple(self.routes.chance[: self.network.sensors].tolist())
 
@@ -259,23 +261,25 @@ class Setup:
     @cached_property
     def as_if_ideal(self) -> bool:
         """Whether every reading is certain to arrive, batteries apart."""
-        if (plan := self.network) is None:
+        if (config := self.network) is None:
             return True
         from netsim.network.routing import routes
 
-        found, polls = routes(plan), self.polls
-        certain = plan.faultless and bool((plan.delivery == 1).all() and found.heard[: plan.sensors].all())
-        return certain and plan.mac.undisturbed(plan, found, polls, 1)
+        found, polls = routes(config), self.polls
+        certain = config.faultless and bool(
+            (config.delivery == 1).all() and found.heard[: config.sensors].all()
+        )
+        return certain and config.mac.undisturbed(config, found, polls, 1)
 
     @cached_property
     def silent(self) -> frozenset[int]:
         """The sensors that will never or hardly be heard after the change."""
-        if (plan := self.network) is None:
+        if (config := self.network) is None:
             return self.world.source.absent
         from netsim.network.routing import lasting_routes
 
-        heard = lasting_routes(plan, self.world.change_time).heard
-        return self.world.source.absent.union(k for k in range(plan.sensors) if not heard[k])
+        heard = lasting_routes(config, self.world.change_time).heard
+        return self.world.source.absent.union(k for k in range(config.sensors) if not heard[k])
 
     @property
     def silence(self) -> list[str]:
@@ -482,28 +486,28 @@ def _with_network(setup: Setup, section: NetworkSection, warnings: list[str], no
     from netsim.scenario.network_notes import network_notes
 
     scenario, policy, setting, trainee = setup.scenario, setup.policy, setup.setting, setup.trainee
-    plan = build_network(scenario, section, setup.world.topology, warnings, notes)
-    if policy.adapts and not plan.reporting.has_requests:
+    config = build_network(scenario, section, setup.world.topology, warnings, notes)
+    if policy.adapts and not config.reporting.has_requests:
         raise InputError(
             f"detector.policy: '{scenario.spec.detector.policy}' chooses each reading from the last ones, which takes "
             "requests. With reporting = 'push' use 'cyclic', 'random' or 'full', or remove this key."
         )
-    senses_always = plan.senses_always or bool(trainee and trainee.onboard)
-    plan = replace(plan, senses_always=senses_always, round_steps=policy.round_steps(setting))
-    if plan.wears_out and any(one.steady and not one.is_logged for one in (setup.world, *setup.faults)):
+    senses_always = config.senses_always or bool(trainee and trainee.onboard)
+    config = replace(config, senses_always=senses_always, round_steps=policy.round_steps(setting))
+    if config.wears_out and any(one.steady and not one.is_logged for one in (setup.world, *setup.faults)):
         raise InputError(
             "change.time: a network with later or unrepaired failures has no steady state. Give a step, or let "
             "the failures hold from time 0."
         )
-    warnings += network_notes(section, plan, policy, setting, setup.polls, bool(trainee and trainee.patrol))
+    warnings += network_notes(section, config, policy, setting, setup.polls, bool(trainee and trainee.patrol))
     if setup.is_self_watching:
-        return replace(setup, setting=within_reach(setting, lasting_routes(plan).reachable), network=plan)
+        return replace(setup, setting=within_reach(setting, lasting_routes(config).reachable), network=config)
     least = setting.scorer.watch.least
-    silences = Silences(plan, policy.watched(setting), least, setup.polls, scenario.spec.seed)
+    silences = Silences(config, policy.watched(setting), least, setup.polls, scenario.spec.seed)
     if section.patience == "auto" and trainee:  # a saved model holds one number, and no network
         setting = replace(setting, patience=silences.most_patience())
         patient = trainee.scenario.with_overrides({"network.patience": setting.patience})
         trainee = replace(trainee, scenario=patient)
     elif section.patience == "auto":
         setting = replace(setting, patience=silences.most_patience(), own_patience=silences.patience)
-    return replace(setup, setting=setting, network=plan, silences=silences, trainee=trainee)
+    return replace(setup, setting=setting, network=config, silences=silences, trainee=trainee)

@@ -8,7 +8,7 @@ from scipy import stats
 from support import assert_agrees, scenario, shifted
 
 import netsim
-from netsim.engines import pool
+from netsim.workers import pool
 
 
 @pytest.mark.parametrize(("engine", "runs"), [("compiled", 3_000), ("simpy", 300)])

@@ -9,8 +9,8 @@ from support import assert_agrees, built, scenario, traced
 
 import netsim
 from netsim import PolicyError
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate
+from netsim.workers.pool import Pool
 
 
 class Lingering(netsim.QuickPolicy):

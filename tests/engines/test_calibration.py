@@ -7,11 +7,11 @@ from scipy import stats
 from support import assert_agrees, built, scenario, shifted, shrink_the_engine
 
 import netsim
-from netsim.engines import calibration
+from netsim.engines.calibration.search import Calibration
 from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.exact.engine import ExactEngine
-from netsim.engines.pool import Pool
 from netsim.engines.simpy.engine import SimpyEngine
+from netsim.workers.pool import Pool
 
 SOLVABLE = {
     "a pair": {},
@@ -77,7 +77,7 @@ UNSOLVABLE = [
 def test_planting_gives_what_waiting_does(sections, monkeypatch):
     keys = netsim.load(scenario(**sections), {"detector.arl": 5e3})
     with monkeypatch.context() as patch:
-        patch.delattr(calibration.Calibration, "_search")
+        patch.delattr(Calibration, "_search")
         found = netsim.estimate(keys, runs=2)
     never = {
         "change.kind": "none",
@@ -136,10 +136,8 @@ def test_a_plug_in_that_the_odds_do_not_bound_is_waited_for_or_refused():
 
 def test_a_detector_is_calibrated_once(monkeypatch):
     shrink_the_engine(monkeypatch)
-    calls, original = [], calibration.Calibration.threshold_for
-    monkeypatch.setattr(
-        calibration.Calibration, "threshold_for", lambda *given: calls.append(1) or original(*given)
-    )
+    calls, original = [], Calibration.threshold_for
+    monkeypatch.setattr(Calibration, "threshold_for", lambda *given: calls.append(1) or original(*given))
     keys = scenario(seed=4321, detector={"policy": "pooled", "rho": 0.7, "arl": 3e3}, network={"loss": 0.1})
     same = [{}, {"change.rho": 0.9}, {"change.time": 7}, {"network.period": 30}, {"detector.budget": 2}]
     other = [

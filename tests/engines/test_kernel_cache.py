@@ -13,7 +13,7 @@ import numba
 import pytest
 from support import ROOT
 
-from netsim.engines import pool
+from netsim.workers import pool
 
 PROBE = """
 from netsim.detect.pooled import WINDOW

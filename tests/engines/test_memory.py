@@ -11,9 +11,9 @@ import netsim
 from netsim.engines.compiled import field, lanes
 from netsim.engines.compiled.engine import MAX_JOINT, CompiledEngine
 from netsim.engines.compiled.machine import Machine
-from netsim.engines.pool import Pool
 from netsim.engines.runs import Job
 from netsim.errors import NotApplicable
+from netsim.workers.pool import Pool
 
 MEMORY = {"memory": 4}
 NOISY = {"memory": 8, "noise": 0.3}

@@ -8,10 +8,10 @@ from support import NEVER, assert_agrees, scenario, shifted
 
 import netsim
 from netsim.engines.compiled.engine import CompiledEngine
-from netsim.engines.pool import Pool
 from netsim.engines.runs import Job, simulate_all
 from netsim.engines.simpy.engine import SimpyEngine
 from netsim.scenario.setup import prepare
+from netsim.workers.pool import Pool
 
 
 @pytest.mark.parametrize(

@@ -11,10 +11,10 @@ from netsim.detect.round_robin import RoundRobin
 from netsim.engines.choice import QUICKEST
 from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.exact.engine import ExactEngine
-from netsim.engines.pool import Pool
 from netsim.errors import NotApplicable
 from netsim.network.mac.modes import MACS
 from netsim.network.mac.scheduled import Scheduled
+from netsim.workers.pool import Pool
 from netsim.world.changes.correlation import CorrelationChange
 from netsim.world.sources.model import Independent
 

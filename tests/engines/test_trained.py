@@ -8,7 +8,7 @@ from support import assert_agrees, reference, scenario, shifted
 
 import netsim
 from netsim.engines.blocks import error_of_mean
-from netsim.engines.planting import Planting
+from netsim.engines.calibration.importance import ImportanceSampler
 from netsim.engines.quiet import Quiet
 from netsim.scenario.setup import prepare
 from netsim.world.sources.source import cut
@@ -69,7 +69,7 @@ def test_a_source_that_runs_out_censors_its_runs_and_says_so():
 
 
 def test_under_a_wrong_belief_a_threshold_is_found_by_waiting_and_holds(monkeypatch):
-    monkeypatch.setattr(Planting, "_runs", lambda *_: pytest.fail("a change was planted"))
+    monkeypatch.setattr(ImportanceSampler, "_runs", lambda *_: pytest.fail("a change was planted"))
     keys = scenario(baseline={"memory": 10}, change={"time": "steady"}, detector={"arl": 200})
     found = netsim.estimate(keys, runs=20)
     quiet = netsim.estimate(

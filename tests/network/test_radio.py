@@ -19,10 +19,10 @@ def test_frame_success():
 def test_delivery_follows_the_path_loss():
     distance = 10 ** ((101 - 55) / 24)  # −101 dBm, which is 1 dB below the noise
     radio = {"loss": "radio", "shadowing_db": 0, "sensitivity_dbm": -103}
-    plan = built(topology={"spacing": distance}, network=radio).network
-    assert plan.ends.tolist() == [[k, k + 1] for k in range(5)]
-    assert plan.delivery[:2] == pytest.approx(0.8320, abs=1e-4)
-    assert plan.delivery[2] == pytest.approx(0.8320 ** (11 / 20), abs=1e-4)
+    config = built(topology={"spacing": distance}, network=radio).network
+    assert config.ends.tolist() == [[k, k + 1] for k in range(5)]
+    assert config.delivery[:2] == pytest.approx(0.8320, abs=1e-4)
+    assert config.delivery[2] == pytest.approx(0.8320 ** (11 / 20), abs=1e-4)
     assert not len(
         built(topology={"spacing": distance}, network=radio | {"sensitivity_dbm": -95}).network.ends
     )
@@ -50,8 +50,8 @@ def test_a_link_used_now_and_then_keeps_its_memory():
 def test_etx_goes_round_a_poor_link(routing, hops, tmp_path):
     (tmp_path / "links.csv").write_text("from,to,prr\n1,2,0.95\n2,3,0.95\n1,3,0.2\n")
     network = {"links": "links.csv", "routing": routing}
-    plan = built(topology={"sensors": 3}, change={"groups": [[2, 3]]}, network=network).network
-    assert routes(plan).hops.tolist() == [0, 1, hops]
+    config = built(topology={"sensors": 3}, change={"groups": [[2, 3]]}, network=network).network
+    assert routes(config).hops.tolist() == [0, 1, hops]
 
 
 def test_each_sensor_uses_its_nearest_gateway():
@@ -61,8 +61,8 @@ def test_each_sensor_uses_its_nearest_gateway():
 @pytest.mark.parametrize(("dbm", "delivery"), [(-96, 0.1494), (-95, 0.2340), (-92.5, 0.66125), (-70, 1)])
 def test_empirical_loss_follows_the_measured_curve(dbm, delivery):
     topology = {"spacing": 10 ** ((-dbm - 55) / 24)}
-    plan = built(topology=topology, network={"loss": "empirical", "shadowing_db": 0}).network
-    assert plan.delivery[:, plan.arc_ends.tolist().index([0, 1])] == pytest.approx(delivery)
+    config = built(topology=topology, network={"loss": "empirical", "shadowing_db": 0}).network
+    assert config.delivery[:, config.arc_ends.tolist().index([0, 1])] == pytest.approx(delivery)
 
 
 def test_the_radio_model_says_where_measured_links_do_worse():
@@ -84,8 +84,8 @@ def test_reliable_routes_are_the_best_of_all_paths(retries, tmp_path):
         )
 
     best = [max(map(chance, nx.all_simple_paths(graph, 1, sensor))) for sensor in range(2, 7)]
-    plan = built(network={"links": "links.csv", "routing": "reliable", "retries": retries}).network
-    assert routes(plan).chance[1:] == pytest.approx(best)
+    config = built(network={"links": "links.csv", "routing": "reliable", "retries": retries}).network
+    assert routes(config).chance[1:] == pytest.approx(best)
 
 
 @needs_data

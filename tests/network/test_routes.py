@@ -35,9 +35,9 @@ def test_the_relays_next_to_the_gateway_carry_even_shares(routing, side, gateway
 
 
 def test_under_tsch_no_tree_has_fewer_children_to_a_relay():
-    plan = grid(3, 4, gateways=[6], mac="tsch", period=60)
-    found = routes(plan)
-    graph = nx.Graph(plan.ends.tolist())
+    config = grid(3, 4, gateways=[6], mac="tsch", period=60)
+    found = routes(config)
+    graph = nx.Graph(config.ends.tolist())
     relayed = np.flatnonzero(found.hops > 1)
     choices = [[up for up in graph[node] if found.hops[up] < found.hops[node]] for node in relayed]
     fewest = min(np.bincount(parents).max() for parents in product(*choices))
@@ -53,16 +53,16 @@ def test_a_relay_with_a_larger_battery_carries_more():
 @given(st.integers(5, 60), st.integers(0, 100), st.sampled_from(["schedule", "tsch"]))
 def test_sharing_lengthens_no_route_and_a_failure_moves_only_those_that_gain(sensors, seed, mac):
     network = {"routing": "hops", "gateways": [1, 2], "mac": mac, "period": 600, "slotframe": 301}
-    plan = built(
+    config = built(
         seed=seed,
         topology={"kind": "random-geometric", "sensors": sensors},
         change={"groups": [[1, 2]]},
         detector={"units": "all"},
         network=network,
     ).network
-    graph = nx.Graph(plan.ends.tolist())
+    graph = nx.Graph(config.ends.tolist())
     graph.add_nodes_from(range(sensors))
-    before, after = routes(plan), routes(plan, frozenset({4}))
+    before, after = routes(config), routes(config, frozenset({4}))
     for found, working in ((before, graph), (after, graph.subgraph(set(graph) - {4}))):
         hops = nx.multi_source_dijkstra_path_length(working, {0, 1})
         assert found.hops.tolist() == [hops.get(node, np.inf) for node in range(sensors)]

@@ -219,9 +219,9 @@ def test_a_plan_never_recommends_a_period_that_pins():
         "detector.budget": [1],
         "detector.policy": ["pooled"],
     }
-    assert netsim.plan(keys, vary | {"network.period": [51.25, 60]}).best["period"] == 51.25
+    assert netsim.config(keys, vary | {"network.period": [51.25, 60]}).best["period"] == 51.25
     with pytest.raises(netsim.InputError, match="few of the channels"):
-        netsim.plan(keys, vary | {"network.period": [60]})
+        netsim.config(keys, vary | {"network.period": [60]})
 
 
 def test_a_period_that_no_slotframe_could_serve_gets_a_longer_one():

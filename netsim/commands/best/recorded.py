@@ -1,10 +1,10 @@
 """What a result keeps of a search: the list in its scenario, its keys, and the tables that draw it."""
 
 from netsim.commands.best.search import settled
-from netsim.engines.pool import Pool
 from netsim.results.folder import Record
 from netsim.results.site import place_columns, write_families, write_links
 from netsim.scenario.setup import Setup, prepare
+from netsim.workers.pool import Pool
 
 
 def settle(record: Record, setup: Setup, pool: Pool) -> Setup:

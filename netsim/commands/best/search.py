@@ -9,13 +9,13 @@ from netsim.commands.lower_bound import least_wait, lower_bound
 from netsim.engines.answers import ROUGH, Effort
 from netsim.engines.choice import QUICKEST, choose
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, rough_threshold, wanted_arl
 from netsim.errors import InputError, in_file
 from netsim.scenario.build_watch import build_watch
 from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import Setup, prepare
 from netsim.seeds import stream
+from netsim.workers.pool import Pool
 
 _MOST_VARIANTS = 14
 _SCREENING_RUNS, _CONFIRMING_RUNS = 3_000, 12_000  # at most. A slow engine makes fewer

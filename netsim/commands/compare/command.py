@@ -9,10 +9,9 @@ from netsim.commands.compare.judge import Judge
 from netsim.commands.compare.ranking import LEAST_LOCATED, Row, leaders, ranked, recommendation
 from netsim.commands.estimate import check_horizon
 from netsim.commands.weak_spots import write_maps
-from netsim.engines.answers import astray
+from netsim.engines.answers import mislocated_share
 from netsim.engines.choice import choose
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.engines.runs import check_runs
 from netsim.errors import InputError
 from netsim.results.folder import PathLike, Result, recording
@@ -21,6 +20,7 @@ from netsim.results.site import shelf_life_notes
 from netsim.scenario.build_world import build_world
 from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.setup import MOST_SURVEYED
+from netsim.workers.pool import Pool
 
 
 def compare(
@@ -179,7 +179,7 @@ def _caveats(rows: list[Row]) -> list[str]:
                 f"{row['label']}: {row['censored']:,} of {row['runs']:,} runs ended without an alarm, "
                 "so it has no rank."
             )
-        if row["delay"] is not None and (share := astray(row["located"])):
+        if row["delay"] is not None and (share := mislocated_share(row["located"])):
             cost = ", so it has no rank" if row["located"] < LEAST_LOCATED else ""
             notes.append(f"{row['label']}: {share:.0%} of its alarms come from unaffected units{cost}.")
     return notes

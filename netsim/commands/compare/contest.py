@@ -10,10 +10,10 @@ from netsim.commands.requirements import checks, verdict_keys
 from netsim.commands.weak_spots import coverage_rows, site_map
 from netsim.engines.answers import ISOLATION, NEARBY, Curve, Threshold
 from netsim.engines.choice import Choice
-from netsim.engines.pool import Pool
 from netsim.errors import InputError
 from netsim.network.ledger import LIFETIME_KEYS
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 
 _SHARES = (0.4, 0.55, 0.7, NEARBY, 1.0)  # of the threshold
 _TRAFFIC_KEYS = ("delivery_rate", "complete_rate", "latency_mean")

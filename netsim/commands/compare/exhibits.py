@@ -10,13 +10,13 @@ from netsim.detect.family import Family
 from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.choice import QUICKEST
-from netsim.engines.pool import Pool
 from netsim.engines.runs import MAIN
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import Record
 from netsim.results.site import write_families, write_site
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
+from netsim.workers.pool import Pool
 from netsim.world.changes.change import Change
 from netsim.world.topology import Unit
 

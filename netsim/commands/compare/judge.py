@@ -11,7 +11,6 @@ from netsim.commands.compare.periods import Periods, lifetime_of
 from netsim.commands.compare.ranking import Row
 from netsim.engines.answers import Threshold
 from netsim.engines.choice import Choice
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, measure, threshold_of, with_quiet
 from netsim.errors import InputError
 from netsim.phrases import combination
@@ -19,6 +18,7 @@ from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import Setup, prepare
+from netsim.workers.pool import Pool
 
 
 @dataclass(frozen=True)

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 from netsim.commands.figures import simulated_use
 from netsim.engines.answers import Use
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError
 from netsim.phrases import duration
 from netsim.scenario.durations import STEPS_PER_MEMORY
 from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import Setup, prepare
+from netsim.workers.pool import Pool
 
 _AS_OFTEN = 0.005  # the share by which a period may miss the one sought
 _TO_SPARE = 0.1  # of what its readings take, from which a row has battery left over
@@ -94,8 +94,10 @@ class Periods:
 
     @property
     def _always_listens(self) -> bool:
-        plan = self._setup.network
-        return plan is not None and not plan.mac.sleeps and plan.board.idle_mw >= plan.board.receive_mw
+        config = self._setup.network
+        return (
+            config is not None and not config.mac.sleeps and config.board.idle_mw >= config.board.receive_mw
+        )
 
     def _shortest(self) -> float:
         """That at which the radio still carries a step's readings, and they still bring news."""

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from netsim.engines.answers import astray
+from netsim.engines.answers import mislocated_share
 from netsim.phrases import counted, duration, figure, lifetime, with_error
 from netsim.results.plan_tables import found_share
 from netsim.scenario.self_watching import CANNOT_SEE
@@ -117,7 +117,7 @@ def recommendation(rows: list[Row], equal_thresholds: bool, equal_lifetime: bool
         clauses.append(
             f"it finds {found_share(best)} of the changes within {window}, and a miss counts as that long"
         )
-    if chance_share := astray(best["located"]):
+    if chance_share := mislocated_share(best["located"]):
         clauses.append(f"but {chance_share:.0%} of its alarms come from unaffected units")
     if blind := next((row for row in allowed if row["blind"]), None):
         share = (

@@ -15,7 +15,6 @@ from netsim.commands.weak_spots import coverage_rows, lifetimes, site_map
 from netsim.engines.answers import FAIR, Threshold, Use
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import calibrate, rough_threshold, threshold_of, wanted_arl, with_quiet
 from netsim.errors import InputError
 from netsim.network import ledger, usage
@@ -24,6 +23,7 @@ from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
 from netsim.scenario.loading import Scenario, plugin_name
 from netsim.scenario.setup import Setup, prepare
+from netsim.workers.pool import Pool
 
 Row = dict[str, Any]
 _ARL_MARGIN = 3.0  # standard errors above the requirement, so that another look finds it met too
@@ -139,7 +139,7 @@ class Assessor:
         if not confirm:
             return rough_threshold(setup, arl, self._pool)
         found = calibrate(setup, arl, self._pool, FAIR)
-        margin = _ARL_MARGIN * found.doubt + found.numerical_error
+        margin = _ARL_MARGIN * found.relative_error + found.numerical_error
         if not (margin and found.arl and found.arl_at):
             return found
         if found.basis == "exact" or not setup.believes_the_truth:
@@ -147,7 +147,7 @@ class Assessor:
         # The log of the ARL rises at least as fast as the level, and its ladder reaches so far.
         level = found.value + math.log1p(margin)
         higher = found.arl_at(level)
-        return replace(found, value=level, arl=higher, arl_se=found.doubt * higher)
+        return replace(found, value=level, arl=higher, arl_se=found.relative_error * higher)
 
 
 def _problem(warning: str) -> Row:
@@ -174,7 +174,12 @@ def _late_share(use: Use) -> float:
 
 def _is_punctual(setup: Setup, pool: Pool) -> bool:
     """Whether replies could be late, but so few are that screening and calibrating need not time them."""
-    if setup.trainee or setup.is_self_watching or not setup.entanglement or setup.unhurried.entanglement:
+    if (
+        setup.trainee
+        or setup.is_self_watching
+        or not setup.why_losses_depend
+        or setup.unhurried.why_losses_depend
+    ):
         return False
     use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(math.inf, rough=True))
     return _late_share(use) <= _HARDLY_LATE and setup.unhurried.silent == setup.silent
@@ -194,10 +199,10 @@ def _shortest_period(setup: Setup) -> float:
 
 def _drain(setup: Setup, use: Use) -> list[float]:
     """Of the battery that dies first: the shares of it that a step's traffic takes, and a second's rest."""
-    plan = setup.network
-    assert plan is not None
+    config = setup.network
+    assert config is not None
     node = int(np.argmin(lifetimes(setup, use.joules)))
-    watts = usage.resting_watts(plan, setup.routes, setup.routes.nodes_down)[:, node]
+    watts = usage.resting_watts(config, setup.routes, setup.routes.nodes_down)[:, node]
     resting = watts.sum() - watts[ledger.SENSING]
-    traffic = max(use.joules[:, node].sum() - resting * plan.period, 0.0)
-    return [traffic / plan.capacity[node], resting / plan.capacity[node]]
+    traffic = max(use.joules[:, node].sum() - resting * config.period, 0.0)
+    return [traffic / config.capacity[node], resting / config.capacity[node]]

@@ -3,12 +3,12 @@
 from typing import Any
 
 from netsim.engines.choice import QUICKEST
-from netsim.engines.pool import Pool
 from netsim.network.hardware import BOARDS
 from netsim.network.ledger import LIFETIME_KEYS
 from netsim.phrases import board, conditions, duration
 from netsim.scenario.loading import Scenario
 from netsim.scenario.setup import prepare
+from netsim.workers.pool import Pool
 
 Row = dict[str, Any]
 

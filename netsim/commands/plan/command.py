@@ -16,7 +16,6 @@ from netsim.commands.plan.timing import in_time, with_least_deadline
 from netsim.commands.plan.trained import Soundest
 from netsim.commands.requirements import assumption
 from netsim.commands.suited import reported
-from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file
 from netsim.network.reporting import REPORTINGS
 from netsim.results.folder import PathLike, Result, recording
@@ -28,6 +27,7 @@ from netsim.scenario.schema import RequireSection
 from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.scenario.setup import prepare
 from netsim.values import typed
+from netsim.workers.pool import Pool
 
 _LOWER_ARLS = (3, 10, 100, 1_000, 10_000)  # factors
 

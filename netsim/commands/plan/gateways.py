@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.network import usage
-from netsim.network.plan import Plan
+from netsim.network.config import NetworkConfig
 from netsim.network.routing import Routes
 from netsim.world.topology import SensorId
 
@@ -14,24 +14,26 @@ _RETRIES = 5  # at least, since the search may well choose as many
 _EACH = 2  # places that are proposed for each merit
 
 
-def proposed(plan: Plan) -> list[list[SensorId]]:
+def proposed(config: NetworkConfig) -> list[list[SensorId]]:
     """Those that hear the site best, and of those that hear it nearly as well, those that spare its busiest relay
     most. Of several gateways the last one is moved."""
-    kept = [node for node in plan.gateways[:-1] if node < plan.sensors]
-    free = np.setdiff1d(np.arange(plan.sensors), kept)
+    kept = [node for node in config.gateways[:-1] if node < config.sensors]
+    free = np.setdiff1d(np.arange(config.sensors), kept)
     if len(free) > _MOST_TRIED:  # the best linked of each part of the list
-        degrees = np.bincount(plan.ends.ravel(), minlength=len(plan.names))
+        degrees = np.bincount(config.ends.ravel(), minlength=len(config.names))
         free = np.array([part[degrees[part].argmax()] for part in np.array_split(free, _MOST_TRIED)])
-    polls = (np.arange(len(plan.names)) < plan.sensors).astype(float)
+    polls = (np.arange(len(config.names)) < config.sensors).astype(float)
     heard, load = np.zeros((2, len(free)))
     for place, node in enumerate(free.tolist()):
-        moved = replace(plan, gateways=(*kept, node), routing="reliable", retries=max(plan.retries, _RETRIES))
+        moved = replace(
+            config, gateways=(*kept, node), routing="reliable", retries=max(config.retries, _RETRIES)
+        )
         routes = Routes(moved, frozenset(), frozenset())
         tries = usage.expected(moved, routes, polls)[:, usage.TRIES : usage.TRIES + 2].sum(axis=1)
-        heard[place], load[place] = routes.chance[: plan.sensors].mean(), tries.max()
+        heard[place], load[place] = routes.chance[: config.sensors].mean(), tries.max()
     near = np.flatnonzero(heard >= 0.95 * heard.max())
     best = [
         *np.lexsort((load, -heard.round(3)))[:_EACH],
         *near[np.argsort(load[near], kind="stable")[:_EACH]],
     ]
-    return [[plan.names[node] for node in (*kept, free[place])] for place in dict.fromkeys(best)]
+    return [[config.names[node] for node in (*kept, free[place])] for place in dict.fromkeys(best)]

@@ -8,8 +8,8 @@ from netsim.engines.answers import Effort, Threshold
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 
 # The runs of a first look; those of a second if that leaves it open; and the most readings in its deadlines.
 _SCREENING, _CONFIRMING = (300, 2_500, 3e6), (4_000, 40_000, 2e7)
@@ -67,7 +67,7 @@ def _runs(setup: Setup, confirm: bool) -> tuple[int, int]:
         return runs, runs
     first, second, work = _CONFIRMING if confirm else _SCREENING
     hops = 1.0
-    if setup.entanglement and not setup.is_self_watching:  # then each hop of each poll is simulated
+    if setup.why_losses_depend and not setup.is_self_watching:  # then each hop of each poll is simulated
         hops = max(float(setup.routes.hops[setup.routes.reachable].mean()), 1.0)
     second = min(second, int(work / max(deadline_of(setup) or 0, 1) / setup.polls / hops))
     return first, second if second > 1.5 * first else first

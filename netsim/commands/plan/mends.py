@@ -98,16 +98,16 @@ class Mends:
     def _gateways(self, binds: list[str]) -> dict[str, Row]:
         """By their names: the gateway in the place that hears the site best, unless that was varied, and one more."""
         best = self._best
-        plan = prepare(self._outcome.space.scenario(best["settings"])).network
-        assert plan is not None
+        config = prepare(self._outcome.space.scenario(best["settings"])).network
+        assert config is not None
         is_radio_sound = "quiet" in best and "lifetime" not in binds and best["delivery_rate"] >= _WELL_HEARD
-        if plan.routing == "direct" or is_radio_sound or len(plan.gateways) >= plan.sensors:
+        if config.routing == "direct" or is_radio_sound or len(config.gateways) >= config.sensors:
             return {}
         found = {}
-        moved = proposed(plan)[0]
-        if GATEWAYS not in best["settings"] and moved != [plan.names[node] for node in plan.gateways]:
+        moved = proposed(config)[0]
+        if GATEWAYS not in best["settings"] and moved != [config.names[node] for node in config.gateways]:
             found["the gateway moved"] = {GATEWAYS: moved}
-        found["one more gateway"] = {GATEWAYS: proposed(replace(plan, gateways=(*plan.gateways, 0)))[0]}
+        found["one more gateway"] = {GATEWAYS: proposed(replace(config, gateways=(*config.gateways, 0)))[0]}
         return found
 
 

@@ -51,23 +51,23 @@ def _change(target: Setup) -> str:
 
 
 def _radio(setup: Setup, design: Row) -> list[str]:
-    plan, spec = setup.network, setup.scenario.spec
-    if plan is None or spec.network is None:
+    config, spec = setup.network, setup.scenario.spec
+    if config is None or spec.network is None:
         return ["Every reading arrives, and costs no energy."]
     loss = spec.network.loss
     losses = _LOSSES[loss] if isinstance(loss, str) else _LOSSES["measured"]
-    if plan.lossless:
+    if config.lossless:
         losses = "lose no frames"
     elif isinstance(loss, int | float):
         losses = f"each lose {figure(100 * loss, 3)}% of the frames"
     drawn = " The obstacles are one random draw, and the site's will differ." if has_shadowing(spec) else ""
-    failures = " No node or link fails." if plan.faultless else ""
-    batteries = sorted({joules for joules in plan.capacity.tolist() if joules < float("inf")})
-    discharge = f"{figure(100 * plan.self_discharge, 3)}% a year" if plan.self_discharge else "nothing"
+    failures = " No node or link fails." if config.faultless else ""
+    batteries = sorted({joules for joules in config.capacity.tolist() if joules < float("inf")})
+    discharge = f"{figure(100 * config.self_discharge, 3)}% a year" if config.self_discharge else "nothing"
     sizes = " to ".join(dict.fromkeys(figure(joules) for joules in batteries[:1] + batteries[-1:]))
     power = f" Batteries hold {sizes} J, and lose {discharge} by themselves." if batteries else ""
     return [
         f"Radio links {losses}.{drawn}{failures}",
-        f"Each node is {board(plan.hardware)}{conditions(design)}, under mac = '{spec.network.mac}'. "
+        f"Each node is {board(config.hardware)}{conditions(design)}, under mac = '{spec.network.mac}'. "
         f"Gateways are on mains power.{power}",
     ]

@@ -3,19 +3,19 @@
 from collections.abc import Iterator
 
 from netsim.commands.best.recorded import write_family
-from netsim.commands.plan import boards
+from netsim.commands.config import boards
 from netsim.commands.plan.assess import Assessor, Row
 from netsim.commands.plan.premises import premises
 from netsim.commands.plan.reportings import Outcome
 from netsim.commands.plan.space import UNITS, Space
 from netsim.commands.plan.standing import standings
 from netsim.commands.weak_spots import weakest, write_coverage, write_maps
-from netsim.engines.pool import Pool
 from netsim.results.folder import Record, Result
 from netsim.results.sheet import missing_target, sheet_of, weak_sensors
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import BEST
 from netsim.scenario.setup import prepare
+from netsim.workers.pool import Pool
 from netsim.world.topology import as_ids
 
 _INTERNAL = ("map", "coverage", "problems", "drain", "lead_needed", "is_dear", "shortest_period")
@@ -60,7 +60,7 @@ def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool
         for row in public
     )
     record.table("rows", flat)
-    plan = setup.network
+    config = setup.network
     return {
         "best": public[0],
         "rows": public,
@@ -68,7 +68,7 @@ def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool
         "weakest": weakest(best["coverage"]),
         "boards": boards.on_each_board(chosen, best, pool),
         "sensors": setup.world.topology.size,
-        "gateways": [plan.names[node] for node in plan.gateways] if plan else [],
+        "gateways": [config.names[node] for node in config.gateways] if config else [],
         "assumes": premises(setup, best),
         "resumed": sum(assessor.resumed for assessor in assessors),
     }

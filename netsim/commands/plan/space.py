@@ -151,12 +151,12 @@ class Space:
         return Axis(key, sorted(values), len(values) // 2, True) if ordered else Axis(key, values)
 
     def _gateways(self) -> list[Any]:
-        plan = self.setup.network
-        if plan is None or plan.routing == "direct":
+        config = self.setup.network
+        if config is None or config.routing == "direct":
             raise InputError(
                 "--vary: network.gateways=auto needs a multi-hop [network]. Give it a routing, such as 'reliable'."
             )
-        return [*proposed(plan), [plan.names[node] for node in plan.gateways]]
+        return [*proposed(config), [config.names[node] for node in config.gateways]]
 
     def _detector_axes(self) -> list[Axis]:
         setting, section = self.setup.setting, self._spec.detector
@@ -225,20 +225,20 @@ class Space:
         return [Axis(self._period_key, list(periods))]
 
     def _network_axes(self) -> list[Axis]:
-        plan = self.setup.network
-        if plan is None:
+        config = self.setup.network
+        if config is None:
             return []
         axes = []
         if not (self.setup.trainee or self.setup.is_self_watching):
             axes.append(Axis("network.patience", ["auto"]))
-        if not plan.lossless or plan.mac.contends:
+        if not config.lossless or config.mac.contends:
             axes.insert(0, Axis("network.retries", _RETRIES, _RETRIES.index(5), True))
-        if plan.routing != "direct":
+        if config.routing != "direct":
             axes.append(Axis("network.routing", ["reliable", "etx"]))
-        if "slotframe" in plan.mac.keys:
-            least = least_slotframe(self.setup.routes, len(plan.hopping))
+        if "slotframe" in config.mac.keys:
+            least = least_slotframe(self.setup.routes, len(config.hopping))
             first_period = max(
-                (self._deadline or math.inf) / FIRST_STEPS, plan.period if self._spec.log else 0
+                (self._deadline or math.inf) / FIRST_STEPS, config.period if self._spec.log else 0
             )
             frames = _FRAMES * (_PATROL_FRAMES if self.setup.trainee else 1)
             usual = min(_USUAL_SLOTFRAME, first_period / frames / SLOT)

@@ -13,7 +13,6 @@ from netsim.commands.replay.inputs import LogFile, first_rows, is_row_count, row
 from netsim.commands.replay.labels import against_labels
 from netsim.commands.replay.playing import play
 from netsim.commands.replay.power import Trials
-from netsim.engines.pool import Pool
 from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import LogOptions
 from netsim.readers.tables import TableOptions
@@ -25,6 +24,7 @@ from netsim.scenario.loading import ScenarioLike, with_seed
 from netsim.scenario.logs import unwatched
 from netsim.training.pitfalls import after_pauses, changed_resolution, silences, suspected_codes, wrapping
 from netsim.training.storage import origin_of, save_model
+from netsim.workers.pool import Pool
 from netsim.world.topology import as_ids
 
 Table: TypeAlias = pd.DataFrame | np.ndarray

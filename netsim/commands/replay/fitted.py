@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from netsim.engines.pool import Pool
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import Log
@@ -17,6 +16,7 @@ from netsim.training.diagnosis import diagnosis, findings, limit_lines, limits_o
 from netsim.training.fit import Fit, Scoring
 from netsim.training.pitfalls import few_rounds, much_raised, short_training
 from netsim.training.site import replay_scenario, with_baseline
+from netsim.workers.pool import Pool
 
 _FITTED_SHARE = 2 / 3  # of the training rows, for a first fit whose alarms are counted on the rest
 _MOST_HELD_OUT = 40_000  # plain steps of that count: under a second

@@ -12,12 +12,12 @@ from netsim.commands.replay.closeups import Closeups, Findings
 from netsim.commands.replay.fitted import Fitted
 from netsim.commands.replay.power import WINDOW, Trials
 from netsim.detect.incidents import Alarm, Incident
-from netsim.engines.pool import Pool
 from netsim.readers.logs.log import Log
 from netsim.results.alarm_rows import Row, alarm_row, incident_row
 from netsim.results.folder import Record
 from netsim.results.site import write_site
 from netsim.results.trace import RoundedTraceWriter
+from netsim.workers.pool import Pool
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.course import ABRUPT
 

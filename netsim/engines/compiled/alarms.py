@@ -23,10 +23,10 @@ _MOST_COPIES = 2_000  # of one alarm
 
 def _arrive_at_once(setup: Setup) -> bool:
     """Whether the first of any alarms is certain to arrive in the step in which it is raised."""
-    plan = setup.network
-    assert plan is not None
-    sensors = plan.sensors
-    return bool((plan.delivery == 1).all()) and plan.mac.undisturbed(plan, setup.routes, sensors, 1)
+    config = setup.network
+    assert config is not None
+    sensors = config.sensors
+    return bool((config.delivery == 1).all()) and config.mac.undisturbed(config, setup.routes, sensors, 1)
 
 
 def check(setup: Setup) -> None:

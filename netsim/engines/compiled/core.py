@@ -12,7 +12,7 @@ BLOCK = 512  # steps' worth of normals drawn at once
 READINGS, POLICY, CHANNEL = range(3)  # the random streams in `Work.counters`
 # In `Work.state`: normals used; sensors coupled; the step; the cell that is read whole, or −1; whether the
 # latest score was of an empty step; the steps since the last that was not; the cell with a planted change, or −1.
-USED, COUPLED, STEP, CELL, EMPTY, SILENT, PLANTED = range(7)
+USED, COUPLED, STEP, CELL, EMPTY, SILENT, TILTED = range(7)
 
 
 class Cells(NamedTuple):

@@ -34,7 +34,7 @@ _BURN_IN = 4  # memories, before a trunk is steady
 class Timing(NamedTuple):
     rows: np.ndarray  # of the arena
     memory: int  # for a steady change, the steps over which the detector remembers; otherwise 0
-    plants: np.ndarray  # per run: the first planted step, the cell and the hypothesis, the last two as shares
+    tilts: np.ndarray  # per run: the first planted step, the cell and the hypothesis, the last two as shares
     branches: int  # planted runs to a trunk, in the order of their times
     marks: np.ndarray
     field_memory: float  # of the readings, in steps
@@ -119,28 +119,28 @@ def _survive(policy: Any, model: Model, timing: Timing, run: int, step: int, tar
 def simulate(policy: Any, model: Model, timing: Timing) -> int:
     """Make `len(out.steps)` runs, and return how many were finished."""
     out, truth, rows = model.out, model.truth, timing.rows
-    planting, steady = len(timing.plants) > 0, timing.memory > 0
+    tilting, steady = len(timing.tilts) > 0, timing.memory > 0
     has_trunk = steady and not _starts_over(timing)
     fork = forked_level = 0  # where the trunk stands
     for run in range(len(out.steps)):
         place_change(truth, run)
-        if run == 0 or not (has_trunk or (planting and run % timing.branches)):
+        if run == 0 or not (has_trunk or (tilting and run % timing.branches)):
             _begin(policy, model, timing, run)
             fork = forked_level = 0
         else:
             copy(rows, TRUNK, LIVE)
         cell, hypothesis, origin = -1, 0.0, 0
-        if planting:
+        if tilting:
             for level in range(forked_level):
                 out.passage[run, level], out.odds[run, level] = (
                     out.passage[run - 1, level],
                     out.odds[run - 1, level],
                 )
-            target = int(timing.plants[run, 0]) - 1
+            target = int(timing.tilts[run, 0]) - 1
             fork, forked_level = advance(
                 policy, model, Stretch(run, fork, target, forked_level, FULL, -1, 0.0)
             )
-            cell, hypothesis = int(timing.plants[run, 1] * len(model.cells.size)), timing.plants[run, 2]
+            cell, hypothesis = int(timing.tilts[run, 1] * len(model.cells.size)), timing.tilts[run, 2]
         else:
             target = min(truth.change_time, out.horizon)
             if _starts_over(timing):
@@ -157,12 +157,12 @@ def simulate(policy: Any, model: Model, timing: Timing) -> int:
                 origin = target
         if fork < 0:
             return run
-        if fork < target and not planting:
+        if fork < target and not tilting:
             out.passage[run, :] = out.steps[run] = -1 if steady else out.false_alarm[run]
             if steady:
                 return run
             continue
-        if has_trunk or planting:
+        if has_trunk or tilting:
             copy(rows, LIVE, TRUNK)
         stretch = Stretch(run, fork, origin + out.horizon, forked_level, target, cell, hypothesis)
         step, reached = advance(policy, model, stretch)

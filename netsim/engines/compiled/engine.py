@@ -11,7 +11,6 @@ from netsim.detect.policies import POLICIES
 from netsim.detect.pooled import Pooled
 from netsim.detect.quick import QuickPolicy
 from netsim.detect.round_robin import RoundRobin
-from netsim.engines.pool import Pool
 from netsim.engines.runs import Job, Outcomes
 from netsim.engines.simulator import Pace, Simulator
 from netsim.engines.support import COMMON_KEYS, Support, keys_of
@@ -20,6 +19,7 @@ from netsim.network.mac.scheduled import Scheduled
 from netsim.network.mac.tsch import Tsch
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
+from netsim.workers.pool import Pool
 from netsim.world.changes.change import Change
 from netsim.world.changes.correlation import CorrelationChange
 from netsim.world.changes.decouple import Decoupling
@@ -80,7 +80,7 @@ class CompiledEngine(Simulator):
         most_runs=4_000,
         run_steps=100,
         branches=16,
-        doubts=((0.012, 1), (0.016, 10), (0.025, 30)),
+        error_aims=((0.012, 1), (0.016, 10), (0.025, 30)),
         use_steps=2e6,
         arl_limit=1e8,
     )
@@ -88,8 +88,8 @@ class CompiledEngine(Simulator):
     def __init__(self, setup: Setup, pool: Pool) -> None:
         super().__init__(setup, pool)
         world = setup.world
-        if plan := setup.network:
-            if not plan.fixed:
+        if config := setup.network:
+            if not config.fixed:
                 raise NotApplicable(
                     "it keeps the routes fixed, so it takes only failures that last from the start"
                 )
@@ -126,7 +126,7 @@ class CompiledEngine(Simulator):
 
             raised = machine(job.setup.without_radio).simulate(job, changes, rng, stop)
             return alarms.carried(job, raised, changes, rng)
-        return machine(job.setup).simulate(job, changes, rng, stop, job.plants(start, len(changes)))
+        return machine(job.setup).simulate(job, changes, rng, stop, job.tilts(start, len(changes)))
 
     @staticmethod
     def step_cost(setup: Setup) -> float:

@@ -119,7 +119,7 @@ def _place_of(sensor: int, chosen: np.ndarray) -> int:
 
 
 @shared
-def plant(
+def tilt(
     before: np.ndarray,
     after: np.ndarray,
     sensors: np.ndarray,

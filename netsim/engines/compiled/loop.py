@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from numba.extending import overload
 
 from netsim.engines.compiled import blame, core, field, laws
-from netsim.engines.compiled.core import CELL, CHANNEL, PLANTED, POLICY, SILENT, STEP, Cells, Out, Work
+from netsim.engines.compiled.core import CELL, CHANNEL, POLICY, SILENT, STEP, TILTED, Cells, Out, Work
 from netsim.engines.compiled.field import Decay, Field, Separate
 from netsim.engines.compiled.jit import INLINE, called, inlined
 from netsim.engines.compiled.radio import BY_CHANCE, BY_OUTAGE, IDEAL, Radio, carry, route_is_up
@@ -67,7 +67,7 @@ class Stretch(NamedTuple):
     until: int
     level: int  # the levels that count as reached
     change_time: int
-    planted: int  # the cell that has a planted change, or −1,
+    tilted: int  # the cell that has a planted change, or −1,
     hypothesis: float  # and as a share of its hypotheses, which one
 
 
@@ -103,9 +103,9 @@ def _chosen_anew(work: Work, count: int) -> bool:
 
 
 @inlined
-def _plant(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int) -> None:
+def _tilt(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int) -> None:
     """A score that mixes at each step is the likelihood ratio of a hypothesis drawn afresh at each."""
-    cell, kind = stretch.planted, cells.kind[stretch.planted]
+    cell, kind = stretch.tilted, cells.kind[stretch.tilted]
     view, share = divmod(stretch.hypothesis * cells.views, 1.0)
     if not cells.separate:
         share = uniform(work.counters, POLICY)
@@ -114,7 +114,7 @@ def _plant(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int)
     start = cells.first[kind] + kind
     after = cells.laws[start + 1 + int(share * (cells.first[kind + 1] - cells.first[kind]))]
     sensors = cells.sensors[cell, : cells.size[cell]]
-    laws.plant(
+    laws.tilt(
         cells.laws[start], after, sensors, others_follow, work.chosen[:count], work.readings, work.spare
     )
 
@@ -139,7 +139,7 @@ def advance(policy: Any, model: Model, stretch: Stretch) -> tuple[int, int]:
     if the kernel is to stop."""
     truth, cells, work, radio, out = model.truth, model.cells, model.work, model.radio, model.out
     step, level, last_count = stretch.step, stretch.level, -1
-    work.state[PLANTED] = stretch.planted
+    work.state[TILTED] = stretch.tilted
     normals = field.Normals(work.normals, work.state, work.counters)
     while step < stretch.until and level < len(out.levels):
         if work.stop[0] or work.state[SILENT] > model.longest_silence:
@@ -164,8 +164,8 @@ def advance(policy: Any, model: Model, stretch: Stretch) -> tuple[int, int]:
             if _chosen_anew(work, count) or count != last_count or 0 < age <= truth.settled:
                 core.aim(truth, work, count, age)
             core.draw(truth, work, count, age)
-        if stretch.planted >= 0 and (work.state[CELL] < 0 or work.state[CELL] == stretch.planted):
-            _plant(truth, cells, work, stretch, count)
+        if stretch.tilted >= 0 and (work.state[CELL] < 0 or work.state[CELL] == stretch.tilted):
+            _tilt(truth, cells, work, stretch, count)
         if radio.mode == BY_CHANCE:
             for place in range(count):
                 if uniform(work.counters, CHANNEL) >= radio.answers[work.chosen[place]]:

@@ -51,7 +51,7 @@ _STARTS: dict[type[Policy], Callable[[Setting, Cells, Arena], Any]] = {
     POLICIES["full"]: yardsticks.full,
     POLICIES["tras"]: tras.start,
 }
-_NO_PLANTS = np.zeros((0, 3))
+_NO_TILTS = np.zeros((0, 3))
 
 
 class Machine:
@@ -120,16 +120,16 @@ class Machine:
         changes: Sequence[Change],
         rng: np.random.Generator,
         stop: np.ndarray,
-        plants: np.ndarray = _NO_PLANTS,
+        tilts: np.ndarray = _NO_TILTS,
         trace: np.ndarray | None = None,
     ) -> Outcomes:
         """One run per change, or those that finish before `stop` is set. `trace` is filled as `Out.trace`."""
-        setup, runs, truth, planting = self._setup, len(changes), self._truth(changes), len(plants) > 0
+        setup, runs, truth, tilting = self._setup, len(changes), self._truth(changes), len(tilts) > 0
         out = Out(
             job.horizon,
             np.array(job.levels, dtype=float),
             np.zeros((runs, len(job.levels)), np.int64),
-            np.zeros((runs if planting else 0, len(job.levels))),
+            np.zeros((runs if tilting else 0, len(job.levels))),
             np.zeros(runs, np.int64),
             np.zeros(runs, np.bool_),
             np.full((runs, self._most_suspects), -1),
@@ -138,12 +138,12 @@ class Machine:
             np.zeros(1, np.int64),
             np.zeros((0, 1)) if trace is None else trace,
         )
-        cells = self._cells_with_laws if planting or setup.network else self._cells
+        cells = self._cells_with_laws if tilting or setup.network else self._cells
         counters = np.append(
             rng.integers(2**64, size=2, dtype=np.uint64), rng.integers(2**64, dtype=np.uint64)
         )
         looks_back = job.isolating and setup.must_look_back  # the quicker loops keep no steps for that
-        if self._scans and not (planting or looks_back):
+        if self._scans and not (tilting or looks_back):
             work = self._work(truth, counters, stop, Arena(), False)
             done = scan.simulate(scan.start(setup.setting, cells), truth, cells, work, out)
             return self._ends(job, out, done)
@@ -156,18 +156,18 @@ class Machine:
 
         def lay_out(arena: Arena) -> tuple[Any, Model]:
             work, radio = (
-                self._work(truth, counters, stop, arena, planting),
+                self._work(truth, counters, stop, arena, tilting),
                 self._radio.radio(arena, job.traffic),
             )
             silence = min(longest_silence(setup.setting.patience, setup.watched), FULL)
             readings = field.start(self._decay, self._quiet_factor, truth, arena)
-            strides = self._strides and trace is None and not (looks_back or planting)
+            strides = self._strides and trace is None and not (looks_back or tilting)
             model = Model(truth, cells, work, radio, out, readings, history, strides, silence)
             return self._start(setup.setting, cells, arena), model
 
-        (policy, model), rows = Arena.holding(lay_out, bool(planting or job.memory or truth.change_time))
+        (policy, model), rows = Arena.holding(lay_out, bool(tilting or job.memory or truth.change_time))
         marks = np.zeros(driver.MARKS, np.int64)
-        timing = driver.Timing(rows, job.memory, plants, job.engine.pace.branches, marks, self._decay.memory)
+        timing = driver.Timing(rows, job.memory, tilts, job.engine.pace.branches, marks, self._decay.memory)
         done = driver.simulate(policy, model, timing)
         if not isinstance(policy, quick.Quick):
             return self._outcomes(job, model, done)
@@ -206,7 +206,7 @@ class Machine:
         return known[1]
 
     def _work(
-        self, truth: Truth, counters: np.ndarray, stop: np.ndarray, arena: Arena, planting: bool
+        self, truth: Truth, counters: np.ndarray, stop: np.ndarray, arena: Arena, tilting: bool
     ) -> Work:
         cells, width = self._cells, self._width
         count, widest = cells.sensors.shape
@@ -227,7 +227,7 @@ class Machine:
             scores=np.zeros(cells.views * np.diff(cells.first).max()),
             spare=np.zeros((widest + SPARE_ROWS, widest)),
             empty=arena.integers(count if self._setup.network else 0),
-            odds=arena.floats(count if planting else 0, core.most_scores(cells)),
+            odds=arena.floats(count if tilting else 0, core.most_scores(cells)),
             total=arena.floats(1),
         )
 

@@ -15,7 +15,7 @@ from netsim.detect.pooled import MOST_BOUNDED
 from netsim.detect.quick_form import FAILED, compiled_form
 from netsim.engines.compiled import ahead, core, loop, scoring
 from netsim.engines.compiled.arena import Arena
-from netsim.engines.compiled.core import BLOCK, CELL, EMPTY, PLANTED, POLICY, SILENT, Cells, Work
+from netsim.engines.compiled.core import BLOCK, CELL, EMPTY, POLICY, SILENT, TILTED, Cells, Work
 from netsim.engines.compiled.jit import inlined
 from netsim.engines.compiled.scan import list_affected
 from netsim.engines.compiled.truth import FULL, Truth
@@ -160,7 +160,7 @@ def _choose(policy: Quick, cells: Cells, work: Work, number: int) -> int:
             _fail(policy, quick.BAD_SET)
             break
         policy.stamp[cell] = policy.stamp[-1]
-        if cell == work.state[PLANTED]:
+        if cell == work.state[TILTED]:
             work.state[CELL] = cell
         for member in range(cells.size[cell]):
             sensor = cells.sensors[cell, member]

@@ -18,16 +18,16 @@ from netsim.engines.answers import (
     Theory,
     Threshold,
     Use,
-    astray,
+    mislocated_share,
 )
 from netsim.engines.coverage import Coverage, Solved
 from netsim.engines.engine import Engine
-from netsim.engines.pool import Pool
 from netsim.engines.support import COMMON_KEYS, Support, keys_of
 from netsim.errors import NotApplicable
 from netsim.network.mac.scheduled import Scheduled
 from netsim.network.mac.tsch import Tsch
 from netsim.scenario.setup import Setup
+from netsim.workers.pool import Pool
 from netsim.world.changes.change import Change
 from netsim.world.changes.correlation import CorrelationChange
 from netsim.world.changes.decouple import Decoupling
@@ -78,9 +78,9 @@ class ExactEngine(Engine):
 
     def __init__(self, setup: Setup, pool: Pool) -> None:
         super().__init__(setup, pool)
-        if setup.entanglement:
+        if setup.why_losses_depend:
             raise NotApplicable(
-                f"it needs a network that loses replies independently, and here {setup.entanglement}"
+                f"it needs a network that loses replies independently, and here {setup.why_losses_depend}"
             )
         if setup.network and not setup.observable:
             raise NotApplicable("no unit can be heard")
@@ -91,7 +91,7 @@ class ExactEngine(Engine):
     def _solver(self) -> "Solver":
         return _solver(self.setup.setting, self.setup.arrivals, self.last_resort)
 
-    def threshold_for(self, arl: float, doubt: float | None = None) -> Threshold:
+    def threshold_for(self, arl: float, relative_error: float | None = None) -> Threshold:
         return self.arl_of(self._solver.calibrate(arl))
 
     def arl_of(self, threshold: float) -> Threshold:
@@ -132,7 +132,7 @@ class ExactEngine(Engine):
             )
         except NotApplicable as reason:
             found.warnings.append(f"There are no quantiles and no worst change time, because {reason}.")
-        if share := astray(found.located):
+        if share := mislocated_share(found.located):
             found.warnings.append(
                 f"{share:.0%} of the alarms come from unaffected units, and count in the delay."
             )

@@ -11,24 +11,24 @@ from netsim.scenario.setup import Setup
 
 
 def exact_use(setup: Setup, solver: Solver, threshold: float) -> Use:
-    plan = setup.network
-    assert plan is not None
-    if plan.mac.keep_alive_interval(plan) < np.inf:
+    config = setup.network
+    assert config is not None
+    if config.mac.keep_alive_interval(config) < np.inf:
         raise NotApplicable("keep-alives depend on the gaps between polls, for which it does not solve")
     routes, lengths = setup.routes, [solver.visit(kind, threshold).length for kind, _ in solver.quiet]
     counts = [count for _, count in solver.quiet]
-    polls, complete = np.zeros(len(plan.names)), 0.0
+    polls, complete = np.zeros(len(config.names)), 0.0
     if (
         isinstance(units := setup.setting.units, Subsets)
         and len(lengths) == 1
         and np.ptp(setup.arrivals or 0) == 0
     ):
-        polls[: plan.sensors], complete = units.size / plan.sensors, routes.chance[0] ** units.size
+        polls[: config.sensors], complete = units.size / config.sensors, routes.chance[0] ** units.size
     else:
         for unit, share in zip(units, np.repeat(lengths, counts) / np.dot(lengths, counts)):
             polls[list(unit)] += share
             complete += share * routes.chance[list(unit)].prod()
     rates = {"delivery_rate": polls @ routes.chance / polls.sum(), "complete_rate": complete}
     return Use.expected(
-        setup, usage.joules(plan, routes, usage.expected(plan, routes, polls), plan.period), rates
+        setup, usage.joules(config, routes, usage.expected(config, routes, polls), config.period), rates
     )

@@ -12,7 +12,7 @@ from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.runs import MAIN, NEVER_STEADY, Job, Outcomes
 from netsim.engines.simpy.deploy import SPEED, Deployment, told_center, told_deployment
-from netsim.engines.simpy.planted import Odds, PlantedField, sets_of
+from netsim.engines.simpy.tilted import Odds, TiltedField, sets_of
 from netsim.engines.simulator import Pace, Simulator
 from netsim.errors import InputError
 from netsim.scenario.setup import Setup
@@ -39,7 +39,7 @@ class SimpyEngine(Simulator):
         most_runs=1_000,
         run_steps=20,
         branches=1,
-        doubts=((0.03, 1), (0.045, 30)),
+        error_aims=((0.03, 1), (0.045, 30)),
         use_steps=8e3,
         arl_limit=2e5,
     )
@@ -52,21 +52,21 @@ class SimpyEngine(Simulator):
         return told_deployment(self.setup, (MAIN, 0), change, threshold, self.longest_run, on_change)
 
     @staticmethod
-    def can_plant(setup: Setup) -> bool:
+    def can_tilt(setup: Setup) -> bool:
         """Counts have no law given their neighbours that could be drawn here."""
         baseline = setup.world.baseline
         if baseline.dependence and baseline.marginal and baseline.marginal.discrete:
             return setup.policy.most_read(setup.setting) == 1
-        return Simulator.can_plant(setup)
+        return Simulator.can_tilt(setup)
 
     @staticmethod
     def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
-        plants = job.plants(start, len(changes)).tolist()
+        tilts = job.tilts(start, len(changes)).tolist()
 
         def one_run(run: int, change: Change) -> Outcomes:
             if job.memory:
                 return _steady_run(job, run, change, stop)
-            return _run(job, run, change, stop, plants[run - start] if plants else None)
+            return _run(job, run, change, stop, tilts[run - start] if tilts else None)
 
         return block_of(job, start, changes, one_run)
 
@@ -103,7 +103,7 @@ def _steady_run(job: Job, run: int, change: Change, stop: np.ndarray) -> Outcome
 
 
 def _run(
-    job: Job, run: int, change: Change, stop: np.ndarray, plant: Sequence[float] | None, steady_at: int = 0
+    job: Job, run: int, change: Change, stop: np.ndarray, tilt: Sequence[float] | None, steady_at: int = 0
 ) -> Outcomes:
     setup, path = job.setup, (*job.purpose, run)
     levels = [*job.levels, np.nan]  # nothing reaches NaN
@@ -116,8 +116,8 @@ def _run(
     rng, odds = stream(setup.scenario.spec.seed, "readings", *path), None
     witness = Witness(setup.setting, setup.polls)
     looks_back = job.isolating and setup.must_look_back
-    if plant:
-        odds = Odds(setup, sets := sets_of(setup, job.planted))
+    if tilt:
+        odds = Odds(setup, sets := sets_of(setup, job.tilted))
 
     def climb(
         step: int, unit: Unit, readings: Sequence[float], policy: Policy, alarms: Sequence[Alarm]
@@ -137,7 +137,7 @@ def _run(
         if not step % 64 and stop[0]:
             raise InterruptedError
 
-    field = PlantedField(setup, sets, plant, rng) if plant else world.field(change, rng)
+    field = TiltedField(setup, sets, tilt, rng) if tilt else world.field(change, rng)
     deployment = Deployment(setup, path, told_center(setup, path, job.levels[-1]), field, job.horizon)
     deployment.run([climb])
     center, mesh, missed = deployment.center, deployment.mesh, [0] * (len(job.levels) - len(passage))

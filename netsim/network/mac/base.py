@@ -14,8 +14,8 @@ import simpy
 
 from netsim.network import ledger
 from netsim.network.channel import Channel
+from netsim.network.config import REPLY, NetworkConfig
 from netsim.network.energy import Meter
-from netsim.network.plan import REPLY, Plan
 from netsim.network.routing import Hop, Paths, Routes
 
 Journey = Generator[simpy.Event, object, float | None]  # ends with the time of arrival, or None
@@ -41,72 +41,72 @@ class Mac(ABC):
         if "undisturbed" not in vars(cls):
             cls.undisturbed = vars(Mac)["undisturbed"]  # type: ignore[method-assign]
 
-    def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
-        self._env, self._plan, self._channel, self._meter = env, plan, channel, meter
-        self._deadline = plan.deadline * (1 - 1e-9)
+    def __init__(self, env: simpy.Environment, config: NetworkConfig, channel: Channel, meter: Meter) -> None:
+        self._env, self._config, self._channel, self._meter = env, config, channel, meter
+        self._deadline = config.deadline * (1 - 1e-9)
         self.transmissions = self.collisions = self.duplicates = 0
         self.dropped: Counter[str] = Counter()
 
     @classmethod
-    def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
+    def in_time(cls, config: NetworkConfig, routes: Routes) -> np.ndarray:
         """Per node, whether a reply can be back within the period at all."""
-        return routes.hops * plan.round_trip < plan.deadline
+        return routes.hops * config.round_trip < config.deadline
 
     @classmethod
-    def undisturbed(cls, plan: Plan, routes: Routes, polls: int, tries: int) -> bool:
+    def undisturbed(cls, config: NetworkConfig, routes: Routes, polls: int, tries: int) -> bool:
         """Whether so many polls, with so many tries a hop, can be lost by nothing but their links."""
         return False
 
     @classmethod
     def review(
-        cls, plan: Plan, routes: Routes, polls: int, reads: "list[tuple[int, ...]] | None"
+        cls, config: NetworkConfig, routes: Routes, polls: int, reads: "list[tuple[int, ...]] | None"
     ) -> list[str]:
         """Warnings, or an InputError. `reads` are the sets that a step may poll, if they are known."""
         return []
 
     @classmethod
-    def tariffs(cls, plan: Plan, kind: int) -> tuple[np.ndarray, np.ndarray]:
+    def tariffs(cls, config: NetworkConfig, kind: int) -> tuple[np.ndarray, np.ndarray]:
         """What a request or a reply that meets no other frame costs its sender, and its receiver. The rows are
         for a try and for an arrival; the columns joules sending, joules receiving, and seconds not idle."""
-        sending = np.array([plan.board.send_mw / 1e3, 0, 1])
-        receiving = np.array([0, plan.board.receive_mw / 1e3, 1])
-        frame, ack = plan.airtime[kind], plan.ack_time
+        sending = np.array([config.board.send_mw / 1e3, 0, 1])
+        receiving = np.array([0, config.board.receive_mw / 1e3, 1])
+        frame, ack = config.airtime[kind], config.ack_time
         senders = np.array([frame * sending + ack * receiving, [0, 0, 0]])
         return senders, np.array([frame * receiving, ack * sending])
 
     @classmethod
-    def resting_watts(cls, plan: Plan, routes: Routes, working: np.ndarray) -> np.ndarray:
+    def resting_watts(cls, config: NetworkConfig, routes: Routes, working: np.ndarray) -> np.ndarray:
         """The ledger of a second without traffic, beyond idling and keep-alives. `working` flags the nodes that are."""
-        return ledger.empty(plan)
+        return ledger.empty(config)
 
     @classmethod
-    def keep_alive_interval(cls, plan: Plan) -> float:
+    def keep_alive_interval(cls, config: NetworkConfig) -> float:
         """Seconds between two keep-alives on a link with no other traffic."""
         return np.inf
 
     @classmethod
-    def keep_alive_joules(cls, plan: Plan, routes: Routes, keep_alives: np.ndarray) -> np.ndarray:
+    def keep_alive_joules(cls, config: NetworkConfig, routes: Routes, keep_alives: np.ndarray) -> np.ndarray:
         """A row for sending and one for receiving, after so many keep-alives from each node."""
         return np.zeros((2, len(keep_alives)))
 
     @classmethod
-    def child_weight(cls, plan: Plan) -> float:
+    def child_weight(cls, config: NetworkConfig) -> float:
         """What it costs a node to have a child at all, as a number of nodes to relay for."""
         return 0.0
 
     @classmethod
-    def shortest_period(cls, plan: Plan, routes: Routes, polls: int) -> float:
+    def shortest_period(cls, config: NetworkConfig, routes: Routes, polls: int) -> float:
         """About the least in which so many polls and their retries are all answered."""
         farthest = routes.hops[routes.reachable].max(initial=0)
-        return float((polls * farthest + plan.retries + 1) * plan.round_trip)
+        return float((polls * farthest + config.retries + 1) * config.round_trip)
 
     @classmethod
-    def hop_seconds(cls, plan: Plan) -> float:
+    def hop_seconds(cls, config: NetworkConfig) -> float:
         """How long all the tries of one reply over one link can take, if it meets no other frame."""
-        return (plan.retries + 1) * (plan.airtime[REPLY] + plan.ack_time)
+        return (config.retries + 1) * (config.airtime[REPLY] + config.ack_time)
 
     @classmethod
-    def pins_channels(cls, plan: Plan) -> bool:
+    def pins_channels(cls, config: NetworkConfig) -> bool:
         """Whether each poll keeps to a few of the channels, whose links were measured to differ."""
         return False
 

@@ -11,9 +11,9 @@ import numpy as np
 import simpy
 
 from netsim.network.channel import Channel
+from netsim.network.config import ACK, REPLY, REQUEST, NetworkConfig
 from netsim.network.energy import Meter
 from netsim.network.mac.base import Packet, WholeStep
-from netsim.network.plan import ACK, REPLY, REQUEST, Plan
 from netsim.network.radio import PREAMBLE_BYTES, bit_error
 from netsim.network.routing import Routes
 
@@ -80,42 +80,44 @@ class Csma(WholeStep):
     contends = True
     sleeps = False
 
-    def __init__(self, env: simpy.Environment, plan: Plan, channel: Channel, meter: Meter) -> None:
-        super().__init__(env, plan, channel, meter)
-        self._symbol = _BITS / plan.bitrate
+    def __init__(self, env: simpy.Environment, config: NetworkConfig, channel: Channel, meter: Meter) -> None:
+        super().__init__(env, config, channel, meter)
+        self._symbol = _BITS / config.bitrate
         self._closes = math.ceil(self._deadline / self._symbol)
-        self._lengths = [8 * size // _BITS for size in plan.frame_bytes]
+        self._lengths = [8 * size // _BITS for size in config.frame_bytes]
         self._gaps = [
             _LONG_GAP if size - PREAMBLE_BYTES > _SHORT_FRAME_BYTES else _SHORT_GAP
-            for size in plan.frame_bytes
+            for size in config.frame_bytes
         ]
-        self._ack_wait = _BACKOFF + _TURN + self._lengths[ACK] if plan.retries else 0
+        self._ack_wait = _BACKOFF + _TURN + self._lengths[ACK] if config.retries else 0
         self._listens = 0
 
     @classmethod
-    def in_time(cls, plan: Plan, routes: Routes) -> np.ndarray:
-        access = (_LISTEN + _TURN + (2 * _TURN if plan.retries else 0)) * _BITS / plan.bitrate
-        return routes.hops * (plan.round_trip + len(routes.ways) * access) < plan.deadline
+    def in_time(cls, config: NetworkConfig, routes: Routes) -> np.ndarray:
+        access = (_LISTEN + _TURN + (2 * _TURN if config.retries else 0)) * _BITS / config.bitrate
+        return routes.hops * (config.round_trip + len(routes.ways) * access) < config.deadline
 
     @classmethod
-    def review(cls, plan: Plan, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None) -> list[str]:
-        if plan.board.idle_mw >= plan.board.receive_mw:
+    def review(
+        cls, config: NetworkConfig, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None
+    ) -> list[str]:
+        if config.board.idle_mw >= config.board.receive_mw:
             return []
         return [
-            f"network.idle_mw is {plan.board.idle_mw:g}, but under CSMA a node hears every frame, and listening "
-            f"takes {plan.board.receive_mw:g} mW. Lifetimes use your figure, so they are too long unless it is "
+            f"network.idle_mw is {config.board.idle_mw:g}, but under CSMA a node hears every frame, and listening "
+            f"takes {config.board.receive_mw:g} mW. Lifetimes use your figure, so they are too long unless it is "
             "true of your radio. For nodes that sleep, use mac = 'tsch'."
         ]
 
     @property
     def most_joules(self) -> float:
         symbols = self.transmissions * (max(self._lengths) + 2 * self._ack_wait) + self._listens * _LISTEN
-        return symbols * self._symbol * (self._plan.board.send_mw + self._plan.board.receive_mw) / 1e3
+        return symbols * self._symbol * (self._config.board.send_mw + self._config.board.receive_mw) / 1e3
 
     def _pay_listening(self, radio: _Radio, sensor: int, symbols: int) -> None:
         seconds = symbols * self._symbol
         self._meter.receive(
-            radio.node, radio.node == sensor, seconds * self._plan.board.receive_mw / 1e3, seconds
+            radio.node, radio.node == sensor, seconds * self._config.board.receive_mw / 1e3, seconds
         )
 
     def _carry(self, packets: list[Packet]) -> None:
@@ -159,7 +161,7 @@ class Csma(WholeStep):
             return
         self._listens += 1
         self._pay_listening(radio, packet.sensor, _LISTEN)
-        if radio.frame is None and self._power_at(radio.node) < self._plan.air.busy:
+        if radio.frame is None and self._power_at(radio.node) < self._config.air.busy:
             _, receiver, arc, chance = packet.hops[place]
             frame = _Frame(radio, self._radios[receiver], arc, chance, now + _TURN, length, packet.sensor)
             frame.packet, frame.place = packet, place
@@ -183,14 +185,14 @@ class Csma(WholeStep):
         sender.deaf_until = frame.end + _TURN
         sender.free_at = max(sender.free_at, sender.deaf_until)
         seconds = (frame.end - frame.start) * self._symbol
-        joules = seconds * self._plan.board.send_mw / 1e3
+        joules = seconds * self._config.board.send_mw / 1e3
         self._meter.send(sender.node, sender.node == frame.sensor, joules, seconds)
         self._at(
             frame.start, _BEGINS_EARLY if self._channel.uniform() < 0.5 else _BEGINS_LATE, self._begin, frame
         )
 
     def _begin(self, now: int, frame: _Frame) -> None:
-        air = self._plan.air
+        air = self._config.air
         gains = frame.gains = air.gains(frame.sender.node)
         for node, radio in self._radios.items():
             power, held = gains[node], radio.frame
@@ -234,7 +236,7 @@ class Csma(WholeStep):
 
     def _survival(self, frame: _Frame) -> float:
         """The chance that interference spoils no bit. Noise alone is already in the link's own chance."""
-        node, noise = frame.receiver.node, self._plan.air.noise
+        node, noise = frame.receiver.node, self._config.air.noise
         signal = frame.gains[node]
         alone = bit_error(signal / noise) if noise else 0.0
         edges = (edge for other in frame.others for edge in (other.start, other.end))
@@ -262,10 +264,10 @@ class Csma(WholeStep):
         radio, arc = frame.receiver, frame.arc ^ 1
         if radio.sent:
             self._stop_waiting(radio, now)
-            if radio.tries > self._plan.retries:
+            if radio.tries > self._config.retries:
                 self._finish(radio, "lost")
         radio.epoch, radio.busy = radio.epoch + 1, False
-        chance = self._plan.delivery.item(ACK, arc)
+        chance = self._config.delivery.item(ACK, arc)
         self._send(_Frame(radio, frame.sender, arc, chance, now + _TURN, self._lengths[ACK], frame.sensor))
 
     def _stop_waiting(self, radio: _Radio, now: int) -> None:
@@ -277,7 +279,7 @@ class Csma(WholeStep):
         if epoch == radio.epoch:
             self._stop_waiting(radio, now)
             radio.busy = False
-            if radio.tries > self._plan.retries:
+            if radio.tries > self._config.retries:
                 self._finish(radio, "lost")
             self._contend(radio, now)
 

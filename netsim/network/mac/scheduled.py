@@ -2,8 +2,8 @@
 
 import simpy
 
+from netsim.network.config import REPLY, REQUEST, NetworkConfig
 from netsim.network.mac.base import Journey, Mac
-from netsim.network.plan import REPLY, REQUEST, Plan
 from netsim.network.routing import Hop, Paths, Routes
 
 
@@ -15,30 +15,30 @@ class Scheduled(Mac):
     lifetime_assumes = "free wake-ups"
 
     @classmethod
-    def undisturbed(cls, plan: Plan, routes: Routes, polls: int, tries: int) -> bool:
-        farthest = routes.hops[: plan.sensors][routes.reachable[: plan.sensors]].max(initial=0)
-        return bool(polls * farthest * tries * plan.round_trip < plan.period)
+    def undisturbed(cls, config: NetworkConfig, routes: Routes, polls: int, tries: int) -> bool:
+        farthest = routes.hops[: config.sensors][routes.reachable[: config.sensors]].max(initial=0)
+        return bool(polls * farthest * tries * config.round_trip < config.period)
 
     @property
     def most_joules(self) -> float:
-        plan = self._plan
-        watts = (plan.board.send_mw + plan.board.receive_mw) / 1e3
-        return self.transmissions * (max(plan.airtime) + plan.ack_time) * watts
+        config = self._config
+        watts = (config.board.send_mw + config.board.receive_mw) / 1e3
+        return self.transmissions * (max(config.airtime) + config.ack_time) * watts
 
     def open_step(self, step: int) -> None:
         self._free_at: dict[int, float] = {}
 
     def request(self, sensor: int, paths: Paths) -> Journey:
-        return self._carry(sensor, paths[REQUEST], self._plan.airtime[REQUEST], 0.0)
+        return self._carry(sensor, paths[REQUEST], self._config.airtime[REQUEST], 0.0)
 
     def reply(self, sensor: int, paths: Paths, clock: float) -> Journey:
-        return self._carry(sensor, paths[REPLY], self._plan.airtime[REPLY], clock)
+        return self._carry(sensor, paths[REPLY], self._config.airtime[REPLY], clock)
 
     def _carry(self, sensor: int, hops: list[Hop], airtime: float, clock: float) -> Journey:
         env, free_at, arrives, deadline = self._env, self._free_at, self._channel.arrives, self._deadline
         send, receive = self._meter.send, self._meter.receive
-        sending, receiving = self._plan.board.send_mw / 1e3, self._plan.board.receive_mw / 1e3
-        ack, most = self._plan.ack_time, self._plan.retries + 1
+        sending, receiving = self._config.board.send_mw / 1e3, self._config.board.receive_mw / 1e3
+        ack, most = self._config.ack_time, self._config.retries + 1
         slot = airtime + ack
         for sender, receiver, arc, chance in hops:
             end = max(clock, free_at.get(sender, 0.0), free_at.get(receiver, 0.0))

@@ -7,8 +7,8 @@ import numpy as np
 
 from netsim.advised import advised
 from netsim.network import ledger, usage
+from netsim.network.config import ACK, REPLY, NetworkConfig
 from netsim.network.mac.cells import SLOT, Cells
-from netsim.network.plan import ACK, REPLY, Plan
 from netsim.network.reporting import DOWN, UP
 from netsim.network.routing import Routes
 
@@ -21,75 +21,75 @@ _CROWDED = 0.5
 _USUAL_INTERVAL = 101 * SLOT  # between shared cells, which is not shortened for crowding
 
 
-def _listening_watts(plan: Plan, routes: Routes, cells: Cells) -> np.ndarray:
+def _listening_watts(config: NetworkConfig, routes: Routes, cells: Cells) -> np.ndarray:
     """Per node, for every cell in which it might be sent to. A frame that does come adds the rest."""
-    children = np.bincount(routes.parent[cells.slot[UP] >= 0], minlength=len(plan.names))
-    return ((cells.slot[DOWN] >= 0) + children) * plan.board.listen_uc.joules() / (plan.slotframe * SLOT)
+    children = np.bincount(routes.parent[cells.slot[UP] >= 0], minlength=len(config.names))
+    return ((cells.slot[DOWN] >= 0) + children) * config.board.listen_uc.joules() / (config.slotframe * SLOT)
 
 
-def _usual_neighbours(plan: Plan) -> float:
+def _usual_neighbours(config: NetworkConfig) -> float:
     """How many nodes' broadcasts reach the median node, each counted by its link's delivery."""
-    return float(np.median(np.bincount(plan.arc_ends[:, 1], plan.delivery[REPLY], len(plan.names))))
+    return float(np.median(np.bincount(config.arc_ends[:, 1], config.delivery[REPLY], len(config.names))))
 
 
-def _shared_cell_interval(plan: Plan) -> float:
+def _shared_cell_interval(config: NetworkConfig) -> float:
     """Seconds from one shared cell to the next: a slotframe, unless the broadcasts need more cells.
 
     A long slotframe would otherwise save energy only by letting them collide.
     """
-    uncrowded = _CROWDED * plan.broadcast_every / max(_usual_neighbours(plan), 1.0)
-    needed = min(plan.broadcast_every / _CELLS_PER_BROADCAST, max(uncrowded, _USUAL_INTERVAL))
-    return max(min(plan.slotframe * SLOT, needed), SLOT)
+    uncrowded = _CROWDED * config.broadcast_every / max(_usual_neighbours(config), 1.0)
+    needed = min(config.broadcast_every / _CELLS_PER_BROADCAST, max(uncrowded, _USUAL_INTERVAL))
+    return max(min(config.slotframe * SLOT, needed), SLOT)
 
 
-def _shared_cell_watts(plan: Plan, routes: Routes, working: np.ndarray) -> np.ndarray:
+def _shared_cell_watts(config: NetworkConfig, routes: Routes, working: np.ndarray) -> np.ndarray:
     """A row for sending and one for receiving.
 
     In each shared cell a node broadcasts, or else hears a frame if any neighbour's reaches it, or else listens in
     vain. Frames that collide cost as much as one.
     """
-    size, board = len(plan.names), plan.board
-    if not plan.broadcast_every:
+    size, board = len(config.names), config.board
+    if not config.broadcast_every:
         return np.zeros((2, size))
     joined = routes.reachable & working
-    interval = _shared_cell_interval(plan)
-    sends = min(interval / plan.broadcast_every, 1.0)
-    reaches = plan.delivery[REPLY] * joined[plan.arc_ends[:, 0]]
+    interval = _shared_cell_interval(config)
+    sends = min(interval / config.broadcast_every, 1.0)
+    reaches = config.delivery[REPLY] * joined[config.arc_ends[:, 0]]
     reaches.reshape(-1, 2)[list(routes.links_down)] = 0.0
     silent = np.ones(size)
-    np.multiply.at(silent, plan.arc_ends[:, 1], 1 - sends * reaches)
+    np.multiply.at(silent, config.arc_ends[:, 1], 1 - sends * reaches)
     listening = silent * board.listen_uc.joules() + (1 - silent) * board.receive_uc.joules(_BROADCAST_BYTES)
     sending = np.full(size, board.send_uc.joules(_BROADCAST_BYTES))
     return np.array([sends * sending, (1 - sends) * listening]) * joined / interval
 
 
-def _crowding(plan: Plan) -> float:
+def _crowding(config: NetworkConfig) -> float:
     """The broadcasts that reach the median node in one shared cell."""
-    return round(_usual_neighbours(plan) * _shared_cell_interval(plan) / plan.broadcast_every, 2)
+    return round(_usual_neighbours(config) * _shared_cell_interval(config) / config.broadcast_every, 2)
 
 
-def crowding_notes(plan: Plan) -> list[str]:
+def crowding_notes(config: NetworkConfig) -> list[str]:
     """A warning if more broadcasts meet in the shared cell than on any site that was checked."""
-    if not plan.broadcast_every:
+    if not config.broadcast_every:
         return []
-    usual = _crowding(plan)
+    usual = _crowding(config)
     if usual <= _CROWDED:
         return []
     problem = (
         f"The shared cell is crowded, with {usual:.2f} broadcasts a cell in reach of a typical node, so many collide. "
         "A real network may then keep changing its routes, and last only half as long as is projected here."
     )
-    while (crowding := _crowding(plan)) > _CROWDED:  # rarer broadcasts may also get fewer cells
-        plan = replace(plan, broadcast_every=math.ceil(plan.broadcast_every * crowding / _CROWDED))
+    while (crowding := _crowding(config)) > _CROWDED:  # rarer broadcasts may also get fewer cells
+        config = replace(config, broadcast_every=math.ceil(config.broadcast_every * crowding / _CROWDED))
     advice = "A longer network.broadcast_every avoids that, if your nodes allow it."
-    return [advised(problem, advice, {"network.broadcast_every": plan.broadcast_every})]
+    return [advised(problem, advice, {"network.broadcast_every": config.broadcast_every})]
 
 
-def resting_watts(plan: Plan, routes: Routes, cells: Cells, working: np.ndarray) -> np.ndarray:
+def resting_watts(config: NetworkConfig, routes: Routes, cells: Cells, working: np.ndarray) -> np.ndarray:
     """The ledger of a second of cells with no polls in them."""
-    watts = ledger.empty(plan)
-    watts[ledger.LISTENING] = _listening_watts(plan, routes, cells)
-    ledger.both_ways(watts, ledger.UPKEEP)[:] = _shared_cell_watts(plan, routes, working)
+    watts = ledger.empty(config)
+    watts[ledger.LISTENING] = _listening_watts(config, routes, cells)
+    ledger.both_ways(watts, ledger.UPKEEP)[:] = _shared_cell_watts(config, routes, working)
     return watts
 
 
@@ -97,10 +97,10 @@ class KeepAlives:
     """A node that has had no traffic with its parent for `keep_alive` sends it a frame, and sets its clock by
     the acknowledgement. That is charged at its mean number of tries."""
 
-    def __init__(self, plan: Plan) -> None:
-        size = len(plan.names)
-        self._plan = plan
-        self._interval = plan.mac.keep_alive_interval(plan)
+    def __init__(self, config: NetworkConfig) -> None:
+        size = len(config.names)
+        self._config = config
+        self._interval = config.mac.keep_alive_interval(config)
         self._settled = np.zeros((2, size))
         self._parents = np.full(size, -1)
         self._linked = np.zeros(0, int)
@@ -130,10 +130,10 @@ class KeepAlives:
         return self._settled + self.cost_of(self._made + self._due(now))
 
     def reroute(self, routes: Routes, cells: Cells, down: frozenset[int], now: float) -> None:
-        plan, size = self._plan, len(self._parents)
+        config, size = self._config, len(self._parents)
         self._settled = self.joules(now)
         last = np.full(size, now)
-        if plan.keep_alive:  # a node that keeps its parent keeps its timer
+        if config.keep_alive:  # a node that keeps its parent keeps its timer
             last = np.where(routes.parent == self._parents, self._last + self._due(now) * self._interval, now)
         self._last = last.tolist()
         self._made = [0] * size
@@ -143,13 +143,13 @@ class KeepAlives:
         self.watts = self.cost_of(np.ones(size)).sum(axis=0) / self._interval
 
     def _mean_costs(self, routes: Routes, down: frozenset[int]) -> np.ndarray:
-        plan, board = self._plan, self._plan.board
+        config, board = self._config, self._config.board
         inward = routes.arc_from_parent[self._linked]
-        arrives = plan.delivery[REPLY, inward ^ 1] * ~np.isin(routes.parent[self._linked], list(down))
-        fails = 1 - arrives * plan.delivery[ACK, inward]
-        tries = (fails ** np.arange(plan.retries + 1)[:, None]).sum(axis=0)
-        if plan.heartbeat and plan.keep_alive:  # each that crosses a link takes the place of a keep-alive
-            crossing = usage.heartbeats(plan, routes)[self._linked, usage.TRIES + UP]
+        arrives = config.delivery[REPLY, inward ^ 1] * ~np.isin(routes.parent[self._linked], list(down))
+        fails = 1 - arrives * config.delivery[ACK, inward]
+        tries = (fails ** np.arange(config.retries + 1)[:, None]).sum(axis=0)
+        if config.heartbeat and config.keep_alive:  # each that crosses a link takes the place of a keep-alive
+            crossing = usage.heartbeats(config, routes)[self._linked, usage.TRIES + UP]
             tries = np.maximum(tries - crossing * self._interval, 0)
         receiving = board.receive_acked_uc.joules(_KEEP_ALIVE_BYTES) - board.listen_uc.joules()
         return np.array([tries * board.send_acked_uc.joules(_KEEP_ALIVE_BYTES), tries * arrives * receiving])

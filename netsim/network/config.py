@@ -42,7 +42,7 @@ class Wear:
 
 
 @dataclass(frozen=True, eq=False)
-class Plan:
+class NetworkConfig:
     """Link l joins `ends[l]`. Its two directions are the arcs 2l (first end to second) and 2l + 1."""
 
     names: list[SensorId]
@@ -151,7 +151,7 @@ class Plan:
         )
 
     @cached_property
-    def steady(self) -> "Plan":
+    def steady(self) -> "NetworkConfig":
         """The network in a state that can last, as a false-alarm rate needs: no battery runs out, and
         only failures that hold from the start or keep being repaired remain."""
         node, link = (wear if wear.recovery else Wear() for wear in (self.node_wear, self.link_wear))

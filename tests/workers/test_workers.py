@@ -15,8 +15,9 @@ import tomli_w
 from support import scenario, shifted, wait_for
 
 import netsim
-from netsim.engines import pool, recall, remote
+from netsim.engines import recall
 from netsim.engines.simpy.engine import SimpyEngine
+from netsim.workers import pool, remote
 
 RHOS = [0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85]
 

@@ -12,9 +12,9 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from netsim.engines.progress import open_bars
-from netsim.engines.remote import Cluster, Lost, Processes, Remote
 from netsim.errors import InputError
+from netsim.workers.progress import open_bars
+from netsim.workers.remote import Cluster, Lost, Processes, Remote
 
 Task = TypeVar("Task")
 Done = TypeVar("Done")

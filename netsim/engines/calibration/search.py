@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.engines.answers import FAIR, ROUGH, Threshold
-from netsim.engines.ladder import Ladder
-from netsim.engines.planting import FINER_WORK, Aim, Planting
-from netsim.engines.pool import Pool
+from netsim.engines.calibration.importance import FINER_WORK, Aim, ImportanceSampler
+from netsim.engines.calibration.ladder import Ladder
 from netsim.engines.runs import CALIBRATION, PILOT, Job, Outcomes, simulate_all
 from netsim.errors import InputError
 from netsim.phrases import figure
+from netsim.workers.pool import Pool
 
 _FEWEST_RUNS = 100
 _BATCH = 20_000  # runs whose passages are held at once
@@ -26,16 +26,16 @@ class DeadNetwork(InputError):
 class Calibration:
     """By planted runs where that is sound and quicker, otherwise by waiting for false alarms.
 
-    `job` is on a setup with no change. `doubt` is the relative error wanted of the ARL, if any is.
+    `job` is on a setup with no change. `relative_error` is the relative error wanted of the ARL, if any is.
     """
 
-    def __init__(self, job: Job, pool: Pool, doubt: float | None = None) -> None:
-        self._job, self._pool, self._doubt = replace(job, traffic=False), pool, doubt
+    def __init__(self, job: Job, pool: Pool, relative_error: float | None = None) -> None:
+        self._job, self._pool, self._relative_error = replace(job, traffic=False), pool, relative_error
         self._setup, self._pace = job.setup, job.engine.pace
-        self._planting = Planting(self._job, self._checked)
+        self._sampler = ImportanceSampler(self._job, self._checked)
 
     def memory(self, threshold: float) -> int:
-        return self._planting.memory(threshold)
+        return self._sampler.memory(threshold)
 
     def threshold_for(self, arl: float) -> Threshold:
         def aim(ladder: Ladder) -> float | None:
@@ -46,7 +46,7 @@ class Calibration:
         safe = setup.policy.safe_threshold(setup.setting, arl) or math.log(
             max(setup.watched.count, setup.setting.cores.count) * arl
         )
-        if (ladder := self._planted(safe + 1, aim, _MARGIN)) and ladder.arl[0] < arl:
+        if (ladder := self._by_importance(safe + 1, aim, _MARGIN)) and ladder.arl[0] < arl:
             return _found(ladder, arl)
         if arl > self._pace.arl_limit:
             raise self._too_long("detector.arl", arl)
@@ -56,7 +56,7 @@ class Calibration:
         def aim(ladder: Ladder) -> float | None:
             return threshold if ladder.levels[-1] >= threshold else None
 
-        if threshold < _HIGHEST and (ladder := self._planted(threshold, aim, 0.0)):
+        if threshold < _HIGHEST and (ladder := self._by_importance(threshold, aim, 0.0)):
             return ladder.read_off(threshold)
         limit = self._pace.arl_limit
         for reach in [limit / 10**k for k in range(int(math.log10(limit / 1e3)), -1, -1)]:
@@ -64,12 +64,14 @@ class Calibration:
                 return self._ladder(threshold, reach, reach, 0).read_off(threshold)
         raise self._too_long("detector.threshold", limit)
 
-    def _planted(self, top: float, aim: Aim, margin: float) -> Ladder | None:
-        pilot = self._planting.pilot(top, aim)
+    def _by_importance(self, top: float, aim: Aim, margin: float) -> Ladder | None:
+        pilot = self._sampler.pilot(top, aim)
         if pilot is None:
             return None
         return (
-            pilot.ladder if self._doubt == ROUGH else self._planting.ladder(pilot, aim, self._doubt, margin)
+            pilot.ladder
+            if self._relative_error == ROUGH
+            else self._sampler.ladder(pilot, aim, self._relative_error, margin)
         )
 
     def _too_long(self, key: str, arl: float) -> InputError:
@@ -97,15 +99,15 @@ class Calibration:
             )
         return outcomes
 
-    def _runs(self, steps: float, doubt: float | None = None) -> int:
+    def _runs(self, steps: float, relative_error: float | None = None) -> int:
         affordable = self._pace.calibration_steps / steps / self._job.step_cost
         usual = int(np.clip(affordable, _FEWEST_RUNS, self._pace.most_runs))
-        if self._doubt == ROUGH:
+        if self._relative_error == ROUGH:
             return _FEWEST_RUNS
-        if doubt is None or doubt == FAIR:
+        if relative_error is None or relative_error == FAIR:
             return usual
         # A time to a false alarm is nearly exponential, so its deviation is about its mean.
-        return max(usual, int(min(doubt**-2, FINER_WORK * affordable)))
+        return max(usual, int(min(relative_error**-2, FINER_WORK * affordable)))
 
     def _pilot(self, steps: float, attempt: int) -> float:
         """The median of the highest statistic in `steps` steps: as a threshold, its ARL is near steps / log 2."""
@@ -114,7 +116,7 @@ class Calibration:
         return float(levels[min(int(np.median((passage > 0).sum(axis=1))), len(levels) - 1)])
 
     def _ladder(self, top: float, typical: float, most: float, attempt: int) -> Ladder:
-        runs, levels = self._runs(typical, self._doubt), np.linspace(0, top, 201)[1:]
+        runs, levels = self._runs(typical, self._relative_error), np.linspace(0, top, 201)[1:]
         total, squares = np.zeros((2, len(levels)))
         for done in range(0, runs, _BATCH):
             path = (attempt, done) if done else (attempt,)

@@ -49,7 +49,7 @@ def weights(outcomes: Outcomes, window: int) -> np.ndarray:
 def time_to_alarm(outcomes: Outcomes, window: int, level: int) -> float | None:
     """The mean steps from a planted change to its alarm, weighted so that it is how long false alarms take to
     build up. None if there were hardly any."""
-    taken = outcomes.passage[:, level] - outcomes.planted_at + 1
+    taken = outcomes.passage[:, level] - outcomes.tilted_at + 1
     weight = weights(outcomes, window)[:, level] * (taken > 0)
     return float(taken @ weight / weight.sum()) if np.count_nonzero(weight) >= _FEWEST_ALARMS else None
 
@@ -63,7 +63,7 @@ class Tally:
         # The later alarms are counted with a smooth taper, so that no part of a cycle is counted once too often.
         self._taper = np.sin(np.pi * np.maximum(np.arange(window + 1) - early, 0) / (window - early)) ** 2
         self._sums, self._squares = np.zeros((4, len(levels))), np.zeros(len(levels))
-        self._unplanted: list[tuple[np.ndarray, np.ndarray]] = []
+        self._untilted: list[tuple[np.ndarray, np.ndarray]] = []
         self.trunks = 0
 
     def add(self, outcomes: Outcomes) -> None:
@@ -77,7 +77,7 @@ class Tally:
         self._squares += np.square(each[0]).sum(axis=0)
         self.trunks += each.shape[1]
         last = slice(self._branches - 1, None, self._branches)
-        self._unplanted.append((steps[last], outcomes.planted_at[last] - 1))
+        self._untilted.append((steps[last], outcomes.tilted_at[last] - 1))
 
     def ladder(self) -> Ladder:
         """The ARL is the steps survived early on, and then those at the settled rate. Where alarms are not rare
@@ -89,7 +89,7 @@ class Tally:
             error = np.sqrt(np.maximum(self._squares / self.trunks / alarms**2 - 1, 0) / (self.trunks - 1))
             error = np.hypot(error * self._taper.sum() / exposed, _UNSETTLED)
         error[~(arl > self._window) | (exposed < _LEAST_EXPOSED * self._taper.sum())] = np.inf
-        passages, ends = (np.concatenate(part) for part in zip(*self._unplanted))
+        passages, ends = (np.concatenate(part) for part in zip(*self._untilted))
         for level in np.flatnonzero(np.isinf(error) | (arl < 3 * self._window)):
             plain, plain_error = _censored_mean(passages[:, level], ends)
             if plain_error < error[level]:

@@ -43,13 +43,13 @@ def sets_of(setup: Setup, which: str) -> Sets:
     return Sets(setup.watched if which == "watched" else setup.setting.cores)
 
 
-class PlantedField(DrawnField):
-    def __init__(self, setup: Setup, sets: Sets, plant: Sequence[float], rng: np.random.Generator) -> None:
+class TiltedField(DrawnField):
+    def __init__(self, setup: Setup, sets: Sets, tilt: Sequence[float], rng: np.random.Generator) -> None:
         super().__init__(setup.world.baseline, Onset(), rng)
-        self._rng, self._first_step = rng, plant[0]
-        self._cell = sets.family[int(plant[1] * sets.family.count)]
+        self._rng, self._first_step = rng, tilt[0]
+        self._cell = sets.family[int(tilt[1] * sets.family.count)]
         self._laws = setup.setting.scorer.mixture(self._cell).hypotheses
-        view, share = divmod(plant[2] * (2 if setup.policy.scores_jointly(setup.setting) else 1), 1)
+        view, share = divmod(tilt[2] * (2 if setup.policy.scores_jointly(setup.setting) else 1), 1)
         self._is_alone = bool(view)  # in the second of `joint.views`, the others stay as they are
         # A score that mixes at each step is the likelihood ratio of a hypothesis drawn afresh at each.
         if setup.setting.scorer.by_evidence:

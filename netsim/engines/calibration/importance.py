@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from netsim.engines.answers import FAIR
-from netsim.engines.ladder import Ladder, Tally, time_to_alarm
-from netsim.engines.runs import PILOT, PLANTED, Job, Outcomes
+from netsim.engines.calibration.ladder import Ladder, Tally, time_to_alarm
+from netsim.engines.runs import PILOT, TILTED, Job, Outcomes
 
 Simulate = Callable[[Job, int], Outcomes]
 Aim = Callable[[Ladder], float | None]  # the level that is wanted of a ladder, or None if that ends below it
@@ -20,7 +20,7 @@ _MEMORY = 2.5  # likewise
 # By this a statistic may exceed the log of the odds. The weights are bounded only if it does not.
 _SLACK = 0.5
 _PILOT_TRUNKS, _FEWEST_TRUNKS, _BATCH = 60, 150, 16_000
-_UNPLANTED = 100  # tells the streams of that pilot from those of a calibration
+_UNTILTED = 100  # tells the streams of that pilot from those of a calibration
 FINER_WORK = 10  # times the usual work, at most, for a precision that was asked for
 
 
@@ -31,7 +31,7 @@ class Pilot:
     ladder: Ladder
 
 
-class Planting:
+class ImportanceSampler:
     """`job` is on a setup with no change."""
 
     def __init__(self, job: Job, simulate: Simulate) -> None:
@@ -45,7 +45,7 @@ class Planting:
 
     def _runs(self, sets: str, levels: np.ndarray, window: int, trunks: int, *purpose: int) -> Outcomes:
         job = replace(
-            self._job, levels=tuple(levels), horizon=window, planted=sets, purpose=(PLANTED, *purpose)
+            self._job, levels=tuple(levels), horizon=window, tilted=sets, purpose=(TILTED, *purpose)
         )
         return self._simulate(job, trunks * self._pace.branches)
 
@@ -68,13 +68,13 @@ class Planting:
         """Under a wrong belief a planted run's weights mean nothing. So this goes by the cycle, the threshold and
         the readings' own memory; or by the false alarms, if they come sooner."""
         steps = math.ceil(_MEMORY * (window / _WINDOW + self._setup.world.source.memory))
-        job = replace(self._job, levels=(threshold,), horizon=4 * steps, purpose=(PILOT, _UNPLANTED))
+        job = replace(self._job, levels=(threshold,), horizon=4 * steps, purpose=(PILOT, _UNTILTED))
         return min(steps, math.ceil(self._simulate(job, _PILOT_TRUNKS).steps.mean() / 2))
 
     def pilot(self, top: float, aim: Aim) -> Pilot | None:
         """Find the window, and roughly the level. None if planting is unsound here, or no quicker than waiting."""
         setup, levels = self._setup, np.linspace(0, top, 101)[1:]
-        if not (setup.believes_the_truth and self._job.engine.can_plant(setup)):
+        if not (setup.believes_the_truth and self._job.engine.can_tilt(setup)):
             return None
         # A plug-in may score the units, or the pairs or sensors within them.
         choices = (
@@ -103,18 +103,18 @@ class Planting:
             taken = time_to_alarm(outcomes, window, min(int(np.searchsorted(levels, level)), len(levels) - 1))
             if taken and _SHORTEST_WINDOW * taken <= window:
                 window = min(math.ceil(_WINDOW * taken), int(ladder.arl_at(level) / 2)) + 10
-                return Pilot(replace(self._job, horizon=window, planted=choices[0]), level, ladder)
+                return Pilot(replace(self._job, horizon=window, tilted=choices[0]), level, ladder)
             window = math.ceil(_WINDOW * taken) if taken else 3 * window
         return None
 
-    def _aims(self, doubt: float | None) -> list[tuple[float, float]]:
+    def _aims(self, relative_error: float | None) -> list[tuple[float, float]]:
         """Relative errors, each with how many times the usual work it is worth."""
-        usual, *costly = self._pace.doubts
-        if doubt == FAIR:
+        usual, *costly = self._pace.error_aims
+        if relative_error == FAIR:
             return [usual, *((max(error, FAIR), work) for error, work in costly)]
-        return [usual, *costly, *([(doubt, FINER_WORK)] if doubt else [])]
+        return [usual, *costly, *([(relative_error, FINER_WORK)] if relative_error else [])]
 
-    def ladder(self, pilot: Pilot, aim: Aim, doubt: float | None, margin: float) -> Ladder | None:
+    def ladder(self, pilot: Pilot, aim: Aim, relative_error: float | None, margin: float) -> Ladder | None:
         """Up to `margin` above the pilot's level, with as many runs as the error at the aim calls for."""
         window, branches = pilot.job.horizon, self._pace.branches
         fine = np.linspace(max(pilot.level - 1, pilot.level / 2), pilot.level + margin, 60)
@@ -125,18 +125,18 @@ class Planting:
         tally, more, ladder = Tally(levels, window, branches), _FEWEST_TRUNKS, None
         while more > 0:
             outcomes = self._runs(
-                pilot.job.planted, levels, window, more, 2, round(100 * margin), tally.trunks
+                pilot.job.tilted, levels, window, more, 2, round(100 * margin), tally.trunks
             )
             if outcomes.excess > _SLACK:
                 return None
             tally.add(outcomes)
             ladder = tally.ladder()
             if not len(ladder.levels) or (level := aim(ladder)) is None:
-                return self.ladder(pilot, aim, doubt, 2 * margin) if 0 < margin < 4 else None
+                return self.ladder(pilot, aim, relative_error, 2 * margin) if 0 < margin < 4 else None
             needed = tally.trunks * ladder.error_at(level) ** 2  # for an error of 1, and so for any other
             if ladder.arl_at(level) < min(needed * trunk_steps, self._pace.arl_limit):
                 return None  # as where a large change seldom just reaches a low threshold: waiting is quicker
-            aims = self._aims(doubt)
+            aims = self._aims(relative_error)
             trunks = max(min(needed / error**2, work * affordable) for error, work in aims)
             more = (
                 math.ceil(min(1.05 * trunks - tally.trunks, 2 * tally.trunks, _BATCH // branches))

@@ -1,0 +1,1 @@
+"""Thresholds and ARLs by simulation: by importance sampling, or by waiting for false alarms."""
