@@ -14,6 +14,7 @@ MISSING = frozenset(
 _INCHES = re.compile(r"\d'\d\d?(?!\d)")  # 16'6 has no mark of thousands
 _SPACING = str.maketrans({"−": "-", "\u00a0": None, "\u202f": None, "\u2009": None, "’": None})
 _NUMBER = re.compile(r"[-+]?(\d{1,3}( \d{3})+[.,]?\d*|\d[\d.,]*|[.,]\d+)([eE][-+]?\d+)?")
+_IN_THOUSANDS = re.compile(r"\d{1,3}([. ]\d{3})+([.,]\d+)?")  # a number such as 1.234.567, which is no date
 _MONTH = r"[^\W\d]{3,9}\.?"
 _CLOCK = re.compile(
     rf"((?i:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?(\d{{1,4}}[-/. ](\d{{1,2}}|{_MONTH})[-/. ]\d{{1,4}}"
@@ -22,37 +23,41 @@ _CLOCK = re.compile(
 
 
 def tidy(cell: str) -> str:
-    """With the plain digits and leading minus that `float` reads."""
+    """The cell with the plain digits and the leading minus that `float` reads."""
     cell = cell.strip()
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_SPACING))
     if "'" in cell and not _INCHES.search(cell):
         cell = cell.replace("'", "")
+    # Bookkeepers write −5 as (5) or as 5-.
     if cell[-1:] in ")-" and (bookkept := re.fullmatch(r"\(([\d.,]+)\)|([\d.,]+)-", cell)):
         return f"-{bookkept[1] or bookkept[2]}"
     return cell
 
 
 def is_missing(cell: str) -> bool:
+    """Whether the cell is empty, or holds a customary mark for no value, such as NA."""
     return cell.strip().lower() in MISSING
 
 
 def is_number(cell: str) -> bool:
+    """Whether the cell is a number without a unit, under either decimal mark."""
     return bool(_NUMBER.fullmatch(tidy(cell))) and not is_clock(cell)
 
 
 def is_clock(cell: str) -> bool:
-    """Whether it looks like a date or a time of day."""
+    """Whether the cell looks like a date or a time of day."""
     cell = cell.strip()
-    return bool(_CLOCK.fullmatch(cell)) and not re.fullmatch(r"\d{1,3}([. ]\d{3})+([.,]\d+)?", cell)
+    return bool(_CLOCK.fullmatch(cell)) and not _IN_THOUSANDS.fullmatch(cell)
 
 
 def is_value(cell: str) -> bool:
+    """Whether the cell is a number or a time, as data are and names are not."""
     return is_number(cell) or is_clock(cell)
 
 
 def simplified(name: str) -> str:
-    """A column name without case, spacing, punctuation or a unit in brackets."""
+    """The column's name without case, spacing, punctuation or a unit in brackets."""
     return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", name).lower())
 
 
@@ -64,36 +69,44 @@ class Numbers:
 
     @classmethod
     def detect(cls, cells: Iterable[str], option: str, semicolons: bool = False) -> "Numbers":
-        """Whoever puts `semicolons` between cells does so because the comma marks decimals."""
-        numbers = [tidy(cell) for cell in cells if is_number(cell)]
-        proof, doubtful, grouped = {".": "", ",": ""}, "", False
-        for number in numbers:
-            mark = max(".,", key=number.rfind)
-            if mark not in number:
+        """Find the decimal mark of these cells, or refuse them and name the `option` that states it.
+
+        Whoever puts `semicolons` between cells does so because the comma marks decimals.
+        """
+        proof = {".": "", ",": ""}  # for each mark, a number in which it can only be the decimal one
+        ambiguous = ""  # a number such as 1,234
+        commas_group = False  # as in 1,234,567
+        for number in (tidy(cell) for cell in cells if is_number(cell)):
+            last_mark = max(".,", key=number.rfind)
+            if last_mark not in number:
                 continue
-            if not re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{mark}\d{{3}})+", number):
-                proof[mark] = number
-            elif mark == "," and number.count(",") == 1:
-                doubtful = number
-            elif mark == ",":
-                grouped = True
+            may_group = re.fullmatch(rf"[-+]?[1-9]\d{{0,2}}(\{last_mark}\d{{3}})+", number)
+            if not may_group:
+                proof[last_mark] = number
+            elif number.count(",") == 1:
+                ambiguous = number
+            elif last_mark == ",":
+                commas_group = True
         if proof["."] and proof[","]:
             raise InputError(
                 f"the file has both '{proof['.']}' and '{proof[',']}'. Use one decimal mark, or set {option}."
             )
-        if doubtful and not any(proof.values()) and not grouped:
-            if semicolons:
-                return cls(",")
-            raise InputError(
-                f"the comma in '{doubtful}' may mark decimals or thousands. Settle it with {option}."
-            )
-        return cls("," if proof[","] else ".")
+        if proof[","]:
+            return cls(",")
+        if proof["."] or commas_group or not ambiguous:
+            return cls(".")
+        if semicolons:
+            return cls(",")
+        raise InputError(
+            f"the comma in '{ambiguous}' may mark decimals or thousands. Settle it with {option}."
+        )
 
     def parse(self, cell: str) -> float | None:
-        """The number, or None for anything else."""
+        """The cell's number, or None if it holds anything else."""
         if not is_number(cell):
             return None
-        text, group = tidy(cell).replace(" ", ""), "." if self.decimal == "," else ","
+        text = tidy(cell).replace(" ", "")
+        group = "." if self.decimal == "," else ","
         if group in text and not re.fullmatch(
             rf"[-+]?\d{{1,3}}(\{group}\d{{3}})+(\{self.decimal}\d*)?", text
         ):

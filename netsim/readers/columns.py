@@ -18,26 +18,35 @@ from netsim.world.topology import plain_name
 _JUDGED = 400  # cells, for a column's kind
 _ADDRESS = re.compile(r"\d{1,3}(\.\d{1,3}){3}|\w\w([:-])\w\w(\2\w\w){4,}")  # IP or MAC, which pass for dates
 _SHOWN = 30  # columns, in a message
-MOST_OFFERS = 6
+MOST_OFFERS = 6  # lines to paste, in a message
+_NUMERIC = 0.3  # of its cells make a column one of numbers, whatever stands between them
+_EVEN = 0.9  # of its steps are the usual one, in a column that counts evenly
 
 
 def _kind(cell: str) -> str:
     if _ADDRESS.fullmatch(cell):
         return "text"
-    return "number" if is_number(cell) or has_unit(cell) else "clock" if is_clock(cell) else "text"
+    if is_number(cell) or has_unit(cell):
+        return "number"
+    return "clock" if is_clock(cell) else "text"
 
 
 class Column:
-    """`place` counts from 0. `cells` are those that hold something."""
+    """One column of a table. `place` counts from 0, and `cells` are those that hold something.
+
+    `title` is what the header calls it. `name` is the same, or its number from 1 if it has no title.
+    """
 
     def __init__(self, place: int, title: str, cells: Iterable[str], numbers: Numbers) -> None:
-        self.place, self.title, self._numbers = place, plain_name(title), numbers
+        self.place = place
+        self.title = plain_name(title)
+        self._numbers = numbers
         self.name = self.title or str(place + 1)
         self.cells = [cell for cell in cells if not is_missing(cell)]
         self.words = words_of(title)
 
     def says(self, role: str) -> int:
-        """A unit at the end of the name is no part of it."""
+        """How strongly its name speaks for the role: NAMED, MENTIONED or 0. A unit at the name's end is ignored."""
         return says(self.words[:-1] if self._worded_unit else self.words, role)
 
     @property
@@ -46,71 +55,77 @@ class Column:
 
     @cached_property
     def unit(self) -> str | None:
-        """In its name, in lower case."""
+        """The unit in its name, in lower case, or None."""
         title = unicodedata.normalize("NFKC", self.title).lower()
         if "%" in title:
             return "%"
-        bracketed = re.search(r"[(\[](?:in )?(.*?)[)\]]", title)
-        return bracketed[1].strip() if bracketed else "°" if "°" in title else self._worded_unit
+        if bracketed := re.search(r"[(\[](?:in )?(.*?)[)\]]", title):
+            return bracketed[1].strip()
+        return "°" if "°" in title else self._worded_unit
 
     @cached_property
     def cell_unit(self) -> str | None:
-        """The commonest in its cells."""
+        """The commonest unit in its cells, or None."""
         units = Counter(found[1] for cell in self.cells[:_JUDGED] if (found := quantity(cell)))
         return units.most_common(1)[0][0] if units else None
 
     @cached_property
     def kind(self) -> str:
-        """`number`, `clock` or `text`. One with no cells may yet hold numbers."""
+        """What it holds: `number`, `clock` or `text`. One with no cells may yet hold numbers."""
         kinds = Counter(map(_kind, self.cells[:_JUDGED]))
-        return "number" if kinds["number"] >= 0.3 * kinds.total() else kinds.most_common(1)[0][0]
+        return "number" if kinds["number"] >= _NUMERIC * kinds.total() else kinds.most_common(1)[0][0]
 
     @cached_property
     def distinct(self) -> frozenset[str]:
+        """Its different cells, as they are written."""
         return frozenset(self.cells)
 
     @cached_property
     def values(self) -> np.ndarray:
-        """NaN for a cell that is no plain number."""
+        """The number in each of `cells`, or NaN for one that is no plain number."""
         known = {cell: self._numbers.parse(cell) for cell in self.distinct}
         return np.array([known[cell] for cell in self.cells], dtype=float)
 
     @cached_property
     def holds_names(self) -> bool:
-        """Text, or whole numbers."""
+        """Whether its cells could name sensors: they are text, or whole numbers without a unit."""
         if self.kind != "number":
             return self.kind == "text"
         return bool(self.cells) and self.cell_unit is None and not (self.values % 1 > 0).any()
 
     def counts_up(self, evenly: bool, fewest: int = 5) -> bool:
+        """Whether its values rise and never fall, over at least `fewest` steps; if `evenly`, by mostly one amount."""
         steps = np.diff(self.values)
         if len(steps) < fewest or not (steps >= 0).all() or not steps.any():
             return False
-        return not evenly or bool(
-            np.isclose(steps, np.median(steps), rtol=1e-3).mean() > 0.9 and np.median(steps) > 0
-        )
+        if not evenly:
+            return True
+        usual = np.median(steps)
+        return bool(usual > 0 and np.isclose(steps, usual, rtol=1e-3).mean() > _EVEN)
 
 
 def columns_of(
     header: Sequence[str] | None, rows: Sequence[Sequence[str]], width: int, numbers: Numbers
 ) -> list[Column]:
+    """The `width` columns of these rows. A row or the header may be shorter."""
     titles = [*(header or []), *[""] * width]
     return [Column(c, titles[c], (row[c] for row in rows if c < len(row)), numbers) for c in range(width)]
 
 
 def find(columns: Sequence[Column], name: str | int, option: str) -> Column:
-    """By its name, in any case, or by its number from 1."""
+    """The column of this name, in any case, or of this number from 1. A refusal names the `option`."""
     text = plain_name(str(name))
-    for spelt in (str, str.lower) if isinstance(name, str) else ():
-        for column in columns:
-            if spelt(column.name) == spelt(text):
-                return column
+    if isinstance(name, str):
+        exact = [column for column in columns if column.name == text]
+        in_any_case = [column for column in columns if column.name.lower() == text.lower()]
+        if named := exact or in_any_case:
+            return named[0]
     if text.isdecimal() and 1 <= int(text) <= len(columns):
         return columns[int(text) - 1]
     raise InputError(f"{option}: there is no column '{name}'. {suggest(name, [one.name for one in columns])}")
 
 
-class Doubt(InputError):
+class Ambiguity(InputError):
     """A site that can be read in several ways. Each of `choices` has the keys of one, and is yet to be tried."""
 
     def __init__(self, text: str, columns: Sequence[Column], choices: Sequence[Mapping[str, Any]]) -> None:
@@ -119,9 +134,9 @@ class Doubt(InputError):
         self.choices = choices
 
 
-def unsettled(doubt: str, columns: Sequence[Column], lines: Sequence[str]) -> InputError:
-    """A refusal that shows the columns, and the lines to paste."""
-    parts = [f"{doubt}. The columns are:" if columns else f"{doubt}."]
+def unsettled(ambiguity: str, columns: Sequence[Column], lines: Sequence[str]) -> InputError:
+    """A refusal that states the `ambiguity`, shows the columns, and offers `lines` to paste."""
+    parts = [f"{ambiguity}. The columns are:" if columns else f"{ambiguity}."]
     for one in columns[:_SHOWN]:
         cells = listing(cell[:24] for cell in one.cells[:3])
         parts.append(f"  {one.place + 1}. {one.title or '(no name)'}: {cells or 'empty'}")

@@ -5,7 +5,7 @@ import io
 import json
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import dropwhile, islice
 from typing import Any
@@ -17,11 +17,18 @@ from netsim.readers.text import Source, delimited
 JSON_LINES = "JSON Lines"
 _MOST_UNPACKED_MB = 1_000
 _MOST_CELLS = 200_000_000
+_JUDGED_ROWS = 200  # of a sheet, which is empty if these are
+ZIP_MARK = b"PK\x03\x04"  # the first bytes of a zip file, which an xlsx workbook is
+PARQUET_MARK = b"PAR1"
 
 
 @dataclass(frozen=True)
 class Unpacked:
-    """Comma-separated UTF-8 with decimal points, if `headed`; otherwise a sheet's cells as they were typed."""
+    """A table as delimited text.
+
+    If `headed`, it is comma-separated UTF-8 with decimal points under a header. Otherwise its cells are as they
+    were typed.
+    """
 
     source: Source
     form: str  # empty for a file that was text all along
@@ -32,11 +39,11 @@ class Unpacked:
 
 
 def unpacked(source: Source, sheet: str | None, encoding: str | None, prefix: str) -> Unpacked:
-    """The file as delimited text."""
+    """The file as delimited text. `prefix` is how the user spells the options, for the messages."""
     start = source.start()
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(ZIP_MARK):
         return _workbook(source, sheet, prefix)
-    if start.startswith(b"PAR1") and b"\0" in start:
+    if start.startswith(PARQUET_MARK) and b"\0" in start:
         return _parquet(source)
     opening = start.replace(b"\0", b"").lstrip(b"\xef\xbb\xbf\xff\xfe \t\r\n")
     if _holds_records(opening):
@@ -73,18 +80,27 @@ def _workbook(source: Source, sheet: str | None, prefix: str) -> Unpacked:
                 f"unpacked, the workbook is past the limit of {_MOST_UNPACKED_MB:,} MB. Save it as CSV."
             )
         book = openpyxl.load_workbook(content, read_only=True, data_only=True)
-        filled = [s.title for s in book if any(any(c is not None for c in r) for r in islice(s.values, 200))]
+        filled = [one.title for one in book if _has_cells(one.values)]
     except InputError:
         raise
     except Exception:  # openpyxl fails in many ways on other zip files
         raise InputError("this is a zip file but no xlsx workbook. Unpack it, or save it as CSV.") from None
-    sheet = sheet or (filled[0] if len(filled) == 1 else None)
+    if not sheet and len(filled) == 1:
+        sheet = filled[0]
     if sheet not in filled:
         raise InputError(
             f"the sheets with data are: {listing(filled) or 'none'}. Name one with {prefix}sheet."
         )
-    rows = ([" ".join(c.split()) if isinstance(c, str) else c for c in row] for row in book[sheet].values)
+    rows = (map(_on_one_line, row) for row in book[sheet].values)
     return Unpacked(Source(delimited(rows, "\t").encode()), f"xlsx sheet '{sheet}'", "\t", headed=False)
+
+
+def _has_cells(rows: Iterable[Iterable[object]]) -> bool:
+    return any(cell is not None for row in islice(rows, _JUDGED_ROWS) for cell in row)
+
+
+def _on_one_line(cell: object) -> object:
+    return " ".join(cell.split()) if isinstance(cell, str) else cell
 
 
 def _parquet(source: Source) -> Unpacked:

@@ -41,11 +41,11 @@ _FORMATS = (
     (r"\AARROW1", "an Arrow or Feather file", _BY_PANDAS),
     (r"\A\xd0\xcf\x11\xe0", "an old Excel workbook", "Save it as xlsx or CSV."),
 )  # fmt: skip
-_JUDGED = 20_000
+_JUDGED = 20_000  # characters
 
 
 def refuse_foreign(start: bytes | str) -> None:
-    """`start` is the file's beginning."""
+    """Refuse a file whose `start` shows one of these formats, and say how to convert it."""
     text = start[:_JUDGED] if isinstance(start, str) else start[:_JUDGED].decode("latin-1")
     for mark, name, way in _FORMATS:
         if re.search(mark, text, re.DOTALL):

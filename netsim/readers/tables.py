@@ -1,8 +1,7 @@
-"""The one reader of tables, for site files and logs alike: it finds the separator, and gives the rows."""
+"""The one reader of tables, for site files and logs alike: it finds their separator and header, and gives the rows."""
 
-import csv
 import re
-from collections import Counter, deque
+from collections import deque
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,24 +9,26 @@ from itertools import chain, islice, zip_longest
 
 import numpy as np
 
-from netsim.errors import InputError, listing, suggest
-from netsim.readers.cells import Numbers, is_clock, is_number
+from netsim.errors import InputError, listing
+from netsim.readers.cells import Numbers, is_clock
 from netsim.readers.comments import MARKS, Comments
 from netsim.readers.containers import unpacked
 from netsim.readers.headers.later import order_under, sieve
-from netsim.readers.headers.rows import Line, trimmed
+from netsim.readers.headers.rows import JUDGED_COLUMNS, Line, trimmed
 from netsim.readers.headers.top import Heading
+from netsim.readers.separators import SEPARATORS, find_separator, split
 from netsim.readers.text import LEGACY, Source, delimited
-from netsim.readers.units import has_unit, quantity
+from netsim.readers.units import quantity
 
-SEPARATORS = {"tab": "\t", "semicolon": ";", "bar": "|", "comma": ",", "space": " "}
-_SAMPLE_LINES = 400
+_SAMPLE_LINES = 400  # by which a table is judged
+_JUDGED_FOR_CLOCKS = 20  # cells of a column
+_LONGEST_QUOTATION = 20  # line breaks in one cell
 _EMPTY = ' \t\n,;|"\u00a0\x1a\ufeff'
 
 
 @dataclass(frozen=True)
 class TableOptions:
-    """Each guess can be overruled. `prefix` is how the user spells the options: '--' or 'topology.'."""
+    """What the user states in place of a guess. `prefix` is how they spell an option: '--' or 'topology.'."""
 
     separator: str | None = None
     decimal: str | None = None
@@ -39,44 +40,64 @@ class TableOptions:
 
 
 class Table:
-    """`heading` is the judgement of the rows at the top, and `sample` holds the first rows of data."""
+    """A table of any form. `heading` is the judgement of its top, and `sample` holds its first rows of data."""
 
     def __init__(self, source: Source, options: TableOptions) -> None:
-        inner = unpacked(source, options.sheet, options.encoding, options.prefix)
-        if inner.headed:
+        self._inner = unpacked(source, options.sheet, options.encoding, options.prefix)
+        if self._inner.headed:
             options = replace(options, header=True, decimal=options.decimal or ".", skip=0)
         self.options = options
-        self.form = inner.form
-        self._inner = inner
-        self._source = inner.source
+        self.form = self._inner.form
+        self._source = self._inner.source
         self.encoding = "utf-8" if self.form else source.encoding(options.encoding)
-        lines = self._whole_lines(options.skip + 1 - inner.added_lines)
-        top = list(islice(lines, 2 * _SAMPLE_LINES))
-        self._comments = Comments(top)
-        uncommented = (line for line in chain(top, lines) if not self._comments.is_one(*line))
-        self._top = list(islice(uncommented, _SAMPLE_LINES))
-        stated = inner.separator or options.separator
-        if self._top and (mark := re.fullmatch(r'"?sep=(.)"?\W*', self._top[0][1], re.IGNORECASE)):
-            stated = stated or mark[1]
-            del self._top[0]
+        self._comments, self._top = self._read_top()
+        declared = self._take_declared_separator()
         if not self._top:
             raise InputError("the file holds no rows. Check that it was saved whole.")
-        self.separator = _separator([text for _, text in self._top], stated, options.prefix)
-        rows = [(number, self.split(text)) for number, text in self._top]
-        option = "--header" if options.prefix == "--" else f"{options.prefix}header = true"
-        self.heading = Heading(rows, self.separator == " ", inner.headed, options.header, option)
-        above = "".join(self._lines_above(self.heading.first_sound_line)[-1:])
-        if above.startswith(("#", "%")):
-            self.heading.take_comment(self.split(above.lstrip("#% ")))
+        stated = self._inner.separator or options.separator
+        if declared and not stated:
+            stated = declared
+        self.separator = find_separator([text for _, text in self._top], stated, options.prefix)
+        self.heading = self._judge_heading()
         self.sample = [self.split(line) for _, line in islice(self.lines(), _SAMPLE_LINES)]
         if not self.sample:
             raise InputError("the file has a header but no rows. Check that it was saved whole.")
         self.width = max(len(trimmed(row)) for row in [*self.sample, self.header or []])
         self.numbers = self._numbers()
 
+    def _read_top(self) -> tuple[Comments, list[tuple[int, str]]]:
+        """The judge of comments, and the first lines that are none, with their numbers."""
+        lines = self._whole_lines(self.options.skip + 1 - self._inner.added_lines)
+        first = list(islice(lines, 2 * _SAMPLE_LINES))
+        comments = Comments(first)
+        uncommented = (line for line in chain(first, lines) if not comments.is_one(*line))
+        return comments, list(islice(uncommented, _SAMPLE_LINES))
+
+    def _take_declared_separator(self) -> str | None:
+        """Remove a first line such as `sep=;`, which Excel obeys, and return its separator."""
+        if self._top and (declared := re.fullmatch(r'"?sep=(.)"?\W*', self._top[0][1], re.IGNORECASE)):
+            del self._top[0]
+            return declared[1]
+        return None
+
+    def _judge_heading(self) -> Heading:
+        """Find the header among the top rows, or in the comment just above the data."""
+        prefix = self.options.prefix
+        heading = Heading(
+            [(number, self.split(text)) for number, text in self._top],
+            spaced=self.separator == " ",
+            is_plain=self._inner.headed,
+            stated=self.options.header,
+            option="--header" if prefix == "--" else f"{prefix}header = true",
+        )
+        above = self._lines_above(heading.first_sound_line)
+        if above and above[-1].startswith(("#", "%")):
+            heading.take_comment(self.split(above[-1].lstrip("#% ")))
+        return heading
+
     @property
     def header(self) -> list[str] | None:
-        """The columns' names."""
+        """The columns' names, or None if they have none."""
         return self.heading.names
 
     @property
@@ -95,16 +116,18 @@ class Table:
         return self._top[self.heading.start][0]
 
     def _numbers(self) -> Numbers:
-        decimal, prefix = self.options.decimal, self.options.prefix
+        """The decimal mark that is stated, or else the one that the sample shows."""
+        prefix = self.options.prefix
+        decimal = self.options.decimal
         decimal = {"point": ".", "comma": ","}.get(decimal or "", decimal)
         if decimal not in (None, ".", ","):
             raise InputError(f"{prefix}decimal: '{decimal}' is no decimal mark. Use 'point' or 'comma'.")
         if decimal:
             return Numbers(decimal)
-        columns = islice(zip_longest(*self.sample, fillvalue=""), 300)
+        columns = islice(zip_longest(*self.sample, fillvalue=""), JUDGED_COLUMNS)
         # A clock such as 18.30 or 18.00.00 says nothing about the decimal mark.
-        cells = (cell for column in columns if not any(map(is_clock, column[:20])) for cell in column)
-        bare = (found[0] if (found := quantity(cell)) else cell for cell in cells)
+        without_clocks = (column for column in columns if not any(map(is_clock, column[:_JUDGED_FOR_CLOCKS])))
+        bare = map(_without_unit, chain.from_iterable(without_clocks))
         return Numbers.detect(bare, f"{prefix}decimal ('point' or 'comma')", self.separator == ";")
 
     @property
@@ -117,6 +140,7 @@ class Table:
             return list(deque(islice(text, number + self._inner.added_lines - 1), _SAMPLE_LINES))
 
     def split(self, line: str) -> list[str]:
+        """The line's cells, under this table's separator."""
         return split(line, self.separator)
 
     def _whole_lines(self, first: int) -> Iterator[tuple[int, str]]:
@@ -126,7 +150,7 @@ class Table:
         for number, line in numbered:
             while '"' in line and _opens_a_quotation(line):
                 more = next(numbered, None)  # a line break inside a quoted cell
-                if more is None or more[0] > number + 20:
+                if more is None or more[0] > number + _LONGEST_QUOTATION:
                     raise InputError(f"line {number} opens a quotation that never closes. Close it.")
                 line = f"{line.rstrip()} {more[1]}"
             if line[0] not in _EMPTY or not is_blank(line):  # the first test is only quicker
@@ -139,24 +163,44 @@ class Table:
         """
         if self.heading.start == len(self._top):
             return
-        repeats = {text for _, text in self._top[: self.heading.start]} - {self.header_text}
+        titles = {text for _, text in self._top[: self.heading.start]} - {self.header_text}
         may_be_header = sieve(self.heading)
-        has_tabs_for_blanks = self.separator == "\t" and not any(
-            " " in "".join(row) for row in self.heading.sample
-        )
+        spaces_may_be_tabs = self._spaces_may_be_tabs()
         order = None
         for number, line in self._whole_lines(self._first_line):
             is_comment = line[0] in MARKS and self._comments.is_one(number, line)
-            if may_be_header and may_be_header(line) and (self.heading.is_commented or not is_comment):
-                row = self.split(line.lstrip("#% ") if is_comment else line)
-                if places := order_under(self.heading, number, row):
-                    order = None if places == list(range(len(places))) else places
-                    continue
-            if is_comment or (repeats and line in repeats):
+            if (
+                may_be_header
+                and may_be_header(line)
+                and (places := self._order_under(number, line, is_comment))
+            ):
+                order = None if places == list(range(len(places))) else places
                 continue
-            if has_tabs_for_blanks and " " in line and "\t" not in line and len(line.split()) == self.width:
-                line = "\t".join(line.split()) + "\n"
-            yield number, self._reordered(line, order) if order else line
+            if is_comment or (titles and line in titles):
+                continue
+            if spaces_may_be_tabs and " " in line:
+                line = self._with_tabs(line)
+            if order:
+                line = self._reordered(line, order)
+            yield number, line
+
+    def _order_under(self, number: int, line: str, is_comment: bool) -> list[int | None] | None:
+        """Where each column stands below this line, if it is a header. A comment can be one only if the first is."""
+        if not is_comment:
+            return order_under(self.heading, number, self.split(line))
+        if self.heading.is_commented:
+            return order_under(self.heading, number, self.split(line.lstrip("#% ")))
+        return None
+
+    def _spaces_may_be_tabs(self) -> bool:
+        """Whether tabs separate the cells, and none of the first cells holds a space."""
+        return self.separator == "\t" and not any(" " in "".join(row) for row in self.heading.sample)
+
+    def _with_tabs(self, line: str) -> str:
+        """The line with tabs between its words, if it has none and its words make a whole row."""
+        if "\t" in line or len(line.split()) != self.width:
+            return line
+        return "\t".join(line.split()) + "\n"
 
     def _reordered(self, line: str, order: list[int | None]) -> str:
         cells = dict(enumerate(self.split(line)))
@@ -165,7 +209,7 @@ class Table:
         return delimited([row], self.separator)
 
     def rough_codes(self, places: list[int]) -> np.ndarray:
-        """Quickly, a number for each distinct cell of these columns, or −1. Odd lines are left out."""
+        """These columns with a number for each distinct cell, and −1 for an empty one. Odd lines are left out."""
         import pandas as pd
 
         with self._source.lines(self.encoding) as text:
@@ -188,13 +232,13 @@ class Table:
 
     @cached_property
     def line_count(self) -> int:
-        """Of the whole file, empty ones too."""
+        """The number of lines in the whole file, empty ones too."""
         blocks = (np.frombuffer(block, np.uint8) for block in self._source.blocks())
         counts = [[np.count_nonzero(block == end) for end in b"\n\r"] for block in blocks]
         return int(np.sum(counts, axis=0).max()) + 1
 
     def warnings(self) -> list[str]:
-        """What may have been misjudged, once the rows have been read."""
+        """Warnings of what may have been misjudged. They are complete once the rows have been read."""
         warnings = self.heading.warnings()
         if lines := sorted(self._comments.like_rows):
             warnings.append(
@@ -205,7 +249,7 @@ class Table:
         return warnings
 
     def rows(self) -> Iterator[Line]:
-        """The rows as cells, without trailing empty ones."""
+        """The rows as cells, without trailing empty ones, with their line numbers."""
         return ((number, trimmed(self.split(line))) for number, line in self.lines())
 
     def skipped(self) -> list[str]:
@@ -215,28 +259,19 @@ class Table:
 
     def description(self) -> list[str]:
         """How the file was read, guess by guess."""
-        name = {mark: name for name, mark in SEPARATORS.items()}.get(self.separator, f"'{self.separator}'")
-        encoding = self.encoding.removesuffix("-sig") + (" (a guess)" if self.encoding == LEGACY else "")
-        mark = "comma" if self.numbers.decimal == "," else "point"
-        parts = [self.form] if self.form else [f"encoding {encoding}", f"separator {name}", f"decimal {mark}"]
-        return parts + self.skipped()
-
-
-def split(line: str, separator: str) -> list[str]:
-    line = line.rstrip("\n\x1a").lstrip("\ufeff")
-    if separator == " ":
-        if '"' not in line:
-            return line.split()
-        line = line.replace("\t", " ").strip()
-    if '"' not in line:
-        return [cell.strip() for cell in line.split(separator)]
-    try:
-        return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
-    except csv.Error:  # a cell of absurd length, which is then no name and no number
-        return [line]
+        if self.form:
+            return [self.form, *self.skipped()]
+        encoding = self.encoding.removesuffix("-sig")
+        if self.encoding == LEGACY:
+            encoding += " (a guess)"
+        names = {mark: name for name, mark in SEPARATORS.items()}
+        separator = names.get(self.separator, f"'{self.separator}'")
+        decimal = "comma" if self.numbers.decimal == "," else "point"
+        return [f"encoding {encoding}", f"separator {separator}", f"decimal {decimal}", *self.skipped()]
 
 
 def is_blank(line: str) -> bool:
+    """Whether the line holds nothing but blanks, separators and quotes."""
     return not line.lstrip(_EMPTY)
 
 
@@ -244,47 +279,6 @@ def _opens_a_quotation(line: str) -> bool:
     return line.count('"') % 2 == 1 and line[0] != "#" and bool(re.search(r'(^|[,;|\t])"[^"]*$', line))
 
 
-def _is_one_value(word: str) -> bool:
-    """Whether it is one number or time, and not several with commas between them, as `00,4.2` is."""
-    if is_clock(word):
-        return "," not in word
-    return not re.match(r"0\d+,", word) and any(Numbers(mark).parse(word) is not None for mark in ".,")
-
-
-def _fit(mark: str, lines: list[str]) -> tuple[int, int]:
-    """A mark that is only inside some cells is not as often in the header as in the rows, and frees fewer numbers."""
-    counts = Counter(re.sub(r'"[^"]*"', "x", line).count(mark) for line in lines)
-    cells = (cell for line in lines[-10:] for cell in line.split(mark, 50)[:50])
-    del counts[0]
-    return max(counts.values()), sum(is_number(cell) or has_unit(cell) for cell in cells)
-
-
-def _separator(lines: list[str], stated: str | None, prefix: str) -> str:
-    if stated is not None:
-        mark = {**SEPARATORS, "\\t": "\t", "whitespace": " "}.get(stated.lower(), stated)
-        if len(mark) != 1:
-            raise InputError(f"{prefix}separator: '{stated}' is not one. {suggest(stated, SEPARATORS)}")
-        return mark
-    body = [re.sub(r'"[^"]*"', "x", line).strip(" \n") for line in lines[len(lines) // 2 :]]
-    # TNTP ends its rows with a semicolon.
-    body = [line.removesuffix(" ;") if line.count(";") == 1 else line for line in body]
-    marks = [mark for mark in "\t;|," if sum(mark in line for line in body) >= 0.6 * len(body)]
-    if not marks:
-        return " " if any(" " in line for line in body) or len(lines[0].split()) == 1 else ","
-    mark = max(marks, key=lambda mark: _fit(mark, lines))
-    return " " if _blanks_separate(mark, lines, body) else mark
-
-
-def _blanks_separate(mark: str, lines: list[str], body: list[str]) -> bool:
-    """Whether the commas are only decimal marks, or the tabs only line the columns up as spaces do."""
-    words = [line.split() for line in body]
-    are_values = all(len(row) > 1 and all(map(_is_one_value, row)) for row in words)
-    if mark == ",":
-        has_header = any(len(line.split()) == 1 and line.count(",") == body[0].count(",") for line in lines)
-        return are_values and not has_header and not any(word.endswith(",") for row in words for word in row)
-    if mark != "\t" or len(set(map(len, words))) > 1 or is_clock(words[0][0]) or ":" in body[0]:
-        return False
-    alike = [line for line in lines if len(line.split()) == len(words[0]) and is_number(line.split()[-1])]
-    is_ragged = len({line.count("\t") for line in alike}) > 1
-    has_only_words = any(split(line, "\t") == line.split() for line in body)
-    return (is_ragged and (are_values or has_only_words)) or (are_values and " " in "".join(body))
+def _without_unit(cell: str) -> str:
+    found = quantity(cell)
+    return found[0] if found else cell

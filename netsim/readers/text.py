@@ -29,6 +29,7 @@ MAX_WHOLE_MB = 200  # of a file that is held whole, once it is unpacked
 
 
 def require_file(path: Path) -> None:
+    """Refuse a path that is a folder or does not exist, and suggest a file of a similar name."""
     if path.is_dir():
         raise InputError("this is a folder. Name a file in it.")
     if not path.exists():
@@ -38,6 +39,7 @@ def require_file(path: Path) -> None:
 
 
 def read_bytes(path: Path, most_megabytes: int) -> bytes:
+    """The file's content. It refuses one that is absent, unreadable, or larger than `most_megabytes`."""
     with in_file(path):
         require_file(path)
         if path.stat().st_size > most_megabytes * 2**20:
@@ -63,6 +65,17 @@ def _reading() -> Iterator[None]:
         raise InputError(f"the file cannot be read ({error}). Save or copy it again.") from None
 
 
+def _unmarked_utf_16(start: bytes) -> str | None:
+    """The kind of UTF-16 that has a zero in every other byte as `start` does, or None if it has no zeros."""
+    if b"\0" not in start:
+        return None
+    even = start[0::2].count(0)
+    odd = start[1::2].count(0)
+    if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
+        raise InputError("this is not a text file. Save it as CSV, plain text or xlsx.")
+    return "utf-16-le" if odd > even else "utf-16-be"
+
+
 @dataclass(frozen=True)
 class Source:
     """A file on disk or in memory, gzipped or not."""
@@ -70,6 +83,7 @@ class Source:
     content: Path | bytes
 
     def binary(self) -> IO[bytes]:
+        """Open the content as a stream of bytes, unzipped."""
         raw = io.BytesIO(self.content) if isinstance(self.content, bytes) else self.content.open("rb")
         zipped = raw.read(2) == b"\x1f\x8b"
         raw.seek(0)
@@ -80,41 +94,42 @@ class Source:
         return cast(IO[bytes], gzip.open(self.content if isinstance(self.content, Path) else raw))
 
     def start(self, count: int = 4096) -> bytes:
+        """The first `count` bytes of the content."""
         with _reading(), self.binary() as stream:
             return stream.read(count)
 
     def blocks(self) -> Iterator[bytes]:
+        """The content, a megabyte at a time."""
         with _reading(), self.binary() as stream:
             yield from iter(lambda: stream.read(1 << 20), b"")
 
     def check_size(self) -> None:
-        """Before it is held whole."""
+        """Refuse content that is too large to be held whole."""
         if next(islice(self.blocks(), MAX_WHOLE_MB, None), None):
             raise InputError(f"unpacked, the file is past the limit of {MAX_WHOLE_MB} MB. Use a smaller one.")
 
     def encoding(self, stated: str | None = None) -> str:
-        """A byte-order mark wins, then `stated`, then UTF-16 or UTF-8 if it fits, then Windows-1252."""
+        """The name of the text's encoding.
+
+        A byte-order mark wins, then `stated`, then UTF-16 or UTF-8 if it fits, then Windows-1252.
+        """
         start = self.start()
-        candidates = [name for mark, name in _MARKS if start.startswith(mark)][:1]
-        if not candidates and stated:
-            candidates = [stated]
-        elif not candidates and b"\0" in start:
-            even, odd = start[0::2].count(0), start[1::2].count(0)
-            if max(even, odd) < len(start) / 4 or min(even, odd) > len(start) / 20:
-                raise InputError("this is not a text file. Save it as CSV, plain text or xlsx.")
-            candidates = ["utf-16-le" if odd > even else "utf-16-be"]
-        for name in candidates or ["utf-8", LEGACY, "latin-1"]:
-            if name == LEGACY and not candidates:
-                self._refuse_mixed()
-            if self._decodes(name):
-                return name
-        raise InputError(f"the file is not valid {candidates[0]} text. Save it again as UTF-8.")
+        marked = next((name for mark, name in _MARKS if start.startswith(mark)), None)
+        if required := marked or stated or _unmarked_utf_16(start):
+            if not self._decodes(required):
+                raise InputError(f"the file is not valid {required} text. Save it again as UTF-8.")
+            return required
+        if self._decodes("utf-8"):
+            return "utf-8"
+        self._refuse_mixed()
+        return LEGACY if self._decodes(LEGACY) else "latin-1"  # in which any byte is a letter
 
     def _refuse_mixed(self) -> None:
         """Read in a code page, mostly sound UTF-8 would spell one name in two ways."""
         text = self.start(1 << 20).decode("utf-8", "replace")
         broken = text.count("\ufffd")
-        if sum(letter > "\x7f" for letter in text) > 2 * broken > 0:
+        beyond_ascii = sum(letter > "\x7f" for letter in text)
+        if broken and broken < beyond_ascii / 2:
             line = text.count("\n", 0, text.index("\ufffd")) + 1
             raise InputError(
                 f"line {line} is not UTF-8, as the rest is. Save it again, or state its encoding."
@@ -134,7 +149,7 @@ class Source:
         return True
 
     def lines(self, encoding: str) -> IO[str]:
-        """The text, with every kind of line ending read as one."""
+        """Open the content as text, with every kind of line ending read as one."""
         text = io.TextIOWrapper(self.binary(), encoding=encoding, newline=None)
         text._CHUNK_SIZE = _DECODED_AT_ONCE  # type: ignore[attr-defined]
         return text
@@ -156,6 +171,7 @@ class Source:
                 yield lines
 
     def text(self, stated: str | None = None) -> str:
+        """The whole text, decoded as `encoding` chooses, less the marks at its start and its end."""
         self.check_size()
         with self.lines(self.encoding(stated)) as text:
             return text.read().lstrip("\ufeff").rstrip("\x1a\0")

@@ -5,6 +5,7 @@ import unicodedata
 
 from netsim.readers.cells import Numbers, is_clock
 
+# The metres in each unit of length.
 METRES = {
     name: size
     for names, size in (
@@ -34,10 +35,10 @@ _PREFIXES = {
     "u": 1e-6,
 }
 # Without a space, only a unit that no one would end an id with: 12A and 3rd are names.
-_CLOSE = r"[°%‰]\S{0,3}|[kcm]?m|ft|['′’]|mi|[hk]?Pa|pp[mb]|[mk]?[VW]|k?Wh|mA|dBm?|lx|m/s"
-_QUANTITY = re.compile(rf"([-+−]?[\d.,]*\d)(?:\s*({_CLOSE})|\s+([^\s\d]\S{{0,9}}))")
+_UNSPACED_UNIT = r"[°%‰]\S{0,3}|[kcm]?m|ft|['′’]|mi|[hk]?Pa|pp[mb]|[mk]?[VW]|k?Wh|mA|dBm?|lx|m/s"
+_QUANTITY = re.compile(rf"([-+−]?[\d.,]*\d)(?:\s*({_UNSPACED_UNIT})|\s+([^\s\d]\S{{0,9}}))")
 _UNIT = re.compile(
-    rf"{_CLOSE}|[CFKA]|m?s|sec|seconds|UTC|TS|m?bar|psi|k?Hz|[mk]?g|[Dd]eg.?[CF]?|[(\[].*[)\]]|\w{{1,4}}/\w{{1,4}}"
+    rf"{_UNSPACED_UNIT}|[CFKA]|m?s|sec|seconds|UTC|TS|m?bar|psi|k?Hz|[mk]?g|[Dd]eg.?[CF]?|[(\[].*[)\]]|\w{{1,4}}/\w{{1,4}}"
 )
 _PART = r"(\d+(?:[.,]\d+)?)\s*"
 _ANGLE = re.compile(
@@ -46,7 +47,7 @@ _ANGLE = re.compile(
 
 
 def quantity(cell: str) -> tuple[str, str] | None:
-    """The number as written and its unit, if the cell has both."""
+    """The cell's number as written and its unit, or None unless it has both."""
     found = _QUANTITY.fullmatch(cell.strip())
     if found is None or is_clock(cell):
         return None
@@ -54,7 +55,7 @@ def quantity(cell: str) -> tuple[str, str] | None:
 
 
 def length_among(words: str) -> str | None:
-    """The unit of length in such as `US ft` or `UTM, m`."""
+    """The first unit of length in such words as `US ft` or `UTM, m`, or None."""
     return next((word for word in words.replace(",", " ").split() if word in METRES), None)
 
 
@@ -64,13 +65,17 @@ def is_unit(cell: str) -> bool:
 
 
 def has_unit(cell: str) -> bool:
-    angle = _ANGLE.fullmatch(cell.strip())
-    # N12 and 3E are more often names than angles.
-    return bool(quantity(cell) or (angle and re.search("[°º]|[.,].*[NSEW]|[NSEW].*[.,]", cell)))
+    """Whether the cell is a number with a unit, or an angle with its mark or its hemisphere."""
+    if quantity(cell):
+        return True
+    if not _ANGLE.fullmatch(cell.strip()):
+        return False
+    # N12 and 3E are more often names than angles, so a hemisphere counts only beside a fraction.
+    return bool(re.search("[°º]|[.,].*[NSEW]|[NSEW].*[.,]", cell))
 
 
 def degrees(cell: str, numbers: Numbers) -> tuple[float, str] | None:
-    """An angle, negative to the south and west, and its hemisphere if it names one."""
+    """The cell's angle in degrees, negative to the south and west, and any hemisphere that it names; or None."""
     if (plain := numbers.parse(cell)) is not None:
         return plain, ""
     if (found := _ANGLE.fullmatch(cell.strip())) is None:
@@ -78,11 +83,13 @@ def degrees(cell: str, numbers: Numbers) -> tuple[float, str] | None:
     before, sign, *parts, after = found.groups()
     size = sum(float(part.replace(",", ".")) / 60**place for place, part in enumerate(parts) if part)
     hemisphere = before or after or ""
-    return -size if hemisphere in ("S", "W") or sign in ("-", "−") else size, hemisphere
+    if hemisphere in ("S", "W") or sign in ("-", "−"):
+        return -size, hemisphere
+    return size, hemisphere
 
 
 def factor(unit: str, wanted: str) -> float | None:
-    """What turns a number of `unit` into one of `wanted`, where they differ only by a prefix, as mV and V do."""
+    """The factor from `unit` to `wanted`, or None unless they differ only by a prefix, as mV and V do."""
     for own in _PREFIXES:
         for other in _PREFIXES:
             base = unit.removeprefix(own)

@@ -44,29 +44,34 @@ _ALONE = {
     role: re.compile(rf"(?:{_FILLERS.get(role, '#')})*?({'|'.join(words)})(?:{_FILLERS.get(role, '#')})*")
     for role, words in WORDS.items()
 }
-NAMED, MENTIONED = 2, 1
+_LONGEST_NAME = 60  # letters that are matched
+# How strongly a name speaks for a role:
+NAMED = 2
+MENTIONED = 1
 
 
 def words_of(name: str) -> list[str]:
-    """Without accents, case, or what stands in brackets."""
+    """The words and numbers in a column's name, without accents, case, or what stands in brackets."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     bare = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", " ", bare))
     return re.findall(r"[^\W\d_]+|\d+", bare.lower())
 
 
 def says(words: list[str], role: str) -> int:
-    """NAMED if that is all they say, MENTIONED if they say it among other things, and otherwise 0."""
-    if _ALONE[role].fullmatch("".join(words)[:60]):
+    """NAMED if the role is all that the words say, MENTIONED if they say it among other things, and otherwise 0."""
+    if _ALONE[role].fullmatch("".join(words)[:_LONGEST_NAME]):
         return NAMED
-    return MENTIONED if any(word in WORDS[role] and word not in _ONLY_ALONE for word in words) else 0
+    if any(word in WORDS[role] and word not in _ONLY_ALONE for word in words):
+        return MENTIONED
+    return 0
 
 
 def is_worded(words: list[str], role: str) -> bool:
-    """Whether it says so by more than a letter or a digit."""
+    """Whether the words say the role by more than a letter or a digit."""
     return any(len(word) > 1 and word in WORDS[role] for word in words)
 
 
 def is_known(name: str) -> bool:
-    """Whether it names some role and says nothing else, as a header's cell may and a sensor's name seldom does."""
+    """Whether the name is that of some role and no more, as a header's cell may be and a sensor's seldom is."""
     words = words_of(name)
     return any(is_worded(words, role) and says(words, role) == NAMED for role in WORDS)

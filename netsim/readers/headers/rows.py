@@ -26,7 +26,10 @@ def trimmed(row: Row) -> Row:
 
 
 class Data:
-    """What a table's data look like, judged by the later half of its first rows."""
+    """What a table's data look like, judged by the later half of its first rows.
+
+    `width` is their usual number of cells, `typical` a row of that width, and `numeric` the columns of values.
+    """
 
     def __init__(self, rows: list[Row], spaced: bool) -> None:
         body = rows[len(rows) // 2 :]
@@ -50,22 +53,29 @@ class Data:
         return is_value(cell) or (place in self._with_units and has_unit(cell))
 
     def _words(self, row: Row) -> set[int]:
+        """The places of the row's cells that hold something other than a value."""
         cells = enumerate(row[:JUDGED_COLUMNS])
         return {place for place, cell in cells if not is_missing(cell) and not self._is_value(place, cell)}
 
     def _names_in(self, row: Row) -> set[str]:
+        """The row's words in the columns of text."""
         return {row[place] for place in self._words(row) - self.numeric if re.search(r"\w", row[place])}
 
     def fits(self, row: Row) -> bool:
         """Whether the row has cells enough for a header or for data. An index or a timestamp may lack a name."""
         if row[0] == CAMPBELL:
             return False
-        if sum(map(bool, row)) == 1 < self.width:
-            names_a_series = self.spaced and self.width == self.clocks + 1 and not is_known(row[0])
-            return names_a_series or (self.width == 2 and (len(row) == 2 or is_clock(self.typical[1])))
+        if sum(map(bool, row)) == 1 and self.width > 1:
+            return self._fits_with_one_cell(row)
         if self.spaced:
             return len(row) == self.width or (self.clocks > 0 and len(row) == self.width - 1)
         return len(row) >= self.width - 1
+
+    def _fits_with_one_cell(self, row: Row) -> bool:
+        """Whether a lone cell may name the one column beside an index or a timestamp. Otherwise it is a title."""
+        if self.spaced and self.width == self.clocks + 1 and not is_known(row[0]):
+            return True
+        return self.width == 2 and (len(row) == 2 or is_clock(self.typical[1]))
 
     def may_be_header(self, row: Row) -> bool:
         """Whether the row fits, and has text above numbers."""
@@ -73,17 +83,17 @@ class Data:
 
     def is_sound(self, row: Row) -> bool:
         """Whether the row is data with no bad cell."""
-        if len(row) == 1 < self.width - 1 and not is_number(row[0]):
+        if len(row) == 1 and self.width > 2 and not is_number(row[0]):
             return False  # a title, even if it starts with a date
         is_whole = len(row) >= self.width or any(map(is_value, row))
         return not self._words(row) or (self.fits(row) and is_whole and not self.may_be_header(row))
 
     def is_damaged(self, row: Row, header: Row) -> bool:
         """Whether a row under the header is data with a bad cell: it has a value, or a name that comes again."""
-        has_value = (
-            any(map(is_value, row)) and (self.fits(row) or not self.spaced) and not self.holds_units(row)
-        )
-        return has_value or not self._names.isdisjoint(self._names_in(row).difference(header))
+        may_be_data = self.fits(row) or not self.spaced
+        if may_be_data and any(map(is_value, row)) and not self.holds_units(row):
+            return True
+        return not self._names.isdisjoint(self._names_in(row).difference(header))
 
     def holds_units(self, row: Row) -> bool:
         """Whether at least half of what the row has above the readings are units."""
@@ -92,7 +102,7 @@ class Data:
         return bool(cells) and not names_a_role and sum(map(is_unit, cells)) >= len(cells) / 2
 
     def rank_as_header(self, row: Row) -> tuple[bool, ...]:
-        """The signs of a row of names, the weightiest first."""
+        """A key that sorts the likeliest header last: the signs of a row of names, the weightiest first."""
         if self.spaced:
             roles = [cell for cell in row if any(says(words_of(cell), role) == NAMED for role in WORDS)]
             return may_be_names(row), not self.holds_units(row), len(roles) > len(row) / 2

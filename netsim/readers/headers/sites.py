@@ -8,7 +8,7 @@ import networkx as nx
 
 from netsim.errors import listing
 from netsim.readers.cells import is_number
-from netsim.readers.columns import Column, Doubt
+from netsim.readers.columns import Ambiguity, Column
 from netsim.readers.headers.rows import Line, Row, come_again, has_their_stems, names_roles
 from netsim.readers.headers.top import Heading
 from netsim.readers.vocabulary import is_known
@@ -16,14 +16,16 @@ from netsim.readers.vocabulary import is_known
 _NUMBER = re.compile(r"[-+−~<>]?[.,]?\d")
 # A column may well be named `0`, `2024` or `1st`, but hardly `0.9` or `1O`.
 _FRACTION_OR_TYPO = re.compile(r"[-+−~<>]?(\d*[.,]\d|\d+\D$)")
+_TRIED_ROWS = 3  # at the top, of which one may be the header
+_JUDGED_ROWS = 200
 _EITHER = ({"header": True}, {"header": False})
 
 
 def take_names_above_names(heading: Heading, lines: Iterable[Line]) -> None:
-    """Among names, a header shows by its words, and by their not coming again in `lines`, the whole table."""
+    """Find the header of a table of names, by its words and by their not coming again in all the `lines`."""
     if heading.place is not None or heading.stated is not None:
         return
-    for place, row in islice(enumerate(heading.rows), heading.start, heading.start + 3):
+    for place, row in islice(enumerate(heading.rows), heading.start, heading.start + _TRIED_ROWS):
         below = heading.rows[place + 1 :]
         if len(row) < 2 or any(map(is_number, row)):
             continue
@@ -34,7 +36,7 @@ def take_names_above_names(heading: Heading, lines: Iterable[Line]) -> None:
         if (is_named or stands_out) and not come_again(row, (cells for _, cells in lines)):
             heading.take(place)
             if not is_named and heading.guess() is not None:
-                heading.doubt_header(place)
+                heading.warn_of_header(place)
             return
 
 
@@ -45,9 +47,9 @@ def check_first_link(heading: Heading, links: list[Row], columns: Sequence[Colum
     is_apart = may_be_names and len(below) > 1 and all(set(first).isdisjoint(row) for row in below)
     is_plain = is_apart and all(len(row) <= 2 for row in links) and not _has_digits(first)
     if is_plain and nx.is_connected(nx.Graph((row[0], row[-1]) for row in below)):
-        doubt = f"{heading.shown(heading.start)} may be a header, or a link apart from all the others"
-        raise Doubt(doubt, columns, _EITHER)
-    heading.doubt_first_row(is_apart and not has_their_stems(first, below))
+        ambiguity = f"{heading.shown(heading.start)} may be a header, or a link apart from all the others"
+        raise Ambiguity(ambiguity, columns, _EITHER)
+    heading.warn_of_first_row(is_apart and not has_their_stems(first, below))
 
 
 def check_site(
@@ -62,10 +64,10 @@ def check_site(
     for column in columns:
         opening = _NUMBER if column in measures else _FRACTION_OR_TYPO
         if column.kind == "number" and opening.match(column.title):
-            doubt = f"{heading.shown(place)} may be a header, or data with a cell that is no number"
-            raise Doubt(doubt, columns, _EITHER)
+            ambiguity = f"{heading.shown(place)} may be a header, or data with a cell that is no number"
+            raise Ambiguity(ambiguity, columns, _EITHER)
     if any(one.title in other.distinct for one in ends for other in ends):
-        heading.doubt_header(place)
+        heading.warn_of_header(place)
 
 
 def check_links(heading: Heading, lines: list[Line], ends: list[Column]) -> None:
@@ -79,17 +81,24 @@ def check_links(heading: Heading, lines: list[Line], ends: list[Column]) -> None
     below_first = lines if heading.names else lines[1:]
     suspects = (line for line in below_first if len(words.intersection(line[1])) > 1)
     if len(words) > 1 and (line := next(suspects, None)):
-        heading.doubts.append(f"line {line[0]} ({listing(line[1], 4)}) was read as a link. Remove any header")
+        heading.ambiguities.append(
+            f"line {line[0]} ({listing(line[1], 4)}) was read as a link. Remove any header"
+        )
 
 
 def has_matrix_names(rows: list[Row], width: int, first_column: Column) -> bool:
     """Whether the first of a square's rows holds names that are numbers."""
-    top, side = rows[0], [row[0] for row in rows]
+    top = rows[0]
+    has_empty_corner = not top[0]
+    if len(set(top)) < len(top) or (len(rows) <= 3 and not has_empty_corner):
+        return False
+    if len(rows) == width + 1:
+        return True
+    side = [row[0] for row in rows]
     # Any symmetric matrix mirrors its first row in its first column. Names there break the diagonal.
-    mirrored = len(rows) > 1 and top[1:] == side[1:] and side[:1] != rows[1][1:2]
-    mirrored |= not top[0] and sorted(top[1:]) == sorted(side[1:])
-    is_extra = len(rows) == width + 1 or (mirrored and first_column.holds_names)
-    return is_extra and len(set(top)) == len(top) and (not top[0] or len(rows) > 3)
+    is_mirrored = len(rows) > 1 and top[1:] == side[1:] and side[:1] != rows[1][1:2]
+    has_same_names = has_empty_corner and sorted(top[1:]) == sorted(side[1:])
+    return (is_mirrored or has_same_names) and first_column.holds_names
 
 
 def _has_digits(row: Row) -> bool:
@@ -97,4 +106,4 @@ def _has_digits(row: Row) -> bool:
 
 
 def _lacks_their_digits(row: Row, below: list[Row]) -> bool:
-    return len(below) > 1 and not _has_digits(row) and all(map(_has_digits, below[:200]))
+    return len(below) > 1 and not _has_digits(row) and all(map(_has_digits, below[:_JUDGED_ROWS]))

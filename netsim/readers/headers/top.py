@@ -36,8 +36,8 @@ class Heading:
         self._option = option
         self._joined = range(0)  # the places of the rows that make up the names
         self.written: Row = []  # the names, less those that the header leaves out
-        self.doubts: list[str] = []
-        self.is_commented = False
+        self.ambiguities: list[str] = []  # warnings of rows that may have been misjudged
+        self.is_commented = False  # whether the header is a comment
         self.place, self.start = (0, 1) if is_plain else self._text_above_numbers()
         self.first_sound_line = lines[min(self.start, len(lines) - 1)][0]
         if stated is False and self.place is not None:
@@ -46,9 +46,15 @@ class Heading:
         elif self.place is not None:
             self.written = self._joined_names(self.place)
         elif stated:
-            last_title = self.rows[self.start - 1] if self.start else []
-            title_fits = len(last_title) == self.data.width - self.data.clocks
-            self.take(self.start - 1 if title_fits and not may_be_names(self.sample[0]) else self.start)
+            self.take(self._stated_place())
+
+    def _stated_place(self) -> int:
+        """The place of a header that only the user sees: the first row, or the title above it if that is readings."""
+        last_title = self.rows[self.start - 1] if self.start else []
+        title_fits = len(last_title) == self.data.width - self.data.clocks
+        if title_fits and not may_be_names(self.sample[0]):
+            return self.start - 1
+        return self.start
 
     @property
     def sample(self) -> list[Row]:
@@ -57,14 +63,16 @@ class Heading:
 
     @property
     def names(self) -> Row | None:
-        """The columns' names. A header may lack those of a timestamp split at its space, or of the rows' names."""
+        """The columns' names, or None. A header may lack those of a timestamp split at its space, or of an index."""
+        if not self.written:
+            return None
         first = self._lines[min(self.start, len(self._lines) - 1)][1]
         lacking = len(first) - len(self.written)
-        if self.written and lacking == 1 and self.data.clocks == 2:
+        if lacking == 1 and self.data.clocks == 2:
             return ["date", "time", *self.written[1:]]
-        if self.written and 0 < lacking <= max(1, self.data.clocks) and first[-1]:
+        if 0 < lacking <= max(1, self.data.clocks) and first[-1]:
             return [""] * lacking + self.written
-        return self.written or None
+        return self.written
 
     def take(self, place: int) -> None:
         """Make the row at `place` the header."""
@@ -74,35 +82,50 @@ class Heading:
         self.written = self._lines[place][1]
 
     def _text_above_numbers(self) -> tuple[int | None, int]:
-        """The header is the best row above the first sound one. Damaged rows below it are data, and get refused."""
-        data, rows = self.data, self.rows
-        candidates: list[int] = []
-        for start, row in enumerate(rows):
-            has_dashes_for_units = start - 1 in candidates and "-" in row and not any(map(is_value, row))
-            if data.is_sound(row) and not has_dashes_for_units:
-                break
-            if data.may_be_header(row):
-                candidates.append(start)
-        else:
-            start = candidates[0] + 1 if candidates else 0
-        candidates = [place for place in candidates if place < start]
+        """The places of the header and of the first row of data.
+
+        The header is the best row above the first sound one. Damaged rows below it are data, and get refused.
+        """
+        candidates, first_sound = self._candidates()
         if not candidates:
-            return None, start
+            return None, first_sound
         # Of equals the first is the header; but between spaces it is more often a title.
-        best = rows[max(candidates[:: -1 if data.spaced else 1], key=lambda k: data.rank_as_header(rows[k]))]
-        place = max(k for k in candidates if sorted(rows[k]) == sorted(best))  # the last order holds
-        return place, next((k for k in range(place + 1, start) if data.is_damaged(rows[k], best)), start)
+        preferred = candidates[::-1] if self.data.spaced else candidates
+        best = max((self.rows[place] for place in preferred), key=self.data.rank_as_header)
+        # If its names come again in another order, the last order holds.
+        header = max(place for place in candidates if sorted(self.rows[place]) == sorted(best))
+        for place in range(header + 1, first_sound):
+            if self.data.is_damaged(self.rows[place], best):
+                return header, place
+        return header, first_sound
+
+    def _candidates(self) -> tuple[list[int], int]:
+        """The places of the rows that may be the header, and that of the first sound row, which is below them."""
+        candidates: list[int] = []
+        for place, row in enumerate(self.rows):
+            has_dashes_for_units = place - 1 in candidates and "-" in row and not any(map(is_value, row))
+            if self.data.is_sound(row) and not has_dashes_for_units:
+                return candidates, place
+            if self.data.may_be_header(row):
+                candidates.append(place)
+        if not candidates:
+            return [], 0
+        return candidates[:1], candidates[0] + 1  # no row is sound, so all below the first are damaged
 
     def _joined_names(self, place: int) -> Row:
         """The header's names, joined with those rows of groups, such as ports, that tell more of them apart."""
-        data, names, used = self.data, self._lines[place][1], [place]
+        data = self.data
+        names = self._lines[place][1]
+        used = [place]
         for other, (_, row) in enumerate(self._lines[: self.start]):
             if other == place or data.spaced or len(row) < len(names) or not data.may_be_header(trimmed(row)):
                 continue
-            own, groups = names[data.clocks :], row[data.clocks :]
+            own = names[data.clocks :]
+            groups = row[data.clocks :]
             pairs = zip(_spread(groups), own) if other < place else zip(own, groups)
             joined = [" ".join(pair).strip() if name else "" for name, pair in zip(own, pairs)]
-            is_top_group = other < place == min(used) and all(groups) and len(set(groups)) < len(groups)
+            is_above_all = other < place and place == min(used)
+            is_top_group = is_above_all and all(groups) and len(set(groups)) < len(groups)
             if is_top_group or len(set(joined)) > len(set(own)):
                 names = [*names[: data.clocks], *joined]
                 used.append(other)
@@ -111,7 +134,8 @@ class Heading:
 
     def take_comment(self, names: Row) -> None:
         """Take the comment just above the rows for the header, as numpy.savetxt writes it, if it fits them."""
-        if self.stated is False or not may_be_names(names) or not len(names) == self.data.width > 1:
+        fits = len(names) == self.data.width and self.data.width > 1
+        if self.stated is False or not fits or not may_be_names(names):
             return
         if self.place is not None:  # a header was stated, but that row may be the first of the data
             row = self.rows[self.place]
@@ -125,64 +149,84 @@ class Heading:
 
     def prose(self) -> list[int]:
         """The places of the skipped rows that need no warning."""
-        return [place for place in self._skipped() if not self._is_doubtful(place)]
+        return [place for place in self._skipped() if not self._is_ambiguous(place)]
 
     def warnings(self) -> list[str]:
         """A warning for every row that may have been misjudged."""
-        doubtful = [self.shown(place) for place in self._skipped() if self._is_doubtful(place)]
-        if not doubtful:
-            return list(self.doubts)
+        ambiguous = [self.shown(place) for place in self._skipped() if self._is_ambiguous(place)]
+        if not ambiguous:
+            return list(self.ambiguities)
         return [
-            f"skipped {listing(doubtful, 3)} above the table. Mend any row of data or of names",
-            *self.doubts,
+            f"skipped {listing(ambiguous, 3)} above the table. Mend any row of data or of names",
+            *self.ambiguities,
         ]
 
     def _skipped(self) -> list[int]:
         return [place for place in range(self.start) if place != self.place and place not in self._joined]
 
-    def _is_doubtful(self, place: int) -> bool:
+    def _is_ambiguous(self, place: int) -> bool:
         """Whether a skipped row could be data, or the true header."""
-        data, row = self.data, self.rows[place]
-        words = _words_of_any_separator(row)
-        values = sum(map(is_value, row))
-        if row[0] == CAMPBELL or data.holds_units(row):
+        row = self.rows[place]
+        if row[0] == CAMPBELL or self.data.holds_units(row):
             return False
-        if values > 1 or (values and len(row) > 2 and not data.spaced) or all(map(is_number, words)):
+        if self._has_values_of_a_row(row):
             return True
-        kinds = zip(map(is_value, words), map(is_value, _words_of_any_separator(data.typical)))
-        starts_as_data = any(map(is_value, words)) and all(own == usual for own, usual in kinds)
         if self.place is None:
-            names_a_sensor = any(row[0] in cells for cells in self.sample)
-            may_be_header = data.fits(row) or len(words) in (data.width, data.width - data.clocks)
-            return starts_as_data or names_a_sensor or may_be_header
-        if place > self.place:
-            lacks_a_name = not row[0] and self.rows[self.place][0]  # as no sensor's row does
-            return not lacks_a_name and (len(row) > 1 or not is_known(row[0]))
-        is_prose = data.spaced and any(map(is_known, self.written)) and not starts_as_data
+            return self._may_open_the_table(row)
         header = self.rows[self.place]
-        is_rival = len(row) == data.width or (data.fits(row) and data.holds_units(header))
-        return is_rival and not is_prose and sorted(row) != sorted(header)
+        if place > self.place:
+            lacks_a_name = not row[0] and header[0]  # as no sensor's row does
+            return not lacks_a_name and (len(row) > 1 or not is_known(row[0]))
+        return self._rivals_header(row, header)
+
+    def _has_values_of_a_row(self, row: Row) -> bool:
+        """Whether it has more values than a title would."""
+        values = sum(map(is_value, row))
+        has_one_among_cells = values == 1 and len(row) > 2 and not self.data.spaced
+        return values > 1 or has_one_among_cells or all(map(is_number, _words_of_any_separator(row)))
+
+    def _starts_as_data(self, row: Row) -> bool:
+        """Whether it has values where a typical row has, as far as both go, whatever its separator."""
+        own = list(map(is_value, _words_of_any_separator(row)))
+        usual = map(is_value, _words_of_any_separator(self.data.typical))
+        return any(own) and all(one == other for one, other in zip(own, usual))
+
+    def _may_open_the_table(self, row: Row) -> bool:
+        """Whether a row above a table without a header could be its header, or its first row."""
+        data = self.data
+        words = len(_words_of_any_separator(row))
+        may_be_header = data.fits(row) or words in (data.width, data.width - data.clocks)
+        names_a_sensor = any(row[0] in cells for cells in self.sample)
+        return may_be_header or names_a_sensor or self._starts_as_data(row)
+
+    def _rivals_header(self, row: Row, header: Row) -> bool:
+        """Whether a row above the header could be the true one."""
+        data = self.data
+        is_prose = data.spaced and any(map(is_known, self.written)) and not self._starts_as_data(row)
+        if is_prose or sorted(row) == sorted(header):
+            return False
+        return len(row) == data.width or (data.fits(row) and data.holds_units(header))
 
     def shown(self, place: int) -> str:
         """The row's line number and first cells, for a message."""
         return f"line {self._lines[place][0]} ({listing(self.rows[place], 4)[:80]})"
 
     def guess(self) -> int | None:
-        """The place of a header that neither the user nor a familiar name vouches for."""
+        """The place of the header if neither the user nor a familiar name vouches for it, and otherwise None."""
         return self.place if self.stated is None and not any(map(is_known, self.written)) else None
 
-    def doubt_header(self, place: int) -> None:
+    def warn_of_header(self, place: int) -> None:
         """Warn that the row at `place` was taken for the header."""
         mend = f"If it is data, mend it; if not, use {self._option}"
-        self.doubts.append(f"{self.shown(place)} was taken for the header. {mend}")
+        self.ambiguities.append(f"{self.shown(place)} was taken for the header. {mend}")
 
-    def doubt_first_row(self, is_apart: bool = False) -> None:
+    def warn_of_first_row(self, is_apart: bool = False) -> None:
         """Warn of a first row of data that `is_apart`, or has a familiar name and none that comes again."""
         first, *below = self.rows[self.start :]
         words = [cell for cell in first[:JUDGED_COLUMNS] if not is_value(cell)]
         is_familiar = any(map(is_known, words)) and not come_again(words, below)
         if (is_familiar or is_apart) and self.names is None and self.stated is None:
-            self.doubts.append(
+            self.ambiguities.append(
                 f"{self.shown(self.start)} was read as data. If it holds names, use {self._option}"
             )
 
@@ -205,7 +249,7 @@ def _spread(row: Row) -> Row:
     """The row with each cell repeated in the empty ones after it, which a merged cell spans."""
     spread: Row = []
     for cell in row:
-        spread.append(cell or "".join(spread[-1:]))
+        spread.append(spread[-1] if spread and not cell else cell)
     return spread
 
 

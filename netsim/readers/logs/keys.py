@@ -140,7 +140,7 @@ def choose_keys(
     repeating.sort(key=lambda c: (-c.says("sensor"), -c.says("quantity"), c.kind != "text"))
     found = _grown(series, list(roles.keys), repeating, roles, layout == "long")
     if stated and found != roles.keys and series.clashes(roles.keys) > _CLASHING:
-        raise _doubt(
+        raise _ambiguity(
             "a sensor has several readings at one time, which another column tells apart", roles, [found]
         )
     if not stated:
@@ -213,7 +213,7 @@ def _checked(series: _Series, keys: list[Column], candidates: list[Column], role
     if series.clashes(keys) > _CLASHING:
         if not any(series.smooths([], key) for key in keys):
             return []  # a wide log with a coarse clock
-        raise _doubt("rows share their times, and no column clearly names their sensors", roles, [keys])
+        raise _ambiguity("rows share their times, and no column clearly names their sensors", roles, [keys])
     own = series.group(keys)
     for other in candidates if series.clashes([]) > _CLASHING else ():
         alike = _count(own, series.codes[other]) == _count(own) == _count(series.codes[other])
@@ -223,7 +223,7 @@ def _checked(series: _Series, keys: list[Column], candidates: list[Column], role
             and _count(series.codes[other]) <= 2 * _count(own)
         )
         if rival and not alike and other not in keys:
-            raise _doubt("more than one column may name the sensors", roles, [keys, [other]])
+            raise _ambiguity("more than one column may name the sensors", roles, [keys, [other]])
     return keys
 
 
@@ -242,6 +242,6 @@ def _set_aside(series: _Series, roles: Roles, fixed: bool) -> None:
             roles.left_out[column] = "a counter"
 
 
-def _doubt(text: str, roles: Roles, readings: list[list[Column]]) -> InputError:
+def _ambiguity(text: str, roles: Roles, readings: list[list[Column]]) -> InputError:
     lines = [f"--sensor-column {shlex.quote(','.join(key.name for key in keys))}" for keys in readings]
     return unsettled(text, roles.columns, [*lines, "--layout wide"])

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from netsim.readers.cells import is_value
 from netsim.readers.comments import MARKS
 from netsim.readers.logs.log import Spelling
-from netsim.readers.tables import SEPARATORS, split
+from netsim.readers.separators import SEPARATORS, split
 from netsim.world.topology import plain_name
 
 Places = list[int | None]  # of each of the log's columns among a line's cells; None for one that is gone

@@ -55,5 +55,5 @@ def _transposed(table: Table) -> Table:
     rows = [*([table.header] if table.header else []), *(row for _, row in table.rows())]
     source = Source(delimited(zip_longest(*rows, fillvalue=""), "\t").encode())
     turned = _with_ids(Table(source, TableOptions("tab", table.numbers.decimal)), source)
-    turned.heading.doubts[:0] = table.warnings()
+    turned.heading.ambiguities[:0] = table.warnings()
     return turned

@@ -18,7 +18,8 @@ from netsim.readers.logs.clock import joined
 from netsim.readers.logs.layout import Layout, Places, first_layout, lacking, layout_in
 from netsim.readers.logs.log import Spelling
 from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marker
-from netsim.readers.tables import SEPARATORS, is_blank, split
+from netsim.readers.separators import SEPARATORS, split
+from netsim.readers.tables import is_blank
 from netsim.world.topology import plain_name
 
 _LASTING = 3  # odd lines of one shape, which show that the logger has changed

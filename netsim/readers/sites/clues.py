@@ -11,24 +11,28 @@ from netsim.readers.units import PERCENT, length_among
 from netsim.readers.vocabulary import NAMED, WORDS, is_worded
 
 _SHARED = 0.3  # of the values of one end, which the other must also have
+_FINEST_TAPE = 2  # decimals of a metre
 _NO_ENDS = ("x", "y", "z", "latitude", "longitude", "time", "distance", "loss", "delivery", "weight")
 # Words for a sensor's name, best first.
 _OWN_WORDS = ("id", "sensor", "node", "mote", "station", "device", "name", "label")
 
 
 def may_hold(column: Column, role: str) -> bool:
-    """Whether its name says so, and its content does not deny it."""
+    """Whether the column's name says the role, and its content does not deny it."""
     said = column.says(role)
+    if not said:
+        return False
     if role not in ("source", "target"):
-        return said == NAMED or bool(said and column.kind == "number")
+        return said == NAMED or column.kind == "number"
     if any(map(column.says, _NO_ENDS)) or column.kind == "clock":
         return False
-    return bool(said and (column.holds_names or (said == NAMED and len(column.name) > 1)))
+    return column.holds_names or (said == NAMED and len(column.name) > 1)
 
 
 def share_values(one: Column, other: Column) -> bool:
-    """Whether they draw on one set of names, as the ends of links do, without being copies."""
-    first, second = _names(one), _names(other)
+    """Whether two columns draw on one set of names, as the ends of links do, without being copies."""
+    first = _names(one)
+    second = _names(other)
     same = sum(a == b for a, b in zip(one.cells, other.cells))
     are_copies = len(one.cells) == len(other.cells) and same > len(one.cells) / 2
     return len(first & second) >= _SHARED * min(len(first), len(second)) and not are_copies
@@ -45,7 +49,7 @@ def likely_ends(columns: Sequence[Column]) -> list[tuple[Column, Column]]:
     twins = [
         (one, other)
         for one, other in pairs
-        if one.words[:-1] == other.words[:-1] != [] and shared[one, other] > _SHARED * max(shared.values())
+        if _are_twins(one, other) and shared[one, other] > _SHARED * max(shared.values())
     ]
     row_numbers = {column for column in columns if column.counts_up(evenly=True)}
 
@@ -55,8 +59,16 @@ def likely_ends(columns: Sequence[Column]) -> list[tuple[Column, Column]]:
     return sorted(twins or pairs, key=rank, reverse=True)
 
 
+def _are_twins(one: Column, other: Column) -> bool:
+    """Whether their names differ only in the last of several words."""
+    return len(one.words) > 1 and one.words[:-1] == other.words[:-1]
+
+
 def grade(pair: tuple[str, str], one: Column, other: Column) -> float:
-    """Of two columns as this pair of roles; 0 rules it out. Their names should differ only in the roles' words."""
+    """How well two columns' names suit this pair of roles; 0 rules it out.
+
+    It is the weaker of what they say, and half a point more if they differ only in the roles' words.
+    """
     if one is other:
         return 0
     strength = min(one.says(pair[0]), other.says(pair[1]))
@@ -68,15 +80,16 @@ def grade(pair: tuple[str, str], one: Column, other: Column) -> float:
     vouched = strength == NAMED or (alike and is_worded(one.words, "source"))
     if pair[0] == "source" and not (vouched or share_values(one, other)):
         return 0
-    return strength + alike / 2
+    return strength + 0.5 if alike else strength
 
 
 def may_be_lengths(column: Column) -> bool:
+    """Whether the column's name has a unit of length, or none."""
     return column.unit is None or length_among(column.unit) is not None
 
 
 def are_chances(column: Column, strictly: bool = True) -> bool:
-    """`strictly` asks for some between 0 and 1."""
+    """Whether the column holds percentages, or numbers from 0 to 1; if `strictly`, not only 0 and 1."""
     if column.unit in PERCENT or column.cell_unit == "%":
         return True
     values = column.values[~np.isnan(column.values)]
@@ -88,30 +101,49 @@ def are_chances(column: Column, strictly: bool = True) -> bool:
 def identifier(rows: Rows, spare: Sequence[Column], coordinates: Sequence[Column]) -> list[Column]:
     """The best-named column that tells the places apart, if any. One called an id is taken at its word."""
     places = len({tuple(rows.cell(line, column) for column in coordinates) for line in rows.lines})
-    named = sorted((column for column in spare if column.says("id") == NAMED), key=_rank_as_id)
-    named = [column for column in named if _rank_as_id(column)[0] < len(_OWN_WORDS)]
-    others = [column for column in spare if column.holds_names and column not in named]
-    likely = [c for c in others if c.says("id") or c.kind == "text" or c.counts_up(evenly=False, fewest=1)]
-    lone = others if len(spare) == 1 and spare[0].place == 0 else []
-    for column in [*named, *likely, *lone]:
-        if len(column.distinct) >= places or (column in named and _rank_as_id(column)[0] == 0):
+    named = [column for column in spare if column.says("id") == NAMED and _own_word(column)]
+    named.sort(key=_rank_as_id)
+    for column in named:
+        if len(column.distinct) >= places or _own_word(column) == "id":
+            return [column]
+    for column in spare:
+        if _may_name_places(column, is_alone=len(spare) == 1) and len(column.distinct) >= places:
             return [column]
     return named[:1]
 
 
-def _rank_as_id(column: Column) -> tuple[int, bool]:
-    """`sensor_id` goes before a bare `id`."""
+def _may_name_places(column: Column, is_alone: bool) -> bool:
+    """Whether a column that is not called an id may be one. It `is_alone` if no other is spare."""
+    if not column.holds_names:
+        return False
+    if column.says("id") or column.kind == "text" or column.counts_up(evenly=False, fewest=1):
+        return True
+    return is_alone and column.place == 0
+
+
+def _own_word(column: Column) -> str:
+    """The best word for a sensor's name that is in the column's, or nothing."""
     text = "".join(column.words)
-    return min(
-        (rank for rank, word in enumerate(_OWN_WORDS) if word in text), default=len(_OWN_WORDS)
-    ), text == "id"
+    return next((word for word in _OWN_WORDS if word in text), "")
+
+
+def _rank_as_id(column: Column) -> tuple[int, bool]:
+    """A key that sorts the best first. `sensor_id` goes before a bare `id`."""
+    return _OWN_WORDS.index(_own_word(column)), "".join(column.words) == "id"
 
 
 def looks_like_degrees(points: np.ndarray, reach: float | None) -> bool:
-    """Far from the origin for their spread; or finer than any tape, and all within a sliver of the range."""
+    """Whether x and y may be longitude and latitude, in either order.
+
+    They must be far from the origin for their spread; or finer than any tape, and all within a sliver of the range.
+    """
     flat = points[:, :2]
-    if (np.sort(np.abs(flat).max(axis=0)) > [90, 180]).any() or not (flat % 1).any():
+    are_beyond_degrees = (np.sort(np.abs(flat).max(axis=0)) > [90, 180]).any()
+    if are_beyond_degrees or not (flat % 1).any():
         return False
-    spread, offset = np.ptp(flat, axis=0).max(), np.abs(flat.mean(axis=0)).max()
-    fine = (np.abs(flat - flat.round(2)) > 1e-8).mean() > 0.5
-    return bool((0 < spread < 2 and 5 * spread < offset) or (fine and 10 * spread < (reach or 0)))
+    spread = np.ptp(flat, axis=0).max()
+    offset = np.abs(flat.mean(axis=0)).max()
+    are_huddled_far_out = 0 < spread < 2 and 5 * spread < offset
+    are_fine = (np.abs(flat - flat.round(_FINEST_TAPE)) > 1e-8).mean() > 0.5
+    are_dwarfed_by_range = 10 * spread < (reach or 0)
+    return bool(are_huddled_far_out or (are_fine and are_dwarfed_by_range))

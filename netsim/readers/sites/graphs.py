@@ -4,7 +4,7 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 import networkx as nx
@@ -14,6 +14,17 @@ from netsim.errors import InputError
 from netsim.readers.cells import simplified
 from netsim.readers.sites.site import Site
 from netsim.world.topology import check_size, plain_name
+
+# The attributes that may hold a node's position, the best first.
+_AXES = (("latitude", "longitude"), ("lat", "lon"), ("lat", "lng"), ("x", "y", "z"), ("x", "y"))
+Attributes = dict[str, Any]  # of a node
+
+
+class _Section(NamedTuple):
+    """A part of a Pajek file."""
+
+    opening: list[str]  # the words of its first line, such as `*vertices 5`
+    lines: list[str]
 
 
 @contextmanager
@@ -32,7 +43,9 @@ def _undeclared(text: str) -> str:
 
 
 def read_graphml(text: str) -> Site:
-    text, groups = _undeclared(text), 0
+    """The site in a GraphML file. Graphs inside its nodes are made one with it."""
+    text = _undeclared(text)
+    groups = 0
     with _parsing("GraphML"):
         if len(re.findall(r"<graph[\s>]", text)) > 1:
             text, groups = _flattened(text)
@@ -44,13 +57,15 @@ def read_graphml(text: str) -> Site:
 
 
 def _flattened(text: str) -> tuple[str, int]:
-    """networkx loses what is inside a node. Returns one flat graph, and how many mere groups it had."""
+    """The file as one flat graph, and how many mere groups it had. networkx loses what is inside a node."""
     root = ElementTree.fromstring(text)
     top, *others = root.findall("{*}graph")
     if others:
         raise InputError(f"it holds {len(others) + 1} graphs. Save the site's own in a file by itself.")
-    nodes, edges = top.findall(".//{*}node"), top.findall(".//{*}edge")
-    linked, groups = {edge.get(end) for edge in edges for end in ("source", "target")}, 0
+    nodes = top.findall(".//{*}node")
+    edges = top.findall(".//{*}edge")
+    linked = {edge.get(end) for edge in edges for end in ("source", "target")}
+    groups = 0
     top[:] = top.findall("{*}data")
     for node in nodes:
         inner = node.findall("{*}graph")
@@ -65,6 +80,7 @@ def _flattened(text: str) -> tuple[str, int]:
 
 
 def read_gexf(text: str) -> Site:
+    """The site in a GEXF file of version 1."""
     # networkx knows a few spellings of the namespace, and the nodes and edges are alike in all.
     text = re.sub(
         r"https?://(www\.)?gexf\.net/1\.\d(draft)?", "http://www.gexf.net/1.2draft", _undeclared(text)
@@ -75,32 +91,43 @@ def read_gexf(text: str) -> Site:
 
 
 def read_pajek(text: str) -> Site:
-    """Its coordinates are those of a drawing. networkx merges vertices of one label, and reads one section of links."""
-    sections: list[tuple[list[str], list[str]]] = []
+    """The site in a Pajek file, whose coordinates are those of a drawing.
+
+    It is not left to networkx, which merges vertices of one label and reads only one section of links.
+    """
     with _parsing("Pajek"):
-        for line in map(str.strip, text.splitlines()):
-            if re.match(r"(?i)\*(?!network)", line):
-                sections.append((line.lower().split(), []))
-            elif sections and line and not line.startswith("%"):
-                sections[-1][1].append(line)
-        (opening, listed), *rest = sections
-        check_size("the file", count := int(opening[1]))
-        cells = {row[0]: row[1:] for row in map(_pajek_cells, listed)}
-        links = _pajek_links(rest)
-    rows = {str(k): cells.get(str(k)) or [str(k)] for k in range(1, count + 1)}
-    if stray := [end for link in links for end in link if end not in rows]:
-        raise InputError(f"a link ends at '{stray[0]}', which is not among the {count} vertices. Mend it.")
-    are_distinct = len({row[0] for row in rows.values()}) == count
-    names = {k: row[0] if are_distinct else k for k, row in rows.items()}
-    nodes = {names[k]: {"graphics": dict(zip("xy", row[1:])), "label": row[0]} for k, row in rows.items()}
+        vertices, *others = _pajek_sections(text)
+        count = int(vertices.opening[1])
+        check_size("the file", count)
+        listed = {row[0]: row[1:] for row in map(_pajek_cells, vertices.lines)}
+        links = _pajek_links(others)
+    # By each vertex's number: its label, and any coordinates.
+    rows = {number: listed.get(number) or [number] for number in map(str, range(1, count + 1))}
+    if unknown := [end for link in links for end in link if end not in rows]:
+        raise InputError(f"a link ends at '{unknown[0]}', which is not among the {count} vertices. Mend it.")
+    labels_differ = len({row[0] for row in rows.values()}) == count
+    names = {number: row[0] if labels_differ else number for number, row in rows.items()}
+    nodes = {
+        names[number]: {"graphics": dict(zip("xy", row[1:])), "label": row[0]} for number, row in rows.items()
+    }
     return _site("Pajek", nodes, [(names[a], names[b]) for a, b in links])
+
+
+def _pajek_sections(text: str) -> list[_Section]:
+    sections: list[_Section] = []
+    for line in map(str.strip, text.splitlines()):
+        if re.match(r"(?i)\*(?!network)", line):
+            sections.append(_Section(line.lower().split(), []))
+        elif sections and line and not line.startswith("%"):
+            sections[-1].lines.append(line)
+    return sections
 
 
 def _pajek_cells(line: str) -> list[str]:
     return [quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', line)]
 
 
-def _pajek_links(sections: list[tuple[list[str], list[str]]]) -> list[tuple[str, str]]:
+def _pajek_links(sections: list[_Section]) -> list[tuple[str, str]]:
     links = []
     for (kind, *_), lines in sections:
         for number, row in enumerate(map(str.split, lines), 1):
@@ -114,6 +141,7 @@ def _pajek_links(sections: list[tuple[list[str], list[str]]]) -> list[tuple[str,
 
 
 def read_gml(text: str) -> Site:
+    """The site in a GML file. Its sensors go by their ids, or by their labels if networkx seems to have written it."""
     # networkx refuses repeated edges unless the file declares them, and anything but ASCII.
     text = re.sub(r"^\s*(multigraph|key)\s+\S+\s*$", "", text, flags=re.MULTILINE)
     text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
@@ -127,7 +155,7 @@ def read_gml(text: str) -> Site:
 
 
 def read_node_link(data: Any) -> Site:
-    """From parsed JSON, as networkx or d3 writes it."""
+    """The site in parsed JSON with a list of nodes and one of links, as networkx or d3 writes it."""
     try:
         data = _lower_keys(data)
         listed = [_lower_keys(node) if isinstance(node, dict) else {"id": node} for node in data["nodes"]]
@@ -158,35 +186,48 @@ def _lower_keys(table: dict[str, Any]) -> dict[str, Any]:
     return {key.lower(): value for key, value in table.items()}
 
 
-def _site(form: str, nodes: dict[Any, dict[str, Any]], links: list[tuple[Any, Any]]) -> Site:
-    named = {plain_name(str(node)): data for node, data in nodes.items()}
+def _site(form: str, nodes: dict[Any, Attributes], links: list[tuple[Any, Any]]) -> Site:
+    """The site of these nodes and links, with the labels and positions that the nodes' attributes give."""
+    named = {plain_name(str(node)): _plain_attributes(own) for node, own in nodes.items()}
     site = Site(list(named), [(plain_name(str(a)), plain_name(str(b))) for a, b in links], form=form)
-    if len(named) < len(nodes):
-        site.notes.append(
-            f"merged {len(nodes) - len(named):,} name(s) that differ only in Unicode form or spacing"
-        )
-    attributes = [{simplified(key): value for key, value in data.items()} for data in named.values()]
-    for data in attributes:
-        if isinstance(data.get("pos"), list):
-            data.update(zip("xyz", data["pos"]))
-    site.labels = {name: str(data["label"]) for name, data in zip(named, attributes) if "label" in data}
-    for keys in (("latitude", "longitude"), ("lat", "lon"), ("lat", "lng"), ("x", "y", "z"), ("x", "y")):
-        if any(all(key in data for key in keys) for data in attributes):
-            site.points = np.array([[_coordinate(data.get(key)) for key in keys] for data in attributes])
-            site.geographic = keys[0] != "x"
-            site.notes.append(f"positions from {', '.join(keys)}, in {'degrees' if site.geographic else 'm'}")
-            return site
-    drawings = [_drawing(data) for data in attributes]
-    places = [(one["x"], one["y"]) for one in drawings if "x" in one and "y" in one]
-    if len(places) == len(drawings) and len(set(places)) > 1:
-        site.points = np.array([list(map(_coordinate, place)) for place in places])
-        site.drawn = True
-        if not links:
-            site.notes.append("the drawing's coordinates were taken as metres")
+    if merged := len(nodes) - len(named):
+        site.notes.append(f"merged {merged:,} name(s) that differ only in Unicode form or spacing")
+    site.labels = {name: str(own["label"]) for name, own in named.items() if "label" in own}
+    attributes = list(named.values())
+    if axes := _axes(attributes):
+        site.points = np.array([[_coordinate(own.get(axis)) for axis in axes] for own in attributes])
+        site.geographic = axes[0] != "x"
+        site.notes.append(f"positions from {', '.join(axes)}, in {'degrees' if site.geographic else 'm'}")
+    else:
+        _take_drawing(site, attributes)
     return site
 
 
-def _drawing(data: dict[str, Any]) -> dict[str, Any]:
+def _plain_attributes(given: Attributes) -> Attributes:
+    """The attributes under simplified names, with a list `pos` spread over x, y and z."""
+    attributes = {simplified(key): value for key, value in given.items()}
+    if isinstance(attributes.get("pos"), list):
+        attributes.update(zip("xyz", attributes["pos"]))
+    return attributes
+
+
+def _axes(attributes: list[Attributes]) -> tuple[str, ...] | None:
+    """The first names of coordinates that some node has all of."""
+    return next((axes for axes in _AXES if any(own.keys() >= set(axes) for own in attributes)), None)
+
+
+def _take_drawing(site: Site, attributes: list[Attributes]) -> None:
+    """Give the site the points at which an editor drew its nodes, if it drew them all and not at one spot."""
+    places = [(one["x"], one["y"]) for one in map(_drawing, attributes) if "x" in one and "y" in one]
+    if len(places) < len(attributes) or len(set(places)) < 2:
+        return
+    site.points = np.array([list(map(_coordinate, place)) for place in places])
+    site.drawn = True
+    if not site.links:
+        site.notes.append("the drawing's coordinates were taken as metres")
+
+
+def _drawing(data: Attributes) -> dict[str, Any]:
     """Where an editor drew the node."""
     found = data["viz"].get("position") if isinstance(data.get("viz"), dict) else data.get("graphics")
     return found if isinstance(found, dict) else {}

@@ -13,6 +13,7 @@ from netsim.readers.units import METRES, degrees, length_among, quantity
 _HEMISPHERES = {"latitude": ("n", "s"), "longitude": ("e", "w")}
 # Words that stand in a coordinate's brackets, and are no unit.
 _LENGTHLESS = ("utm", "local", "wgs84", "epsg", "asl", "masl")
+_FEET_MARKS = "'′’"
 _IN_A_TITLE = re.compile(r"(?:\bin |\bunits?\W+|[(\[])(?:us |survey )*([a-z]+)\b")
 
 
@@ -28,25 +29,37 @@ def _named_unit(column: Column) -> str | None:
 
 
 class Lengths:
-    """Of columns that share a unit. A cell's own comes first, then that in its column's name, in a column of units,
-    in the others' names, and `usual`. A title is the last resort, and is warned of."""
+    """Reads as metres the cells of columns that share a unit.
+
+    A cell's own unit comes first, then that in its column's name, in a column of units, in the others' names, and
+    `usual`. A title is the last resort, and is warned of. `stated` says whether any was found, and `shown` names it.
+    """
 
     def __init__(
         self, rows: Rows, columns: list[Column], warnings: list[str], usual: str | None = None
     ) -> None:
         self._rows = rows
-        self._named = {column: unit for column in columns if (unit := _named_unit(column))}
-        qualifiers = {c: rows.qualifier(c, METRES) for c in columns if c not in self._named}
-        self._beside = {column: other for column, other in qualifiers.items() if other}
-        self.unit_columns: Roles = {"unit": [*dict.fromkeys(self._beside.values())]} if self._beside else {}
-        given = [column.cell_unit for column in columns if column.cell_unit]
-        given += [other.cells[0] for other in self._beside.values()]
+        self._named: dict[Column, str] = {}  # the unit in each column's name
+        self._beside: dict[Column, Column] = {}  # or else the column that holds its units
+        for column in columns:
+            if unit := _named_unit(column):
+                self._named[column] = unit
+            elif units := rows.qualifier(column, METRES):
+                self._beside[column] = units
+        in_cells = [column.cell_unit for column in columns if column.cell_unit]
+        in_cells += [units.cells[0] for units in self._beside.values()]
         usual = next(iter(self._named.values()), usual)
-        if columns and not (usual or given):
+        if columns and not (usual or in_cells):
             usual = self._from_title(warnings)
-        self.stated = bool(usual or given)
+        self.stated = bool(usual or in_cells)
         self.usual = usual or "m"
-        self.shown = (given[0] if given else self.usual).strip("'′’") or "ft"
+        shown = in_cells[0] if in_cells else self.usual
+        self.shown = shown.strip(_FEET_MARKS) or "ft"
+
+    @property
+    def unit_columns(self) -> Roles:
+        """The columns that hold units, under the role `unit`, if there are any."""
+        return {"unit": list(dict.fromkeys(self._beside.values()))} if self._beside else {}
 
     def _from_title(self, warnings: list[str]) -> str | None:
         lines = [line for line in self._rows.table.preamble if line != self._rows.table.header_text]
@@ -59,7 +72,9 @@ class Lengths:
         return said[0] if said else None
 
     def of(self, line: Line, column: Column, what: str) -> float:
-        cell, unit = self._rows.cell(line, column), self._named.get(column, self.usual)
+        """The cell's length in metres. A refusal asks for `what` there, such as 'a height'."""
+        cell = self._rows.cell(line, column)
+        unit = self._named.get(column, self.usual)
         if column in self._beside:
             unit = self._rows.cell(line, self._beside[column]) or self._beside[column].cells[0]
         number, unit = quantity(cell) or (cell, unit)
@@ -81,6 +96,7 @@ def angles(rows: Rows, axes: dict[str, Column]) -> tuple[list[list[float]], Role
 
 
 def _angle(rows: Rows, line: Line, column: Column, axis: str, beside: Column | None) -> float:
+    """The cell's degrees. Its hemisphere is in the cell, in the column `beside` it, or in its column's name."""
     found = degrees(rows.cell(line, column), rows.numbers)
     if found is None:
         raise rows.bad_cell(line, column.place, "a coordinate")

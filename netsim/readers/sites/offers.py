@@ -7,16 +7,16 @@ from typing import Any
 
 from netsim.errors import InputError
 from netsim.phrases import counted
-from netsim.readers.columns import MOST_OFFERS, Doubt, unsettled
+from netsim.readers.columns import MOST_OFFERS, Ambiguity, unsettled
 from netsim.world.topology import Topology
 
 _MOST_TRIES = 16  # each reads the whole file
 Keys = Mapping[str, Any]
 
 
-def tried(doubt: Doubt, read: Callable[[Keys], Topology]) -> InputError:
-    """The refusal, with those choices under which `read` succeeds. A choice that leads to another doubt is followed."""
-    waiting = deque(doubt.choices)
+def tried(ambiguity: Ambiguity, read: Callable[[Keys], Topology]) -> InputError:
+    """The refusal, with those choices under which `read` succeeds. One that is ambiguous in turn is followed."""
+    waiting = deque(ambiguity.choices)
     seen: list[Keys] = []
     offers: list[str] = []
     failures: list[InputError] = []
@@ -30,14 +30,15 @@ def tried(doubt: Doubt, read: Callable[[Keys], Topology]) -> InputError:
                 f"{as_lines(keys)}  # {counted(site.size, 'sensor')}, {counted(len(site.edges), 'link')}"
             )
         except InputError as error:
-            further = error.choices if isinstance(error, Doubt) else []
+            further = error.choices if isinstance(error, Ambiguity) else []
             waiting.extendleft({**keys, **more} for more in reversed(further))
             if not further:
                 failures.append(error)
-    text = str(doubt)
+    text = str(ambiguity)
     if failures and len(offers) < 2:
-        text += f". {'Another' if offers else 'The likeliest'} reading stops at this: {str(failures[0]).rstrip('.')}"
-    return unsettled(text, doubt.columns, offers)
+        which = "Another" if offers else "The likeliest"
+        text += f". {which} reading stops at this: {str(failures[0]).rstrip('.')}"
+    return unsettled(text, ambiguity.columns, offers)
 
 
 def as_lines(keys: Keys) -> str:

@@ -5,12 +5,13 @@ import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import islice
-from typing import Any, Protocol, Self
+from typing import Any, NamedTuple, Protocol, Self
 
 import numpy as np
 
 from netsim.errors import InputError, in_file
-from netsim.readers.columns import Doubt
+from netsim.readers.columns import Ambiguity
+from netsim.readers.containers import PARQUET_MARK, ZIP_MARK
 from netsim.readers.foreign import refuse_foreign
 from netsim.readers.headers.sites import check_first_link, check_links, check_site
 from netsim.readers.sites import graphs
@@ -26,14 +27,22 @@ from netsim.readers.tables import Table, TableOptions
 from netsim.readers.text import Source
 from netsim.world.topology import MAX_LINKS, Topology, check_size
 
-# How each opens, what marks a link in it, and its reader.
-_GRAPH_FILES: dict[str, tuple[str, str, Callable[[str], Site]]] = {
-    "gexf": (r"(?s)\s*<.{0,2000}?(?<=<)gexf[\s>]", r"<edge\s", graphs.read_gexf),
-    "graphml": (r"\s*<(\?xml|graphml|!--|!DOCTYPE)", r"<edge\s", graphs.read_graphml),
-    "pajek": (r"(?i)(\s*%.*\n)*\s*(\*network.*\n\s*)?\*vertices\s", r"\n", graphs.read_pajek),
-    "gml": (r"(?s).{0,2000}?(^|\s)graph\s*\[", r"\bsource\s", graphs.read_gml),
+
+class _GraphFile(NamedTuple):
+    opening: str  # a pattern for the file's start
+    link: str  # and one that each link matches
+    read: Callable[[str], Site]
+
+
+_GRAPH_FILES = {
+    "gexf": _GraphFile(r"(?s)\s*<.{0,2000}?(?<=<)gexf[\s>]", r"<edge\s", graphs.read_gexf),
+    "graphml": _GraphFile(r"\s*<(\?xml|graphml|!--|!DOCTYPE)", r"<edge\s", graphs.read_graphml),
+    "pajek": _GraphFile(r"(?i)(\s*%.*\n)*\s*(\*network.*\n\s*)?\*vertices\s", r"\n", graphs.read_pajek),
+    "gml": _GraphFile(r"(?s).{0,2000}?(^|\s)graph\s*\[", r"\bsource\s", graphs.read_gml),
 }
 _JSON = r'\s*(\{|\[\s*[\[{"])'
+_OPENING = 20_000  # characters, by which a file's form is judged
+_LONGEST_TITLE = 2_000  # characters above JSON or XML, which are then pointed out
 MAX_ROWS = 2 * MAX_LINKS + 1_000  # links both ways, and a header
 MAX_CELLS = 50_000_000
 _SAMPLE = 2_000  # rows, by which a very long table is judged before it is held
@@ -52,11 +61,12 @@ class SiteKeys(Protocol):
     encoding: str | None
     sheet: str | None
 
-    def model_copy(self, *, update: Mapping[str, Any]) -> Self: ...
+    def model_copy(self, *, update: Mapping[str, Any]) -> Self:
+        """A copy with the keys in `update` changed."""
 
 
 def read_site(name: str, content: bytes, keys: SiteKeys, section: str) -> Topology:
-    """`keys` come from the scenario's `section`, which the messages name."""
+    """The topology in the file of this `name` and `content`. `keys` come from the scenario's `section`."""
 
     def read(changes: Mapping[str, Any]) -> Topology:
         return _read(Source(content), keys.model_copy(update=changes), section).topology(keys.range, section)
@@ -64,8 +74,8 @@ def read_site(name: str, content: bytes, keys: SiteKeys, section: str) -> Topolo
     with in_file(name):
         try:
             topology = read({})
-        except Doubt as doubt:
-            raise tried(doubt, read) from None
+        except Ambiguity as ambiguity:
+            raise tried(ambiguity, read) from None
     topology.notes = [f"{name}: {note}." for note in topology.notes]
     topology.warnings = [f"{name}: {warning}." for warning in topology.warnings]
     return topology
@@ -75,7 +85,9 @@ def read_square(content: bytes) -> tuple[list[str] | None, np.ndarray]:
     """A matrix of numbers, with its names if it has any."""
     source = Source(content)
     source.check_size()
-    return read_matrix(Rows(_bounded(Table(source, TableOptions())), "baseline"))
+    table = Table(source, TableOptions())
+    _check_length(table)
+    return read_matrix(Rows(table, "baseline"))
 
 
 def _read(source: Source, keys: SiteKeys, section: str) -> Site:
@@ -83,31 +95,46 @@ def _read(source: Source, keys: SiteKeys, section: str) -> Site:
     refuse_foreign(start)
     source.check_size()
     options = TableOptions(
-        keys.separator, keys.decimal, keys.header, keys.encoding, 0, keys.sheet, f"{section}."
+        keys.separator, keys.decimal, keys.header, keys.encoding, sheet=keys.sheet, prefix=f"{section}."
     )
-    if not start.startswith((b"PK\x03\x04", b"PAR1")):
-        declared = re.match(
-            rb"<\?xml[^>]*encoding=.(iso[\w-]+|windows[\w-]+|latin[\w-]+)", start, re.IGNORECASE
+    if start.startswith((ZIP_MARK, PARQUET_MARK)):
+        return _table_site(Table(source, options), keys, section)
+    text = source.text(keys.encoding or _declared_encoding(start))
+    refuse_foreign(text)
+    above = lines_above_k7(text)
+    if keys.format == "k7" or (keys.format is None and above is not None):
+        skipped = above or 0
+        description = "\n".join(text.split("\n", skipped)[:skipped])
+        return read_k7(Table(source, replace(options, skip=skipped)), description, keys.min_delivery)
+    if keys.format in ("json", "geojson") or re.match(_JSON, text[:_OPENING]):
+        return _json_site(text, keys, section)
+    if site := _graph_site(text, keys.format):
+        return _no_table(site, keys, section)
+    _refuse_title_above_markup(text)
+    return _table_site(Table(_without_python(text) or source, options), keys, section)
+
+
+def _declared_encoding(start: bytes) -> str | None:
+    """The code page that an XML file names, if any."""
+    declared = re.match(rb"<\?xml[^>]*encoding=.(iso[\w-]+|windows[\w-]+|latin[\w-]+)", start, re.IGNORECASE)
+    return declared[1].decode() if declared else None
+
+
+def _graph_site(text: str, stated: str | None) -> Site | None:
+    """The site in a graph file of the `stated` format, or of the one that its start shows. None for any other."""
+    for form, file in _GRAPH_FILES.items():
+        if stated == form or (stated is None and re.match(file.opening, text[:_OPENING])):
+            _count_links(file.link, text, MAX_ROWS if form == "pajek" else MAX_LINKS)
+            return file.read(text)
+    return None
+
+
+def _refuse_title_above_markup(text: str) -> None:
+    if markup := re.search(r'^(\[\s*)?\{\s*"|^<\?xml', text[:_LONGEST_TITLE], re.MULTILINE):
+        line = text.count("\n", 0, markup.start()) + 1
+        raise InputError(
+            f"JSON or XML starts at line {line}. Remove the lines above it, and any after its end."
         )
-        text = source.text(keys.encoding or (declared[1].decode() if declared else None))
-        refuse_foreign(text)
-        above = lines_above_k7(text)
-        if keys.format == "k7" or (keys.format is None and above is not None):
-            description = "\n".join(text.split("\n", above or 0)[: above or 0])
-            return read_k7(Table(source, replace(options, skip=above or 0)), description, keys.min_delivery)
-        if keys.format in ("json", "geojson") or re.match(_JSON, text[:20_000]):
-            return _json_site(text, keys, section)
-        for form, (opening, link, read) in _GRAPH_FILES.items():
-            if keys.format == form or (keys.format is None and re.match(opening, text[:20_000])):
-                _count_links(link, text, MAX_ROWS if form == "pajek" else MAX_LINKS)
-                return _no_table(read(text), keys, section)
-        if inside := re.search(r'^(\[\s*)?\{\s*"|^<\?xml', text[:2_000], re.MULTILINE):
-            line = text.count("\n", 0, inside.start()) + 1
-            raise InputError(
-                f"JSON or XML starts at line {line}. Remove the lines above it, and any after its end."
-            )
-        source = _without_python(text) or source
-    return _table_site(_bounded(Table(source, options)), keys, section)
 
 
 def _count_links(mark: str, text: str, most: int) -> None:
@@ -134,30 +161,39 @@ def _json_site(text: str, keys: SiteKeys, section: str) -> Site:
         data = None
     if is_geojson(data):
         return _no_table(read_geojson(data, keys.format, keys.range), keys, section)
-    lists = [one for one in (data.values() if isinstance(data, dict) else [data]) if isinstance(one, list)]
-    if len(lists) != 1 or not lists[0] or not all(record and isinstance(record, dict) for record in lists[0]):
+    if not (records := _records(data)):
         return _no_table(graphs.read_node_link(data), keys, section)
-    records = Source("\n".join(map(json.dumps, lists[0])).encode())
+    lines = Source("\n".join(map(json.dumps, records)).encode())
     if keys.format in ("json", "geojson"):
         keys = keys.model_copy(update={"format": None})
     try:
-        return _table_site(_bounded(Table(records, TableOptions(decimal=keys.decimal))), keys, section)
+        return _table_site(Table(lines, TableOptions(decimal=keys.decimal)), keys, section)
     except InputError as error:
         error.args = (re.sub(r"^line (?=\d)", "record ", str(error)),)
         raise
 
 
+def _records(data: Any) -> list[dict[str, Any]]:
+    """The records in JSON that is, or holds, one list of them and no other list."""
+    parts = data.values() if isinstance(data, dict) else [data]
+    lists = [part for part in parts if isinstance(part, list)]
+    if len(lists) == 1 and all(record and isinstance(record, dict) for record in lists[0]):
+        return lists[0]
+    return []
+
+
 def _without_python(text: str) -> Source | None:
-    """networkx writes an edge list with attributes in braces, and a grid's nodes as tuples."""
-    braces = tuples = 0
+    """An edge list that networkx wrote, less its attributes in braces and with its tuples quoted; or None."""
+    braces = 0
+    tuples = 0
     if "{" in text:
         text, braces = re.subn(r"(?<![ \t,;])[ \t,;]+\{.*\}[ \t]*$", "", text, flags=re.MULTILINE)
-    if re.search(r"^\([^()\n]*,[^()\n]*\)[ \t,;]+\(", text[:20_000], re.MULTILINE):
+    if re.search(r"^\([^()\n]*,[^()\n]*\)[ \t,;]+\(", text[:_OPENING], re.MULTILINE):
         text, tuples = re.subn(r'\([^()"\n]*\)', r'"\g<0>"', text)
     return Source(text.encode("utf-8-sig")) if braces or tuples else None
 
 
-def _bounded(table: Table) -> Table:
+def _check_length(table: Table) -> None:
     if table.line_count > MAX_ROWS:
         raise InputError(
             f"it has {table.line_count:,} lines, past the limit of {MAX_LINKS:,} links listed both ways. "
@@ -167,10 +203,10 @@ def _bounded(table: Table) -> Table:
         raise InputError(
             f"it has more than {MAX_CELLS:,} cells, the limit. Give a list of links, with fewer columns."
         )
-    return table
 
 
 def _table_site(table: Table, keys: SiteKeys, section: str) -> Site:
+    _check_length(table)
     stated = keys.columns if isinstance(keys.columns, dict) else {}
     if table.line_count > MAX_LINKS:
         _count_first(Rows(table, section, _SAMPLE), keys, stated)

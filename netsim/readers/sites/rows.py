@@ -15,17 +15,20 @@ from netsim.world.topology import plain_name
 
 
 def sensor_id(cell: str) -> str:
-    """A spreadsheet's 7.0 is sensor 7."""
+    """The sensor that a cell names, in one spelling. A spreadsheet's 7.0 is sensor 7."""
     if cell.isdecimal():
         return unicodedata.normalize("NFKC", cell)
     return plain_name(re.sub(r"^(\d+)[.,]0+(e\+00)?$", r"\1", cell))
 
 
 class Rows:
-    """`section` is that of the scenario, for the messages. With `most`, only the first rows are held."""
+    """A site's table, held in memory. `section` is the scenario's, for the messages. `most` limits the rows held."""
 
     def __init__(self, table: Table, section: str, most: int | None = None) -> None:
-        self.table, self.section, self.numbers, self.width = table, section, table.numbers, table.width
+        self.table = table
+        self.section = section
+        self.numbers = table.numbers
+        self.width = table.width
         take_names_above_names(table.heading, islice(table.rows(), most))
         self.header = table.header
         self.lines = list(islice(table.rows(), most))
@@ -35,6 +38,7 @@ class Rows:
         self._take_row_of_units()
 
     def _take_row_of_units(self) -> None:
+        """Give the columns whose names have no unit those in any line above the data."""
         for line in self.table.preamble:
             cells = [cell.strip("()[] ").lower() for cell in self.table.split(line)]
             units = {
@@ -43,9 +47,8 @@ class Rows:
                 if cell in SITE_UNITS - {column.title.lower()}
             }
             # Between spaces, a title falls into cells too.
-            if len(cells) > 1 and (
-                self.table.separator != " " or (len(cells) == self.width and len(units) > 1)
-            ):
+            may_be_title = self.table.separator == " " and (len(cells) != self.width or len(units) < 2)
+            if len(cells) > 1 and not may_be_title:
                 for column, unit in units.items():
                     column.unit = column.unit or unit
 
@@ -56,15 +59,17 @@ class Rows:
         return next(fitting, None)
 
     def cell(self, line: Line, column: Column) -> str:
+        """The line's cell in this column, which is empty if the line is too short."""
         return line[1][column.place] if column.place < len(line[1]) else ""
 
     def name(self, line: Line, columns: list[Column]) -> str:
-        """Several columns make one name, joined by points."""
+        """The sensor that the line names in these columns, joined by points. An empty cell is refused."""
         for column in columns:
             if not self.cell(line, column):
                 raise InputError(f"line {line[0]}, column {column.place + 1} is empty. Name a sensor there.")
         return ".".join([sensor_id(line[1][column.place]) for column in columns])
 
     def bad_cell(self, line: Line, place: int, what: str) -> InputError:
+        """The refusal of the cell at `place`, from 0, which is no number. It asks for `what` there."""
         cell = line[1][place] if place < len(line[1]) else ""
         return InputError(f"line {line[0]}, column {place + 1}: '{cell}' is not a number. Give {what} there.")

@@ -1,12 +1,14 @@
 """Sites from tables whose columns have their roles: positions, links, and what was measured on those."""
 
-from itertools import compress, permutations
+from collections.abc import Iterable
+from itertools import permutations
 
 import numpy as np
 
 from netsim.errors import InputError, listing
 from netsim.readers.cells import MISSING, is_missing, simplified
-from netsim.readers.columns import Column, Doubt
+from netsim.readers.columns import Ambiguity, Column
+from netsim.readers.headers.rows import Line
 from netsim.readers.sites.clues import are_chances, looks_like_degrees
 from netsim.readers.sites.measures import Lengths, angles
 from netsim.readers.sites.offers import as_lines
@@ -16,56 +18,79 @@ from netsim.readers.sites.site import Site, in_order, measured_site
 from netsim.readers.units import DEGREES, METRES, PERCENT
 
 _NO_PARENT = MISSING | {"-1"}
+_SUMMARIES = ("total", "sum", "mean", "average")  # names of a last row that is no sensor
+_ROUNDING = 1e-12  # by which a distance in another unit may miss the range
 
 
 def _in_degrees(column: Column) -> bool:
-    return column.unit in DEGREES or any(mark in column.cells[0] for mark in "°ºNSEW" if column.cells)
+    if column.unit in DEGREES:
+        return True
+    return bool(column.cells) and any(mark in column.cells[0] for mark in "°ºNSEW")
 
 
 def places_site(rows: Rows, roles: Roles, reach: float | None, settled: bool) -> Site:
-    """Unless the scenario has `settled` it, x and y that look like degrees are asked about."""
-    if "x" in roles and all(_in_degrees(roles[axis][0]) for axis in PLANE):
-        north_first = roles["x"][0].cells[0].strip("-+.,°º'\" 0123456789") in ("N", "S")
-        names = dict(zip(PLANE, GLOBE if north_first else GLOBE[::-1]))
-        roles = {names.get(role, role): columns for role, columns in roles.items()}
+    """The site of a table with a position in each row.
+
+    Unless the scenario has `settled` it, x and y that look like degrees are asked about.
+    """
+    roles = _as_angles_if_marked(roles)
     geographic = "latitude" in roles
-    axes = {axis: roles[axis][0] for axis in (GLOBE if geographic else PLANE)}
     site = Site([], geographic=geographic, numbered="id" not in roles)
-    lengths = Lengths(rows, [] if geographic else list(axes.values()), site.warnings)
+    plane = [] if geographic else [roles[axis][0] for axis in PLANE]
+    lengths = Lengths(rows, plane, site.warnings)
     if geographic:
-        columns, marks = angles(rows, axes)
+        coordinates, qualifiers = angles(rows, {axis: roles[axis][0] for axis in GLOBE})
+        site.notes.append("in degrees")
     else:
-        columns = [[lengths.of(line, axis, "a coordinate") for line in rows.lines] for axis in axes.values()]
-        marks = lengths.unit_columns
+        coordinates = [[lengths.of(line, axis, "a coordinate") for line in rows.lines] for axis in plane]
+        qualifiers = lengths.unit_columns
+        site.notes.append(f"in {lengths.shown}")
     if "z" in roles:
-        columns.append(_heights(rows, roles["z"][0], lengths, site))
-    site.form = _form("positions", rows, roles | marks)
-    site.notes.append("in degrees" if geographic else f"in {lengths.shown}")
+        coordinates.append(_heights(rows, roles["z"][0], lengths, site))
+    site.form = _form("positions", rows, roles | qualifiers)
+    places = _places_by_name(rows, roles, zip(*coordinates))
+    site.sensors = list(places)
+    site.points = np.array(list(places.values()))
+    unit_is_known = geographic or settled or lengths.stated
+    if not unit_is_known and looks_like_degrees(site.points, reach):
+        raise _metres_or_degrees(rows, roles)
+    if repeats := len(rows.lines) - len(places):
+        site.notes.append(f"merged {repeats} repeated row(s)")
+    return site
+
+
+def _as_angles_if_marked(roles: Roles) -> Roles:
+    """The roles with x and y as longitude and latitude, if both are marked as degrees."""
+    if "x" not in roles or not all(_in_degrees(roles[axis][0]) for axis in PLANE):
+        return roles
+    x_is_latitude = roles["x"][0].cells[0].strip("-+.,°º'\" 0123456789") in ("N", "S")
+    names = dict(zip(PLANE, GLOBE if x_is_latitude else GLOBE[::-1]))
+    return {names.get(role, role): columns for role, columns in roles.items()}
+
+
+def _places_by_name(
+    rows: Rows, roles: Roles, points: Iterable[tuple[float, ...]]
+) -> dict[str, tuple[float, ...]]:
+    """Each sensor's point, from one for each row. A sensor may come again only at the same place."""
     places: dict[str, tuple[float, ...]] = {}
-    for number, (line, point) in enumerate(zip(rows.lines, zip(*columns)), 1):
+    for number, (line, point) in enumerate(zip(rows.lines, points), 1):
         name = rows.name(line, roles["id"]) if "id" in roles else str(number)
-        if number == len(rows.lines) and simplified(name) in ("total", "sum", "mean", "average"):
+        if number == len(rows.lines) and simplified(name) in _SUMMARIES:
             raise InputError(
                 f"line {line[0]}: '{name}' looks like a summary, not a sensor. Remove or rename it."
             )
         if places.setdefault(name, point) != point:
             more = [column for column in spare_columns(rows.columns, roles) if column.holds_names]
-            choices = [as_keys(roles | {"id": [column, *roles["id"]]}, rows.columns) for column in more]
-            doubt = (
-                f"line {line[0]}: sensor '{name}' already has another position. Keep one, or tell them apart"
+            raise Ambiguity(
+                f"line {line[0]}: sensor '{name}' already has another position. Keep one, or tell them apart",
+                rows.columns,
+                [as_keys(roles | {"id": [column, *roles["id"]]}, rows.columns) for column in more],
             )
-            raise Doubt(doubt, rows.columns, choices)
-    site.sensors = list(places)
-    site.points = np.array(list(places.values()))
-    if not (geographic or settled or lengths.stated) and looks_like_degrees(site.points, reach):
-        raise _metres_or_degrees(rows, roles)
-    if len(places) < len(rows.lines):
-        site.notes.append(f"merged {len(rows.lines) - len(places)} repeated row(s)")
-    return site
+    return places
 
 
 def _heights(rows: Rows, column: Column, plane: Lengths, site: Site) -> list[float]:
-    """Beside miles or kilometres, a height with no unit is in metres."""
+    """Each row's height in metres. One with no unit has that of the `plane`, unless that is miles or kilometres."""
     lengths = Lengths(rows, [column], site.warnings, plane.usual if METRES[plane.usual] <= 1 else "m")
     given = [line for line in rows.lines if not is_missing(rows.cell(line, column))]
     known = {line[0]: lengths.of(line, column, "a height") for line in given}
@@ -77,12 +102,13 @@ def _heights(rows: Rows, column: Column, plane: Lengths, site: Site) -> list[flo
     return [known.get(line[0], middle) for line in rows.lines]
 
 
-def _metres_or_degrees(rows: Rows, roles: Roles) -> Doubt:
+def _metres_or_degrees(rows: Rows, roles: Roles) -> Ambiguity:
     rest = {role: columns for role, columns in roles.items() if role not in PLANE}
-    x, y = roles["x"], roles["y"]
+    x = roles["x"]
+    y = roles["y"]
     readings = [roles, rest | {"latitude": y, "longitude": x}, rest | {"latitude": x, "longitude": y}]
-    doubt = f"the positions may be metres or degrees; say which in {rows.section}.columns"
-    return Doubt(doubt, rows.columns, [as_keys(one, rows.columns) for one in readings])
+    ambiguity = f"the positions may be metres or degrees; say which in {rows.section}.columns"
+    return Ambiguity(ambiguity, rows.columns, [as_keys(one, rows.columns) for one in readings])
 
 
 def _roots(rows: Rows, roles: Roles) -> dict[int, str]:
@@ -102,32 +128,38 @@ def links_site(rows: Rows, roles: Roles, reach: float | None, least: float) -> S
     """The site of a table with two ends in each row. `least` is the delivery that a measured link must exceed."""
     roots = _roots(rows, roles)
     lines = [line for line in rows.lines if line[0] not in roots]
-    links = [(rows.name(line, roles["source"]), rows.name(line, roles["target"])) for line in lines]
-    sensors = in_order([(root, root) for root in roots.values()] + links)
-    notes: list[str] = []
+    links = {line[0]: (rows.name(line, roles["source"]), rows.name(line, roles["target"])) for line in lines}
+    sensors = in_order([(root, root) for root in roots.values()] + list(links.values()))
+    range_notes: list[str] = []
     warnings: list[str] = []
     if reach and "distance" in roles:
-        column = roles["distance"][0]
-        lengths = Lengths(rows, [column], warnings)
-        near = [lengths.of(line, column, "a distance") <= reach * (1 + 1e-12) for line in lines]
-        lines, links = list(compress(lines, near)), list(compress(links, near))
+        lengths = Lengths(rows, roles["distance"], warnings)
+        for line in lines:
+            if lengths.of(line, roles["distance"][0], "a distance") > reach * (1 + _ROUNDING):
+                del links[line[0]]
         roles = roles | lengths.unit_columns
-        notes.append(f"distances in {lengths.shown}; {near.count(False):,} pair(s) are beyond the range")
+        range_notes.append(
+            f"distances in {lengths.shown}; {len(lines) - len(links):,} pair(s) are beyond the range"
+        )
     if roles.keys() & {"delivery", "loss"}:
-        site = _measured(rows, roles, dict(zip((line[0] for line in lines), links)), least)
-        if notes:
-            linked = {end for link in links for end in link}
-            site.sensors += [name for name in sensors if name not in linked]
+        site = _measured(rows, roles, links, least)
+        site.form = _form("measured links", rows, roles)
+        if range_notes:
+            site.sensors += _unlinked(sensors, links.values())
     else:
-        site = Site(sensors, links)
+        site = Site(sensors, list(links.values()), form=_form("links", rows, roles))
         warnings += _unused_measures(rows, roles)
-    site.form = _form("measured links" if site.delivery is not None else "links", rows, roles)
-    site.used_range = bool(notes)
+    site.used_range = bool(range_notes)
     site.warnings += warnings
-    site.notes[:0] = notes
+    site.notes = range_notes + site.notes
     if roots:
         site.notes.append(f"no parent is given for {listing(roots.values(), 3)}")
     return site
+
+
+def _unlinked(sensors: list[str], links: Iterable[tuple[str, str]]) -> list[str]:
+    linked = {end for link in links for end in link}
+    return [name for name in sensors if name not in linked]
 
 
 def _unused_measures(rows: Rows, roles: Roles) -> list[str]:
@@ -147,25 +179,19 @@ def _unused_measures(rows: Rows, roles: Roles) -> list[str]:
 
 
 def _measured(rows: Rows, roles: Roles, links: dict[int, tuple[str, str]], least: float) -> Site:
-    """`links` are by the number of their line."""
+    """The site of these `links`, which are by the number of their line, with the mean delivery of each."""
     role = "delivery" if "delivery" in roles else "loss"
-    column, blank = roles[role][0], []
+    blank = []
     measured: dict[tuple[str, str], list[float]] = {}
-    for line in (line for line in rows.lines if line[0] in links):
-        if is_missing(cell := rows.cell(line, column)):
-            blank.append(line[0])
+    for line in rows.lines:
+        number = line[0]
+        if number not in links:
             continue
-        if (value := rows.numbers.parse(cell.removesuffix("%"))) is None:
-            raise rows.bad_cell(line, column.place, f"the {role} as a probability")
-        value /= 100 if cell.endswith("%") or column.unit in PERCENT else 1
-        if not 0 <= value <= 1:
-            raise Doubt(
-                f"line {line[0]}: {cell} is no probability. Give a value from 0 to 1, or put % in the column's name, "
-                f"unless '{column.name}' is not the {role} of packets",
-                rows.columns,
-                [{"format": "edges"}, as_keys(roles | {role: []}, rows.columns)],
-            )
-        measured.setdefault(links[line[0]], []).append(value if role == "delivery" else 1 - value)
+        if is_missing(rows.cell(line, roles[role][0])):
+            blank.append(number)
+            continue
+        share = _probability(rows, roles, role, line)
+        measured.setdefault(links[number], []).append(share if role == "delivery" else 1 - share)
     site = measured_site({ends: float(np.mean(values)) for ends, values in measured.items()}, least)
     if blank:
         site.warnings.append(f"dropped {len(blank):,} row(s) without a value (line {listing(blank, 3)})")
@@ -174,11 +200,32 @@ def _measured(rows: Rows, roles: Roles, links: dict[int, tuple[str, str]], least
     return site
 
 
+def _probability(rows: Rows, roles: Roles, role: str, line: Line) -> float:
+    """The line's delivery or loss, as `role` says, from 0 to 1."""
+    column = roles[role][0]
+    cell = rows.cell(line, column)
+    if (value := rows.numbers.parse(cell.removesuffix("%"))) is None:
+        raise rows.bad_cell(line, column.place, f"the {role} as a probability")
+    if cell.endswith("%") or column.unit in PERCENT:
+        value /= 100
+    if not 0 <= value <= 1:
+        raise Ambiguity(
+            f"line {line[0]}: {cell} is no probability. Give a value from 0 to 1, or put % in the column's name, "
+            f"unless '{column.name}' is not the {role} of packets",
+            rows.columns,
+            [{"format": "edges"}, as_keys(roles | {role: []}, rows.columns)],
+        )
+    return value
+
+
 def _form(what: str, rows: Rows, roles: Roles) -> str:
+    """How the table was read, in words: as `what`, with each role's columns and those that have none."""
+
     def shown(column: Column) -> str:
         return f"'{column.title}'" if column.title else f"column {column.place + 1}"
 
     ordered = sorted(roles.items(), key=lambda role: role[1][0].place)
     used = ", ".join(f"{role} = {' + '.join(map(shown, columns))}" for role, columns in ordered)
-    spare = spare_columns(rows.columns, roles)
-    return f"{what} ({used}{f'; not used: {listing(map(shown, spare), 6)}' if spare else ''})"
+    if spare := spare_columns(rows.columns, roles):
+        return f"{what} ({used}; not used: {listing(map(shown, spare), 6)})"
+    return f"{what} ({used})"
