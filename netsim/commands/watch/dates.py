@@ -8,7 +8,7 @@ import numpy as np
 from netsim.readers.cells import Numbers
 from netsim.readers.logs.clock import parse_times
 from netsim.readers.logs.log import Spelling
-from netsim.readers.logs.stamps import DAY, readings_of
+from netsim.readers.logs.stamps import DAY, seconds_by_order
 
 _SOON = 7 * DAY  # a date this near the first under one order alone shows that order
 
@@ -23,7 +23,7 @@ class Dates:
 
     def seconds(self, time: str | None) -> float:
         """The stamp on one scale with all the others, or NaN if it cannot be read."""
-        readings = {} if time is None else readings_of(time, self._spelling.decimal, self._order)
+        readings = {} if time is None else seconds_by_order(time, self._spelling.decimal, self._order)
         self._first = self._first or readings
         since = {order: readings[order] - first for order, first in self._first.items() if order in readings}
         if not since:
@@ -37,7 +37,7 @@ class Dates:
         """The stamp as a replay reports it."""
         spelling = self._spelling
         numbers = Numbers(spelling.decimal)
-        if time is None or not readings_of(time, spelling.decimal, spelling.date_order):
+        if time is None or not seconds_by_order(time, spelling.decimal, spelling.date_order):
             return time
         if numbers.parse(time) is None and (spelling.date_order is None or spelling.as_written):
             return time

@@ -18,29 +18,45 @@ from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marke
 from netsim.readers.logs.roles import Roles
 from netsim.readers.tables import Table
 
-MAX_CELLS, MAX_SENSORS = 200_000_000, 10_000
+MAX_CELLS = 200_000_000
+MAX_SENSORS = 10_000
 _CHUNK_CELLS = 1_000_000
 _PARSERS = 2  # threads; the one that reads the lines cannot keep more of them busy
 
 
 @dataclass
+class _Word:
+    """A word among a column's numbers."""
+
+    line: int  # where it first comes
+    count: int = 0
+
+
+_Words = dict[Column, dict[str, _Word]]
+
+
+@dataclass
 class Body:
+    """A log's rows: the `values` of the columns that may hold readings, and the `texts` of those kept as written."""
+
     lines: np.ndarray  # the number of each row's line in the file
     values: np.ndarray
     texts: dict[Column, np.ndarray]
-    # Of each word found among numbers: its first line, and its count.
-    words: dict[Column, dict[str, list[int]]] = field(default_factory=dict)
+    words: _Words = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)  # of rows that may have been misread
 
     def markers(self, columns: Sequence[Column]) -> Counter[str]:
-        """The words that stand for a missing reading: the customary ones, and any other that comes again."""
+        """The counts of the words that stand for a missing reading in these columns.
+
+        Those are the customary ones, and any other that comes again. One that comes only once is refused.
+        """
         counts: Counter[str] = Counter()
         for column in columns:
-            counts.update({word: count for word, (_, count) in self.words.get(column, {}).items()})
+            counts.update({word: found.count for word, found in self.words.get(column, {}).items()})
         for column in columns:
-            for word, (line, _) in self.words.get(column, {}).items():
+            for word, found in self.words.get(column, {}).items():
                 if counts[word] == 1 and not is_known_marker(word):
-                    raise _no_number(line, column, word)
+                    raise _no_number(found.line, column, word)
         return counts
 
 
@@ -62,6 +78,7 @@ def _no_number(line: int, column: Column, cell: str) -> InputError:
 
 
 def check_cells(count: int) -> None:
+    """Refuse a log of too many readings to hold."""
     if count > MAX_CELLS:
         raise InputError(
             f"there are more than {MAX_CELLS:,} readings, the limit. Split the file, or use --columns."
@@ -69,6 +86,7 @@ def check_cells(count: int) -> None:
 
 
 def check_sensors(count: int) -> None:
+    """Refuse a log of too many sensors."""
     if count > MAX_SENSORS:
         raise InputError(f"there are {count:,} sensors, past the limit of {MAX_SENSORS:,}. Check --layout.")
 
@@ -76,7 +94,7 @@ def check_sensors(count: int) -> None:
 def read_body(table: Table, roles: Roles, missing: Sequence[str]) -> Body:
     """The table's readings and texts. Chunks are parsed side by side, and taken in the file's order."""
     readings = Readings(table.numbers, missing)
-    words: dict[Column, dict[str, list[int]]] = {}
+    words: _Words = {}
     texts: dict[Column, list[np.ndarray]] = {column: [] for column in roles.textual}
     line_numbers = []
     short: list[int] = []
@@ -155,12 +173,18 @@ def _next_chunk(table: Table, rows: Iterator[tuple[int, str]], short: list[int])
             chunk.odd_rows.append((number, line))
         if cells < usual:
             short.append(number)
-    if chunk.lines and not line.endswith("\n") and number not in short[-1:]:
-        ends = [len(row[-1]) for row in table.sample[:-1] if row[-1]]
-        if 0 < len(table.split(line)[-1]) < min(ends, default=0):
-            short.append(number)
+    if chunk.lines and number not in short[-1:] and _ends_in_mid_cell(table, line):
+        short.append(number)
     chunk.content.seek(0)
     return chunk
+
+
+def _ends_in_mid_cell(table: Table, line: str) -> bool:
+    """Whether the line has no end, and its last cell is shorter than that of any of the first rows."""
+    if line.endswith("\n"):
+        return False
+    shortest = min((len(row[-1]) for row in table.sample[:-1] if row[-1]), default=0)
+    return 0 < len(table.split(line)[-1]) < shortest
 
 
 def _texts(cells: pd.Series) -> np.ndarray:
@@ -204,19 +228,21 @@ def _numbers(
     column: Column,
     readings: Readings,
     lines: np.ndarray,
-    words: dict[Column, dict[str, list[int]]],
+    words: _Words,
 ) -> np.ndarray:
-    """A word among them is missing for now, and is added to `words`."""
+    """The readings in a column's `cells`. A word among them is missing for now, and is added to `words`."""
     if cells.dtype.kind in "fiub":
         return cells.to_numpy(float)
     unit = unit_of(column)
     codes, distinct = pd.factorize(cells)
-    values, counts = [], np.bincount(codes[codes >= 0])
-    firsts = lines[codes >= 0][np.unique(codes[codes >= 0], return_index=True)[1]].tolist()
-    for cell, line, count in zip((str(cell).strip() for cell in distinct), firsts, counts.tolist()):
+    is_filled = codes >= 0
+    _, firsts, counts = np.unique(codes[is_filled], return_index=True, return_counts=True)
+    first_lines = lines[is_filled][firsts].tolist()
+    values = []
+    for cell, line, count in zip((str(cell).strip() for cell in distinct), first_lines, counts.tolist()):
         if (value := readings.of(cell, unit)) is None:
             if not may_be_marker(cell):
                 raise _no_number(line, column, cell)
-            words.setdefault(column, {}).setdefault(cell, [line, 0])[1] += count
+            words.setdefault(column, {}).setdefault(cell, _Word(line)).count += count
         values.append(value)
-    return np.array([*values, None], float)[codes]
+    return np.array([*values, None], float)[codes]  # an empty cell has the code −1, and so takes the last

@@ -8,15 +8,17 @@ from typing import Any
 import numpy as np
 
 from netsim.phrases import duration, figure
+from netsim.readers.logs.gaps import median_gap
 from netsim.readers.tables import TableOptions
 
 UNIX_TIME = 1e9  # 2001. A smaller number may count from the logger's own start.
 DUE = 0.98  # of the interval. A row with no readings that comes sooner only records an event.
+UNITS_PER_SECOND = (1, 1e3, 1e6, 1e9)  # in which a Unix time may count
 
 
 @dataclass(frozen=True)
 class LogOptions:
-    """Each guess can be overruled. A column is given by its name, or its number from 1."""
+    """What the user states in place of a guess. A column is given by its name, or its number from 1."""
 
     table: TableOptions = field(default_factory=TableOptions)
     layout: str | None = None  # wide, long or transposed
@@ -31,29 +33,30 @@ class LogOptions:
 
 @dataclass
 class Times:
-    """`seconds` orders the rows. `written` holds the text to report, where that is the file's own."""
+    """The times of a log's rows. `seconds` orders them. `written` holds the text to report, if it is the file's own."""
 
     seconds: np.ndarray
     written: np.ndarray | None = None
-    dated: bool = True
+    dated: bool = True  # False: the times are plain numbers, in any unit
     order: str | None = None  # of day, month and year, where it is known and matters
     told: str = ""  # how the dates were read
 
     def take(self, rows: np.ndarray) -> "Times":
-        return replace(
-            self, seconds=self.seconds[rows], written=None if self.written is None else self.written[rows]
-        )
+        """The times of these rows, in this order."""
+        written = None if self.written is None else self.written[rows]
+        return replace(self, seconds=self.seconds[rows], written=written)
 
     @cached_property
     def interval(self) -> float | None:
         """The usual time from one row to the next; None if the clock never moves."""
-        gaps = np.diff(self.seconds)
-        return float(np.median(gaps[gaps > 0])) if (gaps > 0).any() else None
+        return median_gap(self.seconds)
 
     def span(self, seconds: float) -> str:
+        """A length on this clock in words: a duration if the times are dates, and otherwise a number."""
         return duration(seconds) if self.dated else figure(seconds)
 
     def shown(self, row: int) -> Any:
+        """The row's time as it is reported: as written, as a plain number, or as an ISO date and time."""
         if self.written is not None:
             text = str(self.written[row])
             return int(text) if text.isdecimal() else text
@@ -74,9 +77,8 @@ class Spelling:
     units: list[str | None]  # in their cells
     time: list[int] = field(default_factory=list)
     keys: list[int] = field(default_factory=list)  # that name the sensor in a long log
-    slots: list[float] | None = (
-        None  # a step's start and length in seconds, if its sensors keep their own clocks
-    )
+    # A step's start and length in seconds, if its sensors keep their own clocks.
+    slots: list[float] | None = None
     header_line: str = ""
     titles: list[str] = field(default_factory=list)
     ragged: bool = False  # whether rows leave out their empty last cells
@@ -92,13 +94,13 @@ class Spelling:
 
 
 def sensor_name(keys: Sequence[str], quantity: str | None) -> str:
-    """In a long log. `quantity` is the column's name, where there are several of readings."""
+    """A sensor's name in a long log. `quantity` is its column's name, where several hold readings."""
     return ".".join(filter(None, [*keys, quantity]))
 
 
 @dataclass
 class Log:
-    """A row per step and a column per sensor. NaN is a missing reading."""
+    """A recording, with a row per step and a column per sensor. NaN is a missing reading."""
 
     names: list[str]
     values: np.ndarray
@@ -133,7 +135,7 @@ class Log:
             return None
         if self.times.dated:
             return interval
-        for per_second in (1, 1e3, 1e6, 1e9):
+        for per_second in UNITS_PER_SECOND:
             if UNIX_TIME <= self.times.seconds[0] / per_second < 10 * UNIX_TIME:
                 return interval / per_second
         return None

@@ -6,12 +6,16 @@ import pandas as pd
 from netsim.errors import InputError
 from netsim.phrases import counted
 from netsim.readers.logs.body import check_cells, check_sensors
+from netsim.readers.logs.gaps import usual_interval
 from netsim.readers.logs.log import Log, sensor_name
-from netsim.readers.logs.order import usual_interval
 from netsim.world.topology import plain_name
+
+# Distinct times for each line of the busiest sensor, up to which the sensors may share a clock.
+_SHARED_CLOCK = 1.5
 
 
 def _in_order(key: tuple[str, ...]) -> list[tuple[int, int, str]]:
+    """A key that sorts numbered sensors by number, before the named ones."""
     return [(0, int(name), name) if name.isdecimal() else (1, 0, name) for name in key]
 
 
@@ -35,7 +39,8 @@ def widen(
     slots = _turns(sensor) if steady is None else _rounds(log, _slots(log, steady, sensor), sensor)
     _, first, row = np.unique(slots, return_index=True, return_inverse=True)
     check_cells(len(first) * len(keys) * len(log.names))
-    wide, dropped = np.full((len(first), len(keys), len(log.names)), np.nan), np.zeros(len(row), bool)
+    wide = np.full((len(first), len(keys), len(log.names)), np.nan)
+    dropped = np.zeros(len(row), bool)
     is_kept = np.zeros(len(row), bool)
     for quantity, readings in enumerate(log.values.T):  # rows of one sensor and time may each hold a part
         given = np.flatnonzero(~np.isnan(readings))
@@ -50,7 +55,8 @@ def widen(
         )
     quantities = log.names if len(log.names) > 1 else [None]
     log.names = [sensor_name(key, quantity) for key in keys for quantity in quantities]
-    log.values, log.named = np.asfortranarray(wide.reshape(len(first), -1)), True
+    log.values = np.asfortranarray(wide.reshape(len(first), -1))
+    log.named = True
     if log.times and steady is not None and log.spelling.slots:
         is_kept[first] = True
         log.ends = log.times.take(_latest_lines(steady, row, is_kept))
@@ -81,9 +87,8 @@ def _rounds(log: Log, slots: np.ndarray, sensor: np.ndarray) -> np.ndarray:
     )
     lines["is_other"] = lines["sum"] != lines.groupby([slots, sensor, part])["sum"].transform("first")
     rounds = lines.groupby(["slot", "turn"])
-    is_step = (2 * rounds["sensor"].transform("nunique") > sensor.max() + 1) & rounds["is_other"].transform(
-        "any"
-    )
+    has_most_sensors = 2 * rounds["sensor"].transform("nunique") > sensor.max() + 1
+    is_step = has_most_sensors & rounds["is_other"].transform("any")
     return slots * (turn.max() + 1) + np.where(is_step, turn, 0)
 
 
@@ -100,7 +105,7 @@ def _slots(log: Log, seconds: np.ndarray, sensor: np.ndarray) -> np.ndarray:
     slots = np.floor((seconds - start) / interval)
     times = len(np.unique(seconds))
     loses_some = (is_own & (np.diff(slots[order]) == 0) & (np.diff(seconds[order]) > 0)).any()
-    if times <= 1.5 * np.bincount(sensor).max() and (loses_some or times == len(np.unique(slots))):
+    if times <= _SHARED_CLOCK * np.bincount(sensor).max() and (loses_some or times == len(np.unique(slots))):
         return seconds
     log.notes.append(
         f"the sensors' times differ, so they were gathered into steps of {log.times.span(interval)}"

@@ -5,31 +5,24 @@ from collections import defaultdict
 import numpy as np
 
 from netsim.phrases import counted
+from netsim.readers.logs.gaps import LONG_GAP, median_gap, usual_interval
+from netsim.readers.logs.keys import INTERLEAVED
 from netsim.readers.logs.log import Log, Times
 from netsim.readers.logs.timeline import BEHIND, Line, Timeline
 
 _SHUFFLED = 0.25  # of the steps go back, in a file whose order says nothing
-_INTERLEAVED = (
-    0.3  # of the lines name another sensor than the last, in a long log that was written as they came
-)
-_REACH = 10  # intervals that make a pause; and times its own length that a part may lie from the others,
-_HABIT = 3  # in a log with so many pauses
+_PAUSE = 10  # intervals without a row, which part a log
+_HABIT = 3  # pauses, from which they are the log's habit
+# How far a part may lie from the others, in its own lengths:
+_REACH = 0.5
+_REACH_BY_HABIT = 10
+_SKEWED_ROUNDS = 10  # in which the stamps go back alike, before a sensor's clock is taken to be off
+_COARSE = 10  # a clock is coarse if more than one row in so many repeats a time
 _WORDING = {
     "back": "the clock goes back {}. The rows from there on are kept in the file's order",
     "summer time": "summer time ends {}. The hour that comes twice is kept in the file's order",
     "stray": "a stamp is out of place {}. Its row is kept in the file's order",
 }
-
-
-def usual_interval(gaps: np.ndarray) -> float:
-    """The mean of the usual gaps between a sensor's times, or 0. It is made whole if all the gaps then lose little."""
-    if not (gaps > 0).any():
-        return 0.0
-    median = np.quantile(gaps[gaps > 0], 0.5, method="lower")
-    usual = gaps[np.abs(gaps - median) < median / 2]
-    mean = float(usual.mean())
-    drift = abs(mean - round(mean)) * len(usual)
-    return float(round(mean)) if mean > 1 and drift < mean / 4 else mean
 
 
 def steady_times(log: Log, times: Times, sensor: np.ndarray, lines: np.ndarray) -> np.ndarray:
@@ -38,14 +31,16 @@ def steady_times(log: Log, times: Times, sensor: np.ndarray, lines: np.ndarray) 
     rows = np.argsort(sensor, kind="stable")
     is_own = np.diff(sensor[rows]) == 0
     steps = np.diff(seconds[rows])[is_own]
-    back = (steps < 0).sum() / max(np.count_nonzero(steps), 1)
+    back = (steps < 0).sum() / max(np.count_nonzero(steps), 1)  # the share of the steps that go back
     interval = usual_interval(np.abs(steps))
     is_reversed = back > 1 - _SHUFFLED
     if (back > _SHUFFLED and not is_reversed) or not interval:
-        log.notes += ["the rows were out of order, and were sorted by time"] if back else []
+        if back:
+            log.notes.append("the rows were out of order, and were sorted by time")
         return seconds
-    in_file = np.arange(len(seconds))[:: -1 if is_reversed else 1]
+    in_file = np.arange(len(seconds))  # the rows as the logger wrote them
     if is_reversed:
+        in_file = in_file[::-1]
         log.notes.append(
             "the newest row is first, so the rows were sorted by time, and steps count from the oldest"
         )
@@ -85,19 +80,21 @@ def _strands(seconds: np.ndarray, interval: float) -> bool:
     """Whether sorting would move some rows far from all the others, for their length and the log's pauses."""
     rows = np.argsort(seconds, kind="stable")
     ordered = seconds[rows]
-    ends = np.flatnonzero(np.diff(ordered) > _REACH * interval)
+    ends = np.flatnonzero(np.diff(ordered) > _PAUSE * interval)  # of each part but the last
     lengths = ordered[np.append(ends, -1)] - ordered[np.append(0, ends + 1)] + interval
-    reach = _REACH if len(ends) >= _HABIT else 0.5
+    reach = _REACH_BY_HABIT if len(ends) >= _HABIT else _REACH
     is_far = ordered[ends + 1] - ordered[ends] > reach * np.minimum(lengths[:-1], lengths[1:])
-    return bool((is_far & (np.maximum.accumulate(rows)[ends] > ends)).any())
+    is_crossed = np.maximum.accumulate(rows)[ends] > ends  # by a row that the file has after the pause
+    return bool((is_far & is_crossed).any())
 
 
 def _is_skewed(seconds: np.ndarray, sensor: np.ndarray, interval: float) -> bool:
     """Whether the stamps go back by one long way in round after round, as when one sensor's clock is off."""
     steps = np.diff(seconds)
     backs = np.flatnonzero(steps < -BEHIND * interval)
-    backs = backs[1:][np.diff(backs) <= 2 * (sensor.max() + 1)]
-    return len(backs) >= _REACH and np.ptp(np.quantile(steps[backs], [0.25, 0.75])) < interval
+    two_rounds = 2 * (sensor.max() + 1)
+    backs = backs[1:][np.diff(backs) <= two_rounds]
+    return len(backs) >= _SKEWED_ROUNDS and np.ptp(np.quantile(steps[backs], [0.25, 0.75])) < interval
 
 
 def _as_written(
@@ -106,17 +103,15 @@ def _as_written(
     """Steady times in the file's order. Sensors that the file lists one after another are followed apart."""
     jumps: dict[str, list[tuple[Line, Line]]] = defaultdict(list)
     steady = np.empty(len(sensor))
-    if np.count_nonzero(np.diff(sensor)) > _INTERLEAVED * len(sensor):
+    if np.count_nonzero(np.diff(sensor)) > INTERLEAVED * len(sensor):
         runs = [in_file]
     else:
-        runs = np.split(
-            in_file[np.argsort(sensor[in_file], kind="stable")], np.bincount(sensor).cumsum()[:-1]
-        )
+        by_sensor = in_file[np.argsort(sensor[in_file], kind="stable")]
+        runs = np.split(by_sensor, np.bincount(sensor).cumsum()[:-1])
     for rows in runs:
         timeline = Timeline(interval, len(set(sensor[rows])), lambda kind, *both: jumps[kind].append(both))
-        _walk(
-            timeline, list(map(Line, times.seconds[rows].tolist(), sensor[rows].tolist(), rows)), log, steady
-        )
+        stamped = list(map(Line, times.seconds[rows].tolist(), sensor[rows].tolist(), rows))
+        _walk(timeline, stamped, log, steady)
     _share_jumps(runs, times.seconds, steady)
     for kind, wording in _WORDING.items():
         if found := jumps[kind]:
@@ -129,15 +124,16 @@ def _as_written(
 
 def _walk(timeline: Timeline, lines: list[Line], log: Log, steady: np.ndarray) -> None:
     """Fill in `steady`. A line that is given again gets the time of the first, so that it is dropped as a repeat."""
-    firsts: dict[tuple[float, int], int] = {}
+    firsts: dict[tuple[float, int], int] = {}  # the row that each stamp and sensor had
     repeats = {}
     for line in lines:
-        first = firsts.get(line[:2], line.content)
-        is_same = first != line.content and log.values[first].tobytes() == log.values[line.content].tobytes()
+        row = line.content
+        first = firsts.get((line.seconds, line.sensor), row)
+        is_same = first != row and log.values[first].tobytes() == log.values[row].tobytes()
         if is_same and not timeline.is_next(line):
-            repeats[line.content] = first
+            repeats[row] = first
             continue
-        firsts[line[:2]] = line.content
+        firsts[line.seconds, line.sensor] = row
         for placed, time in timeline.take(line):
             steady[placed.content] = time
     for placed, time in timeline.flush():
@@ -161,17 +157,24 @@ def put_in_order(log: Log, times: Times, steady: np.ndarray) -> None:
     """Sort a log of a row per step by its `steady` times, and drop exact repeats."""
     order = np.argsort(steady, kind="stable")
     repeated = np.flatnonzero(np.diff(steady[order]) == 0) + 1
-    these, before = log.values[order[repeated]], log.values[order[repeated - 1]]
+    these = log.values[order[repeated]]
+    before = log.values[order[repeated - 1]]
     copies = repeated[((these == before) | (np.isnan(these) & np.isnan(before))).all(axis=1)]
     if len(copies) > len(repeated) / 2:  # otherwise the clock is coarse, and equal rows are chance
         order = np.delete(order, copies)
         log.notes.append(f"dropped {counted(len(copies), 'exact repeat')} of a row")
     if kept := len(repeated) - (len(steady) - len(order)):
         log.notes.append(f"kept {counted(kept, 'row')} with a repeated time, in the file's order")
-        log.spelling.coarse = kept > len(order) / 10
+        log.spelling.coarse = kept > len(order) / _COARSE
     log.keep(order)
-    gaps = np.diff(steady[order])
-    if (gaps > 0).any() and (long := int((gaps > 1.5 * (usual := np.median(gaps[gaps > 0]))).sum())):
+    _note_long_gaps(log, times, steady[order])
+
+
+def _note_long_gaps(log: Log, times: Times, seconds: np.ndarray) -> None:
+    if (usual := median_gap(seconds)) is None:
+        return
+    gaps = np.diff(seconds)
+    if long := int((gaps > LONG_GAP * usual).sum()):
         log.notes.append(
             f"the times are uneven ({counted(long, 'gap')} of up to {times.span(gaps.max())}, against a usual "
             f"{times.span(usual)}); every row is one step"

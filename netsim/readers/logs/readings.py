@@ -15,6 +15,7 @@ _MARKERS = re.compile(
     r"|(over|under|out of) ?range|not (available|connected)|disconnected|[-*#]+"
 )
 _MULTIPLES = {"k": 1e3, "K": 1e3, "Mil": 1e6, "Bil": 1e9}  # as dashboards shorten large numbers
+_LONGEST_MARKER = 40  # characters
 
 
 def unit_of(column: Column) -> str | None:
@@ -28,24 +29,26 @@ def unit_of(column: Column) -> str | None:
 
 
 def may_be_marker(cell: str) -> bool:
-    """With a digit it is more likely a reading gone wrong, which must not vanish."""
-    return len(cell) <= 40 and not re.search(r"\d", cell)
+    """Whether a word may mark a missing reading. With a digit it is likelier a reading gone wrong, which must show."""
+    return len(cell) <= _LONGEST_MARKER and not re.search(r"\d", cell)
 
 
 def is_known_marker(cell: str) -> bool:
+    """Whether the cell is one of the words that loggers write for no reading, such as `offline`."""
     return bool(_MARKERS.fullmatch(cell.lower().replace("_", " ")))
 
 
 class Readings:
-    """`missing` holds further marks for no reading."""
+    """Turns a log's cells into readings. `missing` holds further marks for none, and `codes` are the numbers among them."""
 
     def __init__(self, numbers: Numbers, missing: Sequence[str]) -> None:
-        self._numbers, self._words = numbers, MISSING | {word.strip().lower() for word in missing}
+        self._numbers = numbers
+        self._words = MISSING | {word.strip().lower() for word in missing}
         parsed = [*map(numbers.parse, missing), *map(Numbers().parse, missing)]
         self.codes = [code for code in parsed if code is not None]
 
     def of(self, cell: str, unit: str | None) -> float | None:
-        """In its column's `unit`. NaN for a missing reading, and None for a cell that is neither that nor a number."""
+        """The cell's reading in its column's `unit`. NaN if it is missing, and None if it is neither that nor a number."""
         if cell.strip().lower() in self._words:
             return math.nan
         value = self._numbers.parse(cell.removesuffix("%"))

@@ -10,13 +10,18 @@ from netsim.readers.logs.log import LogOptions
 from netsim.readers.tables import Table, TableOptions
 from netsim.readers.text import Source, delimited
 
+_FEWEST_STEPS = 12  # columns of a table that may have a row per sensor
+_JUDGED_COLUMNS = 40
+_CLEARLY_WIDE = 3  # columns for each row, from which a table of bare numbers has a row per sensor
+
 
 def upright(source: Source, options: LogOptions, sensors: int | None) -> tuple[Table, list[str]]:
     """The table with a row per step, and how it was read. `sensors` is their number, if it is known."""
     table = Table(source, options.table)
     description = table.description()
-    if table.options.header and table.form and not options.table.header and options.layout != "transposed":
-        return table, description  # its names are not a guess
+    form_gives_names = table.form and table.options.header and not options.table.header
+    if form_gives_names and options.layout != "transposed":
+        return table, description
     if options.layout == "transposed" or (options.layout is None and _is_transposed(table, sensors)):
         return _transposed(table), [*description, "a row per sensor"]
     table = _with_ids(table, source)
@@ -30,20 +35,24 @@ def _with_ids(table: Table, source: Source) -> Table:
 
 
 def _is_transposed(table: Table, sensors: int | None) -> bool:
-    first = [row[0] for row in table.sample if row and not is_missing(row[0])]
-    top = (table.header or table.sample[0])[1:40]
-    if table.width < 12 or sum(map(is_clock, first)) > len(first) / 2:
+    """Whether each row is a sensor. It refuses bare numbers whose shape does not tell."""
+    side = [row[0] for row in table.sample if row and not is_missing(row[0])]
+    top = (table.header or table.sample[0])[1:_JUDGED_COLUMNS]
+    rows_are_timed = sum(map(is_clock, side)) > len(side) / 2
+    if table.width < _FEWEST_STEPS or rows_are_timed:
         return False
     if all(map(is_clock, top)):
         return True
-    rows = sum(1 for _ in islice(table.lines(), table.width))
-    if rows >= table.width or (sensors is not None and table.width == sensors):
+    rows = len(list(islice(table.lines(), table.width)))
+    if rows >= table.width or table.width == sensors:
         return False
-    if not any(map(is_value, first[1:])) and len(set(first)) == len(first):
-        return True  # a name at the start of each row
-    if table.header and not all(map(is_number, top)):
+    rows_are_named = not any(map(is_value, side[1:])) and len(set(side)) == len(side)
+    if rows_are_named:
+        return True
+    columns_are_named = table.header and not all(map(is_number, top))
+    if columns_are_named:
         return False
-    if rows == sensors or table.width >= 3 * rows:
+    if rows == sensors or table.width >= _CLEARLY_WIDE * rows:
         return True
     raise InputError(
         f"with {rows} rows of {table.width} values, a row may be a step or a sensor. "
@@ -52,7 +61,9 @@ def _is_transposed(table: Table, sensors: int | None) -> bool:
 
 
 def _transposed(table: Table) -> Table:
-    rows = [*([table.header] if table.header else []), *(row for _, row in table.rows())]
+    rows = [row for _, row in table.rows()]
+    if table.header:
+        rows.insert(0, table.header)
     source = Source(delimited(zip_longest(*rows, fillvalue=""), "\t").encode())
     turned = _with_ids(Table(source, TableOptions("tab", table.numbers.decimal)), source)
     turned.heading.ambiguities[:0] = table.warnings()

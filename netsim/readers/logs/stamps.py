@@ -10,7 +10,9 @@ from zoneinfo import ZoneInfo, available_timezones
 
 from netsim.readers.cells import Numbers
 
-HOUR, DAY = 3_600.0, 86_400.0
+HOUR = 3_600.0
+DAY = 86_400.0
+_LATEST = 1e10  # seconds since 1970, in the year 2286. A larger number is in another unit.
 ORDERS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 _STAMP = re.compile(
     r"""(?:(?:[a-z]{3,9},?\s+(?=.*[a-z]{3}))?  # the day of the week
@@ -28,6 +30,8 @@ Date = tuple[str, str, str]  # its parts, in the order written
 
 
 class Stamp(NamedTuple):
+    """A stamp in parts, before the order of its date's day, month and year is known."""
+
     date: Date | None
     of_day: float  # seconds from the date's midnight in UTC
     is_zoned: bool  # whether it names a zone other than UTC
@@ -45,15 +49,14 @@ def _offsets() -> dict[str, float]:
     for zone in _zones():
         for month in (1, 7):
             moment = datetime(2024, month, 15, tzinfo=zone)
-            uses[str(moment.tzname()).lower()][
-                moment.replace(tzinfo=UTC).timestamp() - moment.timestamp()
-            ] += 1
+            offset = moment.replace(tzinfo=UTC).timestamp() - moment.timestamp()
+            uses[str(moment.tzname()).lower()][offset] += 1
     return {name: offsets.most_common(1)[0][0] for name, offsets in uses.items()}
 
 
 def comes_twice(seconds: float) -> bool:
     """Whether some zone's clocks show this time twice, as its summer time ends."""
-    return 0 < seconds < 1e10 and _hour_comes_twice(seconds // HOUR)
+    return 0 < seconds < _LATEST and _hour_comes_twice(seconds // HOUR)
 
 
 @lru_cache(maxsize=64)
@@ -66,7 +69,7 @@ def _hour_comes_twice(hour: float) -> bool:
 
 
 def stamp_of(text: str) -> Stamp | None:
-    """None for anything but a date, a time of day, or both. A zone that is not known is left as local time."""
+    """The parts of a date, a time of day, or both; None for anything else. An unknown zone is left as local time."""
     text = text.strip().lower()
     if year_last := _YEAR_LAST.fullmatch(text):
         text = year_last.expand(r"\1 \3 \2")
@@ -75,15 +78,21 @@ def stamp_of(text: str) -> Stamp | None:
         return None
     hour = int(found["hour"] or 0)
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"] == "p")
-    offset = 0.0
-    if found["sign"]:
-        offset = int(found["sign"] + "1") * (int(found["hours"]) * HOUR + int(found["minutes"] or 0) * 60)
-    elif found["zone"]:
-        offset = _offsets().get(found["zone"], 0.0)
+        hour %= 12
+    if found["half"] == "p":
+        hour += 12
+    offset = _offset(found)
     of_day = hour * HOUR + int(found["minute"] or 0) * 60 + float((found["second"] or "0").replace(",", "."))
     date = (found["first"], found["middle"], found["last"]) if found["last"] else None
     return Stamp(date, of_day - offset, bool(offset or found["zone"]))
+
+
+def _offset(stamp: re.Match[str]) -> float:
+    """The seconds east of UTC that a stamp gives, by a number or by its zone's abbreviation."""
+    if stamp["sign"]:
+        size = int(stamp["hours"]) * HOUR + int(stamp["minutes"] or 0) * 60
+        return -size if stamp["sign"] == "-" else size
+    return _offsets().get(stamp["zone"], 0.0) if stamp["zone"] else 0.0
 
 
 def order_in(date: Date, usual: str) -> str:
@@ -101,20 +110,23 @@ def midnight(date: Date | None, usual: str) -> float:
     if date is None:
         return math.nan
     part = dict(zip(order_in(date, usual), date))
-    form = f"{'%Y' if len(part['y']) > 2 else '%y'} {'%m' if part['m'].isdigit() else '%b'} %d %z"
+    year = "%Y" if len(part["y"]) > 2 else "%y"
+    month = "%m" if part["m"].isdigit() else "%b"
     try:
-        return datetime.strptime(f"{part['y']} {part['m'][:3]} {part['d']} Z", form).timestamp()
+        return datetime.strptime(
+            f"{part['y']} {part['m'][:3]} {part['d']} Z", f"{year} {month} %d %z"
+        ).timestamp()
     except ValueError:
         return math.nan
 
 
-def readings_of(text: str, decimal: str, order: str | None) -> dict[str, float]:
+def seconds_by_order(text: str, decimal: str, order: str | None) -> dict[str, float]:
     """The stamp's seconds in that `order`, or in each that fits it if none is given. A number stands as it is."""
     orders = [order] if order else list(ORDERS)
     if digits := DIGITS_ONLY.fullmatch(text):
         text = digits.expand(r"\1T\2")
     if (number := Numbers(decimal).parse(text)) is not None:
-        return dict.fromkeys(orders if math.isfinite(number) else (), number)
+        return dict.fromkeys(orders, number) if math.isfinite(number) else {}
     try:
         moment = datetime.fromisoformat(text)
         return dict.fromkeys(orders, moment.replace(tzinfo=moment.tzinfo or UTC).timestamp())
@@ -127,5 +139,7 @@ def readings_of(text: str, decimal: str, order: str | None) -> dict[str, float]:
 
 
 def seconds_of(text: str | None, decimal: str, order: str | None) -> float | None:
-    """The first of the stamp's readings, or None if it has none."""
-    return None if text is None else next(iter(readings_of(text, decimal, order).values()), None)
+    """The stamp's seconds in that `order`, or in the first that fits it. None if it cannot be read."""
+    if text is None:
+        return None
+    return next(iter(seconds_by_order(text, decimal, order).values()), None)

@@ -18,6 +18,8 @@ _CONFIRMING = 3  # lines that must agree on a new clock
 
 
 class Line(NamedTuple):
+    """A stamped line of a log."""
+
     seconds: float  # as stamped
     sensor: Any  # None in a wide log
     content: Any  # the caller's own
@@ -29,7 +31,10 @@ OnJump = Callable[[str, Line, Line], None]
 
 
 class Timeline:
-    """`interval` is the usual time between a sensor's lines. If it is None, the first such time serves."""
+    """Gives each line a time that never runs back.
+
+    `interval` is the usual time between a sensor's lines. If it is None, the first such time serves.
+    """
 
     def __init__(self, interval: float | None, sensors: int, on_jump: OnJump) -> None:
         self.interval = interval or 0.0
@@ -39,9 +44,8 @@ class Timeline:
         self._offset = 0.0  # added to the stamps, for the times that the clock has gone back
         self._latest: dict[Any, float] = {}  # the steady time of each sensor's last line
         self._held: list[Line] = []
-        self._strayed_at: dict[
-            Any, float
-        ] = {}  # by sensor, the steady time at which its last line was a stray
+        # By sensor, the steady time at which its last line was a stray.
+        self._strayed_at: dict[Any, float] = {}
 
     @property
     def _now(self) -> float:
@@ -80,6 +84,7 @@ class Timeline:
         return self.interval / 2 < step <= _AHEAD * self.interval
 
     def _fits(self, line: Line) -> bool:
+        """Whether the line is not behind its sensor's last one, and is near the other sensors' lines."""
         time = line.seconds + self._offset
         if time < self._latest.get(line.sensor, time) - self.interval / 2:
             return False
@@ -92,14 +97,14 @@ class Timeline:
             return 0.0
         if self.interval < 2 * HOUR and self._is_due(line, self._offset + HOUR) and comes_twice(line.seconds):
             return HOUR
-        return (
-            DAY
-            if 0 <= line.seconds < DAY / 2 > self.interval and self._is_due(line, self._offset + DAY)
-            else 0.0
-        )
+        is_before_noon = 0 <= line.seconds < DAY / 2
+        if is_before_noon and self.interval < DAY / 2 and self._is_due(line, self._offset + DAY):
+            return DAY
+        return 0.0
 
     def _place(self, line: Line) -> tuple[Line, float]:
-        self._latest[line.sensor] = time = line.seconds + self._offset
+        time = line.seconds + self._offset
+        self._latest[line.sensor] = time
         self._strayed_at.pop(line.sensor, None)
         if time >= self._now:
             self.last = line
@@ -143,7 +148,8 @@ class Timeline:
             self._strayed_at[line.sensor] = self._now
             if is_lasting or not (may_be_delayed and 0 <= self._now - time <= _DELAYED * self.interval):
                 due = self._latest.get(line.sensor, -math.inf) + self.interval
-                self._latest[line.sensor] = time = max(self._now, min(due, until))
+                time = max(self._now, min(due, until))
+                self._latest[line.sensor] = time
             placed.append((line, time))
         self._held = []
         return placed
@@ -153,6 +159,7 @@ class Timeline:
         return [self.interval, self.last, self._offset, self._latest, self._held, self._strayed_at]
 
     def resume(self, state: list[Any]) -> None:
+        """Go on from what `state` returned."""
         self.interval, last, self._offset, self._latest, held, self._strayed_at = state
         self.last = last and Line(*last)
         self._held = [Line(*line) for line in held]
