@@ -6,7 +6,7 @@ import netsim
 from benchmarks.deployment import bare_loop
 from benchmarks.measure import command, process, report, seconds
 from netsim.engines.exact.cycle import Solver
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 
 
 def main() -> None:

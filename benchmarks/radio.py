@@ -9,7 +9,7 @@ from wsnsimpy import wsnsimpy
 import netsim
 from benchmarks.measure import command, in_turns, quiet_line, report, seconds
 from netsim.engines.simpy.deploy import told_deployment
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 from netsim.world.changes.change import NO_CHANGE
 
 SIDE, STEPS = 10, 3_000

@@ -9,7 +9,7 @@ from typing import Any
 import netsim
 from benchmarks.measure import in_turns, report, seconds
 from netsim.engines.thresholds import calibrate
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 from netsim.workers.pool import Pool
 
 INTEL_LAB = Path(__file__).parents[2] / "shared" / "cases" / "intel-lab.toml"

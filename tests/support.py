@@ -13,7 +13,7 @@ import netsim
 from netsim.engines import recall
 from netsim.engines.compiled.engine import CompiledEngine, machine
 from netsim.engines.runs import Job
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 
 ROOT = Path(__file__).parents[1]
 DATA = ROOT.parent / "shared" / "data"

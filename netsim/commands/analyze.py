@@ -17,8 +17,10 @@ from netsim.errors import NotApplicable
 from netsim.phrases import duration, figure
 from netsim.results.folder import PathLike, Result, recording
 from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import ScenarioLike, load
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.obstacles import warnings_of
+from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 from netsim.world.changes.change import Change
 
@@ -100,9 +102,9 @@ def analysed(
     values = (
         sizes(setup) | {"threshold": threshold and threshold.value, "engine": solver} | dict.fromkeys(_KEYS)
     )
-    values |= {"blind": setup.blind, "kinds": [], "asymptotic": ["lower_bound", *BOUNDS]}
+    values |= {"blind": setup.visibility.blind, "kinds": [], "asymptotic": ["lower_bound", *BOUNDS]}
     values["change_time"] = setup.world.stated_time
-    warnings = list(setup.warnings)
+    warnings = list(warnings_of(setup))
     most = _add_lower_bound(setup, values, warnings)
 
     def solve(engine: Engine) -> Performance:
@@ -133,7 +135,7 @@ def analysed(
 def _add_lower_bound(setup: Setup, values: dict[str, Any], warnings: list[str]) -> dict[Change, float]:
     """Returns the most information at each placement, as far as it is proved."""
     most = {}
-    if setup.placements and setup.policy.within_budget and setup.follows_theory:
+    if setup.visibility.placements and setup.policy.within_budget and setup.follows_theory:
         bound = lower_bound(setup, setup.scenario.spec.detector.threshold or math.log(wanted_arl(setup)))
         values.update(
             lower_bound=bound.value, lower_bound_se=bound.se, max_information=max(bound.most.values())

@@ -14,8 +14,9 @@ from netsim.detect.memory import encoded, evidence_of
 from netsim.detect.policy import Policy
 from netsim.detect.quick import QuickPolicy
 from netsim.errors import InputError, PolicyError
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import ScenarioLike, load
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.topology import Unit

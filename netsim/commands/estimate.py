@@ -19,8 +19,10 @@ from netsim.phrases import counted, duration, with_error
 from netsim.results.folder import PathLike, Result, recording
 from netsim.results.plan_tables import amount, found_share
 from netsim.results.site import energy_columns, network_sentence, shelf_life_notes, sizes
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario, ScenarioLike, load
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.obstacles import warnings_of
+from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
 DEFAULT_RUNS = 1_000
@@ -131,7 +133,7 @@ def estimated(setup: Setup, effort: Effort, engines: Choice, pool: Pool) -> Samp
     if not pool.interrupted:
         values |= verdict_keys(checks(setup, threshold, found.coverage, values.get("network"), pool))
     return Sample(
-        found.outcomes, values, [*setup.warnings, *threshold.warnings, *found.warnings], found.coverage
+        found.outcomes, values, [*warnings_of(setup), *threshold.warnings, *found.warnings], found.coverage
     )
 
 

@@ -26,12 +26,12 @@ class LowerBound:
 
 def lower_bound(setup: Setup, log_gamma: float) -> LowerBound:
     world, budget = setup.world, setup.setting.budget
-    survey = setup.survey(setup.placements)
+    survey = setup.visibility.survey(setup.visibility.placements)
     alike = world.placement.random and world.baseline.dependence is None and world.kind.alike_everywhere
     if budget > world.kind.slot_size and not alike:
         largest = max(survey.changes, key=lambda change: len(change.memberships))
         each = search_cost(world.topology, world.baseline, largest, budget)
-        survey = setup.few(survey, max(_SETS_AFFORDED // each, _FEWEST_PLACEMENTS))
+        survey = setup.visibility.thinned(survey, max(_SETS_AFFORDED // each, _FEWEST_PLACEMENTS))
     known: dict[object, tuple[float, bool]] = {}
     most = {}
     for change in survey.changes:
@@ -52,7 +52,7 @@ def least_wait(setup: Setup, arl: float) -> float:
     At best it reads the likeliest sensors or pairs first, and none twice. It is 0 where a change has several of them.
     """
     chances: dict[Unit, float] = defaultdict(float)
-    for change in setup.placements:
+    for change in setup.visibility.placements:
         cores = list(islice(change.cores(), 2))
         if len(cores) > 1:
             return 0.0

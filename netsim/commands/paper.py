@@ -12,8 +12,8 @@ from netsim.engines.engine import Engine
 from netsim.engines.runs import check_runs
 from netsim.errors import InputError
 from netsim.results.folder import PathLike, Result, recording
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import load
-from netsim.scenario.setup import prepare
 from netsim.values import typed
 from netsim.workers.pool import Pool
 

@@ -13,6 +13,7 @@ from netsim.engines.thresholds import measure
 from netsim.errors import InputError
 from netsim.phrases import share_with_error, stated_share
 from netsim.results.plan_tables import NOT_SHOWN, TOO_CLOSE, amount, name_of, quiet_clause
+from netsim.scenario import variants
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 from netsim.world.sources.model import Autoregressive
@@ -58,7 +59,7 @@ def checks(
     found = []
     if require.false_alarm_every:
         found.append(_false_alarms(setup, require.false_alarm_every, threshold, pool))
-    for target in setup.targets:
+    for target in variants.with_deadlines(setup):
         own = coverage if target is setup else None
         found.append(_detection(target, threshold, own or cover(target)))
     if require.lifetime:
@@ -68,7 +69,7 @@ def checks(
 
 
 def _usual_coverage(target: Setup, threshold: Threshold, pool: Pool) -> Coverage | None:
-    if not target.seen:
+    if not target.visibility.seen:
         return None
     effort = Effort(_RUNS_PER_FAULT, longest=max(deadline_of(target) or 0, 1))
     return QUICKEST.ask(target, pool, lambda engine: engine.coverage(threshold, effort))
@@ -78,7 +79,7 @@ def _detection(target: Setup, threshold: Threshold, coverage: Coverage | None) -
     """Whether the change of `target` is detected by its deadline often enough."""
     require, deadline = target.scenario.spec.require, deadline_of(target) or 0
     assert require is not None
-    value = se = 0.0 if target.blind == 1 else None
+    value = se = 0.0 if target.visibility.blind == 1 else None
     if coverage:
         value, se = coverage.detected(deadline, require.everywhere)
         # A higher threshold stretches the delay at most as it does the ARL, and about 1 / A as much.

@@ -35,8 +35,11 @@ from netsim.results.site import (
     write_site,
 )
 from netsim.results.trace import TraceWriter
+from netsim.scenario import costs, variants
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import ScenarioLike, load
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.obstacles import warnings_of
+from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.values import typed
 from netsim.workers.pool import Pool
@@ -95,8 +98,8 @@ def run(
         Pool(workers, progress=progress) as pool,
         ExitStack() as files,
     ):
-        setup = settle(record, setup, pool).for_one_run
-        world, spec, warnings = setup.world, loaded.spec, list(setup.warnings)
+        setup = variants.for_one_run(settle(record, setup, pool))
+        world, spec, warnings = setup.world, loaded.spec, list(warnings_of(setup))
         if world.changes and world.is_logged and spec.change.time != world.change_time:
             warnings.append(
                 f"The change is planted after step {world.change_time:,}. change.time sets another."
@@ -107,7 +110,7 @@ def run(
             )
         threshold = threshold_of(setup, pool)
         change = world.placement.draw(stream(spec.seed, "placement", MAIN, 0))
-        if world.placement.random and not setup.sees(change):
+        if world.placement.random and not setup.visibility.sees(change):
             warnings.append("No unit can see the change where it fell in this run.")
         on_change = None
         if setup.network is not None:
@@ -138,7 +141,7 @@ def run(
 def _warn_if_long(setup: Setup, deployment: Deployment, threshold: float) -> None:
     steps: float = deployment.horizon
     if steps / deployment.speed > LONG and not setup.scenario.spec.restart:
-        steps = min(steps, setup.likely_steps(threshold))
+        steps = min(steps, costs.likely_steps(setup, threshold))
     mend = "Set a shorter horizon, or use estimate or analyze, which keep no trace."
     warn_if_long(steps / deployment.speed, f"This run of about {steps:.1g} steps", mend)
 
@@ -179,7 +182,7 @@ class _Log:
     def _alarm(self, step: int, finding: Finding) -> None:
         world = self._setup.world
         false = not (world.changes and 0 < step - world.change_time <= world.course.lasts)
-        located = self._setup.is_located(self._change, finding.unit, step)
+        located = self._setup.visibility.is_located(self._change, finding.unit, step)
         alarm = {"step": step, "unit": world.topology.ids(finding.unit), "statistic": finding.statistic}
         alarm |= {"false_alarm": false, "located": located} | self._diagnosis(finding)
         self._table.write(alarm)

@@ -5,9 +5,10 @@ from typing import Any
 from netsim.detect.policies import POLICIES
 from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_detector import named
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario
 from netsim.scenario.self_watching import POLLING_KEYS
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.setup import Setup
 
 
 def suited_units(setup: Setup, budget: int, reads_whole_units: bool) -> str:

@@ -31,9 +31,11 @@ from netsim.results.plan_tables import found_share
 from netsim.results.site import shelf_life_notes
 from netsim.results.staging import Destination, Numbered
 from netsim.results.summary import strict
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
 from netsim.scenario.objects import is_site
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.obstacles import warnings_of
+from netsim.scenario.setup import Setup
 from netsim.values import printed, typed
 from netsim.workers.pool import Pool
 from netsim.workers.progress import warn_if_long
@@ -231,8 +233,8 @@ def _figures(setup: Setup, point: _Point, pool: Pool) -> Row:
         for key, value in vars(found).items()
         if key not in ("by_start", "network", "quantiles", "law", "coverage", "found")
     }
-    row |= {"threshold": threshold.value, "blind": setup.blind} | threshold.counted() | found.found
-    row["warnings"] = [*setup.warnings, *threshold.warnings, *found.warnings]
+    row |= {"threshold": threshold.value, "blind": setup.visibility.blind} | threshold.counted() | found.found
+    row["warnings"] = [*warnings_of(setup), *threshold.warnings, *found.warnings]
     row["notes"] = setup.notes
     row["delay_95"] = found.quantiles.get("95%")
     quiet = simulated_use(setup, threshold.value, pool) if setup.network and not pool.interrupted else None

@@ -11,6 +11,7 @@ from netsim.engines.coverage import Coverage, Label
 from netsim.network import ledger
 from netsim.results.folder import Record
 from netsim.results.site import place_columns, relay_rows, write_links, write_relays
+from netsim.scenario.obstacles import why_blind
 from netsim.scenario.setup import Setup
 from netsim.world.survey import weights_of
 from netsim.world.topology import SensorId, Topology
@@ -38,11 +39,11 @@ _FIRST_TO_DIE = 3
 def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
     """One for each placement that is blind or has figures."""
     deadline = deadline_of(setup)
-    known, seen = coverage.rows(deadline) if coverage else {}, set(setup.seen)
+    known, seen = coverage.rows(deadline) if coverage else {}, set(setup.visibility.seen)
     chances: dict[Label, float] = defaultdict(float)  # a sample may hold a placement several times
-    total = weights_of(setup.placements).sum()
+    total = weights_of(setup.visibility.placements).sum()
     rows = {}
-    for change in setup.placements:
+    for change in setup.visibility.placements:
         chances[change.label] += float(change.weight / total)
         sensors, size = change.label
         row = dict.fromkeys(_COLUMNS) | {
@@ -54,7 +55,7 @@ def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
             missed = None if deadline is None else 0.0
             rows[change.label] = row | {
                 "blind": 1,
-                "reason": setup.why_blind(change),
+                "reason": why_blind(setup, change),
                 "detected_share": missed,
             }
         elif change.label in known:
@@ -73,7 +74,7 @@ def _next_hops(setup: Setup) -> list[SensorId | None]:
     """Per node, the one to which it sends its replies at the start."""
     if (config := setup.network) is None:
         return [None] * setup.world.topology.size
-    return [config.names[node] if node >= 0 else None for node in setup.routes.parent.tolist()]
+    return [config.names[node] if node >= 0 else None for node in setup.reception.routes.parent.tolist()]
 
 
 def _worst_by_sensor(topology: Topology, rows: Sequence[Row]) -> dict[str, list[Any]]:

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.detect.policy import Setting
+from netsim.detect.policy import Policy, Setting
 from netsim.detect.scores import Mixture
 from netsim.world.changes.change import Change
 from netsim.world.changes.kinds import KINDS
@@ -26,6 +26,11 @@ _READINGS_KEPT, _FEWEST_STEPS = 40_000, 200
 COMPANIONS = 4  # of the sensors read beside a suspect, those that predict it best
 
 Rows = dict[Unit, tuple[list[int], list[Sequence[float]]]]  # by the sensors that replied: steps and readings
+
+
+def must_look_back(policy: type[Policy], setting: Setting) -> bool:
+    """Whether an alarm can suspect several sensors, of which only the readings before it could name one."""
+    return setting.scorer.watch.blames_sensors and policy.most_suspects(setting) > 1
 
 
 class _Candidates(NamedTuple):

@@ -136,6 +136,10 @@ class Policy(ABC):
     adapts = True  # whether what it asks for depends on what it was told. If not, the sensors can push
     weighs_evidence = False  # whether it heeds `mixing`
     reads_whole_units = True  # so no unit may be larger than the budget
+    keeps_directions_apart = (
+        False  # whether a rise and a fall have statistics of their own, whatever `mixing` says
+    )
+    cost_of_choosing = 0  # the steps of round robin in Python that `ask` takes as long as
     kept_on_reset: tuple[str, ...] = ()  # the attributes that are meant to outlast an alarm
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:

@@ -49,6 +49,7 @@ class Pooled(CusumBank):
     sensors depend on each other and are watched singly, it reads them beside their informants (see `joint.py`).
     """
 
+    cost_of_choosing = 1
     reads_whole_units = False
     kept_on_reset = ("_filed", "_filed_each", "_filed_by_place", "_heap", "_queued", "_step", "_missed")
 

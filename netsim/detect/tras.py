@@ -33,6 +33,7 @@ class Tras(Policy):
     Ties go to the earlier sensor. Δ is no likelihood ratio, so only simulation gives a threshold.
     """
 
+    keeps_directions_apart = True
     reads_whole_units = False
     weighs_evidence = True
 

@@ -183,8 +183,8 @@ class Use:
             **ledger.summary(config, joules, config.period),
             "first_death_se": 0.0,
             "first_death_basis": "projected",
-            "observable_units": setup.observable,
-            "unreachable": [config.names[node] for node in sorted(setup.routes.cut_off)],
+            "observable_units": setup.reception.observable,
+            "unreachable": [config.names[node] for node in sorted(setup.reception.routes.cut_off)],
         }
         return cls(summary, joules)
 

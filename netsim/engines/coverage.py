@@ -30,10 +30,10 @@ class Coverage(ABC):
     """Of placements that the detector can see. Shares are over all placements, a blind one being a miss."""
 
     def __init__(self, setup: Setup, reach: float) -> None:
-        self._blind = setup.blind or 0.0
+        self._blind = setup.visibility.blind or 0.0
         self._reach = reach  # the share of all placements that these stand for
-        sampled = not setup.survey(setup.placements).whole
-        self._reach_se = math.sqrt(reach * (1 - reach) / len(setup.placements)) if sampled else 0.0
+        sampled = not setup.visibility.survey(setup.visibility.placements).whole
+        self._reach_se = math.sqrt(reach * (1 - reach) / len(setup.visibility.placements)) if sampled else 0.0
 
     @abstractmethod
     def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
@@ -70,7 +70,7 @@ class Solved(Coverage):
     def __init__(
         self, setup: Setup, survey: Survey, means: list[float], laws: DelayLaws, error: float
     ) -> None:
-        super().__init__(setup, 1 - (setup.blind or 0.0))
+        super().__init__(setup, 1 - (setup.visibility.blind or 0.0))
         self._survey, self._means, self._laws, self._error = survey, means, laws, error
 
     def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
@@ -108,9 +108,9 @@ class Sampled(Coverage):
     """From runs on the seen placements alone or, if `blind` lists the others, on all."""
 
     def __init__(self, setup: Setup, outcomes: Outcomes, blind: Collection[Label] | None = None) -> None:
-        super().__init__(setup, 1.0 if blind is not None else 1 - (setup.blind or 0.0))
-        self._seen = len({change.label for change in setup.seen})
-        self._whole = setup.survey(setup.placements).whole
+        super().__init__(setup, 1.0 if blind is not None else 1 - (setup.visibility.blind or 0.0))
+        self._seen = len({change.label for change in setup.visibility.seen})
+        self._whole = setup.visibility.survey(setup.visibility.placements).whole
         self._world = setup.world
         self._outcomes = outcomes
         self._delays = np.where(outcomes.alarmed, outcomes.steps - setup.world.change_time, np.inf)

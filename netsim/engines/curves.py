@@ -12,6 +12,7 @@ from netsim.engines.coverage import Sampled
 from netsim.engines.runs import CHECK, POINT, Job, Outcomes, simulate, simulate_all
 from netsim.engines.statistics import isolation, summarised
 from netsim.errors import InputError
+from netsim.scenario import variants
 from netsim.workers.pool import Pool
 
 _FEWEST_RUNS = 200
@@ -33,7 +34,12 @@ def simulated_curve(
     job: Job, threshold: Threshold, runs: int | None, pool: Pool, memory: Callable[[float], int]
 ) -> Curve:
     setup, levels = job.setup, job.levels
-    job = replace(job, changes=setup.seen, uneven=setup.network is not None, traffic=not setup.blind)
+    job = replace(
+        job,
+        changes=setup.visibility.seen,
+        uneven=setup.network is not None,
+        traffic=not setup.visibility.blind,
+    )
     change_time = setup.world.change_time
     late = change_time or setup.world.steady
     main = replace(job, levels=levels[-2:] if late else levels, isolating=True)
@@ -56,8 +62,8 @@ def simulated_curve(
     curve.means = [float(own.mean()) for own in (*points, delays)]
     variance = float(delays.var(ddof=1)) / len(delays)
     between = 0.0
-    if not setup.survey(setup.seen).whole:
-        between = _between_placements(delays, outcomes.placement[lasted]) / len(setup.seen)
+    if not setup.visibility.survey(setup.visibility.seen).whole:
+        between = _between_placements(delays, outcomes.placement[lasted]) / len(setup.visibility.seen)
     nearby = outcomes.delays(change_time, -2)
     relative_error = threshold.error_in_mean(curve.means[-1], float(nearby.mean()) if len(nearby) else None)
     curve.errors = [math.sqrt(own.var(ddof=1) / len(own) + between + relative_error**2) for own in points]
@@ -69,7 +75,7 @@ def simulated_curve(
     if setup.network and outcomes.traffic:
         curve.network = outcomes.traffic.summary(setup.network)
     curve.worst = curve.means[-1]
-    if len(setup.seen) > 1 and not (curve.censored or setup.blind):
+    if len(setup.visibility.seen) > 1 and not (curve.censored or setup.visibility.blind):
         curve.worst = max(curve.worst, _worst(job, outcomes, max(runs // 4, 20), pool))
     return curve
 
@@ -77,7 +83,7 @@ def simulated_curve(
 def single_point(job: Job, threshold: Threshold, runs: int | None, pool: Pool) -> Curve:
     """At the threshold alone, for a trained detector or a change that may be missed. A miss counts as a whole run."""
     setup = job.setup
-    job = replace(job, changes=setup.seen, traffic=not setup.blind, isolating=True)
+    job = replace(job, changes=setup.visibility.seen, traffic=not setup.visibility.blind, isolating=True)
     outcomes = simulate_all(job, runs or job.engine.pace.most_runs, pool, "delays")
     values = summarised(setup, threshold, outcomes)
     delay = values["delay"]
@@ -116,7 +122,7 @@ def _late_point(
         arl < setup.world.change_time and not (setup.network and setup.network.wears_out)
     ):
         steps = min(job.memory or memory(threshold.value), arl / 2)
-        job = replace(job, setup=setup.changing_at(None), memory=math.ceil(steps))
+        job = replace(job, setup=variants.changing_at(setup, None), memory=math.ceil(steps))
     return simulate_all(job, runs, pool, "curve").delays(job.setup.world.change_time)
 
 
@@ -132,15 +138,22 @@ def _between_placements(delays: np.ndarray, placement: np.ndarray) -> float:
 def _worst(job: Job, outcomes: Outcomes, runs: int, pool: Pool) -> float:
     """The highest of many noisy means is too high. So the likely worst placements are measured afresh:
     those that were slowest so far, and the one whose first affected unit comes last."""
-    setup, counts = job.setup, np.bincount(outcomes.placement, minlength=len(job.setup.seen))
-    last = max(range(len(setup.seen)), key=lambda k: setup.affected_units(setup.seen[k], 1))
+    setup, counts = job.setup, np.bincount(outcomes.placement, minlength=len(job.setup.visibility.seen))
+    last = max(
+        range(len(setup.visibility.seen)),
+        key=lambda k: setup.visibility.affected_units(setup.visibility.seen[k], 1),
+    )
     means, lengths = (
         [],
-        np.bincount(outcomes.placement, outcomes.steps, len(setup.seen)) / np.maximum(counts, 1),
+        np.bincount(outcomes.placement, outcomes.steps, len(setup.visibility.seen)) / np.maximum(counts, 1),
     )
     for number in dict.fromkeys([last, *np.argsort(-lengths)[: _WORST_TRIED - 1].tolist()]):
         again = replace(
-            job, changes=[setup.seen[number]], levels=job.levels[-1:], purpose=(CHECK, number), traffic=False
+            job,
+            changes=[setup.visibility.seen[number]],
+            levels=job.levels[-1:],
+            purpose=(CHECK, number),
+            traffic=False,
         )
         own = max(round(runs * min(3 * outcomes.steps.mean() / max(lengths[number], 1), 1)), 20)
         delays = simulate_all(again, own, pool, "worst placement").delays(setup.world.change_time)

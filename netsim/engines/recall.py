@@ -5,6 +5,7 @@ from collections import OrderedDict
 from collections.abc import Callable, Hashable
 from typing import Any, TypeVar
 
+from netsim.scenario.identity import quiet_key
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
@@ -22,7 +23,7 @@ def recalled(
     A plug-in may be edited between two commands, so its answers last only as long as the pool.
     """
     kept = pool.answers if setup.scenario.plugins else _kept
-    key = setup.identity(timed), question
+    key = quiet_key(setup, timed), question
     with _lock:
         if key in kept:
             kept.move_to_end(key)

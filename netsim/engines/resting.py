@@ -8,6 +8,7 @@ from netsim.engines.answers import Use
 from netsim.network import ledger, usage
 from netsim.network.config import NetworkConfig, Wear
 from netsim.network.routing import Routes, lasting_routes, routes
+from netsim.scenario import variants
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 
@@ -16,9 +17,9 @@ _STATES = 400  # of a network whose parts fail at random, which give its lifetim
 
 def use_at_rest(setup: Setup) -> Use:
     """False alarms are too few to count. Random failures count by the share of the time that they last."""
-    config = setup.quiet.network
+    config = variants.quiet(setup).network
     assert config is not None
-    states = [setup.routes]
+    states = [setup.reception.routes]
     if not config.fixed:
         rng = stream(setup.scenario.spec.seed, "faults")
         states = [_in_the_long_run(config, rng) for _ in range(_STATES)]

@@ -15,6 +15,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from netsim.errors import InputError
+from netsim.scenario import costs
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.workers.pool import Pool
@@ -174,7 +175,9 @@ def simulate(
     After Ctrl-C the result has the runs up to the first unfinished one, and `pool.interrupted` is set.
     """
     pace = job.engine.pace
-    steps = job.horizon / min(pace.branches, 5) if job.tilted else job.setup.typical_steps(job.levels[-1])
+    steps = (
+        job.horizon / min(pace.branches, 5) if job.tilted else costs.typical_steps(job.setup, job.levels[-1])
+    )
     work = min(steps, job.horizon) * job.step_cost
     if not (job.tilted or pool.remote):
         _warn_if_long(job, min(runs, _FEWEST_FOR_PRECISION) if enough else runs, pool.workers)
@@ -213,7 +216,7 @@ def simulate(
 def _warn_if_long(job: Job, runs: int, workers: int) -> None:
     seconds_per_step = runs * job.step_cost / job.engine.pace.speed / min(workers, runs)
     if job.horizon * seconds_per_step > LONG:
-        steps = min(job.setup.likely_steps(job.levels[-1]), job.horizon) + job.memory
+        steps = min(costs.likely_steps(job.setup, job.levels[-1]), job.horizon) + job.memory
         mend = "Ask for fewer, set a horizon, or use analyze."
         warn_if_long(steps * seconds_per_step, f"These {runs:,} runs of about {steps:.1g} steps", mend)
 

@@ -27,6 +27,7 @@ from netsim.engines.runs import (
     simulate_all,
 )
 from netsim.errors import InputError
+from netsim.scenario import costs, variants
 from netsim.scenario.setup import Setup
 from netsim.world.changes.change import Change
 
@@ -73,7 +74,7 @@ class Simulator(Engine):
     @staticmethod
     def step_cost(setup: Setup) -> float:
         """Roughly how many of its plainest steps one step of this scenario is worth."""
-        return setup.step_cost
+        return costs.step_cost(setup)
 
     @staticmethod
     def can_tilt(setup: Setup) -> bool:
@@ -98,7 +99,7 @@ class Simulator(Engine):
         return Job(type(self), self.setup, levels, self.horizon, (purpose,), memory=memory)
 
     def memory(self, threshold: float) -> int:
-        quiet = Job(type(self), self.setup.for_arl, (), 0)
+        quiet = Job(type(self), variants.for_arl(self.setup), (), 0)
         question = "memory", self.name, threshold
         return recalled(
             quiet.setup,
@@ -141,7 +142,9 @@ class Simulator(Engine):
             warnings += enough.shortfall()
         setup, coverage = self.setup, None
         if setup.world.changes and not effort.pilot:
-            blind = {one.label for one in setup.placements} - {one.label for one in setup.seen}
+            blind = {one.label for one in setup.visibility.placements} - {
+                one.label for one in setup.visibility.seen
+            }
             coverage = Sampled(setup, outcomes, blind)
             values |= coverage.found(job.horizon)
         return Sample(outcomes, values, warnings, coverage)
@@ -150,7 +153,7 @@ class Simulator(Engine):
         """`effort.runs` is the most to make. Slow engines and long runs make fewer."""
         job, change_time = self._job(*_levels(threshold), purpose=SEARCH), self.setup.world.change_time
         horizon = min(job.horizon, change_time + (effort.longest or job.horizon))
-        job = replace(job, horizon=horizon, changes=self.setup.seen, traffic=False)
+        job = replace(job, horizon=horizon, changes=self.setup.visibility.seen, traffic=False)
         outcomes = curves.runs_within_budget(job, None, self.pool, "search", effort.runs)
         delays = outcomes.delays(change_time)
         if len(delays) < 2:
@@ -164,7 +167,7 @@ class Simulator(Engine):
 
     def isolation(self, threshold: Threshold, runs: int | None) -> dict[str, Any]:
         job = self._job(threshold.value, purpose=ISOLATION)
-        job = replace(job, changes=self.setup.seen, traffic=False, isolating=True)
+        job = replace(job, changes=self.setup.visibility.seen, traffic=False, isolating=True)
         return statistics.isolation(
             self.setup, threshold, curves.runs_within_budget(job, runs, self.pool, "alarms")
         )
@@ -184,7 +187,7 @@ class Simulator(Engine):
         elif setup.world.steady:
             memory = longest // 3 + 1 if effort.pilot else self.memory(threshold.value)
         horizon, purpose = setup.world.change_time + longest, (COVERAGE, int(effort.pilot), effort.look)
-        job = Job(type(self), setup, (threshold.value,), horizon, purpose, setup.seen)
+        job = Job(type(self), setup, (threshold.value,), horizon, purpose, setup.visibility.seen)
         require = setup.scenario.spec.require
         everywhere = bool(require and require.everywhere)  # the rarest placement then needs as many runs
         job = replace(job, evenly=everywhere, uneven=True, traffic=False, memory=memory)
@@ -200,7 +203,7 @@ class Simulator(Engine):
         found.false_alarms, found.network = values["false_alarms"], values.get("network")
         if not (self.setup.world.changes or found.censored or threshold.quiet):
             found.arl, found.arl_se = values["run_length"]["mean"], values["run_length"]["se"]
-        if not self.setup.blind:
+        if not self.setup.visibility.blind:
             found.delay, found.lower_bound_only = delay["mean"], delay["lower_bound_only"]
             found.delay_se = None if found.lower_bound_only else delay["se"]
             found.quantiles = delay["quantiles"]
@@ -212,11 +215,13 @@ class Simulator(Engine):
         if self.setup.is_self_watching:
             from netsim.engines.resting import use_at_rest
 
-            return recalled(self.setup.quiet, self.pool, "rest", lambda: use_at_rest(self.setup), timed=True)
+            return recalled(
+                variants.quiet(self.setup), self.pool, "rest", lambda: use_at_rest(self.setup), timed=True
+            )
         level = threshold if self.setup.trainee else math.inf  # a trained detector goes on after an alarm
         question = "use", self.name, level, rough
         return recalled(
-            self.setup.quiet, self.pool, question, lambda: self._quiet_use(level, rough), timed=True
+            variants.quiet(self.setup), self.pool, question, lambda: self._quiet_use(level, rough), timed=True
         )
 
     def _quiet_use(self, level: float, rough: bool) -> Use:
@@ -231,7 +236,7 @@ class Simulator(Engine):
         is_partial = steps < (1 if rough else _CYCLES) * 3 * cycle
         traffics = []
         for run in range(_ROUGH_RUNS if rough else _USE_RUNS):
-            own = setup.quiet.shuffled(run) if is_partial else setup.quiet
+            own = variants.shuffled(variants.quiet(setup), run) if is_partial else variants.quiet(setup)
             job = Job(type(self), own, (level,), steps, (CHECK, run), counting=True)
             traffics.append(simulate_all(job, 1, self.pool, "energy").traffic)
         return Use.of([traffic for traffic in traffics if traffic], setup.network)

@@ -178,7 +178,7 @@ def summarised(setup: Setup, threshold: Threshold, outcomes: Outcomes) -> dict[s
         "runs": runs,
         "steps": outcomes.spent if world.steady else int(first.sum()),
         "change_time": world.stated_time,
-        "blind": setup.blind,
+        "blind": setup.visibility.blind,
         "censored": int((~alarmed).sum()),
         "false_alarms": int(false.sum()),
         "run_length": mean_of(first, ~(alarmed | false), threshold, nearby_first, outcomes.block),

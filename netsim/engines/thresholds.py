@@ -9,6 +9,7 @@ from netsim.engines.calibration.search import DeadNetwork
 from netsim.engines.choice import QUICKEST, Choice
 from netsim.engines.recall import recalled
 from netsim.errors import InputError
+from netsim.scenario import variants
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
@@ -86,8 +87,12 @@ def calibrate(
     setup: Setup, arl: float, pool: Pool, relative_error: float | None = None, engines: Choice = QUICKEST
 ) -> Threshold:
     """The threshold with this true ARL."""
-    ask = partial(engines.ask, setup.for_arl, pool, lambda engine: engine.threshold_for(arl, relative_error))
-    found = recalled(setup.for_arl, pool, ("threshold", arl, relative_error, engines.engines[-1].name), ask)
+    ask = partial(
+        engines.ask, variants.for_arl(setup), pool, lambda engine: engine.threshold_for(arl, relative_error)
+    )
+    found = recalled(
+        variants.for_arl(setup), pool, ("threshold", arl, relative_error, engines.engines[-1].name), ask
+    )
     return _with_wear(replace(found, sought=True), setup)
 
 
@@ -101,7 +106,7 @@ def rough_threshold(setup: Setup, arl: float, pool: Pool) -> Threshold:
         return calibrate(setup, arl, pool, ROUGH)
     anchor = 100.0 ** round(math.log(arl, 100))
     try:
-        found = calibrate(setup.quiet.without_radio, anchor, pool, ROUGH)
+        found = calibrate(variants.without_radio(variants.quiet(setup)), anchor, pool, ROUGH)
     except InputError:  # the anchor may be too long to wait for, where the ARL itself is not
         return calibrate(setup, arl, pool, ROUGH)
     ratio = arl / (found.arl or anchor)
@@ -121,8 +126,8 @@ def with_quiet(setup: Setup, threshold: Threshold, pool: Pool, pilot: bool = Fal
 
 def measure(setup: Setup, threshold: float, pool: Pool) -> Threshold:
     """The true ARL of this threshold."""
-    ask = partial(QUICKEST.ask, setup.for_arl, pool, lambda engine: engine.arl_of(threshold))
-    return _with_wear(recalled(setup.for_arl, pool, ("arl", threshold), ask), setup)
+    ask = partial(QUICKEST.ask, variants.for_arl(setup), pool, lambda engine: engine.arl_of(threshold))
+    return _with_wear(recalled(variants.for_arl(setup), pool, ("arl", threshold), ask), setup)
 
 
 def _with_wear(found: Threshold, setup: Setup) -> Threshold:

@@ -17,6 +17,7 @@ from netsim.detect.policy import Policy, Setting
 from netsim.detect.quick import parameters_of
 from netsim.detect.scores import Scorer
 from netsim.errors import InputError, listing, suggest
+from netsim.keys import key_of
 from netsim.scenario.build_watch import build_watch, mixes_evidence
 from netsim.scenario.build_world import sensor_weights
 from netsim.scenario.loading import Scenario
@@ -138,15 +139,15 @@ def _parameters(
     return {key: float(value) if type(defaults[key]) is float else value for key, value in given.items()}
 
 
+# The scenario keys on which the believed baseline does not rest, but for whether it is trained.
+_NOT_OF_THE_BELIEF = ("change", "detector", "network", "require", "horizon", "restart")
 _last_scorer: dict[object, Scorer] = {}
 
 
 def _scorer(scenario: Scenario, topology: Topology, new: Scorer) -> Scorer:
     """`new`, or the last one made if that scores alike. The designs of a plan then share the units' mixtures."""
-    spec, watch = scenario.spec, new.watch
-    suspicions = tuple((one.kind, one.values, tuple(one.per_sensor.items())) for one in watch.suspicions)
-    belief = topology, spec.baseline.model_dump_json(), scenario.file_digests, bool(spec.detector.train)
-    key = belief, suspicions, watch.hypotheses, new.by_evidence
+    belief = scenario.key(but=_NOT_OF_THE_BELIEF), bool(scenario.spec.detector.train)
+    key = topology, key_of(belief, new.watch, new.by_evidence)
     scorer = _last_scorer.get(key, new)
     _last_scorer.clear()
     _last_scorer[key] = scorer

@@ -5,7 +5,7 @@ import json
 import os
 import pickle
 import tomllib
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from netsim.errors import InputError, in_file, suggest
+from netsim.keys import key_of
 from netsim.readers.text import Source, read_bytes
 from netsim.scenario.bundled import EXAMPLES, example_names
 from netsim.scenario.draws import drawn_parts
@@ -107,6 +108,17 @@ class Scenario:
     @cached_property
     def file_digests(self) -> tuple[bytes, ...]:
         return tuple(hashlib.sha256(self.files[path]).digest() for path in sorted(self.files))
+
+    def key(self, but: Iterable[str] = ()) -> str:
+        """Return a cache key for this process, from every file, plug-in and key but those named.
+
+        `but` holds sections and keys, such as "change" or "detector.arl".
+        """
+        keys = self.spec.model_dump(exclude_unset=True)
+        for name in but:
+            section, _, key = name.rpartition(".")
+            (keys[section] if section else keys).pop(key, None)
+        return key_of(keys, self.file_digests, [id(plugin) for plugin in self.plugins.values()])
 
     @cached_property
     def digest(self) -> str:

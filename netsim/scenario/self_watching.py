@@ -8,6 +8,7 @@ import numpy as np
 from netsim.detect.family import Listed
 from netsim.detect.policy import Setting
 from netsim.errors import InputError, listing
+from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_watch import watched_kinds
 from netsim.scenario.loading import Scenario
 
@@ -15,6 +16,12 @@ from netsim.scenario.loading import Scenario
 POLLING_KEYS = ("policy", "budget", "units", "order", "hypotheses")
 CANNOT_SEE = "a sensor that watches itself cannot see a change of dependence"
 _USUAL_SHIFTS = [1.0, -1.0]
+
+
+def is_self_watching(scenario: Scenario) -> bool:
+    """Whether each sensor keeps its own statistic, and sends only alarms."""
+    section = scenario.spec.network
+    return section is not None and not REPORTINGS[section.reporting].sends_readings
 
 
 def self_watching(scenario: Scenario, warnings: list[str]) -> Scenario:

@@ -5,9 +5,11 @@ import math
 import numpy as np
 
 from netsim.errors import InputError
+from netsim.scenario import variants
+from netsim.scenario.building import build
 from netsim.scenario.logs import FEWEST_READINGS
 from netsim.scenario.schema import LARGEST_ARL
-from netsim.scenario.setup import Setup, build
+from netsim.scenario.setup import Setup
 from netsim.scenario.trainee import Trainee
 from netsim.seeds import stream
 from netsim.training.model import Model
@@ -70,7 +72,7 @@ def scoring_of(setup: Setup, path: tuple[int, ...]) -> Scoring:
     rows = world.source.training_rows(
         world.baseline, spec.detector.train, stream(spec.seed, "training", *path)
     )
-    rows[:, sorted(setup.quiet.silent)] = np.nan
+    rows[:, sorted(variants.quiet(setup).reception.silent)] = np.nan
     scoring = Scoring(rows, setup.trainee)
     if not any(scoring.sensors):
         raise InputError(

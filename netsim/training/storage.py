@@ -16,8 +16,9 @@ from netsim.detect.peers import Regression
 from netsim.detect.rota import Rota
 from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import Log, Spelling
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import assemble
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.setup import Setup
 from netsim.training.migration import model_from_format_1
 from netsim.training.model import Model
 

@@ -11,6 +11,7 @@ from netsim.detect.belief import Training
 from netsim.detect.center import Center
 from netsim.detect.rota import SNAPSHOTS, Rota
 from netsim.detect.sensing import FLAT, HIGH, KINDS, LARGEST_READING, LOW, SENSOR, SPIKE, STEP, rehearse
+from netsim.scenario import costs
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.training.limits import BLOCKS, extrapolated, flat_limits, rarity, silence_limits, tie_weights
@@ -132,7 +133,7 @@ def _schedule(setup: Setup, rota: Rota, scores: np.ndarray, design: Design) -> n
     """
     policy = setup.policy(setup.setting, stream(setup.scenario.spec.seed, "policy"))
     center = Center(policy, design.threshold or math.log(design.arl))
-    whole_rounds = math.ceil(_LONGEST_SCHEDULE / setup.step_cost / rota.round_length)
+    whole_rounds = math.ceil(_LONGEST_SCHEDULE / costs.step_cost(setup) / rota.round_length)
     polled = np.zeros((min(whole_rounds * rota.round_length, len(scores)), scores.shape[1]), bool)
     for row, own in zip(polled, scores):
         unit = center.ask()

@@ -10,7 +10,7 @@ from support import DATA, assert_agrees, needs_data, scenario, shrink_the_engine
 import netsim
 from netsim.commands.plan import assess, looks, search
 from netsim.results.staging import Destination
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 
 REQUIRE = {
     "false_alarm_every": "10 days",

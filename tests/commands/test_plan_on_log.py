@@ -16,7 +16,7 @@ from netsim.commands.plan.space import Axis, Space
 from netsim.commands.plan.trained import Soundest
 from netsim.commands.watch.pacing import Pacer
 from netsim.readers.logs.log import Spelling
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 from netsim.training.storage import Origin
 from viz.pages.scatter import delay_axis
 

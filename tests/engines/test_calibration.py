@@ -11,6 +11,7 @@ from netsim.engines.calibration.search import Calibration
 from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.exact.engine import ExactEngine
 from netsim.engines.simpy.engine import SimpyEngine
+from netsim.scenario import variants
 from netsim.workers.pool import Pool
 
 SOLVABLE = {
@@ -26,8 +27,8 @@ SOLVABLE = {
 def miss(engine, setup, arl):
     """The log of the true ARL over the one claimed, and the stated error of that."""
     with Pool() as pool:
-        found = engine(setup.for_arl, pool).threshold_for(arl)
-        exact = ExactEngine(setup.for_arl, pool)
+        found = engine(variants.for_arl(setup), pool).threshold_for(arl)
+        exact = ExactEngine(variants.for_arl(setup), pool)
         assert found.arl == pytest.approx(arl)
         assert found.arl_at(0.4 * found.value) == pytest.approx(exact.arl_of(0.4 * found.value).arl, rel=0.4)
         return math.log(exact.arl_of(found.value).arl / arl), found.arl_se / arl

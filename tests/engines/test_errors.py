@@ -14,7 +14,7 @@ import netsim
 from netsim.engines import recall
 from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.statistics import share_of
-from netsim.scenario import setup
+from netsim.scenario import visibility
 
 SEEDS = range(60)
 
@@ -85,7 +85,7 @@ def test_a_precision_that_the_threshold_rules_out_is_said_to_be_missed(monkeypat
 def test_a_simulated_comparison_counts_its_sample_of_placements(monkeypatch):
     keys = scenario(topology={"sensors": 40}, change={"place": "edge"}, detector={"arl": 1e4})
     exact = netsim.analyze(keys).delay
-    monkeypatch.setattr(setup, "MOST_SURVEYED", 20)
+    monkeypatch.setattr(visibility, "MOST_SURVEYED", 20)
     rows = [
         netsim.compare(keys, units=["edges"], engine="compiled", runs=1_000, seed=100 + seed, workers=1).rows[
             0

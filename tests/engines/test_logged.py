@@ -10,7 +10,8 @@ from logbook import noise, room, saved
 import netsim
 from netsim.engines.runs import Job
 from netsim.engines.simpy import logged
-from netsim.scenario.setup import prepare
+from netsim.scenario import variants
+from netsim.scenario.building import prepare
 from netsim.world.sources.source import cut
 
 OFFSET = {"kind": "mean", "offset": [0.05, -0.05], "place": "anywhere"}
@@ -69,7 +70,7 @@ def test_a_branch_is_the_detector_fed_the_whole_log_with_the_fault_in_it(onboard
     made = logged._quiet_pass(setup.scenario, 7.0)
     job = Job(logged.LogEngine, setup, (7.0,), 100)
     delays = []
-    for run, change in enumerate(setup.placements):
+    for run, change in enumerate(setup.visibility.placements):
         found = logged._branch(job, made, np.zeros(1, bool), run, change)
         rng = netsim.seeds.stream(1, "readings", 0, run)
         start = made.starts[rng.integers(np.searchsorted(made.starts, 1_000, "right"))]
@@ -135,8 +136,8 @@ def test_a_decoupled_sensor_leaves_its_peers_without_a_jump():
             on(room(2_000), {"kind": "decouple", "groups": [[1]]}, topology={"kind": "line", "sensors": 6})
         )
     )
-    world = setup.changing_at(50).world
-    rows = np.vstack(cut(world.rows(setup.placements[0], np.random.default_rng(0)), 400)[0])
+    world = variants.changing_at(setup, 50).world
+    rows = np.vstack(cut(world.rows(setup.visibility.placements[0], np.random.default_rng(0)), 400)[0])
     moves = np.diff(rows, axis=0)
     assert (rows[:50] == pd.read_csv("log.csv").to_numpy()[900:950]).all()
     assert abs(moves[49, 0]) < 4 * moves[:, 1].std()

@@ -10,7 +10,7 @@ import netsim
 from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.runs import Job, simulate_all
 from netsim.engines.simpy.engine import SimpyEngine
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 from netsim.workers.pool import Pool
 
 

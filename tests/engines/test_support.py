@@ -14,6 +14,7 @@ from netsim.engines.exact.engine import ExactEngine
 from netsim.errors import NotApplicable
 from netsim.network.mac.modes import MACS
 from netsim.network.mac.scheduled import Scheduled
+from netsim.scenario import variants
 from netsim.workers.pool import Pool
 from netsim.world.changes.correlation import CorrelationChange
 from netsim.world.sources.model import Independent
@@ -39,9 +40,9 @@ def test_a_new_medium_access_runs_on_simpy(monkeypatch):
 
 
 def test_a_new_medium_access_is_not_taken_for_ideal_links(monkeypatch):
-    assert built(seed=4_322, network={"period": 5}).for_arl.network is None
+    assert variants.for_arl(built(seed=4_322, network={"period": 5})).network is None
     monkeypatch.setitem(MACS, "schedule", Deaf)
-    assert built(seed=4_323, network={"period": 5}).for_arl.network.mac is Deaf
+    assert variants.for_arl(built(seed=4_323, network={"period": 5})).network.mac is Deaf
 
 
 def test_a_new_policy_source_or_change_runs_on_simpy(monkeypatch):

@@ -10,7 +10,7 @@ import netsim
 from netsim.engines.blocks import error_of_mean
 from netsim.engines.calibration.importance import ImportanceSampler
 from netsim.engines.quiet import Quiet
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 from netsim.world.sources.source import cut
 
 TOLD = reference("memory")[0]
@@ -45,7 +45,7 @@ def test_a_change_in_a_functions_readings_is_sized_by_their_own_spread():
     def changed(**change):
         keys = scenario(baseline={"source": wide}, change={"groups": [[1]], "rho": None} | change)
         setup = prepare(netsim.load(keys, {"detector.train": 10_000, "detector.units": None}))
-        blocks, _ = cut(setup.world.rows(setup.placements[0], np.random.default_rng(0)), 10_000)
+        blocks, _ = cut(setup.world.rows(setup.visibility.placements[0], np.random.default_rng(0)), 10_000)
         return np.vstack(blocks)[:, 0]
 
     assert changed(kind="mean", shift=2).mean() == pytest.approx(30, abs=4 * 0.09)

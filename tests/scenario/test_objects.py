@@ -10,7 +10,7 @@ from logbook import room, saved
 from support import scenario
 
 import netsim
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 
 SPOTS = np.column_stack([np.arange(6) * 2.0, np.zeros(6)])
 LINE = nx.path_graph(range(1, 7))

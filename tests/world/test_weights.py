@@ -68,7 +68,7 @@ def test_what_is_blind_and_what_is_in_time_count_by_weight(engine):
 def test_a_sample_of_weighted_placements_is_unbiased_and_states_its_error():
     weights = (np.arange(1, 41) ** 2.0).tolist()
     setup = built(topology={"sensors": 40}, change=SHIFT | {"weights": weights}, detector=ALL)
-    whole, rng = Survey.of(setup.placements, True), np.random.default_rng(0)
+    whole, rng = Survey.of(setup.visibility.placements, True), np.random.default_rng(0)
     means, errors = [], []
     for _ in range(2_000):
         sample = whole.thinned(12, rng)

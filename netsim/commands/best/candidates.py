@@ -14,6 +14,7 @@ from netsim.commands.best.model import Model
 from netsim.detect.families import FAMILIES
 from netsim.detect.family import Family
 from netsim.errors import InputError
+from netsim.scenario import variants
 from netsim.scenario.build_world import with_change
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
@@ -113,7 +114,11 @@ def _once_spread(
 
 def _targets(setup: Setup) -> list[Setup]:
     """Of the change and of each required fault, where a law describes it."""
-    return [target for target in dict.fromkeys([setup, *setup.targets]) if target.world.kind.has_law]
+    return [
+        target
+        for target in dict.fromkeys([setup, *variants.with_deadlines(setup)])
+        if target.world.kind.has_law
+    ]
 
 
 def _model(setup: Setup, arl: float, age: int = 0) -> Model:

@@ -240,7 +240,7 @@ def arrivals_of(setup: Setup) -> np.ndarray:
         from netsim.network.routing import lasting_routes
 
         chances = lasting_routes(setup.network, setup.world.change_time).chance[:sensors].copy()
-    chances[sorted(setup.silent)] = 0.0
+    chances[sorted(setup.reception.silent)] = 0.0
     return chances
 
 

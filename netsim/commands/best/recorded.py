@@ -3,7 +3,8 @@
 from netsim.commands.best.search import settled
 from netsim.results.folder import Record
 from netsim.results.site import place_columns, write_families, write_links
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.building import prepare
+from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
 

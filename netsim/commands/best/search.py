@@ -12,8 +12,9 @@ from netsim.engines.engine import Engine
 from netsim.engines.thresholds import calibrate, rough_threshold, wanted_arl
 from netsim.errors import InputError, in_file
 from netsim.scenario.build_watch import build_watch
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.workers.pool import Pool
 
@@ -124,7 +125,9 @@ def _trials(
         effort = Effort(_CONFIRMING_RUNS if confirming else _SCREENING_RUNS, longest=longest)
         try:
             own = prepare(_listed(scenario, setup, candidate))
-            trials.append(Trial(candidate, *_delay(own, arl, effort, pool, confirming), own.blind or 0.0))
+            trials.append(
+                Trial(candidate, *_delay(own, arl, effort, pool, confirming), own.visibility.blind or 0.0)
+            )
         except InputError as error:
             refusals.append(error)
     if not trials:
@@ -136,9 +139,11 @@ def _trials(
 def _delay(setup: Setup, arl: float, effort: Effort, pool: Pool, confirming: bool) -> tuple[float, float]:
     """Exact values are taken where they are cheap. Mixtures that differ from unit to unit are simulated sooner."""
     scorer = setup.setting.scorer
-    is_cheap = not setup.policy.has_a_mixture(setup.setting) or (scorer.uniform and setup.as_if_ideal)
+    is_cheap = not setup.policy.has_a_mixture(setup.setting) or (
+        scorer.uniform and setup.reception.as_if_ideal
+    )
     engines = QUICKEST if is_cheap else choose("auto", Engine.sample)
-    if not setup.seen:
+    if not setup.visibility.seen:
         raise InputError("detector.units: no family can see this change. Bring its sensors within reach.")
     if is_cheap and not confirming:
         threshold = rough_threshold(setup, arl, pool)
@@ -172,7 +177,11 @@ def _distance(setup: Setup, delay: float, arl: float) -> dict[str, float | None]
     keys: dict[str, float | None] = dict.fromkeys(
         ("lower_bound", "lower_bound_se", "least_wait", "ratio_to_least")
     )
-    if not (setup.follows_theory and setup.policy.within_budget) or setup.blind or setup.world.may_be_missed:
+    if (
+        not (setup.follows_theory and setup.policy.within_budget)
+        or setup.visibility.blind
+        or setup.world.may_be_missed
+    ):
         return keys
     bound = lower_bound(setup, math.log(arl))
     if bound.value is None:

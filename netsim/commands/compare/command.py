@@ -19,7 +19,7 @@ from netsim.results.partial import Partial
 from netsim.results.site import shelf_life_notes
 from netsim.scenario.build_world import build_world
 from netsim.scenario.loading import ScenarioLike, load
-from netsim.scenario.setup import MOST_SURVEYED
+from netsim.scenario.visibility import MOST_SURVEYED
 from netsim.workers.pool import Pool
 
 

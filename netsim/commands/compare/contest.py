@@ -8,10 +8,12 @@ from netsim.commands.figures import in_seconds, simulated_use
 from netsim.commands.lower_bound import lower_bound
 from netsim.commands.requirements import checks, verdict_keys
 from netsim.commands.weak_spots import coverage_rows, site_map
+from netsim.detect.finding import must_look_back
 from netsim.engines.answers import ISOLATION, NEARBY, Curve, Threshold
 from netsim.engines.choice import Choice
 from netsim.errors import InputError
 from netsim.network.ledger import LIFETIME_KEYS
+from netsim.scenario.obstacles import why_blind
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
@@ -24,10 +26,10 @@ def contest(
 ) -> tuple[dict[str, Any], list[dict[str, float]]]:
     """The row's figures, and its curve of delay against ARL. A row that misses changes has no delay."""
     curve = Curve("")
-    if setup.seen:
+    if setup.visibility.seen:
         curve = engines.ask(setup, pool, lambda engine: engine.curve(threshold, _SHARES, runs))
     mean = curve.means[-1] if curve.means else None
-    delay = None if setup.blind or curve.censored else mean
+    delay = None if setup.visibility.blind or curve.censored else mean
     has_bound = setup.policy.within_budget and setup.follows_theory and not setup.world.may_be_missed
     bound = lower_bound(setup, math.log(threshold.arl or 1)) if has_bound else None
     row: dict[str, Any] = {
@@ -38,7 +40,7 @@ def contest(
         "delay_se": curve.errors[-1] if delay else None,
         "delay_95": curve.delay_95 if delay else None,
         "delay_worst": curve.worst if delay else None,
-        "blind": setup.blind,
+        "blind": setup.visibility.blind,
         "delay_when_seen": mean,
         "located": curve.located,
         "lower_bound": bound and bound.value,
@@ -50,7 +52,9 @@ def contest(
         "censored": curve.censored,
     }
     row |= threshold.counted() | curve.found | _isolation(setup, threshold, curve, runs, engines, pool)
-    row["blind_because"] = setup.why_blind(setup.placements[0]) if setup.blind == 1 else None
+    row["blind_because"] = (
+        why_blind(setup, setup.visibility.placements[0]) if setup.visibility.blind == 1 else None
+    )
     quiet = simulated_use(setup, threshold.value, pool) if setup.network else None
     row |= verdict_keys(checks(setup, threshold, curve.coverage, quiet.summary if quiet else None, pool))
     row["map"] = site_map(setup, coverage_rows(setup, curve.coverage), quiet.joules if quiet else None)
@@ -78,7 +82,7 @@ def _isolation(
     """The shares of `ISOLATION`, each with its error. An exact curve gives them only if no alarm has a choice."""
     shares = curve.isolation
     if not shares and curve.located is not None:
-        if setup.must_look_back:
+        if must_look_back(setup.policy, setup.setting):
             with suppress(InputError):  # the exact engine was asked for, and it makes no runs
                 shares = engines.ask(setup, pool, lambda engine: engine.isolation(threshold, runs))
         else:

@@ -13,9 +13,9 @@ from netsim.detect.policies import POLICIES
 from netsim.errors import InputError, suggest
 from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_detector import named
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario, plugin_name
 from netsim.scenario.schema import BEST
-from netsim.scenario.setup import prepare
 
 MAX_ROWS = 200
 MIXINGS = ("step", "evidence")

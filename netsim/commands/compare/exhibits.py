@@ -14,6 +14,7 @@ from netsim.engines.runs import MAIN
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import Record
 from netsim.results.site import write_families, write_site
+from netsim.scenario import variants
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.workers.pool import Pool
@@ -37,10 +38,12 @@ def write_exhibits(record: Record, pool: Pool, heard: list[Heard]) -> dict[str, 
         )
     change = world.placement.draw(stream(seed, "placement", MAIN, 0))
     write_site(record, topology, change, world.course)
-    change_time, shown = min(first.for_one_run.world.change_time, _SCHEDULE_STEPS), []
+    change_time, shown = min(variants.for_one_run(first).world.change_time, _SCHEDULE_STEPS), []
     with closing(TableWriter(record.folder / "schedules.csv", ["label", "step", "sensor"])) as table:
         for one in scheduled[:_SCHEDULES]:
-            shown.append(_schedule(one.setup.changing_at(change_time), one.row, change, table, pool))
+            shown.append(
+                _schedule(variants.changing_at(one.setup, change_time), one.row, change, table, pool)
+            )
     return {"schedules": shown, "schedule_change_time": change_time}
 
 
@@ -66,7 +69,7 @@ def _schedule(setup: Setup, row: Row, change: Change, table: TableWriter, pool: 
             table.write({"label": row["label"], "step": step, "sensor": sensor})
         if alarms:
             suspects = alarms[0].finding.unit
-            located = setup.is_located(change, suspects, step)
+            located = setup.visibility.is_located(change, suspects, step)
             outcome.update(alarm_time=step, alarm_unit=topology.ids(suspects), located=located)
 
     deployment = QUICKEST.ask(setup, pool, lambda engine: engine.deployment(change, row["threshold"]))

@@ -16,8 +16,10 @@ from netsim.errors import InputError
 from netsim.phrases import combination
 from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.obstacles import silence, slowness
+from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
 
@@ -161,8 +163,8 @@ class Judge:
             row |= _detector_names(setup, row)
         row["hypotheses"] = setting.scorer.watch.hypotheses
         where = combination(row | {"reporting": entry.names["reporting"]})  # named only if it was asked for
-        warnings = [*setup.cautions, *threshold.warnings, *(setup.silence if row["blind"] else [])]
-        warnings += [f"{where}: {note}" for note in (*setup.slowness, *notes)]
+        warnings = [*setup.cautions, *threshold.warnings, *(silence(setup) if row["blind"] else [])]
+        warnings += [f"{where}: {note}" for note in (*slowness(setup), *notes)]
         found = strict({"row": row, "curve": curve, "warnings": warnings})
         self._saved.put(self.keys[-1], found)
         return found

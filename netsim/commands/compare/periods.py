@@ -9,9 +9,10 @@ from netsim.engines.answers import Use
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError
 from netsim.phrases import duration
+from netsim.scenario.building import prepare
 from netsim.scenario.durations import STEPS_PER_MEMORY
 from netsim.scenario.loading import Scenario
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
 _AS_OFTEN = 0.005  # the share by which a period may miss the one sought
@@ -105,7 +106,9 @@ class Periods:
         assert setup.network is not None
         limits = [_SHORTEST, setup.world.source.memory * self._own / STEPS_PER_MEMORY]
         if not setup.is_self_watching:
-            limits.append(setup.network.mac.shortest_period(setup.network, setup.routes, setup.polls))
+            limits.append(
+                setup.network.mac.shortest_period(setup.network, setup.reception.routes, setup.polls)
+            )
         return min(self._rounded_up(max(*limits, (log and log.interval) or 0)), self._own)
 
     def _rounded_up(self, period: float) -> float:

@@ -21,8 +21,11 @@ from netsim.network import ledger, usage
 from netsim.network.ledger import LIFETIME_KEYS
 from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
+from netsim.scenario import variants
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario, plugin_name
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.obstacles import warnings_of
+from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
 Row = dict[str, Any]
@@ -73,25 +76,27 @@ class Assessor:
         if setup.network and setup.network.mac.pins_channels(setup.network):
             raise InputError(PINNED)
         is_punctual = _is_punctual(setup, pool)
-        threshold = self._threshold(setup.unhurried if is_punctual and confirm else setup, confirm)
+        threshold = self._threshold(variants.unhurried(setup) if is_punctual and confirm else setup, confirm)
         use = None
         if setup.network:
             use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(threshold.value, not confirm))
         may_win = confirm or use is None or use.summary["first_death"] >= self.lifetime_to_beat
         coverages = {
             target: coverage_of(target, replace(threshold, sought=False), pool, confirm, may_win, is_punctual)
-            if target.seen
+            if target.visibility.seen
             else None
-            for target in dict.fromkeys([setup, *setup.targets])
+            for target in dict.fromkeys([setup, *variants.with_deadlines(setup)])
         }
         coverage = coverages[setup]
         fixed = replace(threshold, sought=not confirm)  # a confirmed design keeps this very threshold
         found = checks(setup, fixed, coverage, use.summary if use else None, pool, coverages.get)
         detections = (one for one in found if one["name"] == "detect_within")
         detection = min(detections, key=lambda one: one["value"], default=check("", 0, None, None, ""))
-        slowest, steps = _slowest({target: coverages[target] for target in setup.targets or [setup]})
+        slowest, steps = _slowest(
+            {target: coverages[target] for target in variants.with_deadlines(setup) or [setup]}
+        )
         tables = {target: coverage_rows(target, own) for target, own in coverages.items()}
-        mapped = setup.targets or [setup]
+        mapped = variants.with_deadlines(setup) or [setup]
         row = (
             verdict_keys(found)
             | threshold.counted()
@@ -100,7 +105,7 @@ class Assessor:
                 "budget": setup.budget,
                 "period": period,
                 "threshold": threshold.value,
-                "blind": max(target.blind or 0.0 for target in coverages),
+                "blind": max(target.visibility.blind or 0.0 for target in coverages),
                 "detected_share": detection["value"],
                 "detected_share_se": detection["se"],
                 "lead_needed": screened_lead(slowest, detection["se"] or 0),
@@ -127,7 +132,7 @@ class Assessor:
             }
         )
         if confirm:
-            row["problems"] = [_problem(warning) for warning in (*setup.warnings, *threshold.warnings)]
+            row["problems"] = [_problem(warning) for warning in (*warnings_of(setup), *threshold.warnings)]
             row |= {"coverage": tables[setup], "notes": setup.notes}
         return row
 
@@ -177,12 +182,15 @@ def _is_punctual(setup: Setup, pool: Pool) -> bool:
     if (
         setup.trainee
         or setup.is_self_watching
-        or not setup.why_losses_depend
-        or setup.unhurried.why_losses_depend
+        or not setup.reception.why_losses_depend
+        or variants.unhurried(setup).reception.why_losses_depend
     ):
         return False
     use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(math.inf, rough=True))
-    return _late_share(use) <= _HARDLY_LATE and setup.unhurried.silent == setup.silent
+    return (
+        _late_share(use) <= _HARDLY_LATE
+        and variants.unhurried(setup).reception.silent == setup.reception.silent
+    )
 
 
 def _skipped(error: InputError) -> Row:
@@ -194,7 +202,7 @@ def _shortest_period(setup: Setup) -> float:
     """Roughly, below which most steps would lose readings for want of time."""
     if setup.network is None or setup.is_self_watching:
         return 0.0
-    return setup.network.mac.shortest_period(setup.network, setup.routes, setup.polls) / 2
+    return setup.network.mac.shortest_period(setup.network, setup.reception.routes, setup.polls) / 2
 
 
 def _drain(setup: Setup, use: Use) -> list[float]:
@@ -202,7 +210,7 @@ def _drain(setup: Setup, use: Use) -> list[float]:
     config = setup.network
     assert config is not None
     node = int(np.argmin(lifetimes(setup, use.joules)))
-    watts = usage.resting_watts(config, setup.routes, setup.routes.nodes_down)[:, node]
+    watts = usage.resting_watts(config, setup.reception.routes, setup.reception.routes.nodes_down)[:, node]
     resting = watts.sum() - watts[ledger.SENSING]
     traffic = max(use.joules[:, node].sum() - resting * config.period, 0.0)
     return [traffic / config.capacity[node], resting / config.capacity[node]]

@@ -6,8 +6,8 @@ from netsim.engines.choice import QUICKEST
 from netsim.network.hardware import BOARDS
 from netsim.network.ledger import LIFETIME_KEYS
 from netsim.phrases import board, conditions, duration
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario
-from netsim.scenario.setup import prepare
 from netsim.workers.pool import Pool
 
 Row = dict[str, Any]

@@ -17,15 +17,17 @@ from netsim.commands.plan.trained import Soundest
 from netsim.commands.requirements import assumption
 from netsim.commands.suited import reported
 from netsim.errors import InputError, in_file
+from netsim.network.mac.modes import MACS
 from netsim.network.reporting import REPORTINGS
 from netsim.results.folder import PathLike, Result, recording
 from netsim.results.partial import Partial
 from netsim.results.plan_tables import NOT_SHOWN
+from netsim.scenario import variants
+from netsim.scenario.building import prepare
 from netsim.scenario.draws import draw_notes, drawn_parts
 from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
 from netsim.scenario.schema import RequireSection
 from netsim.scenario.self_watching import CANNOT_SEE
-from netsim.scenario.setup import prepare
 from netsim.values import typed
 from netsim.workers.pool import Pool
 
@@ -125,7 +127,7 @@ def _outcomes(
     outcomes: dict[str, Outcome | str] = {}
     for name, space in spaces.items():
         choose = _chosen_once if space.setup.trainee else _chosen
-        targets = space.setup.targets or [space.setup]
+        targets = variants.with_deadlines(space.setup) or [space.setup]
         is_blind = space.setup.is_self_watching and any(target.world.kind.core_size > 1 for target in targets)
         if is_blind and len(spaces) > 1:
             outcomes[name] = f"{CANNOT_SEE}."
@@ -149,10 +151,13 @@ def _buildable(scenario: Scenario) -> Scenario:
         if not spec.detector.train:
             can_adapt = spec.network is None or REPORTINGS[spec.network.reporting].has_requests
             loose["detector.policy"] = "pooled" if can_adapt else "full"
-        if spec.network and spec.network.mac == "tsch":
-            loose |= {"network.slotframe": 65_535, "network.period": 700}
-            if spec.log and spec.log.interval:  # its period is a multiple of that
-                loose["network.period"] = math.ceil(700 / spec.log.interval) * spec.log.interval
+        if spec.network:
+            roomiest = dict(MACS[spec.network.mac].roomiest_keys)
+            if (
+                "period" in roomiest and spec.log and spec.log.interval
+            ):  # a log's period is a multiple of that
+                roomiest["period"] = math.ceil(roomiest["period"] / spec.log.interval) * spec.log.interval
+            loose |= {f"network.{key}": value for key, value in roomiest.items()}
         prepare(scenario := scenario.with_overrides(loose))
     return scenario
 

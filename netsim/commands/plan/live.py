@@ -3,6 +3,7 @@
 from dataclasses import replace
 from pathlib import Path
 
+from netsim.scenario import variants
 from netsim.scenario.build_log import sensor_columns
 from netsim.scenario.logs import log_of, names_in_log, portions_of
 from netsim.scenario.setup import Setup
@@ -17,7 +18,7 @@ def save_live(folder: Path, setup: Setup, threshold: float) -> None:
     log = log_of(scenario.spec.log, scenario.files)
     portions = portions_of(scenario.spec, log)
     names = names_in_log(topology, log, sensor_columns(scenario, topology, []))
-    model = replace(model_of(setup.for_arl, threshold), names=names)
+    model = replace(model_of(variants.for_arl(setup), threshold), names=names)
     origin = replace(origin_of(log, portions.training), stride=portions.stride)
     if log.times:
         trained_until = float(log.times.seconds[portions.training - 1])

@@ -8,6 +8,7 @@ from netsim.engines.answers import Effort, Threshold
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
 from netsim.engines.engine import Engine
+from netsim.scenario import variants
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
@@ -33,9 +34,11 @@ def coverage_of(
     if setup.trainee and not confirm:
         longest = deadline and math.ceil(_TRAINED_DEADLINES * deadline)
     times = 1.0
-    if require.everywhere and not setup.blind:  # with a blind placement, no runs are needed to see it fail
-        times = min(max(len(setup.seen) / 4, 1), _RUNS_EVERYWHERE)
-    simulated = setup.unhurried if is_punctual and not confirm else setup
+    if (
+        require.everywhere and not setup.visibility.blind
+    ):  # with a blind placement, no runs are needed to see it fail
+        times = min(max(len(setup.visibility.seen) / 4, 1), _RUNS_EVERYWHERE)
+    simulated = variants.unhurried(setup) if is_punctual and not confirm else setup
 
     def look(number: int, runs: int) -> Coverage:
         effort = Effort(
@@ -67,8 +70,10 @@ def _runs(setup: Setup, confirm: bool) -> tuple[int, int]:
         return runs, runs
     first, second, work = _CONFIRMING if confirm else _SCREENING
     hops = 1.0
-    if setup.why_losses_depend and not setup.is_self_watching:  # then each hop of each poll is simulated
-        hops = max(float(setup.routes.hops[setup.routes.reachable].mean()), 1.0)
+    if (
+        setup.reception.why_losses_depend and not setup.is_self_watching
+    ):  # then each hop of each poll is simulated
+        hops = max(float(setup.reception.routes.hops[setup.reception.routes.reachable].mean()), 1.0)
     second = min(second, int(work / max(deadline_of(setup) or 0, 1) / setup.polls / hops))
     return first, second if second > 1.5 * first else first
 

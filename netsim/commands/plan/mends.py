@@ -10,8 +10,8 @@ from netsim.commands.plan.search import lifetime_of
 from netsim.commands.plan.space import GATEWAYS
 from netsim.commands.plan.standing import Standing, standing
 from netsim.phrases import duration, figure
+from netsim.scenario.building import prepare
 from netsim.scenario.schema import NetworkSection
-from netsim.scenario.setup import prepare
 from netsim.values import printed
 
 _BATTERY_MARGIN = 1.03  # over the factor that would just do, which would be too close to call

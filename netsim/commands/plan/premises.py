@@ -3,6 +3,7 @@
 from netsim.commands.plan.assess import Row
 from netsim.errors import listing
 from netsim.phrases import board, conditions, duration, figure
+from netsim.scenario import variants
 from netsim.scenario.draws import has_shadowing
 from netsim.scenario.setup import Setup
 from netsim.values import printed
@@ -17,7 +18,11 @@ _LOSSES = {
 
 def premises(setup: Setup, design: Row) -> list[str]:
     """Of the readings, each change that is to be found, the links and the batteries. `design` has its figures."""
-    return [_readings(setup), *map(_change, setup.targets or [setup]), *_radio(setup, design)]
+    return [
+        _readings(setup),
+        *map(_change, variants.with_deadlines(setup) or [setup]),
+        *_radio(setup, design),
+    ]
 
 
 def _span(setup: Setup, steps: float) -> str:

@@ -12,9 +12,9 @@ from netsim.commands.plan.standing import standings
 from netsim.commands.weak_spots import weakest, write_coverage, write_maps
 from netsim.results.folder import Record, Result
 from netsim.results.sheet import missing_target, sheet_of, weak_sensors
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario
 from netsim.scenario.schema import BEST
-from netsim.scenario.setup import prepare
 from netsim.workers.pool import Pool
 from netsim.world.topology import as_ids
 

@@ -15,11 +15,13 @@ from netsim.detect.pooled import Pooled
 from netsim.errors import InputError
 from netsim.network.mac.cells import SLOT, least_slotframe
 from netsim.phrases import brief, duration
+from netsim.scenario import variants
+from netsim.scenario.building import prepare
 from netsim.scenario.durations import STEPS_PER_MEMORY, seconds_in
 from netsim.scenario.loading import Scenario
 from netsim.scenario.logs import log_of, portions_of
 from netsim.scenario.schema import BEST, LONGEST_PERIOD
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.setup import Setup
 from netsim.values import parse_value
 
 Family = tuple[int, ...]  # a place on each axis
@@ -82,9 +84,9 @@ class Space:
         self._searched: dict[object, dict[str, Any]] = {}
         self._period_key = _PERIODS[0] if setup.network or not self._spec.log else _PERIODS[1]
         # The shortest, in seconds if a step has a length.
-        self._deadline = min((one.detect_within or 0 for one in setup.targets), default=0) * (
-            setup.period or 1
-        )
+        self._deadline = min(
+            (one.detect_within or 0 for one in variants.with_deadlines(setup)), default=0
+        ) * (setup.period or 1)
         vary = {self._period_key if key in _PERIODS else key: values for key, values in vary.items()}
         if setup.trainee:  # its budget decides most, so that is searched first
             usual = [*self._trained_axes(), *self._network_axes()]
@@ -187,7 +189,9 @@ class Space:
         policies = ["pooled", "round-robin"] if can_adapt else ["cyclic", "full"]
         if section.policy in self.setup.scenario.plugins:
             policies.append(section.policy)
-        may_fall_anywhere = any(one.world.placement.random for one in (self.setup, *self.setup.targets))
+        may_fall_anywhere = any(
+            one.world.placement.random for one in (self.setup, *variants.with_deadlines(self.setup))
+        )
         searched = [BEST] if is_sought or (may_fall_anywhere and self.setup.world.kind.has_law) else []
         units = Axis(UNITS, [*families, *searched], late=len(searched))
         return [Axis(BUDGET, budgets, start, True), units, Axis(POLICY, policies), mixings]
@@ -236,7 +240,7 @@ class Space:
         if config.routing != "direct":
             axes.append(Axis("network.routing", ["reliable", "etx"]))
         if "slotframe" in config.mac.keys:
-            least = least_slotframe(self.setup.routes, len(config.hopping))
+            least = least_slotframe(self.setup.reception.routes, len(config.hopping))
             first_period = max(
                 (self._deadline or math.inf) / FIRST_STEPS, config.period if self._spec.log else 0
             )
@@ -299,7 +303,12 @@ class Space:
             scenario.spec.baseline.model_dump_json(exclude={"memory"}),
             scenario.spec.seed,
         )
-        key = detector, repr(site), (arrivals_of(setup) * _LOSS_STEPS).round().tobytes(), setup.silent
+        key = (
+            detector,
+            repr(site),
+            (arrivals_of(setup) * _LOSS_STEPS).round().tobytes(),
+            setup.reception.silent,
+        )
         if key not in self._searched:
             self._searched[key] = screened(scenario, _SEARCH_EFFORT)
         return scenario.with_overrides(self._searched[key])

@@ -8,6 +8,7 @@ import numpy as np
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import Log
+from netsim.scenario import costs
 from netsim.scenario.build_topology import build_topology
 from netsim.scenario.loading import Scenario, ScenarioLike
 from netsim.scenario.logs import columns_of, names_in_log, unusable
@@ -87,7 +88,7 @@ class Fitted:
         scoring = Scoring(training[:cut], self._trainee)
         if not any(scoring.sensors):
             return {"rows": 0, "alarms": 0}
-        rows = training[cut:][: int(_MOST_HELD_OUT / self.setup.step_cost) + 1]
+        rows = training[cut:][: int(_MOST_HELD_OUT / costs.step_cost(self.setup)) + 1]
         model = self._fit.model(scoring, self.names, self.nominal)
         return {"rows": len(rows), "alarms": len(model.center().feed(rows))}
 

@@ -9,6 +9,7 @@ import numpy as np
 from netsim.detect.center import Center
 from netsim.detect.memory import decoded, encoded
 from netsim.results.alarm_rows import Row
+from netsim.scenario import costs
 from netsim.seeds import stream
 from netsim.training.model import Model
 
@@ -50,7 +51,7 @@ class Trials:
     def power(self, deviations: np.ndarray, alarms: Sequence[Row], skipped: int) -> dict[str, Row]:
         """`alarms` are those of the same rows with nothing planted, whose steps count `skipped` rows more."""
         model = self._model
-        cost = self._window * (model.setup.step_cost + len(model.names) / 100)
+        cost = self._window * (costs.step_cost(model.setup) + len(model.names) / 100)
         allowed = max(int(_MOST_WORK / len(FAULTS) / cost), 2)
         count = min(max(len(model.watched), _FEWEST_PLANTED), 2 * allowed // 3)
         named: dict[object, list[int]] = {}

@@ -26,7 +26,9 @@ def _arrive_at_once(setup: Setup) -> bool:
     config = setup.network
     assert config is not None
     sensors = config.sensors
-    return bool((config.delivery == 1).all()) and config.mac.undisturbed(config, setup.routes, sensors, 1)
+    return bool((config.delivery == 1).all()) and config.mac.undisturbed(
+        config, setup.reception.routes, sensors, 1
+    )
 
 
 def check(setup: Setup) -> None:
@@ -34,7 +36,7 @@ def check(setup: Setup) -> None:
     assert setup.network is not None
     if setup.network.burst and not setup.network.lossless:
         raise NotApplicable("it carries alarms only over links whose losses are independent")
-    if any(len(change.sensors) > 1 for change in setup.seen) and not _arrive_at_once(setup):
+    if any(len(change.sensors) > 1 for change in setup.visibility.seen) and not _arrive_at_once(setup):
         raise NotApplicable("it carries one alarm in a run, and those of several changed sensors could race")
 
 
@@ -62,7 +64,7 @@ def carried(job: Job, raised: Outcomes, changes: Sequence[Change], rng: np.rando
     raised.passage[:] = np.where(raised.passage > 0, raised.passage + lags[:, None], 0)
     raised.passage[raised.passage > job.horizon] = 0
     raised.steps = np.minimum(raised.steps + lags, job.horizon)
-    if raised.steps.max(initial=0) >= setup.sure_steps:
+    if raised.steps.max(initial=0) >= setup.reception.sure_steps:
         raise NotApplicable("a battery may run out within a run")
     if job.traffic and len(raised):
         raised.traffic = mesh.traffic(max(max(raised.spent, int(raised.steps.sum())), step - 1))
@@ -73,7 +75,7 @@ def carried(job: Job, raised: Outcomes, changes: Sequence[Change], rng: np.rando
 
 def _sender(setup: Setup, change: Change | None, rng: np.random.Generator) -> int:
     """A changed sensor that has a route, or for a false alarm any that has."""
-    changed = [k for k in change.sensors if setup.routes.reachable[k]] if change else []
+    changed = [k for k in change.sensors if setup.reception.routes.reachable[k]] if change else []
     if changed:
         return int(changed[rng.integers(len(changed))])
     return setup.watched[int(rng.integers(setup.watched.count))][0]

@@ -17,6 +17,7 @@ from netsim.engines.support import COMMON_KEYS, Support, keys_of
 from netsim.errors import NotApplicable
 from netsim.network.mac.scheduled import Scheduled
 from netsim.network.mac.tsch import Tsch
+from netsim.scenario import costs, variants
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.workers.pool import Pool
@@ -51,7 +52,7 @@ def _most_joint(setup: Setup) -> int:
         return setup.world.topology.size
     if setup.world.kind is not CorrelationChange:
         return 0
-    return max(len(change.memberships) for change in setup.placements)
+    return max(len(change.memberships) for change in setup.visibility.placements)
 
 
 class CompiledEngine(Simulator):
@@ -93,7 +94,7 @@ class CompiledEngine(Simulator):
                 raise NotApplicable(
                     "it keeps the routes fixed, so it takes only failures that last from the start"
                 )
-            if not setup.observable:
+            if not setup.reception.observable:
                 raise NotApplicable("no unit can be heard")
             if setup.is_self_watching:
                 from netsim.engines.compiled import alarms
@@ -124,13 +125,13 @@ class CompiledEngine(Simulator):
         if job.setup.network and job.setup.is_self_watching:
             from netsim.engines.compiled import alarms
 
-            raised = machine(job.setup.without_radio).simulate(job, changes, rng, stop)
+            raised = machine(variants.without_radio(job.setup)).simulate(job, changes, rng, stop)
             return alarms.carried(job, raised, changes, rng)
         return machine(job.setup).simulate(job, changes, rng, stop, job.tilts(start, len(changes)))
 
     @staticmethod
     def step_cost(setup: Setup) -> float:
-        terms = setup.policy.scored_per_step(setup.setting) * setup.score_terms
+        terms = setup.policy.scored_per_step(setup.setting) * costs.score_terms(setup)
         cost = max(terms / _TERMS_PER_STEP.get(setup.policy, _USUAL_TERMS_PER_STEP), 1)
         if setup.world.source.memory and setup.world.baseline.dependence:
             cost += setup.world.topology.size / _JOINT_PER_STEP

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from netsim.detect.family import Family
+from netsim.detect.finding import must_look_back
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
 from netsim.detect.quick import QuickPolicy, fault_of
@@ -142,7 +143,9 @@ class Machine:
         counters = np.append(
             rng.integers(2**64, size=2, dtype=np.uint64), rng.integers(2**64, dtype=np.uint64)
         )
-        looks_back = job.isolating and setup.must_look_back  # the quicker loops keep no steps for that
+        looks_back = job.isolating and must_look_back(
+            setup.policy, setup.setting
+        )  # the quicker loops keep no steps for that
         if self._scans and not (tilting or looks_back):
             work = self._work(truth, counters, stop, Arena(), False)
             done = scan.simulate(scan.start(setup.setting, cells), truth, cells, work, out)

@@ -11,8 +11,6 @@ from netsim.engines.compiled.radio import Radio
 from netsim.errors import NotApplicable
 from netsim.network import usage
 from netsim.network.config import ACK, REPLY, REQUEST
-from netsim.network.mac.cells import cells
-from netsim.network.mac.tsch import Tsch
 from netsim.network.routing import lasting_routes
 from netsim.network.traffic import Traffic
 from netsim.scenario.setup import Setup
@@ -34,15 +32,15 @@ class SiteRadio:
         if (config := self._config) is None:
             return
         self._routes = routes = lasting_routes(config)
-        self._slotted = config.mac is Tsch
+        schedule = config.mac.schedule(config, routes)
+        self._slotted = schedule is not None
         self._tree = np.zeros((len(config.names), 6), np.int64)
         self._tree[:, radio.PARENT] = routes.parent
         self._tree[:, radio.HOPS] = np.where(routes.reachable, routes.hops, -1)
         self._answers = routes.chance
         linked = routes.parent >= 0
         arcs = np.column_stack([routes.arc_from_parent, routes.arc_from_parent ^ 1])[linked]
-        if self._slotted:
-            schedule = cells(routes, config.slotframe, len(config.hopping))
+        if schedule is not None:
             self._tree[:, radio.SLOTS :] = np.vstack([schedule.slot, schedule.offset]).T
         if self._slotted and config.by_channel is not None:
             chances = config.by_channel[arcs][..., None].repeat(2, axis=-1)
@@ -71,7 +69,7 @@ class SiteRadio:
         numbers = radio.IDEAL, 0, 0, 1.0, 0.0, 0.0, 0.0, 1, 0.0
         if config is not None:
             mode = radio.TSCH if self._slotted else radio.SCHEDULE
-            if not traffic and self._setup.arrivals is not None:
+            if not traffic and self._setup.reception.arrivals is not None:
                 mode, nodes = radio.BY_CHANCE, 0
             elif not traffic and self._only_outages:
                 mode, nodes = radio.BY_OUTAGE, 0
@@ -119,14 +117,14 @@ class SiteRadio:
             worst_spread=totals[radio.WORST_SPREAD],
             joules=usage.joules(config, self._routes, counted.usage, steps * config.period),
             first_deaths=[],
-            observable=runs * self._setup.observable,
+            observable=runs * self._setup.reception.observable,
             unreachable=self._routes.cut_off,
             down=set(self._routes.nodes_down),
         )
 
     def check_batteries(self, longest: int, traffic: Traffic | None) -> None:
         """That none would have run out in a run of so many steps."""
-        if (config := self._config) is None or longest < self._setup.sure_steps:
+        if (config := self._config) is None or longest < self._setup.reception.sure_steps:
             return
         if traffic is not None and longest > _LONG_RUN:
             mean_watts = traffic.joules.sum(axis=0) / traffic.seconds

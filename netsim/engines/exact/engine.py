@@ -78,18 +78,18 @@ class ExactEngine(Engine):
 
     def __init__(self, setup: Setup, pool: Pool) -> None:
         super().__init__(setup, pool)
-        if setup.why_losses_depend:
+        if setup.reception.why_losses_depend:
             raise NotApplicable(
-                f"it needs a network that loses replies independently, and here {setup.why_losses_depend}"
+                f"it needs a network that loses replies independently, and here {setup.reception.why_losses_depend}"
             )
-        if setup.network and not setup.observable:
+        if setup.network and not setup.reception.observable:
             raise NotApplicable("no unit can be heard")
         if setup.setting.scorer.by_evidence and setup.policy.has_a_mixture(setup.setting):
             raise NotApplicable("mixing over the evidence keeps several sums, and it solves for one")
 
     @property
     def _solver(self) -> "Solver":
-        return _solver(self.setup.setting, self.setup.arrivals, self.last_resort)
+        return _solver(self.setup.setting, self.setup.reception.arrivals, self.last_resort)
 
     def threshold_for(self, arl: float, relative_error: float | None = None) -> Threshold:
         return self.arl_of(self._solver.calibrate(arl))
@@ -104,15 +104,15 @@ class ExactEngine(Engine):
         found = Performance(self.name, quiet.arl, 0.0, numerical_error=quiet.numerical_error)
         if not setup.world.changes:
             return found
-        if setup.seen:
+        if setup.visibility.seen:
             with suppress(NotApplicable):
                 found.coverage = self.coverage(threshold, effort)
-        if setup.blind:
+        if setup.visibility.blind:
             found.warnings = [
                 "There is no delay where the change is unseen: the run lasts until a false alarm."
             ]
             return found
-        survey = self._affordable(setup.placements)
+        survey = self._affordable(setup.visibility.placements)
         solved = self._solve(survey, threshold.value)
         found.delay, found.delay_se = survey.mean(solved.means), survey.error(solved.means)
         found.located = survey.mean(solved.located)
@@ -145,7 +145,7 @@ class ExactEngine(Engine):
         return found
 
     def curve(self, threshold: Threshold, shares: Sequence[float], runs: int | None) -> Curve:
-        survey = self._affordable(self.setup.seen)
+        survey = self._affordable(self.setup.visibility.seen)
         solved = [self._solve(survey, threshold.value)]
         curve = Curve(self.name, worst=max(solved[0].means), located=survey.mean(solved[0].located))
         curve.located_se = survey.error(solved[0].located)
@@ -161,13 +161,13 @@ class ExactEngine(Engine):
         return curve
 
     def mean_delay(self, threshold: Threshold, effort: Effort) -> tuple[float, float]:
-        survey = self._affordable(self.setup.seen)
+        survey = self._affordable(self.setup.visibility.seen)
         solved = self._solve(survey, threshold.value)
         mean = survey.mean(solved.means)
         return mean, math.hypot(survey.error(solved.means), mean * solved.error / 3)
 
     def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
-        survey = self._for_laws(self._affordable(self.setup.seen))
+        survey = self._for_laws(self._affordable(self.setup.visibility.seen))
         solved, laws = self._solve(survey, threshold.value), self._delays(survey, threshold.value).laws
         return Solved(self.setup, survey, solved.means, laws, solved.error)
 
@@ -175,9 +175,13 @@ class ExactEngine(Engine):
         from netsim.engines.exact.theory import paper_numbers
 
         setup = self.setup
-        solver = self._solver if setup.as_if_ideal else _solver(setup.setting, None, self.last_resort)
-        found = paper_numbers(setup.world, solver, self._affordable(setup.placements), threshold, most)
-        if not setup.as_if_ideal:
+        solver = (
+            self._solver if setup.reception.as_if_ideal else _solver(setup.setting, None, self.last_resort)
+        )
+        found = paper_numbers(
+            setup.world, solver, self._affordable(setup.visibility.placements), threshold, most
+        )
+        if not setup.reception.as_if_ideal:
             found.values |= dict.fromkeys(BOUNDS)
             found.values |= {"optimal": None, "optimality": None}
             found.warnings = [
@@ -196,7 +200,10 @@ class ExactEngine(Engine):
             raise NotApplicable("it covers a change that comes at once, with no ramp or spread")
         fresh = [solver.run_lengths(solver.cycle(change), threshold) for change in survey.changes]
         error = max(one.error for one in fresh)
-        if setup.world.change_time + _LONGEST_DELAY * max(one.first for one in fresh) > setup.sure_steps:
+        if (
+            setup.world.change_time + _LONGEST_DELAY * max(one.first for one in fresh)
+            > setup.reception.sure_steps
+        ):
             self._check_batteries(threshold, max(one.first for one in fresh))
         if not (setup.world.change_time or setup.world.steady):
             return _Solved(fresh, [one.first for one in fresh], [one.located for one in fresh], error)
@@ -208,7 +215,7 @@ class ExactEngine(Engine):
         setup = self.setup
         assert setup.network is not None
         lifetime = self.network_use(threshold).summary["first_death"] / setup.network.period
-        if 1.1 * setup.world.change_time / lifetime + _LONGEST_DELAY * delay / setup.sure_steps > 1:
+        if 1.1 * setup.world.change_time / lifetime + _LONGEST_DELAY * delay / setup.reception.sure_steps > 1:
             raise NotApplicable("a battery may run out before the alarm")
 
     def _delays(self, survey: Survey, threshold: float) -> "Delays":
@@ -218,7 +225,7 @@ class ExactEngine(Engine):
         )
 
     def _for_laws(self, survey: Survey) -> Survey:
-        return self.setup.few(
+        return self.setup.visibility.thinned(
             survey,
             max(
                 _LAWS_AFFORDED // (self._affected(survey) + self.setup.watched.count.bit_length()),
@@ -235,15 +242,19 @@ class ExactEngine(Engine):
     def _affected(self, survey: Survey) -> int:
         """About the most units that one placement affects."""
         return max(
-            (len(self.setup.affected_units(one, 300)) for one in self.setup.few(survey, 3).changes), default=0
+            (
+                len(self.setup.visibility.affected_units(one, 300))
+                for one in self.setup.visibility.thinned(survey, 3).changes
+            ),
+            default=0,
         )
 
     def _affordable(self, changes: list[Change]) -> Survey:
         """These placements, or a sample if each affects so many units that solving all would be slow."""
-        setup, survey = self.setup, self.setup.survey(changes)
-        alike = setup.setting.scorer.uniform and setup.as_if_ideal
+        setup, survey = self.setup, self.setup.visibility.survey(changes)
+        alike = setup.setting.scorer.uniform and setup.reception.as_if_ideal
         unlike = 0 if alike else setup.watched.count // 20  # chained in one by one
-        return setup.few(
+        return setup.visibility.thinned(
             survey, max(_UNITS_AFFORDED // max(self._affected(survey) + unlike, 1), _FEWEST_PLACEMENTS)
         )
 

@@ -15,13 +15,16 @@ def exact_use(setup: Setup, solver: Solver, threshold: float) -> Use:
     assert config is not None
     if config.mac.keep_alive_interval(config) < np.inf:
         raise NotApplicable("keep-alives depend on the gaps between polls, for which it does not solve")
-    routes, lengths = setup.routes, [solver.visit(kind, threshold).length for kind, _ in solver.quiet]
+    routes, lengths = (
+        setup.reception.routes,
+        [solver.visit(kind, threshold).length for kind, _ in solver.quiet],
+    )
     counts = [count for _, count in solver.quiet]
     polls, complete = np.zeros(len(config.names)), 0.0
     if (
         isinstance(units := setup.setting.units, Subsets)
         and len(lengths) == 1
-        and np.ptp(setup.arrivals or 0) == 0
+        and np.ptp(setup.reception.arrivals or 0) == 0
     ):
         polls[: config.sensors], complete = units.size / config.sensors, routes.chance[0] ** units.size
     else:

@@ -9,6 +9,7 @@ import simpy
 from netsim.detect.center import Center
 from netsim.detect.sentries import Sentries
 from netsim.network.deployment import Ending, FusionCenter, IdealLinks, Observer
+from netsim.scenario import costs
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
@@ -36,7 +37,7 @@ class Deployment:
         seed, setting, env = setup.scenario.spec.seed, setup.setting, simpy.Environment()
         self.loop = loop
         self._sensors, self.horizon = setting.topology.size, horizon
-        self.speed = SPEED / setup.step_cost
+        self.speed = SPEED / costs.step_cost(setup)
         self.mesh: Mesh | None = None
         if setup.network is not None:
             from netsim.network import alarms, mesh

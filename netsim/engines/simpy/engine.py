@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.detect.finding import Witness
+from netsim.detect.finding import Witness, must_look_back
 from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.runs import MAIN, NEVER_STEADY, Job, Outcomes
@@ -115,7 +115,7 @@ def _run(
     world = replace(setup.world, change_time=steady_at) if steady_at else setup.world
     rng, odds = stream(setup.scenario.spec.seed, "readings", *path), None
     witness = Witness(setup.setting, setup.polls)
-    looks_back = job.isolating and setup.must_look_back
+    looks_back = job.isolating and must_look_back(setup.policy, setup.setting)
     if tilt:
         odds = Odds(setup, sets := sets_of(setup, job.tilted))
 

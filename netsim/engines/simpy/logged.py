@@ -20,8 +20,10 @@ from netsim.engines.simpy.trained import TrainedEngine, model_of, names, outcome
 from netsim.engines.statistics import Precision
 from netsim.errors import InputError
 from netsim.network.deployment import never
+from netsim.scenario import variants
+from netsim.scenario.building import prepare
 from netsim.scenario.loading import Scenario
-from netsim.scenario.setup import Setup, prepare
+from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
 from netsim.world.fields import RowField
@@ -132,7 +134,7 @@ def _quiet_pass(scenario: Scenario, threshold: float) -> QuietPass:
     """A change may begin once each sensor has had its turn, or after a quarter of the rows if that is sooner."""
     import cloudpickle
 
-    setup = prepare(scenario).for_arl
+    setup = variants.for_arl(prepare(scenario))
     log = _log(setup)
     model = model_of(setup, threshold)
     first = max(min(model.training.rota.round_length, log.steps // 4), 1)

@@ -16,6 +16,7 @@ from netsim.engines.simpy.deploy import Deployment
 from netsim.engines.simpy.engine import SimpyEngine, block_of
 from netsim.engines.simulator import Simulator
 from netsim.network.deployment import Ending, never
+from netsim.scenario import variants
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change
@@ -66,7 +67,13 @@ class TrainedEngine(Simulator):
         )
         purpose = QUIET, int(pilot)
         job = Job(
-            type(self), self.setup.for_arl, (threshold.value,), each, purpose, traffic=False, counting=True
+            type(self),
+            variants.for_arl(self.setup),
+            (threshold.value,),
+            each,
+            purpose,
+            traffic=False,
+            counting=True,
         )
         outcomes = simulate_all(job, _TRAININGS, self.pool, "quiet steps")
         return Quiet(max(int(outcomes.steps.sum()), 1), tuple(outcomes.alarms.tolist()))
@@ -125,7 +132,9 @@ def outcome_of(job: Job, deployment: Deployment, change: Change, ends: Ending, s
     center, mesh = deployment.center, deployment.mesh
     last = raised[-1] if raised and raised[-1][0].step == deployment.loop.step and not job.counting else ()
     has_alarmed = bool(last) and ends(last)
-    on_change = [alarm for alarm in last if job.setup.is_located(change, alarm.finding.unit, center.steps)]
+    on_change = [
+        alarm for alarm in last if job.setup.visibility.is_located(change, alarm.finding.unit, center.steps)
+    ]
     suspects = (on_change or last)[0].finding.unit if has_alarmed else ()
     return Outcomes(
         np.full((1, len(job.levels)), center.steps if has_alarmed else 0),

@@ -16,6 +16,7 @@ from netsim.network import ledger
 from netsim.network.channel import Channel
 from netsim.network.config import REPLY, NetworkConfig
 from netsim.network.energy import Meter
+from netsim.network.mac.cells import Cells
 from netsim.network.routing import Hop, Paths, Routes
 
 Journey = Generator[simpy.Event, object, float | None]  # ends with the time of arrival, or None
@@ -35,6 +36,8 @@ class Mac(ABC):
     contends: ClassVar[bool] = False  # whether frames can collide
     loses_acks: ClassVar[bool] = True
     lifetime_assumes: ClassVar[str | None] = None
+    # Values of [network] under which any site fits, if with others the mode may refuse one.
+    roomiest_keys: ClassVar[dict[str, float]] = {}
 
     def __init_subclass__(cls) -> None:
         """That polls go undisturbed is a promise of one mode, which a mode derived from it must make anew."""
@@ -46,6 +49,11 @@ class Mac(ABC):
         self._deadline = config.deadline * (1 - 1e-9)
         self.transmissions = self.collisions = self.duplicates = 0
         self.dropped: Counter[str] = Counter()
+
+    @classmethod
+    def schedule(cls, config: NetworkConfig, routes: Routes) -> Cells | None:
+        """Return each link's slots and channel offsets, or None if frames are not sent in slots."""
+        return None
 
     @classmethod
     def in_time(cls, config: NetworkConfig, routes: Routes) -> np.ndarray:

@@ -4,6 +4,7 @@ import math
 from collections import Counter, defaultdict
 from dataclasses import replace
 from heapq import heappop, heappush
+from typing import ClassVar
 
 import numpy as np
 import simpy
@@ -42,6 +43,8 @@ class Tsch(WholeStep):
     keys = frozenset({"slotframe", "keep_alive", "broadcast_every", *CHARGES})
     usual_hardware = "ltc5800"
     common_instant = True
+    # The longest slotframe of the standard, and a period that holds it.
+    roomiest_keys: ClassVar[dict[str, float]] = {"slotframe": 65_535, "period": 700}
 
     def __init__(self, env: simpy.Environment, config: NetworkConfig, channel: Channel, meter: Meter) -> None:
         super().__init__(env, config, channel, meter)
@@ -49,6 +52,10 @@ class Tsch(WholeStep):
         self._joules = [_frame_joules(config, way) for way in (DOWN, UP)]
         self._free_at: dict[int, int] = defaultdict(int)  # per arc, the slot after its last frame
         self._shift = 0.0  # slots by which the sensors' steps are behind the slotframe's clock
+
+    @classmethod
+    def schedule(cls, config: NetworkConfig, routes: Routes) -> Cells:
+        return _cells(config, routes)
 
     @classmethod
     def in_time(cls, config: NetworkConfig, routes: Routes) -> np.ndarray:

@@ -34,6 +34,8 @@ class Change:
     gaussian: ClassVar[bool] = True  # whether Gaussian readings stay so
     needs_dependence: ClassVar[bool] = False  # whether it leaves independent sensors as they were
     has_law: ClassVar[bool] = True  # whether `law` says all that it does
+    counts_in_deviations: ClassVar[bool] = False  # whether it moves a reading by a multiple of its spread
+    is_a_correlation: ClassVar[bool] = False  # whether its size is one, and so that of the Gaussian copula
     # Whether one value does the same to every sensor, in standard units.
     alike_everywhere: ClassVar[bool] = True
 

@@ -22,7 +22,11 @@ MOST_RHO = 1 - 1e-6
 class CorrelationChange(Change):
     """Every pair within a group takes the group's ρ."""
 
-    name, key, slot_size, core_size = "correlation", "rho", 2, 2
+    name = "correlation"
+    key = "rho"
+    slot_size = 2
+    core_size = 2
+    is_a_correlation = True
 
     @classmethod
     def edited(cls, law: Law, edits: Edits) -> Law:

@@ -39,7 +39,9 @@ class MarginalChange(Change):
 class MeanChange(MarginalChange):
     """The reading moves by `shift` of its marginal's own deviations."""
 
-    name, key = "mean", "shift"
+    name = "mean"
+    key = "shift"
+    counts_in_deviations = True
 
     @classmethod
     def edited(cls, law: Law, edits: Edits) -> Law:
@@ -61,6 +63,7 @@ class OffsetChange(MeanChange):
     """The reading moves by `offset`, in its own units."""
 
     key = "offset"
+    counts_in_deviations = False
     alike_everywhere = False
 
     def edits(self, baseline: Baseline, unit: Unit) -> Edits:
@@ -71,7 +74,9 @@ class OffsetChange(MeanChange):
 class VarianceChange(MarginalChange):
     """The reading's distance from its marginal's mean is multiplied by `scale`."""
 
-    name, key = "variance", "scale"
+    name = "variance"
+    key = "scale"
+    counts_in_deviations = True
 
     @classmethod
     def edited(cls, law: Law, edits: Edits) -> Law:
