@@ -12,7 +12,7 @@ class Advised(str):
 
 
 def advised(problem: str, advice: str, settings: Mapping[str, Any] | None = None) -> Advised:
-    """Leave `settings` out where the advice is vague, or on keys that a plan searches anyway."""
+    """Return a warning with its advice. Leave `settings` out if that is vague, or on keys that a plan searches."""
     warning = Advised(f"{problem} {advice}")
     warning.problem = problem
     warning.settings = settings or {}

@@ -32,14 +32,14 @@ def in_file(name: object) -> Iterator[None]:
 
 
 def listing(items: Iterable[object], most: int = 12) -> str:
-    """'a, b, c and 4 more'."""
+    """Return the items as in 'a, b, c and 4 more'."""
     words = [str(item) for item in items]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
 
 def suggest(word: object, choices: Iterable[object]) -> str:
-    """A sentence that offers the nearest of `choices`, or lists them if none is near."""
+    """Return a sentence that offers the nearest of `choices`, or lists them if none is near."""
     by_lower = {str(choice).lower(): str(choice) for choice in choices}
     near = get_close_matches(str(word).lower(), list(by_lower)[:5000], n=1, cutoff=0.65)
     if near:

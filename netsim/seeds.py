@@ -13,12 +13,12 @@ _STREAMS = (
     "faults",
     "shadowing",
     "rehearsal",
-    "plants",
+    "plants",  # where a test fault or a tilt begins
     "training",
     "search",
 )
 
 
 def stream(seed: int, name: str, *path: int) -> np.random.Generator:
-    """The generator for one concern; `path` tells batches, blocks and runs apart."""
+    """Return the random generator for one concern. `path` tells batches, blocks and runs apart."""
     return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(_STREAMS.index(name), *path)))

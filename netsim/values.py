@@ -7,7 +7,7 @@ from typing import Any
 
 
 def parse_value(text: str) -> Any:
-    """A value typed on the command line: TOML if it reads as such, otherwise plain text."""
+    """Read a value typed on the command line: as TOML if it can be, and otherwise as plain text."""
     try:
         return tomllib.loads(f"value = {text}")["value"]
     except tomllib.TOMLDecodeError:
@@ -18,10 +18,14 @@ def parse_value(text: str) -> Any:
 
 
 def parse_values(text: str) -> list[Any]:
-    """Values separated by the commas that are outside brackets and quotes."""
-    parts, depth = [""], 0
+    """Read several values, separated by the commas that are outside brackets and quotes."""
+    parts = [""]
+    depth = 0
     for token in re.findall(r""" "[^"]*" | '[^']*' | . """, text, re.VERBOSE):
-        depth += (token in ("[", "{")) - (token in ("]", "}"))
+        if token in ("[", "{"):
+            depth += 1
+        elif token in ("]", "}"):
+            depth -= 1
         if token == "," and not depth:
             parts.append("")
         else:
@@ -30,7 +34,7 @@ def parse_values(text: str) -> list[Any]:
 
 
 def typed(value: Any, nested: bool = False) -> str:
-    """What `parse_value` reads back as `value`."""
+    """Return the text that `parse_value` reads back as `value`."""
     if isinstance(value, dict):
         return "{" + ",".join(f"{json.dumps(key)}={typed(inner, True)}" for key, inner in value.items()) + "}"
     if isinstance(value, list):
@@ -40,5 +44,5 @@ def typed(value: Any, nested: bool = False) -> str:
 
 
 def printed(value: Any) -> str:
-    """As typed, but without the last digits that arithmetic leaves, as in 0.30000000000000004."""
+    """Return a value as `typed`, but without the last digits that arithmetic leaves, as in 0.30000000000000004."""
     return typed(json.loads(json.dumps(value), parse_float=lambda text: float(f"{float(text):.10g}")))

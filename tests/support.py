@@ -12,7 +12,7 @@ import pytest
 import netsim
 from netsim.engines import recall
 from netsim.engines.compiled.engine import CompiledEngine, machine
-from netsim.engines.runs import Job
+from netsim.engines.jobs import Job
 from netsim.scenario.building import prepare
 
 ROOT = Path(__file__).parents[1]

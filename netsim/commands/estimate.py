@@ -12,7 +12,8 @@ from netsim.commands.weak_spots import add_coverage
 from netsim.engines.answers import Effort, Sample
 from netsim.engines.choice import Choice, choose
 from netsim.engines.engine import Engine
-from netsim.engines.runs import MAX_RUNS, Outcomes, check_runs
+from netsim.engines.outcomes import Outcomes
+from netsim.engines.runs import MAX_RUNS, check_runs
 from netsim.engines.thresholds import threshold_within
 from netsim.errors import InputError
 from netsim.phrases import counted, duration, with_error

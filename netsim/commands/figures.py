@@ -3,9 +3,9 @@
 from collections.abc import Mapping
 from typing import Any
 
-from netsim.engines.answers import Use
 from netsim.engines.choice import choose
 from netsim.engines.engine import Engine
+from netsim.engines.use import Use
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 

@@ -16,7 +16,7 @@ from netsim.detect.live import Detector
 from netsim.detect.policy import Policy
 from netsim.engines.choice import choose
 from netsim.engines.engine import Deployment, Engine
-from netsim.engines.runs import MAIN
+from netsim.engines.jobs import MAIN
 from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError, in_file, listing
 from netsim.network.deployment import never

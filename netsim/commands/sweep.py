@@ -32,9 +32,10 @@ from netsim.results.site import shelf_life_notes
 from netsim.results.staging import Destination, Numbered
 from netsim.results.summary import strict
 from netsim.scenario.building import prepare
-from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
+from netsim.scenario.loading import Scenario, ScenarioLike, load
 from netsim.scenario.objects import is_site
 from netsim.scenario.obstacles import warnings_of
+from netsim.scenario.plugins import plugin_name
 from netsim.scenario.setup import Setup
 from netsim.values import printed, typed
 from netsim.workers.pool import Pool

@@ -3,24 +3,15 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import reduce
-from operator import add
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-
+from netsim.engines.coverage import Coverage
+from netsim.engines.delay_laws import DelayLaws
+from netsim.engines.outcomes import Outcomes
 from netsim.engines.quiet import Quiet
 
-if TYPE_CHECKING:
-    from netsim.engines.coverage import Coverage
-    from netsim.engines.runs import Outcomes
-    from netsim.network.config import NetworkConfig
-    from netsim.network.traffic import Traffic
-    from netsim.scenario.setup import Setup
-
-QUANTILES = (0.05, 0.25, 0.5, 0.75, 0.95, 0.99)
 ROUGH = 0.2  # a relative error in the ARL for which a first guess will do
-FAIR = 0.06  # and one that is not worth more than the usual work to narrow
+FAIR = 0.06  # a relative error in the ARL that is not worth more than the usual work to narrow
 NEARBY = 0.85  # the share of a threshold at which a figure is taken again, to see how it moves
 # The paper's upper bounds: each key of `Theory.values`, with its field in `theory.bounds.Bounds`.
 BOUNDS = {
@@ -35,13 +26,15 @@ _NEGLIGIBLE = 1e-3  # a numerical error in the ARL that no simulation here could
 
 
 def mislocated_share(located: float | None) -> float | None:
-    """The share of the alarms that come from unaffected units, if it is enough to warn of."""
-    return 1 - located if located is not None and 1 - located > _MOST_MISLOCATED else None
+    """Return the share of the alarms that come from unaffected units, if it is enough to warn of."""
+    if located is None or 1 - located <= _MOST_MISLOCATED:
+        return None
+    return 1 - located
 
 
 @dataclass(frozen=True)
 class Effort:
-    """`runs` runs; with a `precision`, only until the standard error is that share of the mean."""
+    """How much to simulate: `runs` runs, or with a `precision`, until the standard error is that share of the mean."""
 
     runs: int
     precision: float | None = None
@@ -53,6 +46,8 @@ class Effort:
 
 @dataclass(frozen=True)
 class Threshold:
+    """The level at which the statistic alarms, with what is known of its ARL in steps."""
+
     value: float
     basis: str  # given, guarantee, nominal, dial, exact or simulation
     arl: float | None = None
@@ -73,22 +68,27 @@ class Threshold:
         return math.hypot((self.arl_se or 0.0) / self.arl, numerical)
 
     def error_in_mean(self, mean: float, nearby: float | None) -> float:
-        """What its doubt adds to a mean length, given that mean also at `NEARBY` times the threshold.
+        """Return the standard error that it adds to a mean length, given that mean at `NEARBY` times the threshold.
 
         Without that the length is taken to move in proportion to the ARL, which is the most that it does.
         """
         if not (self.relative_error and self.arl and self.arl_at):
             return 0.0
         span = math.log(self.arl / self.arl_at(NEARBY * self.value))
-        elasticity = abs(math.log(mean / nearby)) / span if mean and nearby and span > 0 else 1.0
+        elasticity = 1.0
+        if mean and nearby and span > 0:
+            elasticity = abs(math.log(mean / nearby)) / span
         return mean * elasticity * self.relative_error
 
     def error_in_chance(self, share: float) -> float:
-        """What it adds to the share of runs that end in a chance alarm. Those come at the rate 1 / ARL."""
+        """Return the standard error that it adds to the share of runs with a chance alarm, whose rate is 1 / ARL."""
         return -(1 - share) * math.log1p(-share) * self.relative_error if share < 1 else 0.0
 
     def summary(self) -> dict[str, Any]:
-        calibration = None if self.arl is None or self.quiet else {"arl": self.arl, "se": self.arl_se}
+        """Return the keys of a result that tell of the threshold."""
+        calibration = None
+        if self.arl is not None and not self.quiet:
+            calibration = {"arl": self.arl, "se": self.arl_se}
         return {
             "threshold": self.value,
             "threshold_basis": self.basis,
@@ -96,7 +96,7 @@ class Threshold:
         } | self.counted()
 
     def counted(self) -> dict[str, Any]:
-        """The key `quiet` of a result, if alarms were counted."""
+        """Return the key `quiet` of a result if alarms were counted, and otherwise no key."""
         return {"quiet": self.quiet.summary()} if self.quiet else {}
 
 
@@ -117,8 +117,8 @@ class Performance:
     false_alarms: int | None = None
     by_start: dict[str, float] = field(default_factory=dict)  # the delay from other first units and times
     quantiles: dict[str, float | None] = field(default_factory=dict)
-    law: "DelayLaws | None" = None  # over all placements, where it is solved for
-    coverage: "Coverage | None" = None
+    law: DelayLaws | None = None  # over all placements, where it is solved for
+    coverage: Coverage | None = None
     network: dict[str, Any] | None = None
     found: dict[str, Any] = field(default_factory=dict)  # as `Sampled.found`, if a change may be missed
     warnings: list[str] = field(default_factory=list)
@@ -140,7 +140,7 @@ class Curve:
     censored: int = 0
     network: dict[str, Any] = field(default_factory=dict)  # as `Traffic.summary`, over these runs
     found: dict[str, Any] = field(default_factory=dict)  # as `Sampled.found`, if a change may be missed
-    coverage: "Coverage | None" = None
+    coverage: Coverage | None = None
     isolation: dict[str, Any] = field(default_factory=dict)  # as `statistics.isolation`, if there were runs
 
 
@@ -148,10 +148,10 @@ class Curve:
 class Sample:
     """Single runs, and their statistics under the keys of `estimate`."""
 
-    outcomes: "Outcomes"
+    outcomes: Outcomes
     values: dict[str, Any]
     warnings: list[str]
-    coverage: "Coverage | None" = None
+    coverage: Coverage | None = None
 
 
 @dataclass
@@ -160,67 +160,3 @@ class Theory:
 
     values: dict[str, Any]
     warnings: list[str]
-
-
-@dataclass
-class Use:
-    """What a network does while nothing has changed."""
-
-    summary: dict[str, Any]  # as `Traffic.summary`, or as much of it as is known, with `first_death_se`
-    joules: np.ndarray  # the ledger of a step
-
-    @classmethod
-    def expected(cls, setup: "Setup", joules: np.ndarray, rates: dict[str, float | None]) -> "Use":
-        """From the mean ledger of a step, and the summary's rates of delivery."""
-        from netsim.network import ledger
-
-        config = setup.network
-        assert config is not None
-        summary = {
-            "period": config.period,
-            "reporting": config.reporting.name,
-            **rates,
-            **ledger.summary(config, joules, config.period),
-            "first_death_se": 0.0,
-            "first_death_basis": "projected",
-            "observable_units": setup.reception.observable,
-            "unreachable": [config.names[node] for node in sorted(setup.reception.routes.cut_off)],
-        }
-        return cls(summary, joules)
-
-    @classmethod
-    def of(cls, traffics: Sequence["Traffic"], config: "NetworkConfig") -> "Use":
-        """From independent runs. The lifetime's error is that of the power of the node that dies first."""
-        whole = reduce(add, traffics)
-        summary, watts = (
-            whole.summary(config),
-            np.array([one.joules.sum(axis=0) / (one.seconds or 1) for one in traffics]),
-        )
-        own = watts[:, np.argmax(watts.mean(axis=0) / config.capacity)]
-        error = own.std(ddof=1) / own.mean() / math.sqrt(len(own)) if own.any() else 0.0
-        summary["first_death_se"] = error * summary["first_death"] if error else 0.0
-        return cls(summary, whole.joules * config.period / (whole.seconds or 1))
-
-
-@dataclass(frozen=True)
-class DelayLaws:
-    """A row per placement, with the chance of an alarm within each of `steps`. Between them it is linear."""
-
-    steps: np.ndarray
-    chances: np.ndarray
-
-    def mixed(self, shares: np.ndarray) -> "DelayLaws":
-        return DelayLaws(self.steps, (shares @ self.chances)[None])
-
-    def within(self, steps: float) -> np.ndarray:
-        return np.array([np.interp(steps, self.steps, own) for own in self.chances])
-
-    def quantile(self, share: float, row: int = 0) -> int | None:
-        """The first whole step by which that share of the alarms has come."""
-        chances = self.chances[row]
-        if (place := int(np.searchsorted(chances, share))) == len(chances):
-            return None
-        return math.ceil(np.interp(share, chances[place - 1 : place + 1], self.steps[place - 1 : place + 1]))
-
-    def quantiles(self) -> dict[str, float | None]:
-        return {f"{share:.0%}": self.quantile(share) for share in QUANTILES}

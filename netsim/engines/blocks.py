@@ -8,7 +8,7 @@ Z_95 = 1.959964
 
 
 def error_of_mean(values: np.ndarray, blocks: np.ndarray) -> float:
-    """The standard error of the mean of two or more values. `blocks` has each one's block, or is empty.
+    """Return the standard error of the mean of two or more values. `blocks` has each one's block, or is empty.
 
     Runs of one block share its luck, so the error comes from how the blocks differ. Few blocks show that only
     roughly, so it is widened until two errors cover as much as Student's interval would.
@@ -25,7 +25,7 @@ def error_of_mean(values: np.ndarray, blocks: np.ndarray) -> float:
 
 
 def error_from_blocks(values: np.ndarray, blocks: np.ndarray) -> float:
-    """What the blocks add, in quadrature, to the error that independent values would have."""
+    """Return what the blocks add, in quadrature, to the error that independent values would have."""
     if len(blocks) < 2:
         return 0.0
     return math.sqrt(error_of_mean(values, blocks) ** 2 - error_of_mean(values, blocks[:0]) ** 2)

@@ -27,7 +27,7 @@ class Choice:
     name: str = "auto"
 
     def ask(self, setup: Setup, pool: Pool, question: Callable[[Engine], Answer]) -> Answer:
-        """The answer of the quickest engine that has one. If none has, the last one's reason is raised."""
+        """Return the answer of the quickest engine that has one. If none has, the last one's reason is raised."""
         passed_over = None
         engines = [engine for engine in self.engines if engine.is_meant_for(setup)]
         for engine in engines[:-1]:
@@ -37,7 +37,8 @@ class Choice:
                 passed_over = f"the {engine.name} engine does not apply: {reason}"
         try:
             last = engines[-1](setup, pool)
-            last.last_resort, last.passed_over = True, passed_over
+            last.last_resort = True
+            last.passed_over = passed_over
             return question(last)
         except NotApplicable as reason:
             if self.name == "auto":
@@ -55,7 +56,7 @@ QUICKEST = Choice()
 
 
 def choose(name: str, question: Callable[..., Any]) -> Choice:
-    """From the flag --engine of a command that puts `question`, a method of `Engine`."""
+    """Return the engines that the flag --engine allows a command that puts `question`, a method of `Engine`."""
     able = tuple(one for one in ENGINES if getattr(one, question.__name__) is not question)
     names = list(dict.fromkeys(one.name for one in able))
     word = str(name).lower()

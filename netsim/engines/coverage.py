@@ -4,13 +4,13 @@ import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Collection
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypedDict
 
 import numpy as np
 
-from netsim.engines.answers import DelayLaws
 from netsim.engines.blocks import error_from_blocks, error_of_mean
-from netsim.engines.runs import Outcomes
+from netsim.engines.delay_laws import DelayLaws
+from netsim.engines.outcomes import Outcomes
 from netsim.scenario.setup import Setup
 from netsim.world.sources.recorded import Recorded
 from netsim.world.survey import Survey
@@ -22,67 +22,97 @@ _FEWEST_FOR_95 = 20  # runs
 
 
 class Share(NamedTuple):
+    """A share of the changes, with its standard error."""
+
     value: float
     se: float
 
 
+class PlacementRow(TypedDict):
+    """How soon the change is found at one placement, in steps. What is not known is None."""
+
+    delay: float | None
+    delay_se: float | None
+    delay_95: float | None
+    detected_share: float | None  # within the deadline
+    detected_share_se: float | None
+    runs: int | None  # None where it is solved for
+
+
 class Coverage(ABC):
-    """Of placements that the detector can see. Shares are over all placements, a blind one being a miss."""
+    """The delays at the placements that the detector can see. Shares are over all placements: a blind one is a miss."""
 
     def __init__(self, setup: Setup, reach: float) -> None:
-        self._blind = setup.visibility.blind or 0.0
+        visibility = setup.visibility
+        self._blind = visibility.blind or 0.0
         self._reach = reach  # the share of all placements that these stand for
-        sampled = not setup.visibility.survey(setup.visibility.placements).whole
-        self._reach_se = math.sqrt(reach * (1 - reach) / len(setup.visibility.placements)) if sampled else 0.0
+        self._has_every_placement = visibility.survey(visibility.placements).whole
+        self._reach_se = 0.0
+        if not self._has_every_placement:
+            self._reach_se = math.sqrt(reach * (1 - reach) / len(visibility.placements))
 
     @abstractmethod
-    def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
-        """`delay`, `delay_se`, `delay_95`, `detected_share`, its `detected_share_se` and `runs`; None if not known."""
+    def rows(self, deadline: int | None) -> dict[Label, PlacementRow]:
+        """Return a row for each placement that was solved for or simulated. The deadline is in steps."""
 
     @abstractmethod
-    def _within(self, deadline: int) -> Share: ...
+    def _within(self, deadline: int) -> Share:
+        """The share of the changes at these placements that are detected in time."""
 
     @abstractmethod
-    def _least_within(self, deadline: int) -> Share: ...
+    def _least_within(self, deadline: int) -> Share:
+        """The share that is detected in time at the worst of these placements."""
 
     @abstractmethod
-    def _quantile(self, share: float, everywhere: bool) -> float | None: ...
+    def _quantile(self, share: float, everywhere: bool) -> float | None:
+        """The steps within which that share is detected: over these placements, or at each of them."""
 
     def by_chance(self, deadline: int) -> float | None:
-        """On a log, the share of the changes that would count as detected in time had they not been planted."""
+        """Return, on a log, the share of the changes that would count as detected in time had none been planted."""
         return None
 
     def detected(self, deadline: int, everywhere: bool) -> Share:
-        """The share of the changes that are detected within so many steps: over all placements, or at the worst."""
+        """Return the share of the changes detected within so many steps: over all placements, or at the worst."""
         if everywhere:
             return Share(0.0, 0.0) if self._blind else self._least_within(deadline)
         value, se = self._within(deadline)
         return Share(value * self._reach, math.hypot(se * self._reach, value * self._reach_se))
 
     def steps_for(self, share: float, everywhere: bool) -> float | None:
-        """The deadline at which `detected` is this share, if any is."""
+        """Return the deadline at which `detected` is this share, if any is."""
         if share >= self._reach or (everywhere and self._blind):
             return None
         return self._quantile(share / self._reach, everywhere)
 
 
 class Solved(Coverage):
+    """Coverage from the laws of the delays. `error` is their relative numerical error."""
+
     def __init__(
         self, setup: Setup, survey: Survey, means: list[float], laws: DelayLaws, error: float
     ) -> None:
         super().__init__(setup, 1 - (setup.visibility.blind or 0.0))
-        self._survey, self._means, self._laws, self._error = survey, means, laws, error
+        self._survey = survey
+        self._means = means
+        self._laws = laws
+        self._error = error
 
-    def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
+    def rows(self, deadline: int | None) -> dict[Label, PlacementRow]:
         shares = [None] * len(self._means) if deadline is None else self._laws.within(deadline).tolist()
         return {
-            change.label: {"delay": mean, "delay_se": 0.0, "delay_95": self._laws.quantile(0.95, row)}
-            | {"detected_share": share, "detected_share_se": None if share is None else 0.0, "runs": None}
+            change.label: PlacementRow(
+                delay=mean,
+                delay_se=0.0,
+                delay_95=self._laws.quantile(0.95, row),
+                detected_share=share,
+                detected_share_se=None if share is None else 0.0,
+                runs=None,
+            )
             for row, (change, mean, share) in enumerate(zip(self._survey.changes, self._means, shares))
         }
 
     def _numerical(self, share: float) -> float:
-        """As a standard error: what stretching an exponential tail by the relative error would do."""
+        """The numerical error as a standard error: what stretching an exponential tail by it would do."""
         return -(1 - share) * math.log(max(1 - share, 1e-12)) * self._error / 3
 
     def _within(self, deadline: int) -> Share:
@@ -95,22 +125,17 @@ class Solved(Coverage):
         return Share(least, self._numerical(least))
 
     def _quantile(self, share: float, everywhere: bool) -> float | None:
-        laws = self._laws
-        one = (
-            DelayLaws(laws.steps, laws.chances.min(axis=0)[None])
-            if everywhere
-            else laws.mixed(self._survey.weights)
-        )
-        return one.quantile(share)
+        if everywhere:
+            return self._laws.least().quantile(share)
+        return self._laws.mixed(self._survey.weights).quantile(share)
 
 
 class Sampled(Coverage):
-    """From runs on the seen placements alone or, if `blind` lists the others, on all."""
+    """Coverage from runs: on the seen placements alone or, if `blind` lists the others, on all."""
 
     def __init__(self, setup: Setup, outcomes: Outcomes, blind: Collection[Label] | None = None) -> None:
         super().__init__(setup, 1.0 if blind is not None else 1 - (setup.visibility.blind or 0.0))
         self._seen = len({change.label for change in setup.visibility.seen})
-        self._whole = setup.visibility.survey(setup.visibility.placements).whole
         self._world = setup.world
         self._outcomes = outcomes
         self._delays = np.where(outcomes.alarmed, outcomes.steps - setup.world.change_time, np.inf)
@@ -120,32 +145,40 @@ class Sampled(Coverage):
                 by_label[label].append(run)
         for label in blind or ():
             self._delays[by_label.get(label, [])] = np.inf
+        # The numbers of the runs that count: all of them, and those of each placement that is seen.
         self._all = np.concatenate([[], *by_label.values()]).astype(int)
-        self._each = {label: np.array(own) for label, own in by_label.items() if label not in (blind or ())}
+        self._each = {label: np.array(runs) for label, runs in by_label.items() if label not in (blind or ())}
 
-    def rows(self, deadline: int | None) -> dict[Label, dict[str, Any]]:
-        """Without a deadline, a change that may be missed counts as detected if it was found at all."""
-        rows = {}
+    def rows(self, deadline: int | None) -> dict[Label, PlacementRow]:
+        """Return a row for each placement. With no deadline, a change that may be missed counts if it was found."""
         if deadline is None and self._world.may_be_missed:
             deadline = int(self._outcomes.steps.max())
-        for label, runs in self._each.items():
-            own = self._delays[runs]
-            known = bool(np.isfinite(own).all())
-            has_many = len(own) >= _FEWEST_FOR_95
-            rows[label] = {
-                "delay": own.mean() if known else None,
-                "delay_se": error_of_mean(own, self._outcomes.blocks_of(runs))
-                if known and len(own) > 1
-                else None,
-                "delay_95": _finite_quantile(own, 0.95) if has_many else None,
-                "detected_share": None if deadline is None else (own <= deadline).mean(),
-                "detected_share_se": self._share(runs, deadline).se if has_many and deadline else None,
-                "runs": len(own),
-            }
-        return rows
+        return {label: self._row(runs, deadline) for label, runs in self._each.items()}
+
+    def _row(self, runs: np.ndarray, deadline: int | None) -> PlacementRow:
+        delays = self._delays[runs]
+        row = PlacementRow(
+            delay=None,
+            delay_se=None,
+            delay_95=None,
+            detected_share=None,
+            detected_share_se=None,
+            runs=len(runs),
+        )
+        if np.isfinite(delays).all():
+            row["delay"] = delays.mean()
+            if len(runs) > 1:
+                row["delay_se"] = error_of_mean(delays, self._outcomes.blocks_of(runs))
+        if deadline is not None:
+            row["detected_share"] = (delays <= deadline).mean()
+        if len(runs) >= _FEWEST_FOR_95:
+            row["delay_95"] = _finite_quantile(delays, 0.95)
+            if deadline:
+                row["detected_share_se"] = self._share(runs, deadline).se
+        return row
 
     def found(self, horizon: int) -> dict[str, Any]:
-        """The keys `FOUND`, if the change may be missed: how often it was found in runs of this horizon."""
+        """Return how often a change that may be missed was found in runs of this horizon, under the keys `FOUND`."""
         if not self._world.may_be_missed:
             return {}
         window = horizon - self._world.change_time
@@ -153,15 +186,14 @@ class Sampled(Coverage):
 
     def by_chance(self, deadline: int) -> float | None:
         unplanted = self._outcomes.unplanted
-        return (
-            self._reach * float(((unplanted > 0) & (unplanted <= deadline)).mean())
-            if len(unplanted)
-            else None
-        )
+        if not len(unplanted):
+            return None
+        return self._reach * float(((unplanted > 0) & (unplanted <= deadline)).mean())
 
     def _share(self, runs: np.ndarray, deadline: int) -> Share:
-        """The error is Agresti and Coull's, which does not vanish at 0 and 1, with what the runs' blocks add.
+        """The share of these runs that detect the change in time.
 
+        Its error is Agresti and Coull's, which does not vanish at 0 and 1, with what the runs' blocks add.
         However well the stretches of a log agree, the next as long as the deadline may be unlike them all.
         """
         hits = self._delays[runs] <= deadline
@@ -174,7 +206,7 @@ class Sampled(Coverage):
 
     def _within(self, deadline: int) -> Share:
         value, se = self._share(self._all, deadline)
-        if self._whole or self._reach == 1:
+        if self._has_every_placement or self._reach == 1:
             return Share(value, se)
         # The sample of placements adds at most this much.
         return Share(value, se * math.sqrt(1 + len(self._all) / self._seen))
@@ -186,11 +218,12 @@ class Sampled(Coverage):
         return min(shares, key=lambda one: one.value - 2 * one.se)
 
     def _quantile(self, share: float, everywhere: bool) -> float | None:
-        found = [
-            _finite_quantile(self._delays[runs], share)
-            for runs in (self._each.values() if everywhere else [self._all])
-        ]
-        return None if not found or None in found else max(one or 0 for one in found)
+        if not everywhere:
+            return _finite_quantile(self._delays[self._all], share)
+        each = [_finite_quantile(self._delays[runs], share) for runs in self._each.values()]
+        if not each or None in each:
+            return None
+        return max(steps or 0 for steps in each)
 
 
 def _finite_quantile(delays: np.ndarray, share: float) -> float | None:

@@ -19,18 +19,19 @@ def _most_expected(alarms: float) -> float:
 
 @dataclass(frozen=True)
 class Quiet:
-    """`counts` has the alarms in each of several blocks of about equal length, which make up `steps`."""
+    """The alarms in `steps` quiet steps. `counts` has those in each of several blocks of about equal length."""
 
     steps: int
     counts: tuple[int, ...]
 
     @property
     def alarms(self) -> int:
+        """The number of alarms in all the blocks."""
         return sum(self.counts)
 
     @property
     def alarms_se(self) -> float:
-        """The standard error of that count: a Poisson count's, or more if the blocks differ by more."""
+        """The standard error of `alarms`: a Poisson count's, or more if the blocks differ by more."""
         scatter = len(self.counts) * float(np.var(self.counts, ddof=1)) if len(self.counts) > 1 else 0.0
         return math.sqrt(max(self.alarms, scatter))
 
@@ -41,7 +42,7 @@ class Quiet:
 
     @property
     def most_per_step(self) -> float:
-        """The 95% upper bound of the rate."""
+        """The 95% upper bound of the rate of alarms."""
         return self._bunching * _most_expected(self.alarms / self._bunching) / self.steps
 
     def shows(self, arl: float) -> bool:
@@ -49,13 +50,13 @@ class Quiet:
         return self.most_per_step * arl <= 1
 
     def contradicts(self, arl: float) -> bool:
-        """Whether so many alarms would be rare at that rate."""
+        """Whether so many alarms would be rare if the steps between false alarms were `arl`."""
         from scipy.special import gammaincinv
 
         return self.alarms > 0 and float(gammaincinv(self.alarms, 1 - _CONFIDENCE)) * arl > self.steps
 
     def steps_to_show(self, arl: float) -> float | None:
-        """The quiet steps that would show that ARL if alarms went on at this rate. None if no number would."""
+        """Return the quiet steps that would show that ARL if alarms went on at this rate, or None if none would."""
         from scipy.optimize import brentq
 
         bunching = self._bunching
@@ -66,7 +67,10 @@ class Quiet:
         def room(events: float) -> float:
             return events / share - _most_expected(events)
 
-        return brentq(room, 0, _MOST_ALARMS) * bunching * arl / share if room(_MOST_ALARMS) > 0 else None
+        if room(_MOST_ALARMS) <= 0:
+            return None
+        return brentq(room, 0, _MOST_ALARMS) * bunching * arl / share
 
     def summary(self) -> dict[str, Any]:
+        """Return the value of the key `quiet` in a result."""
         return {"steps": self.steps, "alarms": self.alarms, "most_per_step": self.most_per_step}

@@ -18,8 +18,9 @@ _lock = threading.Lock()
 def recalled(
     setup: Setup, pool: Pool, question: Hashable, work: Callable[[], Answer], timed: bool = False
 ) -> Answer:
-    """`setup` has no change. `timed` says that the answer rests on more of the network than which replies arrive.
+    """Return the kept answer to a question about a setup with no change; or do the `work`, and keep its answer.
 
+    `timed` says that the answer rests on more of the network than which replies arrive.
     A plug-in may be edited between two commands, so its answers last only as long as the pool.
     """
     kept = pool.answers if setup.scenario.plugins else _kept

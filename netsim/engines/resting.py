@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from netsim.engines.answers import Use
+from netsim.engines.use import Use
 from netsim.network import ledger, usage
 from netsim.network.config import NetworkConfig, Wear
 from netsim.network.routing import Routes, lasting_routes, routes
@@ -16,7 +16,10 @@ _STATES = 400  # of a network whose parts fail at random, which give its lifetim
 
 
 def use_at_rest(setup: Setup) -> Use:
-    """False alarms are too few to count. Random failures count by the share of the time that they last."""
+    """Return the use of a network that sends only heartbeats.
+
+    False alarms are too few to count. Random failures count by the share of the time that they last.
+    """
     config = variants.quiet(setup).network
     assert config is not None
     states = [setup.reception.routes]
@@ -27,6 +30,7 @@ def use_at_rest(setup: Setup) -> Use:
     delivery = float(np.mean([state.chance[: config.sensors].mean() for state in states]))
     rates = {"delivery_rate": delivery, "complete_rate": None, "latency_mean": None}
     use = Use.expected(setup, each.mean(axis=0), rates)
+    # In each state, the joules a step of the node that dies first.
     first = each[:, :, ledger.lifetimes(config, use.joules, config.period).argmin()].sum(axis=1)
     if len(states) > 1 and math.isfinite(use.summary["first_death"]):
         error = first.std(ddof=1) / first.mean() / math.sqrt(len(states))

@@ -15,6 +15,7 @@ from netsim.world.sources.source import Source
 
 
 def keys_of(section: str, names: str) -> frozenset[str]:
+    """Return keys such as "network.loss", from a section and its keys' names with spaces between them."""
     return frozenset(f"{section}.{name}" for name in names.split())
 
 
@@ -39,7 +40,7 @@ COMMON_KEYS = (
 
 @dataclass(frozen=True)
 class Support:
-    """A part is supported only if its very class is listed, since a subclass may do anything."""
+    """The parts and keys that an engine can run. A part's very class must be listed: a subclass may do anything."""
 
     sources: tuple[type[Source], ...]
     changes: tuple[type[Change], ...]  # that may happen, and be watched for

@@ -19,7 +19,7 @@ _SHARE_OF_PRECISION = math.sqrt(0.5)  # that the threshold may take: as much as 
 
 
 def stated_threshold(setup: Setup) -> Threshold | None:
-    """The scenario's threshold, if it takes no engine to find."""
+    """Return the scenario's threshold if it takes no engine to find, and otherwise None."""
     section = setup.scenario.spec.detector
     if section.threshold is not None:
         return Threshold(section.threshold, "given")
@@ -36,13 +36,16 @@ def stated_threshold(setup: Setup) -> Threshold | None:
 
 
 def wanted_arl(setup: Setup) -> float:
-    """A policy with no guarantee has its `gamma` read as an ARL."""
+    """Return the ARL that the scenario asks for. A policy with no guarantee has its `gamma` read as one."""
     section = setup.scenario.spec.detector
     return section.arl or section.gamma or 0.0
 
 
 def threshold_of(setup: Setup, pool: Pool) -> Threshold:
-    """A trained detector's is that of its policy on ideal normal scores, and promises no rate by itself."""
+    """Return the scenario's threshold, calibrated if need be.
+
+    A trained detector's is that of its policy on ideal normal scores, and promises no rate by itself.
+    """
     if setup.trainee:
         from netsim.training.fit import Fit, scoring_of
 
@@ -60,7 +63,7 @@ def threshold_of(setup: Setup, pool: Pool) -> Threshold:
 
 
 def threshold_within(setup: Setup, precision: float | None, pool: Pool) -> Threshold:
-    """The scenario's threshold, calibrated again more finely if its error would use up this precision."""
+    """Return the scenario's threshold, calibrated again more finely if its error would use up this precision."""
     threshold = threshold_of(setup, pool)
     require = setup.scenario.spec.require
     if setup.world.is_logged or (setup.trainee and require and require.false_alarm_every):
@@ -76,28 +79,23 @@ def threshold_within(setup: Setup, precision: float | None, pool: Pool) -> Thres
     if not found["se_threshold"]:
         return threshold
     excess = found["se_threshold"] / found["mean"] / (_SHARE_OF_PRECISION * precision)
-    return (
-        threshold
-        if excess <= 1
-        else calibrate(setup, wanted_arl(setup), pool, threshold.relative_error / excess)
-    )
+    if excess <= 1:
+        return threshold
+    return calibrate(setup, wanted_arl(setup), pool, threshold.relative_error / excess)
 
 
 def calibrate(
     setup: Setup, arl: float, pool: Pool, relative_error: float | None = None, engines: Choice = QUICKEST
 ) -> Threshold:
-    """The threshold with this true ARL."""
-    ask = partial(
-        engines.ask, variants.for_arl(setup), pool, lambda engine: engine.threshold_for(arl, relative_error)
-    )
-    found = recalled(
-        variants.for_arl(setup), pool, ("threshold", arl, relative_error, engines.engines[-1].name), ask
-    )
+    """Return the threshold with this true ARL, to this relative error in the ARL if one is given."""
+    quiet = variants.for_arl(setup)
+    ask = partial(engines.ask, quiet, pool, lambda engine: engine.threshold_for(arl, relative_error))
+    found = recalled(quiet, pool, ("threshold", arl, relative_error, engines.engines[-1].name), ask)
     return _with_wear(replace(found, sought=True), setup)
 
 
 def rough_threshold(setup: Setup, arl: float, pool: Pool) -> Threshold:
-    """A first guess at the threshold with this ARL, which all the radios and periods of one detector share.
+    """Return a first guess at the threshold with this ARL, which all the radios and periods of one detector share.
 
     It is calibrated on ideal links, which lost readings only make quieter, at the nearest power of 100. From there
     the log of the ARL rises about as the threshold does. Neither holds under a wrong belief.
@@ -116,7 +114,7 @@ def rough_threshold(setup: Setup, arl: float, pool: Pool) -> Threshold:
 
 
 def with_quiet(setup: Setup, threshold: Threshold, pool: Pool, pilot: bool = False) -> Threshold:
-    """A trained detector's threshold, with the false alarms that were counted at it."""
+    """Return a trained detector's threshold, with the false alarms that were counted at it."""
     quiet = QUICKEST.ask(setup, pool, lambda engine: engine.quiet(threshold, pilot))
     if not quiet.alarms:
         return replace(threshold, quiet=quiet)
@@ -125,9 +123,10 @@ def with_quiet(setup: Setup, threshold: Threshold, pool: Pool, pilot: bool = Fal
 
 
 def measure(setup: Setup, threshold: float, pool: Pool) -> Threshold:
-    """The true ARL of this threshold."""
-    ask = partial(QUICKEST.ask, variants.for_arl(setup), pool, lambda engine: engine.arl_of(threshold))
-    return _with_wear(recalled(variants.for_arl(setup), pool, ("arl", threshold), ask), setup)
+    """Return this threshold with its true ARL."""
+    quiet = variants.for_arl(setup)
+    ask = partial(QUICKEST.ask, quiet, pool, lambda engine: engine.arl_of(threshold))
+    return _with_wear(recalled(quiet, pool, ("arl", threshold), ask), setup)
 
 
 def _with_wear(found: Threshold, setup: Setup) -> Threshold:

@@ -19,9 +19,9 @@ from netsim.detect.scores import Scorer
 from netsim.errors import InputError, listing, suggest
 from netsim.keys import key_of
 from netsim.scenario.build_watch import build_watch, mixes_evidence
-from netsim.scenario.build_world import sensor_weights
 from netsim.scenario.loading import Scenario
-from netsim.scenario.schema import BEST, Spec
+from netsim.scenario.schema import BEST, DetectorSection, Spec
+from netsim.scenario.sections import sensor_weights
 from netsim.seeds import stream
 from netsim.world.baseline import Baseline
 from netsim.world.dependence import Diluted
@@ -35,7 +35,7 @@ _LEAST_WEIGHT = 1e-4  # of the largest. Such a sensor is still visited a hundred
 
 
 def build_belief(world: World, spec: Spec) -> Belief:
-    """A detector is told the true law of one row. Before training, normal scores stand for what it will learn."""
+    """Return what the detector is told: the true law of one row, or if it is to be trained, that of normal scores."""
     baseline = world.baseline
     dependence = baseline.dependence
     if dependence and isinstance(world.source, Autoregressive) and world.source.noise:
@@ -50,41 +50,22 @@ def build_belief(world: World, spec: Spec) -> Belief:
 def build_detector(
     scenario: Scenario, world: World, belief: Belief, warnings: list[str]
 ) -> tuple[type[Policy], Setting]:
-    """The scores rest on `belief` alone. Of `world` it takes the topology, and the change as the default to watch."""
-    spec, topology = scenario.spec, world.topology
+    """Return the policy, and all that it may know. Warnings are added to the list.
+
+    The scores rest on `belief` alone. Of `world` it takes the topology, and the change as the default to watch.
+    """
+    spec = scenario.spec
     section = spec.detector
-    policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
-    if not (isinstance(policy, type) and issubclass(policy, Policy)):
-        raise InputError(
-            f"detector.policy: {section.policy} is not a policy. Subclass netsim.Policy and give the class, "
-            "with any parameters as its attributes."
-        )
-    for name, built_in in ((section.policy, POLICIES), (section.units, FAMILIES)):
-        if isinstance(name, str) and name in scenario.plugins and _spelt(name) in built_in:
-            warnings.append(
-                f"The plug-in '{name}' has the name of a built-in, which a saved scenario would run in its place. "
-                "Rename it."
-            )
+    topology = world.topology
+    policy = _policy(scenario, warnings)
     watch = build_watch(spec, replace(world, baseline=belief.baseline), warnings)
-    budget = section.budget or (
-        max(map(len, section.units), default=1) if isinstance(section.units, list) else 0
-    )
-    budget = budget or watch.core_size
-    if budget > topology.size:
-        raise InputError(
-            f"detector.budget: {budget} is more than the {topology.size} sensor(s) there are. "
-            f"Use {topology.size} or fewer, or add sensors."
-        )
-    if budget < watch.core_size:
-        raise InputError("detector.budget: one sensor cannot show a correlation. Use a budget of 2 or more.")
+    budget = _budget(section, topology, watch)
     if scenario.seeks_its_family:
         units: Family = _stand_in(topology, belief.baseline, watch.core_size)
     else:
         units = _family(scenario, topology, budget)
         _check_sizes(scenario, units, policy, budget, watch.core_size, warnings)
-    patience = spec.network.patience if spec.network else "auto"
-    if patience == "auto":  # the network, once built, decides it
-        patience = Setting.patience
+
     by_evidence = mixes_evidence(spec, watch)
     if by_evidence and not policy.weighs_evidence and policy not in POLICIES.values():
         warnings.append(
@@ -97,9 +78,15 @@ def build_detector(
         units = _coupled(units, watch, scorer.baseline, warnings)
     if not scenario.seeks_its_family:
         units = _ordered(units, spec, topology)
-    setting = Setting(topology, budget, units, scorer, patience, section.delta, section.top)
-    setting = replace(
-        setting,
+
+    setting = Setting(
+        topology,
+        budget,
+        units,
+        scorer,
+        patience=_patience(spec),
+        delta=section.delta,
+        top=section.top,
         likelihoods=believed_weights(spec, topology),
         may_score_jointly=section.joint,
         parameters=_parameters(policy, section.parameters or {}, section.policy, warnings),
@@ -111,8 +98,46 @@ def build_detector(
     return policy, setting
 
 
+def _policy(scenario: Scenario, warnings: list[str]) -> type[Policy]:
+    section = scenario.spec.detector
+    policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
+    if not (isinstance(policy, type) and issubclass(policy, Policy)):
+        raise InputError(
+            f"detector.policy: {section.policy} is not a policy. Subclass netsim.Policy and give the class, "
+            "with any parameters as its attributes."
+        )
+    for name, built_in in ((section.policy, POLICIES), (section.units, FAMILIES)):
+        if isinstance(name, str) and name in scenario.plugins and _spelt(name) in built_in:
+            warnings.append(
+                f"The plug-in '{name}' has the name of a built-in, which a saved scenario would run in its place. "
+                "Rename it."
+            )
+    return policy
+
+
+def _budget(section: DetectorSection, topology: Topology, watch: Watch) -> int:
+    """The stated one; or the size of the largest listed unit; or the fewest sensors that can show the change."""
+    largest_listed = max(map(len, section.units), default=1) if isinstance(section.units, list) else 0
+    budget = section.budget or largest_listed or watch.core_size
+    if budget > topology.size:
+        raise InputError(
+            f"detector.budget: {budget} is more than the {topology.size} sensor(s) there are. "
+            f"Use {topology.size} or fewer, or add sensors."
+        )
+    if budget < watch.core_size:
+        raise InputError("detector.budget: one sensor cannot show a correlation. Use a budget of 2 or more.")
+    return budget
+
+
+def _patience(spec: Spec) -> int:
+    """With "auto" it is the default for now: the network decides it, once that is built."""
+    if spec.network is None or spec.network.patience == "auto":
+        return Setting.patience
+    return spec.network.patience
+
+
 def believed_weights(spec: Spec, topology: Topology) -> tuple[float, ...] | None:
-    """How likely the detector takes each sensor to fail, or None if alike. It rules none out."""
+    """Return how likely the detector takes each sensor to fail, or None if alike. It rules none out."""
     if spec.detector.weights is not None:
         weights = sensor_weights(spec.detector.weights, topology, "detector.weights")
     else:
@@ -159,6 +184,7 @@ def _spelt(name: str) -> str:
 
 
 def named(key: str, name: str, built_in: dict[str, Any], plugins: dict[str, Any]) -> Any:
+    """Return the plug-in of this name, or else the built-in one however it is spelt; or refuse the key."""
     found = plugins.get(name) or built_in.get(_spelt(name))
     if found is None:
         raise InputError(
@@ -184,10 +210,12 @@ def _stand_in(topology: Topology, baseline: Baseline, size: int) -> Listed:
     """For `best`, so that all else can be built and searched on: each sensor, alone or with its closest."""
     if size == 1:
         return Listed([(k,) for k in range(topology.size)])
-    partners = [
-        (closest(topology, baseline, k) or [((k + 1) % topology.size, 0)])[0][0] for k in range(topology.size)
-    ]
-    return Listed(sorted({tuple(sorted(pair)) for pair in enumerate(partners)}))
+    pairs = set()
+    for sensor in range(topology.size):
+        nearest = closest(topology, baseline, sensor)
+        partner = nearest[0][0] if nearest else (sensor + 1) % topology.size
+        pairs.add(tuple(sorted((sensor, partner))))
+    return Listed(sorted(pairs))
 
 
 def _given(units: Iterable[Any], topology: Topology, key: str) -> Listed:

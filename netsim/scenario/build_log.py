@@ -9,6 +9,7 @@ from netsim.scenario.loading import Scenario
 from netsim.scenario.logs import columns_of, log_of, portions_of, unwatched, usable_columns
 from netsim.scenario.schema import Spec
 from netsim.world.baseline import Baseline
+from netsim.world.changes.kinds import KINDS
 from netsim.world.dependence import MAX_DENSE, GivenMatrix
 from netsim.world.sources.recorded import Recorded
 from netsim.world.sources.source import moments
@@ -20,7 +21,7 @@ _SHRINKAGE = 1e-3  # of the training rows' correlations, so that they are those 
 
 
 def sensor_columns(scenario: Scenario, topology: Topology, warnings: list[str]) -> list[int | None]:
-    """The log's column for each sensor, or None where it has none."""
+    """Return the log's column for each sensor, or None where it has none."""
     spec = scenario.spec
     assert spec.log is not None
     log = log_of(spec.log, scenario.files)
@@ -31,7 +32,10 @@ def sensor_columns(scenario: Scenario, topology: Topology, warnings: list[str]) 
 
 
 def logged_world(scenario: Scenario, topology: Topology, warnings: list[str]) -> World:
-    """With no change. Its baseline has the means and deviations of the training rows, which a change is sized by."""
+    """Return the world whose readings are the log's rows, with no change.
+
+    Its baseline has the means and deviations of the training rows, which a change is sized by.
+    """
     spec = scenario.spec
     assert spec.log is not None
     log = log_of(spec.log, scenario.files)
@@ -60,11 +64,9 @@ def _baseline(rows: np.ndarray, spec: Spec) -> Baseline:
     """The correlations are worked out only for a decoupling, since nothing else rests on them."""
     mean, deviation = moments(rows)
     watch = spec.detector.watch or []
-    kinds = [
-        *(one.kind for one in (spec.change, *spec.faults)),
-        *([watch] if isinstance(watch, str) else watch),
-    ]
-    if "decouple" not in kinds:
+    names: set[str] = {section.kind for section in (spec.change, *spec.faults)}
+    names.update([watch] if isinstance(watch, str) else watch)
+    if not any(kind.needs_dependence for name, kind in KINDS.items() if name in names):
         return Baseline(mean.tolist(), deviation.tolist())
     if len(mean) > MAX_DENSE:
         raise InputError(

@@ -1,4 +1,4 @@
-"""From a scenario's [network] to the plan of a radio network."""
+"""From a scenario's [network] to the fixed set-up of a radio network."""
 
 import math
 from dataclasses import fields, replace
@@ -14,10 +14,10 @@ from netsim.network.mac.base import Mac
 from netsim.network.mac.modes import MACS
 from netsim.network.radio import MEASURED_DBM, EmpiricalModel, RadioModel
 from netsim.network.reporting import REPORTINGS
-from netsim.scenario.build_world import per_sensor
 from netsim.scenario.loading import Scenario
 from netsim.scenario.radio_layout import Layout, one_hop, positions_of, radio_layout
 from netsim.scenario.schema import NetworkSection
+from netsim.scenario.sections import per_sensor
 from netsim.seeds import stream
 from netsim.world.topology import Topology, links_within
 
@@ -27,24 +27,17 @@ _MODEL_KEYS = [field.name for field in fields(RadioModel)]
 def build_network(
     scenario: Scenario, section: NetworkSection, topology: Topology, warnings: list[str], notes: list[str]
 ) -> NetworkConfig:
-    meshed = section.gateways or section.links or section.range or isinstance(section.loss, str)
-    routing = section.routing or ("etx" if meshed or topology.delivery else "direct")
+    """Return the radio network that the section describes. Warnings and notes are added to the lists."""
     layout = radio_layout(scenario, section, topology, warnings)
     notes += layout.notes
-    loss = section.loss
-    if loss is None:
-        loss = "measured" if layout.measured else 0.0
-    if loss == "measured" and not layout.measured:
-        raise InputError(
-            "network.loss: no file gives measured links. Name one in network.links, or give a number."
-        )
-    model, mac = _model(section), MACS[section.mac]
+    routing = section.routing or _usual_routing(section, topology)
+    loss = _loss(section, layout)
+    model = _model(section)
+    mac = MACS[section.mac]
     warnings += _unused(section, model)
     if model and not (section.links or section.range or routing == "direct"):
         layout.links = list(links_within(positions_of(layout, "loss"), model.reach, "network.loss"))
-    if section.gateways == []:
-        raise InputError("network.gateways: the list is empty. Name a sensor, or remove the key.")
-    gateways = layout.nodes.indices(section.gateways, "network.gateways") if section.gateways else (0,)
+    gateways = _gateways(section, layout)
     if routing == "direct":
         gateways = one_hop(layout, gateways if section.gateways or loss == "measured" else (), loss)
     frame_bytes = section.request_bytes, section.reply_bytes, section.ack_bytes
@@ -87,6 +80,30 @@ def build_network(
     )
 
 
+def _usual_routing(section: NetworkSection, topology: Topology) -> str:
+    """Several hops if anything says who can hear whom, and otherwise one."""
+    is_a_mesh = section.gateways or section.links or section.range or isinstance(section.loss, str)
+    return "etx" if is_a_mesh or topology.delivery else "direct"
+
+
+def _loss(section: NetworkSection, layout: Layout) -> float | str:
+    if section.loss is None:
+        return "measured" if layout.measured else 0.0
+    if section.loss == "measured" and not layout.measured:
+        raise InputError(
+            "network.loss: no file gives measured links. Name one in network.links, or give a number."
+        )
+    return section.loss
+
+
+def _gateways(section: NetworkSection, layout: Layout) -> tuple[int, ...]:
+    if section.gateways is None:
+        return (0,)
+    if not section.gateways:
+        raise InputError("network.gateways: the list is empty. Name a sensor, or remove the key.")
+    return layout.nodes.indices(section.gateways, "network.gateways")
+
+
 def _overrides(section: NetworkSection, mac: type[Mac]) -> dict[str, float]:
     """The figures of the board that the scenario gives, and that this mode of access uses."""
     keys = (field.name for field in fields(Board) if field.name in mac.keys or field.name == "idle_mw")
@@ -98,19 +115,20 @@ def _board(usual: Board, overrides: dict[str, float], mac: type[Mac]) -> Board:
         key: Charge(value) if key in CHARGES else value for key, value in overrides.items()
     }
     board = replace(usual, **figures)
-    return board if mac.sleeps or "idle_mw" in overrides else replace(board, idle_mw=board.receive_mw)
+    if mac.sleeps or "idle_mw" in overrides:
+        return board
+    return replace(board, idle_mw=board.receive_mw)  # it listens between frames
 
 
 def _model(section: NetworkSection) -> RadioModel | None:
     keys = {key: getattr(section, key) for key in _MODEL_KEYS}
+    if section.loss == "radio":
+        return RadioModel(**keys)
     if section.loss != "empirical":
-        return RadioModel(**keys) if section.loss == "radio" else None
-    model = EmpiricalModel(**keys)
-    return (
-        model
-        if "sensitivity_dbm" in section.model_fields_set
-        else replace(model, sensitivity_dbm=MEASURED_DBM[0])
-    )
+        return None
+    if "sensitivity_dbm" not in section.model_fields_set:
+        keys["sensitivity_dbm"] = MEASURED_DBM[0]
+    return EmpiricalModel(**keys)
 
 
 def _unused(section: NetworkSection, model: RadioModel | None) -> list[str]:
@@ -130,8 +148,9 @@ def _unused(section: NetworkSection, model: RadioModel | None) -> list[str]:
 def _modelled_links(
     layout: Layout, model: RadioModel, frame_bytes: tuple[int, ...], seed: int
 ) -> dict[str, Any]:
-    """The fields of a plan that say what is linked, and how well."""
-    pairs, points = np.array(layout.links, dtype=np.int32).reshape(-1, 2), positions_of(layout, "loss")
+    """The fields of a `NetworkConfig` that say what is linked, and how well."""
+    pairs = np.array(layout.links, dtype=np.int32).reshape(-1, 2)
+    points = positions_of(layout, "loss")
     distance = np.linalg.norm(points[pairs[:, 0]] - points[pairs[:, 1]], axis=1)
     signal = model.received_dbm(distance, stream(seed, "shadowing"))
     linked = signal >= model.sensitivity_dbm

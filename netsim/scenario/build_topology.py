@@ -25,6 +25,7 @@ TOPOLOGY_KEYS = {  # kind: the keys it needs, and those it may take
 
 
 def build_topology(spec: Spec, files: dict[str, bytes]) -> Topology:
+    """Return the scenario's sensors and links. It is shared between callers, so leave it as it is."""
     for key in TOPOLOGY_KEYS[spec.topology.kind][0]:
         if getattr(spec.topology, key) is None:
             raise InputError(f"topology.{key}: a '{spec.topology.kind}' topology needs this key. Add it.")

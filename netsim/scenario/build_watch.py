@@ -4,15 +4,17 @@ from typing import Any
 
 from netsim.detect.hypotheses import Suspicion, Watch
 from netsim.errors import InputError
-from netsim.scenario.build_world import flat_values, per_sensor
 from netsim.scenario.schema import UNKNOWN, Spec
+from netsim.scenario.sections import flat_values, per_sensor
 from netsim.world.changes.change import Change
 from netsim.world.changes.kinds import KINDS
 from netsim.world.world import World
 
 
 def build_watch(spec: Spec, world: World, warnings: list[str]) -> Watch:
-    section, kinds = spec.detector, watched_kinds(spec)
+    """Return the changes that the detector looks for. Warnings are added to the list."""
+    section = spec.detector
+    kinds = watched_kinds(spec)
     names = " and ".join(kind.name for kind in kinds)
     warnings += [
         f"detector.{other.key} is not used by a {names} watch."
@@ -27,21 +29,22 @@ def build_watch(spec: Spec, world: World, warnings: list[str]) -> Watch:
 
 
 def mixes_evidence(spec: Spec, watch: Watch) -> bool:
+    """Whether hypotheses are mixed over the evidence, and not at each step. That is the default for unknown sizes."""
     if spec.detector.mixing:
         return spec.detector.mixing == "evidence"
     return any(one.any_size and one.kind.key for one in watch.suspicions)
 
 
 def _sized(section: object) -> list[type[Change]]:
+    """The kinds of change for which this section gives a size."""
     return [kind for kind in KINDS.values() if kind.key and getattr(section, kind.key) is not None]
 
 
 def watched_kinds(spec: Spec) -> list[type[Change]]:
-    """Those that the detector names or gives sizes for, or else those of the change and the required faults."""
+    """Return the kinds that the detector names or gives sizes for, or else those of the change and the faults."""
     if named := spec.detector.watch:
-        return [
-            kind for name, kind in KINDS.items() if name in ([named] if isinstance(named, str) else named)
-        ]
+        names = [named] if isinstance(named, str) else named
+        return [kind for name, kind in KINDS.items() if name in names]
     own = _sized(spec.detector)
     stated = [
         kind for name, kind in KINDS.items() if any(one.kind == name for one in (spec.change, *spec.faults))
@@ -68,9 +71,9 @@ def _borrowed(key: str, spec: Spec, world: World) -> Any:
         return sizes
     baseline = world.baseline
     shifts = [[*sizes, *(baseline.shift_of(one, k) for one in offsets)] for k in range(world.topology.size)]
-    return (
-        shifts[0] if len(set(baseline.deviation)) == 1 else dict(zip(map(str, world.topology.names), shifts))
-    )
+    if len(set(baseline.deviation)) == 1:
+        return shifts[0]
+    return dict(zip(map(str, world.topology.names), shifts))
 
 
 def _suspicion(kind: type[Change], spec: Spec, world: World) -> Suspicion:
@@ -90,25 +93,29 @@ def _suspicion(kind: type[Change], spec: Spec, world: World) -> Suspicion:
             f"detector.{key}: a {kind.name} watch needs its plausible values. Add this key{otherwise}."
         )
 
-    def distinct(given: Any) -> tuple[Any, ...]:
-        values = dict.fromkeys(flat_values([] if given is None else given, "detector"))
-        neutral = kind.neutral(world.baseline)
-        if not (useful := tuple(value for value in values if value != neutral)):
-            raise InputError(
-                f"detector.{key}: every sensor needs a value that differs from the baseline. Add one."
-            )
-        return useful
-
     if not isinstance(value, dict) or not kind.gaussian:  # a distribution is a table too
-        return Suspicion(kind, _in_order(distinct(value)))
-    each = [distinct(own) for own in per_sensor(value, None, world.topology, f"detector.{key}")]
+        return Suspicion(kind, _in_order(_distinct(kind, value, world)))
+    each = [_distinct(kind, own, world) for own in per_sensor(value, None, world.topology, f"detector.{key}")]
     # Where sensors with lists of their own change together, the order says which values go with which.
     if not _together(spec) or len(set(each)) == 1:
         each = [_in_order(own) for own in each]
     return Suspicion(kind, (), dict(enumerate(each)))
 
 
+def _distinct(kind: type[Change], given: Any, world: World) -> tuple[Any, ...]:
+    """The sizes given, once each, without any that would change nothing."""
+    sizes = dict.fromkeys(flat_values([] if given is None else given, "detector"))
+    neutral = kind.neutral(world.baseline)
+    useful = tuple(size for size in sizes if size != neutral)
+    if not useful:
+        raise InputError(
+            f"detector.{kind.key}: every sensor needs a value that differs from the baseline. Add one."
+        )
+    return useful
+
+
 def _together(spec: Spec) -> bool:
+    """Whether a hypothesis changes several sensors of a unit at once."""
     section = spec.detector
     return section.hypotheses in ("cliques", "whole") if section.hypotheses else _blocks(spec)
 

@@ -7,8 +7,9 @@ from functools import partial
 
 from netsim.detect.policy import Origin, Setting
 from netsim.errors import InputError, in_file
+from netsim.scenario.build_change import with_fault
 from netsim.scenario.build_detector import build_belief, build_detector
-from netsim.scenario.build_world import build_world, with_fault
+from netsim.scenario.build_world import build_world
 from netsim.scenario.draws import draw_notes
 from netsim.scenario.loading import Scenario
 from netsim.scenario.marginal_notes import marginal_notes

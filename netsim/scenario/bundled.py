@@ -11,11 +11,12 @@ EXAMPLES = _PACKAGED if _PACKAGED.is_dir() else Path(__file__).parents[2] / "sce
 
 
 def example_names() -> list[str]:
+    """Return the names of the bundled scenarios, in alphabetical order."""
     return sorted(path.stem for path in EXAMPLES.glob("*.toml"))
 
 
 def scenarios(*, out: str | os.PathLike[str] | None = None) -> dict[str, str]:
-    """The names of the bundled scenarios, each with a line about it. With `out`, they are copied there."""
+    """Return the names of the bundled scenarios, each with a line about it. With `out`, copy them to that folder."""
     if out is not None:
         for name in example_names():
             new(f"{name}.toml", example=name, out=out)
@@ -30,7 +31,11 @@ def new(
     out: str | os.PathLike[str] | None = None,
     overwrite: bool = False,
 ) -> Path:
-    """Write a commented scenario to edit: a copy of a bundled one, with any site file it names."""
+    """Write a commented scenario to edit, and return its path.
+
+    It is a copy of the bundled scenario `example`, with any site file that it names. `path` is relative to the
+    folder `out`, if that is given. A file that exists is replaced only with `overwrite`.
+    """
     if example not in example_names():
         raise InputError(f"--example: there is no scenario '{example}'. {suggest(example, example_names())}")
     target = Path(out or "", path)

@@ -9,7 +9,7 @@ def has_shadowing(spec: Spec) -> bool:
 
 
 def drawn_parts(spec: Spec) -> list[str]:
-    """The names of the parts of the deployment that `site_seed` decides."""
+    """Return the names of the parts of the deployment that `site_seed` decides."""
     parts = {
         "the sensors' positions": spec.topology.kind == "random-geometric",
         "the links' shadowing": has_shadowing(spec),
@@ -19,7 +19,7 @@ def drawn_parts(spec: Spec) -> list[str]:
 
 
 def draw_notes(spec: Spec) -> list[str]:
-    """That another seed would make another site, if it would."""
+    """Return a note that another seed would make another site, if it would."""
     if spec.site_seed is not None or not (parts := drawn_parts(spec)):
         return []
     return [

@@ -50,42 +50,44 @@ _THRESHOLDS = ("gamma", "arl", "threshold")
 
 
 def seconds_in(text: str, key: str, period: float | None) -> float:
-    """Such as '30 days', '1.5 h' or '1 h 30 min'."""
+    """Return the seconds in a duration such as '30 days' or '1 h 30 min'. With a `period` it may count steps."""
     parts = _PART.findall(text.lower())
     if not parts or _PART.sub("", text.lower()).strip():
         raise InputError(
             f"{key}: '{text}' is not a duration. Write a number and a unit, such as '10 min' or '30 days'."
         )
-    total = 0.0
-    for number, unit in parts:
-        size = (
-            period
-            if unit in ("step", "steps")
-            else _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s"))
-        )
-        if size is None:
-            hint = (
-                "Write min or months."
-                if unit == "m"
-                else suggest(unit, [names.split()[-1] for names in _UNITS.values()])
-            )
-            raise InputError(f"{key}: '{unit}' is not a unit of time here. {hint}")
-        total += float(number.replace(",", "")) * size
+    total = sum(float(number.replace(",", "")) * _seconds_per(unit, key, period) for number, unit in parts)
     if not math.isfinite(total):
         raise InputError(f"{key}: '{text}' is too long. Give a shorter time.")
     return total
+
+
+def _seconds_per(unit: str, key: str, period: float | None) -> float:
+    if unit in ("step", "steps") and period is not None:
+        return period
+    if seconds := _SECONDS.get(unit) or _SECONDS.get(unit.removesuffix("s")):
+        return seconds
+    hint = "Write min or months."
+    if unit != "m":
+        hint = suggest(unit, [names.split()[-1] for names in _UNITS.values()])
+    raise InputError(f"{key}: '{unit}' is not a unit of time here. {hint}")
 
 
 def _holder(data: dict[str, Any], path: Path) -> Any:
     """The table that would hold the key, or an empty one."""
     table: Any = data
     for name in path[:-1]:
-        table = table[name] if isinstance(name, int) else table.get(name) if isinstance(table, dict) else None
+        if isinstance(name, int):
+            table = table[name]
+        elif isinstance(table, dict):
+            table = table.get(name)
+        else:
+            return {}
     return table if isinstance(table, dict) else {}
 
 
 def _spoken(data: dict[str, Any], paths: tuple[Path, ...]) -> Iterator[tuple[Path, str]]:
-    """A word, or a number in quotes, is left to the schema."""
+    """The paths that hold a duration, each with its text. A word, or a number in quotes, is left to the schema."""
     for path in paths:
         value = _holder(data, path).get(path[-1])
         if isinstance(value, str) and re.match(r"\s*[\d.]", value) and not _BARE_NUMBER.fullmatch(value):
@@ -108,7 +110,7 @@ def _is_positive(value: object) -> bool:
 
 
 def in_numbers(given: dict[str, Any], interval: float | None = None) -> tuple[dict[str, Any], Written]:
-    """The keys in steps and seconds, and what was written in their place: None for a key that was implied.
+    """Return the keys in steps and seconds, and what was written in their place: None for a key that was implied.
 
     `interval` is the seconds between the rows of the scenario's log, if its times say.
     """
@@ -133,7 +135,8 @@ def in_numbers(given: dict[str, Any], interval: float | None = None) -> tuple[di
         period = data["network"].get("period", 1.0) if isinstance(data.get("network"), dict) else None
         mend = "only network.period says how long a step is. Add that, or give steps"
     written |= in_steps(data, period, mend)
-    _imply(data, written)
+    for imply in (_imply_threshold, _imply_policy, _imply_change, _imply_topology):
+        imply(data, written)
     return data, written
 
 
@@ -143,7 +146,7 @@ def in_steps(data: dict[str, Any], period: Any, mend: str) -> Written:
 
 
 def _paths_of_steps(data: dict[str, Any]) -> tuple[tuple[Path, ...], tuple[Path, ...]]:
-    """Those of the keys that count whole steps, and those of the keys that count any part of one."""
+    """The paths of the keys that count whole steps, and of those that count any part of one."""
     whole = (
         *_WHOLE_STEPS,
         *_entries(data, "network", "failures", ("time", "recover")),
@@ -228,37 +231,50 @@ def _period_of_log(data: dict[str, Any], interval: float | None, written: Writte
     return period
 
 
-def _imply(data: dict[str, Any], written: Written) -> None:
-    """Fill in what the requirements and a log stand for: the threshold, the change and the topology. Sensors that
-    push need a policy with a fixed rota."""
-    require = _holder(data, ("require", ""))
-    wanted = require.get("false_alarm_every")
-    detector = data.setdefault("detector", {}) if wanted else None
+def _imply_threshold(data: dict[str, Any], written: Written) -> None:
+    """A required rate of false alarms stands for the ARL, if the detector has no threshold."""
+    wanted = _holder(data, ("require", "")).get("false_alarm_every")
+    if not wanted:
+        return
+    detector = data.setdefault("detector", {})
     lacks_threshold = isinstance(detector, dict) and detector.keys().isdisjoint(_THRESHOLDS)
     if lacks_threshold and isinstance(wanted, int | float) and 1 < wanted <= LARGEST_ARL:
-        data["detector"]["arl"] = wanted
+        detector["arl"] = wanted
         written["detector", "arl"] = None
+
+
+def _imply_policy(data: dict[str, Any], written: Written) -> None:
+    """Sensors that push need a policy with a fixed rota."""
     pushes = str(_holder(data, ("network", "")).get("reporting")).strip().lower() == "push"
     if pushes and isinstance(data.get("detector"), dict) and "policy" not in data["detector"]:
         data["detector"]["policy"] = "cyclic"
         written["detector", "policy"] = None
-    faults = require.get("faults")
-    if isinstance(faults, list) and faults and isinstance(faults[0], dict):
-        if "change" not in data:
-            data["change"] = {key: value for key, value in faults[0].items() if key != "detect_within"}
-            written[("change",)] = None
-        elif isinstance(data["change"], dict) and "kind" not in data["change"]:
-            raise InputError(
-                "change.kind: this is missing. [change] takes nothing from [[require.faults]], so give it all its "
-                "keys, or remove it and edit the fault's own entry."
-            )
+
+
+def _imply_change(data: dict[str, Any], written: Written) -> None:
+    """The first required fault stands for the change, if there is none."""
+    faults = _holder(data, ("require", "")).get("faults")
+    if not (isinstance(faults, list) and faults and isinstance(faults[0], dict)):
+        return
+    if "change" not in data:
+        data["change"] = {key: value for key, value in faults[0].items() if key != "detect_within"}
+        written[("change",)] = None
+    elif isinstance(data["change"], dict) and "kind" not in data["change"]:
+        raise InputError(
+            "change.kind: this is missing. [change] takes nothing from [[require.faults]], so give it all its "
+            "keys, or remove it and edit the fault's own entry."
+        )
+
+
+def _imply_topology(data: dict[str, Any], written: Written) -> None:
+    """A log's columns are the sensors, if there is no topology."""
     if "log" in data and "topology" not in data:
         data["topology"] = {"kind": "log"}
         written[("topology",)] = None
 
 
 def explained(error: InputError, written: Written) -> InputError:
-    """A complaint about a count of steps, with the time that was written for it."""
+    """Return a complaint about a count of steps, with the time that was written for it."""
     key, _, problem = str(error).partition(": ")
     texts = {text for path, text in written.items() if text and _key(path) == key and path not in _IN_SECONDS}
     if len(texts) != 1 or _IN_STEPS.search(text := texts.pop()):
@@ -267,6 +283,7 @@ def explained(error: InputError, written: Written) -> InputError:
 
 
 def as_written(data: dict[str, Any], written: Written) -> dict[str, Any]:
+    """Undo `in_numbers`: put back the durations that were written, and remove the keys that were implied."""
     for path, text in written.items():
         if text is None:
             del _holder(data, path)[path[-1]]

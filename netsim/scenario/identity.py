@@ -13,6 +13,8 @@ _NOT_OF_QUIET_RUNS = (
     "detector.arl",
     "detector.threshold",
 )
+# The keys that count by what is built from them, since different values of them can come to the same.
+_AS_BUILT = ("network", "detector.budget")
 # The fields of a setting that the scenario's keys and the network decide, and that cannot be keyed themselves.
 _BUILT_FROM_KEYS = {"topology", "units", "scorer", "patience", "own_patience", "origin"}
 
@@ -26,9 +28,9 @@ def quiet_key(setup: Setup, timed: bool) -> str:
     detector = [fields_of(setting, but=_BUILT_FROM_KEYS), setting.scorer.watch, setting.scorer.by_evidence]
     if setup.is_self_watching:  # its units are the sensors that the radio reaches
         detector.append(list(setting.units))
-    scenario = setup.scenario.key(but=(*_NOT_OF_QUIET_RUNS, "network"))
-    rows_per_step = setup.scenario.spec.log and setup.period
-    return key_of(scenario, rows_per_step, setup.policy, detector, _network_part(setup, timed))
+    scenario = setup.scenario.key(but=(*_NOT_OF_QUIET_RUNS, *_AS_BUILT))
+    period_on_log = setup.scenario.spec.log and setup.period  # which decides the rows that are read
+    return key_of(scenario, period_on_log, setup.policy, setup.patrol, detector, _network_part(setup, timed))
 
 
 def _network_part(setup: Setup, timed: bool) -> object:

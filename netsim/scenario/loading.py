@@ -11,22 +11,19 @@ from functools import cached_property
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from netsim.errors import InputError, in_file, suggest
 from netsim.keys import key_of
 from netsim.readers.text import Source, read_bytes
 from netsim.scenario.bundled import EXAMPLES, example_names
 from netsim.scenario.draws import drawn_parts
 from netsim.scenario.durations import as_times, as_written, explained, in_numbers
-from netsim.scenario.objects import as_file, is_frame, is_graph, is_matrix, is_series, is_site, log_text
+from netsim.scenario.plain import Plainer
 from netsim.scenario.plugins import packed
 from netsim.scenario.schema import BEST, LOG_TIMES, Spec
 from netsim.scenario.validation import validate, validate_log
 from netsim.scenario.writing import toml_of
 
 _FILE_KEYS = (("topology", "path"), ("baseline", "correlation"), ("network", "links"), ("log", "path"))
-_PER_SENSOR_KEYS = ("baseline.mean", "baseline.deviation", "change.weights", "detector.weights")
 _EXCLUSIVE = {
     "detector": ("gamma", "arl", "threshold"),
     "change": ("groups", "place"),
@@ -39,7 +36,10 @@ _MAX_SCENARIO_MB, _MAX_FILE_MB = 20, 200
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenario:
-    """Made by `netsim.load`. Only `name`, `with_overrides` and `to_toml` are public."""
+    """A validated scenario, with the files and plug-ins that it names. `netsim.load` makes one.
+
+    Only `name`, `with_overrides` and `to_toml` are public.
+    """
 
     name: str
     spec: Spec
@@ -52,20 +52,21 @@ class Scenario:
         return f"<Scenario {self.name}>"
 
     def with_overrides(self, overrides: Mapping[str, Any]) -> "Scenario":
-        """A copy with keys such as "detector.budget" set. None removes a key."""
+        """Return a copy with keys such as "detector.budget" set. None removes a key."""
         return assemble(self.name, self.data(), self.folder, overrides, self) if overrides else self
 
     def data(self) -> dict[str, Any]:
+        """Return the keys that were given, with durations as they were written."""
         numbers = {"seed": self.spec.seed} | self.spec.model_dump(exclude_unset=True, exclude_none=True)
         return as_written(numbers, self.written)
 
     def with_times(self, is_wanted: Callable[[str], bool]) -> "Scenario":
-        """A copy in which the wanted keys that count steps are times, and so stay as long when the period changes."""
+        """Return a copy whose wanted keys that count steps are times, and so stay as long at another period."""
         data = as_times(self.data(), self.spec.period or 1.0, is_wanted)
         return assemble(self.name, data, self.folder, {}, self)
 
     def at_period(self, period: float) -> "Scenario":
-        """The same world and false-alarm rate in time, with a network that makes a step in so many seconds."""
+        """Return the same world and false-alarm rate in time, with a step of so many seconds."""
         network = self.spec.network
         assert network is not None
         ratio = period / network.period
@@ -94,11 +95,13 @@ class Scenario:
         return ("change",) in self.written
 
     def to_toml(self) -> str:
+        """Return the text of a scenario file with these keys."""
         return toml_of(self.data())
 
     def portable(self) -> "Scenario":
-        """The same scenario with its files renamed into `inputs/`, as a result folder holds them."""
-        data, files = self.data(), {}
+        """Return the same scenario with its files renamed into `inputs/`, as a result folder holds them."""
+        data = self.data()
+        files = {}
         for section, key, path in _named_files(data):
             data[section][key] = f"inputs/{section}-{Path(path).name.removeprefix(section + '-')}"
             files[data[section][key]] = self.files[path]
@@ -107,6 +110,7 @@ class Scenario:
 
     @cached_property
     def file_digests(self) -> tuple[bytes, ...]:
+        """The digest of each named file's content, in the order of their paths."""
         return tuple(hashlib.sha256(self.files[path]).digest() for path in sorted(self.files))
 
     def key(self, but: Iterable[str] = ()) -> str:
@@ -122,7 +126,7 @@ class Scenario:
 
     @cached_property
     def digest(self) -> str:
-        """Differs whenever a key or the content of a named file does."""
+        """A digest that differs whenever a key or a named file does. Saved states hold it, so it must stay as it is."""
         data = self.data()
         if self.spec.site_seed == self.spec.seed or not drawn_parts(self.spec):  # it then changes nothing
             data.pop("site_seed", None)
@@ -131,7 +135,10 @@ class Scenario:
 
     @cached_property
     def fingerprint(self) -> str:
-        """The digest and the site's seed; but a plug-in's code may have changed, and no digest could tell."""
+        """A cache key that holds between processes: the digest and the site's seed.
+
+        With plug-ins it is random, since their code may have changed, and no digest could tell.
+        """
         return os.urandom(32).hex() if self.plugins else f"{self.digest} {self.spec.site_seed}"
 
     def __getstate__(self) -> dict[str, Any]:
@@ -177,19 +184,21 @@ def _saved_by(name: str, folder: Path) -> str | None:
 
 
 def with_seed(overrides: Mapping[str, Any] | None, seed: int | None) -> dict[str, Any]:
+    """Return a command's overrides, with its seed among them if one is given."""
     if not isinstance(overrides or {}, Mapping):
         raise InputError("overrides: give a dict, such as {'change.rho': 0.8}.")
     return {**(overrides or {}), **({} if seed is None else {"seed": seed})}
 
 
 def read_data(scenario: str | os.PathLike[str]) -> tuple[str, dict[str, Any], Path]:
-    """The name, unchecked keys and folder of a scenario file."""
+    """Return the name, unchecked keys and folder of a scenario file."""
     if not isinstance(scenario, str | os.PathLike):
         raise InputError(
             f"a {type(scenario).__name__} is no scenario. Give a path, a name, or a dict such as "
             '{"topology": graph, "change": {...}, "detector": {...}}.'
         )
-    name, path = os.fspath(scenario), Path(scenario)
+    name = os.fspath(scenario)
+    path = Path(scenario)
     if (path / "scenario.toml").is_file():  # a result folder
         path /= "scenario.toml"
     elif not path.is_file() and len(path.parts) == 1:
@@ -216,38 +225,45 @@ def assemble(
     parent: Scenario | None = None,
     complete: Callable[[dict[str, Any]], dict[str, bytes]] = lambda data: {},
 ) -> Scenario:
-    """`complete` may edit the keys after the overrides, and returns any files that it makes them name."""
+    """Return the validated scenario of these keys and overrides, with the files that they name in `folder`.
+
+    It takes over the files and plug-ins of any `parent`. `complete` may edit the keys after the overrides, and
+    returns any files that it makes them name.
+    """
     plugins = dict(parent.plugins) if parent else {}
     with in_file(name):
-        plainer = _Plainer(plugins)
+        plainer = Plainer(plugins)
         plain = plainer.of(data, "")
         for key, value in overrides.items():
             _override(plain, key, plainer.of(value, key.strip()))
-        topology = plain.get("topology")
-        if isinstance(topology, dict) and topology.get("path") in tuple(plainer.files):
-            topology.setdefault("kind", "file")
-            if topology["path"] in plainer.matrices:
-                topology.setdefault("format", "matrix")
+        plainer.complete_topology(plain.get("topology"))
         known = (parent.files if parent else {}) | plainer.files | complete(plain)
+        # The log is read first, since durations are counted in its rows.
         files = _attached(plain, folder, known, ("log",))
         numbers, written = in_numbers(plain, _interval(plain, files))
         try:
             spec = validate(numbers)
         except InputError as error:
             raise explained(error, written) from None
-        for section, keys in _EXCLUSIVE.items():
-            given = [key for key in keys if getattr(getattr(spec, section), key) is not None]
-            if len(given) > 1 or (section == "detector" and not given):
-                problem = f"{' and '.join(given)} are given together" if given else "there is no threshold"
-                raise InputError(f"{section}: {problem}. Give exactly one of {', '.join(keys)}.")
+        _check_exclusive(spec)
         _check_log(spec)
         files |= _attached(plain, folder, known, ("topology", "baseline", "network"))
         by_label = {
-            key: one
-            for key, one in plainer.series.items()
-            if key.partition(".")[0] in plain and _goes_by_label(one, spec, files)
+            key: series
+            for key, series in plainer.series.items()
+            if key.partition(".")[0] in plain and _goes_by_label(series, spec, files)
         }
     return Scenario(name, spec, folder, files, plugins, written).with_overrides(by_label)
+
+
+def _check_exclusive(spec: Spec) -> None:
+    for section, keys in _EXCLUSIVE.items():
+        given = [key for key in keys if getattr(getattr(spec, section), key) is not None]
+        mend = f"Give exactly one of {', '.join(keys)}."
+        if len(given) > 1:
+            raise InputError(f"{section}: {' and '.join(given)} are given together. {mend}")
+        if section == "detector" and not given:
+            raise InputError(f"{section}: there is no threshold. {mend}")
 
 
 def _attached(
@@ -305,66 +321,8 @@ def _named_files(data: dict[str, Any]) -> list[tuple[str, str, str]]:
     return [(section, key, path) for section, key, path in named if isinstance(path, str)]
 
 
-def plugin_name(plugin: object) -> str:
-    return getattr(plugin, "__name__", type(plugin).__name__)
-
-
-class _Plainer:
-    """Makes deep copies in the types that TOML has. A plug-in, a graph or a table is filed, and stands as its name."""
-
-    def __init__(self, plugins: dict[str, Any]) -> None:
-        self._plugins = plugins
-        self.files: dict[str, bytes] = {}
-        self.matrices: set[str] = set()  # the names of those that were square arrays
-        self.series: dict[str, dict[str, Any]] = {}  # by key, the values of a Series by their labels
-        self._nodes: set[str] = set()  # a graph's that are tuples
-
-    def of(self, value: Any, key: str) -> Any:
-        if key == "topology" and is_site(value):
-            return {"kind": "file", "path": self.of(value, "topology.path")}
-        if (key in ("topology.path", "network.links") and is_site(value)) or (
-            key == "baseline.correlation" and is_frame(value)
-        ):
-            return self._filed(value, key)
-        if key == "log.path" and (is_frame(value) or is_series(value) or isinstance(value, np.ndarray)):
-            return self._named("log", "csv", log_text(value, key).encode())
-        if key in _PER_SENSOR_KEYS:
-            self.series.pop(key, None)
-            if is_series(value):
-                self.series[key] = dict(zip(map(str, value.index), value.tolist()))
-        if isinstance(value, Mapping):
-            # The topology comes first, since the other sections name its nodes.
-            names = sorted(value, key=lambda name: name != "topology")
-            found = {name: self.of(value[name], f"{key}.{name}".lstrip(".")) for name in names}
-            return {str(name): found[name] for name in value}
-        if isinstance(value, tuple) and str(value) in self._nodes:
-            return str(value)
-        if isinstance(value, list | tuple | range):
-            return [self.of(inner, f"{key}[]") for inner in value]
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        if callable(value):
-            self._plugins[plugin_name(value)] = value
-            return plugin_name(value)
-        return value.tolist() if hasattr(value, "tolist") else value
-
-    def _filed(self, value: Any, key: str) -> str:
-        ending, content = as_file(value, key)
-        if is_graph(value):
-            self._nodes |= {str(node) for node in value if isinstance(node, tuple)}
-        name = self._named("graph" if ending == "json" else "table", ending, content)
-        if is_matrix(value):
-            self.matrices.add(name)
-        return name
-
-    def _named(self, stem: str, ending: str, content: bytes) -> str:
-        """File the content, and return its name."""
-        name = f"{stem}-{hashlib.sha256(content).hexdigest()[:8]}.{ending}"
-        self.files[name] = content
-        return name
-
-
 def _override(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set a key, or with None remove it. Setting one of several keys that exclude each other removes the rest."""
     *sections, name = key.strip().split(".")
     table = data
     for section in sections:
@@ -376,7 +334,10 @@ def _override(data: dict[str, Any], key: str, value: Any) -> None:
     rivals = _EXCLUSIVE.get(".".join(sections), ())
     if sections == ["change"] and name in _SIZES_OF_A_MEAN:
         rivals = _SIZES_OF_A_MEAN
-    for old in rivals if name in rivals and value is not None else [name]:
-        table.pop(old, None)
-    if value is not None:
-        table[name] = value
+    table.pop(name, None)
+    if value is None:
+        return
+    if name in rivals:
+        for rival in rivals:
+            table.pop(rival, None)
+    table[name] = value

@@ -17,7 +17,7 @@ FEWEST_READINGS = 20  # from which a mean and a deviation can be had at all
 
 
 def log_of(section: LogSection, files: Mapping[str, bytes]) -> Log:
-    """The whole file. It is shared, so leave it as it is."""
+    """Return the whole of the section's log. It is shared between callers, so leave it as it is."""
     return _read(section.model_dump_json(exclude=set(LOG_TIMES)), files[section.path])
 
 
@@ -59,7 +59,7 @@ def _texts(given: Sequence[object] | None) -> list[str] | None:
 
 @dataclass(frozen=True)
 class Portions:
-    """Of a log's rows. A step takes every `stride`-th, from the first."""
+    """How a log's rows are shared between training and watching. A step takes every `stride`-th, from the first."""
 
     stride: int
     training: int  # the rows to train on, from the start
@@ -67,11 +67,12 @@ class Portions:
     until: int  # the rows that are used at all
 
     def steps_in(self, rows: int) -> int:
-        """The steps that the first so many rows give."""
+        """Return the steps that the first so many rows give."""
         return -(-rows // self.stride)
 
 
 def portions_of(spec: Spec, log: Log) -> Portions:
+    """Return the rows that the scenario trains on and watches, or refuse a log that is too short for them."""
     section = spec.log
     assert section is not None
     assert spec.detector.train is not None
@@ -91,7 +92,7 @@ def portions_of(spec: Spec, log: Log) -> Portions:
 
 
 def usable_columns(spec: Spec, log: Log) -> tuple[list[str], dict[str, str]]:
-    """The names of the columns that can be watched, and the reason why each of the others cannot."""
+    """Return the names of the columns that can be watched, and the reason why each of the others cannot."""
     dropped = unusable(log.names, log.values[: portions_of(spec, log).training])
     if len(dropped) == len(log.names):
         raise InputError("detector.train: no column varies over the training rows. Train on more rows.")
@@ -99,7 +100,7 @@ def usable_columns(spec: Spec, log: Log) -> tuple[list[str], dict[str, str]]:
 
 
 def unusable(names: Sequence[str], training: np.ndarray) -> dict[str, str]:
-    """The columns that cannot be watched, each with the reason."""
+    """Return the columns that cannot be watched, each with the reason."""
     reasons: dict[str, str] = {}
     seen: dict[int, int] = {}
     for place, (name, column) in enumerate(zip(names, training.T)):
@@ -117,7 +118,7 @@ def unusable(names: Sequence[str], training: np.ndarray) -> dict[str, str]:
 
 
 def unwatched(reasons: Mapping[str, str]) -> list[str]:
-    """A warning for each reason."""
+    """Return a warning for each reason that `unusable` gave, with the columns that it holds for."""
     notes = []
     for reason in dict.fromkeys(reasons.values()):
         names = [f"'{name}'" for name, own in reasons.items() if own == reason]
@@ -145,7 +146,7 @@ def _as_ids(log: Log, topology: Topology) -> list[str]:
 
 
 def names_in_log(topology: Topology, log: Log, columns: Sequence[int | None]) -> list[str]:
-    """Each sensor's name as its column has it. One with no column keeps its own, unless a column has that number."""
+    """Return each sensor's name as its column has it. One with no column keeps its own, unless a column has that."""
     names = []
     for name, column in zip(map(str, topology.names), columns):
         if column is not None:
@@ -158,29 +159,23 @@ def names_in_log(topology: Topology, log: Log, columns: Sequence[int | None]) ->
 def columns_of(
     topology: Topology, spec: Spec, log: Log, warnings: list[str], notes: list[str]
 ) -> list[int | None]:
-    """The log's column for each sensor of the topology: by name, or failing that in order."""
-    generated = spec.topology.kind != "file" or topology.numbered
+    """Return the log's column for each sensor of the topology: by name, or failing that in order."""
+    is_generated = spec.topology.kind != "file" or topology.numbered  # so nobody chose its sensors' names
     ids = _as_ids(log, topology)
-    place = {topology.position_of[name]: c for c, name in enumerate(ids) if name in topology.position_of}
     if ids != log.names and not log.named:
         notes.append(
             f"The topology's sensor {ids[0]} is the log's column {log.names[0]}, and so on. Alarms name the columns."
         )
-    if len(place) == min(topology.size, len(log.names)) and (
-        log.named or len(place) == topology.size or generated
-    ):
-        if absent := [name for sensor, name in enumerate(topology.names) if sensor not in place]:
-            warnings.append(
-                f"These sensors have no column in the data, so they never report: {listing(absent)}."
-            )
-        if generated and (
-            extra := [name for name, own in zip(log.names, ids) if own not in topology.position_of]
-        ):
-            warnings.append(
-                f"These columns are not in the topology, so they are not watched: {listing(extra)}."
-            )
-        return [place.get(sensor) for sensor in range(topology.size)]
-    if topology.size == len(log.names) and (generated or not log.named):
+    column_of = {
+        topology.position_of[name]: column for column, name in enumerate(ids) if name in topology.position_of
+    }
+    one_holds_the_other = len(column_of) == min(topology.size, len(log.names))
+    # The numbers of a log with no header may match some of a site's own names by chance.
+    names_are_telling = log.named or is_generated or len(column_of) == topology.size
+    if one_holds_the_other and names_are_telling:
+        warnings += _unmatched(topology, log, ids, is_generated)
+        return [column_of.get(sensor) for sensor in range(topology.size)]
+    if topology.size == len(log.names) and (is_generated or not log.named):
         if log.named:
             notes.append(
                 f"The topology does not name its sensors, so they are the log's in order: {listing(log.names, 4)}."
@@ -190,3 +185,15 @@ def columns_of(
         f"topology: its {topology.size} sensors ({listing(topology.names, 4)}) do not match the data's "
         f"{len(log.names)} ({listing(log.names, 4)}). Name them alike, or choose the columns with --columns."
     )
+
+
+def _unmatched(topology: Topology, log: Log, ids: list[str], is_generated: bool) -> list[str]:
+    """Warnings of the sensors with no column, and of the columns that a generated topology leaves out."""
+    warnings = []
+    matched = {topology.position_of.get(name) for name in ids}
+    if absent := [name for sensor, name in enumerate(topology.names) if sensor not in matched]:
+        warnings.append(f"These sensors have no column in the data, so they never report: {listing(absent)}.")
+    extra = [name for name, as_id in zip(log.names, ids) if as_id not in topology.position_of]
+    if is_generated and extra:
+        warnings.append(f"These columns are not in the topology, so they are not watched: {listing(extra)}.")
+    return warnings

@@ -2,8 +2,8 @@
 
 from netsim.detect.hypotheses import Watch
 from netsim.errors import listing
-from netsim.scenario.build_world import flat_values
 from netsim.scenario.schema import Spec
+from netsim.scenario.sections import flat_values
 from netsim.world.laws import Marginal
 from netsim.world.world import World
 

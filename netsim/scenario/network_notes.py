@@ -33,8 +33,12 @@ def network_notes(
     polls: int,
     has_patrol: bool,
 ) -> list[str]:
-    """`polls` is the most in one step. It raises an InputError for a schedule that cannot work."""
-    found, reads = routes(config), None
+    """Return the warnings about a network, or raise an InputError for a schedule that cannot work.
+
+    `polls` is the most in one step.
+    """
+    found = routes(config)
+    reads = None  # the sets that a step may poll, if they are known
     if policy.reads_whole_units and not has_patrol and setting.units.count <= _MOST_READS_TRIED:
         reads = list(setting.units)
     _check_heartbeat(config, found)
@@ -119,12 +123,9 @@ def _better_routes(config: NetworkConfig, found: Routes) -> list[str]:
 
 
 def _too_kind(section: NetworkSection, config: NetworkConfig, found: Routes) -> list[str]:
-    """The bit-error model knows no fading or interference. Whoever sets its levels knows their radio."""
-    if (
-        section.loss != "radio"
-        or config.signal is None
-        or section.model_fields_set & {"noise_dbm", "sensitivity_dbm"}
-    ):
+    """Warn where the bit-error model, which knows no fading or interference, is far kinder than measured links."""
+    user_knows_the_radio = section.model_fields_set & {"noise_dbm", "sensitivity_dbm"}
+    if section.loss != "radio" or config.signal is None or user_knows_the_radio:
         return []
     links = found.arc_from_parent[found.parent >= 0] // 2
     if not len(links) or (weakest := measured_delivery(config.signal[links]).min()) > 1 - _CLEARLY:

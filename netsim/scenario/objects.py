@@ -13,35 +13,39 @@ _PLACE_KEYS = ("pos", *_COORDINATES, "label")
 
 
 def _is_a(value: object, module: str, name: str) -> bool:
-    """Without importing the module: whoever has such an object has done so."""
+    """Test the type without importing its module: whoever has such an object has done so."""
     return module in sys.modules and isinstance(value, getattr(sys.modules[module], name))
 
 
 def is_graph(value: object) -> bool:
+    """Whether this is a networkx graph."""
     return _is_a(value, "networkx", "Graph")
 
 
 def is_frame(value: object) -> bool:
+    """Whether this is a pandas DataFrame."""
     return _is_a(value, "pandas", "DataFrame")
 
 
 def is_series(value: object) -> bool:
+    """Whether this is a pandas Series."""
     return _is_a(value, "pandas", "Series")
 
 
 def is_matrix(value: object) -> bool:
-    """A square array; but a small one that is not symmetric may be three places or two links."""
+    """Whether this is a square array. A small one that is not symmetric is taken for three places or two links."""
     if not isinstance(value, np.ndarray) or value.ndim != 2 or len(value) != value.shape[1]:
         return False
     return len(value) > 3 or np.array_equal(value, value.T)
 
 
 def is_site(value: object) -> bool:
+    """Whether this can stand for a site file: a graph, a DataFrame, an array or a sparse matrix."""
     return is_graph(value) or is_frame(value) or isinstance(value, np.ndarray) or hasattr(value, "toarray")
 
 
 def as_file(value: Any, key: str) -> tuple[str, bytes]:
-    """Its ending and its content."""
+    """Return the ending and the content of a site file that holds this object."""
     if is_graph(value):
         return "json", _node_link(value, key)
     if hasattr(value, "toarray"):  # a sparse matrix
@@ -92,7 +96,7 @@ def _array_text(array: np.ndarray, key: str) -> str:
 
 
 def log_frame(given: Any, key: str) -> Any:
-    """A log in memory as the DataFrame to write, with any times in a column. An array's columns are numbered."""
+    """Return a log in memory as the DataFrame to write, with any times in a column. An array's columns are numbered."""
     import pandas as pd
 
     try:
@@ -116,6 +120,6 @@ def log_frame(given: Any, key: str) -> Any:
 
 
 def log_text(given: Any, key: str) -> str:
-    """A log in memory as CSV. An array gets no header, which could pass for a row of readings."""
+    """Return a log in memory as CSV. An array gets no header, which could pass for a row of readings."""
     is_named = not isinstance(given, np.ndarray)
     return str(log_frame(given, key).to_csv(index=False, header=is_named, lineterminator="\n"))

@@ -11,6 +11,7 @@ _REGISTRY = threading.Lock()  # cloudpickle's list of modules to send by value i
 
 
 def packed(plugins: dict[str, Any]) -> bytes:
+    """Return the plug-ins as a pickle that holds their code."""
     import cloudpickle
 
     homes = {sys.modules.get(getattr(plugin, "__module__", "")) for plugin in plugins.values()}
@@ -28,3 +29,8 @@ def packed(plugins: dict[str, Any]) -> bytes:
         finally:
             for home in added:
                 cloudpickle.unregister_pickle_by_value(home)
+
+
+def plugin_name(plugin: object) -> str:
+    """Return the name under which a user's class or function stands in a scenario."""
+    return getattr(plugin, "__name__", type(plugin).__name__)

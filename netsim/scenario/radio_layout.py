@@ -19,8 +19,10 @@ class Layout:
 
     nodes: Topology
     links: list[tuple[int, ...]]
-    measured: dict[tuple[int, int], float] | None
-    channels: dict[tuple[int, int], dict[int, float]]
+    measured: (
+        dict[tuple[int, int], float] | None
+    )  # the delivery from one node to another, where a file gives it
+    channels: dict[tuple[int, int], dict[int, float]]  # that delivery by channel
     notes: tuple[str, ...] = ()  # how its file was read
 
 
@@ -31,6 +33,7 @@ def _nodes(names: list[int | str], positions: np.ndarray | None, aliases: dict[s
 def radio_layout(
     scenario: Scenario, section: NetworkSection, topology: Topology, warnings: list[str]
 ) -> Layout:
+    """Return the radio's nodes and links: those of `network.links`, those within its range, or the topology's."""
     if section.links is None:
         layout = Layout(
             _nodes(topology.names, topology.positions, topology.aliases),
@@ -67,6 +70,7 @@ def radio_layout(
 
 
 def positions_of(layout: Layout, key: str) -> np.ndarray:
+    """Return the nodes' positions in metres, or refuse the key of [network] that needs them."""
     if layout.nodes.positions is None:
         raise InputError(
             f"network.{key}: this needs a position for every node. Use a line, ring, grid or "
@@ -76,11 +80,12 @@ def positions_of(layout: Layout, key: str) -> np.ndarray:
 
 
 def one_hop(layout: Layout, gateways: tuple[int, ...], loss: float | str) -> tuple[int, ...]:
-    """Keep only links to the gateways. Without any, add the fusion center in the middle of the site."""
+    """Keep only the links to the gateways, and return those. With none, add the fusion center in the middle."""
     old = layout.nodes
     if not gateways:
         positions = None if old.positions is None else np.vstack([old.positions, old.positions.mean(axis=0)])
-        layout.nodes, gateways = _nodes([*old.names, CENTER], positions, old.aliases), (old.size,)
+        layout.nodes = _nodes([*old.names, CENTER], positions, old.aliases)
+        gateways = (old.size,)
     if loss == "measured":
         layout.links = [link for link in layout.links if not set(link).isdisjoint(gateways)]
     else:

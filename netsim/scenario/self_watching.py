@@ -25,7 +25,7 @@ def is_self_watching(scenario: Scenario) -> bool:
 
 
 def self_watching(scenario: Scenario, warnings: list[str]) -> Scenario:
-    """The scenario with a CUSUM on each sensor, for those of its kinds of change that one sensor can show."""
+    """Return the scenario with a CUSUM on each sensor, for those of its kinds of change that one sensor can show."""
     section = scenario.spec.detector
     if section.train:
         raise InputError(
@@ -46,6 +46,6 @@ def self_watching(scenario: Scenario, warnings: list[str]) -> Scenario:
 
 
 def within_reach(setting: Setting, reachable: np.ndarray) -> Setting:
-    """The setting of those sensors that have a route. The others' alarms, true or false, are never heard."""
+    """Return the setting of those sensors that have a route. The others' alarms, true or false, are never heard."""
     sensors = np.flatnonzero(reachable[: setting.topology.size]).tolist()
     return replace(setting, units=Listed([(sensor,) for sensor in sensors])) if sensors else setting

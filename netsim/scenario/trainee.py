@@ -19,7 +19,10 @@ _USUAL_SHIFTS = [2.0, -2.0]  # in deviations of a sensor's prediction errors
 
 @dataclass(frozen=True, eq=False)
 class Trainee:
-    """`scenario` is that of its policy alone, which is told normal scores. It has no baseline and no change."""
+    """A detector before its training.
+
+    `scenario` is that of its policy alone, which is told normal scores. It has no baseline and no change.
+    """
 
     scenario: Scenario
     patrol: int  # polls a step that are made for the checks, beside the policy's
@@ -34,7 +37,9 @@ class Trainee:
 def watch_by_default(detector: dict[str, Any], change: dict[str, Any]) -> None:
     """Give the keys of a trained detector a shift to watch for, unless they or the change's say what to watch."""
     keys = {*detector, *change}
-    if "shift" not in keys and detector.get("watch", "mean" if keys.isdisjoint(SIZE_KEYS) else "") == "mean":
+    says_nothing = "watch" not in detector and keys.isdisjoint(SIZE_KEYS)
+    lacks_a_shift = detector.get("watch") == "mean" and "shift" not in keys
+    if says_nothing or lacks_a_shift:
         detector |= {"watch": "mean", "shift": _USUAL_SHIFTS}
 
 
@@ -45,8 +50,11 @@ def unlinked(data: dict[str, Any], names: Iterable[SensorId]) -> dict[str, bytes
 
 
 def trainee_of(scenario: Scenario, topology: Topology) -> Trainee:
-    """A policy that reads one sensor is joined by a patrol of one. A stated budget is kept to: if nothing says how
-    to spend it, the policy has one poll and the patrol the rest."""
+    """Return the scenario's untrained detector, with its polls shared between the policy and a patrol.
+
+    A policy that reads one sensor is joined by a patrol of one. A stated budget is kept to: if nothing says how
+    to spend it, the policy has one poll and the patrol the rest.
+    """
     if scenario.seeks_its_family:
         raise InputError(
             "detector.units: 'best' is searched for on a baseline that the detector is told, and this one is trained. "
@@ -69,7 +77,7 @@ def trainee_of(scenario: Scenario, topology: Topology) -> Trainee:
 
 
 def _scored(scenario: Scenario, topology: Topology) -> Scenario:
-    """It keeps the change's sizes and weights, and the network's patience. Durations become steps."""
+    """The scenario of the policy alone. It keeps the change's sizes and weights, and the network's patience."""
     numbers = scenario.spec.model_dump(exclude_unset=True, exclude_none=True)
     lent = {key: value for key, value in numbers.get("change", {}).items() if key in (*SIZE_KEYS, "weights")}
     data = {"seed": scenario.spec.seed, "topology": numbers["topology"], "detector": numbers["detector"]}

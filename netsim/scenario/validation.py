@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from typing import Any
 
 from pydantic import ValidationError
@@ -47,6 +48,7 @@ _SHAPES = {
 
 
 def validate(data: dict[str, Any]) -> Spec:
+    """Return the keys as a `Spec`, or raise an InputError for the first that is wrong."""
     _check_plain(data, "")
     try:
         return _with_roles_checked(Spec.model_validate(data))
@@ -58,33 +60,42 @@ def validate(data: dict[str, Any]) -> Spec:
 
 
 def validate_log(keys: Any) -> LogSection:
-    """The section by itself, since the rest of a scenario cannot be checked until its log is read."""
+    """Validate the [log] by itself, since the rest of a scenario cannot be checked until its log is read."""
     log = validate({"topology": {"kind": "log"}, "detector": {}, "log": keys}).log
     assert log is not None
     return log
 
 
 def _with_roles_checked(spec: Spec) -> Spec:
-    for name, section in (("topology", spec.topology), ("network", spec.network)):
-        roles = section.columns if section else None
-        if (
-            name == "topology"
-            and roles is not None
-            and spec.topology.kind == ("grid" if isinstance(roles, dict) else "file")
-        ):
-            wanted = "a whole number" if isinstance(roles, dict) else _SHAPES["network.columns"]
-            raise InputError(f"topology.columns: this does not fit a {spec.topology.kind}. Make it {wanted}.")
-        for role in roles if isinstance(roles, dict) else ():
-            if role not in ROLES:
-                raise InputError(
-                    f"{name}.columns: '{role}' is no role. {suggest(_OTHER_ROLES.get(role, role), ROLES)}"
-                )
+    """`topology.columns` is a number for a grid, and a table of roles for a file."""
+    kind = spec.topology.kind
+    columns = spec.topology.columns
+    if kind == "grid" and isinstance(columns, dict):
+        raise InputError("topology.columns: this does not fit a grid. Make it a whole number.")
+    if kind == "file" and isinstance(columns, int):
+        raise InputError(f"topology.columns: this does not fit a file. Make it {_SHAPES['network.columns']}.")
+    if isinstance(columns, dict):
+        _check_roles("topology", columns)
+    if spec.network and spec.network.columns:
+        _check_roles("network", spec.network.columns)
     return spec
+
+
+def _check_roles(section: str, roles: Iterable[str]) -> None:
+    for role in roles:
+        if role not in ROLES:
+            raise InputError(
+                f"{section}.columns: '{role}' is no role. {suggest(_OTHER_ROLES.get(role, role), ROLES)}"
+            )
 
 
 def _apt(error: dict[str, Any]) -> bool:
     misspelt_in_a_list = error["type"] == "literal_error" and isinstance(error["loc"][-1], int)
-    return misspelt_in_a_list or error["type"].startswith(("greater", "less"))
+    return misspelt_in_a_list or _is_out_of_range(error)
+
+
+def _is_out_of_range(error: dict[str, Any]) -> bool:
+    return bool(error["type"].startswith(("greater", "less")))
 
 
 def _check_plain(value: Any, key: str) -> None:
@@ -107,39 +118,63 @@ def _check_plain(value: Any, key: str) -> None:
 
 
 def _message(error: dict[str, Any]) -> str:
-    section, name = "", ""
-    for part in (part for part in error["loc"] if isinstance(part, str)):
-        deeper = f"{section}.{name}".strip(".")
-        if deeper not in SECTIONS:
-            break
-        section, name = deeper, part
-    key, kind, value = f"{section}.{name}".strip("."), error["type"], error["input"]
-    shown = repr(value) if len(repr(value)) < 60 else repr(value)[:57] + "..."
+    """One of pydantic's errors, as the key, what is wrong with it, and the mend."""
+    section, name = _place(error["loc"])
+    key = f"{section}.{name}".strip(".")
+    kind = error["type"]
+    value = error["input"]
     if kind == "extra_forbidden":
-        fields = SECTIONS[section].model_fields
-        homes = [home for home, model in SECTIONS.items() if name in model.model_fields and "." not in home]
-        if _OTHER_WORDS.get(name.lower()) in fields:
-            return f"{key}: unknown key. Did you mean '{_OTHER_WORDS[name.lower()]}'?"
-        if "." in name and not section:
-            return f"{key}: a key with a point goes in `overrides`. In a scenario, nest it under its section."
-        hint = suggest(name, fields)
-        if homes and not hint.startswith("Did"):
-            hint = (
-                f"Move it under [{homes[0]}]." if homes[0] else "Move it to the top, above the first section."
-            )
-        return f"{key}: unknown key. {hint}"
+        return f"{key}: {_unknown_key(section, name)}"
     if kind == "missing":
         return f"{key}: this is missing. Add {f'a [{key}] section' if key in SECTIONS else 'it'}."
     if kind == "literal_error":
         choices = re.findall("'(.*?)'", error["ctx"]["expected"])
-        return f"{key}: {shown} is not known. {suggest(value, choices)}"
+        return f"{key}: {_shown(value)} is not known. {suggest(value, choices)}"
     if kind == "model_type" and key == "topology" and isinstance(value, list):
         return "topology: a list is no topology. Give a section with a kind, or from Python a networkx graph."
     if kind == "model_type" and "." not in key:
         return f"{key}: this must be a section. Write [{key}] on a line, with its keys below."
-    wanted = error["msg"].split(", unable")[0].removeprefix("Input should be ").replace("a valid ", "a ")
-    if not kind.startswith(("greater", "less")):
-        wanted = _SHAPES.get(key) or _SHAPES.get(name, wanted)
-    if kind.startswith("too_") and name == "link":
-        wanted = "two sensor ids"
-    return f"{key}: {shown} does not fit. Make it {wanted.replace('a integer', 'a whole number')}."
+    return f"{key}: {_shown(value)} does not fit. Make it {_wanted(error, key, name)}."
+
+
+def _place(location: Iterable[str | int]) -> tuple[str, str]:
+    """The section and the key. A location goes on with places in lists, and the members of unions."""
+    section = name = ""
+    for part in (part for part in location if isinstance(part, str)):
+        deeper = f"{section}.{name}".strip(".")
+        if deeper not in SECTIONS:
+            break
+        section = deeper
+        name = part
+    return section, name
+
+
+def _shown(value: object) -> str:
+    text = repr(value)
+    return text if len(text) < 60 else text[:57] + "..."
+
+
+def _unknown_key(section: str, name: str) -> str:
+    fields = SECTIONS[section].model_fields
+    if _OTHER_WORDS.get(name.lower()) in fields:
+        return f"unknown key. Did you mean '{_OTHER_WORDS[name.lower()]}'?"
+    if "." in name and not section:
+        return "a key with a point goes in `overrides`. In a scenario, nest it under its section."
+    hint = suggest(name, fields)
+    homes = [home for home, model in SECTIONS.items() if name in model.model_fields and "." not in home]
+    if hint.startswith("Did") or not homes:
+        return f"unknown key. {hint}"
+    if homes[0]:
+        return f"unknown key. Move it under [{homes[0]}]."
+    return "unknown key. Move it to the top, above the first section."
+
+
+def _wanted(error: dict[str, Any], key: str, name: str) -> str:
+    """What the value should have been: in our own words where pydantic's would mislead."""
+    if error["type"].startswith("too_") and name == "link":
+        return "two sensor ids"
+    shape = _SHAPES.get(key) or _SHAPES.get(name)
+    if shape and not _is_out_of_range(error):
+        return shape
+    wanted = error["msg"].split(", unable")[0].removeprefix("Input should be ")
+    return wanted.replace("a valid ", "a ").replace("a integer", "a whole number")

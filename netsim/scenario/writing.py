@@ -8,7 +8,7 @@ _INNER_LIST = re.compile(r"^    \[\n((?:        [^\s\[\]{].*,\n)+)    \]", re.MU
 
 
 def toml_of(data: Mapping[str, Any]) -> str:
-    """The text of a scenario file. A list of units has one unit on each line."""
+    """Return the text of a scenario file. A list of units has one unit on each line."""
     import tomli_w
 
     return _INNER_LIST.sub(_on_one_line, tomli_w.dumps(data))

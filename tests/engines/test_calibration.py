@@ -78,7 +78,7 @@ UNSOLVABLE = [
 def test_planting_gives_what_waiting_does(sections, monkeypatch):
     keys = netsim.load(scenario(**sections), {"detector.arl": 5e3})
     with monkeypatch.context() as patch:
-        patch.delattr(Calibration, "_search")
+        patch.delattr(Calibration, "_by_waiting")
         found = netsim.estimate(keys, runs=2)
     never = {
         "change.kind": "none",

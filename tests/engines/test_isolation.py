@@ -9,7 +9,7 @@ from support import assert_share, built, scenario
 import netsim
 from netsim.detect.finding import Witness
 from netsim.engines.compiled.engine import CompiledEngine, machine
-from netsim.engines.runs import Job
+from netsim.engines.jobs import Job
 
 FIELD = {"decay_length": 3}
 DECOUPLE = {"kind": "decouple", "place": "anywhere"}

@@ -8,7 +8,7 @@ import pytest
 from logbook import noise, room, saved
 
 import netsim
-from netsim.engines.runs import Job
+from netsim.engines.jobs import Job
 from netsim.engines.simpy import logged
 from netsim.scenario import variants
 from netsim.scenario.building import prepare

@@ -11,7 +11,7 @@ import netsim
 from netsim.engines.compiled import field, lanes
 from netsim.engines.compiled.engine import MAX_JOINT, CompiledEngine
 from netsim.engines.compiled.machine import Machine
-from netsim.engines.runs import Job
+from netsim.engines.jobs import Job
 from netsim.errors import NotApplicable
 from netsim.workers.pool import Pool
 

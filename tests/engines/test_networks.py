@@ -8,7 +8,8 @@ from support import NEVER, assert_agrees, scenario, shifted
 
 import netsim
 from netsim.engines.compiled.engine import CompiledEngine
-from netsim.engines.runs import Job, simulate_all
+from netsim.engines.jobs import Job
+from netsim.engines.runs import simulate_all
 from netsim.engines.simpy.engine import SimpyEngine
 from netsim.scenario.building import prepare
 from netsim.workers.pool import Pool

@@ -15,7 +15,7 @@ from netsim.detect.families import FAMILIES
 from netsim.detect.family import Family
 from netsim.errors import InputError
 from netsim.scenario import variants
-from netsim.scenario.build_world import with_change
+from netsim.scenario.build_change import with_change
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.world.changes.change import Change

@@ -14,7 +14,8 @@ from netsim.errors import InputError, suggest
 from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_detector import named
 from netsim.scenario.building import prepare
-from netsim.scenario.loading import Scenario, plugin_name
+from netsim.scenario.loading import Scenario
+from netsim.scenario.plugins import plugin_name
 from netsim.scenario.schema import BEST
 
 MAX_ROWS = 200

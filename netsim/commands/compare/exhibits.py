@@ -10,7 +10,7 @@ from netsim.detect.family import Family
 from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.choice import QUICKEST
-from netsim.engines.runs import MAIN
+from netsim.engines.jobs import MAIN
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import Record
 from netsim.results.site import write_families, write_site

@@ -5,8 +5,8 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from netsim.commands.figures import simulated_use
-from netsim.engines.answers import Use
 from netsim.engines.thresholds import threshold_of
+from netsim.engines.use import Use
 from netsim.errors import InputError
 from netsim.phrases import duration
 from netsim.scenario.building import prepare

@@ -12,10 +12,11 @@ from netsim.commands.plan.looks import coverage_of, is_dear, screened_lead
 from netsim.commands.plan.space import Space
 from netsim.commands.requirements import check, checks, verdict_keys
 from netsim.commands.weak_spots import coverage_rows, lifetimes, site_map
-from netsim.engines.answers import FAIR, Threshold, Use
+from netsim.engines.answers import FAIR, Threshold
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
 from netsim.engines.thresholds import calibrate, rough_threshold, threshold_of, wanted_arl, with_quiet
+from netsim.engines.use import Use
 from netsim.errors import InputError
 from netsim.network import ledger, usage
 from netsim.network.ledger import LIFETIME_KEYS
@@ -23,8 +24,9 @@ from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
 from netsim.scenario import variants
 from netsim.scenario.building import prepare
-from netsim.scenario.loading import Scenario, plugin_name
+from netsim.scenario.loading import Scenario
 from netsim.scenario.obstacles import warnings_of
+from netsim.scenario.plugins import plugin_name
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 

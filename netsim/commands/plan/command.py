@@ -25,7 +25,8 @@ from netsim.results.plan_tables import NOT_SHOWN
 from netsim.scenario import variants
 from netsim.scenario.building import prepare
 from netsim.scenario.draws import draw_notes, drawn_parts
-from netsim.scenario.loading import Scenario, ScenarioLike, load, plugin_name
+from netsim.scenario.loading import Scenario, ScenarioLike, load
+from netsim.scenario.plugins import plugin_name
 from netsim.scenario.schema import RequireSection
 from netsim.scenario.self_watching import CANNOT_SEE
 from netsim.values import typed

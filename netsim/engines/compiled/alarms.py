@@ -10,7 +10,8 @@ import numpy as np
 import simpy
 
 from netsim.detect.incidents import Alarm, Finding
-from netsim.engines.runs import COVERAGE, POINT, Job, Outcomes
+from netsim.engines.jobs import COVERAGE, POINT, Job
+from netsim.engines.outcomes import Outcomes
 from netsim.errors import NotApplicable
 from netsim.network.alarms import Outbox
 from netsim.network.mesh import Mesh

@@ -11,8 +11,9 @@ from netsim.detect.policies import POLICIES
 from netsim.detect.pooled import Pooled
 from netsim.detect.quick import QuickPolicy
 from netsim.detect.round_robin import RoundRobin
-from netsim.engines.runs import Job, Outcomes
-from netsim.engines.simulator import Pace, Simulator
+from netsim.engines.jobs import Job, Pace
+from netsim.engines.outcomes import Outcomes
+from netsim.engines.simulator import Simulator
 from netsim.engines.support import COMMON_KEYS, Support, keys_of
 from netsim.errors import NotApplicable
 from netsim.network.mac.scheduled import Scheduled

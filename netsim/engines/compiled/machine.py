@@ -36,7 +36,8 @@ from netsim.engines.compiled.laws import LOG_DETERMINANT, SPARE_ROWS, WIDE
 from netsim.engines.compiled.loop import Model
 from netsim.engines.compiled.site_radio import SiteRadio
 from netsim.engines.compiled.truth import FULL, Truth, laid_out
-from netsim.engines.runs import NEVER_STEADY, Job, Outcomes
+from netsim.engines.jobs import NEVER_STEADY, Job
+from netsim.engines.outcomes import Outcomes
 from netsim.errors import InputError, NotApplicable
 from netsim.network.mesh import longest_silence
 from netsim.scenario.setup import Setup

@@ -21,7 +21,8 @@ MAX_THRESHOLD = 200.0
 MAX_UNLIKE_UNITS = 200_000
 MAX_KINDS = 600  # a kind whose score law must be sampled or blended counts as 10
 MAX_ERROR = 0.02
-_PATIENT, _FEW_KINDS = 20, 20
+_PATIENT = 20  # times as many kinds, which a patient solver takes on
+_FEW_KINDS = 20  # that can each be solved with more care
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,7 @@ class Kind:
         ]
 
     def model(self, careful: bool) -> ScoreModel:
+        """Return the law of the score in an informative step."""
         models = [(refined_model if careful else score_model)(*part) for part in self.parts]
         model = blended(models, [chance for _, chance in self.losses.patterns or ()])
         if model.lumpy:
@@ -56,8 +58,10 @@ Cycle = list[tuple[Kind, int]]  # the order of visits, as runs of one kind
 
 @dataclass(frozen=True)
 class RunLengths:
+    """The mean steps from a fresh start to an alarm."""
+
     first: float  # starting at the first unit
-    mean_start: float
+    mean_start: float  # starting at a random unit
     worst_start: float
     located: float  # the chance, from the first unit, that an affected unit raises the alarm
     error: float  # relative
@@ -88,10 +92,11 @@ class Solver:
     def __init__(
         self, setting: Setting, arrivals: tuple[float, ...] | None = None, patient: bool = False
     ) -> None:
-        self.setting, self._arrivals = setting, arrivals if arrivals and min(arrivals) < 1 else None
+        self.setting = setting
+        self._arrivals = arrivals if arrivals and min(arrivals) < 1 else None
         self._most_cost = MAX_KINDS * (_PATIENT if patient else 1)
         self._sampled: set[tuple[Mixture, Law]] = set()
-        self.examples: dict[Kind, Unit] = {}
+        self.examples: dict[Kind, Unit] = {}  # a unit of each kind
         self._cost = 0
         units = setting.units
         self.careful = setting.scorer.uniform  # like units make few kinds, so each can have more care
@@ -124,8 +129,9 @@ class Solver:
         return kind
 
     def cycle(self, change: Change) -> Cycle:
-        """The cycle after `change`. Only the affected units are looked at."""
-        baseline, found = self.setting.scorer.baseline, {}
+        """Return the cycle after `change`. Only the affected units are looked at."""
+        baseline = self.setting.scorer.baseline
+        found: dict[int, Kind] = {}  # by place in the cycle
         for core in change.cores():
             for place, unit in self.setting.units.containing(core):
                 if place not in found and (truth := change.law(baseline, unit)) != baseline.law(unit):
@@ -135,59 +141,90 @@ class Solver:
         return list(_spliced(self.quiet, sorted(found.items(), reverse=True)))
 
     def visit(self, kind: Kind, threshold: float) -> Visit:
+        """Return the chance that a visit to a unit of this kind alarms, and its mean length."""
         return _visit(kind, self.careful, threshold)
 
     def run_lengths(self, cycle: Cycle, threshold: float, most_error: float = MAX_ERROR) -> RunLengths:
-        """E[T] = Σᵢ eᵢ Πⱼ₍ⱼ<ᵢ₎ (1 − pⱼ) / (1 − Πⱼ (1 − pⱼ)), with runs of one kind summed in closed form."""
+        """Return the mean steps to an alarm round this cycle.
+
+        With eᵢ the mean length of visit i and pᵢ its chance of an alarm, that is
+        E[T] = Σᵢ eᵢ Πⱼ₍ⱼ<ᵢ₎ (1 − pⱼ) / (1 − Πⱼ (1 − pⱼ)). Runs of one kind are summed in closed form.
+        """
         runs = [(self.visit(kind, threshold), kind, count) for kind, count in cycle]
-        time = hit = log_passing = spread = 0.0
+        # Over one turn of the cycle:
+        steps = 0.0
+        steps_error = 0.0
+        located = 0.0  # the chance of an alarm on an affected unit
+        log_passing = 0.0  # of the chance of no alarm so far
         for visit, kind, count in runs:
             visits = math.exp(log_passing) * _visits_made(visit.alarm, count)
-            time += visits * visit.length
-            hit += visits * visit.alarm * kind.affected
-            spread += visits * visit.length * visit.error
+            steps += visits * visit.length
+            steps_error += visits * visit.length * visit.error
+            if kind.affected:
+                located += visits * visit.alarm
             log_passing += count * _log_miss(visit.alarm)
-        ending = -math.expm1(log_passing)
+        ending = -math.expm1(log_passing)  # the chance of an alarm
+
         # The error of each kind counts by its share of the time, and by its share of the alarms.
         alarms = sum(count * visit.alarm for visit, _, count in runs)
-        error = spread / time + sum(count * visit.alarm * visit.error for visit, _, count in runs) / alarms
+        error = (
+            steps_error / steps + sum(count * visit.alarm * visit.error for visit, _, count in runs) / alarms
+        )
         if error > most_error:
             raise NotApplicable(f"its numerical error would be above {most_error:.0%}")
         if ending < 1e-280:
             raise NotApplicable("an alarm is too rare for its time to be a floating-point number")
-        first = later = worst = time / ending
-        total, following = 0.0, dict[Kind, float]()
-        for visit, kind, count in reversed(runs):  # `later` is E[T] from the unit after this run
-            p, e = visit.alarm, visit.length
-            # Σₖ (1 − p)ᵏ over the starts k = 1…count from its end
-            reaching = (1 - p) * _visits_made(p, count)
-            made = count * (count + 1) / 2 if count * p < 1e-7 else (count - reaching) / p
-            total += e * made + reaching * later
-            second = e * _visits_made(p, count - 1) + math.exp((count - 1) * _log_miss(p)) * later
-            following[kind] = max(following.get(kind, 0.0), later, second)
-            last, later = (
-                e + (1 - p) * later,
-                e * _visits_made(p, count) + math.exp(count * _log_miss(p)) * later,
-            )
-            worst = max(worst, last, later)  # within a run E[T] is monotone
-        return RunLengths(first, total / self.setting.units.count, worst, hit / ending, error, following)
+        first = steps / ending
+        total, worst, following = _from_each_start(runs, first)
+        return RunLengths(first, total / self.setting.units.count, worst, located / ending, error, following)
 
     def arl(self, threshold: float) -> RunLengths:
+        """Return the mean steps to a false alarm."""
         return self.run_lengths(self.quiet, threshold)
 
     def rough_arl(self, threshold: float) -> float:
-        """The ARL, whatever its numerical error. It never declines below a threshold for which `arl` has answered."""
+        """Return the ARL, whatever its numerical error. It never declines below a threshold that `arl` has solved."""
         return self.run_lengths(self.quiet, threshold, math.inf).first
 
     def calibrate(self, arl: float) -> float:
-        """The threshold whose true ARL is `arl`."""
+        """Return the threshold whose true ARL is `arl`."""
         kind = self.quiet[0][0]
         # A faint score wanders like a random walk, which takes (A / deviation)² steps to reach A.
         start = min(3.0, math.sqrt(arl * score_model(kind.mixture, kind.truth).variance))
         return _rising_root(lambda threshold: math.log(self.arl(threshold).first / arl), start, arl)
 
 
+def _from_each_start(
+    runs: list[tuple[Visit, Kind, int]], first: float
+) -> tuple[float, float, dict[Kind, float]]:
+    """Work back round the cycle from E[T] at its first unit, to E[T] from a start at each of the others.
+
+    Return the sum of those, the greatest, and `RunLengths.following`.
+    """
+    total = 0.0
+    worst = first
+    following: dict[Kind, float] = {}
+    later = first  # E[T] from the unit after the run in hand
+    for visit, kind, count in reversed(runs):
+        alarm = visit.alarm
+        # Summed over the run's starts: the chance of getting past its end, and the visits made within it.
+        passing = (1 - alarm) * _visits_made(alarm, count)
+        visits = count * (count + 1) / 2 if count * alarm < 1e-7 else (count - passing) / alarm
+        total += visit.length * visits + passing * later
+        following[kind] = max(following.get(kind, 0.0), later, _through(visit, count - 1, later))
+        from_last = visit.length + (1 - alarm) * later
+        later = _through(visit, count, later)
+        worst = max(worst, from_last, later)  # within a run E[T] is monotone
+    return total, worst, following
+
+
+def _through(visit: Visit, count: int, later: float) -> float:
+    """E[T] from the first of `count` like units, if it is `later` from the unit after them."""
+    return visit.length * _visits_made(visit.alarm, count) + math.exp(count * _log_miss(visit.alarm)) * later
+
+
 def kinds_in(cycle: Cycle) -> Counter[Kind]:
+    """Count the units of each kind in a cycle."""
     counts: Counter[Kind] = Counter()
     for kind, count in cycle:
         counts[kind] += count
@@ -195,6 +232,7 @@ def kinds_in(cycle: Cycle) -> Counter[Kind]:
 
 
 def _spliced(quiet: Cycle, pending: list[tuple[int, Kind]]) -> Iterator[tuple[Kind, int]]:
+    """The quiet cycle with some units replaced. `pending` has their places and kinds, the last place first."""
     start = 0
     for kind, count in quiet:
         end = start + count
@@ -210,6 +248,7 @@ def _spliced(quiet: Cycle, pending: list[tuple[int, Kind]]) -> Iterator[tuple[Ki
 
 
 def _log_miss(alarm: float) -> float:
+    """log(1 − alarm), or where that is −∞, the log of the least positive float."""
     return math.log1p(-alarm) if alarm < 1 else -745.0
 
 
@@ -219,9 +258,10 @@ def _visits_made(alarm: float, count: int) -> float:
 
 
 def _rising_root(excess: Callable[[float], float], start: float, arl: float) -> float:
-    """log ARL is close to A + constant, so the secant method from slope 1 needs few steps."""
+    """The threshold at which `excess` is 0. log ARL is close to A + constant, so the secant method needs few steps."""
     lowest = 1e-6
-    low, high = 0.0, math.log(arl)  # which is known to be enough
+    low = 0.0
+    high = math.log(arl)  # which is known to be enough
     point = max(min(high, start), lowest)
     slope = max(1.0, 2 / point)
     value = excess(point)
@@ -232,9 +272,15 @@ def _rising_root(excess: Callable[[float], float], start: float, arl: float) -> 
             raise InputError(
                 f"detector.arl: even a threshold near 0 gives an ARL of {arl * math.exp(value):.3g}. Ask for more."
             )
-        low, high = (point, high) if value < 0 else (low, point)
+        if value < 0:
+            low = point
+        else:
+            high = point
         guess = max(point - value / slope, lowest) if slope > 0 else math.nan
-        guess = guess if low < guess < high else (low + high) / 2
+        if not low < guess < high:
+            guess = (low + high) / 2
         new = excess(guess)
-        point, value, slope = guess, new, (new - value) / (guess - point)
+        slope = (new - value) / (guess - point)
+        point = guess
+        value = new
     return point

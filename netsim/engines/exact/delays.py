@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from netsim.engines.answers import DelayLaws
+from netsim.engines.delay_laws import DelayLaws
 from netsim.engines.exact.chain import Chain, Ending, chain_of
 from netsim.engines.exact.cycle import MAX_ERROR, Cycle, Kind, Solver
 from netsim.engines.exact.occupancy import occupancy
@@ -18,11 +18,13 @@ from netsim.errors import NotApplicable
 
 _STEP = 1e-30  # off the real axis, at which the imaginary part of a generating function is its derivative
 _FREQUENCIES = 1024
-_FIRST_HORIZON, _LAST_HORIZON = _FREQUENCIES // 2, 2**31
+_FIRST_HORIZON = _FREQUENCIES // 2
+_LAST_HORIZON = 2**31
 _DAMPING = 20.0  # over the period of a Fourier series, so that what wraps round is negligible
 _BLOCK = 256
-_MOST_CELLS, _MOST_WORK = 512, 3e11
-_NODES_KEPT = 256
+_MOST_CELLS = 512
+_MOST_WORK = 3e11  # multiplications, in following visits through the change
+_NODES_KEPT = 256  # of the tree of stretches, whose generating functions may be long arrays
 Transform = Callable[[np.ndarray], Any]  # from chances by step to their generating function at some points
 
 
@@ -31,10 +33,11 @@ class Stretch(NamedTuple):
 
     passes: Any = 1.0  # from a fresh start on the first, the last is left
     alarms: Any = 0.0  # or instead there is an alarm
-    out: Any = 0.0  # likewise for the mass that was within them at the change
-    done: Any = 0.0
+    out: Any = 0.0  # the mass that was within them at the change leaves the last
+    done: Any = 0.0  # or instead it alarms
 
     def then(self, other: "Stretch") -> "Stretch":
+        """Return the stretch of these units followed by the other's."""
         return Stretch(
             self.passes * other.passes,
             self.alarms + self.passes * other.alarms,
@@ -43,16 +46,18 @@ class Stretch(NamedTuple):
         )
 
     def round_and_round(self) -> Any:
+        """Return the generating function of the delay, if these units are the whole cycle."""
         return self.done + self.out * self.alarms / (1 - self.passes)
 
 
 class Delays:
-    """For one threshold and change time. `cycles` are those of the placements."""
+    """The delays at one threshold and change time, where None is steady. `cycles` are those of the placements."""
 
     def __init__(
         self, solver: Solver, threshold: float, change_time: int | None, cycles: Sequence[Cycle]
     ) -> None:
-        self._solver, self._threshold = solver, threshold
+        self._solver = solver
+        self._threshold = threshold
         self._ends = list(accumulate(count for _, count in solver.quiet))
         self._changed = [_affected(cycle) for cycle in cycles]
         self._cells, self.error = self._grid()
@@ -66,18 +71,22 @@ class Delays:
         return chain_of(kind, self._solver.careful, self._threshold, self._cells)
 
     def _grid(self) -> tuple[int, float]:
-        """The coarsest on which a few visits agree with their integral equations, and by how much they do not."""
-        solver, threshold = self._solver, self._threshold
+        """The fewest cells on which a few visits agree with their integral equations, and the error that is left."""
+        solver = self._solver
+        threshold = self._threshold
         kinds = dict.fromkeys(kind for own in self._changed for kind in own.values())
         tried = [
             kind for kind in [*kinds][:6] + [kind for kind, _ in solver.quiet[:2]] if kind.losses.informative
         ]
-        visits, cells = [solver.visit(kind, threshold) for kind in tried], 64
+        visits = [solver.visit(kind, threshold) for kind in tried]
+        cells = 64
         while True:
             gaps = [0.0]
             for kind, visit in zip(tried, visits):
                 alarm, length = chain_of(kind, solver.careful, threshold, cells).mean_visit()
-                gaps += [abs(length / visit.length - 1), abs(alarm / visit.alarm - 1) if kind.affected else 0]
+                gaps.append(abs(length / visit.length - 1))
+                if kind.affected:
+                    gaps.append(abs(alarm / visit.alarm - 1))
             if max(gaps) <= max([2e-6, *(visit.error for visit in visits)]) or cells == _MOST_CELLS:
                 break
             cells *= 2
@@ -90,9 +99,12 @@ class Delays:
         held = self._held
         wanted = {(kind, kind): {*range(len(own))} for kind, own in held.histories.items()}
         changed: dict[tuple[Kind, Kind], set[int]] = defaultdict(set)
-        for place, kind in (one for own in self._changed for one in own.items() if one[0] < len(held.kinds)):
-            changed[held.kinds[place], kind].add(held.rows[place])
-        rests, work = {}, 0.0
+        for affected in self._changed:
+            for place, kind in affected.items():
+                if place < len(held.kinds):
+                    changed[held.kinds[place], kind].add(held.rows[place])
+        rests = {}
+        work = 0.0
         for (before, kind), rows in (wanted | changed).items():
             work += len(rows) * len(self._chain(kind).start) ** 2 * self._fresh(kind).leaves.shape[1]
             if work > _MOST_WORK:
@@ -104,7 +116,8 @@ class Delays:
 
     def _wholes(self, transform: Transform, only_affected: bool = False) -> Callable[[dict[int, Kind]], Any]:
         """A function from a placement's affected units to the generating function of its delay."""
-        held, units = self._held, self._ends[-1]
+        held = self._held
+        units = self._ends[-1]
 
         @lru_cache(4 * _NODES_KEPT)
         def ends(kind: Kind, before: Kind | None, row: int) -> tuple[Any, Any]:
@@ -121,10 +134,13 @@ class Delays:
         known: dict[object, Stretch] = {}
 
         def span(low: int, high: int, places: list[int], changed: dict[int, Kind]) -> Stretch:
+            """The units from `low` up to `high`, of which those at `places` have changed. It is found by halves."""
             run = bisect_right(self._ends, low)
             kind = self._solver.quiet[run][0]
             alike = low >= len(held.kinds) and high <= self._ends[run]
-            key = None if places else (run, high - low) if alike else (low, high, None)
+            key: object = None  # a stretch with no changed unit serves for every placement
+            if not places:
+                key = (run, high - low) if alike else (low, high, None)
             if key in known:
                 return known[key]
             if high - low == 1:
@@ -143,6 +159,7 @@ class Delays:
 
     @cached_property
     def means(self) -> list[float]:
+        """Each placement's mean delay, which is the slope of its generating function at 1."""
         whole = self._wholes(
             lambda chances: complex(chances.sum(), _STEP * (chances @ np.arange(len(chances))))
         )
@@ -150,25 +167,34 @@ class Delays:
 
     @cached_property
     def located(self) -> list[float]:
+        """Each placement's chance that an affected unit raises the alarm."""
         whole = self._wholes(lambda chances: float(chances.sum()), only_affected=True)
         return [min(float(whole(changed)), 1.0) for changed in self._changed]
 
     def worst(self, following: dict[Kind, float]) -> float:
+        """Return the longest mean delay from any state, given `RunLengths.following`."""
         return max(self._chain(kind).worst(mean) for kind, mean in following.items())
 
     @cached_property
     def laws(self) -> DelayLaws:
-        """Until nearly all the alarms have come. Each horizon is four times the last.
-        Beyond the first only the low frequencies are used, since so far out the law is smooth."""
-        horizon, steps, chances = _FIRST_HORIZON, [np.zeros(1)], [np.zeros((len(self._changed), 1))]
+        """Each placement's law of the delay, until nearly all the alarms have come.
+
+        The generating functions are inverted up to horizons that are each four times the last. Beyond the first
+        only the low frequencies are used, since so far out the law is smooth.
+        """
+        horizon = _FIRST_HORIZON
+        steps = [np.zeros(1)]
+        chances = [np.zeros((len(self._changed), 1))]
+        frequencies = np.arange(_FREQUENCIES + 1)
         while horizon <= _LAST_HORIZON and chances[-1][:, -1].min() < 0.9995:
-            period, frequencies = 4 * horizon, np.arange(_FREQUENCIES + 1)
+            period = 4 * horizon
             logs = -(_DAMPING + 2j * math.pi * frequencies) / period
             factor = -1 / np.expm1(logs) * (2 * _FREQUENCIES / period)
             if horizon > _FIRST_HORIZON:
                 factor *= np.exp(-36 * (frequencies / _FREQUENCIES) ** 8)
             at = np.arange(2 * _FREQUENCIES) * (period / 2 / _FREQUENCIES)
-            new, whole = (at > steps[-1][-1]) & (at <= horizon), self._wholes(_at_points(logs))
+            new = (at > steps[-1][-1]) & (at <= horizon)
+            whole = self._wholes(_at_points(logs))
             series = np.fft.irfft([whole(changed) * factor for changed in self._changed])
             steps.append(at[new])
             chances.append(series[:, new] * np.exp(_DAMPING * at[new] / period))
@@ -177,14 +203,15 @@ class Delays:
 
 
 def _affected(cycle: Cycle) -> dict[int, Kind]:
-    """By place, ascending."""
+    """The kinds of a cycle's affected units, by their rising places."""
     places = accumulate((count for _, count in cycle), initial=0)
     return {place: kind for place, (kind, _) in zip(places, cycle) if kind.affected}
 
 
 def _at_points(logs: np.ndarray) -> Transform:
-    """By Horner's rule, a block of steps at a time."""
-    powers, stride = np.exp(np.outer(np.arange(_BLOCK), logs)).view(float), np.exp(_BLOCK * logs)
+    """The transform to the points that have these logs. It goes by Horner's rule, a block of steps at a time."""
+    powers = np.exp(np.outer(np.arange(_BLOCK), logs)).view(float)
+    stride = np.exp(_BLOCK * logs)
 
     def transform(chances: np.ndarray) -> np.ndarray:
         total = np.zeros(len(logs), complex)

@@ -9,20 +9,12 @@ from typing import TYPE_CHECKING
 
 from netsim.detect.policy import Setting
 from netsim.detect.round_robin import RoundRobin
-from netsim.engines.answers import (
-    BOUNDS,
-    Curve,
-    DelayLaws,
-    Effort,
-    Performance,
-    Theory,
-    Threshold,
-    Use,
-    mislocated_share,
-)
+from netsim.engines.answers import BOUNDS, Curve, Effort, Performance, Theory, Threshold, mislocated_share
 from netsim.engines.coverage import Coverage, Solved
+from netsim.engines.delay_laws import DelayLaws
 from netsim.engines.engine import Engine
 from netsim.engines.support import COMMON_KEYS, Support, keys_of
+from netsim.engines.use import Use
 from netsim.errors import NotApplicable
 from netsim.network.mac.scheduled import Scheduled
 from netsim.network.mac.tsch import Tsch
@@ -43,6 +35,7 @@ _UNITS_AFFORDED = 20_000  # chained in over all the placements, in a few seconds
 _FEWEST_PLACEMENTS = 100
 _LAWS_AFFORDED = 4_000  # affected units, over all the placements whose whole laws are solved for
 _LONGEST_DELAY = 30  # times the mean, as far as it could matter
+_DRAIN_MARGIN = 1.1  # on the mean power, for the luck of one run
 
 
 @lru_cache(maxsize=2)
@@ -54,15 +47,17 @@ def _solver(setting: Setting, arrivals: tuple[float, ...] | None, patient: bool)
 
 @dataclass(frozen=True)
 class _Solved:
-    """At one threshold, with a value for each placement."""
+    """The solution at one threshold. Each list has a value for each placement."""
 
-    fresh: "list[RunLengths]"
-    means: list[float]
-    located: list[float]
-    error: float
+    fresh: "list[RunLengths]"  # if the change is there from the start
+    means: list[float]  # the delays at the scenario's change time
+    located: list[float]  # the chances that an affected unit raises the alarm
+    error: float  # relative
 
 
 class ExactEngine(Engine):
+    """Solves for round robin's run lengths, where readings and losses are independent. It simulates nothing."""
+
     name = "exact"
     support = Support(
         sources=(Independent,),
@@ -71,17 +66,14 @@ class ExactEngine(Engine):
         macs=(Scheduled, Tsch),
         keys=COMMON_KEYS
         | {"baseline.distribution", "detector.distribution"}
-        | keys_of(
-            "change", "distribution ramp spread reach"
-        ),  # of a gradual change it gives the theory alone
+        # Of a gradual change it gives the theory alone.
+        | keys_of("change", "distribution ramp spread reach"),
     )
 
     def __init__(self, setup: Setup, pool: Pool) -> None:
         super().__init__(setup, pool)
-        if setup.reception.why_losses_depend:
-            raise NotApplicable(
-                f"it needs a network that loses replies independently, and here {setup.reception.why_losses_depend}"
-            )
+        if why := setup.reception.why_losses_depend:
+            raise NotApplicable(f"it needs a network that loses replies independently, and here {why}")
         if setup.network and not setup.reception.observable:
             raise NotApplicable("no unit can be heard")
         if setup.setting.scorer.by_evidence and setup.policy.has_a_mixture(setup.setting):
@@ -97,10 +89,18 @@ class ExactEngine(Engine):
     def arl_of(self, threshold: float) -> Threshold:
         solver = self._solver
         quiet = solver.arl(threshold)
-        return Threshold(threshold, "exact", quiet.first, 0.0, solver.rough_arl, (), quiet.error)
+        return Threshold(
+            threshold,
+            "exact",
+            arl=quiet.first,
+            arl_se=0.0,
+            arl_at=solver.rough_arl,
+            numerical_error=quiet.error,
+        )
 
     def performance(self, threshold: Threshold, effort: Effort) -> Performance:
-        setup, quiet = self.setup, self.arl_of(threshold.value)
+        setup = self.setup
+        quiet = self.arl_of(threshold.value)
         found = Performance(self.name, quiet.arl, 0.0, numerical_error=quiet.numerical_error)
         if not setup.world.changes:
             return found
@@ -114,7 +114,8 @@ class ExactEngine(Engine):
             return found
         survey = self._affordable(setup.visibility.placements)
         solved = self._solve(survey, threshold.value)
-        found.delay, found.delay_se = survey.mean(solved.means), survey.error(solved.means)
+        found.delay = survey.mean(solved.means)
+        found.delay_se = survey.error(solved.means)
         found.located = survey.mean(solved.located)
         found.by_start = {
             "delay_mean_start": survey.mean([one.mean_start for one in solved.fresh]),
@@ -123,10 +124,8 @@ class ExactEngine(Engine):
         found.numerical_error = max(found.numerical_error, solved.error)
         try:
             found.law = self._law(survey, threshold.value, found.warnings)
-            found.quantiles, delays = (
-                found.law.quantiles(),
-                self._delays(self._for_laws(survey), threshold.value),
-            )
+            delays = self._delays(self._for_laws(survey), threshold.value)
+            found.quantiles = found.law.quantiles()
             found.by_start["delay_worst_time"] = survey.mean(
                 [delays.worst(one.following) for one in solved.fresh]
             )
@@ -168,20 +167,19 @@ class ExactEngine(Engine):
 
     def coverage(self, threshold: Threshold, effort: Effort) -> Coverage:
         survey = self._for_laws(self._affordable(self.setup.visibility.seen))
-        solved, laws = self._solve(survey, threshold.value), self._delays(survey, threshold.value).laws
+        solved = self._solve(survey, threshold.value)
+        laws = self._delays(survey, threshold.value).laws
         return Solved(self.setup, survey, solved.means, laws, solved.error)
 
     def theory(self, threshold: float, most: Mapping[Change, float]) -> Theory:
         from netsim.engines.exact.theory import paper_numbers
 
         setup = self.setup
-        solver = (
-            self._solver if setup.reception.as_if_ideal else _solver(setup.setting, None, self.last_resort)
-        )
-        found = paper_numbers(
-            setup.world, solver, self._affordable(setup.visibility.placements), threshold, most
-        )
-        if not setup.reception.as_if_ideal:
+        is_ideal = setup.reception.as_if_ideal
+        solver = self._solver if is_ideal else _solver(setup.setting, None, self.last_resort)
+        survey = self._affordable(setup.visibility.placements)
+        found = paper_numbers(setup.world, solver, survey, threshold, most)
+        if not is_ideal:
             found.values |= dict.fromkeys(BOUNDS)
             found.values |= {"optimal": None, "optimality": None}
             found.warnings = [
@@ -195,27 +193,28 @@ class ExactEngine(Engine):
         return exact_use(self.setup, self._solver, threshold)
 
     def _solve(self, survey: Survey, threshold: float) -> _Solved:
-        setup, solver = self.setup, self._solver
+        setup = self.setup
+        solver = self._solver
         if not setup.world.course.abrupt:
             raise NotApplicable("it covers a change that comes at once, with no ramp or spread")
         fresh = [solver.run_lengths(solver.cycle(change), threshold) for change in survey.changes]
         error = max(one.error for one in fresh)
-        if (
-            setup.world.change_time + _LONGEST_DELAY * max(one.first for one in fresh)
-            > setup.reception.sure_steps
-        ):
-            self._check_batteries(threshold, max(one.first for one in fresh))
+        slowest = max(one.first for one in fresh)
+        if setup.world.change_time + _LONGEST_DELAY * slowest > setup.reception.sure_steps:
+            self._check_batteries(threshold, slowest)
         if not (setup.world.change_time or setup.world.steady):
             return _Solved(fresh, [one.first for one in fresh], [one.located for one in fresh], error)
         delays = self._delays(survey, threshold)
         return _Solved(fresh, delays.means, delays.located, error + delays.error)
 
     def _check_batteries(self, threshold: float, delay: float) -> None:
-        """A long wait for the change drains them at their mean power."""
+        """Decline if a battery may run out: at its mean power until the change, and at its greatest after it."""
         setup = self.setup
         assert setup.network is not None
         lifetime = self.network_use(threshold).summary["first_death"] / setup.network.period
-        if 1.1 * setup.world.change_time / lifetime + _LONGEST_DELAY * delay / setup.reception.sure_steps > 1:
+        used_before = _DRAIN_MARGIN * setup.world.change_time / lifetime
+        used_after = _LONGEST_DELAY * delay / setup.reception.sure_steps
+        if used_before + used_after > 1:
             raise NotApplicable("a battery may run out before the alarm")
 
     def _delays(self, survey: Survey, threshold: float) -> "Delays":
@@ -225,13 +224,9 @@ class ExactEngine(Engine):
         )
 
     def _for_laws(self, survey: Survey) -> Survey:
-        return self.setup.visibility.thinned(
-            survey,
-            max(
-                _LAWS_AFFORDED // (self._affected(survey) + self.setup.watched.count.bit_length()),
-                _FEWEST_PLACEMENTS,
-            ),
-        )
+        """As many of these placements as the whole law of the delay can be solved for in a few seconds."""
+        work_each = self._affected(survey) + self.setup.watched.count.bit_length()
+        return self.setup.visibility.thinned(survey, max(_LAWS_AFFORDED // work_each, _FEWEST_PLACEMENTS))
 
     def _law(self, survey: Survey, threshold: float, warnings: list[str]) -> DelayLaws:
         few = self._for_laws(survey)
@@ -241,22 +236,18 @@ class ExactEngine(Engine):
 
     def _affected(self, survey: Survey) -> int:
         """About the most units that one placement affects."""
-        return max(
-            (
-                len(self.setup.visibility.affected_units(one, 300))
-                for one in self.setup.visibility.thinned(survey, 3).changes
-            ),
-            default=0,
-        )
+        visibility = self.setup.visibility
+        tried = visibility.thinned(survey, 3).changes
+        return max((len(visibility.affected_units(change, 300)) for change in tried), default=0)
 
     def _affordable(self, changes: list[Change]) -> Survey:
         """These placements, or a sample if each affects so many units that solving all would be slow."""
-        setup, survey = self.setup, self.setup.visibility.survey(changes)
+        setup = self.setup
+        survey = setup.visibility.survey(changes)
         alike = setup.setting.scorer.uniform and setup.reception.as_if_ideal
         unlike = 0 if alike else setup.watched.count // 20  # chained in one by one
-        return setup.visibility.thinned(
-            survey, max(_UNITS_AFFORDED // max(self._affected(survey) + unlike, 1), _FEWEST_PLACEMENTS)
-        )
+        work_each = max(self._affected(survey) + unlike, 1)
+        return setup.visibility.thinned(survey, max(_UNITS_AFFORDED // work_each, _FEWEST_PLACEMENTS))
 
 
 @lru_cache(maxsize=2)

@@ -16,14 +16,15 @@ MOST_UNSURE = 6  # sensors of a unit whose replies may be lost
 
 @dataclass(frozen=True)
 class Losses:
-    patterns: tuple[tuple[tuple[int, ...], float], ...] | None = (
-        None  # informative sets of places, with chances
-    )
+    """Which replies of one unit can arrive in a step, and how long it is waited for."""
+
+    # Each set of places in the unit whose replies give a score, with its chance. None if all always arrive.
+    patterns: tuple[tuple[tuple[int, ...], float], ...] | None = None
     patience: int = 1
 
     @classmethod
     def of(cls, mixture: Mixture, chances: Sequence[float], patience: int) -> "Losses":
-        """Rounded, so that units alike but for rounding compare equal."""
+        """Return a unit's losses from its sensors' chances of a reply. They are rounded, so that like units match."""
         unsure = [place for place, chance in enumerate(chances) if chance < 1]
         if not unsure:
             return NONE
@@ -43,7 +44,7 @@ class Losses:
         return 1.0 if self.patterns is None else min(sum(chance for _, chance in self.patterns), 1.0)
 
     def lasting(self, steps: int) -> float:
-        """The chance of an informative step within so many."""
+        """Return the chance of an informative step within so many."""
         return 1.0 if self.informative == 1 else -math.expm1(steps * math.log1p(-self.informative))
 
 
@@ -61,7 +62,7 @@ class _Blend:
 
 
 def blended(models: Sequence[ScoreModel], chances: Sequence[float]) -> ScoreModel:
-    """The score of an informative step, from that of each pattern."""
+    """Return the law of the score in an informative step, from its law in each pattern of replies."""
     if len(models) == 1:
         return models[0]
     shares = np.array(chances) / sum(chances)
@@ -75,8 +76,7 @@ def blended(models: Sequence[ScoreModel], chances: Sequence[float]) -> ScoreMode
         blend([model.replicas[copy] if model.replicas else (model.law, model.tilted) for model in models])
         for copy in range(max(len(model.replicas) for model in models))
     )
-    mean, variance = (
-        float(shares @ [getattr(model, name) for model in models]) for name in ("mean", "variance")
-    )
+    mean = float(shares @ [model.mean for model in models])
+    variance = float(shares @ [model.variance for model in models])
     law, tilted = blend([(model.law, model.tilted) for model in models])
     return ScoreModel(law, tilted, mean, variance, replicas, any(model.lumpy for model in models))

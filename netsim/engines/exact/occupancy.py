@@ -36,25 +36,28 @@ class _Fresh:
     levels: np.ndarray
 
     def log_passing(self, decay: float) -> float:
+        """The log of the chance of no alarm, with each length n of the visit weighted by e^(decay · n)."""
         return math.log(self.leaves @ np.exp(decay * np.arange(len(self.leaves))))
 
 
 def occupancy(solver: Solver, threshold: float, cells: int, change_time: int | None) -> Occupancy:
-    """None is steady. At time 0 it lists the first unit alone."""
+    """Return where the detector is at the change time, or with None, in the steady state."""
     if change_time == 0:
         first = solver.quiet[0][0]
         start = chain_of(first, solver.careful, threshold, cells).start
         return Occupancy([first], [0], np.ones(1), {first: start[None, None]})
     if solver.setting.units.count > MOST_UNITS:
         raise NotApplicable(f"it follows a late change through at most {MOST_UNITS:,} units")
-    counts, fresh, kept = kinds_in(solver.quiet), {}, 0
+    counts = kinds_in(solver.quiet)
+    fresh = {}
+    kept = 0
     for kind in counts:
         chain = chain_of(kind, solver.careful, threshold, cells)
         levels = [chain.start[None]]
-        fresh[kind] = _Fresh(
-            chain, chain.follow(chain.start[None, None], levels).leaves[0], np.vstack(levels)
-        )
-        if (kept := kept + fresh[kind].levels.size) > _MOST_VALUES:
+        ending = chain.follow(chain.start[None, None], levels)
+        fresh[kind] = _Fresh(chain, ending.leaves[0], np.vstack(levels))
+        kept += fresh[kind].levels.size
+        if kept > _MOST_VALUES:
             raise NotApplicable("too many of the units have long visits of their own")
     kinds = [kind for kind, count in solver.quiet for _ in range(count)]
     decay = _decay({fresh[kind]: count for kind, count in counts.items()})
@@ -84,7 +87,7 @@ def _decay(counts: dict[_Fresh, int]) -> float:
 
 
 def _forgotten(visits: list[_Fresh], change_time: int) -> bool:
-    """The place in the cycle diffuses with the variance of the visits' lengths."""
+    """Whether the start no longer shows by then. The place in the cycle diffuses as the visits' lengths vary."""
     moments = {
         own: [own.leaves @ np.arange(len(own.leaves)) ** k / own.leaves.sum() for k in (1, 2)]
         for own in set(visits)
@@ -105,25 +108,30 @@ def _steady(kinds: list[Kind], fresh: dict[Kind, _Fresh], decay: float) -> Occup
 
 
 def _at(kinds: list[Kind], fresh: dict[Kind, _Fresh], decay: float, change_time: int) -> Occupancy:
-    """The times at which visits start are a renewal sequence, found by Fourier transform. It is tilted by the decay
-    and a little more, so that it neither vanishes nor wraps round."""
+    """The occupancy at a change time that is too soon to be steady.
+
+    The times at which visits start are a renewal sequence, found by Fourier transform. It is weighted by the decay
+    and a little more, so that it neither vanishes nor wraps round.
+    """
     length = 1 << (4 * change_time + 4).bit_length()
     kept = sum(len(fresh[kind].chain.waiting) * len(fresh[kind].chain.start) for kind in kinds)
     if max(len(kinds) * length / 4, kept, 5 * len(fresh) * length) > _MOST_VALUES:
         raise NotApplicable("the change comes too late to follow every unit there, and too soon to be steady")
-    tilt = decay - 25 / length
+    damping = decay - 25 / length
     passing = {}
     for kind, own in fresh.items():
         leaves = own.leaves[: change_time + 1]
-        passing[kind] = np.fft.rfft(leaves * np.exp(tilt * np.arange(len(leaves))), length)
+        passing[kind] = np.fft.rfft(leaves * np.exp(damping * np.arange(len(leaves))), length)
     cycle = np.prod([passing[kind] ** count for kind, count in Counter(kinds).items()], axis=0)
-    starts, rows = 1 / (1 - cycle), []
+    starts = 1 / (1 - cycle)
+    rows = []
     histories: dict[Kind, list[np.ndarray]] = {kind: [] for kind in fresh}
     for kind in kinds:
-        levels, span = fresh[kind].levels, len(fresh[kind].chain.waiting)
+        levels = fresh[kind].levels
+        span = len(fresh[kind].chain.waiting)
         by_age = np.zeros(len(levels) + span - 1)
         ages = np.arange(min(len(by_age), change_time + 1))
-        by_age[ages] = np.fft.irfft(starts, length)[change_time - ages] * np.exp(tilt * ages)
+        by_age[ages] = np.fft.irfft(starts, length)[change_time - ages] * np.exp(damping * ages)
         rows.append(len(histories[kind]))
         histories[kind].append(np.lib.stride_tricks.sliding_window_view(by_age, len(levels)) @ levels)
         starts = starts * passing[kind]

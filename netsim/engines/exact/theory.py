@@ -19,7 +19,7 @@ from netsim.world.world import World
 def paper_numbers(
     world: World, solver: Solver, survey: Survey, threshold: float, most: Mapping[Change, float]
 ) -> Theory:
-    """The kinds of unit are those of the first placement."""
+    """Return the paper's upper bounds over the placements, and its numbers for the first one's kinds of unit."""
     known: dict[Kind, UnitTheory] = {}
 
     def counted(cycle: Cycle) -> Counter[UnitTheory]:
@@ -62,7 +62,8 @@ def _weakness(one: Bounds) -> tuple[bool, bool]:
 def _unit_theory(solver: Solver, kind: Kind) -> UnitTheory:
     """q₋ and 1/q₊ are the limits of a visit's alarm chance and length as the threshold grows."""
     quiet = Kind(kind.mixture, kind.mixture.baseline, False)
-    before, after = score_model(quiet.mixture, quiet.truth), score_model(kind.mixture, kind.truth)
+    before = score_model(quiet.mixture, quiet.truth)
+    after = score_model(kind.mixture, kind.truth)
     hypotheses = len(kind.mixture.hypotheses)
     rises = falls = None
     try:

@@ -20,18 +20,21 @@ from netsim.engines.exact.losses import NONE, Losses
 from netsim.theory.score_laws import Normal, ScoreLaw, ScoreModel, score_model
 from netsim.world.laws import Law
 
-_COARSEST, _FINEST = 32, 2048
+_COARSEST = 32  # cells between 0 and the threshold
+_FINEST = 2048
 
 
 @dataclass(frozen=True)
 class Visit:
+    """The chance that one visit to a unit ends in an alarm, and its mean length in steps."""
+
     alarm: float
     length: float
     error: float  # relative, in either
 
 
 def transitions(law: ScoreLaw, threshold: float, cells: int) -> tuple[np.ndarray, np.ndarray]:
-    """The matrix ∫·g on the grid, and P(x + ξ ≥ A) at its nodes."""
+    """Return the matrix ∫·g on the grid, and P(x + ξ ≥ A) at its nodes."""
     step = threshold / cells
     survival, excess = law.tail(np.arange(-cells, cells + 1) * step)
     upper = -np.diff(excess) / step - survival[1:]  # the share of each cell's mass due to its upper node
@@ -64,27 +67,35 @@ def _solve(law: ScoreLaw, tilted: ScoreLaw | None, threshold: float, cells: int,
 
 @lru_cache(maxsize=256)
 def refined_model(mixture: Mixture, truth: Law) -> ScoreModel:
-    """The score's law, sampled again at four times the points where that is affordable and would show."""
+    """Return the score's law, sampled again at four times the points where that is affordable and would show."""
     model = score_model(mixture, truth)
-    rough = model.replicas and not model.lumpy and solve_visit(model, 7.0).error > 2e-3
-    return (
-        score_model(mixture, truth, 2)
-        if rough and mixture.gaussian and len(mixture.hypotheses) < 200
-        else model
-    )
+    is_rough = model.replicas and not model.lumpy and solve_visit(model, 7.0).error > 2e-3
+    is_affordable = mixture.gaussian and len(mixture.hypotheses) < 200
+    return score_model(mixture, truth, 2) if is_rough and is_affordable else model
+
+
+def _tolerance(model: ScoreModel, careful: bool) -> float:
+    """The relative error at which the grid is fine enough. A normal score allows the least."""
+    if isinstance(model.law, Normal):
+        return 2e-6
+    return 2e-4 if careful else 2e-3
 
 
 def solve_visit(model: ScoreModel, threshold: float, careful: bool = True, losses: Losses = NONE) -> Visit:
+    """Solve the two equations for a visit whose scores have this law."""
     lasts = losses.lasting(losses.patience)
-    tolerance = 2e-6 if isinstance(model.law, Normal) else 2e-4 if careful else 2e-3
+    tolerance = _tolerance(model, careful)
     cells = 2 * _COARSEST
     coarse, fine = (_solve(model.law, model.tilted, threshold, count, lasts) for count in (_COARSEST, cells))
-    best, error = fine + (fine - coarse) / 3, math.inf
+    best = fine + (fine - coarse) / 3
+    error = math.inf
     # Coarse grids that all miss a narrow score can agree with each other, so go on until it is resolved.
     while cells < _FINEST and (error > tolerance or threshold / cells > math.sqrt(model.variance)):
         cells *= 2
-        coarse, fine = fine, _solve(model.law, model.tilted, threshold, cells, lasts)
-        previous, best = best, fine + (fine - coarse) / 3
+        coarse = fine
+        fine = _solve(model.law, model.tilted, threshold, cells, lasts)
+        previous = best
+        best = fine + (fine - coarse) / 3
         error = float(np.abs(best - previous).max())
     if model.replicas:
         copies = np.array([_solve(*replica, threshold, 2 * _COARSEST, lasts) for replica in model.replicas])

@@ -17,13 +17,18 @@ from netsim.world.fields import Field
 
 if TYPE_CHECKING:
     from netsim.network.mesh import Mesh, OnChange
+    from netsim.network.traffic import Traffic
 
 
 SPEED = 8e4  # plain steps a second, very roughly
+STEPS_PER_LOOK = 64  # of a run, between its looks at whether it has been asked to stop
 
 
 class Deployment:
-    """`path` tells this run's random streams from those of the other runs with the same seed."""
+    """One run, ready to start. `loop` is the detector, and `center` the process that polls for it.
+
+    `path` tells this run's random streams from those of the other runs with the same seed.
+    """
 
     def __init__(
         self,
@@ -34,9 +39,12 @@ class Deployment:
         horizon: int,
         on_change: "OnChange | None" = None,
     ) -> None:
-        seed, setting, env = setup.scenario.spec.seed, setup.setting, simpy.Environment()
+        seed = setup.scenario.spec.seed
+        setting = setup.setting
+        env = simpy.Environment()
         self.loop = loop
-        self._sensors, self.horizon = setting.topology.size, horizon
+        self._sensors = setting.topology.size
+        self.horizon = horizon
         self.speed = SPEED / costs.step_cost(setup)
         self.mesh: Mesh | None = None
         if setup.network is not None:
@@ -52,7 +60,8 @@ class Deployment:
 
     def run(self, observers: Iterable[Observer], ends: Ending = bool) -> None:
         """Go on until the horizon, or until `ends` is true of a step's alarms. By default any alarm ends it."""
-        env, usual = self.center.env, gc.get_threshold()
+        env = self.center.env
+        usual = gc.get_threshold()
         # Sensors start throughout the first cycle and then stay. At its usual pace the cycle collector
         # would go over all of them again and again, and double the cost of a step in a large field.
         gc.set_threshold(max(usual[0], self._sensors))
@@ -61,9 +70,18 @@ class Deployment:
         finally:
             gc.set_threshold(*usual)
 
+    def traffic(self) -> "Traffic | None":
+        """Return what the network has done so far, or None over ideal links."""
+        return self.mesh.traffic(self.center.steps) if self.mesh else None
+
+    @property
+    def endings(self) -> list[str]:
+        """Why the network or the source of readings cut the run short, if either did."""
+        return [self.center.ended] if self.center.ended else []
+
 
 def told_center(setup: Setup, path: tuple[int, ...], threshold: float) -> Center:
-    """The fusion center of one run, which is told the baseline."""
+    """Return the fusion center of one run, which is told the baseline."""
     loop = Sentries if setup.is_self_watching else Center
     return loop(setup.policy(setup.setting, stream(setup.scenario.spec.seed, "policy", *path)), threshold)
 
@@ -76,6 +94,6 @@ def told_deployment(
     horizon: int,
     on_change: "OnChange | None" = None,
 ) -> Deployment:
-    """One run of a detector that is told the baseline."""
+    """Return one run of a detector that is told the baseline."""
     field = setup.world.field(change, stream(setup.scenario.spec.seed, "readings", *path))
     return Deployment(setup, path, told_center(setup, path, threshold), field, horizon, on_change)

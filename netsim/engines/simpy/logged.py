@@ -12,12 +12,13 @@ import numpy as np
 from netsim.detect.center import Center
 from netsim.detect.incidents import Alarm
 from netsim.engines.answers import Threshold
+from netsim.engines.jobs import MAIN, QUIET, Job
+from netsim.engines.outcomes import Outcomes
+from netsim.engines.precision import Precision
 from netsim.engines.quiet import Quiet
-from netsim.engines.runs import MAIN, QUIET, Job, Outcomes
 from netsim.engines.simpy.deploy import Deployment
 from netsim.engines.simpy.engine import SimpyEngine, block_of
-from netsim.engines.simpy.trained import TrainedEngine, model_of, names, outcome_of
-from netsim.engines.statistics import Precision
+from netsim.engines.simpy.trained import TrainedEngine, model_of, names_change, outcome_of
 from netsim.errors import InputError
 from netsim.network.deployment import never
 from netsim.scenario import variants
@@ -52,7 +53,10 @@ class QuietPass:
 
 
 class LogEngine(TrainedEngine):
-    """A log has events of its own, so a change is found only by an alarm that names one of its sensors."""
+    """SimPy for a trained detector on a log, into which changes are planted.
+
+    A log has events of its own, so a change is found only by an alarm that names one of its sensors.
+    """
 
     pace = replace(SimpyEngine.pace, block_steps=4e4, block_runs=100, most_runs=400)
 
@@ -83,7 +87,7 @@ class LogEngine(TrainedEngine):
         return Quiet(made.steps, tuple(np.bincount(blocks, minlength=_BLOCKS).tolist()))
 
     def deployment(self, change: Change, threshold: float, on_change: "OnChange | None" = None) -> Deployment:
-        """From the first of the watched rows, as a replay goes."""
+        """Return a run from the first of the watched rows, as a replay goes."""
         setup = self.setup
         center = _center_at_start(model_of(setup, threshold), _log(setup))
         rows = setup.world.rows(change, stream(setup.scenario.spec.seed, "readings", MAIN, 0))
@@ -99,7 +103,8 @@ class LogEngine(TrainedEngine):
         ends = np.array(sorted({*alarmed, made.steps}))
         steps = np.diff(ends, prepend=0)
         traffic = super()._outcomes(replace(job, counting=True), _BLOCKS, None).traffic
-        return Outcomes((steps * np.isin(ends, alarmed))[:, None], steps, np.zeros(len(steps), bool), traffic)
+        passage = np.where(np.isin(ends, alarmed), steps, 0)
+        return Outcomes(passage[:, None], steps, np.zeros(len(steps), bool), traffic)
 
     @staticmethod
     def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
@@ -131,7 +136,10 @@ def _center_at_start(model: "Model", log: Recorded) -> Center:
 
 @lru_cache(maxsize=2)
 def _quiet_pass(scenario: Scenario, threshold: float) -> QuietPass:
-    """A change may begin once each sensor has had its turn, or after a quarter of the rows if that is sooner."""
+    """Go through the watched rows once, and keep the detector's state at the steps where a change may begin.
+
+    One may begin once each sensor has had its turn, or after a quarter of the rows if that is sooner.
+    """
     import cloudpickle
 
     setup = variants.for_arl(prepare(scenario))
@@ -165,7 +173,8 @@ def _quiet_pass(scenario: Scenario, threshold: float) -> QuietPass:
 
 def _branch(job: Job, made: QuietPass, stop: np.ndarray, run: int, change: Change) -> Outcomes:
     """One run, from a start that leaves it room for its horizon."""
-    setup, path = job.setup, (*job.purpose, run)
+    setup = job.setup
+    path = (*job.purpose, run)
     rng = stream(setup.scenario.spec.seed, "readings", *path)
     room = max(int(np.searchsorted(made.starts, made.steps - job.horizon, "right")), 1)
     place = int(rng.integers(room))
@@ -174,8 +183,10 @@ def _branch(job: Job, made: QuietPass, stop: np.ndarray, run: int, change: Chang
     center.restore(pickle.loads(made.states[place]))
     rows = replace(setup.world, source=_log(setup).after(start)).rows(change, rng)
     deployment = Deployment(setup, path, center, RowField(rows, center.sense), job.horizon)
-    found = outcome_of(job, deployment, change, partial(names, change=change), stop)
+    found = outcome_of(job, deployment, change, partial(names_change, change=change), stop)
     # A stretch of time is no shorter than a run, so that runs in different ones share few rows.
     blocks = int(np.clip((made.starts[room - 1] - made.starts[0]) // job.horizon, 2, _BLOCKS))
-    anyway = (alarm.step - start for alarm in made.alarms if alarm.step > start and names([alarm], change))
+    anyway = (
+        alarm.step - start for alarm in made.alarms if alarm.step > start and names_change([alarm], change)
+    )
     return replace(found, block=np.array([place * blocks // room]), unplanted=np.array([next(anyway, 0)]))

@@ -10,9 +10,11 @@ import numpy as np
 from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.answers import Threshold
+from netsim.engines.jobs import MAIN, QUIET, Job
+from netsim.engines.outcomes import Outcomes
 from netsim.engines.quiet import Quiet
-from netsim.engines.runs import MAIN, QUIET, Job, Outcomes, simulate_all
-from netsim.engines.simpy.deploy import Deployment
+from netsim.engines.runs import simulate_all
+from netsim.engines.simpy.deploy import STEPS_PER_LOOK, Deployment
 from netsim.engines.simpy.engine import SimpyEngine, block_of
 from netsim.engines.simulator import Simulator
 from netsim.network.deployment import Ending, never
@@ -37,7 +39,10 @@ _PILOT_SAVES = 4  # the factor by which a pilot may make fewer
 
 
 class TrainedEngine(Simulator):
-    """Its threshold is the policy's nominal one. Training sets every other limit by the scenario's dial."""
+    """SimPy for a detector that is trained on modelled readings.
+
+    Its threshold is the policy's nominal one. Training sets every other limit by the scenario's dial.
+    """
 
     name = SimpyEngine.name
     pace = replace(SimpyEngine.pace, trainings=_TRAININGS, most_runs=400)
@@ -48,23 +53,22 @@ class TrainedEngine(Simulator):
 
     @property
     def longest_run(self) -> int:
-        world = self.setup.world
-        followed = max(_LONGEST_DELAY, math.ceil(self.setup.detect_within or 0))
-        return self.setup.scenario.spec.horizon or (
-            world.change_time + followed if world.changes else self.pace.horizon
-        )
+        setup = self.setup
+        if setup.scenario.spec.horizon:
+            return setup.scenario.spec.horizon
+        if not setup.world.changes:
+            return self.pace.horizon
+        return setup.world.change_time + max(_LONGEST_DELAY, math.ceil(setup.detect_within or 0))
 
     def memory(self, threshold: float) -> int:
-        """None need be simulated, since every run has a lead-in."""
+        """Return 0: every run has a lead-in, so none need be simulated for a steady change."""
         return 0
 
     def quiet(self, threshold: Threshold, pilot: bool = False) -> Quiet:
         spec = self.setup.scenario.spec
         asked = (spec.require and spec.require.false_alarm_every) or math.exp(min(threshold.value, 40))
-        each = math.ceil(
-            np.clip(_ALARMS_SOUGHT * asked, _FEWEST_QUIET, _MOST_QUIET / (_PILOT_SAVES if pilot else 1))
-            / _TRAININGS
-        )
+        most = _MOST_QUIET / _PILOT_SAVES if pilot else _MOST_QUIET
+        each = math.ceil(np.clip(_ALARMS_SOUGHT * asked, _FEWEST_QUIET, most) / _TRAININGS)
         purpose = QUIET, int(pilot)
         job = Job(
             type(self),
@@ -95,7 +99,7 @@ class TrainedEngine(Simulator):
 
 
 def model_of(setup: Setup, threshold: float, path: tuple[int, ...] = ()) -> "Model":
-    """The setup's detector after the training that `path` names."""
+    """Return the setup's detector after the training that `path` names."""
     from netsim.training import fit  # it loads Numba and pandas, which a told detector can do without
 
     return fit.model_of(setup, threshold, path)
@@ -113,8 +117,8 @@ def _after_lead_in(
 
     Any alarm of those rounds is forgotten. So is the policy's evidence and place, unless the change is steady.
     """
-    world, seed = setup.world, setup.scenario.spec.seed
-    rng = stream(seed, "readings", *path)
+    world = setup.world
+    rng = stream(setup.scenario.spec.seed, "readings", *path)
     calm = model.training.rota.calm
     lead = calm + int(rng.integers(calm))  # so that no point of a round is favoured
     earlier, rows = cut(replace(world, change_time=lead + world.change_time).rows(change, rng), lead)
@@ -129,26 +133,28 @@ def outcome_of(job: Job, deployment: Deployment, change: Change, ends: Ending, s
     """Make one run, until `ends` is true of a step's alarms. A job that counts them goes on to its horizon."""
     raised: list[Sequence[Alarm]] = []  # at each step that had any
     deployment.run([_noting(raised.append, stop)], never if job.counting else ends)
-    center, mesh = deployment.center, deployment.mesh
-    last = raised[-1] if raised and raised[-1][0].step == deployment.loop.step and not job.counting else ()
+    center = deployment.center
+    last: Sequence[Alarm] = ()  # those of the step at which the run ended
+    if raised and raised[-1][0].step == deployment.loop.step and not job.counting:
+        last = raised[-1]
     has_alarmed = bool(last) and ends(last)
     on_change = [
         alarm for alarm in last if job.setup.visibility.is_located(change, alarm.finding.unit, center.steps)
     ]
     suspects = (on_change or last)[0].finding.unit if has_alarmed else ()
     return Outcomes(
-        np.full((1, len(job.levels)), center.steps if has_alarmed else 0),
-        np.array([center.steps]),
-        np.array([has_alarmed and bool(on_change)]),
-        mesh.traffic(center.steps) if mesh and job.traffic else None,
-        [center.ended] if center.ended else [],
+        passage=np.full((1, len(job.levels)), center.steps if has_alarmed else 0),
+        steps=np.array([center.steps]),
+        located=np.array([has_alarmed and bool(on_change)]),
+        traffic=deployment.traffic() if job.traffic else None,
+        endings=deployment.endings,
         alarms=np.array([sum(map(len, raised))]),
         suspects=[tuple(sorted(suspects))],
         faulty=np.array([suspects[0] if len(suspects) == 1 else -1]),
     )
 
 
-def names(alarms: Sequence[Alarm], change: Change) -> bool:
+def names_change(alarms: Sequence[Alarm], change: Change) -> bool:
     """Whether any of these alarms names a sensor of the change."""
     return any(not change.memberships.keys().isdisjoint(alarm.finding.unit) for alarm in alarms)
 
@@ -161,7 +167,7 @@ def _noting(keep: Callable[[Sequence[Alarm]], None], stop: np.ndarray) -> Callab
     ) -> None:
         if alarms:
             keep(alarms)
-        if not step % 64 and stop[0]:
+        if step % STEPS_PER_LOOK == 0 and stop[0]:
             raise InterruptedError
 
     return note
