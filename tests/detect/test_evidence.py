@@ -12,6 +12,7 @@ from support import assert_agrees, built, scenario
 
 import netsim
 from netsim.engines.compiled.engine import CompiledEngine
+from netsim.scenario.obstacles import warnings_of
 
 LINE = {"topology": {"sensors": 10}, "change": {"place": "edge"}}
 
@@ -78,7 +79,7 @@ def test_triples_no_longer_pay_at_every_step():
     assert_agrees(fresh_arl(keys, found.threshold), 1e4, found.calibration["se"])
     assert not any("drift" in note for note in found.warnings)
     assert any(
-        "mixing = 'evidence'" in note for note in built(detector={"units": "all", "budget": 3}).warnings
+        "mixing = 'evidence'" in note for note in warnings_of(built(detector={"units": "all", "budget": 3}))
     )
 
 

@@ -1,4 +1,4 @@
-"""Rare false alarms by planted changes, against the exact engine and against waiting for them."""
+"""Rare false alarms by importance sampling, against the exact engine and against waiting for them."""
 
 import math
 
@@ -49,7 +49,7 @@ def test_its_stated_error_is_its_true_one():
     assert stats.chi2.ppf(1e-4, 30) < squares < stats.chi2.isf(1e-4, 30)
 
 
-def test_simpy_plants_changes_too():
+def test_simpy_samples_by_importance_too():
     sections = {"topology": {"sensors": 2}, "network": {"loss": 0.1}, **shifted(2.5, [[1]])}
     off, error = miss(SimpyEngine, built(**sections), 1e8)
     assert abs(off) < 4 * error < 0.2
@@ -75,7 +75,7 @@ UNSOLVABLE = [
 
 
 @pytest.mark.parametrize("sections", UNSOLVABLE)
-def test_planting_gives_what_waiting_does(sections, monkeypatch):
+def test_importance_sampling_gives_what_waiting_does(sections, monkeypatch):
     keys = netsim.load(scenario(**sections), {"detector.arl": 5e3})
     with monkeypatch.context() as patch:
         patch.delattr(Calibration, "_by_waiting")

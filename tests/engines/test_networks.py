@@ -11,6 +11,7 @@ from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.jobs import Job
 from netsim.engines.runs import simulate_all
 from netsim.engines.simpy.engine import SimpyEngine
+from netsim.scenario import variants
 from netsim.scenario.building import prepare
 from netsim.workers.pool import Pool
 
@@ -47,7 +48,8 @@ def spread(number):
 
 def quiet_runs(keys, engine, batches, steps):
     """Per batch: the shares delivered and complete, the latency, tries per poll, and each node's energy."""
-    setup, rows = prepare(netsim.load(keys)).quiet, []
+    setup = variants.quiet(prepare(netsim.load(keys)))
+    rows = []
     for batch in range(batches):
         with Pool(1) as pool:
             traffic = simulate_all(Job(engine, setup, (math.inf,), steps, (batch,)), 1, pool, "").traffic

@@ -69,7 +69,7 @@ def test_a_source_that_runs_out_censors_its_runs_and_says_so():
 
 
 def test_under_a_wrong_belief_a_threshold_is_found_by_waiting_and_holds(monkeypatch):
-    monkeypatch.setattr(ImportanceSampler, "_runs", lambda *_: pytest.fail("a change was planted"))
+    monkeypatch.setattr(ImportanceSampler, "_runs", lambda *_: pytest.fail("a run was tilted"))
     keys = scenario(baseline={"memory": 10}, change={"time": "steady"}, detector={"arl": 200})
     found = netsim.estimate(keys, runs=20)
     quiet = netsim.estimate(

@@ -2,6 +2,7 @@ import pytest
 from support import assert_agrees, built, scenario
 
 import netsim
+from netsim.scenario.obstacles import warnings_of
 
 
 def lossy(**network):
@@ -15,7 +16,7 @@ def lossy(**network):
 
 
 def held_back(**sections):
-    return any("holds detection back" in warning for warning in built(**sections).warnings)
+    return any("holds detection back" in warning for warning in warnings_of(built(**sections)))
 
 
 def test_auto_is_as_quick_as_endless_patience():

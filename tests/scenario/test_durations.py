@@ -68,3 +68,9 @@ def test_the_required_false_alarm_rate_serves_only_a_detector_with_no_threshold(
 def test_a_bad_duration_is_refused(sections, message):
     with pytest.raises(netsim.InputError, match=message):
         netsim.run(scenario(**sections))
+
+
+@pytest.mark.parametrize(("lasts", "steps"), [("2 min", 2), ("179 s", 2), ("61 s", 1)])
+def test_a_change_lasts_only_the_steps_that_it_is_sure_to_show_in(lasts, steps):
+    loaded = netsim.load(scenario(change={"lasts": lasts}, network={"period": "1 min"}))
+    assert loaded.spec.change.lasts == steps
