@@ -8,6 +8,7 @@ import numpy as np
 from netsim.detect.family import Listed
 from netsim.detect.policy import Setting
 from netsim.errors import InputError, listing
+from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_watch import watched_kinds
 from netsim.scenario.loading import Scenario
 
@@ -17,8 +18,14 @@ CANNOT_SEE = "a sensor that watches itself cannot see a change of dependence"
 _USUAL_SHIFTS = [1.0, -1.0]
 
 
+def is_self_watching(scenario: Scenario) -> bool:
+    """Whether each sensor keeps its own statistic, and sends only alarms."""
+    section = scenario.spec.network
+    return section is not None and not REPORTINGS[section.reporting].sends_readings
+
+
 def self_watching(scenario: Scenario, warnings: list[str]) -> Scenario:
-    """The scenario with a CUSUM on each sensor, for those of its kinds of change that one sensor can show."""
+    """Return the scenario with a CUSUM on each sensor, for those of its kinds of change that one sensor can show."""
     section = scenario.spec.detector
     if section.train:
         raise InputError(
@@ -39,6 +46,6 @@ def self_watching(scenario: Scenario, warnings: list[str]) -> Scenario:
 
 
 def within_reach(setting: Setting, reachable: np.ndarray) -> Setting:
-    """The setting of those sensors that have a route. The others' alarms, true or false, are never heard."""
+    """Return the setting of those sensors that have a route. The others' alarms, true or false, are never heard."""
     sensors = np.flatnonzero(reachable[: setting.topology.size]).tolist()
     return replace(setting, units=Listed([(sensor,) for sensor in sensors])) if sensors else setting

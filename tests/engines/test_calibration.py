@@ -1,4 +1,4 @@
-"""Rare false alarms by planted changes, against the exact engine and against waiting for them."""
+"""Rare false alarms by importance sampling, against the exact engine and against waiting for them."""
 
 import math
 
@@ -11,6 +11,7 @@ from netsim.engines.calibration.search import Calibration
 from netsim.engines.compiled.engine import CompiledEngine
 from netsim.engines.exact.engine import ExactEngine
 from netsim.engines.simpy.engine import SimpyEngine
+from netsim.scenario import variants
 from netsim.workers.pool import Pool
 
 SOLVABLE = {
@@ -26,8 +27,8 @@ SOLVABLE = {
 def miss(engine, setup, arl):
     """The log of the true ARL over the one claimed, and the stated error of that."""
     with Pool() as pool:
-        found = engine(setup.for_arl, pool).threshold_for(arl)
-        exact = ExactEngine(setup.for_arl, pool)
+        found = engine(variants.for_arl(setup), pool).threshold_for(arl)
+        exact = ExactEngine(variants.for_arl(setup), pool)
         assert found.arl == pytest.approx(arl)
         assert found.arl_at(0.4 * found.value) == pytest.approx(exact.arl_of(0.4 * found.value).arl, rel=0.4)
         return math.log(exact.arl_of(found.value).arl / arl), found.arl_se / arl
@@ -48,7 +49,7 @@ def test_its_stated_error_is_its_true_one():
     assert stats.chi2.ppf(1e-4, 30) < squares < stats.chi2.isf(1e-4, 30)
 
 
-def test_simpy_plants_changes_too():
+def test_simpy_samples_by_importance_too():
     sections = {"topology": {"sensors": 2}, "network": {"loss": 0.1}, **shifted(2.5, [[1]])}
     off, error = miss(SimpyEngine, built(**sections), 1e8)
     assert abs(off) < 4 * error < 0.2
@@ -74,10 +75,10 @@ UNSOLVABLE = [
 
 
 @pytest.mark.parametrize("sections", UNSOLVABLE)
-def test_planting_gives_what_waiting_does(sections, monkeypatch):
+def test_importance_sampling_gives_what_waiting_does(sections, monkeypatch):
     keys = netsim.load(scenario(**sections), {"detector.arl": 5e3})
     with monkeypatch.context() as patch:
-        patch.delattr(Calibration, "_search")
+        patch.delattr(Calibration, "_by_waiting")
         found = netsim.estimate(keys, runs=2)
     never = {
         "change.kind": "none",

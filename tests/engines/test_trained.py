@@ -10,7 +10,7 @@ import netsim
 from netsim.engines.blocks import error_of_mean
 from netsim.engines.calibration.importance import ImportanceSampler
 from netsim.engines.quiet import Quiet
-from netsim.scenario.setup import prepare
+from netsim.scenario.building import prepare
 from netsim.world.sources.source import cut
 
 TOLD = reference("memory")[0]
@@ -45,7 +45,7 @@ def test_a_change_in_a_functions_readings_is_sized_by_their_own_spread():
     def changed(**change):
         keys = scenario(baseline={"source": wide}, change={"groups": [[1]], "rho": None} | change)
         setup = prepare(netsim.load(keys, {"detector.train": 10_000, "detector.units": None}))
-        blocks, _ = cut(setup.world.rows(setup.placements[0], np.random.default_rng(0)), 10_000)
+        blocks, _ = cut(setup.world.rows(setup.visibility.placements[0], np.random.default_rng(0)), 10_000)
         return np.vstack(blocks)[:, 0]
 
     assert changed(kind="mean", shift=2).mean() == pytest.approx(30, abs=4 * 0.09)
@@ -69,7 +69,7 @@ def test_a_source_that_runs_out_censors_its_runs_and_says_so():
 
 
 def test_under_a_wrong_belief_a_threshold_is_found_by_waiting_and_holds(monkeypatch):
-    monkeypatch.setattr(ImportanceSampler, "_runs", lambda *_: pytest.fail("a change was planted"))
+    monkeypatch.setattr(ImportanceSampler, "_runs", lambda *_: pytest.fail("a run was tilted"))
     keys = scenario(baseline={"memory": 10}, change={"time": "steady"}, detector={"arl": 200})
     found = netsim.estimate(keys, runs=20)
     quiet = netsim.estimate(

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from netsim.detect.family import Family
+from netsim.detect.finding import must_look_back
 from netsim.detect.policies import POLICIES
 from netsim.detect.policy import Policy, Setting
 from netsim.detect.quick import QuickPolicy, fault_of
@@ -35,7 +36,8 @@ from netsim.engines.compiled.laws import LOG_DETERMINANT, SPARE_ROWS, WIDE
 from netsim.engines.compiled.loop import Model
 from netsim.engines.compiled.site_radio import SiteRadio
 from netsim.engines.compiled.truth import FULL, Truth, laid_out
-from netsim.engines.runs import NEVER_STEADY, Job, Outcomes
+from netsim.engines.jobs import NEVER_STEADY, Job
+from netsim.engines.outcomes import Outcomes
 from netsim.errors import InputError, NotApplicable
 from netsim.network.mesh import longest_silence
 from netsim.scenario.setup import Setup
@@ -142,7 +144,9 @@ class Machine:
         counters = np.append(
             rng.integers(2**64, size=2, dtype=np.uint64), rng.integers(2**64, dtype=np.uint64)
         )
-        looks_back = job.isolating and setup.must_look_back  # the quicker loops keep no steps for that
+        looks_back = job.isolating and must_look_back(
+            setup.policy, setup.setting
+        )  # the quicker loops keep no steps for that
         if self._scans and not (tilting or looks_back):
             work = self._work(truth, counters, stop, Arena(), False)
             done = scan.simulate(scan.start(setup.setting, cells), truth, cells, work, out)
