@@ -11,7 +11,7 @@ from netsim.results.incident_words import headline, is_by_policy, reason
 
 
 @pytest.mark.parametrize("overrides", [{}, PLAIN], ids=["on board", "plain"])
-def test_what_the_peers_gave_is_the_room_s_own_temperature_even_while_another_sensor_is_astray(overrides):
+def test_what_the_peers_gave_is_the_room_s_own_temperature_even_while_another_sensor_is_blamed(overrides):
     values = room(1_500, 6)
     truth = values.mean(axis=1)
     values[1_000:, 0] += 0.01 * np.arange(500)

@@ -117,7 +117,7 @@ def test_whole_readings_and_hours_are_no_keys():
     ],
     ids=["half a key", "two keys"],
 )
-def test_a_doubt_is_refused_with_a_flag_that_settles_it(table, options):
+def test_an_ambiguity_is_refused_with_a_flag_that_settles_it(table, options):
     with pytest.raises(InputError, match="The columns are:") as refusal:
         read(table, **options)
     flag = next(line for line in str(refusal.value).splitlines() if "--sensor-column where" in line)

@@ -109,7 +109,7 @@ def test_an_offer_says_what_it_gives_and_a_reading_that_fails_says_why():
         site("Punkt,R,H\np,500.5,700.5\nq,590.5,700.5\n")
 
 
-def test_an_answer_that_leads_to_another_doubt_is_offered_with_the_answer_to_that():
+def test_an_answer_that_leads_to_another_ambiguity_is_offered_with_the_answer_to_that():
     text = "uno,otro,9O\np,q,90.5\nq,r,95.5\nr,s,900.5\n"
     first = offers(text, range=100)[0]
     assert first == {"header": True, "columns": {"source": "uno", "target": "otro", "distance": "9O"}}

@@ -123,7 +123,7 @@ def test_the_order_of_named_columns_does_not_matter(order, separator, known):
     ],
     ids=["degrees", "cost", "unknown names", "three ends", "header"],
 )
-def test_a_doubt_is_refused_with_a_line_that_settles_it(content, reach, right):
+def test_an_ambiguity_is_refused_with_a_line_that_settles_it(content, reach, right):
     keys = {"header": True} if content.startswith("uno") else {}
     with pytest.raises(InputError, match=r"The columns are:\n  1\. ") as refusal:
         site(content, range=reach, **keys)

@@ -17,7 +17,9 @@ from netsim.detect.incidents import Alarm, Finding, Incident
 from netsim.detect.rota import SNAPSHOTS
 from netsim.results.alarm_rows import PEERS_SHOWN, expected_column
 
-_STAYS_ASTRAY = 3 * SNAPSHOTS  # comparisons
+_STAYS_BLAMED = (
+    3 * SNAPSHOTS
+)  # comparisons for which a sensor with a finding is left out of what its peers give
 _USUAL_READINGS = 100_000  # the stretches are narrowed until they hold no more
 _LEAST_REACH = 100  # rows before and after an alarm
 _MOST_MOMENTS = 750  # stretches, where even the narrowest hold too many readings
@@ -41,14 +43,14 @@ class Findings:
             self._numbers.extend((step, finding.unit[0], kind, finding.excess, bar, finding.expected or 0.0))
 
     def frame(self) -> pd.DataFrame:
-        """A row for each, with its sensor as a number."""
+        """A table with a row for each finding, whose sensor is a number."""
         frame = pd.DataFrame(np.reshape(self._numbers, (-1, len(self._COLUMNS))), columns=self._COLUMNS)
         kinds = pd.Categorical.from_codes(frame["kind"].astype(int), list(self._kinds))
         return frame.astype({"step": int, "sensor": int}).assign(kind=kinds)
 
 
 def _merged(stretches: Iterable[Stretch]) -> list[Stretch]:
-    """In order, with those that meet made one."""
+    """The stretches in order, with those that meet made one."""
     merged: list[Stretch] = []
     for start, stop in sorted(stretches):
         if merged and start <= merged[-1][1]:
@@ -63,7 +65,7 @@ def _rows_in(stretches: Iterable[Stretch]) -> np.ndarray:
 
 
 def _moments(alarms: Sequence[Alarm], incidents: Sequence[Incident]) -> list[Moment]:
-    """Those that matter most come first: each incident's first alarm, then its worst reading, then the other alarms."""
+    """The moments to show, the weightiest first: each incident's first alarm, its worst reading, other alarms."""
 
     def moment(finding: Finding, step: int) -> Moment:
         return finding.unit[0], (min(finding.read_at or step, step) - 1, step)
@@ -119,12 +121,12 @@ class Closeups:
 
     @property
     def sensors(self) -> list[str]:
-        """The names of those that are kept, each that alarmed before its peers."""
+        """The names of the sensors that are kept, each that alarmed before its peers."""
         return [self._fitted.names[sensor] for sensor in self._shown]
 
     @property
     def rows(self) -> np.ndarray:
-        """Those that are kept of any sensor."""
+        """The rows that are kept of any sensor, in order."""
         return _rows_in(one for stretches in self._own.values() for one in stretches)
 
     def findings(self, every: pd.DataFrame) -> pd.DataFrame:
@@ -160,7 +162,7 @@ class Closeups:
         return pd.concat(frames[1:] or frames, ignore_index=True)
 
     def _expected(self, sensor: int, polls: np.ndarray, compared: pd.DataFrame) -> dict[str, pd.Series]:
-        """By the name of its column, a series by row."""
+        """What was expected of the sensor: a series by row, under the name of each column that is due."""
         training = self._fitted.model.training
         found = {}
         if (name := expected_column("", by_policy=True)) and name in self._columns_due[sensor]:
@@ -174,8 +176,8 @@ class Closeups:
             if name and name in self._columns_due[sensor] and sensor in regression.sensors:
                 parts = []
                 for stretch in self._own[sensor]:
-                    rows, readings, astray = self._comparisons(stretch, polls, compared)
-                    part = pd.Series(expectations.from_its_peers(regression, sensor, readings, astray), rows)
+                    rows, readings, blamed = self._comparisons(stretch, polls, compared)
+                    part = pd.Series(expectations.from_its_peers(regression, sensor, readings, blamed), rows)
                     parts.append(part[rows >= stretch[0]])
                 # Where the detector said what it expected, that stands: it knew whom it had blamed first.
                 own = compared[(compared["sensor"] == sensor) & (compared["kind"] == regression.kind)]
@@ -186,7 +188,7 @@ class Closeups:
     def _comparisons(
         self, stretch: Stretch, polls: np.ndarray, compared: pd.DataFrame
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Of the comparisons up to the stretch's end: their rows, each sensor's reading, and who was found astray."""
+        """Of the comparisons up to the stretch's end: their rows, each sensor's reading, and who was blamed."""
         training = self._fitted.model.training
         stride = training.rota.stride
         start = expectations.lead_in(training, stretch[0])
@@ -198,7 +200,7 @@ class Closeups:
         readings = expectations.snapshots(training, seen)
         rows = start + stride * np.arange(1, len(readings) + 1) - 1
         within = compared[compared["row"].between(start, stretch[1] - 1)]
-        astray = np.zeros(readings.shape, bool)
-        astray[(within["row"] - start) // stride, within["sensor"]] = True
-        # One that misses its poll has no finding in that round, and is still astray.
-        return rows, readings, pd.DataFrame(astray).rolling(_STAYS_ASTRAY, min_periods=1).max().to_numpy(bool)
+        blamed = np.zeros(readings.shape, bool)
+        blamed[(within["row"] - start) // stride, within["sensor"]] = True
+        # One that misses its poll has no finding in that round, and is still blamed.
+        return rows, readings, pd.DataFrame(blamed).rolling(_STAYS_BLAMED, min_periods=1).max().to_numpy(bool)

@@ -11,10 +11,10 @@ import pandas as pd
 from netsim.commands.replay.fitted import Fitted
 from netsim.commands.replay.inputs import LogFile, first_rows, is_row_count, rows_of
 from netsim.commands.replay.labels import against_labels
-from netsim.commands.replay.playing import play
+from netsim.commands.replay.playing import Played, play
 from netsim.commands.replay.power import Trials
 from netsim.errors import InputError, in_file
-from netsim.readers.logs.log import LogOptions
+from netsim.readers.logs.log import Log, LogOptions
 from netsim.readers.tables import TableOptions
 from netsim.results.alarm_rows import ALARM_COLUMNS, WORST_COLUMNS
 from netsim.results.folder import PathLike, Record, Result, recording
@@ -68,14 +68,22 @@ def replay(
     if skip < 0:
         raise InputError(f"--skip: {skip} does not fit. Give the number of lines above the table.")
     table = TableOptions(separator, decimal, header, encoding, skip, sheet)
-    chosen, ignored, codes = _listed(columns), _listed(ignore) or (), _listed(missing) or ()
     options = LogOptions(
-        table, layout, _listed(time), _listed(sensor_column), chosen, ignored, label, codes, date_order
+        table=table,
+        layout=layout,
+        time=_listed(time),
+        sensor_column=_listed(sensor_column),
+        columns=_listed(columns),
+        ignore=_listed(ignore) or (),
+        label=label,
+        missing=_listed(missing) or (),
+        date_order=date_order,
     )
     overrides = with_seed(overrides, seed)
-    overrides |= {
-        f"detector.{name}": False for name, on in (("whiten", whiten), ("checks", checks)) if not on
-    }
+    if not whiten:
+        overrides["detector.whiten"] = False
+    if not checks:
+        overrides["detector.checks"] = False
     with (
         recording("replay", None, out, overwrite) as record,
         Pool(progress=progress) as pool,
@@ -85,50 +93,19 @@ def replay(
         quiet = None if is_row_count(train) else LogFile(train, "training", record.folder)
         stack.enter_context(in_file(file.name))
         log = file.read(options)
-        warnings, skipped = (
-            [*log.notes, *suspected_codes(log.names, log.values)],
-            0 if quiet else int(str(train)),
-        )
-        training = rows_of(quiet, log, options, warnings) if quiet else first_rows(log, skipped, warnings)
+        warnings = [*log.notes, *suspected_codes(log.names, log.values)]
+        if quiet:
+            skipped = 0
+            training = rows_of(quiet, log, options, warnings)
+        else:
+            skipped = int(str(train))
+            training = first_rows(log, skipped, warnings)
         fitted = Fitted(log, training, file.name, scenario, overrides)
-        watched = {
-            name: log.values[skipped:, c] for name, c in zip(fitted.names, fitted.columns) if c is not None
-        }
-        if all(np.isnan(column).all() for column in watched.values()):
-            raise InputError(
-                "there are no readings to watch after the training rows. Check the file, and --missing."
-            )
-        warnings += silences(watched, skipped + 1)
-        warnings += wrapping(log.names, log.values)
-        warnings += changed_resolution(log.names, training, log.values[skipped:], skipped + 1)
-        steps = len(log.values) - skipped
-        trials = Trials(fitted.model, steps) if power else None
+        warnings += _check_watched_rows(fitted, log, training, skipped)
+        trials = Trials(fitted.model, len(log.values) - skipped) if power else None
         played = play(record, fitted, log, skipped, trials, pool)
-        alarms = played["alarms"]
-        deviations = np.array([fitted.table.get(name, {}).get("deviation", 0) for name in fitted.names])
-        values = sizes(fitted.setup) | {
-            "budget": min(fitted.setup.setting.budget + fitted.model.training.rota.polls, len(fitted.names)),
-            "onboard": fitted.onboard,
-            "notes": fitted.notes,
-            "scenario": Path(file.name).name,
-            "seed": fitted.setup.scenario.spec.seed,
-            "columns": as_ids(fitted.table),
-            "dropped": fitted.dropped,
-            "read_as": log.description,
-            "diagnosis": fitted.diagnosis,
-            "threshold": fitted.threshold,
-            "nominal_threshold": fitted.nominal,
-            "training_rows": len(training),
-            "first_step": skipped + 1,
-            "steps": steps,
-            "promised_alarms": fitted.gamma and steps / fitted.gamma,
-            "held_out": fitted.held_out,
-            "power": trials and trials.power(deviations, alarms, skipped),
-            **played,
-            "labels": None
-            if log.labels is None
-            else against_labels(alarms, log.labels[skipped:], skipped + 1),
-        }
+        values = _about_the_fit(fitted, log, Path(file.name).name, len(training))
+        values |= _about_the_run(fitted, log, skipped, trials, played)
         _write_tables(record, values, fitted)
         record.scenario(fitted.site())
         save_model(record.folder, fitted.model, origin_of(log, skipped))
@@ -136,19 +113,75 @@ def replay(
             *fitted.warnings,
             *fitted.setup.cautions,
             *unwatched(fitted.dropped),
-            *after_pauses(alarms, log.times),
+            *after_pauses(played["alarms"], log.times),
         ]
-        flags = _flags(file.options(options), whiten=whiten, checks=checks, power=power)
         arguments = [
             file.argument,
             "--train",
             quiet.argument if quiet else skipped,
             "--scenario",
             "scenario.toml",
-            *flags,
         ]
-        record.conclude(_verdict(values), values, warnings, *arguments)
+        flags = _flags(file.options(options), whiten=whiten, checks=checks, power=power)
+        record.conclude(_verdict(values), values, warnings, *arguments, *flags)
     return record.result
+
+
+def _check_watched_rows(fitted: Fitted, log: Log, training: np.ndarray, skipped: int) -> list[str]:
+    """Warnings about the rows after the first `skipped`. It refuses them if they hold no reading at all."""
+    rows = log.values[skipped:]
+    watched = {name: rows[:, column] for name, column in fitted.watched_columns.items()}
+    if all(np.isnan(readings).all() for readings in watched.values()):
+        raise InputError(
+            "there are no readings to watch after the training rows. Check the file, and --missing."
+        )
+    return [
+        *silences(watched, skipped + 1),
+        *wrapping(log.names, log.values),
+        *changed_resolution(log.names, training, rows, skipped + 1),
+    ]
+
+
+def _about_the_fit(fitted: Fitted, log: Log, name: str, training_rows: int) -> dict[str, Any]:
+    """The summary's keys on the log and on the detector that was fitted to it."""
+    polls = fitted.setup.setting.budget + fitted.model.training.rota.polls
+    return sizes(fitted.setup) | {
+        "budget": min(polls, len(fitted.names)),
+        "onboard": fitted.onboard,
+        "notes": fitted.notes,
+        "scenario": name,
+        "seed": fitted.setup.scenario.spec.seed,
+        "columns": as_ids(fitted.table),
+        "dropped": fitted.dropped,
+        "read_as": log.description,
+        "diagnosis": fitted.diagnosis,
+        "threshold": fitted.threshold,
+        "nominal_threshold": fitted.nominal,
+        "training_rows": training_rows,
+    }
+
+
+def _about_the_run(
+    fitted: Fitted, log: Log, skipped: int, trials: Trials | None, played: Played
+) -> dict[str, Any]:
+    """The summary's keys on the watched rows: their alarms, the self-test, and the labels."""
+    steps = len(log.values) - skipped
+    power = None
+    if trials:
+        deviations = np.array([fitted.table.get(name, {}).get("deviation", 0) for name in fitted.names])
+        power = trials.power(deviations, played["alarms"], skipped)
+    labels = None
+    if log.labels is not None:
+        labels = against_labels(played["alarms"], log.labels[skipped:], skipped + 1)
+    return {
+        "first_step": skipped + 1,
+        "steps": steps,
+        "promised_alarms": fitted.gamma and steps / fitted.gamma,
+        "held_out": fitted.held_out,
+        "power": power,
+        **played,
+        "labels": labels,
+    }
 
 
 def _write_tables(record: Record, values: dict[str, Any], fitted: Fitted) -> None:
@@ -176,12 +209,16 @@ def _write_tables(record: Record, values: dict[str, Any], fitted: Fitted) -> Non
 
 
 def _listed(given: float | Names) -> list[str] | None:
+    """One value or several as a list of texts, or None if there are none."""
     if given is None:
         return None
-    return [str(one) for one in ([given] if isinstance(given, str | int | float) else given)] or None
+    if isinstance(given, str | int | float):
+        return [str(given)]
+    return [str(one) for one in given] or None
 
 
 def _flags(options: LogOptions, **switches: bool) -> list[str]:
+    """The flags that give these options and switches on the command line."""
     words = [f"--no-{name}" for name, on in switches.items() if not on]
     for key, value in (vars(options) | vars(options.table)).items():
         if key == "header" and value is not None:
@@ -189,9 +226,8 @@ def _flags(options: LogOptions, **switches: bool) -> list[str]:
         elif key == "sensor_column" and value:
             words.append(f"--sensor-column={','.join(value)}")
         elif value and key not in ("table", "prefix"):
-            words += [
-                f"--{key.replace('_', '-')}={one}" for one in (value if isinstance(value, list) else [value])
-            ]
+            several = value if isinstance(value, list) else [value]
+            words += [f"--{key.replace('_', '-')}={one}" for one in several]
     return words
 
 
@@ -199,6 +235,7 @@ def _verdict(values: dict[str, Any]) -> str:
     """The incidents come first, then the labels, and last what planted faults show."""
     text = headline(values)
     if power := values["power"]:
-        found, planted = (sum(kind[key] for kind in power.values()) for key in ("found", "planted"))
+        found = sum(kind["found"] for kind in power.values())
+        planted = sum(kind["planted"] for kind in power.values())
         text += f" In a self-test it found {found} of {planted} planted faults."
     return text

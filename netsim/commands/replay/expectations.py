@@ -40,9 +40,9 @@ def snapshots(training: Training, seen: np.ndarray) -> np.ndarray:
 
 
 def from_its_peers(
-    regression: Regression, sensor: int, readings: np.ndarray, astray: np.ndarray
+    regression: Regression, sensor: int, readings: np.ndarray, blamed: np.ndarray
 ) -> np.ndarray:
-    """What the other sensors give for this one at each of the `snapshots`, leaving out those that are `astray` there.
+    """What the other sensors give for this one at each of the `snapshots`, leaving out those that are `blamed` there.
 
     A regression of moves adds the move that they give to the sensor's own reading of a round before.
     """
@@ -51,7 +51,7 @@ def from_its_peers(
         before = np.vstack([np.full((SNAPSHOTS, readings.shape[1]), np.nan), readings])[: len(readings)]
     place = regression.sensors.tolist().index(sensor)
     centred = (readings - before)[:, regression.sensors] - regression.centre
-    is_unknown = np.isnan(centred) | astray[:, regression.sensors]
+    is_unknown = np.isnan(centred) | blamed[:, regression.sensors]
     is_unknown[:, place] = True
     given = np.full(len(readings), np.nan)
     patterns, pattern_of = np.unique(is_unknown, axis=0, return_inverse=True)

@@ -24,7 +24,7 @@ _MOST_HELD_OUT = 40_000  # plain steps of that count: under a second
 
 
 class Fitted:
-    """Fits `model`. Its sensor k is the log's `columns[k]`."""
+    """A `model` fitted to the `training` rows, and what they showed. Its sensor k is the log's `columns[k]`."""
 
     def __init__(
         self,
@@ -39,7 +39,8 @@ class Fitted:
         usable = [name for name in log.names if name not in self.dropped]
         if not usable:
             raise InputError("no column varies over the training rows. Train on more rows, or on others.")
-        self._scenario = scenario = replay_scenario(given, overrides, name, log, usable)
+        scenario = replay_scenario(given, overrides, name, log, usable)
+        self._scenario = scenario
         section = scenario.spec.detector
         self.gamma = section.gamma or section.arl
         if scenario.spec.network and scenario.spec.network.model_fields_set - {"patience", "period"}:
@@ -68,13 +69,23 @@ class Fitted:
             for k, (name, one) in enumerate(zip(self.names, scoring.sensors))
             if one
         }
-        self.diagnosis = diagnosis(self.table, self.dropped, len(training), section.whiten, self.onboard)
+        self._diagnose(len(training), log.interval_in_seconds)
+
+    def _diagnose(self, rows: int, interval: float | None) -> None:
+        """Word what so many training `rows` showed, and warn of what they could not. `interval` is in seconds."""
+        section = self._scenario.spec.detector
+        self.diagnosis = diagnosis(self.table, self.dropped, rows, section.whiten, self.onboard)
         self.diagnosis += limit_lines(self.table, self.nominal, section.checks)
         self.warnings += much_raised(self.table, self.nominal)
         if section.checks:
-            self.warnings += few_rounds(len(training), self.model.training.rota, self.onboard)
+            self.warnings += few_rounds(rows, self.model.training.rota, self.onboard)
         if self.gamma:
-            self.warnings += short_training(len(training), self.gamma, log.interval_in_seconds)
+            self.warnings += short_training(rows, self.gamma, interval)
+
+    @property
+    def watched_columns(self) -> dict[str, int]:
+        """The log's column for each sensor that is watched, by the sensor's name."""
+        return {name: column for name, column in zip(self.names, self.columns) if column is not None}
 
     def arranged(self, values: np.ndarray) -> np.ndarray:
         """These rows of the log with a column per sensor, NaN for one that is not watched."""
@@ -105,11 +116,7 @@ class Fitted:
         }
         watched = self.setup.setting.scorer.watch.suspicions[0]
         kind = watched.kind
-        if (
-            self._scenario.spec.change.kind == "none"
-            and kind.core_size == 1
-            and kind.gaussian
-            and watched.values
-        ):
+        can_be_simulated = kind.core_size == 1 and kind.gaussian and watched.values
+        if self._scenario.spec.change.kind == "none" and can_be_simulated:
             fitted["change"] = {"kind": kind.name, kind.key: list(watched.values), "place": "anywhere"}
         return with_baseline(self._scenario, self._matrix, fitted)

@@ -17,38 +17,51 @@ from netsim.scenario.objects import log_frame
 
 
 class LogFile:
-    """A table in memory is saved in the result's `folder`, and read from there, so that the result can be rerun."""
+    """A log that a replay is given, as a path or a table. `argument` names it in the command that repeats the run.
+
+    A table in memory is saved in the result's `folder`, and read from there, so that the result can be rerun.
+    """
 
     def __init__(self, given: Any, role: str, folder: Path) -> None:
         self.in_memory = not isinstance(given, str | os.PathLike)
-        self.name = role if self.in_memory else os.fspath(given)
-        self.argument = Path("inputs", f"{role}.csv") if self.in_memory else Path(given).resolve()
-        self.path = folder / self.argument if self.in_memory else Path(given)
-        self._named = isinstance(given, pd.DataFrame | pd.Series | dict)
+        self._is_array = self.in_memory and not isinstance(given, pd.DataFrame | pd.Series | dict)
         if self.in_memory:
+            self.name = role
+            self.argument = Path("inputs", f"{role}.csv")
+            self.path = folder / self.argument
             self.path.parent.mkdir(exist_ok=True)
             log_frame(given, self.name).to_csv(self.path, index=False, lineterminator="\n")
+        else:
+            self.name = os.fspath(given)
+            self.argument = Path(given).resolve()
+            self.path = Path(given)
 
     def options(self, given: LogOptions) -> LogOptions:
-        """What was written here need not be guessed. An array holds nothing but readings."""
+        """The `given` options, and what need not be guessed of a table that was saved here.
+
+        An array holds nothing but readings.
+        """
         if not self.in_memory:
             return given
         options = replace(given, table=TableOptions("comma", "point", True, "utf-8"))
-        if self._named or given.layout or given.sensor_column:
+        if not self._is_array or given.layout or given.sensor_column:
             return options
         return replace(options, layout="wide", time=given.time or ["none"])
 
     def read(self, options: LogOptions, sensors: int | None = None) -> Log:
+        """Read the log. `sensors` is their number, where another file has shown it."""
         with in_file(self.name):
             try:
                 log = read_log(self.path, self.options(options), sensors)
             except InputError as error:
                 raise InputError(str(error).removeprefix(f"{self.path}: ")) from None
-        log.named &= self._named or not self.in_memory
+        if self._is_array:
+            log.named = False
         return log
 
 
 def is_row_count(train: Any) -> bool:
+    """Whether `train` is a number of rows, and not a log. Digits are a log if a file has that name."""
     if isinstance(train, float):
         raise InputError(f"train: {train} is no count of rows. Give a whole number, or a log.")
     if isinstance(train, str | os.PathLike):
@@ -57,6 +70,7 @@ def is_row_count(train: Any) -> bool:
 
 
 def first_rows(log: Log, rows: int, warnings: list[str]) -> np.ndarray:
+    """The log's first `rows`, to train on. A labelled event among them adds to the `warnings`."""
     if not FEWEST_READINGS <= rows < len(log.values):
         raise InputError(
             f"--train: {rows:,} does not fit. Give at least {FEWEST_READINGS} rows, and fewer than the "
@@ -84,7 +98,8 @@ def rows_of(file: LogFile, log: Log, options: LogOptions, warnings: list[str]) -
                     "them by. Give both files the same columns."
                 )
             return quiet.values
-        places = {spelt(name): place for spelt in (str.lower, str) for place, name in enumerate(quiet.names)}
+        places = {name.lower(): place for place, name in enumerate(quiet.names)}
+        places |= {name: place for place, name in enumerate(quiet.names)}
         found = [places.get(name, places.get(name.lower(), -1)) for name in log.names]
         if absent := [name for name, place in zip(log.names, found) if place < 0]:
             raise InputError(

@@ -1,22 +1,41 @@
 """A replay's alarms held against the log's labels."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
 
-def against_labels(alarms: Sequence[dict[str, Any]], labels: np.ndarray, first: int) -> dict[str, Any]:
-    """`labels` starts at the step `first`. An event is a run of labelled rows, and is found by an alarm
-    inside it; any other alarm is false. An alarm on an event's first row has a delay of 1."""
+class LabelledEvent(TypedDict):
+    """A run of labelled rows."""
+
+    step: int
+    last_step: int
+    delay: int | None  # 1 for an alarm on its first row, and None if it was missed
+
+
+class Labels(TypedDict):
+    """How the alarms fared against the labels."""
+
+    events: list[LabelledEvent]
+    found: int
+    mean_delay: float | None  # in rows, over the events that were found
+    false_alarms: int
+    quiet_steps: int
+
+
+def against_labels(alarms: Sequence[dict[str, Any]], labels: np.ndarray, first: int) -> Labels:
+    """Judge the alarms by the `labels`, which start at the step `first`, and give each the key `false_alarm`.
+
+    An event is found by an alarm inside it. Any other alarm is false.
+    """
     edges = np.flatnonzero(np.diff(np.concatenate([[0], labels, [0]]).astype(int))) + first
     steps = np.array([*(alarm["step"] for alarm in alarms), np.iinfo(np.int64).max])
     events = []
     for start, stop in edges.reshape(-1, 2).tolist():
-        step = int(steps[np.searchsorted(steps, start)])
-        events.append(
-            {"step": start, "last_step": stop - 1, "delay": step - start + 1 if step < stop else None}
-        )
+        next_alarm = int(steps[np.searchsorted(steps, start)])
+        delay = next_alarm - start + 1 if next_alarm < stop else None
+        events.append(LabelledEvent(step=start, last_step=stop - 1, delay=delay))
     for alarm in alarms:
         alarm["false_alarm"] = not labels[alarm["step"] - first]
     delays = [event["delay"] for event in events if event["delay"]]

@@ -1,9 +1,10 @@
 """Run a fitted detector over the watched rows, and write the tables that its pictures need."""
 
+import math
 from contextlib import closing
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 import pandas as pd
@@ -22,12 +23,21 @@ from netsim.world.changes.change import NO_CHANGE
 from netsim.world.course import ABRUPT
 
 _BATCH_CELLS = 200_000
-_SIGNAL_POINTS, _SIGNALS = 1_000, 60
+_SIGNALS = 60  # sensors whose readings are drawn over the whole log,
+_SIGNAL_POINTS = 1_000  # each in so many stretches
 _MOST_RAW = 400_000  # readings; a report with more would be slow to open
 
 
-def play(record: Record, fitted: Fitted, log: Log, skipped: int, trials: Trials | None, pool: Pool) -> Row:
-    """The summary's keys `alarms`, `episodes` and `closeup_reach`.
+class Played(TypedDict):
+    """What a run adds to a replay's summary."""
+
+    alarms: list[Row]
+    episodes: list[Row]
+    closeup_reach: int  # rows to either side of an alarm that are kept in full
+
+
+def play(record: Record, fitted: Fitted, log: Log, skipped: int, trials: Trials | None, pool: Pool) -> Played:
+    """Watch the log's rows after the first `skipped`, write their tables, and return their alarms and incidents.
 
     The trace's readings are normal scores; the raw ones have their own tables.
     """
@@ -44,8 +54,11 @@ def play(record: Record, fitted: Fitted, log: Log, skipped: int, trials: Trials 
     trace = RoundedTraceWriter(
         record.folder / "trace.csv", model.ids, model.most_read, skipped, center.suspicion
     )
+    cuts = {*batches, len(rows)}
+    if trials:
+        cuts |= trials.starts
     with closing(trace), pool.bar("rows", len(rows)) as advance:
-        for start, stop in pairwise(sorted({*batches, len(rows), *(trials.starts if trials else ())})):
+        for start, stop in pairwise(sorted(cuts)):
             if trials and start in trials.starts:
                 trials.keep(center, fitted.arranged(rows[start : start + WINDOW]))
             found += center.feed(fitted.arranged(rows[start:stop]), trace.write)
@@ -74,7 +87,7 @@ def play(record: Record, fitted: Fitted, log: Log, skipped: int, trials: Trials 
 
 
 def _timed(table: pd.DataFrame, log: Log, skipped: int) -> pd.DataFrame:
-    """With its steps counted from the log's first row, and each followed by its time."""
+    """The table with its steps counted from the log's first row, and each followed by its time."""
     table["step"] += skipped
     steps, places = np.unique(table["step"], return_inverse=True)
     table.insert(1, "time", np.array([log.time_of(step - 1) for step in steps.tolist()], object)[places])
@@ -93,12 +106,15 @@ def _raw(fitted: Fitted, rows: np.ndarray, polls: np.ndarray, closeups: Closeups
 
 def _signals(fitted: Fitted, log: Log, skipped: int, first: list[str]) -> pd.DataFrame:
     """The lowest and highest raw reading in each stretch of steps, for the sensors named `first`, and some others."""
-    column = {name: c for name, c in zip(fitted.names, fitted.columns) if c is not None}
-    starts = np.arange(skipped, len(log.values), -(-(len(log.values) - skipped) // _SIGNAL_POINTS))
+    column = fitted.watched_columns
+    stretch = math.ceil((len(log.values) - skipped) / _SIGNAL_POINTS)
+    starts = np.arange(skipped, len(log.values), stretch)
     times = np.array([log.time_of(row) for row in starts.tolist()], object)
     tables = []
     for name in [name for name in dict.fromkeys([*first, *column]) if name in column][:_SIGNALS]:
-        low, high = (end.reduceat(log.values[:, column[name]], starts) for end in (np.fmin, np.fmax))
+        readings = log.values[:, column[name]]
+        low = np.fmin.reduceat(readings, starts)
+        high = np.fmax.reduceat(readings, starts)
         tables.append(
             pd.DataFrame({"sensor": name, "step": starts + 1, "low": low, "high": high, "time": times})
         )

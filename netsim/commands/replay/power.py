@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from itertools import cycle, islice
-from typing import Any
+from typing import Any, TypedDict
 
 import numpy as np
 
@@ -12,12 +12,26 @@ from netsim.results.alarm_rows import Row
 from netsim.scenario import costs
 from netsim.seeds import stream
 from netsim.training.model import Model
+from netsim.world.topology import SensorId
 
 WINDOW = 300  # rows for which a fault lasts, and within which it must be found
 _STARTS = 20  # rows at which a fault may begin, at each of which the whole state is kept
 _FEWEST_PLANTED = 20  # of each kind, where the work allows
 _MOST_WORK = 400_000  # plain steps, over all kinds: a few seconds
 _TRIES = 3  # that must all miss for a sensor to be called blind
+_SENSORS_PER_STEP = 100  # whose checks cost as much as one plain step
+_PARTS = 4  # in which a trial's rows are fed, so that it can stop soon after its alarm
+
+
+class Power(TypedDict):
+    """How the planted faults of one kind fared."""
+
+    planted: int
+    found: int
+    found_unplanted: int  # trials in which the sensor alarmed with nothing planted too
+    rows: int  # for which each lasted
+    sensors_tried: int
+    blind: list[SensorId]  # the sensors in which none was found
 
 
 def _frozen(readings: np.ndarray, _: float) -> np.ndarray:
@@ -38,21 +52,26 @@ class Trials:
     """Keeps the center's state at a few of the watched rows, so that each trial goes on from the real past."""
 
     def __init__(self, model: Model, rows: int) -> None:
-        self._model, self._rng = model, stream(model.setup.scenario.spec.seed, "plants")
+        self._model = model
+        self._rng = stream(model.setup.scenario.spec.seed, "plants")
         self._window = min(WINDOW, rows)
         self.starts = set(self._rng.integers(rows - self._window + 1, size=_STARTS).tolist())
         self._kept: list[tuple[Any, np.ndarray]] = []
         self._center = model.center()
 
     def keep(self, center: Center, ahead: np.ndarray) -> None:
-        """`ahead` holds the next `WINDOW` rows."""
+        """Keep the center's state as a start for trials. `ahead` holds the next `WINDOW` rows."""
         self._kept.append((encoded(center.state()), ahead[: self._window]))
 
-    def power(self, deviations: np.ndarray, alarms: Sequence[Row], skipped: int) -> dict[str, Row]:
-        """`alarms` are those of the same rows with nothing planted, whose steps count `skipped` rows more."""
+    def power(self, deviations: np.ndarray, alarms: Sequence[Row], skipped: int) -> dict[str, Power]:
+        """Plant each kind of fault, and return how it fared. `deviations` are the sensors' own, in training.
+
+        `alarms` are those of the same rows with nothing planted, whose steps count `skipped` rows more.
+        """
         model = self._model
-        cost = self._window * (costs.step_cost(model.setup) + len(model.names) / 100)
-        allowed = max(int(_MOST_WORK / len(FAULTS) / cost), 2)
+        cost = self._window * (costs.step_cost(model.setup) + len(model.names) / _SENSORS_PER_STEP)
+        allowed = max(int(_MOST_WORK / len(FAULTS) / cost), 2)  # trials of each kind
+        # A third of them are spared, to try again the sensors that were missed.
         count = min(max(len(model.watched), _FEWEST_PLANTED), 2 * allowed // 3)
         named: dict[object, list[int]] = {}
         for alarm in alarms:
@@ -63,7 +82,7 @@ class Trials:
 
     def _of_kind(
         self, kind: str, count: int, spare: int, deviations: np.ndarray, unplanted: list[np.ndarray]
-    ) -> Row:
+    ) -> Power:
         """Sensors take turns. Those missed are tried again, which names the blind and adds nothing to the counts."""
         outcomes: dict[int, list[bool]] = {}
         anyway = 0
@@ -89,11 +108,12 @@ class Trials:
     def _trial(self, kind: str, sensor: int, deviation: float) -> tuple[int, bool]:
         """The step before the fault, and whether an alarm named its sensor."""
         state, rows = self._kept[self._rng.integers(len(self._kept))]
-        center, rows = self._center, rows.copy()
+        rows = rows.copy()
+        center = self._center
         center.restore(decoded(state))
         step = center.step
         rows[:, sensor] = FAULTS[kind](rows[:, sensor], deviation * self._rng.choice([-1, 1]))
-        for part in np.array_split(rows, 4):
+        for part in np.array_split(rows, _PARTS):
             if any(sensor in alarm.finding.unit for alarm in center.feed(part)):
                 return step, True
         return step, False

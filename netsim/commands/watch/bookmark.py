@@ -13,10 +13,10 @@ from typing import Any
 
 import numpy as np
 
-from netsim.commands.watch.opening import Digests, digests_of
+from netsim.readers.logs.gaps import median_gap
 from netsim.readers.logs.log import UNIX_TIME
 from netsim.readers.logs.stamps import comes_twice
-from netsim.readers.logs.stream import Entry
+from netsim.readers.logs.stream import Digests, Entry
 
 REMEMBERED = 500  # lines
 PATIENCE = 30.0  # seconds for which lines wait
@@ -41,6 +41,7 @@ class _Spans:
         return any(low <= stamp <= high for low, high in self.spans)
 
     def add(self, stamp: float) -> None:
+        """Cover this stamp too, and merge the spans across their narrowest gaps if there are too many."""
         self.spans.append([stamp, stamp])
         self.low = min(self.low, stamp)
         self.high = max(self.high, stamp)
@@ -52,7 +53,7 @@ class _Spans:
 
 
 class Bookmark:
-    """`on_old` is called whenever lines are passed over."""
+    """Lets through only the lines that are new. `on_old` is called whenever others are passed over."""
 
     def __init__(self, on_old: Callable[[], None]) -> None:
         self._on_old = on_old
@@ -62,7 +63,7 @@ class Bookmark:
         self._is_first = False  # whether no line has come since a restart
         self._reached: int | None = None  # the place among the known lines up to which they have come again
         self._is_from_start = False  # whether the lines are known to be coming again from the first
-        self._doubts = 0  # the new lines that must yet come before no line waits any more
+        self._lines_to_confirm = 0  # the new lines that must yet come before no line waits any more
         self._known_in_a_row = 0
         self._waiting: list[Stamped] = []
         self._waiting_since = 0.0
@@ -79,46 +80,58 @@ class Bookmark:
         """
         is_first = self._is_first
         self._is_first = False
-        digests = digests_of(entry)
-        is_known = self._is_known(digests)
-        self._known_in_a_row = self._known_in_a_row + 1 if is_known else 0
-        is_among_forgotten = self._waiting or (self._is_from_start and self._doubts and self._forgotten.spans)
-        if is_among_forgotten and 0 < self._known_in_a_row < min(_MATCHING, len(self._recent)):
+        if not self._is_known(entry):
+            self._known_in_a_row = 0
+            return self._take_unknown((entry, seconds), is_first)
+        self._known_in_a_row += 1
+        if self._may_match_by_chance():
             return self._wait((entry, seconds))
-        if is_known:
-            is_due = not is_first if math.isnan(seconds) else is_next(is_first)
-            if self._reached is not None or self._waiting or not is_due:
-                self._pass_over(digests)
-                return []
+        is_due = not is_first if math.isnan(seconds) else is_next(is_first)
+        is_amid_old_lines = self._reached is not None or bool(self._waiting)
+        if is_amid_old_lines or not is_due:
+            self._pass_over(entry.digests)
+            return []
+        return self._take_unknown((entry, seconds), is_first)
+
+    def _may_match_by_chance(self) -> bool:
+        """Whether the known lines in a row are too few to show that the forgotten ones have ended."""
+        is_among_forgotten = self._waiting or (
+            self._is_from_start and self._lines_to_confirm and self._forgotten.spans
+        )
+        return bool(is_among_forgotten) and self._known_in_a_row < min(_MATCHING, len(self._recent))
+
+    def _take_unknown(self, line: Stamped, is_first: bool) -> list[Stamped]:
+        """Take a line that repeats none of the latest. It waits if it may be one of those that are forgotten."""
+        _, seconds = line
         self._reached = None
         if is_first and not self._is_sequel(seconds):
-            self._doubts = _CONFIRMING
+            self._lines_to_confirm = _CONFIRMING
         is_outside = seconds < self._forgotten.low or seconds > self._forgotten.high
-        if self._doubts and not is_outside:
-            return self._wait((entry, seconds))
+        if self._lines_to_confirm and not is_outside:
+            return self._wait(line)
         settled = self.settle(is_contradicted=self._forgotten.high < seconds <= self._latest)
-        self._doubts = max(self._doubts - 1, 0)
-        self._is_from_start &= self._doubts > 0
-        return [*settled, self._remember((entry, seconds), digests)]
+        self._lines_to_confirm = max(self._lines_to_confirm - 1, 0)
+        if not self._lines_to_confirm:
+            self._is_from_start = False
+        return [*settled, self._remember(line)]
 
-    def _is_known(self, digests: Digests) -> bool:
-        return any(digest in self._known for digest in digests)
+    def _is_known(self, entry: Entry) -> bool:
+        return any(digest in self._known for digest in entry.digests)
 
     def _is_sequel(self, seconds: float) -> bool:
         """Whether the stamp comes soon after the latest line's, or later and at a time that has had no lines."""
-        gaps = np.diff([stamp for _, _, stamp in self._recent])
-        soon = _FOLLOWING * np.median(gaps[gaps > 0]) if (gaps > 0).any() else 0.0
-        return 0 <= seconds - self._latest <= soon or self._is_ahead(seconds)
+        usual_gap = median_gap(np.array([stamp for _, _, stamp in self._recent])) or 0.0
+        return 0 <= seconds - self._latest <= _FOLLOWING * usual_gap or self._is_ahead(seconds)
 
     def _is_ahead(self, seconds: float) -> bool:
         return seconds > self._latest and seconds not in self._forgotten
 
     def start_over(self) -> None:
-        """The log is coming again from its first line."""
+        """Expect the log to come again from its first line."""
         self._waiting = []
         self._is_first = False
         self._is_from_start = True
-        self._doubts = _CONFIRMING
+        self._lines_to_confirm = _CONFIRMING
         self._reached = 0
         self._on_old()
 
@@ -126,14 +139,14 @@ class Bookmark:
         """Known lines count as old until the latest of them has come, in its turn."""
         self._waiting = []
         self._is_from_start = False
-        self._doubts = 0
+        self._lines_to_confirm = 0
         later = range(self._reached or 0, len(self._recent))
         place = next((k for k in later if not set(digests).isdisjoint(self._recent[k][:2])), later.start)
         self._reached = place + 1 if place + 1 < len(self._recent) else None
         self._on_old()
 
     def _wait(self, line: Stamped) -> list[Stamped]:
-        self._doubts = _CONFIRMING
+        self._lines_to_confirm = _CONFIRMING
         if not self._waiting:
             self._waiting_since = time.monotonic()
         self._waiting.append(line)
@@ -158,23 +171,22 @@ class Bookmark:
         if self._is_from_start or not (is_contradicted or runs_twice):
             waiting = waiting[self._old_among(waiting) :]
         if len(waiting) >= _CONFIRMING and (is_contradicted or runs_twice or self._is_ahead(waiting[-1][1])):
-            self._doubts = 0
-        return [self._remember(line, digests_of(line[0])) for line in waiting]
+            self._lines_to_confirm = 0
+        return [self._remember(line) for line in waiting]
 
     def _old_among(self, lines: list[Stamped]) -> int:
         """How many are old: all up to the last two in a row whose times have had lines. One alone may be a stray."""
-        was_covered = [
-            stamp in self._forgotten or self._is_known(digests_of(entry)) for entry, stamp in lines
-        ]
+        was_covered = [stamp in self._forgotten or self._is_known(entry) for entry, stamp in lines]
         pairs = [end for end in range(2, len(lines) + 1) if was_covered[end - 2] and was_covered[end - 1]]
         count = max(pairs, default=0)
         if count:
             self._on_old()
         return count
 
-    def _remember(self, line: Stamped, digests: Digests) -> Stamped:
-        self._recent.append((*digests, line[1]))
-        self._known.update(digests)
+    def _remember(self, line: Stamped) -> Stamped:
+        entry, seconds = line
+        self._recent.append((*entry.digests, seconds))
+        self._known.update(entry.digests)
         if len(self._recent) > REMEMBERED:
             *old, stamp = self._recent.popleft()
             for digest in old:
@@ -194,6 +206,7 @@ class Bookmark:
         ]
 
     def resume(self, state: list[Any]) -> None:
+        """Go on from what `state` returned, as after a restart."""
         recent, spans, self._is_from_start = state
         self._recent = deque((int(line), int(said), stamp) for line, said, stamp in recent.tolist())
         self._known = Counter(digest for line in self._recent for digest in line[:2])

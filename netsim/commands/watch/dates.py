@@ -14,7 +14,7 @@ _SOON = 7 * DAY  # a date this near the first under one order alone shows that o
 
 
 class Dates:
-    """Until the order shows, a stamp is read in the one that puts it nearest to the stream's first."""
+    """Reads stamps. Until their order shows, each is read in the one that puts it nearest to the stream's first."""
 
     def __init__(self, spelling: Spelling) -> None:
         self._spelling = spelling
@@ -22,16 +22,22 @@ class Dates:
         self._first: dict[str, float] = {}  # the first stamp's seconds, by order
 
     def seconds(self, time: str | None) -> float:
-        """The stamp on one scale with all the others, or NaN if it cannot be read."""
-        readings = {} if time is None else seconds_by_order(time, self._spelling.decimal, self._order)
-        self._first = self._first or readings
-        since = {order: readings[order] - first for order, first in self._first.items() if order in readings}
-        if not since:
+        """The stamp in seconds, on one scale with all the others, or NaN if it cannot be read."""
+        if time is None:
             return math.nan
-        order = min(since, key=lambda one: abs(since[one]))
-        if len(self._first) > 1 and [one for one in since if abs(since[one]) < _SOON] == [order]:
+        by_order = seconds_by_order(time, self._spelling.decimal, self._order)
+        self._first = self._first or by_order
+        distances = {
+            order: abs(by_order[order] - first) for order, first in self._first.items() if order in by_order
+        }
+        if not distances:
+            return math.nan
+        order = min(distances, key=distances.__getitem__)
+        near = [one for one, distance in distances.items() if distance < _SOON]
+        if len(self._first) > 1 and near == [order]:
             self._order = order
-        return readings[order] + (next(iter(self._first.values())) - self._first[order])
+        origin = next(iter(self._first.values()))  # of the scale, whichever order proves right
+        return by_order[order] + (origin - self._first[order])
 
     def shown(self, time: str | None) -> Any:
         """The stamp as a replay reports it."""
@@ -48,4 +54,5 @@ class Dates:
         return [self._order, self._first]
 
     def resume(self, state: list[Any]) -> None:
+        """Go on from what `state` returned."""
         self._order, self._first = state

@@ -9,8 +9,9 @@ import numpy as np
 
 from netsim.commands.watch.bookmark import Bookmark, Stamped
 from netsim.commands.watch.dates import Dates
+from netsim.commands.watch.events import AlarmRow, Poll
 from netsim.commands.watch.monitor import Monitor
-from netsim.commands.watch.notices import Event, Notices
+from netsim.commands.watch.notices import Notices
 from netsim.commands.watch.opening import Opening
 from netsim.commands.watch.pacing import PAUSE
 from netsim.commands.watch.steps import Gatherer, Row
@@ -18,34 +19,34 @@ from netsim.commands.watch.troubles import Troubles
 from netsim.readers.logs.log import DUE, sensor_name
 from netsim.readers.logs.stream import Entry, LineReader
 from netsim.readers.logs.timeline import Line, Placed, Timeline
-from netsim.world.topology import plain_name
 
 # In intervals. Beside a larger number, a float could no longer tell one step from the next.
 _LARGEST_STAMP = 1e14
 
 
 class Follower:
-    """Each of `take`, `tick` and `end` returns the alarms that it has led to."""
+    """Feeds a monitor from a log's lines. Each of `take`, `tick` and `end` returns the alarms that it has led to."""
 
     def __init__(self, monitor: Monitor, notices: Notices) -> None:
         self._monitor = monitor
-        self._spelling = spelling = monitor.origin.spelling
+        spelling = monitor.origin.spelling
+        self._spelling = spelling
         self._sensors = frozenset(monitor.sensors)
-        self._troubles = troubles = Troubles(notices, spelling)
-        self._reader = LineReader(spelling, troubles.skipped, troubles.columns)
+        self._troubles = Troubles(notices, spelling)
+        self._reader = LineReader(spelling, self._troubles.skipped, self._troubles.columns)
         self._dates = Dates(spelling)
         self._opening = Opening(is_timed=bool(spelling.time))
         self._bookmark = Bookmark(self._tell_of_old)
         interval = spelling.interval or monitor.origin.interval or (spelling.slots and spelling.slots[1])
         series = len(self._sensors) // len(spelling.values) if spelling.keys else 1
         self._timeline = Timeline(interval or None, series, self._tell_of_jump)
-        self._gatherer = Gatherer(spelling, monitor.sensors, troubles.in_step)
+        self._gatherer = Gatherer(spelling, monitor.sensors, self._troubles.in_step)
 
-    def prompt(self) -> Event | None:
-        """A log comes unasked."""
+    def prompt(self) -> Poll | None:
+        """Return None, since a log comes unasked."""
         return None
 
-    def take(self, line: str, number: int) -> list[Event]:
+    def take(self, line: str, number: int) -> list[AlarmRow]:
         """Take a whole line, which is the `number`-th since this start."""
         self._troubles.line = number
         alarms = []
@@ -60,18 +61,19 @@ class Follower:
     def _new(self, entry: Entry) -> list[Stamped]:
         """The lines that this one shows to be new, with their stamps."""
         seconds = self._dates.seconds(entry.time)
-        if abs(seconds) > _LARGEST_STAMP * self._timeline.interval > 0:
+        interval = self._timeline.interval
+        if interval > 0 and abs(seconds) > _LARGEST_STAMP * interval:
             seconds = math.nan
         if not self._spelling.time:
             return [(entry, seconds)]
         return self._bookmark.take(entry, seconds, partial(self._is_next, entry, seconds))
 
-    def tick(self) -> list[Event]:
-        """Let time pass."""
+    def tick(self) -> list[AlarmRow]:
+        """Watch the lines that have waited long enough to prove new."""
         return self._watch(self._bookmark.tick())
 
-    def end(self, is_final: bool) -> list[Event]:
-        """The input has ended. Unless that `is_final`, the rest of an unfinished step may yet come."""
+    def end(self, is_final: bool) -> list[AlarmRow]:
+        """Watch the lines that still wait. Unless the end `is_final`, an unfinished step is kept for the next start."""
         alarms = self._watch(self._bookmark.settle())
         if is_final:
             self._reader.skip_odd()
@@ -97,31 +99,35 @@ class Follower:
         entry = self._reader.sound(line)
         if entry is None or (entry.keys and not self._is_of_a_sensor(entry)):
             return math.inf, math.inf
+        return self._seconds_from_last(entry), self._reader.misfit(entry)
+
+    def _seconds_from_last(self, entry: Entry) -> float:
+        """How far its stamp is from the last sound one: 0 if it has none, and infinite if it cannot be read."""
+        if not entry.time:
+            return 0
+        seconds = self._dates.seconds(entry.time)
+        if math.isnan(seconds):
+            return math.inf
         last = self._timeline.last
-        distance = abs(self._dates.seconds(entry.time) - (last.seconds if last else 0)) if entry.time else 0
-        return math.inf if math.isnan(distance) else distance, self._reader.misfit(entry)
+        return abs(seconds - (last.seconds if last else 0))
 
     def _is_of_a_sensor(self, entry: Entry) -> bool:
-        return self._name(self._line(entry, 0).sensor, self._spelling.quantities[0]) in self._sensors
-
-    def _line(self, entry: Entry, seconds: float) -> Line:
-        sensor = sensor_name([plain_name(key) for key in entry.keys], None) if entry.keys else None
-        return Line(seconds, sensor, (entry.time, entry.readings))
+        return self._name(entry.sensor, self._spelling.quantities[0]) in self._sensors
 
     def _is_next(self, entry: Entry, seconds: float, is_first: bool) -> bool:
-        line = self._line(entry, seconds)
+        """Whether the line is stamped as its sensor's next is due. Under a coarse clock, that may be as the last."""
         last = self._timeline.last
         is_coarse = self._spelling.coarse or entry.time == self._gatherer.stuck_at
-        if is_coarse and last and not is_first and line.seconds == last.seconds:
+        if is_coarse and last and not is_first and seconds == last.seconds:
             return True
-        return self._timeline.is_next(line, turning=not is_first)
+        return self._timeline.is_next(Line(seconds, entry.sensor, None), turning=not is_first)
 
-    def _watch(self, lines: list[Stamped]) -> list[Event]:
+    def _watch(self, lines: list[Stamped]) -> list[AlarmRow]:
         return [alarm for entry, seconds in lines for alarm in self._feed(self._rows(entry, seconds))]
 
     def _rows(self, entry: Entry, seconds: float) -> list[Row]:
         """The steps that a new line completes. A wide log's row is watched at once, whatever its stamp."""
-        line = self._line(entry, seconds)
+        line = Line(seconds, entry.sensor, (entry.time, entry.readings))
         for column, word in entry.words.items():
             self._troubles.word(self._name(line.sensor, column), word)
         if not entry.keys:
@@ -133,7 +139,9 @@ class Follower:
         if not self._is_of_a_sensor(entry):
             self._troubles.stranger(line.sensor)
             return []
-        return self._gathered([(line, math.nan)] if math.isnan(seconds) else self._timeline.take(line))
+        if math.isnan(seconds):
+            return self._gathered([(line, math.nan)])
+        return self._gathered(self._timeline.take(line))
 
     def _is_event(self, entry: Entry, line: Line) -> bool:
         """Whether the row only records an event, as when a logger's button is pressed."""
@@ -147,21 +155,25 @@ class Follower:
         return sensor_name([sensor], column if len(self._spelling.values) > 1 else None)
 
     def _gathered(self, placed: Placed) -> list[Row]:
+        """The steps that these lines of a long log complete. A wide log's lines have been watched already."""
+        if not self._spelling.keys:
+            return []
         rows = []
-        for line, seconds in placed if self._spelling.keys else ():
+        for line, seconds in placed:
             time, readings = line.content
             names = (self._name(line.sensor, column) for column in self._spelling.quantities)
-            rows += self._gatherer.take(
-                time, None if math.isnan(seconds) else seconds, dict(zip(names, readings))
-            )
+            steady = None if math.isnan(seconds) else seconds
+            rows += self._gatherer.take(time, steady, dict(zip(names, readings)))
         return rows
 
-    def _feed(self, rows: Iterable[Row]) -> list[Event]:
-        return [
-            alarm | {"time": self._dates.shown(row.end)}
-            for row in rows
-            for alarm in self._monitor.feed(row.readings, row.time)
-        ]
+    def _feed(self, rows: Iterable[Row]) -> list[AlarmRow]:
+        """The alarms of these steps, each with the time of its step's latest line."""
+        alarms = []
+        for row in rows:
+            for alarm in self._monitor.feed(row.readings, row.time):
+                alarm["time"] = self._dates.shown(row.end)
+                alarms.append(alarm)
+        return alarms
 
     def _tell_of_old(self) -> None:
         last = self._timeline.last

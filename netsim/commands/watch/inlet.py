@@ -7,12 +7,15 @@ from typing import IO, Any
 
 from netsim.readers.text import LEGACY
 
-_LONGEST_LINE = 1 << 22
+_LONGEST_LINE = 1 << 22  # characters
 _AT_ONCE = 1 << 16  # bytes
 
 
 class Inlet:
-    """`encoding` serves unless the first bytes show another. `rest` is what has come of an unfinished line."""
+    """Reads a stream's lines as they come.
+
+    `encoding` serves unless the first bytes show another. `rest` is what has come of an unfinished line.
+    """
 
     def __init__(self, stream: IO[Any], encoding: str) -> None:
         self._stream = getattr(stream, "buffer", stream)
@@ -39,7 +42,7 @@ class Inlet:
 
 
 def _decoder(start: bytes, encoding: str) -> io.IncrementalNewlineDecoder:
-    """UTF-8 is judged by the header, since a bad line further down must not spoil the names."""
+    """The decoder for a stream with this `start`. Only the header is judged, lest a bad line spoil the names."""
     if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
     elif start.startswith(codecs.BOM_UTF8) or (encoding.startswith("utf") and b"\0" not in start):

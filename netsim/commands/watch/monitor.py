@@ -4,12 +4,14 @@ import math
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
+from netsim.commands.watch.events import AlarmRow
 from netsim.commands.watch.locking import sole_use
 from netsim.commands.watch.pacing import Pacer
+from netsim.detect.incidents import Alarm
 from netsim.detect.live import Told, readings_of
 from netsim.detect.memory import is_saved, read_state, restoring, write_state
 from netsim.errors import InputError, listing
@@ -70,7 +72,7 @@ class Monitor:
 
     def feed(
         self, readings: Iterable[float | None] | Mapping[Any, float | None], time: Any = None
-    ) -> list[dict[str, Any]]:
+    ) -> list[AlarmRow]:
         """Take one row, in the order of `sensors` or by name, and return its alarms, which carry `time`.
 
         None, NaN, infinity and a name left out are missing readings.
@@ -86,20 +88,25 @@ class Monitor:
             )
         return [self._ids[k] for k in self._center.ask()]
 
-    def tell(self, readings: Told, time: Any = None) -> list[dict[str, Any]]:
+    def tell(self, readings: Told, time: Any = None) -> list[AlarmRow]:
         """Take the polled readings, in the order asked or by id, and return that step's alarms, which carry `time`.
 
         None, NaN, infinity and an id left out are missing readings.
         """
         alarms = self._center.tell(readings_of(readings, self.ask(), self._names))
-        return self._kept([alarm_row(alarm, self._ids, self._skipped, time) for alarm in alarms])
+        return self._kept([self._alarm_row(alarm, time) for alarm in alarms])
 
-    def _kept(self, alarms: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    def _alarm_row(self, alarm: Alarm, time: Any) -> AlarmRow:
+        return cast(AlarmRow, alarm_row(alarm, self._ids, self._skipped, time))
+
+    def _kept(self, alarms: list[AlarmRow]) -> list[AlarmRow]:
+        """Save the state if it is kept in a file, and return the alarms."""
         if self._kept_in is not None:
             self.save(self._kept_in)
         return alarms
 
-    def _take(self, row: np.ndarray, time: Any) -> list[dict[str, Any]]:
+    def _take(self, row: np.ndarray, time: Any) -> list[AlarmRow]:
+        """The row's alarms. It has none if it was fed before a restore, is of the training, or is between steps."""
         if self._repeats_left is None:
             self._begin(row, time)
         if self._training_left and not self._repeats_left and self._pacer.is_after_training(time):
@@ -112,15 +119,18 @@ class Monitor:
         elif not self._pacer.is_step(time):
             self._skipped += 1
         else:
-            arranged = np.append(row, math.nan)[self._columns]
-            alarms = (
-                alarm_row(alarm, self._ids, self._skipped, time)
-                for alarm in self._center.feed(arranged[None])
-            )
-            return [alarm | {"age": alarm["age"] * self.origin.stride} for alarm in alarms]
+            return self._watch(row, time)
         return []
 
+    def _watch(self, row: np.ndarray, time: Any) -> list[AlarmRow]:
+        arranged = np.append(row, math.nan)[self._columns]  # a sensor that the log lacks takes the NaN
+        alarms = [self._alarm_row(alarm, time) for alarm in self._center.feed(arranged[None])]
+        for alarm in alarms:
+            alarm["age"] *= self.origin.stride  # from steps to rows
+        return alarms
+
     def _row(self, readings: Any) -> np.ndarray:
+        """What `feed` was given as an array in the order of `sensors`, with NaN for a missing reading."""
         names = self.origin.sensors
         if hasattr(readings, "_asdict") and not readings._asdict().keys().isdisjoint(names):
             readings = self._by_field(readings._asdict())
@@ -140,7 +150,7 @@ class Monitor:
         return np.where(np.isfinite(row), row, math.nan)
 
     def _by_field(self, fields: dict[str, Any]) -> dict[str, Any]:
-        """A named tuple cannot hold every name, and pandas then renames the field."""
+        """A named tuple's fields, if it has every sensor's. pandas renames one that is no identifier."""
         if lacking := [name for name in self.origin.sensors if name not in fields]:
             raise InputError(
                 f"feed() got a named tuple without {listing(lacking, 4)}. Give a dict or a list."
@@ -148,14 +158,16 @@ class Monitor:
         return fields
 
     def _begin(self, row: np.ndarray, time: Any) -> None:
+        """From the first row since the start or a restore, learn how many rows are not to be watched."""
         digest = row_digest(row)
-        opens = (
-            digest == self.origin.opening or [self._pacer.seconds(time), digest] == self.origin.timed_opening
-        )
-        mark = f"{time} {digest}" if opens or time is not None else None
-        self._repeats_left = self.step if mark and mark == self._first else 0
+        timed = [self._pacer.seconds(time), digest]
+        opens_the_log = digest == self.origin.opening or timed == self.origin.timed_opening
+        mark = f"{time} {digest}" if opens_the_log or time is not None else None
+        starts_over = mark is not None and mark == self._first
+        self._repeats_left = self.step if starts_over else 0
         if not self.step:
-            self._first, self._training_left = mark, self.origin.training_rows if opens else 0
+            self._first = mark
+            self._training_left = self.origin.training_rows if opens_the_log else 0
 
     def state(self) -> dict[str, Any]:
         """All that it remembers. It is not a copy."""

@@ -1,18 +1,10 @@
 """Knowing a log by its first lines, when it is given from its start again."""
 
-import zlib
 from typing import Any
 
-from netsim.readers.logs.stream import Entry
+from netsim.readers.logs.stream import Digests, Entry
 
-Digests = tuple[int, int]
 _LENGTH = 32  # lines. Where readings are coarse, a logger that starts anew repeats a few by chance.
-
-
-def digests_of(entry: Entry) -> Digests:
-    """Of the line as it was written, and of what it says, which stays the same in another spelling."""
-    said = repr((entry.time, entry.keys, entry.readings))
-    return zlib.crc32(entry.line.strip().encode(errors="replace")), zlib.crc32(said.encode(errors="replace"))
 
 
 class Opening:
@@ -34,9 +26,7 @@ class Opening:
             return []
         may_start = self._is_first or (self._is_timed and self._is_whole)
         self._is_first = False
-        if (self._held or may_start) and not set(digests_of(entry)).isdisjoint(
-            self._digests[len(self._held)]
-        ):
+        if (self._held or may_start) and self._continues_opening(entry):
             self._held.append(entry)
             if len(self._held) < len(self._digests):
                 return []
@@ -47,14 +37,20 @@ class Opening:
         self._held = []
         self._count += len(entries)
         if not self._is_whole:
-            self._digests += map(digests_of, entries)
+            self._digests += [one.digests for one in entries]
             self._is_whole = len(self._digests) >= _LENGTH
         return entries
+
+    def _continues_opening(self, entry: Entry) -> bool:
+        """Whether the line is the one that followed the held ones when the log began."""
+        return not set(entry.digests).isdisjoint(self._digests[len(self._held)])
 
     def state(self) -> list[Any]:
         """All that it remembers."""
         return [self._digests, self._is_whole, self._count]
 
     def resume(self, state: list[Any]) -> None:
+        """Go on from what `state` returned, as after a restart."""
         self._digests, self._is_whole, self._count = state
-        self._is_first = len(set(self._digests)) > (0 if self._is_timed else 1)  # equal rows mark no start
+        fewest = 1 if self._is_timed else 2  # without times, rows that are all equal mark no start
+        self._is_first = len(set(self._digests)) >= fewest

@@ -10,7 +10,7 @@ from collections import deque
 from contextlib import suppress
 from typing import IO
 
-from netsim.commands.watch.notices import Event
+from netsim.commands.watch.events import AlarmRow, Event, is_alarm
 
 _GLANCE = 0.002  # seconds between two looks at a pipe
 
@@ -21,7 +21,9 @@ class Outbox:
     def __init__(self, stream: IO[str]) -> None:
         self._stream = stream
         self._unwritten: deque[Event] = deque()
-        self._unread: deque[tuple[int, Event]] = deque()  # alarms, each with the bytes written up to its end
+        self._unread: deque[tuple[int, AlarmRow]] = (
+            deque()
+        )  # alarms, each with the bytes written up to its end
         self._written = 0
         try:
             self._descriptor: int | None = stream.fileno()
@@ -36,9 +38,10 @@ class Outbox:
         return bool(self._unwritten)
 
     @property
-    def alarms(self) -> list[Event]:
-        """Those that have not been delivered."""
-        return [*(alarm for _, alarm in self._unread), *(event for event in self._unwritten if "id" in event)]
+    def alarms(self) -> list[AlarmRow]:
+        """The alarms that have not been delivered, in their order."""
+        unread = [alarm for _, alarm in self._unread]
+        return unread + [event for event in self._unwritten if is_alarm(event)]
 
     def put(self, event: Event) -> None:
         """Add a line to be written."""
@@ -50,7 +53,7 @@ class Outbox:
             event = self._unwritten[0]
             self._write(json.dumps(event, allow_nan=False) + "\n")
             self._unwritten.popleft()
-            if "id" in event:
+            if is_alarm(event):
                 self._unread.append((self._written, event))
 
     def confirm(self, timeout: float) -> None:
@@ -72,7 +75,7 @@ class Outbox:
         return bool(select.select([], [self._descriptor], [], timeout)[1])
 
     def _write(self, line: str) -> None:
-        """It passes by Python's buffer, which would try a failed line again at the exit."""
+        """Write past Python's buffer, which would try a failed line again at the exit."""
         if self._descriptor is None:
             print(line, end="", file=self._stream, flush=True)
             return

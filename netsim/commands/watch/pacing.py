@@ -58,7 +58,8 @@ class Pacer:
         if not self._origin.interval:
             return 1
         last = self._last
-        self._last = now = self.seconds(time)
+        now = self.seconds(time)
+        self._last = now
         if now is None or last is None or now == last:
             return 1
         elapsed = (now - last) / self._origin.interval
@@ -80,8 +81,10 @@ class Pacer:
             )
 
     def state(self) -> list[Any]:
+        """All that it remembers across a restart."""
         return [self._waiting, self._last, self._pace]
 
     def resume(self, state: list[Any]) -> None:
+        """Go on from what `state` returned. An older state lacks the pace."""
         self._waiting, self._last, *pace = state
         self._pace = pace[0] if pace else 1.0

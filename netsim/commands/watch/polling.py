@@ -4,28 +4,32 @@ import json
 import math
 from typing import Any
 
+from netsim.commands.watch.events import AlarmRow, Poll
 from netsim.commands.watch.monitor import Monitor
-from netsim.commands.watch.notices import OFTEN, Event, Notices
+from netsim.commands.watch.notices import OFTEN, Notices
 from netsim.errors import InputError
 from netsim.readers.cells import is_missing
 
 
 class Poller:
-    """A reply that cannot be read is reported and counts as no answer, so that each poll is still one step."""
+    """Feeds a monitor from replies, with the methods of `Follower`.
+
+    A reply that cannot be read is reported and counts as no answer, so that each poll is still one step.
+    """
 
     def __init__(self, monitor: Monitor, notices: Notices) -> None:
         self._monitor = monitor
         self._notices = notices
         self._asked_at = -1  # the step whose poll was last sent
 
-    def prompt(self) -> Event | None:
+    def prompt(self) -> Poll | None:
         """The next step's poll, unless it has been sent."""
         if self._asked_at == self._monitor.step:
             return None
         self._asked_at = self._monitor.step
-        return {"poll": self._monitor.ask()}
+        return Poll(poll=self._monitor.ask())
 
-    def take(self, line: str, number: int) -> list[Event]:
+    def take(self, line: str, number: int) -> list[AlarmRow]:
         """Take the reply to the last poll, and return that step's alarms."""
         if not line.strip():
             return []
@@ -50,7 +54,7 @@ class Poller:
         return monitor.tell(readings, time)
 
     def _reading(self, value: Any, name: str, number: int) -> float | None:
-        """A number may be in quotes. Anything else is a missing reading."""
+        """The reading in a reply's value, which may be a number in quotes. Anything else is a missing one."""
         if value is None or (isinstance(value, str) and is_missing(value)):
             return None
         try:
@@ -60,24 +64,24 @@ class Poller:
             self._notices.trouble(f"word {name}", "unreadable", message)
             return None
 
-    def tick(self) -> list[Event]:
-        """No step passes without a reply."""
+    def tick(self) -> list[AlarmRow]:
+        """Return no alarms, since no step passes without a reply."""
         return []
 
-    def end(self, is_final: bool) -> list[Event]:
-        """Each reply has been a whole step, so nothing is left."""
+    def end(self, is_final: bool) -> list[AlarmRow]:
+        """Return no alarms, since each reply has been a whole step."""
         return []
 
     def completed(self, fragment: str, line: str) -> str | None:
-        """The poll is sent again after a restart, so half a reply to it is not needed."""
+        """Return the line as it is. The poll is sent again after a restart, so half a reply is not needed."""
         return line
 
     def state(self) -> dict[str, Any]:
-        """The monitor remembers the poll."""
+        """Return nothing to save, since the monitor remembers the poll."""
         return {}
 
     def resume(self, saved: dict[str, Any]) -> None:
-        """There is nothing to go on from beside the monitor's evidence."""
+        """Do nothing, since the monitor's evidence is all that was saved."""
 
 
 def _reply(line: str) -> dict[str, Any]:

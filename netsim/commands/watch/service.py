@@ -6,10 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any
 
+from netsim.commands.watch.events import AlarmRow, Heartbeat, Notice
 from netsim.commands.watch.following import Follower
 from netsim.commands.watch.inlet import Inlet
 from netsim.commands.watch.monitor import Monitor
-from netsim.commands.watch.notices import Event, Notices
+from netsim.commands.watch.notices import Notices
 from netsim.commands.watch.outbox import Outbox
 from netsim.commands.watch.pacing import PAUSE
 from netsim.commands.watch.polling import Poller
@@ -21,8 +22,8 @@ from netsim.phrases import duration
 _TICK = 0.2  # between two looks at the clock and at a request to stop
 _FOR_READER = 0.1  # that a pipe's reader is given to take new alarms before they are saved as undelivered
 _FOR_READER_AT_END = 1.0
-_QUIET_AT_LEAST = 10.0
-_QUIET_WITHOUT_CLOCK = 3_600.0
+_QUIET_AT_LEAST = 10.0  # without a row, before a warning
+_QUIET_WITHOUT_CLOCK = 3_600.0  # and the same where the log's interval is not known
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,10 @@ class Settings:
 
 
 class Service:
-    """An alarm is printed before the state that has passed it is saved, or else it is saved in that state."""
+    """Runs a monitor between two streams.
+
+    An alarm is printed before the state that has passed it is saved, or else it is saved in that state.
+    """
 
     def __init__(
         self,
@@ -52,9 +56,10 @@ class Service:
         self._inlet = Inlet(source, "utf-8" if settings.poll else monitor.origin.spelling.encoding)
         self._outbox = Outbox(sink)
         self._notices = Notices(lambda: monitor.step, warn, self._send_event)
-        self._feed = (Poller if settings.poll else Follower)(monitor, self._notices)
+        self._feed = Poller(monitor, self._notices) if settings.poll else Follower(monitor, self._notices)
         self._lines = 0  # taken since this start
         self._fragment = ""  # the unfinished line at which the last start ended
+        self._has_changed = True  # since the state was last saved
         self._saved_alarms = 0  # that the state on the disk has as undelivered
         self._quiet_after = settings.quiet_after or _usual_quiet(monitor)
         self._is_quiet = False
@@ -66,20 +71,31 @@ class Service:
         self._resume()
         self._deliver(must_stop)  # a state that cannot be written is refused before any row is taken
         while not (self._inlet.has_ended or must_stop()):
-            rest = self._inlet.rest
-            step = self._monitor.step
-            lines = self._inlet.lines(min(_TICK, self._settings.heartbeat or _TICK))
-            for line in lines:
+            for line in self._read():
                 self._take(line, must_stop)
-            self._post(self._feed.tick())
+            self._tick()
             self._keep_time()
-            has_changed = bool(lines) or rest != self._inlet.rest or step != self._monitor.step
-            self._deliver(must_stop, has_changed)
+            self._deliver(must_stop)
         is_final = self._settings.state is None
         if is_final and self._inlet.has_ended and self._inlet.rest:
             self._take(self._inlet.rest, must_stop)
         self._post(self._feed.end(is_final))
-        self._deliver(must_stop, patience=_FOR_READER_AT_END)
+        self._has_changed = True
+        self._deliver(must_stop, is_last=True)
+
+    def _read(self) -> list[str]:
+        """The whole lines that come within a tick."""
+        unfinished = self._inlet.rest
+        lines = self._inlet.lines(min(_TICK, self._settings.heartbeat or _TICK))
+        if self._inlet.rest != unfinished:
+            self._has_changed = True
+        return lines
+
+    def _tick(self) -> None:
+        step = self._monitor.step
+        self._post(self._feed.tick())
+        if self._monitor.step != step:
+            self._has_changed = True
 
     def _resume(self) -> None:
         path = self._settings.state
@@ -96,6 +112,7 @@ class Service:
 
     def _take(self, line: str, must_stop: Callable[[], bool]) -> None:
         self._lines += 1
+        self._has_changed = True
         if self._fragment and (completed := self._feed.completed(self._fragment, line)) is not None:
             line = completed
             self._fragment = ""
@@ -107,11 +124,11 @@ class Service:
         if self._settings.poll:
             self._deliver(must_stop)
 
-    def _post(self, alarms: list[Event]) -> None:
+    def _post(self, alarms: list[AlarmRow]) -> None:
         for alarm in alarms:
             self._outbox.put(alarm)
 
-    def _send_event(self, event: Event) -> None:
+    def _send_event(self, event: Notice) -> None:
         if self._settings.events:
             self._outbox.put(event)
 
@@ -132,20 +149,26 @@ class Service:
         if self._settings.heartbeat and now >= self._next_beat:
             self._next_beat = now + self._settings.heartbeat
             waited = round(now - self._last_step[1], 1)
-            self._outbox.put({"event": "heartbeat", "step": self._monitor.step, "quiet_for": waited})
+            self._outbox.put(Heartbeat(event="heartbeat", step=self._monitor.step, quiet_for=waited))
 
-    def _deliver(
-        self, must_stop: Callable[[], bool], has_changed: bool = True, patience: float = _FOR_READER
-    ) -> None:
+    def _patience(self, is_last: bool) -> float:
+        """The seconds to wait for the reader of the alarms. Without a state, none could be kept anyway."""
+        if self._settings.state is None:
+            return 0
+        if is_last:
+            return _FOR_READER_AT_END
+        return _FOR_READER if self._outbox.is_blocked else 0
+
+    def _deliver(self, must_stop: Callable[[], bool], is_last: bool = False) -> None:
         """Print what there is room for, and save. Only then ask for more, or wait for a reader that has stalled."""
         outbox = self._outbox
+        patience = self._patience(is_last)
         try:
-            is_new = outbox.is_blocked or patience > _FOR_READER
             try:
                 outbox.send()
-                outbox.confirm(patience if is_new and self._settings.state else 0)
+                outbox.confirm(patience)
             finally:
-                if has_changed or len(outbox.alarms) != self._saved_alarms:
+                if self._has_changed or len(outbox.alarms) != self._saved_alarms:
                     self._save()
             if prompt := self._feed.prompt():
                 outbox.put(prompt)
@@ -160,12 +183,17 @@ class Service:
         if self._settings.state is None:
             return
         alarms = self._outbox.alarms
-        rest = self._inlet.rest
-        is_given_again = rest.startswith(self._fragment) or (rest and self._fragment.startswith(rest))
-        service = [alarms, rest if is_given_again else self._fragment + rest, self._notices.state()]
+        service = [alarms, self._unfinished_line(), self._notices.state()]
         state = self._monitor.state() | self._feed.state() | {"service": service}
         write_state(self._settings.state, self._monitor.owner, state, durable=True)
         self._saved_alarms = len(alarms)
+        self._has_changed = False
+
+    def _unfinished_line(self) -> str:
+        """All that has come of the last line, before this start too, unless that part is being given again."""
+        rest = self._inlet.rest
+        is_given_again = rest.startswith(self._fragment) or (rest and self._fragment.startswith(rest))
+        return rest if is_given_again else self._fragment + rest
 
 
 def _usual_quiet(monitor: Monitor) -> float:

@@ -16,7 +16,7 @@ class Row(NamedTuple):
 
 
 class Gatherer:
-    """A step ends once it is whole, or at the first line that cannot belong to it.
+    """Makes steps of lines. A step ends once it is whole, or at the first line that cannot belong to it.
 
     Sensors that report again at one time make another step if they are most of all, as under a clock that is stuck.
     `tell` is given a trouble (`late`, `slow`, `twice` or `stuck`), the sensor if it has one, and the time.
@@ -62,7 +62,9 @@ class Gatherer:
             self._time = time
             self._end = (seconds, time)
         self._add(time, seconds, readings)
-        return ended + (self._next_round() if self._is_whole() else [])
+        if self._is_whole():
+            ended += self._next_round()
+        return ended
 
     def _add(self, time: str | None, seconds: float | None, readings: dict[str, float]) -> None:
         for name, reading in readings.items():
@@ -78,18 +80,20 @@ class Gatherer:
         return seconds is not None and (latest is None or seconds > latest)
 
     def _slot_of(self, seconds: float | None, is_new: bool) -> float | None:
-        """Where the sensors share a clock, one that the step still lacks may be stamped a little early or late."""
+        """What the lines of this one's step share: the number of its slot, or the step's time.
+
+        Where the sensors share a clock, one that `is_new` to the step may be stamped a little early or late.
+        """
         if seconds is None:
             return None
         if self._spelling.slots:
             start, length = self._spelling.slots
             return math.floor((seconds - start) / length)
-        if self._slot is not None and self._readings and is_new:
-            return self._slot if abs(seconds - self._slot) < (self._spelling.interval or 0) / 2 else seconds
-        return seconds
+        is_near = self._slot is not None and abs(seconds - self._slot) < (self._spelling.interval or 0) / 2
+        return self._slot if is_near and is_new and self._readings else seconds
 
     def _is_whole(self) -> bool:
-        """A later line of the same time may fill a gap."""
+        """Whether every sensor has reported. With times a gap does not count, since a later line may fill it."""
         if len(self._readings) < len(self._sensors):
             return False
         return self._slot is None or not any(map(math.isnan, self._readings.values()))
@@ -103,9 +107,7 @@ class Gatherer:
             return []
         if self._first is None or self._slot is None:
             self._first = readings
-        elif all(
-            self._first.get(name) == reading or math.isnan(reading) for name, reading in readings.items()
-        ):
+        elif _repeat(readings, self._first):
             return []
         elif 2 * len(readings) <= len(self._sensors):
             self._tell("twice", next(iter(readings)), self._time)
@@ -116,7 +118,7 @@ class Gatherer:
         return [Row(self._time, [readings.get(name, math.nan) for name in self._sensors], self._end[1])]
 
     def flush(self) -> list[Row]:
-        """The unfinished steps."""
+        """End the unfinished steps, and return them."""
         return [*self._next_round(), *self._next_round()]
 
     def state(self) -> list[Any]:
@@ -132,4 +134,10 @@ class Gatherer:
         ]
 
     def resume(self, state: list[Any]) -> None:
+        """Go on from what `state` returned."""
         self._slot, self._time, self._readings, self._end, self._again, self._first, self._late_in = state
+
+
+def _repeat(readings: dict[str, float], earlier: dict[str, float]) -> bool:
+    """Whether the readings say nothing that the earlier ones did not."""
+    return all(earlier.get(name) == reading or math.isnan(reading) for name, reading in readings.items())

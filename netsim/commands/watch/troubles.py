@@ -7,7 +7,7 @@ from netsim.readers.logs.log import Spelling
 
 
 class Troubles:
-    """Each method tells of one kind. `line` is the number of the line at hand, and stamps are as they were written."""
+    """Words each kind of trouble. `line` is the number of the line at hand, and stamps are as they were written."""
 
     def __init__(self, notices: Notices, spelling: Spelling) -> None:
         self._notices = notices
@@ -16,25 +16,25 @@ class Troubles:
         self.line = 0
 
     def skipped(self, number: int, reason: str) -> None:
-        """Line `number` is no row."""
+        """Tell that line `number` is no row."""
         self._notices.trouble("skipped", "skipped", f"line {number} was skipped: {reason}", OFTEN)
 
     def columns(self, message: str) -> None:
-        """The lines have another shape."""
+        """Tell that the lines have another shape."""
         self._notices.trouble(message, "columns", message)
 
     def word(self, name: str, word: str) -> None:
-        """A sensor's reading is a word."""
+        """Tell that a sensor's reading is a word."""
         message = f"'{word[:40]}' is not a number, so '{name}' has no reading while that lasts."
         self._notices.trouble(f"word {name}", "unreadable", message)
 
     def stranger(self, name: str) -> None:
-        """A long log's line is of a sensor that the detector does not know."""
+        """Tell that a long log's line is of a sensor that the detector does not know."""
         message = f"'{name[:40]}' was not among the replay's sensors, so its lines are skipped."
         self._notices.trouble(f"sensor {name[:40]}", "skipped", message)
 
     def old(self, latest: str | None) -> None:
-        """Lines have come again. It is told once in each start."""
+        """Tell, once in each start, that lines have come again. `latest` is the stamp of the last one seen."""
         if self._has_told_of_old:
             return
         self._has_told_of_old = True
@@ -44,7 +44,7 @@ class Troubles:
         self._notices.say("repeat", message)
 
     def in_step(self, kind: str, name: str, stamp: str | None) -> None:
-        """A long log's line does not fit its step, in one of the ways that `Gatherer` tells apart."""
+        """Tell that a long log's line does not fit its step, in one of the ways that `Gatherer` tells apart."""
         if kind == "late":
             message = f"line {self.line} was skipped: it came after its step had ended ('{name}' at {stamp})."
             self._notices.trouble(kind, "skipped", message, OFTEN)
@@ -59,7 +59,7 @@ class Troubles:
             self._notices.trouble(kind, "clock", message)
 
     def jump(self, kind: str, before: str, after: str, length: float) -> None:
-        """The clock has leapt by `length`, in one of the ways that `Timeline` tells apart."""
+        """Tell that the clock has leapt by `length`, in one of the ways that `Timeline` tells apart."""
         leap = f"from {before} to {after}"
         if kind == "stray":
             self._notices.trouble(

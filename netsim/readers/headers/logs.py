@@ -7,7 +7,7 @@ import numpy as np
 
 from netsim.errors import InputError
 from netsim.readers.cells import is_number
-from netsim.readers.headers.rows import JUDGED_ROWS, is_reading
+from netsim.readers.headers.rows import JUDGED_ROWS, Row, is_reading
 from netsim.readers.headers.top import Heading
 
 _JUDGED_COLUMNS = 200
@@ -27,14 +27,9 @@ def has_ids_on_top(heading: Heading) -> bool:
     if heading.names or heading.stated is not None or len(sample) < 3 or not _are_ids(first):
         return False
     ids = np.array(first, float)
-    columns = [cells for cells in islice(zip(*sample[:JUDGED_ROWS]), _JUDGED_COLUMNS) if cells[0]]
-    wholes = [_whole_numbers(cells[1:]) for cells in columns]
-    chance = np.prod([(len(own) + 1) / len(cells) for own, cells in zip(wholes, columns)])
+    chance, are_apart = _beside_readings(ids, sample[:JUDGED_ROWS])
     lacks_its_time = heading.data.clocks > 0 and not sample[0][0]
-    if chance < _NEGLIGIBLE or lacks_its_time:
-        return True
-    are_apart = all(map(_is_apart, ids, wholes))
-    if _number_the_columns(ids, are_apart):
+    if chance < _NEGLIGIBLE or lacks_its_time or _number_the_columns(ids, are_apart):
         return True
     rise_unlike_readings = chance < _UNLIKELY and (np.diff(ids) > 0).all()
     stand_out = are_apart and len(ids) > 1 and len(sample) > _MANY_ROWS
@@ -43,6 +38,14 @@ def has_ids_on_top(heading: Heading) -> bool:
             f"{heading.shown(heading.start)} may be sensor ids or readings. Settle it with --header or --no-header."
         )
     return False
+
+
+def _beside_readings(ids: np.ndarray, rows: list[Row]) -> tuple[float, bool]:
+    """The chance that a row is all whole numbers, as the first is, and whether its `ids` lie apart from the others."""
+    columns = [cells for cells in islice(zip(*rows), _JUDGED_COLUMNS) if cells[0]]
+    wholes = [_whole_numbers(cells[1:]) for cells in columns]
+    chance = float(np.prod([(len(own) + 1) / len(rows) for own in wholes]))
+    return chance, all(map(_is_apart, ids, wholes))
 
 
 def _are_ids(cells: Sequence[str]) -> bool:

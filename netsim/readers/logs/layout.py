@@ -43,10 +43,9 @@ def reshaped(layout: Layout, width: int) -> Iterator[Layout]:
     choices = combinations(reversed(range(widest)), abs(width - layout.width))
     for lost_or_gained in islice(choices, max(_MOST_CELLS // widest, 1)):
         others = sorted(set(range(widest)).difference(lost_or_gained))
+        moved = dict(enumerate(others))  # from a cell's place in the narrower line to that in the wider
         if width < layout.width:
-            moved = {old: new for new, old in enumerate(others)}
-        else:
-            moved = dict(enumerate(others))
+            moved = {wider: narrower for narrower, wider in moved.items()}
         places = [None if place is None else moved.get(place) for place in layout.places]
         yield Layout(layout.separator, width, places)
 

@@ -39,7 +39,7 @@ def is_known_marker(cell: str) -> bool:
 
 
 class Readings:
-    """Turns a log's cells into readings. `missing` holds further marks for none, and `codes` are the numbers among them."""
+    """Turns cells into readings. `missing` holds further marks for none, and `codes` the numbers among those."""
 
     def __init__(self, numbers: Numbers, missing: Sequence[str]) -> None:
         self._numbers = numbers
@@ -48,7 +48,7 @@ class Readings:
         self.codes = [code for code in parsed if code is not None]
 
     def of(self, cell: str, unit: str | None) -> float | None:
-        """The cell's reading in its column's `unit`. NaN if it is missing, and None if it is neither that nor a number."""
+        """The cell's reading in its column's `unit`; NaN if it is missing, and None if it is no number."""
         if cell.strip().lower() in self._words:
             return math.nan
         value = self._numbers.parse(cell.removesuffix("%"))

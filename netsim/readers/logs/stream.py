@@ -2,7 +2,10 @@
 
 import math
 import re
+import zlib
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,7 +17,7 @@ from netsim.readers.containers import json_cells
 from netsim.readers.logs.body import MAX_SENSORS
 from netsim.readers.logs.clock import joined
 from netsim.readers.logs.layout import Layout, Places, first_layout, lacking, layout_in, reshaped
-from netsim.readers.logs.log import Spelling
+from netsim.readers.logs.log import Spelling, sensor_name
 from netsim.readers.logs.readings import Readings, is_known_marker, may_be_marker
 from netsim.readers.separators import SEPARATORS, split
 from netsim.readers.tables import is_blank
@@ -24,9 +27,11 @@ _LASTING = 3  # odd lines of one shape, which show that the logger has changed
 _WITHIN = 20  # lines, among which they must come
 # The last columns are taken to be the lost ones, unless losing others leaves less than this share of the misfit.
 _CLEARLY = 0.2
+Digests = tuple[int, int]
 
 
-class Entry(NamedTuple):
+@dataclass
+class Entry:
     """A line of readings."""
 
     line: str
@@ -34,6 +39,17 @@ class Entry(NamedTuple):
     keys: list[str]  # that name the sensor, in a long log
     readings: list[float]
     words: dict[str, str]  # by column, the cells that are no readings and no marks for missing ones
+
+    @cached_property
+    def sensor(self) -> str | None:
+        """The name that its keys give, or None in a wide log."""
+        return sensor_name([plain_name(key) for key in self.keys], None) if self.keys else None
+
+    @cached_property
+    def digests(self) -> Digests:
+        """Checksums of the line as it was written, and of what it says, which stays the same in another spelling."""
+        said = repr((self.time, self.keys, self.readings))
+        return _checksum(self.line.strip()), _checksum(said)
 
 
 class _Fit(NamedTuple):
@@ -302,6 +318,10 @@ class LineReader:
         self._layout = Layout(separator, width, places)
         self._guessed = guessed and Layout(separator, *guessed)
         self._odd = [_OddLine(*line) for line in odd]
+
+
+def _checksum(text: str) -> int:
+    return zlib.crc32(text.encode(errors="replace"))
 
 
 def _is_record(line: str, layout: Layout) -> bool:
