@@ -11,7 +11,7 @@ from hypothesis import HealthCheck, settings
 import netsim
 from netsim.cli.main import main
 
-pytest.register_assert_rewrite("support")
+pytest.register_assert_rewrite("streams", "support")
 os.environ |= {"MPLBACKEND": "agg", "OPENBLAS_NUM_THREADS": "1"}  # read when NumPy and matplotlib load
 # The tests already share the cores, so a command starts other processes only where a test gives it `workers`.
 os.environ["LOKY_MAX_CPU_COUNT"] = "1"

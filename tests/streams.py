@@ -13,6 +13,7 @@ HEADER = "time,a,b,c,d\n"
 LEVELS = [20, 30, 40, 50]
 START = pd.Timestamp("2023-11-04 18:00")  # summer time ends in Denver 480 minutes later
 JUMP = 700  # the row, from 0
+STATE = ("--state", "state")
 
 
 def stamps(rows, start=START, every="min", zone=None):
@@ -51,3 +52,41 @@ def ids(*runs):
 
 def printed(lines):
     return SimpleNamespace(alarms=[json.loads(line) for line in lines])
+
+
+def expected(folder, cells):
+    """The ids of the alarms on these cells, fed from Python. One of them is the jump of b."""
+    monitor = netsim.watch(folder)
+    rows = cells[list("abcd")].apply(pd.to_numeric, errors="coerce").to_numpy()
+    alarms = [alarm for row in rows for alarm in monitor.feed(row)]
+    assert (["b"], "jump") in [(alarm["unit"], alarm["kind"]) for alarm in alarms]
+    return [alarm["id"] for alarm in alarms]
+
+
+def steps_taken(folder):
+    """The rows that the saved state has counted."""
+    monitor = netsim.watch(folder)
+    monitor.restore("state")
+    return monitor.step
+
+
+def across_a_restart(watch, folder, lines, stop, again):
+    """Two runs. The second is given the lines that follow, the last ten again, or all."""
+    rest = {"the rest": lines[stop:], "the last ten": lines[stop - 10 :], "all": lines}[again]
+    return watch(folder, lines[:stop], *STATE), watch(folder, rest, *STATE)
+
+
+def with_clock(kind):
+    """The stamps of 800 rows, with this fault of the clock, or with this stamp on row 519."""
+    times = stamps(800)
+    if kind == "summer time":
+        times = stamps(800, zone="America/Denver")
+    elif kind == "a reset":
+        times[520:] = stamps(280, "1970-01-01")
+    elif kind == "set back a day":
+        times[520:] = stamps(280, "2023-11-04 02:40")
+    elif kind == "a wrong year":
+        times[500:540] = [time.replace("2023", "2024") for time in times[500:540]]
+    else:
+        times[519] = kind
+    return times

@@ -23,7 +23,7 @@ _CLOCK = re.compile(
 
 
 def tidy(cell: str) -> str:
-    """The cell with the plain digits and the leading minus that `float` reads."""
+    """Return the cell with the plain digits and the leading minus that `float` reads."""
     cell = cell.strip()
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell.translate(_SPACING))
@@ -36,28 +36,28 @@ def tidy(cell: str) -> str:
 
 
 def is_missing(cell: str) -> bool:
-    """Whether the cell is empty, or holds a customary mark for no value, such as NA."""
+    """Return whether the cell is empty, or holds a customary mark for no value, such as NA."""
     return cell.strip().lower() in MISSING
 
 
 def is_number(cell: str) -> bool:
-    """Whether the cell is a number without a unit, under either decimal mark."""
+    """Return whether the cell is a number without a unit, under either decimal mark."""
     return bool(_NUMBER.fullmatch(tidy(cell))) and not is_clock(cell)
 
 
 def is_clock(cell: str) -> bool:
-    """Whether the cell looks like a date or a time of day."""
+    """Return whether the cell looks like a date or a time of day."""
     cell = cell.strip()
     return bool(_CLOCK.fullmatch(cell)) and not _IN_THOUSANDS.fullmatch(cell)
 
 
 def is_value(cell: str) -> bool:
-    """Whether the cell is a number or a time, as data are and names are not."""
+    """Return whether the cell is a number or a time, as data are and names are not."""
     return is_number(cell) or is_clock(cell)
 
 
 def simplified(name: str) -> str:
-    """The column's name without case, spacing, punctuation or a unit in brackets."""
+    """Return the column's name without case, spacing, punctuation or a unit in brackets."""
     return re.sub(r"[\W_]+", "", re.sub(r"[(\[].*?[)\]]", "", name).lower())
 
 
@@ -102,7 +102,7 @@ class Numbers:
         )
 
     def parse(self, cell: str) -> float | None:
-        """The cell's number, or None if it holds anything else."""
+        """Return the cell's number, or None if it holds anything else."""
         if not is_number(cell):
             return None
         text = tidy(cell).replace(" ", "")

@@ -46,7 +46,10 @@ class Column:
         self.words = words_of(title)
 
     def says(self, role: str) -> int:
-        """How strongly its name speaks for the role: NAMED, MENTIONED or 0. A unit at the name's end is ignored."""
+        """Return how strongly its name speaks for the role: NAMED, MENTIONED or 0.
+
+        A unit at the name's end is ignored.
+        """
         return says(self.words[:-1] if self._worded_unit else self.words, role)
 
     @property
@@ -94,7 +97,7 @@ class Column:
         return bool(self.cells) and self.cell_unit is None and not (self.values % 1 > 0).any()
 
     def counts_up(self, evenly: bool, fewest: int = 5) -> bool:
-        """Whether its values rise and never fall, over at least `fewest` steps; if `evenly`, by mostly one amount."""
+        """Return whether its values rise and never fall over `fewest` steps or more; if `evenly`, mostly alike."""
         steps = np.diff(self.values)
         if len(steps) < fewest or not (steps >= 0).all() or not steps.any():
             return False
@@ -107,13 +110,13 @@ class Column:
 def columns_of(
     header: Sequence[str] | None, rows: Sequence[Sequence[str]], width: int, numbers: Numbers
 ) -> list[Column]:
-    """The `width` columns of these rows. A row or the header may be shorter."""
+    """Return the `width` columns of these rows. A row or the header may be shorter."""
     titles = [*(header or []), *[""] * width]
     return [Column(c, titles[c], (row[c] for row in rows if c < len(row)), numbers) for c in range(width)]
 
 
 def find(columns: Sequence[Column], name: str | int, option: str) -> Column:
-    """The column of this name, in any case, or of this number from 1. A refusal names the `option`."""
+    """Return the column of this name, in any case, or of this number from 1. A refusal names the `option`."""
     text = plain_name(str(name))
     if isinstance(name, str):
         exact = [column for column in columns if column.name == text]
@@ -135,7 +138,7 @@ class Ambiguity(InputError):
 
 
 def unsettled(ambiguity: str, columns: Sequence[Column], lines: Sequence[str]) -> InputError:
-    """A refusal that states the `ambiguity`, shows the columns, and offers `lines` to paste."""
+    """Return a refusal that states the `ambiguity`, shows the columns, and offers `lines` to paste."""
     parts = [f"{ambiguity}. The columns are:" if columns else f"{ambiguity}."]
     for one in columns[:_SHOWN]:
         cells = listing(cell[:24] for cell in one.cells[:3])

@@ -25,7 +25,7 @@ class Comments:
         self.like_rows: set[int] = set()  # the numbers of comments that have the shape of a row
 
     def is_one(self, number: int, line: str) -> bool:
-        """Whether line `number` is a comment. One that may be a row put aside is added to `like_rows`."""
+        """Return whether line `number` is a comment. One that may be a row put aside is added to `like_rows`."""
         if line[0] not in MARKS or _SPREADSHEET_ERROR.match(line):
             return False
         cells = _cells(line.lstrip(MARKS + " "))

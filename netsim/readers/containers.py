@@ -39,7 +39,7 @@ class Unpacked:
 
 
 def unpacked(source: Source, sheet: str | None, encoding: str | None, prefix: str) -> Unpacked:
-    """The file as delimited text. `prefix` is how the user spells the options, for the messages."""
+    """Return the file as delimited text. `prefix` is how the user spells the options, for the messages."""
     start = source.start()
     if start.startswith(ZIP_MARK):
         return _workbook(source, sheet, prefix)
@@ -138,7 +138,10 @@ def _parquet(source: Source) -> Unpacked:
 
 
 def json_cells(line: str) -> dict[str, str]:
-    """A record's cells, with the names of nested ones joined by points. It raises ValueError for anything else."""
+    """Return a record's cells, with the names of nested ones joined by points.
+
+    It raises ValueError for anything else.
+    """
 
     def flat(value: Any, name: str) -> Iterator[tuple[str, str]]:
         if isinstance(value, dict | list):

@@ -16,7 +16,7 @@ _JUDGED_CELLS = 50
 
 
 def split(line: str, separator: str) -> list[str]:
-    """The line's cells, without their quotes and the blanks around them."""
+    """Return the line's cells, without their quotes and the blanks around them."""
     line = line.rstrip("\n\x1a").lstrip("\ufeff")
     if separator == " ":
         if '"' not in line:
@@ -31,7 +31,10 @@ def split(line: str, separator: str) -> list[str]:
 
 
 def find_separator(lines: list[str], stated: str | None, prefix: str) -> str:
-    """The `stated` separator, or else the one that a table's first `lines` show. `prefix` opens the option's name."""
+    """Return the `stated` separator, or else the one that a table's first `lines` show.
+
+    `prefix` opens the option's name.
+    """
     if stated is not None:
         return _stated_mark(stated, prefix)
     rows = [_bare(line) for line in lines[len(lines) // 2 :]]  # the later half is below any titles

@@ -140,7 +140,7 @@ class Table:
             return list(deque(islice(text, number + self._inner.added_lines - 1), _SAMPLE_LINES))
 
     def split(self, line: str) -> list[str]:
-        """The line's cells, under this table's separator."""
+        """Return the line's cells, under this table's separator."""
         return split(line, self.separator)
 
     def _whole_lines(self, first: int) -> Iterator[tuple[int, str]]:
@@ -157,7 +157,7 @@ class Table:
                 yield number, line
 
     def lines(self) -> Iterator[tuple[int, str]]:
-        """The rows as text with their line numbers, less empty rows, comments and headers.
+        """Return the rows as text with their line numbers, less empty rows, comments and headers.
 
         Rows below a header in another order are put in the order of the first.
         """
@@ -209,7 +209,10 @@ class Table:
         return delimited([row], self.separator)
 
     def rough_codes(self, places: list[int]) -> np.ndarray:
-        """These columns with a number for each distinct cell, and −1 for an empty one. Odd lines are left out."""
+        """Return these columns with a number for each distinct cell, and −1 for an empty one.
+
+        Odd lines are left out.
+        """
         import pandas as pd
 
         with self._source.lines(self.encoding) as text:
@@ -238,7 +241,7 @@ class Table:
         return int(np.sum(counts, axis=0).max()) + 1
 
     def warnings(self) -> list[str]:
-        """Warnings of what may have been misjudged. They are complete once the rows have been read."""
+        """Return warnings of what may have been misjudged. They are complete once the rows have been read."""
         warnings = self.heading.warnings()
         if lines := sorted(self._comments.like_rows):
             warnings.append(
@@ -249,16 +252,16 @@ class Table:
         return warnings
 
     def rows(self) -> Iterator[Line]:
-        """The rows as cells, without trailing empty ones, with their line numbers."""
+        """Return the rows as cells, without trailing empty ones, with their line numbers."""
         return ((number, trimmed(self.split(line))) for number, line in self.lines())
 
     def skipped(self) -> list[str]:
-        """A note of the titles, if there are any beside the header and the rows that are warned of."""
+        """Return a note of the titles, if there are any beside the header and the rows that are warned of."""
         titles = [*self._inner.titles, *(self._top[place][1].strip() for place in self.heading.prose())]
         return [f"skipped above the table: {listing(titles, 2)[:120]}"] if titles else []
 
     def description(self) -> list[str]:
-        """How the file was read, guess by guess."""
+        """Return how the file was read, guess by guess."""
         if self.form:
             return [self.form, *self.skipped()]
         encoding = self.encoding.removesuffix("-sig")
@@ -271,7 +274,7 @@ class Table:
 
 
 def is_blank(line: str) -> bool:
-    """Whether the line holds nothing but blanks, separators and quotes."""
+    """Return whether the line holds nothing but blanks, separators and quotes."""
     return not line.lstrip(_EMPTY)
 
 

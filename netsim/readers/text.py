@@ -39,7 +39,7 @@ def require_file(path: Path) -> None:
 
 
 def read_bytes(path: Path, most_megabytes: int) -> bytes:
-    """The file's content. It refuses one that is absent, unreadable, or larger than `most_megabytes`."""
+    """Return the file's content. It refuses one that is absent, unreadable, or larger than `most_megabytes`."""
     with in_file(path):
         require_file(path)
         if path.stat().st_size > most_megabytes * 2**20:
@@ -51,7 +51,7 @@ def read_bytes(path: Path, most_megabytes: int) -> bytes:
 
 
 def delimited(rows: Iterable[Iterable[object]], separator: str) -> str:
-    """The rows as lines of text, with cells quoted where they need it."""
+    """Return the rows as lines of text, with cells quoted where they need it."""
     text = io.StringIO()
     csv.writer(text, delimiter=separator, lineterminator="\n").writerows(rows)
     return text.getvalue()
@@ -94,12 +94,12 @@ class Source:
         return cast(IO[bytes], gzip.open(self.content if isinstance(self.content, Path) else raw))
 
     def start(self, count: int = 4096) -> bytes:
-        """The first `count` bytes of the content."""
+        """Return the first `count` bytes of the content."""
         with _reading(), self.binary() as stream:
             return stream.read(count)
 
     def blocks(self) -> Iterator[bytes]:
-        """The content, a megabyte at a time."""
+        """Return the content, a megabyte at a time."""
         with _reading(), self.binary() as stream:
             yield from iter(lambda: stream.read(1 << 20), b"")
 
@@ -109,7 +109,7 @@ class Source:
             raise InputError(f"unpacked, the file is past the limit of {MAX_WHOLE_MB} MB. Use a smaller one.")
 
     def encoding(self, stated: str | None = None) -> str:
-        """The name of the text's encoding.
+        """Return the name of the text's encoding.
 
         A byte-order mark wins, then `stated`, then UTF-16 or UTF-8 if it fits, then Windows-1252.
         """
@@ -155,7 +155,10 @@ class Source:
         return text
 
     def bounded_lines(self, encoding: str) -> Iterator[str]:
-        """The lines, up to one that is too long. They are read in batches, so that no Python code runs for each."""
+        """Return the lines, up to one that is too long.
+
+        They are read in batches, so that no Python code runs for each.
+        """
         return chain.from_iterable(self._batches(encoding))
 
     def _batches(self, encoding: str) -> Iterator[list[str]]:
@@ -171,7 +174,7 @@ class Source:
                 yield lines
 
     def text(self, stated: str | None = None) -> str:
-        """The whole text, decoded as `encoding` chooses, less the marks at its start and its end."""
+        """Return the whole text, decoded as `encoding` chooses, less the marks at its start and its end."""
         self.check_size()
         with self.lines(self.encoding(stated)) as text:
             return text.read().lstrip("\ufeff").rstrip("\x1a\0")

@@ -47,7 +47,7 @@ _ANGLE = re.compile(
 
 
 def quantity(cell: str) -> tuple[str, str] | None:
-    """The cell's number as written and its unit, or None unless it has both."""
+    """Return the cell's number as written and its unit, or None unless it has both."""
     found = _QUANTITY.fullmatch(cell.strip())
     if found is None or is_clock(cell):
         return None
@@ -55,17 +55,17 @@ def quantity(cell: str) -> tuple[str, str] | None:
 
 
 def length_among(words: str) -> str | None:
-    """The first unit of length in such words as `US ft` or `UTM, m`, or None."""
+    """Return the first unit of length in such words as `US ft` or `UTM, m`, or None."""
     return next((word for word in words.replace(",", " ").split() if word in METRES), None)
 
 
 def is_unit(cell: str) -> bool:
-    """Whether the cell holds a unit and nothing else."""
+    """Return whether the cell holds a unit and nothing else."""
     return cell.lower() in SITE_UNITS or bool(_UNIT.fullmatch(cell))
 
 
 def has_unit(cell: str) -> bool:
-    """Whether the cell is a number with a unit, or an angle with its mark or its hemisphere."""
+    """Return whether the cell is a number with a unit, or an angle with its mark or its hemisphere."""
     if quantity(cell):
         return True
     if not _ANGLE.fullmatch(cell.strip()):
@@ -75,7 +75,7 @@ def has_unit(cell: str) -> bool:
 
 
 def degrees(cell: str, numbers: Numbers) -> tuple[float, str] | None:
-    """The cell's angle in degrees, negative to the south and west, and any hemisphere that it names; or None."""
+    """Return the cell's angle in degrees, negative to the south and west, and any hemisphere that it names; or None."""
     if (plain := numbers.parse(cell)) is not None:
         return plain, ""
     if (found := _ANGLE.fullmatch(cell.strip())) is None:
@@ -89,7 +89,7 @@ def degrees(cell: str, numbers: Numbers) -> tuple[float, str] | None:
 
 
 def factor(unit: str, wanted: str) -> float | None:
-    """The factor from `unit` to `wanted`, or None unless they differ only by a prefix, as mV and V do."""
+    """Return the factor from `unit` to `wanted`, or None unless they differ only by a prefix, as mV and V do."""
     for own in _PREFIXES:
         for other in _PREFIXES:
             base = unit.removeprefix(own)

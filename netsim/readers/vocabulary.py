@@ -51,14 +51,14 @@ MENTIONED = 1
 
 
 def words_of(name: str) -> list[str]:
-    """The words and numbers in a column's name, without accents, case, or what stands in brackets."""
+    """Return the words and numbers in a column's name, without accents, case, or what stands in brackets."""
     bare = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
     bare = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"[(\[].*?[)\]]", " ", bare))
     return re.findall(r"[^\W\d_]+|\d+", bare.lower())
 
 
 def says(words: list[str], role: str) -> int:
-    """NAMED if the role is all that the words say, MENTIONED if they say it among other things, and otherwise 0."""
+    """Return NAMED if the words say only the role, MENTIONED if they say it among other things, and otherwise 0."""
     if _ALONE[role].fullmatch("".join(words)[:_LONGEST_NAME]):
         return NAMED
     if any(word in WORDS[role] and word not in _ONLY_ALONE for word in words):
@@ -67,11 +67,11 @@ def says(words: list[str], role: str) -> int:
 
 
 def is_worded(words: list[str], role: str) -> bool:
-    """Whether the words say the role by more than a letter or a digit."""
+    """Return whether the words say the role by more than a letter or a digit."""
     return any(len(word) > 1 and word in WORDS[role] for word in words)
 
 
 def is_known(name: str) -> bool:
-    """Whether the name is that of some role and no more, as a header's cell may be and a sensor's seldom is."""
+    """Return whether the name is that of some role and no more, as a header's cell may be and a sensor's seldom is."""
     words = words_of(name)
     return any(is_worded(words, role) and says(words, role) == NAMED for role in WORDS)

@@ -10,6 +10,7 @@ from logbook import PLAIN, replayed, room, saved, told, troubled
 from support import ROOT
 
 import netsim
+from netsim.commands.watch import service
 
 
 @pytest.fixture(scope="module")
@@ -99,6 +100,13 @@ def test_a_bad_reply_is_reported_and_counts_as_no_answer(fitted, watch):
     done = watch(fitted[0].folder, replies, "--poll")
     assert done.code == 0 and sum("poll" in event for event in done.alarms) == 5
     assert all(f"line {number}" in done.err for number in (1, 2, 3, 5)) and "line 4" not in done.err
+
+
+def test_a_reply_saves_the_state_once(fitted, watch, monkeypatch):
+    saves = []
+    monkeypatch.setattr(service, "write_state", lambda *arguments, durable: saves.append(arguments))
+    watch(fitted[0].folder, ["{}\n"] * 3, "--poll", "--state", "state")
+    assert len(saves) == 3 + 2  # and once each at the start and at the end
 
 
 def test_an_alarm_carries_the_time_of_its_reply(fitted, watch):

@@ -14,6 +14,7 @@ from logbook import room, saved, troubled
 from support import ROOT, wait_for
 
 import netsim
+from netsim.commands.watch.events import AlarmRow
 from netsim.detect.cycle import Cycle
 from netsim.detect.memory import encoded
 
@@ -42,12 +43,13 @@ def test_it_gives_the_replays_alarms_on_the_watched_rows_or_the_whole_log(fitted
 
 
 @pytest.mark.parametrize("stop", [500, 1_003, 1_108, 1_205, 1_351])
-@pytest.mark.parametrize("again", ["the rest", "from the start"])
-def test_it_goes_on_from_its_state(stop, again, fitted, watch):
+def test_it_goes_on_from_its_state_with_the_rest_or_from_the_start(stop, fitted, watch):
     folder, alarms, lines = fitted
     first = watch(folder, lines[: stop + 1], "--state", "state.json")
-    rest = lines if again == "from the start" else lines[:1] + lines[stop + 1 :]
-    assert first.alarms + watch(folder, rest, "--state", "state.json").alarms == alarms
+    state = Path("state.json").read_bytes()
+    for rest in (lines[:1] + lines[stop + 1 :], lines):
+        Path("state.json").write_bytes(state)
+        assert first.alarms + watch(folder, rest, "--state", "state.json").alarms == alarms
 
 
 def test_its_evidence_survives_a_kill(fitted, watch):
@@ -70,6 +72,12 @@ def test_its_evidence_survives_a_kill(fitted, watch):
         live.kill()
     after = watch(folder, lines[:1] + lines[1_106:], "--state", "state.json").alarms
     assert list({alarm["id"]: alarm for alarm in before + after}.values()) == alarms
+
+
+def test_an_alarm_is_a_plain_dict_with_the_keys_of_its_type(fitted):
+    monitor = netsim.watch(fitted[0])
+    alarm = next(alarm for row in troubled()[900:] for alarm in monitor.feed(row))
+    assert type(alarm) is dict and list(alarm) == list(AlarmRow.__annotations__)
 
 
 def test_a_bad_line_is_reported_and_skipped(fitted, watch):
@@ -166,13 +174,13 @@ def test_a_state_holds_all_that_the_center_remembers(fitted):
 
 
 def test_its_memory_is_constant(fitted):
-    monitor, rows = netsim.watch(fitted[0]), np.tile(troubled()[900:], (6, 1))
-    tracemalloc.start()
+    monitor = netsim.watch(fitted[0])
     sizes = []
-    for part in np.split(rows, 3):
-        for row in part:
+    for _ in range(3):
+        for row in np.tile(troubled()[900:], (2, 1)):
             monitor.feed(row)
         sizes.append(tracemalloc.get_traced_memory()[0])
+        tracemalloc.start()  # only after the first pass, since tracing is slow
     tracemalloc.stop()
     assert sizes[2] - sizes[1] < 4_000  # four bytes a row
 
@@ -226,10 +234,10 @@ def test_a_long_log_makes_the_replays_steps_across_a_stop_within_one(clock, own_
     Path("log.csv").write_text("".join(lines))
     result = netsim.replay("log.csv", train=900, power=False)
     assert len(result.alarms) > 3
-    for cut, again in ((4_201, 4_201), (4_202, 1), (4_203, 1)):
-        first = watch(result.folder, lines[:cut], "--state", f"s{cut}")
-        second = watch(result.folder, lines[:1] + lines[again:], "--state", f"s{cut}")
-        assert first.alarms + second.alarms == result.alarms
+    # It stops at three lines in a row. It is then given the lines that follow once, and twice all again.
+    parts = [lines[:4_201], lines[:1] + lines[4_201:4_202], lines[:4_203], lines]
+    runs = [watch(result.folder, part, "--state", "state") for part in parts]
+    assert [alarm for run in runs for alarm in run.alarms] == result.alarms
 
 
 def test_a_line_that_misses_its_step_is_reported(watch):

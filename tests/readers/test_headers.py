@@ -211,6 +211,12 @@ def test_a_later_comment_with_the_same_words_is_no_header():
     assert links(site("# my links\np q\n# my other links\nq r\nr s\n")) == PATH
 
 
+@pytest.mark.parametrize("mark", "#%")
+def test_an_empty_comment_above_rows_between_spaces_is_no_header(mark):
+    read = Table(Source(f"{mark}\n1 2.5 0.5\n2 4.5 0.5\n".encode()), TableOptions())
+    assert read.header is None and read.sample == [["1", "2.5", "0.5"], ["2", "4.5", "0.5"]]
+
+
 def test_a_whole_heading_may_come_again():
     top = "TOA5,st,CR1000\nTIMESTAMP,a,b\nTS,V,V\n"
     log = read(top + rows("time a b") + top + rows("time a b", slice(30, 60)))

@@ -43,7 +43,7 @@ class Findings:
             self._numbers.extend((step, finding.unit[0], kind, finding.excess, bar, finding.expected or 0.0))
 
     def frame(self) -> pd.DataFrame:
-        """A table with a row for each finding, whose sensor is a number."""
+        """Return a table with a row for each finding, whose sensor is a number."""
         frame = pd.DataFrame(np.reshape(self._numbers, (-1, len(self._COLUMNS))), columns=self._COLUMNS)
         kinds = pd.Categorical.from_codes(frame["kind"].astype(int), list(self._kinds))
         return frame.astype({"step": int, "sensor": int}).assign(kind=kinds)
@@ -130,7 +130,7 @@ class Closeups:
         return _rows_in(one for stretches in self._own.values() for one in stretches)
 
     def findings(self, every: pd.DataFrame) -> pd.DataFrame:
-        """Those of the `Findings` that lie in a stretch of their own sensor, with its name."""
+        """Return those of the `Findings` that lie in a stretch of their own sensor, with its name."""
         is_kept = np.zeros(len(every), bool)
         for sensor, places in every.groupby("sensor").indices.items():
             is_kept[places] = np.isin(
@@ -140,7 +140,7 @@ class Closeups:
         return kept.assign(sensor=np.array(self._fitted.names, object)[kept["sensor"]])
 
     def readings(self, polls: np.ndarray, findings: pd.DataFrame, lag: int) -> pd.DataFrame:
-        """A row for each reading that is kept, with what was expected of it in the ways in which its sensor alarmed.
+        """Return a row for each reading that is kept, with what each check that alarmed on its sensor expected.
 
         `polls` has the sensors polled at each row. A comparison's findings come `lag` steps after it.
         """

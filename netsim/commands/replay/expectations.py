@@ -11,7 +11,7 @@ _LEAD = SNAPSHOTS + 2  # comparisons before a stretch: those over which a move i
 
 
 def from_its_past(training: Training, sensor: int, seen: np.ndarray, rows: np.ndarray) -> np.ndarray:
-    """The prediction of the sensor's reading at each of `rows`, or NaN if it has none there.
+    """Return the prediction of the sensor's reading at each of `rows`, or NaN if it has none there.
 
     `seen` has its readings from the first row on, with NaN for those that the detector was not given.
     """
@@ -27,13 +27,13 @@ def from_its_past(training: Training, sensor: int, seen: np.ndarray, rows: np.nd
 
 
 def lead_in(training: Training, start: int) -> int:
-    """The row from which `snapshots` must be given the readings, to be right from the row `start` on."""
+    """Return the row from which `snapshots` must be given the readings, to be right from the row `start` on."""
     stride = training.rota.stride
     return max(start // stride - _LEAD, 0) * stride
 
 
 def snapshots(training: Training, seen: np.ndarray) -> np.ndarray:
-    """The reading of each sensor at each comparison within these rows, which must start at a `lead_in`."""
+    """Return the reading of each sensor at each comparison within these rows, which must start at a `lead_in`."""
     unused = np.zeros((len(KINDS), 1, seen.shape[1]))
     rows = np.require(seen, float, ["C", "W"])
     return rehearse(training.sensors, rows, training.rota.stride, np.zeros(len(rows), int), unused)
@@ -42,7 +42,7 @@ def snapshots(training: Training, seen: np.ndarray) -> np.ndarray:
 def from_its_peers(
     regression: Regression, sensor: int, readings: np.ndarray, blamed: np.ndarray
 ) -> np.ndarray:
-    """What the other sensors give for this one at each of the `snapshots`, leaving out those that are `blamed` there.
+    """Return what the other sensors give for this one at each of the `snapshots`, without those `blamed` there.
 
     A regression of moves adds the move that they give to the sensor's own reading of a round before.
     """

@@ -88,7 +88,7 @@ class Fitted:
         return {name: column for name, column in zip(self.names, self.columns) if column is not None}
 
     def arranged(self, values: np.ndarray) -> np.ndarray:
-        """These rows of the log with a column per sensor, NaN for one that is not watched."""
+        """Return these rows of the log with a column per sensor, NaN for one that is not watched."""
         rows = values[:, [c or 0 for c in self.columns]]
         rows[:, [c is None for c in self.columns]] = np.nan
         return rows
@@ -109,7 +109,7 @@ class Fitted:
         return float(np.quantile([row["threshold"] for row in self.table.values()], 0.5, method="lower"))
 
     def site(self) -> Scenario:
-        """The scenario with the fitted baseline, for simulating this site."""
+        """Return the scenario with the fitted baseline, for simulating this site."""
         rows = [self.table.get(name, {"mean": 0.0, "deviation": 1.0}) for name in self.names]
         fitted: dict[str, Any] = {
             f"baseline.{key}": [row[key] for row in rows] for key in ("mean", "deviation")

@@ -37,7 +37,7 @@ class LogFile:
             self.path = Path(given)
 
     def options(self, given: LogOptions) -> LogOptions:
-        """The `given` options, and what need not be guessed of a table that was saved here.
+        """Return the `given` options, and what need not be guessed of a table that was saved here.
 
         An array holds nothing but readings.
         """
@@ -61,7 +61,7 @@ class LogFile:
 
 
 def is_row_count(train: Any) -> bool:
-    """Whether `train` is a number of rows, and not a log. Digits are a log if a file has that name."""
+    """Return whether `train` is a number of rows, and not a log. Digits are a log if a file has that name."""
     if isinstance(train, float):
         raise InputError(f"train: {train} is no count of rows. Give a whole number, or a log.")
     if isinstance(train, str | os.PathLike):
@@ -70,7 +70,7 @@ def is_row_count(train: Any) -> bool:
 
 
 def first_rows(log: Log, rows: int, warnings: list[str]) -> np.ndarray:
-    """The log's first `rows`, to train on. A labelled event among them adds to the `warnings`."""
+    """Return the log's first `rows`, to train on. A labelled event among them adds to the `warnings`."""
     if not FEWEST_READINGS <= rows < len(log.values):
         raise InputError(
             f"--train: {rows:,} does not fit. Give at least {FEWEST_READINGS} rows, and fewer than the "
@@ -84,7 +84,7 @@ def first_rows(log: Log, rows: int, warnings: list[str]) -> np.ndarray:
 
 
 def rows_of(file: LogFile, log: Log, options: LogOptions, warnings: list[str]) -> np.ndarray:
-    """The rows of a separate training log, with the columns of `log`."""
+    """Return the rows of a separate training log, with the columns of `log`."""
     quiet = file.read(replace(options, label=None), len(log.names))  # its label column may be absent
     log.description.append(f"training file: {', '.join(quiet.description)}")
     warnings += quiet.notes

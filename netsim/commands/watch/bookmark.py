@@ -73,7 +73,7 @@ class Bookmark:
         return self._recent[-1][2] if self._recent else self._forgotten.high
 
     def take(self, entry: Entry, seconds: float, is_next: Callable[[bool], bool]) -> list[Stamped]:
-        """The lines that are now known to be new. `seconds` is NaN for a stamp that cannot be read.
+        """Return the lines that are now known to be new. `seconds` is NaN for a stamp that cannot be read.
 
         A known line is new too if it is stamped as the next is due, since equal lines come in an hour that repeats.
         `is_next` says so, and is told whether this is the first line since a restart.
@@ -153,7 +153,7 @@ class Bookmark:
         return self.settle() if len(self._waiting) == _BACKLOG else []
 
     def tick(self) -> list[Stamped]:
-        """The waiting lines, if they have come so slowly that they must be live."""
+        """Return the waiting lines, if they have come so slowly that they must be live."""
         if not self._waiting or time.monotonic() < self._waiting_since + PATIENCE:
             return []
         settled = self.settle(is_contradicted=True)
@@ -161,7 +161,10 @@ class Bookmark:
         return settled
 
     def settle(self, is_contradicted: bool = False) -> list[Stamped]:
-        """The waiting lines that are new. All are, if something shows it, or their clock is one that runs twice."""
+        """Return the waiting lines that are new.
+
+        All are, if something shows it, or their clock is one that runs twice.
+        """
         waiting = self._waiting
         self._waiting = []
         if not waiting:
@@ -198,7 +201,7 @@ class Bookmark:
         return line
 
     def state(self) -> list[Any]:
-        """All that it remembers of the lines that were taken."""
+        """Return all that it remembers of the lines that were taken."""
         return [
             np.array(self._recent, float),
             np.array(self._forgotten.spans),

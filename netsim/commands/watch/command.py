@@ -10,7 +10,7 @@ from netsim.results.staging import PathLike
 def watch(
     replay: PathLike, *, state: PathLike | None = None, overrides: Mapping[str, Any] | None = None
 ) -> Monitor:
-    """The whole detector that was fitted in the folder of a replay, or of a plan on a [log].
+    """Return the whole detector that was fitted in the folder of a replay, or of a plan on a [log].
 
     With `state` it goes on from that file if there is one, and saves to it after each row. Another process
     is then refused that file.

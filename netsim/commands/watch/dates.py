@@ -22,7 +22,7 @@ class Dates:
         self._first: dict[str, float] = {}  # the first stamp's seconds, by order
 
     def seconds(self, time: str | None) -> float:
-        """The stamp in seconds, on one scale with all the others, or NaN if it cannot be read."""
+        """Return the stamp in seconds, on one scale with all the others, or NaN if it cannot be read."""
         if time is None:
             return math.nan
         by_order = seconds_by_order(time, self._spelling.decimal, self._order)
@@ -40,7 +40,7 @@ class Dates:
         return by_order[order] + (origin - self._first[order])
 
     def shown(self, time: str | None) -> Any:
-        """The stamp as a replay reports it."""
+        """Return the stamp as a replay reports it."""
         spelling = self._spelling
         numbers = Numbers(spelling.decimal)
         if time is None or not seconds_by_order(time, spelling.decimal, spelling.date_order):
@@ -50,7 +50,7 @@ class Dates:
         return parse_times(np.array([time], object), np.ones(1), numbers, spelling.date_order).shown(0)
 
     def state(self) -> list[Any]:
-        """All that it remembers."""
+        """Return all that it remembers."""
         return [self._order, self._first]
 
     def resume(self, state: list[Any]) -> None:

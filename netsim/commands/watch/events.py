@@ -49,5 +49,5 @@ Event = AlarmRow | Notice | Heartbeat | Poll
 
 
 def is_alarm(event: Event) -> TypeGuard[AlarmRow]:
-    """Whether the line is an alarm, which must be kept until it is delivered."""
+    """Return whether the line is an alarm, which must be kept until it is delivered."""
     return "id" in event

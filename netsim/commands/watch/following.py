@@ -81,7 +81,7 @@ class Follower:
         return alarms
 
     def completed(self, fragment: str, line: str) -> str | None:
-        """The first line since a restart, joined to the `fragment` before it if it is the rest of that.
+        """Return the first line since a restart, joined to the `fragment` before it if it is the rest of that.
 
         None for a header, after which the rest may yet come.
         """
@@ -195,7 +195,7 @@ class Follower:
         }
 
     def state(self) -> dict[str, Any]:
-        """All that it remembers beside the monitor's evidence."""
+        """Return all that it remembers beside the monitor's evidence."""
         return {"lines": {name: part.state() for name, part in self._parts().items()}}
 
     def resume(self, saved: dict[str, Any]) -> None:

@@ -25,7 +25,7 @@ class Inlet:
         self.has_ended = False
 
     def lines(self, timeout: float) -> list[str]:
-        """The lines that have come, after waiting up to `timeout` seconds for any input."""
+        """Return the lines that have come, after waiting up to `timeout` seconds for any input."""
         try:
             if not select.select([self._stream], [], [], timeout)[0]:
                 return []

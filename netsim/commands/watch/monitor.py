@@ -80,7 +80,7 @@ class Monitor:
         return self._kept(self._take(self._row(readings), time))
 
     def ask(self) -> list[SensorId]:
-        """The ids of the plain sensors to poll next. They stay the same until `tell`."""
+        """Return the ids of the plain sensors to poll next. They stay the same until `tell`."""
         if self._model.training.onboard:
             raise InputError(
                 "this detector needs sensors that compute on all their readings, so it takes whole rows. To poll plain "
@@ -170,7 +170,7 @@ class Monitor:
             self._training_left = self.origin.training_rows if opens_the_log else 0
 
     def state(self) -> dict[str, Any]:
-        """All that it remembers. It is not a copy."""
+        """Return all that it remembers. It is not a copy."""
         place = {"skipped": self._skipped, "first": self._first, "training_left": self._training_left}
         return place | {"center": self._center.state(), "pace": self._pacer.state()}
 

@@ -43,7 +43,7 @@ class Notices:
         self.say(event, message)
 
     def state(self) -> dict[str, tuple[int, int]]:
-        """For each recent trouble, how often it has come and at which step last."""
+        """Return for each recent trouble, how often it has come and at which step last."""
         return self._troubles
 
     def resume(self, state: dict[str, tuple[int, int]]) -> None:

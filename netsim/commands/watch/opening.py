@@ -20,7 +20,7 @@ class Opening:
         self._repeats_left = 0  # of a log without times, which can only be counted off
 
     def take(self, entry: Entry) -> list[Entry] | None:
-        """The lines to let through; or None if this one shows that the log has started over."""
+        """Return the lines to let through; or None if this one shows that the log has started over."""
         if self._repeats_left:
             self._repeats_left -= 1
             return []
@@ -46,7 +46,7 @@ class Opening:
         return not set(entry.digests).isdisjoint(self._digests[len(self._held)])
 
     def state(self) -> list[Any]:
-        """All that it remembers."""
+        """Return all that it remembers."""
         return [self._digests, self._is_whole, self._count]
 
     def resume(self, state: list[Any]) -> None:

@@ -25,7 +25,7 @@ class Pacer:
         self._was_paused = False
 
     def is_after_training(self, time: Any) -> bool:
-        """Whether a row's time shows that it is later than the training rows. A wild one shows nothing."""
+        """Return whether a row's time shows that it is later than the training rows. A wild one shows nothing."""
         origin = self._origin
         if origin.trained_until is None or (now := self.seconds(time)) is None:
             return False
@@ -49,7 +49,7 @@ class Pacer:
         return True
 
     def seconds(self, time: Any) -> float | None:
-        """A row's time on the log's own clock, if it can be read."""
+        """Return a row's time on the log's own clock, if it can be read."""
         spelling = self._origin.spelling
         return None if time is None else seconds_of(str(time), spelling.decimal, spelling.date_order)
 
@@ -81,7 +81,7 @@ class Pacer:
             )
 
     def state(self) -> list[Any]:
-        """All that it remembers across a restart."""
+        """Return all that it remembers across a restart."""
         return [self._waiting, self._last, self._pace]
 
     def resume(self, state: list[Any]) -> None:

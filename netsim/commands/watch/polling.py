@@ -23,7 +23,7 @@ class Poller:
         self._asked_at = -1  # the step whose poll was last sent
 
     def prompt(self) -> Poll | None:
-        """The next step's poll, unless it has been sent."""
+        """Return the next step's poll, unless it has been sent."""
         if self._asked_at == self._monitor.step:
             return None
         self._asked_at = self._monitor.step

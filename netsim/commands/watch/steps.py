@@ -122,7 +122,7 @@ class Gatherer:
         return [*self._next_round(), *self._next_round()]
 
     def state(self) -> list[Any]:
-        """All that it remembers."""
+        """Return all that it remembers."""
         return [
             self._slot,
             self._time,

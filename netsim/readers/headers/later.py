@@ -22,7 +22,7 @@ class _Overlap(NamedTuple):
 
 
 def sieve(heading: Heading) -> Callable[[str], object] | None:
-    """A quick test that any later header's line passes, and few lines of data do. None if no line can be one."""
+    """Return a quick test that any later header's line passes, and few lines of data do. None if no line can be one."""
     words = sorted((name.lower() for name in heading.written if name and not is_value(name)), key=len)
     if not words:
         return _sieve_of_ids(heading)
@@ -44,7 +44,7 @@ def _sieve_of_ids(heading: Heading) -> Callable[[str], object] | None:
 
 
 def order_under(heading: Heading, number: int, cells: Row) -> list[int | None] | None:
-    """If line `number` is a header too, where each column is in the rows below it. None if it is data."""
+    """Return where each column is in the rows below line `number`, if that is a header too. None if it is data."""
     if heading.is_commented and len(trimmed(cells)) != heading.data.width:
         return None
     names = [name.lower() for name in heading.written]

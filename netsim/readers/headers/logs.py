@@ -18,7 +18,7 @@ _MANY_ROWS = 20  # more than these seldom leave one row far from all the others
 
 
 def has_ids_on_top(heading: Heading) -> bool:
-    """Whether the first row is distinct whole numbers, above readings that are seldom whole or are unlike them.
+    """Return whether the first row is distinct whole numbers, above readings that are seldom whole or are unlike them.
 
     It refuses a row that may well be either.
     """

@@ -18,7 +18,7 @@ CAMPBELL = "TOA5"  # opens the line that such a logger writes about itself
 
 
 def trimmed(row: Row) -> Row:
-    """The row without its trailing empty cells."""
+    """Return the row without its trailing empty cells."""
     end = len(row)
     while end and not row[end - 1]:
         end -= 1
@@ -62,7 +62,7 @@ class Data:
         return {row[place] for place in self._words(row) - self.numeric if re.search(r"\w", row[place])}
 
     def fits(self, row: Row) -> bool:
-        """Whether the row has cells enough for a header or for data. An index or a timestamp may lack a name."""
+        """Return whether the row has cells enough for a header or for data. An index or a timestamp may lack a name."""
         if row[0] == CAMPBELL:
             return False
         if sum(map(bool, row)) == 1 and self.width > 1:
@@ -78,31 +78,31 @@ class Data:
         return self.width == 2 and (len(row) == 2 or is_clock(self.typical[1]))
 
     def may_be_header(self, row: Row) -> bool:
-        """Whether the row fits, and has text above numbers."""
+        """Return whether the row fits, and has text above numbers."""
         return self.fits(row) and not self.numeric.isdisjoint(self._words(row))
 
     def is_sound(self, row: Row) -> bool:
-        """Whether the row is data with no bad cell."""
+        """Return whether the row is data with no bad cell."""
         if len(row) == 1 and self.width > 2 and not is_number(row[0]):
             return False  # a title, even if it starts with a date
         is_whole = len(row) >= self.width or any(map(is_value, row))
         return not self._words(row) or (self.fits(row) and is_whole and not self.may_be_header(row))
 
     def is_damaged(self, row: Row, header: Row) -> bool:
-        """Whether a row under the header is data with a bad cell: it has a value, or a name that comes again."""
+        """Return whether a row under the header is data with a bad cell: it has a value, or a name that comes again."""
         may_be_data = self.fits(row) or not self.spaced
         if may_be_data and any(map(is_value, row)) and not self.holds_units(row):
             return True
         return not self._names.isdisjoint(self._names_in(row).difference(header))
 
     def holds_units(self, row: Row) -> bool:
-        """Whether at least half of what the row has above the readings are units."""
+        """Return whether at least half of what the row has above the readings are units."""
         cells = [row[place] for place in self._words(row) & self.numeric if place >= self.clocks]
         names_a_role = is_known(row[0]) and not is_unit(row[0])  # as `time, A, B, C` does
         return bool(cells) and not names_a_role and sum(map(is_unit, cells)) >= len(cells) / 2
 
     def rank_as_header(self, row: Row) -> tuple[bool, ...]:
-        """A key that sorts the likeliest header last: the signs of a row of names, the weightiest first."""
+        """Return a key that sorts the likeliest header last: the signs of a row of names, the weightiest first."""
         if self.spaced:
             roles = [cell for cell in row if any(says(words_of(cell), role) == NAMED for role in WORDS)]
             return may_be_names(row), not self.holds_units(row), len(roles) > len(row) / 2
@@ -118,23 +118,23 @@ class Data:
 
 
 def is_reading(cell: str) -> bool:
-    """Whether the cell is a time or a fraction, which a column's name seldom is."""
+    """Return whether the cell is a time or a fraction, which a column's name seldom is."""
     return is_clock(cell) or (is_number(cell) and not cell.isdecimal())
 
 
 def may_be_names(row: Row) -> bool:
-    """Whether the row has no readings, or starts with a familiar name as `time, 0.5, 1.5` does."""
+    """Return whether the row has no readings, or starts with a familiar name as `time, 0.5, 1.5` does."""
     return is_known(row[0]) or not any(map(is_reading, row))
 
 
 def come_again(names: Row, rows: Iterable[Row]) -> bool:
-    """Whether any of the names is in one of the rows, other than in a repeat of them all."""
+    """Return whether any of the names is in one of the rows, other than in a repeat of them all."""
     own = set(names)
     return any(not own.isdisjoint(row) and own != set(row) for row in rows)
 
 
 def has_their_stems(row: Row, below: list[Row]) -> bool:
-    """Whether the row starts with names like those below: `a b` among letters, `node1 node2` among other nodes."""
+    """Return whether the row starts with names like those below: `a b` among letters, `node1 node2` among nodes."""
 
     def stems(rows: list[Row]) -> set[str]:
         return {re.sub(r"\d+", "", cell) if len(cell) > 1 else "" for cells in rows for cell in cells[:2]}
@@ -143,7 +143,7 @@ def has_their_stems(row: Row, below: list[Row]) -> bool:
 
 
 def names_roles(row: Row, below: list[Row]) -> bool:
-    """Whether the row names a pair of ends or of coordinates, or one end among familiar names: `node, parent`."""
+    """Return whether the row names both ends or both coordinates, or one end among familiar names: `node, parent`."""
 
     def named(role: str) -> bool:
         return any(says(words, role) == NAMED or is_worded(words, role) for words in map(words_of, row))

@@ -55,7 +55,7 @@ def check_first_link(heading: Heading, links: list[Row], columns: Sequence[Colum
 def check_site(
     heading: Heading, columns: Sequence[Column], ends: list[Column], measures: list[Column]
 ) -> None:
-    """One bad cell makes a row look like a header. Ask about one with a number where a measure's name belongs.
+    """Ask about a header with a number where a measure's name belongs, since one bad cell makes a row look like one.
 
     Only warn of one that names a sensor: `node1, node2, rssi` may well be above links of node1 and node2.
     """
@@ -87,7 +87,7 @@ def check_links(heading: Heading, lines: list[Line], ends: list[Column]) -> None
 
 
 def has_matrix_names(rows: list[Row], width: int, first_column: Column) -> bool:
-    """Whether the first of a square's rows holds names that are numbers."""
+    """Return whether the first of a square's rows holds names that are numbers."""
     top = rows[0]
     has_empty_corner = not top[0]
     if len(set(top)) < len(top) or (len(rows) <= 3 and not has_empty_corner):

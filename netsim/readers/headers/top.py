@@ -148,11 +148,11 @@ class Heading:
         self.written = names
 
     def prose(self) -> list[int]:
-        """The places of the skipped rows that need no warning."""
+        """Return the places of the skipped rows that need no warning."""
         return [place for place in self._skipped() if not self._is_ambiguous(place)]
 
     def warnings(self) -> list[str]:
-        """A warning for every row that may have been misjudged."""
+        """Return a warning for every row that may have been misjudged."""
         ambiguous = [self.shown(place) for place in self._skipped() if self._is_ambiguous(place)]
         if not ambiguous:
             return list(self.ambiguities)
@@ -208,11 +208,11 @@ class Heading:
         return len(row) == data.width or (data.fits(row) and data.holds_units(header))
 
     def shown(self, place: int) -> str:
-        """The row's line number and first cells, for a message."""
+        """Return the row's line number and first cells, for a message."""
         return f"line {self._lines[place][0]} ({listing(self.rows[place], 4)[:80]})"
 
     def guess(self) -> int | None:
-        """The place of the header if neither the user nor a familiar name vouches for it, and otherwise None."""
+        """Return the place of the header if neither the user nor a familiar name vouches for it, and otherwise None."""
         return self.place if self.stated is None and not any(map(is_known, self.written)) else None
 
     def warn_of_header(self, place: int) -> None:

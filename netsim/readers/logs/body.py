@@ -46,7 +46,7 @@ class Body:
     notes: list[str] = field(default_factory=list)  # of rows that may have been misread
 
     def markers(self, columns: Sequence[Column]) -> Counter[str]:
-        """The counts of the words that stand for a missing reading in these columns.
+        """Return the counts of the words that stand for a missing reading in these columns.
 
         Those are the customary ones, and any other that comes again. One that comes only once is refused.
         """
@@ -92,7 +92,7 @@ def check_sensors(count: int) -> None:
 
 
 def read_body(table: Table, roles: Roles, missing: Sequence[str]) -> Body:
-    """The table's readings and texts. Chunks are parsed side by side, and taken in the file's order."""
+    """Return the table's readings and texts. Chunks are parsed side by side, and taken in the file's order."""
     readings = Readings(table.numbers, missing)
     words: _Words = {}
     texts: dict[Column, list[np.ndarray]] = {column: [] for column in roles.textual}

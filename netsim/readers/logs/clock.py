@@ -16,7 +16,7 @@ _FEWEST_ROWS = 20  # whose order in the file is evidence
 
 
 def joined(columns: list[np.ndarray]) -> np.ndarray:
-    """One stamp for each row, from a date and a time of day, or from year, month, day and so on."""
+    """Return one stamp for each row, from a date and a time of day, or from year, month, day and so on."""
     texts = columns[0]
     if len(columns) == 1:
         return texts
@@ -29,7 +29,10 @@ def joined(columns: list[np.ndarray]) -> np.ndarray:
 
 
 def parse_times(texts: np.ndarray, lines: np.ndarray, numbers: Numbers, order: str | None) -> Times:
-    """The times of these stamps. `lines` are their numbers in the file, and `order` is the dates' if it is stated."""
+    """Return the times of these stamps.
+
+    `lines` are their numbers in the file, and `order` is the dates' if it is stated.
+    """
     if order is not None and order not in ORDERS:
         raise InputError(f"--date-order: '{order}' is not one. Use dmy, mdy or ymd.")
     if times := _iso_times(texts):

@@ -6,15 +6,16 @@ LONG_GAP = 1.5  # times the usual one, above which a row seems to be missing
 
 
 def median_gap(seconds: np.ndarray) -> float | None:
-    """The median of the steps by which these times go forward, or None if they never do."""
+    """Return the median of the steps by which these times go forward, or None if they never do."""
     gaps = np.diff(seconds)
     forward = gaps[gaps > 0]
     return float(np.median(forward)) if len(forward) else None
 
 
 def usual_interval(gaps: np.ndarray) -> float:
-    """The mean of the usual gaps between a sensor's times, or 0. It is made whole if all the gaps then lose little.
+    """Return the mean of the usual gaps between a sensor's times, or 0.
 
+    It is made whole if all the gaps then lose little.
     Unlike the median, it does not drift from a clock with jitter when steps are counted off by it.
     """
     if not (gaps > 0).any():

@@ -81,15 +81,15 @@ class _Series:
     size: int
 
     def group(self, keys: list[Column]) -> np.ndarray:
-        """For each row, the number of the series that these keys put it in."""
+        """Return for each row, the number of the series that these keys put it in."""
         return _joint(np.zeros(self.size, int), *(self.codes[key] for key in keys))
 
     def count(self, keys: list[Column]) -> int:
-        """How many series these keys tell apart."""
+        """Return how many series these keys tell apart."""
         return _count(self.group(keys))
 
     def clashes(self, keys: list[Column]) -> float:
-        """The share of a column's readings that repeat an earlier one's time and keys, at the most."""
+        """Return the share of a column's readings that repeat an earlier one's time and keys, at the most."""
         if self.times is None:
             return 0.0
         joint = _joint(self.times, self.group(keys))
@@ -101,7 +101,7 @@ class _Series:
         return max(shares)
 
     def takes_turns(self, keys: list[Column], column: Column) -> bool:
-        """Whether, within the series so far, each of its values comes round at nearly even intervals."""
+        """Return whether, within the series so far, each of its values comes round at nearly even intervals."""
         order = np.argsort(self.group(keys), kind="stable")
         finer = self.group([*keys, column])[order]
         places = np.argsort(finer, kind="stable")
@@ -111,7 +111,7 @@ class _Series:
         )
 
     def smooths(self, keys: list[Column], column: Column) -> bool:
-        """Whether the readings, or the intervals between them, are far steadier once it tells them apart."""
+        """Return whether the readings, or the intervals between them, are far steadier once it tells them apart."""
         before = self.group(keys)
         after = self.group([*keys, column])
         readings = (values for other, values in self.readings.items() if other not in (column, *keys))
@@ -123,7 +123,7 @@ class _Series:
         return unevenness > _UNEVEN and _unevenness(self.seconds, after) < _STEADIER * unevenness
 
     def is_interleaved(self, column: Column) -> bool:
-        """Whether it changes from row to row, as the names of sensors do and a status or a mode does not."""
+        """Return whether it changes from row to row, as the names of sensors do and a status or a mode does not."""
         return self.times is None or bool((np.diff(self.codes[column]) != 0).mean() > INTERLEAVED)
 
 

@@ -24,12 +24,12 @@ class Layout(NamedTuple):
 
 
 def first_layout(spelling: Spelling) -> Layout:
-    """The layout of the log that was fitted."""
+    """Return the layout of the log that was fitted."""
     return Layout(spelling.separator, len(spelling.columns), list(range(len(spelling.columns))))
 
 
 def lacking(spelling: Spelling, places: Places) -> list[str]:
-    """The names of the columns that are needed, and have no place."""
+    """Return the names of the columns that are needed, and have no place."""
     return [spelling.columns[column] for column in _needed(spelling) if places[column] is None]
 
 
@@ -38,7 +38,7 @@ def _needed(spelling: Spelling) -> list[int]:
 
 
 def reshaped(layout: Layout, width: int) -> Iterator[Layout]:
-    """The layouts that lines of another `width` may have, by the cells that they lost or gained, from the last on."""
+    """Yield the layouts that lines of another `width` may have, by the cells lost or gained, from the last on."""
     widest = max(width, layout.width)
     choices = combinations(reversed(range(widest)), abs(width - layout.width))
     for lost_or_gained in islice(choices, max(_MOST_CELLS // widest, 1)):
@@ -51,7 +51,7 @@ def reshaped(layout: Layout, width: int) -> Iterator[Layout]:
 
 
 def layout_in(line: str, spelling: Spelling, present: Layout) -> Layout | None:
-    """The layout that the line gives if it is a header, and otherwise None.
+    """Return the layout that the line gives if it is a header, and otherwise None.
 
     A header names all the needed columns under any separator, or enough of them under the `present` one.
     """

@@ -42,7 +42,7 @@ class Times:
     told: str = ""  # how the dates were read
 
     def take(self, rows: np.ndarray) -> "Times":
-        """The times of these rows, in this order."""
+        """Return the times of these rows, in this order."""
         written = None if self.written is None else self.written[rows]
         return replace(self, seconds=self.seconds[rows], written=written)
 
@@ -52,11 +52,11 @@ class Times:
         return median_gap(self.seconds)
 
     def span(self, seconds: float) -> str:
-        """A length on this clock in words: a duration if the times are dates, and otherwise a number."""
+        """Return a length on this clock in words: a duration if the times are dates, and otherwise a number."""
         return duration(seconds) if self.dated else figure(seconds)
 
     def shown(self, row: int) -> Any:
-        """The row's time as it is reported: as written, as a plain number, or as an ISO date and time."""
+        """Return the row's time as it is reported: as written, as a plain number, or as an ISO date and time."""
         if self.written is not None:
             text = str(self.written[row])
             return int(text) if text.isdecimal() else text
@@ -94,7 +94,7 @@ class Spelling:
 
 
 def sensor_name(keys: Sequence[str], quantity: str | None) -> str:
-    """A sensor's name in a long log. `quantity` is its column's name, where several hold readings."""
+    """Return a sensor's name in a long log. `quantity` is its column's name, where several hold readings."""
     return ".".join(filter(None, [*keys, quantity]))
 
 
@@ -124,7 +124,10 @@ class Log:
         self.labels = None if self.labels is None else self.labels[rows]
 
     def time_of(self, row: int) -> Any:
-        """The time to report for this row, counted from 0: never before any of its readings. None without times."""
+        """Return the time to report for this row, counted from 0: never before any of its readings.
+
+        None without times.
+        """
         times = self.ends or self.times
         return times and times.shown(row)
 

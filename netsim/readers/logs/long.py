@@ -20,7 +20,7 @@ def _in_order(key: tuple[str, ...]) -> list[tuple[int, int, str]]:
 
 
 def sensors_of(keys: list[np.ndarray], lines: np.ndarray) -> tuple[list[tuple[str, ...]], np.ndarray]:
-    """The sensors that these columns name, and each line's place among them."""
+    """Return the sensors that these columns name, and each line's place among them."""
     codes, written = pd.MultiIndex.from_arrays(keys).factorize()
     names = [tuple(map(plain_name, key)) for key in written]
     if nameless := [code for code, key in enumerate(names) if not any(key)]:

@@ -26,7 +26,7 @@ _WORDING = {
 
 
 def steady_times(log: Log, times: Times, sensor: np.ndarray, lines: np.ndarray) -> np.ndarray:
-    """A time for each line, by which to order them. `sensor` numbers each line's own, and is 0 in a wide log."""
+    """Return a time for each line, by which to order them. `sensor` numbers each line's own, and is 0 in a wide log."""
     seconds = times.seconds
     rows = np.argsort(sensor, kind="stable")
     is_own = np.diff(sensor[rows]) == 0

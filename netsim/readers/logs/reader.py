@@ -32,7 +32,7 @@ _QUIET_LABELS = frozenset(["false", "no", "n", "normal", "ok", "good", "quiet", 
 def read_log(
     path: Path, options: LogOptions, sensors: int | None = None, content: bytes | None = None
 ) -> Log:
-    """The recording in a file, with notes of all that was guessed, sorted or dropped.
+    """Return the recording in a file, with notes of all that was guessed, sorted or dropped.
 
     `sensors` is their number, where another file has shown it. `content` is the file's, if it is at hand.
     """

@@ -19,7 +19,7 @@ _LONGEST_MARKER = 40  # characters
 
 
 def unit_of(column: Column) -> str | None:
-    """The unit in the column's cells. Beside plain numbers, K is a thousand if that brings it nearer to them."""
+    """Return the unit in the column's cells. Beside plain numbers, K is a thousand if that brings it nearer to them."""
     if column.cell_unit not in _MULTIPLES:
         return column.cell_unit
     plain = np.abs(column.values[~np.isnan(column.values)])
@@ -29,12 +29,15 @@ def unit_of(column: Column) -> str | None:
 
 
 def may_be_marker(cell: str) -> bool:
-    """Whether a word may mark a missing reading. With a digit it is likelier a reading gone wrong, which must show."""
+    """Return whether a word may mark a missing reading.
+
+    With a digit it is likelier a reading gone wrong, which must show.
+    """
     return len(cell) <= _LONGEST_MARKER and not re.search(r"\d", cell)
 
 
 def is_known_marker(cell: str) -> bool:
-    """Whether the cell is one of the words that loggers write for no reading, such as `offline`."""
+    """Return whether the cell is one of the words that loggers write for no reading, such as `offline`."""
     return bool(_MARKERS.fullmatch(cell.lower().replace("_", " ")))
 
 
@@ -48,7 +51,7 @@ class Readings:
         self.codes = [code for code in parsed if code is not None]
 
     def of(self, cell: str, unit: str | None) -> float | None:
-        """The cell's reading in its column's `unit`; NaN if it is missing, and None if it is no number."""
+        """Return the cell's reading in its column's `unit`; NaN if it is missing, and None if it is no number."""
         if cell.strip().lower() in self._words:
             return math.nan
         value = self._numbers.parse(cell.removesuffix("%"))

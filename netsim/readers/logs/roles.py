@@ -54,7 +54,7 @@ class Roles:
         return list(dict.fromkeys(listed))
 
     def description(self) -> list[str]:
-        """The roles in words: where the time is from, the units in the cells, and what is no sensor."""
+        """Return the roles in words: where the time is from, the units in the cells, and what is no sensor."""
         time = " and ".join(repr(column.name) for column in self.time)
         parts = [f"time from {time}" if time else "no time column"]
         if units := {f"'{column.name}' in {unit}" for column in self.values if (unit := unit_of(column))}:
@@ -70,7 +70,7 @@ class Roles:
 
 
 def first_roles(table: Table, options: LogOptions) -> Roles:
-    """The roles that the `options` state, and for the other columns those that the first rows suggest."""
+    """Return the roles that the `options` state, and for the other columns those that the first rows suggest."""
     columns = _sampled_columns(table, options.missing)
     headed = table.header is not None
     wanted = _stated(columns, options.columns, "--columns")
@@ -138,7 +138,7 @@ def _possible_names(free: list[Column]) -> list[Column]:
 
 
 def no_readings() -> InputError:
-    """The refusal of a log in which no column holds readings."""
+    """Return the refusal of a log in which no column holds readings."""
     return InputError(
         "no column holds readings. Name some with --columns, or check --separator and --decimal."
     )

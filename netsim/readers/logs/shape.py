@@ -16,7 +16,7 @@ _CLEARLY_WIDE = 3  # columns for each row, from which a table of bare numbers ha
 
 
 def upright(source: Source, options: LogOptions, sensors: int | None) -> tuple[Table, list[str]]:
-    """The table with a row per step, and how it was read. `sensors` is their number, if it is known."""
+    """Return the table with a row per step, and how it was read. `sensors` is their number, if it is known."""
     table = Table(source, options.table)
     description = table.description()
     form_gives_names = table.form and table.options.header and not options.table.header

@@ -55,7 +55,7 @@ def _offsets() -> dict[str, float]:
 
 
 def comes_twice(seconds: float) -> bool:
-    """Whether some zone's clocks show this time twice, as its summer time ends."""
+    """Return whether some zone's clocks show this time twice, as its summer time ends."""
     return 0 < seconds < _LATEST and _hour_comes_twice(seconds // HOUR)
 
 
@@ -69,7 +69,10 @@ def _hour_comes_twice(hour: float) -> bool:
 
 
 def stamp_of(text: str) -> Stamp | None:
-    """The parts of a date, a time of day, or both; None for anything else. An unknown zone is left as local time."""
+    """Return the parts of a date, a time of day, or both; None for anything else.
+
+    An unknown zone is left as local time.
+    """
     text = text.strip().lower()
     if year_last := _YEAR_LAST.fullmatch(text):
         text = year_last.expand(r"\1 \3 \2")
@@ -96,7 +99,7 @@ def _offset(stamp: re.Match[str]) -> float:
 
 
 def order_in(date: Date, usual: str) -> str:
-    """The `usual` order of day, month and year, unless a year of four digits or a month's name shows another."""
+    """Return the order of the date's parts: the `usual`, unless a four-digit year or a month's name shows another."""
     if not date[0].isdigit():
         return "mdy"
     if len(date[0]) == 4:
@@ -106,7 +109,7 @@ def order_in(date: Date, usual: str) -> str:
 
 @lru_cache(maxsize=4_096)
 def midnight(date: Date | None, usual: str) -> float:
-    """The seconds at the date's start in the `usual` order, or NaN if there is no such day."""
+    """Return the seconds at the date's start in the `usual` order, or NaN if there is no such day."""
     if date is None:
         return math.nan
     part = dict(zip(order_in(date, usual), date))
@@ -121,7 +124,10 @@ def midnight(date: Date | None, usual: str) -> float:
 
 
 def seconds_by_order(text: str, decimal: str, order: str | None) -> dict[str, float]:
-    """The stamp's seconds in that `order`, or in each that fits it if none is given. A number stands as it is."""
+    """Return the stamp's seconds in that `order`, or in each that fits it if none is given.
+
+    A number stands as it is.
+    """
     orders = [order] if order else list(ORDERS)
     if digits := DIGITS_ONLY.fullmatch(text):
         text = digits.expand(r"\1T\2")
@@ -139,7 +145,7 @@ def seconds_by_order(text: str, decimal: str, order: str | None) -> dict[str, fl
 
 
 def seconds_of(text: str | None, decimal: str, order: str | None) -> float | None:
-    """The stamp's seconds in that `order`, or in the first that fits it. None if it cannot be read."""
+    """Return the stamp's seconds in that `order`, or in the first that fits it. None if it cannot be read."""
     if text is None:
         return None
     return next(iter(seconds_by_order(text, decimal, order).values()), None)

@@ -92,7 +92,7 @@ class LineReader:
         self._last: dict[tuple[str, ...], list[float]] = {}  # the latest readings, by the sensor's keys
 
     def take(self, line: str, number: int) -> list[Entry]:
-        """The entries that this line gives: none, its own, or also those of the odd lines that it confirms."""
+        """Return the entries that this line gives: none, its own, or also those of the odd lines that it confirms."""
         if is_blank(line) or line.strip() in self._spelling.titles:
             return []
         try:
@@ -116,7 +116,7 @@ class LineReader:
             del self._last[next(iter(self._last))]
 
     def sound(self, line: str) -> Entry | None:
-        """The line's entry, or None if it has none or some cell of it looks like a number gone wrong."""
+        """Return the line's entry, or None if it has none or some cell of it looks like a number gone wrong."""
         return self._sound(line, self._layout)
 
     def _sound(self, line: str, layout: Layout) -> Entry | None:
@@ -127,7 +127,7 @@ class LineReader:
         return entry if all(map(may_be_marker, entry.words.values())) else None
 
     def misfit(self, entry: Entry) -> float:
-        """The sum of the distances from the entry's readings to the latest ones of its sensors."""
+        """Return the sum of the distances from the entry's readings to the latest ones of its sensors."""
         last = self._last.get(tuple(entry.keys), entry.readings)
         return sum(abs(new - old) for old, new in zip(last, entry.readings) if not math.isnan(new - old))
 
@@ -169,7 +169,7 @@ class LineReader:
         return len(split(line, self._layout.separator))
 
     def has_text(self, line: str) -> bool:
-        """Whether any of the line's cells is a word."""
+        """Return whether any of the line's cells is a word."""
         cells = self._record(line) if _is_record(line, self._layout) else split(line, self._layout.separator)
         return not all(is_value(cell) or is_missing(cell) for cell in cells)
 
@@ -301,14 +301,14 @@ class LineReader:
         return True
 
     def is_whole_header(self, line: str) -> bool:
-        """Whether the line names all the columns that are needed, and has as many as the last header."""
+        """Return whether the line names all the columns that are needed, and has as many as the last header."""
         header = layout_in(line, self._spelling, self._layout)
         if header is None:
             return False
         return header.width == self._layout.width and not lacking(self._spelling, header.places)
 
     def state(self) -> list[Any]:
-        """All that it remembers."""
+        """Return all that it remembers."""
         guessed = self._guessed and (self._guessed.width, self._guessed.places)
         return [*self._layout, guessed, list(map(tuple, self._odd)), self._last]
 

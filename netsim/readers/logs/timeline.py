@@ -52,7 +52,7 @@ class Timeline:
         return self.last.seconds + self._offset if self.last else -math.inf
 
     def take(self, line: Line) -> Placed:
-        """The lines whose steady times this one settles, in their order."""
+        """Return the lines whose steady times this one settles, in their order."""
         if self.last is None or not self.interval:
             self.interval = self.interval or abs(line.seconds - self._latest.get(line.sensor, line.seconds))
             return [self._place(line)]
@@ -76,7 +76,10 @@ class Timeline:
         return held >= _CONFIRMING and (is_shared or held >= _CONFIRMING * self._sensors)
 
     def is_next(self, line: Line, turning: bool = True) -> bool:
-        """Whether it is stamped as its sensor's next line is due. With `turning`, summer time may just have ended."""
+        """Return whether it is stamped as its sensor's next line is due.
+
+        With `turning`, summer time may just have ended.
+        """
         return self._is_due(line, self._offset) or (turning and self._turn(line) > 0)
 
     def _is_due(self, line: Line, offset: float) -> bool:
@@ -126,7 +129,7 @@ class Timeline:
         return placed
 
     def flush(self) -> Placed:
-        """The held lines, once no more will come to contradict them."""
+        """Return the held lines, once no more will come to contradict them."""
         placed = []
         while self.last and self._held:
             placed += self._follow(self.last)
@@ -155,7 +158,7 @@ class Timeline:
         return placed
 
     def state(self) -> list[Any]:
-        """All that it remembers."""
+        """Return all that it remembers."""
         return [self.interval, self.last, self._offset, self._latest, self._held, self._strayed_at]
 
     def resume(self, state: list[Any]) -> None:

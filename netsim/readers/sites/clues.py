@@ -18,7 +18,7 @@ _OWN_WORDS = ("id", "sensor", "node", "mote", "station", "device", "name", "labe
 
 
 def may_hold(column: Column, role: str) -> bool:
-    """Whether the column's name says the role, and its content does not deny it."""
+    """Return whether the column's name says the role, and its content does not deny it."""
     said = column.says(role)
     if not said:
         return False
@@ -30,7 +30,7 @@ def may_hold(column: Column, role: str) -> bool:
 
 
 def share_values(one: Column, other: Column) -> bool:
-    """Whether two columns draw on one set of names, as the ends of links do, without being copies."""
+    """Return whether two columns draw on one set of names, as the ends of links do, without being copies."""
     first = _names(one)
     second = _names(other)
     same = sum(a == b for a, b in zip(one.cells, other.cells))
@@ -43,7 +43,7 @@ def _names(column: Column) -> set[str]:
 
 
 def likely_ends(columns: Sequence[Column]) -> list[tuple[Column, Column]]:
-    """The pairs that share their values, the likeliest first. Twins such as `bus0` and `bus1` leave no rival."""
+    """Return the pairs that share their values, the likeliest first. Twins such as `bus0` and `bus1` leave no rival."""
     pairs = [pair for pair in combinations(columns, 2) if share_values(*pair)]
     shared = {(one, other): len(_names(one) & _names(other)) for one, other in pairs}
     twins = [
@@ -65,7 +65,7 @@ def _are_twins(one: Column, other: Column) -> bool:
 
 
 def grade(pair: tuple[str, str], one: Column, other: Column) -> float:
-    """How well two columns' names suit this pair of roles; 0 rules it out.
+    """Return how well two columns' names suit this pair of roles; 0 rules it out.
 
     It is the weaker of what they say, and half a point more if they differ only in the roles' words.
     """
@@ -84,12 +84,12 @@ def grade(pair: tuple[str, str], one: Column, other: Column) -> float:
 
 
 def may_be_lengths(column: Column) -> bool:
-    """Whether the column's name has a unit of length, or none."""
+    """Return whether the column's name has a unit of length, or none."""
     return column.unit is None or length_among(column.unit) is not None
 
 
 def are_chances(column: Column, strictly: bool = True) -> bool:
-    """Whether the column holds percentages, or numbers from 0 to 1; if `strictly`, not only 0 and 1."""
+    """Return whether the column holds percentages, or numbers from 0 to 1; if `strictly`, not only 0 and 1."""
     if column.unit in PERCENT or column.cell_unit == "%":
         return True
     values = column.values[~np.isnan(column.values)]
@@ -99,7 +99,7 @@ def are_chances(column: Column, strictly: bool = True) -> bool:
 
 
 def identifier(rows: Rows, spare: Sequence[Column], coordinates: Sequence[Column]) -> list[Column]:
-    """The best-named column that tells the places apart, if any. One called an id is taken at its word."""
+    """Return the best-named column that tells the places apart, if any. One called an id is taken at its word."""
     places = len({tuple(rows.cell(line, column) for column in coordinates) for line in rows.lines})
     named = [column for column in spare if column.says("id") == NAMED and _own_word(column)]
     named.sort(key=_rank_as_id)
@@ -133,7 +133,7 @@ def _rank_as_id(column: Column) -> tuple[int, bool]:
 
 
 def looks_like_degrees(points: np.ndarray, reach: float | None) -> bool:
-    """Whether x and y may be longitude and latitude, in either order.
+    """Return whether x and y may be longitude and latitude, in either order.
 
     They must be far from the origin for their spread; or finer than any tape, and all within a sliver of the range.
     """

@@ -54,12 +54,12 @@ class _Features:
 
 
 def is_geojson(data: Any) -> bool:
-    """Whether parsed JSON has one of GeoJSON's types at its top."""
+    """Return whether parsed JSON has one of GeoJSON's types at its top."""
     return isinstance(data, dict) and bool(_TYPES.fullmatch(str(data.get("type"))))
 
 
 def read_geojson(data: dict[str, Any], form: str | None, reach: float | None) -> Site:
-    """The site in parsed GeoJSON. Without points, the ends of its lines are the sensors.
+    """Return the site in parsed GeoJSON. Without points, the ends of its lines are the sensors.
 
     The scenario's `form` says that the coordinates are metres if it is `positions`, and degrees if `latlon`.
     """

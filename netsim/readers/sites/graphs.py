@@ -43,7 +43,7 @@ def _undeclared(text: str) -> str:
 
 
 def read_graphml(text: str) -> Site:
-    """The site in a GraphML file. Graphs inside its nodes are made one with it."""
+    """Return the site in a GraphML file. Graphs inside its nodes are made one with it."""
     text = _undeclared(text)
     groups = 0
     with _parsing("GraphML"):
@@ -80,7 +80,7 @@ def _flattened(text: str) -> tuple[str, int]:
 
 
 def read_gexf(text: str) -> Site:
-    """The site in a GEXF file of version 1."""
+    """Return the site in a GEXF file of version 1."""
     # networkx knows a few spellings of the namespace, and the nodes and edges are alike in all.
     text = re.sub(
         r"https?://(www\.)?gexf\.net/1\.\d(draft)?", "http://www.gexf.net/1.2draft", _undeclared(text)
@@ -91,7 +91,7 @@ def read_gexf(text: str) -> Site:
 
 
 def read_pajek(text: str) -> Site:
-    """The site in a Pajek file, whose coordinates are those of a drawing.
+    """Return the site in a Pajek file, whose coordinates are those of a drawing.
 
     It is not left to networkx, which merges vertices of one label and reads only one section of links.
     """
@@ -141,7 +141,10 @@ def _pajek_links(sections: list[_Section]) -> list[tuple[str, str]]:
 
 
 def read_gml(text: str) -> Site:
-    """The site in a GML file. Its sensors go by their ids, or by their labels if networkx seems to have written it."""
+    """Return the site in a GML file.
+
+    Its sensors go by their ids, or by their labels if networkx seems to have written it.
+    """
     # networkx refuses repeated edges unless the file declares them, and anything but ASCII.
     text = re.sub(r"^\s*(multigraph|key)\s+\S+\s*$", "", text, flags=re.MULTILINE)
     text = re.sub(r"\bgraph\s*\[", "graph [ multigraph 1 ", text, count=1)
@@ -155,7 +158,7 @@ def read_gml(text: str) -> Site:
 
 
 def read_node_link(data: Any) -> Site:
-    """The site in parsed JSON with a list of nodes and one of links, as networkx or d3 writes it."""
+    """Return the site in parsed JSON with a list of nodes and one of links, as networkx or d3 writes it."""
     try:
         data = _lower_keys(data)
         listed = [_lower_keys(node) if isinstance(node, dict) else {"id": node} for node in data["nodes"]]

@@ -42,7 +42,7 @@ class _Trace:
 
 
 def lines_above_k7(text: str) -> int | None:
-    """How many lines stand above a k7 trace's header, one of them its JSON; None if this is no such trace."""
+    """Return how many lines stand above a k7 trace's header, one of them its JSON; None if this is no such trace."""
     described = False
     for number, line in enumerate(text[:_MOST_ABOVE].split("\n")):
         if described and ":" not in line and {"channel", "pdr"} <= set(re.findall(r"\w+", line.lower())):
@@ -52,8 +52,9 @@ def lines_above_k7(text: str) -> int | None:
 
 
 def read_k7(table: Table, description: str, least: float) -> Site:
-    """The site of a trace whose JSON is in `description`. A link's delivery on a channel is the mean of its rows.
+    """Return the site of a trace whose JSON is in `description`.
 
+    A link's delivery on a channel is the mean of its rows.
     In a trace of bursts each node in turn sends on one channel, and all the others listen. Most have no row where
     nothing arrived, so unless this one has such rows, a burst that some receiver reports counts as 0 for those
     that do not. Any other trace has what a working network reported of its own traffic: no row is then no news.

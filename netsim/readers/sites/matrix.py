@@ -26,7 +26,7 @@ def _parts(table: Rows) -> tuple[list[str] | None, list[Line], int]:
 
 
 def is_matrix(table: Rows, names_roles: bool) -> bool:
-    """Whether the table is a square of numbers, and not a list that happens to be one.
+    """Return whether the table is a square of numbers, and not a list that happens to be one.
 
     A small one must be symmetric. So must one whose header `names_roles`, unless it holds only 0 and 1.
     """
@@ -48,7 +48,7 @@ def _is_symmetric(rows: list[list[float | None]]) -> bool:
 
 
 def read_matrix(table: Rows) -> tuple[list[str] | None, np.ndarray]:
-    """A square table's names, or None, and its numbers. An empty cell is 0."""
+    """Return a square table's names, or None, and its numbers. An empty cell is 0."""
     names, rows, start = _parts(table)
     size = len(rows)
     if size != table.width - start:
@@ -81,7 +81,7 @@ def _entry(table: Rows, line: Line, place: int) -> float:
 
 
 def matrix_site(table: Rows, reach: float | None) -> Site:
-    """The site with a link for each entry but 0. With a range, weights above 1 around zeros are distances."""
+    """Return the site with a link for each entry but 0. With a range, weights above 1 around zeros are distances."""
     given, matrix = read_matrix(table)
     names = given or [str(k) for k in range(1, len(matrix) + 1)]
     site = Site(names, form="a matrix", numbered=given is None)

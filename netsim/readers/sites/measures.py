@@ -72,7 +72,7 @@ class Lengths:
         return said[0] if said else None
 
     def of(self, line: Line, column: Column, what: str) -> float:
-        """The cell's length in metres. A refusal asks for `what` there, such as 'a height'."""
+        """Return the cell's length in metres. A refusal asks for `what` there, such as 'a height'."""
         cell = self._rows.cell(line, column)
         unit = self._named.get(column, self.usual)
         if column in self._beside:
@@ -85,7 +85,7 @@ class Lengths:
 
 
 def angles(rows: Rows, axes: dict[str, Column]) -> tuple[list[list[float]], Roles]:
-    """The latitudes and longitudes, and any columns of their hemispheres. One alone could be a wall's side."""
+    """Return the latitudes and longitudes, and any columns of their hemispheres. One alone could be a wall's side."""
     found = (rows.qualifier(column, _HEMISPHERES[axis]) for axis, column in axes.items())
     marks = [column for column in found if column]
     beside = dict(zip(axes, marks)) if len(marks) == len(axes) else {}

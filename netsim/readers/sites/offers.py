@@ -15,7 +15,7 @@ Keys = Mapping[str, Any]
 
 
 def tried(ambiguity: Ambiguity, read: Callable[[Keys], Topology]) -> InputError:
-    """The refusal, with those choices under which `read` succeeds. One that is ambiguous in turn is followed."""
+    """Return the refusal, with those choices under which `read` succeeds. One that is ambiguous in turn is followed."""
     waiting = deque(ambiguity.choices)
     seen: list[Keys] = []
     offers: list[str] = []
@@ -42,7 +42,7 @@ def tried(ambiguity: Ambiguity, read: Callable[[Keys], Topology]) -> InputError:
 
 
 def as_lines(keys: Keys) -> str:
-    """The keys as a scenario spells them, one to a line."""
+    """Return the keys as a scenario spells them, one to a line."""
 
     def spelt(value: Any) -> str:
         if isinstance(value, dict):

@@ -62,11 +62,11 @@ class SiteKeys(Protocol):
     sheet: str | None
 
     def model_copy(self, *, update: Mapping[str, Any]) -> Self:
-        """A copy with the keys in `update` changed."""
+        """Return a copy with the keys in `update` changed."""
 
 
 def read_site(name: str, content: bytes, keys: SiteKeys, section: str) -> Topology:
-    """The topology in the file of this `name` and `content`. `keys` come from the scenario's `section`."""
+    """Return the topology in the file of this `name` and `content`. `keys` come from the scenario's `section`."""
 
     def read(changes: Mapping[str, Any]) -> Topology:
         return _read(Source(content), keys.model_copy(update=changes), section).topology(keys.range, section)
@@ -82,7 +82,7 @@ def read_site(name: str, content: bytes, keys: SiteKeys, section: str) -> Topolo
 
 
 def read_square(content: bytes) -> tuple[list[str] | None, np.ndarray]:
-    """A matrix of numbers, with its names if it has any."""
+    """Return a matrix of numbers, with its names if it has any."""
     source = Source(content)
     source.check_size()
     table = Table(source, TableOptions())

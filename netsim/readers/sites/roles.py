@@ -47,7 +47,7 @@ def _as(roles: Sequence[str], columns: Sequence[Column]) -> Roles:
 
 
 def spare_columns(columns: Sequence[Column], roles: Roles) -> list[Column]:
-    """The columns that hold something, and have no role."""
+    """Return the columns that hold something, and have no role."""
     taken = {column for own in roles.values() for column in own}
     return [column for column in columns if column.cells and column not in taken]
 
@@ -75,7 +75,10 @@ class Guess:
         return [find(self._rows.columns, name, f"{self._key}.{role}") for name in names]
 
     def roles(self) -> Roles | None:
-        """The columns of each role, or None for a matrix. It raises `Ambiguity` unless there is just one reading."""
+        """Return the columns of each role, or None for a matrix.
+
+        It raises `Ambiguity` unless there is just one reading.
+        """
         if self._form == "matrix":
             return None
         if asked := [pair for pair in _PAIRS[None] if self._stated.keys() & set(pair)]:
@@ -291,7 +294,7 @@ def _best_of(pair: Pair, graded: list[_Graded]) -> list[Roles]:
 
 
 def as_keys(roles: Roles, columns: Sequence[Column]) -> dict[str, Any]:
-    """The roles as a scenario states them. A column with no name of its own goes by its number."""
+    """Return the roles as a scenario states them. A column with no name of its own goes by its number."""
     titles = [column.title.lower() for column in columns]
     stated: dict[str, Any] = {}
     for role, own in roles.items():

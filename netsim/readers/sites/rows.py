@@ -15,7 +15,7 @@ from netsim.world.topology import plain_name
 
 
 def sensor_id(cell: str) -> str:
-    """The sensor that a cell names, in one spelling. A spreadsheet's 7.0 is sensor 7."""
+    """Return the sensor that a cell names, in one spelling. A spreadsheet's 7.0 is sensor 7."""
     if cell.isdecimal():
         return unicodedata.normalize("NFKC", cell)
     return plain_name(re.sub(r"^(\d+)[.,]0+(e\+00)?$", r"\1", cell))
@@ -53,23 +53,23 @@ class Rows:
                     column.unit = column.unit or unit
 
     def qualifier(self, column: Column, words: Collection[str]) -> Column | None:
-        """The next column that holds only such words, as one of units does; or else the nearest before it."""
+        """Return the next column that holds only such words, as one of units does; or else the nearest before it."""
         others = [*self.columns[column.place + 1 :], *self.columns[: column.place][::-1]]
         fitting = (c for c in others if c.cells and all(cell.lower() in words for cell in c.distinct))
         return next(fitting, None)
 
     def cell(self, line: Line, column: Column) -> str:
-        """The line's cell in this column, which is empty if the line is too short."""
+        """Return the line's cell in this column, which is empty if the line is too short."""
         return line[1][column.place] if column.place < len(line[1]) else ""
 
     def name(self, line: Line, columns: list[Column]) -> str:
-        """The sensor that the line names in these columns, joined by points. An empty cell is refused."""
+        """Return the sensor that the line names in these columns, joined by points. An empty cell is refused."""
         for column in columns:
             if not self.cell(line, column):
                 raise InputError(f"line {line[0]}, column {column.place + 1} is empty. Name a sensor there.")
         return ".".join([sensor_id(line[1][column.place]) for column in columns])
 
     def bad_cell(self, line: Line, place: int, what: str) -> InputError:
-        """The refusal of the cell at `place`, from 0, which is no number. It asks for `what` there."""
+        """Return the refusal of the cell at `place`, from 0, which is no number. It asks for `what` there."""
         cell = line[1][place] if place < len(line[1]) else ""
         return InputError(f"line {line[0]}, column {place + 1}: '{cell}' is not a number. Give {what} there.")

@@ -34,7 +34,10 @@ class Site:
     warnings: list[str] = field(default_factory=list)  # what was lost or guessed
 
     def topology(self, reach: float | None, section: str) -> Topology:
-        """The site with numbered sensors and single links. `reach` is the `range` in the scenario's `section`."""
+        """Return the site with numbered sensors and single links.
+
+        `reach` is the `range` in the scenario's `section`.
+        """
         if not self.sensors:
             raise InputError("the file names no sensors. Check that it was saved whole.")
         check_size("the file", len(self.sensors), 0)
@@ -131,7 +134,7 @@ def _extent(graph: nx.Graph, layout: np.ndarray | None) -> str:
 
 
 def unbroken(longitudes: np.ndarray) -> np.ndarray:
-    """The longitudes counted so that a site across 180°, or across 360°, stays in one piece."""
+    """Return the longitudes counted so that a site across 180°, or across 360°, stays in one piece."""
     for counted_so in (longitudes, longitudes % 360, (longitudes + 180) % 360 - 180):
         if np.nanmax(counted_so) - np.nanmin(counted_so) <= 180:
             return counted_so
@@ -139,7 +142,7 @@ def unbroken(longitudes: np.ndarray) -> np.ndarray:
 
 
 def earth_centred(points: np.ndarray) -> np.ndarray:
-    """Metres from the earth's centre, for rows of latitude, longitude and perhaps height.
+    """Return metres from the earth's centre, for rows of latitude, longitude and perhaps height.
 
     Straight-line distances are then right anywhere on the globe.
     """
@@ -152,13 +155,13 @@ def earth_centred(points: np.ndarray) -> np.ndarray:
 
 
 def in_order(links: list[tuple[str, str]]) -> list[str]:
-    """The sensors at the ends of these links: by number if all are numbered, and otherwise as first met."""
+    """Return the sensors at the ends of these links: by number if all are numbered, and otherwise as first met."""
     names = list(dict.fromkeys(name for link in links for name in link))
     return sorted(names, key=int) if all(name.isdecimal() for name in names) else names
 
 
 def measured_site(measured: Deliveries, least: float, mirror: bool = True) -> Site:
-    """The site that links each pair whose delivery is above `least` both ways, since a request needs its reply.
+    """Return the site that links each pair whose delivery is above `least` both ways, since a request needs its reply.
 
     With `mirror`, a table that gives most links one way only is taken to mean both.
     """

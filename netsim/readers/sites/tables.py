@@ -29,7 +29,7 @@ def _in_degrees(column: Column) -> bool:
 
 
 def places_site(rows: Rows, roles: Roles, reach: float | None, settled: bool) -> Site:
-    """The site of a table with a position in each row.
+    """Return the site of a table with a position in each row.
 
     Unless the scenario has `settled` it, x and y that look like degrees are asked about.
     """
@@ -125,7 +125,10 @@ def _roots(rows: Rows, roles: Roles) -> dict[int, str]:
 
 
 def links_site(rows: Rows, roles: Roles, reach: float | None, least: float) -> Site:
-    """The site of a table with two ends in each row. `least` is the delivery that a measured link must exceed."""
+    """Return the site of a table with two ends in each row.
+
+    `least` is the delivery that a measured link must exceed.
+    """
     roots = _roots(rows, roles)
     lines = [line for line in rows.lines if line[0] not in roots]
     links = {line[0]: (rows.name(line, roles["source"]), rows.name(line, roles["target"])) for line in lines}
