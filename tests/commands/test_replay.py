@@ -3,7 +3,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from logbook import noise, room, saved, steps
+from logbook import noise, replayed, room, saved, steps
 from scipy.signal import lfilter
 from support import DATA, needs_data
 
@@ -206,3 +206,12 @@ def test_a_topologys_numbers_count_the_sensors_of_a_log_without_a_header():
     result = netsim.replay("log.csv", train=300, power=False, overrides=line)
     assert "never report: 4." in " ".join(result.warnings)
     assert netsim.watch(result.folder)._model.names == ["2", "3", "4", "sensor 4"]
+
+
+def test_the_self_test_counts_the_trials_whose_sensor_alarms_with_nothing_planted():
+    """Each trial spans all 300 watched rows, and each of the four sensors has five trials."""
+    values = room(1_200, 4)
+    values[1_000, 0] += 80
+    result = replayed(values, power=True)
+    assert {sensor for alarm in result.alarms for sensor in alarm["unit"]} == {"a"}
+    assert {(kind["planted"], kind["found_unplanted"]) for kind in result.power.values()} == {(20, 5)}

@@ -86,6 +86,12 @@ def test_zones_are_read_by_their_names(zone, form):
     assert seconds_of(times[-1].strftime(form), ".", log.spelling.date_order) == times[-1].timestamp()
 
 
+@pytest.mark.parametrize(("offset", "in_utc"), [("+0530", "06:30"), ("-03:30", "15:30")])
+def test_an_offset_may_have_minutes(offset, in_utc):
+    seconds = seconds_of(f"13/06/2024 12:00 GMT{offset}", ".", "dmy")
+    assert seconds == pd.Timestamp(f"2024-06-13 {in_utc}", tz="UTC").timestamp()
+
+
 @pytest.mark.parametrize("layout", LAYOUTS)
 @pytest.mark.parametrize("every", ["min", "15min", "30min", "h"])
 def test_the_hour_that_repeats_keeps_its_place(every, layout):

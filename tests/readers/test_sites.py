@@ -196,6 +196,11 @@ def test_in_a_networks_own_reports_an_absent_row_is_no_loss(text):
     assert site.channels == {ends: dict.fromkeys([11, 12, 13, 14], value) for ends, value in expected.items()}
 
 
+def test_in_those_reports_a_channel_without_a_row_has_the_links_mean():
+    text = HEALTH_REPORTS.replace("1,2,,", "1,2,11,") + "2017-09-22 10:30:00,1,2,12,-60,0.5,100\n"
+    assert site(text).channels[0, 1] == {11: 1.0, 12: 0.5, 13: 0.75, 14: 0.75}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
