@@ -1,72 +1,45 @@
-"""The manual's commands and snippets run, and its references are complete."""
+"""The manual's examples print what it shows, and its references are complete. `manual.py` runs the examples."""
 
-import io
 import json
 import re
-import shlex
-import sys
 from pathlib import Path
 
 import pytest
 import typer
-from support import ROOT, shrink_the_engine
+from manual import PAGES, PATHS, RUNNABLE, blocks_of, mismatches
 
 import netsim
 import viz
 from netsim.cli.main import app
 from netsim.scenario.schema import SECTIONS, ChangeSection, Section, SiteFile
 
-PATHS = {path.stem: path for path in [ROOT / "README.md", *(ROOT / "docs").rglob("*.md")]}
-PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
-SHRUNK = {
-    "compare": "--runs 20 --no-plots --set detector.arl=30",
-    "plan": "--no-plots --vary detector.budget=2 --vary network.retries=2 --vary detector.policy=pooled "
-    "--vary detector.units=edges --vary network.routing=etx --vary network.slotframe=101 --vary network.period=10",
-    "plan cellar.toml": "--no-plots --vary detector.budget=2 --vary log.period=600 --workers 1",
-    "compare field.toml": "--runs 20 --no-plots --set detector.arl=300 --set change.time=0 --set topology.rows=3",
-    "compare hall.toml": "--runs 20 --no-plots --set topology.sensors=6 --set topology.side=30 --set detector.arl=30",
-    "estimate": "--runs 20 --no-plots",
-    "sweep frail.toml": "--runs 20 --no-plots",
-    "paper": "--runs 5 --no-plots",
-    "sweep": "--runs 1 --no-plots --set horizon=310 --set detector.gamma=100 --set detector.policy=round-robin",
-    "sweep orchard": "--runs 1 --no-plots --set horizon=310 --set detector.gamma=100 --set network.failures=[]",
-}
-SMALL_WAREHOUSE = " --set topology.sensors=8 --set topology.side=40"
-SHRUNK |= {f"{command} warehouse": SHRUNK[command] + SMALL_WAREHOUSE for command in ("compare", "plan")}
-DRAWING = ("run", "analyze", "estimate", "compare", "sweep", "replay")
+WITH_EXAMPLES = [name for name in PAGES if any(block.kind in RUNNABLE for block in blocks_of(PAGES[name]))]
 
 
-@pytest.mark.parametrize("page", sorted(name for name in PAGES if re.search("```(sh|python)", PAGES[name])))
-def test_the_examples_run(page, cli, monkeypatch):
-    names = {"__name__": "__main__"}
-    for before, kind, code in re.findall(r"([^\n]*)\n\n```([\w ]+)\n(.*?)```", PAGES[page], re.DOTALL):
-        if kind == "python":
-            exec(code, names)
-        elif kind in ("csv", "toml"):
-            Path(re.search("`(.*)`", before)[1]).write_text(code)
-        for line in code.replace("\\\n", "").splitlines() if kind.startswith("sh") else []:
-            words = shlex.split(line, comments=True)[1:]
-            if kind == "sh slow":
-                words += SHRUNK.get(" ".join(words[:2]), SHRUNK.get(words[0], "")).split()
-            elif page not in ("README", "tutorial") and words[0] in DRAWING:  # those two draw such pictures
-                words.append("--no-plots")
-            if "<" in words:
-                *words, _, rows = words
-                monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(rows).read_bytes())))
-            with monkeypatch.context() as patch:
-                if kind == "sh slow":
-                    shrink_the_engine(patch)
-                done = cli(*words)
-            assert done.code == 0, (line, done.err)
-            assert "is not used" not in done.err
-    if page == "tutorial":
-        assert f"mean delay is {netsim.analyze('greenhouse.toml').delay:.1f} steps" in PAGES[page]
-        years = netsim.load_result("results/greenhouse-estimate-2").network["first_death"] / 365.25 / 86_400
-        assert f"last {years:.1f} years" in PAGES[page]
-    if page == "README":
-        assert (
-            f"last {netsim.run('orchard').network['first_death'] / 365.25 / 86_400:.1f} years" in PAGES[page]
-        )
+@pytest.mark.parametrize("page", sorted(WITH_EXAMPLES))
+def test_the_examples_print_what_is_shown(page):
+    reports = mismatches(PAGES[page])
+    if reports:
+        pytest.fail("\n".join(reports), pytrace=False)
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        "```sh\nnetsim new site-17.toml\n```\n\nIt prints:\n\n```text\nsite-{}.toml\n```",
+        "```python\nprint('a', 'b', 10 + 7, sep='\\n')\n```\n\n```text\n...\nb {}\n```",
+        "```python\nten = 10\n```\n\n```pycon\n>>> ten + 7\n{}\n```",
+    ],
+    ids=["sh", "python", "pycon"],
+)
+@pytest.mark.parametrize(("shown", "reports"), [(17, 0), (18, 1), (7, 1), (1, 1)])
+def test_a_wrong_digit_is_reported(page, shown, reports):
+    assert len(mismatches(page.format(shown))) == reports
+
+
+def test_an_output_that_nothing_prints_is_refused():
+    with pytest.raises(AssertionError, match="line 5"):
+        blocks_of("```bash\nls\n```\n\n```text\nsite.toml\n```")
 
 
 def reference_rows(section):
@@ -108,3 +81,9 @@ def test_links_lead_somewhere():
             assert not anchor or anchor in [
                 re.sub(r"[^\w-]", "", title.lower().replace(" ", "-")) for title in headings
             ]
+
+
+def test_the_readme_lists_every_page():
+    manual = PAGES["README"].partition("\n## Manual\n")[2]
+    listed = {PATHS["README"].parent / target for target in re.findall(r"\]\((docs/[^)#]*)\)", manual)}
+    assert listed == set(PATHS["README"].parent.glob("docs/**/*.md"))
