@@ -3,13 +3,15 @@
 The word after a block's opening fence says what is done with it. A page's blocks run in order, in one empty folder,
 and share their Python names.
 
-    sh          Each line is a `netsim` command, which must exit with 0. It may end in `< FILE`.
+    sh          Each line is a `netsim` command, which must exit with 0. It may end in `< FILE`. What comes before
+                its last `&&` is taken to install netsim, and is not run.
     sh slow     The same, but shrunk to run quickly, so its output is not compared.
     python      It is executed.
     pycon       It is run by doctest.
     text        All that the block before it printed, with notes and warnings. `...` stands for omitted words or
                 lines, and lines may be broken anywhere.
-    csv, toml   It is saved, if the paragraph before it names such a file in backticks.
+    csv, jsonl, toml
+                It is saved, if the paragraph before it names such a file in backticks.
 
 Other blocks, such as `bash` and `plain`, are only shown. With NETSIM_FULL_DOCS=1 nothing is shrunk, every picture is
 drawn, and every output is compared. Run that after changing a slow example, or anything that it prints.
@@ -35,6 +37,7 @@ PAGES = {name: path.read_text(encoding="utf-8") for name, path in PATHS.items()}
 IN_FULL = os.environ.get("NETSIM_FULL_DOCS") == "1"
 
 RUNNABLE = ("sh", "sh slow", "python", "pycon")
+SAVED = ("csv", "jsonl", "toml")
 MATCHING = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 # Whether a command says this depends on what was run before it.
 COMPILING = re.compile(r"^.*compiling, once.*\n", re.IGNORECASE | re.MULTILINE)
@@ -90,7 +93,7 @@ def mismatches(page):
     names = {"__name__": "__main__"}
     reports = []
     for block in blocks_of(page):
-        if block.kind in ("csv", "toml"):
+        if block.kind in SAVED:
             save(block)
         elif block.kind == "pycon":
             reports += run_session(block, names)
@@ -139,8 +142,8 @@ def printed_by(block, names):
 
 def exit_code_of(line, shrunk):
     """Run one `netsim` command in this process."""
-    program, *words = shlex.split(line, comments=True)
-    assert program == "netsim", f"Only netsim's commands can be run. Mark this block as bash: {line}"
+    program, *words = shlex.split(line.rpartition("&&")[2], comments=True)
+    assert Path(program).name == "netsim", f"Only netsim's commands can be run. Mark this block as bash: {line}"
     with pytest.MonkeyPatch.context() as patch:
         if "<" in words:
             *words, _, rows = words

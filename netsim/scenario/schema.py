@@ -72,7 +72,7 @@ class SiteFile(Section):
         ]
         | None,
         Word,
-    ] = _key(None, "The form of the file, where it is not recognised.")
+    ] = _key(None, "The [form](site-files.md#forms) of the file, where it is not recognised.")
     columns: Columns | None = _key(None, "The roles of a table's columns.")
     min_delivery: float = _key(0.0, "A measured link counts if delivery is above this both ways.", ge=0, lt=1)
     separator: str | None = _key(None, "`comma`, `semicolon`, `tab`, `space`, `bar` or one character.")
@@ -90,12 +90,15 @@ class TopologySection(SiteFile):
         Word,
     ] = _key(
         ...,
-        "The shape. Generated sensors are named 1…K. With a `[log]` the default is `log`: its columns, with no links.",
+        "`line`, `ring`, `grid`, `blocks`, `star`, `tree`, `complete`, `random-geometric`, `file` or `log`. "
+        "Generated sensors are named 1…K. With a `[log]` the default is `log`: its columns, with no links.",
     )
-    sensors: int | None = _key(None, "K, for every kind but `grid` and `file`.", ge=1)
-    rows: int | None = _key(None, "Of a `grid`.", ge=1)
+    sensors: int | None = _key(None, "The number of sensors K, for every kind but `grid` and `file`.", ge=1)
+    rows: int | None = _key(None, "The number of rows of a `grid`.", ge=1)
     columns: Annotated[int, Field(ge=1)] | Columns | None = _key(  # type: ignore[assignment]
-        None, "Of a `grid`, their number. Of a `file`, the [roles of its columns](#site-files)."
+        None,
+        "The number of columns of a `grid`, or the [roles of the columns](site-files.md#columns) of a "
+        "`file`.",
     )
     block_size: int | None = _key(None, "Sensors in each of the `blocks`.", ge=1)
     branching: int = _key(2, "Children per sensor of a `tree`.", ge=1)
@@ -106,16 +109,24 @@ class TopologySection(SiteFile):
 
 class BaselineSection(Section):
     mean: float | list[float] | dict[str, float] = _key(
-        0.0, "One number, a list in sensor order, or a table by id (with an optional `default`)."
+        0.0,
+        "The readings' means: one number, a list in sensor order, or a table by id (with an optional "
+        "`default`).",
     )
     deviation: Positive | list[Positive] | dict[str, Positive] = _key(
-        1.0, "Standard deviations, given likewise."
+        1.0, "Their standard deviations, in the same forms as `mean`."
     )
     correlation: list[list[float]] | str | None = _key(None, "A K × K correlation matrix, or a file of one.")
     decay_length: float | None = _key(
-        None, "Correlation exp(−distance / this): metres where sensors have positions, otherwise hops.", gt=0
+        None,
+        "Makes two sensors correlate by exp(−distance / this). It is in metres where sensors have positions, "
+        "and otherwise in hops.",
+        gt=0,
     )
-    coupling: Rho | None = _key(None, "Strength of a Markov field on the graph, between −1 and 1.")
+    coupling: Rho | None = _key(
+        None,
+        "How strongly linked sensors depend on each other, as a Markov field on the graph. Between −1 and 1.",
+    )
     distribution: Distribution | None = _key(
         None, 'A scipy.stats marginal in place of N(0, 1), such as `{name = "gamma", a = 2}`.'
     )
@@ -144,15 +155,16 @@ class LogSection(Section):
         ge=1e-6,
         le=LONGEST_PERIOD,
     )
-    until: int | None = _key(None, "The last row that is used, or the time from the first.", ge=1)
+    until: int | None = _key(None, "Use the log only up to this row, or for this long from its start.", ge=1)
     watch_from: int | None = _key(
         None,
-        "The rows, or the time, that the detector goes through before any counts. Default: the training.",
+        "Measure the detector only after so many rows, or so long from the start. It still goes through the "
+        "earlier ones. Default: after the training.",
         ge=1,
     )
     time: Ids | None = _key(None, "The time column, or several that make it up, or `none`.")
     columns: Ids | None = _key(None, "The columns that are sensors.")
-    ignore: Ids | None = _key(None, "Columns that are not.")
+    ignore: Ids | None = _key(None, "Columns that are not sensors.")
     label: Id | None = _key(None, "A column of labels, which is set aside.")
     missing: Annotated[list[int | float | str], BeforeValidator(_as_list)] | None = _key(
         None, "Further marks for no reading, such as -200."
@@ -185,14 +197,16 @@ class ChangeSection(Section):
         None, "In place of `shift`: the change of mean in the readings' own units."
     )
     scale: Scale | list[Scale | list[Scale]] | None = _key(
-        None, "The factor on the standard deviation (not the variance), given likewise."
+        None, "The factor on the standard deviation (not the variance), in the same forms as `shift`."
     )
     distribution: Distribution | list[Distribution | list[Distribution]] | None = _key(
-        None, "The new scipy.stats marginal, given likewise."
+        None, "The new scipy.stats marginal, in the same forms as `shift`."
     )
     groups: list[list[Id]] | None = _key(None, "The sensors that change, by id.")
     place: Annotated[Literal["edge", "block", "neighborhood", "anywhere"] | None, Word] = _key(
-        None, "Instead of `groups`: draw one group per run, and one of the listed values."
+        None,
+        "Instead of `groups`, draw a group in each run: an `edge`, a `block`, a `neighborhood`, or sensors "
+        "from `anywhere`. If several sizes of change are listed, one is drawn too.",
     )
     size: int | None = _key(None, "Sensors in a drawn `anywhere`, `neighborhood` or `block` group.", ge=1)
     weights: Weights | None = _key(
@@ -201,10 +215,14 @@ class ChangeSection(Section):
         "is to fail. A table by id "
         "(with an optional `default`, else 1), or a list in sensor order.",
     )
-    ramp: int | None = _key(None, "Steps in which it grows evenly to its full size.", ge=0, le=10**9)
-    spread: int | None = _key(None, "Steps per hop as it moves outward along the links.", ge=1, le=10**9)
-    reach: int | None = _key(None, "The most hops that it spreads. Default: all.", ge=0)
-    lasts: int | None = _key(None, "Steps until it ends. An alarm after that is a miss.", ge=1, le=LONGEST)
+    ramp: int | None = _key(None, "Steps in which the change grows evenly to its full size.", ge=0, le=10**9)
+    spread: int | None = _key(
+        None, "Steps per hop as the change moves outward along the links.", ge=1, le=10**9
+    )
+    reach: int | None = _key(None, "The most hops that the change spreads. Default: all.", ge=0)
+    lasts: int | None = _key(
+        None, "Steps until the change ends. An alarm after that is a miss.", ge=1, le=LONGEST
+    )
 
 
 class Fault(ChangeSection):
@@ -216,23 +234,26 @@ class Fault(ChangeSection):
 class DetectorSection(Section):
     policy: str = _key(
         "round-robin",
-        "`round-robin`, `pooled`, `cyclic`, `random`, `tras`, `focus` or `full`. With `push`, `cyclic` by default.",
+        "The [policy](../background/method.md#policies): `round-robin`, `pooled`, `cyclic`, `random`, "
+        "`tras`, `focus` or `full`. With `push`, `cyclic` by default.",
     )
     budget: int | None = _key(
         None, "m, the sensors read per step. Default: 2 to watch dependence, else 1.", ge=1
     )
     units: str | list[list[Id]] = _key(
         "all",
-        "`all`, `edges`, `blocks`, `cliques`, `connected`, `matching`, `cover`, "
-        "[`best`](../guides/choose-a-family.md), or a list of "
-        "lists of ids.",
+        "The groups that are read together: the name of a [family](#unit-families), or a list of lists of "
+        "ids.",
     )
     weights: Weights | None = _key(
-        None, "The weights that `pooled` and `best` believe in, given as the change's. Default: the change's."
+        None,
+        "The weights that `pooled` and `best` believe in, in the same forms as `change.weights`, which are "
+        "the default.",
     )
     order: Annotated[Literal["natural", "shuffle", "given"], Word] | list[list[Id]] = _key(
         "natural",
-        "`natural` (or `given`) keeps the family's order, `shuffle` follows the seed, a list goes first.",
+        "The order of the units. `natural` (or `given`) keeps the family's, and `shuffle` draws one by the "
+        "seed. A list of units puts those first.",
     )
     watch: Annotated[WatchKind | list[Annotated[WatchKind, Word]] | None, Word] = _key(
         None, "The kind of change looked for, or a list of kinds. Default: the change's."
@@ -244,21 +265,30 @@ class DetectorSection(Section):
         None, "The plausible shifts, `unknown`, or a table of shifts by id (with an optional `default`)."
     )
     scale: Scale | list[Scale] | dict[str, Scale | list[Scale]] | Unknown | None = _key(
-        None, "The plausible factors on the deviation, given likewise."
+        None, "The plausible factors on the deviation, in the same forms as `shift`."
     )
     distribution: Distribution | list[Distribution] | None = _key(None, "The plausible new marginals.")
     hypotheses: Annotated[Literal["patterns", "cliques", "single", "whole"] | None, Word] = _key(
         None,
-        "How values combine within a unit. Default: `whole` for `blocks` units, `single` for a decoupling or an "
-        "`unknown` size, else `patterns`.",
+        "How the plausible values [combine within a unit](#hypotheses). Default: `whole` for `blocks` units, "
+        "`single` for a decoupling or an `unknown` size, else `patterns`.",
     )
     mixing: Annotated[Literal["step", "evidence"] | None, Word] = _key(
         None,
-        "Mix the hypotheses at each `step`, or over the `evidence`. Default: `evidence` for an `unknown` size.",
+        "[Mix](../background/method.md#mixing) the hypotheses at each `step`, or over the `evidence`. "
+        "Default: `evidence` for an `unknown` size, else `step`.",
     )
-    gamma: float | None = _key(None, "γ: a threshold that keeps the ARL at γ or more.", gt=1, le=LARGEST_ARL)
+    gamma: float | None = _key(
+        None,
+        "γ: take a [threshold](../background/thresholds.md) that keeps the mean steps to a false alarm, the "
+        "ARL, at γ or more.",
+        gt=1,
+        le=LARGEST_ARL,
+    )
     arl: float | None = _key(None, "Calibrate the threshold to this true ARL.", gt=1, le=LARGEST_ARL)
-    threshold: float | None = _key(None, "A itself. Give exactly one of these three.", gt=0, le=1e5)
+    threshold: float | None = _key(
+        None, "The threshold A itself. Give exactly one of `gamma`, `arl` and `threshold`.", gt=0, le=1e5
+    )
     delta: float = _key(0.1, "Δ, which `tras` adds to each unread sensor.", ge=0, le=100)
     top: int = _key(1, "r, how many statistics `tras` sums.", ge=1)
     joint: bool = _key(
@@ -272,17 +302,22 @@ class DetectorSection(Section):
     train: int | None = _key(
         None,
         "[Learn the baseline](../background/readings.md#a-trained-detector) from this many quiet steps. "
-        "Default: it is told.",
+        "Without it, the detector is told the baseline.",
         ge=20,
         le=10**7,
     )
     onboard: bool | None = _key(
         None,
-        "Of a [trained](replay.md#plain-sensors) detector: whether sensors compute on all their readings. With "
-        "`false` the center has only the raw readings that it polls. Default: as `whiten`.",
+        "Whether a trained detector's sensors compute on all their readings. With `false` they are "
+        "[plain](replay.md#plain-sensors), and the center has only the readings that it polls. Default: as "
+        "`whiten`.",
     )
-    checks: bool = _key(True, "Of a trained detector: whether it has checks beside its policy.")
-    whiten: bool = _key(True, "Of a trained detector: whether a reading is scored against its sensor's past.")
+    checks: bool = _key(
+        True,
+        "Whether a trained detector has [checks](../background/trained-detectors.md#checks) beside its "
+        "policy.",
+    )
+    whiten: bool = _key(True, "Whether a trained detector scores each reading against its sensor's past.")
 
 
 class FailureEntry(Section):
@@ -313,10 +348,12 @@ class NetworkSection(SiteFile):
         "A chance per transmission, `measured`, `empirical` or `radio`. "
         "Default: `measured` where the links were, else 0.",
     )
-    burst: float | None = _key(None, "Mean length of an outage in steps; makes the loss two-state.", ge=1)
-    retries: int = _key(0, "Further tries per hop.", ge=0, le=100)
+    burst: float | None = _key(None, "Makes losses come in outages, of this many steps on average.", ge=1)
+    retries: int = _key(0, "How often a lost frame is sent again, on each hop.", ge=0, le=100)
     patience: Annotated[int, Field(ge=1)] | Annotated[Literal["auto"], Word] = _key(
-        3, "Empty steps in a row before the fusion center leaves a unit, or `auto` to suit each unit."
+        3,
+        "The steps in a row with too few replies after which the center [gives up on a "
+        "unit](../background/network.md#patience), or `auto` to suit each unit.",
     )
     period: float = _key(
         1.0, "Seconds per step, and so the deadline for replies.", ge=1e-6, le=LONGEST_PERIOD
@@ -344,12 +381,16 @@ class NetworkSection(SiteFile):
     heal: float = _key(0.0, "Seconds from a failure until the routes go round it.", ge=0, le=1e9)
     bitrate: float = _key(250_000.0, "Bits per second.", gt=0)
     request_bytes: int = _key(
-        20, "A request on the air: 6 bytes of preamble, then header, payload and checksum.", ge=1
+        20, "Bytes of a request on the air: 6 of preamble, then header, payload and checksum.", ge=1
     )
-    reply_bytes: int = _key(20, "A reply, counted likewise.", ge=1)
-    ack_bytes: int = _key(11, "An acknowledgement, sent only when `retries` is above 0.", ge=0)
+    reply_bytes: int = _key(20, "Bytes of a reply on the air.", ge=1)
+    ack_bytes: int = _key(
+        11, "Bytes of an acknowledgement on the air. It is sent only when `retries` is above 0.", ge=0
+    )
     battery: Positive | dict[str, Positive] = _key(
-        18_720.0, "Joules: one number, or a table by id (with an optional `default`)."
+        18_720.0,
+        "Joules in a full battery: one number, or a table by id (with an optional `default`). The default is "
+        "two AA cells.",
     )
     self_discharge: float = _key(
         0.0, "The share of a full battery that is lost in a year, such as 0.02.", ge=0, lt=1
@@ -361,19 +402,22 @@ class NetworkSection(SiteFile):
         "else `cc2420`.",
     )
     send_mw: float | None = _key(None, "Power while sending, in milliwatts. Default: the board's.", ge=0)
-    receive_mw: float | None = _key(None, "Power while receiving, likewise.", ge=0)
+    receive_mw: float | None = _key(None, "Power while receiving, in milliwatts. Default: the board's.", ge=0)
     idle_mw: float | None = _key(
-        None, "Power otherwise. Default: the board's asleep, or under `csma` that while receiving.", ge=0
+        None,
+        "Power between frames, in milliwatts. Default: the board's when asleep, or under `csma` when "
+        "receiving.",
+        ge=0,
     )
     listen_uc: float | None = _key(
         None, "TSCH: µC for a slot of listening in vain. Default: the board's.", ge=0
     )
     send_uc: float | None = _key(
-        None, "TSCH: for sending a frame of any length, with no acknowledgement.", ge=0
+        None, "TSCH: µC for sending a frame of any length, with no acknowledgement.", ge=0
     )
-    receive_uc: float | None = _key(None, "TSCH: for receiving one.", ge=0)
-    send_acked_uc: float | None = _key(None, "TSCH: for sending one that is acknowledged.", ge=0)
-    receive_acked_uc: float | None = _key(None, "TSCH: for receiving and acknowledging one.", ge=0)
+    receive_uc: float | None = _key(None, "TSCH: µC for receiving a frame, with no acknowledgement.", ge=0)
+    send_acked_uc: float | None = _key(None, "TSCH: µC for sending a frame that is acknowledged.", ge=0)
+    receive_acked_uc: float | None = _key(None, "TSCH: µC for receiving a frame and acknowledging it.", ge=0)
     sense_mj: float = _key(
         0.02, "Energy per reading, in millijoules. Set it from your sensor's data sheet.", ge=0
     )
@@ -399,7 +443,10 @@ class NetworkSection(SiteFile):
 
 class RequireSection(Section):
     false_alarm_every: float | None = _key(
-        None, "The least ARL. It sets the threshold of a detector that has none.", gt=1, le=LARGEST_ARL
+        None,
+        "The least mean time between false alarms. It sets the threshold of a detector that has none.",
+        gt=1,
+        le=LARGEST_ARL,
     )
     detect_within: float | None = _key(
         None, "The longest delay that counts as a detection.", gt=0, le=LONGEST
@@ -418,13 +465,15 @@ class Spec(Section):
     seed: int = _key(0, "Decides everything that is random.", ge=0, lt=2**63)
     site_seed: int | None = _key(
         None,
-        "Decides random positions, shadowing and a shuffled order in its place. Default: `seed`.",
+        "A separate seed for the site: its random positions, its shadowing and a shuffled order. Default: "
+        "`seed`.",
         ge=0,
         lt=2**63,
     )
     horizon: int | None = _key(
         None,
-        "Most steps in one run. Default: ν + 10⁶; ν + 10⁸ compiled; [less](../background/readings.md) if trained.",
+        "The most steps in one run. Default: 10⁶ after the change, or 10⁸ on the compiled engine, or "
+        "[fewer](../background/readings.md#a-trained-detector) for a trained detector.",
         ge=1,
         le=LONGEST,
     )
