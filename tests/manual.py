@@ -50,14 +50,14 @@ SHRUNK = {
     "plan cellar.toml": "--vary detector.budget=2 --vary log.period=600 --workers 1",
     "compare field.toml": "--runs 20 --set detector.arl=300 --set change.time=0 --set topology.rows=3",
     "compare hall.toml": "--runs 20 --set topology.sensors=6 --set topology.side=30 --set detector.arl=30",
-    "estimate": "--runs 20",
-    "sweep frail.toml": "--runs 20",
     "paper": "--runs 5",
     "sweep": "--runs 1 --set horizon=310 --set detector.gamma=100 --set detector.policy=round-robin",
     "sweep orchard": "--runs 1 --set horizon=310 --set detector.gamma=100 --set network.failures=[]",
 }
 SMALL_WAREHOUSE = " --set topology.sensors=8 --set topology.side=40"
 SHRUNK |= {f"{command} warehouse": SHRUNK[command] + SMALL_WAREHOUSE for command in ("compare", "plan")}
+# Of a list of numbers to try, such as `2,3` or `change.rho=0.5,0.7`, a shrunk command keeps the first.
+NUMBER_LIST = re.compile(r"^((?:[\w.]+=)?[\d.]+)(,[\d.]+)+$")
 DRAWING = ("run", "analyze", "estimate", "compare", "sweep", "plan", "paper", "replay")
 
 
@@ -150,6 +150,7 @@ def exit_code_of(line, shrunk):
             patch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(Path(rows).read_bytes())))
         if shrunk:
             shrink_the_engine(patch)
+            words = [NUMBER_LIST.sub(r"\1", word) for word in words]
             words += SHRUNK.get(" ".join(words[:2]), SHRUNK.get(words[0], "")).split()
         if words[0] in DRAWING and not IN_FULL:
             words.append("--no-plots")

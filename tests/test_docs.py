@@ -66,9 +66,10 @@ def test_the_scenario_reference_is_the_schema():
 
 
 def test_every_flag_and_public_name_is_documented():
+    flag_pages = "".join(PAGES[name] for name in ("commands", "replay", "logs", "watch"))
     for command in typer.main.get_command(app).commands.values():
         for flag in (flag for option in command.params for flag in option.opts if flag.startswith("--")):
-            assert re.sub("^--(whiten|checks|power)", r"--no-\1", flag) in PAGES["commands"] + PAGES["replay"]
+            assert re.sub("^--(whiten|checks|power)", r"--no-\1", flag) in flag_pages
     for name in {*netsim.__all__, *viz.__all__} - {"__version__"}:
         assert re.search(rf"[`.]{name}\b", PAGES["python"]), name
 
