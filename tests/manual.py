@@ -143,7 +143,9 @@ def printed_by(block, names):
 def exit_code_of(line, shrunk):
     """Run one `netsim` command in this process."""
     program, *words = shlex.split(line.rpartition("&&")[2], comments=True)
-    assert Path(program).name == "netsim", f"Only netsim's commands can be run. Mark this block as bash: {line}"
+    assert Path(program).name == "netsim", (
+        f"Only netsim's commands can be run. Mark this block as bash: {line}"
+    )
     with pytest.MonkeyPatch.context() as patch:
         if "<" in words:
             *words, _, rows = words
