@@ -21,7 +21,7 @@ _WIDEST = 40  # columns of a table in which a number with no telling name may be
 _CLASHING = 0.1  # of the rows may share their time and sensor, in a reading that makes sense
 _JUDGED_STAMPS = 5_000  # spread over the log, which show whether a clock moves
 _JUDGED_QUANTITIES = 4  # columns of readings, in which clashes are counted
-# Of the lines name another sensor than the last, in a long log that was written as the readings came.
+# A long log was written as its readings came if more than this share of its lines change the sensor.
 INTERLEAVED = 0.3
 # Once a key tells the series apart, these must shrink to such a share:
 _SMOOTHER = 0.5  # the steps between readings
