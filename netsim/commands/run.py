@@ -10,7 +10,7 @@ import numpy as np
 from netsim.commands.best.recorded import settle
 from netsim.commands.best.search import settled
 from netsim.detect.center import Center
-from netsim.detect.finding import FINDING, Witness
+from netsim.detect.finding import FINDING, LookBack
 from netsim.detect.incidents import Alarm, Finding
 from netsim.detect.live import Detector
 from netsim.detect.policy import Policy
@@ -160,7 +160,7 @@ class _Log:
             closing(TraceWriter(record.folder / "trace.csv", topology.names, width, suspicion))
         )
         columns = ["step", "unit", "statistic", "false_alarm", "located", *FINDING]
-        self._witness = None if setup.trainee else Witness(setup.setting, width)
+        self._witness = None if setup.trainee else LookBack(setup.setting, width)
         if setup.trainee:
             columns += MEASURED
         self._table = files.enter_context(closing(TableWriter(record.folder / "alarms.csv", columns)))

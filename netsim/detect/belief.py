@@ -28,7 +28,7 @@ class Training:
 
 @dataclass(frozen=True, eq=False)
 class Belief:
-    """Scores are built from this alone, and never from the truth.
+    """What the center takes to be true of quiet readings. Scores are built from this alone, never from the world.
 
     `baseline` is the law of what the policy is told: the readings, or with `training` their normal scores.
     """

@@ -19,7 +19,7 @@ Observer = Callable[[int, Unit, Sequence[float], float | None, float, bool], Non
 
 
 class Center:
-    """At each step, `ask` which sensors to poll and `tell` it their readings.
+    """The fusion center's detector: at each step, `ask` which sensors to poll and `tell` it their readings.
 
     The policy's baseline was told to it, unless `belief` is a trained one. A policy that has reached its threshold
     starts anew at the next `ask`, so until then it can still be looked at.
@@ -41,11 +41,12 @@ class Center:
         self._has_crossed = False
 
     def ask(self) -> Unit:
-        """The sensors to poll at the next step. They stay the same until `tell`."""
+        """Return the sensors to poll at the next step. They stay the same until `tell`."""
         if self.polled is None:
             if self._has_crossed:
                 self.restart()
-            self.polled = self._unit = self._referee.ask()
+            self._unit = self._referee.ask()
+            self.polled = self._unit
             if self.checks:
                 self.polled = self.checks.rota.joined(self._unit, self.step + 1)
         return self.polled
@@ -60,7 +61,9 @@ class Center:
             self.values = readings
             statistic = self._referee.tell(readings)
             self._has_crossed = statistic >= self.threshold
-            return [Alarm(self.step, Finding(self.suspects, "", statistic))] if self._has_crossed else ()
+            if not self._has_crossed:
+                return ()
+            return [Alarm(self.step, Finding(self.suspects, "", statistic))]
         scored = len(self._unit)
         self.values = checks.hear(self.step, polled, readings, scored)
         statistic = self._referee.tell(self.values[:scored])
@@ -70,11 +73,14 @@ class Center:
 
     @property
     def suspects(self) -> Unit:
-        """The sensors that the policy would name now."""
+        """Return the sensors that the policy would name now."""
         return tuple(self.policy.suspect) or self._unit
 
     def suspicion(self) -> tuple[int, float] | None:
-        """After a step of a trained detector: the policy's first suspect, and the threshold that applied to it."""
+        """Return the policy's first suspect and the threshold that applied to it in the last step.
+
+        It is None if the detector is not a trained one, or suspects nobody.
+        """
         suspects = self.suspects
         if not (self.checks and suspects):
             return None
@@ -102,7 +108,10 @@ class Center:
             self.checks.sensors.begin_rows(rows, self.step)
 
     def feed(self, rows: np.ndarray, observer: Observer | None = None) -> list[Alarm]:
-        """Make a step of each row, which has a column per sensor. Only sensors with a board see unpolled cells."""
+        """Make a step of each row, which has a column per sensor, and return the alarms.
+
+        Only sensors that compute on board see the cells that are not polled.
+        """
         policy = self.policy
         cell = rows.item
         found: list[Alarm] = []
@@ -123,7 +132,7 @@ class Center:
         return found
 
     def state(self) -> dict[str, Any]:
-        """All that is remembered. It is not a copy, so encode it before the next step."""
+        """Return all that the center remembers. It is not a copy, so encode it before the next step."""
         return {
             "step": self.step,
             "polled": self.polled,
@@ -134,6 +143,7 @@ class Center:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go on from a `state` of a center that was built alike."""
         self.step = state["step"]
         self.polled = state["polled"]
         self._unit = state["unit"]

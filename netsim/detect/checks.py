@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from netsim.detect.belief import Training
-from netsim.detect.finding import Witness
+from netsim.detect.finding import LookBack
 from netsim.detect.incidents import Alarm, Finding, Incidents
 from netsim.detect.peers import Peers
 from netsim.detect.policy import Setting
@@ -22,11 +22,15 @@ from netsim.world.topology import Unit
 
 
 class Checks:
-    """Give it each step's replies with `hear`, and any alarm of the policy with `judge`. Then take the `alarms`."""
+    """The part of a trained detector that lies between the sensors' replies and the alarms.
+
+    Give it each step's replies with `hear`, and any alarm of the policy with `judge`. Then take the `alarms`.
+    """
 
     def __init__(self, training: Training, setting: Setting) -> None:
         size = len(training.sensors)
-        self.rota = rota = training.rota
+        rota = training.rota
+        self.rota = rota
         self.sensors = OnBoard(training) if training.onboard else Plain(training)
         self.findings: list[Finding] = []  # of this step
         self._training = training
@@ -38,7 +42,9 @@ class Checks:
         self._is_rough = (training.sensors["roughness"] != 0).tolist()
         # The last step at which the policy was judged, and the factor on its threshold.
         self._judged = (0, 1.0)
-        self._witness = Witness(setting, rota.policy_polls) if len(self._suspicions) > 1 else None
+        self._look_back: LookBack | None = None  # to tell which kind of change an alarm of the policy is
+        if len(self._suspicions) > 1:
+            self._look_back = LookBack(setting, rota.policy_polls)
         self._heard_at = [0] * size
         self._unanswered: dict[int, tuple[int, int]] = {}  # by sensor: since which step, and how many polls
         self._snapshots: deque[tuple[int, np.ndarray]] = deque()  # that the center has not yet heard in full
@@ -63,13 +69,14 @@ class Checks:
                     if has_notices:
                         self._take_notices(k)
             scores.append(score)
-        if self._witness:
-            self._witness.seen.append((step, polled[:scored], scores[:scored]))
+        if self._look_back:
+            self._look_back.seen.append((step, polled[:scored], scores[:scored]))
         if self._stride:
             self._compare(step)
         return scores
 
     def _take_notices(self, sensor: int) -> None:
+        """Turn what a sensor has noticed since its last reply into findings."""
         state = self.sensors.states[sensor]
         limits = self._training.sensors["limits"][sensor].tolist()
         for kind, limit, (excess, step, reading, expected) in zip(KINDS, limits, state["notices"].tolist()):
@@ -79,6 +86,7 @@ class Checks:
         state["noticed"] = False
 
     def _note_silence(self, sensor: int, step: int) -> None:
+        """Count one more unanswered poll of a sensor, and make a finding if it nears its limits."""
         since, polls = self._unanswered.get(sensor, (0, 0))
         if since <= self._heard_at[sensor]:
             since = step
@@ -86,6 +94,7 @@ class Checks:
         self._unanswered[sensor] = (since, polls + 1)
         most_polls, most_rows = self._training.silence[sensor].tolist()
         rows = step - since + 1
+        # A silence must be long both in polls and in rows, since a policy may poll one sensor at every step.
         excess = min((polls + 1) / most_polls, rows / most_rows)
         if excess > NEAR:
             expected = float(self._training.sensors["centre"][sensor])
@@ -107,7 +116,8 @@ class Checks:
             self.findings.append(finding._replace(read_at=read_at))
 
     def raised(self, step: int, suspects: Unit) -> float:
-        """The factor on the policy's threshold at this step, from training and from its suspects' earlier alarms.
+        """Return the factor on the policy's threshold at this step, from training and from its suspects' earlier
+        alarms.
 
         On a sensor that is plain noise the threshold means what it says, so no earlier alarm raises it.
         """
@@ -117,21 +127,20 @@ class Checks:
         is_plain_noise = raised == 1 and not any(map(self._is_rough.__getitem__, suspects))
         if is_plain_noise or self.incidents.bars.keys().isdisjoint(suspects):
             return raised
-        return raised * max(
-            self.incidents.sinking_bar(k, kind, step) for k in suspects for kind in self._kinds
-        )
+        bars = (self.incidents.sinking_bar(k, kind, step) for k in suspects for kind in self._kinds)
+        return raised * max(bars)
 
     def judge(self, step: int, suspects: Unit, statistic: float, threshold: float) -> bool:
-        """Whether the policy has reached the threshold of its suspects. If so, that is one more finding."""
-        self._judged = (0, 1.0)
+        """Return whether the policy has reached the threshold of its suspects. If so, that is one more finding."""
+        self._judged = (0, 1.0)  # so that `raised` works it out anew
         raised = self.raised(step, suspects)
         self._judged = (step, raised)
         if statistic < threshold * raised:
             return False
         kind = self._kinds[0]
-        if self._witness:
-            kind = self._witness.finding(suspects)["kind"] or kind
-            self._witness.seen.clear()
+        if self._look_back:
+            kind = self._look_back.finding(suspects)["kind"] or kind
+            self._look_back.seen.clear()
         state = self.sensors.states[suspects[0]]
         reading = float(state["last"])
         expected = float(state["predicted"])
@@ -145,23 +154,30 @@ class Checks:
         return True
 
     def _allowance(self, sensor: int, kind: str) -> float | None:
-        """For a shift, the error beyond which a reading counts against its sensor: half the least watched shift."""
-        shifts = [
-            abs(shift) for one in self._suspicions if one.kind.name == kind == "mean" for shift in one.values
-        ]
+        """Return the error, in the sensor's own units, beyond which a reading counts towards a shift.
+
+        That is half the least watched shift. It is None for another kind of change, or one of any size.
+        """
+        shifts = []
+        for suspicion in self._suspicions:
+            if suspicion.kind.name == kind and suspicion.kind.is_a_shift:
+                shifts += [abs(shift) for shift in suspicion.values]
         if not shifts:
             return None
         return min(shifts) / 2 * float(self._training.sensors["error_deviation"][sensor])
 
     def alarms(self, step: int) -> list[Alarm]:
-        """Those of this step's findings that are news. A jump is taken first, since the others follow from it."""
+        """Return an alarm for each of this step's findings that is news, and clear the findings.
+
+        A jump is taken first, since the others follow from it.
+        """
         findings = sorted(self.findings, key=lambda finding: (finding.kind != "jump", -finding.excess))
         self.findings = []
         taken = (self.incidents.take(finding, step) for finding in findings)
         return [alarm for alarm in taken if alarm]
 
     def state(self) -> dict[str, Any]:
-        """All that is remembered between steps. It is not a copy."""
+        """Return all that is remembered between steps. It is not a copy."""
         return {
             "sensors": self.sensors.states,
             "heard_at": self._heard_at,
@@ -169,15 +185,16 @@ class Checks:
             "snapshots": self._snapshots,
             "peers": self._peers.state(),
             "incidents": self.incidents.state(),
-            "seen": self._witness and self._witness.seen,
+            "seen": self._look_back and self._look_back.seen,
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go on from a `state` of checks with the same training."""
         self.sensors.states[:] = state["sensors"]
         self._heard_at[:] = state["heard_at"]
         self._unanswered = state["unanswered"]
         self._snapshots = state["snapshots"]
         self._peers.restore(state["peers"])
         self.incidents.restore(state["incidents"])
-        if self._witness:
-            self._witness.seen = state["seen"]
+        if self._look_back:
+            self._look_back.seen = state["seen"]

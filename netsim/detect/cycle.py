@@ -14,9 +14,14 @@ class Cycle:
         self._rest: Iterator[Unit] = iter(())
 
     def next(self, units: Family) -> Unit:
-        if (unit := next(self._rest, None)) is None:
+        """Return the unit whose turn it is, and move on. Give it the same family each time."""
+        unit = next(self._rest, None)
+        if unit is None:
             start = self.taken % units.count
-            self._rest = map(units.__getitem__, range(start, units.count)) if start else iter(units)
+            if start:  # it was restored in the middle of a round
+                self._rest = map(units.__getitem__, range(start, units.count))
+            else:
+                self._rest = iter(units)
             unit = next(self._rest)
         self.taken += 1
         return unit

@@ -16,10 +16,14 @@ MAX_LISTED = 2_000_000
 
 
 class Family(ABC):
-    """Iterable and indexable. `count` may be too large for `len`."""
+    """The sets of sensors that a policy may read, in order. It can be iterated and indexed.
+
+    `count` is their number, which may be too large for `len`, and `sizes` has the sizes that they come in.
+    """
 
     count: int
     sizes: frozenset[int]
+    has_every_subset = False  # whether it is known to hold every set of its size, without being listed
 
     @abstractmethod
     def __getitem__(self, index: int) -> Unit: ...
@@ -35,16 +39,34 @@ class Family(ABC):
 
     @abstractmethod
     def containing(self, core: Unit) -> Iterator[tuple[int, Unit]]:
-        """The units that hold every sensor of `core`, each with its place in the order."""
+        """Yield the units that hold every sensor of `core`, each after its place in the order."""
 
     @abstractmethod
-    def shuffled(self, rng: np.random.Generator) -> "Family": ...
+    def shuffled(self, rng: np.random.Generator) -> "Family":
+        """Return the same units in a random order."""
+
+    def cores(self, size: int) -> "Family":
+        """Return the sets of `size` sensors that lie inside some unit, in the order first met."""
+        inside = (core for unit in self for core in combinations(sorted(unit), size))
+        return Listed(list(dict.fromkeys(inside)))
+
+    def count_with(self, least: int, flags: np.ndarray) -> int:
+        """Return how many units hold at least `least` of the sensors that are true in `flags`."""
+        is_flagged = flags.tolist().__getitem__
+        return sum(sum(map(is_flagged, unit)) >= least for unit in self)
+
+    def any_with(self, least: int, flags: np.ndarray) -> bool:
+        """Return whether some unit holds at least `least` of the sensors that are true in `flags`."""
+        return any(sum(flags[sensor] for sensor in unit) >= least for unit in self)
 
 
 class Listed(Family):
+    """A family that is given as a list of its units."""
+
     def __init__(self, units: Sequence[Unit]) -> None:
         self._units = units
-        self.count, self.sizes = len(units), frozenset(map(len, units))
+        self.count = len(units)
+        self.sizes = frozenset(map(len, units))
 
     def __getitem__(self, index: int) -> Unit:
         return self._units[index]
@@ -72,9 +94,14 @@ class Listed(Family):
 class Subsets(Family):
     """All C(K, m) subsets, in lexicographic order or scrambled by `keys`, in constant memory."""
 
+    has_every_subset = True
+
     def __init__(self, sensors: int, size: int, keys: Sequence[int] = ()) -> None:
-        self.sensors, self.size, self.keys = sensors, size, list(keys)
-        self.count, self.sizes = math.comb(sensors, size), frozenset([size])
+        self.sensors = sensors
+        self.size = size
+        self.keys = list(keys)
+        self.count = math.comb(sensors, size)
+        self.sizes = frozenset([size])
 
     def __iter__(self) -> Iterator[Unit]:
         return super().__iter__() if self.keys else combinations(range(self.sensors), self.size)
@@ -103,16 +130,34 @@ class Subsets(Family):
     def shuffled(self, rng: np.random.Generator) -> Family:
         return Subsets(self.sensors, self.size, rng.integers(2**62, size=8).tolist())
 
+    def cores(self, size: int) -> Family:
+        return Subsets(self.sensors, size, self.keys)
+
+    def count_with(self, least: int, flags: np.ndarray) -> int:
+        flagged = int(flags.sum())
+        others = len(flags) - flagged
+        held = range(least, self.size + 1)
+        return sum(math.comb(flagged, k) * math.comb(others, self.size - k) for k in held)
+
+    def any_with(self, least: int, flags: np.ndarray) -> bool:
+        return bool(flags.sum() >= least)
+
     def _scramble(self, index: int, keys: list[int]) -> int:
-        """A Feistel permutation of 0…count−1, walked until it lands in range. Reversed keys undo it."""
+        """Return the image of `index` under a Feistel permutation, walked until it lands in 0…count−1.
+
+        Reversed keys undo it.
+        """
         half = (self.count.bit_length() + 1) // 2
         mask = (1 << half) - 1
         while keys:
-            left, right = index >> half, index & mask
+            left = index >> half
+            right = index & mask
             for key in keys:
+                # The multipliers are those of SplitMix64. Any that stir the bits well would do.
                 mixed = (right ^ key) * 0x9E3779B97F4A7C15
-                left, right = right, left ^ ((mixed ^ mixed >> 41) * 0xBF58476D1CE4E5B9 >> 61) & mask
-            index = right << half | left
+                mixed = ((mixed ^ (mixed >> 41)) * 0xBF58476D1CE4E5B9) >> 61
+                left, right = right, left ^ (mixed & mask)
+            index = (right << half) | left
             if index < self.count:
                 break
         return index

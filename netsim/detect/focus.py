@@ -15,7 +15,9 @@ _COUNT, _TOTAL, _STEP = range(3)  # of a candidate: the readings before its run,
 
 
 class Focus(QuickPolicy):
-    """A sensor's value is the largest S² / 2n over the runs of its last n readings, with S their sum.
+    """A policy that mostly reads the sensor with the best evidence of a shift, and explores less as that ages.
+
+    A sensor's value is the largest S² / 2n over the runs of its last n readings, with S their sum.
 
     The leader has the largest value, which is the statistic, and its best run began at step ν̂. With the chance
     min(1, K / (t − ν̂)^⅓) a random sensor is read, and otherwise the leader. Only simulation gives a threshold.
@@ -36,6 +38,7 @@ class Focus(QuickPolicy):
     def choose(self, step: Step) -> int:
         sensors = len(self.values)
         age = step.number - self.began[self.leader]
+        # This is random < K / age^⅓ with both sides cubed, which needs no root and no division.
         explores = step.random[0] ** 3 * age < float(sensors) ** 3
         step.sets[0] = int(step.random[1] * sensors) if explores else self.leader
         return 1
@@ -57,7 +60,7 @@ class Focus(QuickPolicy):
 
     @classmethod
     def watched(cls, setting: Setting) -> Family:
-        if any(kind.name != "mean" for kind in setting.scorer.watch.kinds):
+        if any(not kind.is_a_shift for kind in setting.scorer.watch.kinds):
             raise InputError("detector.policy: 'focus' watches only for a shift of the mean. Use 'pooled'.")
         if setting.budget > 1:
             raise InputError(
@@ -72,9 +75,10 @@ def _take(focus: Focus, sensor: int, reading: float, step: int) -> None:
     total = focus.totals[sensor] + reading
     focus.values[sensor] = 0.0
     for side in range(2):
-        sign = 1 - 2 * side
-        corners, known = focus.candidates[sensor, side], focus.known[sensor, side]
-        if known == len(corners):
+        sign = 1 if side == 0 else -1
+        corners = focus.candidates[sensor, side]
+        known = focus.known[sensor, side]
+        if known == len(corners):  # make room by dropping the oldest
             known -= 1
             for place in range(known):
                 for part in range(3):
@@ -83,9 +87,10 @@ def _take(focus: Focus, sensor: int, reading: float, step: int) -> None:
         corners[known, _TOTAL] = focus.totals[sensor]
         corners[known, _STEP] = step
         known += 1
-        while known and sign * _mean_since(corners, known - 1, count, total) <= sign * _mean_before(
-            corners, known - 1
-        ):
+        while known:  # drop the corners that the new point puts inside the hull
+            last = known - 1
+            if sign * _mean_since(corners, last, count, total) > sign * _mean_before(corners, last):
+                break
             known -= 1
         focus.known[sensor, side] = known
         for place in range(known):
@@ -98,10 +103,10 @@ def _take(focus: Focus, sensor: int, reading: float, step: int) -> None:
 
 
 def _mean_since(corners: np.ndarray, place: int, count: float, total: float) -> float:
-    """The mean of the readings from this corner up to the point of `count` readings with this total."""
+    """Return the mean of the readings from this corner up to the point of `count` readings with this total."""
     return (total - corners[place, _TOTAL]) / (count - corners[place, _COUNT])
 
 
 def _mean_before(corners: np.ndarray, place: int) -> float:
-    """The mean of the readings between the corner before and this one. Before the first, the baseline's 0."""
+    """Return the mean of the readings between the corner before and this one. Before the first, the baseline's 0."""
     return _mean_since(corners, place - 1, corners[place, _COUNT], corners[place, _TOTAL]) if place else 0.0

@@ -33,26 +33,33 @@ class Suspicion:
 
     @property
     def any_size(self) -> bool:
+        """Return whether no size is given, so that the kind's own range of sizes is watched."""
         return not (self.values or self.per_sensor)
 
     def listed(self, unit: Unit) -> Values:
+        """Return the values that are given for each sensor of `unit`."""
         return tuple(self.per_sensor.get(sensor, self.values) for sensor in unit)
 
     def options(self, baseline: Law, listed: Values) -> dict[Unit, tuple[Any, ...]]:
-        """The values that each slot of a unit may take."""
+        """Return the values that each slot of a unit may take."""
         slots = combinations(range(baseline.size), self.kind.slot_size)
         return {slot: listed[slot[0]] or self.kind.any_size(baseline, slot) for slot in slots}
 
     def laws(self, baseline: Law, listed: Values, hypotheses: str) -> list[Law]:
-        """What a hypothesis leaves out stays as in the baseline."""
+        """Return the changed laws of a unit under this suspicion. What a hypothesis leaves out stays as it was.
+
+        Those that are no distribution are dropped, unless that drops them all or one that was asked for by name.
+        """
         options = self.options(baseline, listed)
         self._check_count(baseline.size, max(map(len, options.values())), hypotheses)
         further = self.kind.further_hypotheses(baseline) if self.any_size else ()
         edits = chain(self._edits(baseline.size, options, hypotheses), further)
         laws = list(dict.fromkeys(self.kind.edited(baseline, edit) for edit in edits))
         valid = [law for law in laws if not law.pairs or positive_definite(law.correlation)]
-        if len(valid) < len(laws) and (not valid or (hypotheses == "whole" and not self.any_size)):
-            before, after = baseline.correlation, next(law for law in laws if law not in valid).correlation
+        is_each_asked_for = hypotheses == "whole" and not self.any_size
+        if len(valid) < len(laws) and (not valid or is_each_asked_for):
+            before = baseline.correlation
+            after = next(law for law in laws if law not in valid).correlation
             edited = before != after
             require_valid_rho("detector.rho", before * ~edited, after * edited)
         return [law for law in valid if law != baseline]
@@ -70,9 +77,13 @@ class Suspicion:
                     yield {slot: options[slot][rank % len(options[slot])] for slot in slots}
 
     def _subset_sizes(self, size: int, hypotheses: str) -> range:
+        """Return how many of a unit's `size` sensors one hypothesis may change."""
         least = self.kind.slot_size
-        first, last = {"single": (least, least), "whole": (size, size)}.get(hypotheses, (least, size))
-        return range(first, last + 1)
+        if hypotheses == "single":
+            return range(least, least + 1)
+        if hypotheses == "whole":
+            return range(size, size + 1)
+        return range(least, size + 1)
 
     def _check_count(self, size: int, values: int, hypotheses: str) -> None:
         if hypotheses == "patterns":
@@ -96,48 +107,55 @@ class Watch:
 
     @property
     def kinds(self) -> list[type[Change]]:
+        """Return the kinds of change that are watched for."""
         return [one.kind for one in self.suspicions]
 
     @property
     def core_size(self) -> int:
-        """How many sensors must be read together to see every kind."""
+        """Return how many sensors must be read together to see every kind."""
         return max(kind.core_size for kind in self.kinds)
 
     @property
     def least(self) -> int:
-        """How many of them must reply to show any."""
+        """Return how many sensors of a set must reply for any of the kinds to show."""
         return min(kind.core_size for kind in self.kinds)
 
     @property
     def blames_sensors(self) -> bool:
-        """Whether some kind falls on a single sensor, so that an alarm could name it."""
+        """Return whether some kind falls on a single sensor, so that an alarm could name it."""
         return any(kind.slot_size == 1 for kind in self.kinds)
 
     @property
     def gaussian(self) -> bool:
+        """Return whether Gaussian readings stay Gaussian under every watched kind."""
         return all(kind.gaussian for kind in self.kinds)
 
     @property
     def needs_dependence(self) -> bool:
+        """Return whether every watched kind would leave independent sensors as they were."""
         return all(kind.needs_dependence for kind in self.kinds)
 
     def could_show(self, baseline: Baseline, unit: Unit) -> bool:
+        """Return whether a watched change could show in the readings of `unit`."""
         if not self.needs_dependence:
             return True
         return any(abs(rho) >= LEAST_COUPLING for _, _, rho in baseline.law(unit).pairs)
 
     def choices(self, unit: Unit) -> Choices:
+        """Return the values that each suspicion gives each sensor of `unit`. Units alike in these share their laws."""
         return tuple(one.listed(unit) for one in self.suspicions)
 
     def laws(self, baseline: Law, choices: Choices) -> list[Law]:
-        """The plausible changed laws of a unit."""
+        """Return the plausible changed laws of a unit, from its quiet law and its `choices`."""
         if baseline.size > MAX_UNIT_SIZE:
             raise InputError(
                 f"detector.budget: a unit of {baseline.size} sensors is past the limit of {MAX_UNIT_SIZE}. "
                 "Lower the budget, or use policy = 'pooled'."
             )
-        able = [pair for pair in zip(self.suspicions, choices) if pair[0].kind.slot_size <= baseline.size]
-        laws = dict.fromkeys(law for one, own in able for law in one.laws(baseline, own, self.hypotheses))
+        laws = []
+        for suspicion, listed in zip(self.suspicions, choices):
+            if suspicion.kind.slot_size <= baseline.size:
+                laws += suspicion.laws(baseline, listed, self.hypotheses)
         if not laws and self.needs_dependence:
             return [baseline]  # a plug-in may score what it likes; this scores 0
         if not laws:
@@ -145,4 +163,4 @@ class Watch:
                 f"detector.{self.kinds[0].key}: every watched value equals the baseline, so there is "
                 "nothing to detect. Give a value that differs from it."
             )
-        return list(laws)
+        return list(dict.fromkeys(laws))

@@ -40,6 +40,8 @@ class Finding(NamedTuple):
 
 
 class Alarm(NamedTuple):
+    """A finding that is reported, with the step at which it was."""
+
     step: int
     finding: Finding
     incident: int = 0  # its number, from 1, where incidents are kept
@@ -48,6 +50,8 @@ class Alarm(NamedTuple):
 
 @dataclass
 class Incident:
+    """One fault or one shared change, with all the findings and alarms that belong to it. Times are steps."""
+
     number: int
     start: int
     worst: Finding
@@ -71,7 +75,12 @@ class _Bar(NamedTuple):
 
 
 class Incidents:
-    """`heard_at` is the last step at which each sensor answered a poll, and is kept up to date by the caller."""
+    """Groups findings into incidents, and decides which of them are alarms.
+
+    `heard_at` is the last step at which each sensor answered a poll, and is kept up to date by the caller. An
+    incident is over after `calm` steps without a finding, and a bar then sinks with a half-life of `half_life`
+    steps.
+    """
 
     def __init__(self, heard_at: list[int], calm: int, half_life: int) -> None:
         self._heard_at = heard_at
@@ -86,10 +95,17 @@ class Incidents:
         self._near_at: dict[str, dict[int, int]] = {}  # by symptom and sensor, the last step near a limit
 
     def is_open(self, incident: Incident, step: int) -> bool:
+        """Return whether the incident has shown lately enough to be going on at this step."""
         return step - incident.seen <= self._calm
 
+    def _is_young(self, incident: Incident, step: int) -> bool:
+        return step - incident.start <= self._calm
+
     def sinking_bar(self, sensor: int, kind: str, step: int) -> float:
-        """What is left of the bar of a finding that is over. It is 1 if there was none, or if it goes on."""
+        """Return the excess that a finding must pass because of an earlier one that is over.
+
+        It is 1 if there was none, or if that one goes on.
+        """
         bar = self.bars.get(sensor, {}).get(kind)
         if bar is None or self._stands(bar, step):
             return 1.0
@@ -106,7 +122,7 @@ class Incidents:
         return any(self._stands(bar, step) for bar in self.bars.get(sensor, {}).values())
 
     def has_moved(self, sensor: int, step: int) -> bool:
-        """Whether its own readings show it to be at fault."""
+        """Return whether a sensor's own readings, apart from its peers', show it to be at fault at this step."""
         bars = self.bars.get(sensor, {})
         return any(self._stands(bar, step) for kind, bar in bars.items() if kind in ("jump", "range"))
 
@@ -142,7 +158,10 @@ class Incidents:
         return Alarm(step, finding, incident.number, incident.site)
 
     def _raise_bars(self, finding: Finding, step: int) -> bool:
-        """Whether the finding passes its bars, which then rise. A bar stays up while its measure is near the limit."""
+        """Return whether the finding passes its bars, which then rise.
+
+        A bar stays up while its measure is near the limit.
+        """
         kind = finding.kind
         needed = 1.0
         for k in finding.unit:
@@ -163,38 +182,56 @@ class Incidents:
         return True
 
     def _own(self, unit: Unit, symptom: str, step: int) -> Incident | None:
-        """The open incident of these sensors. A new symptom, long after a shared change began, is no part of it."""
+        """Return the open incident of these sensors.
+
+        A new symptom, long after a shared change began, is no part of it.
+        """
         for k in unit:
             incident = self.latest.get(k)
             if incident is None or not self.is_open(incident, step):
                 continue
             # When a whole site has left its range, its regressions no longer hold.
             follows = symptom in incident.shared or (symptom == _APART and _MOVED in incident.shared)
-            if not incident.shared or follows or step - incident.start <= self._calm:
+            if not incident.shared or follows or self._is_young(incident, step):
                 return incident
         return None
 
     def _common(self, own: Incident | None, symptom: str, step: int) -> Incident | None:
-        """The incident that is young or already shared, if half of the sensors heard since have this symptom."""
-        candidates = [
-            incident
-            for incident in self.latest.values()
-            if self.is_open(incident, step)
-            and (incident.shared or step - incident.start <= self._calm)
-            and (own is None or abs(incident.start - own.start) <= self._calm)
-        ]
-        if not candidates:
+        """Return the incident that this symptom shares with other sensors, if there is one.
+
+        If most of the sensors heard since it began show the symptom, it is marked as having spread by that.
+        """
+        incident = self._joinable(own, step)
+        if incident is None:
             return None
-        incident = max(candidates, key=lambda one: (bool(one.shared), one is own, one.number))
-        since = max(incident.start, step - self._calm)
+        showing, heard = self._count_showing(symptom, since=max(incident.start, step - self._calm))
+        is_crowd = showing > heard / 2 and showing >= min(_CROWD, len(self._heard_at))
+        if is_crowd and symptom not in incident.shared:
+            incident.shared.append(symptom)
+        is_widespread = showing >= max(heard / 2, 2)
+        is_still_spreading = bool(incident.shared) and self._is_young(incident, step)
+        return incident if is_widespread or is_still_spreading else None
+
+    def _joinable(self, own: Incident | None, step: int) -> Incident | None:
+        """Return the open incident, young or shared, that began about when `own` did.
+
+        A shared one comes first, then `own` itself, then the latest.
+        """
+        candidates = []
+        for incident in self.latest.values():
+            if not self.is_open(incident, step):
+                continue
+            began_with_own = own is None or abs(incident.start - own.start) <= self._calm
+            if began_with_own and (incident.shared or self._is_young(incident, step)):
+                candidates.append(incident)
+        return max(candidates, key=lambda one: (bool(one.shared), one is own, one.number), default=None)
+
+    def _count_showing(self, symptom: str, since: int) -> tuple[int, int]:
+        """Return how many sensors have shown the symptom from the step `since` on, and how many could have."""
         showing = {k for k, seen in self._near_at[symptom].items() if seen >= since}
-        near = len(showing)
         earliest = 1 if symptom == _APART else since  # a comparison takes in every sensor at once
         heard = sum(heard_at >= earliest or k in showing for k, heard_at in enumerate(self._heard_at))
-        if near > heard / 2 and near >= min(_CROWD, len(self._heard_at)) and symptom not in incident.shared:
-            incident.shared.append(symptom)
-        is_young = step - incident.start <= self._calm
-        return incident if near >= max(heard / 2, 2) or (incident.shared and is_young) else None
+        return len(showing), heard
 
     def _start(self, finding: Finding, step: int) -> Incident:
         self.count += 1
@@ -216,16 +253,17 @@ class Incidents:
                     incident.sensors.append(k)
 
     def _has_reached_most(self, incident: Incident) -> bool:
-        """Whether most sensors of the site have shown one of its shared symptoms since it began."""
+        """Return whether most sensors of the site have shown one of its shared symptoms since it began."""
         near = max(
             sum(seen >= incident.start for seen in self._near_at[one].values()) for one in incident.shared
         )
-        return near > sum(map(bool, self._heard_at)) / 2
+        ever_heard = sum(heard_at > 0 for heard_at in self._heard_at)
+        return near > ever_heard / 2
 
     def _is_echo(
         self, incident: Incident, finding: Finding, step: int, is_known: bool, is_shared: bool
     ) -> bool:
-        """Whether a finding only shows its incident again: on one more sensor, or another way on a known one."""
+        """Return whether a finding only shows its incident again: on one more sensor, or another way on a known one."""
         is_same = is_known and finding.kind not in _DIAGNOSES
         if is_same and step - incident.last_alarm <= _SETTLING:
             return True
@@ -237,7 +275,7 @@ class Incidents:
         return is_same and (is_soon or finding.excess < _GROSS)
 
     def state(self) -> dict[str, Any]:
-        """All that is remembered, as plain data."""
+        """Return all that is remembered, as plain data."""
         return {
             "count": self.count,
             "incidents": {incident.number: asdict(incident) for incident in self.latest.values()},
@@ -247,6 +285,7 @@ class Incidents:
         }
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go on from the incidents and bars of a `state`."""
         incidents = {
             number: Incident(**fields | {"worst": Finding(*fields["worst"])})
             for number, fields in state["incidents"].items()

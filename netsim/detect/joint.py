@@ -25,25 +25,27 @@ _LEAST_GAIN = 0.01
 
 
 def applies(setting: Setting) -> bool:
-    """Whether sensors that are read in one step could tell on each other, and only single sensors are watched."""
-    watch, baseline = setting.scorer.watch, setting.scorer.baseline
+    """Return whether the sensors of one step could tell on each other, and only single sensors are watched."""
+    watch = setting.scorer.watch
+    baseline = setting.scorer.baseline
     if not setting.may_score_jointly or setting.budget < 2 or baseline.dependence is None:
         return False
     return watch.core_size == 1 and watch.gaussian and baseline.marginal is None
 
 
 def coarse(value: float, bits: int) -> float:
-    """Rounded to so many binary digits, which keeps its products with whole numbers exact."""
+    """Return `value` rounded to so many binary digits, which keeps its products with whole numbers exact."""
     mantissa, exponent = math.frexp(value)
     return math.ldexp(round(mantissa * 2**bits), exponent - bits)
 
 
 def closest(topology: Topology, baseline: Baseline, sensor: int) -> list[tuple[int, float]]:
-    """Other sensors, each with the size of its correlation with this one, strongest first."""
+    """Return the sensors most correlated with this one, strongest first, each with the size of that correlation."""
     if baseline.dependence is None:
         return []
     if topology.size <= MAX_DENSE:
-        others, sizes = np.arange(topology.size), np.abs(baseline.correlations[sensor]).round(10)
+        others = np.arange(topology.size)
+        sizes = np.abs(baseline.correlations[sensor]).round(10)
     else:
         others = np.array([sensor, *(k for _, k in islice(nx.bfs_edges(topology.graph, sensor), _SEARCHED))])
         sizes = np.abs(baseline.dependence.correlation(others.tolist())[0]).round(10)
@@ -53,7 +55,7 @@ def closest(topology: Topology, baseline: Baseline, sensor: int) -> list[tuple[i
 
 @lru_cache(maxsize=20_000)
 def informants(setting: Setting, sensor: int) -> list[tuple[int, float]]:
-    """The watched sensors that tell most of this one, each with its gain, −log(1 − ρ²)."""
+    """Return the watched sensors that tell most of this one, each with its gain, −log(1 − ρ²)."""
     found: list[tuple[int, float]] = []
     for other, size in closest(setting.topology, setting.scorer.baseline, sensor):
         gain = coarse(-math.log1p(-min(size**2, 1 - 1e-12)), 8)
@@ -71,7 +73,7 @@ def _precision(baseline: Baseline, sensors: Unit) -> np.ndarray:
 
 
 def views(scorer: Scorer, unit: Unit, readings: Sequence[float]) -> list[np.ndarray | None]:
-    """For each sensor, its scores by itself and then those given the others; None if its reading is missing.
+    """Return, for each sensor, its scores by itself and then those given the others; None if its reading is missing.
 
     A view has a score for each hypothesis if they are mixed over the evidence, and otherwise one.
     """
@@ -90,6 +92,8 @@ def views(scorer: Scorer, unit: Unit, readings: Sequence[float]) -> list[np.ndar
         undone = (reading - shifts) / scales - reading  # the move that takes each hypothesis back
         alone = -undone * (reading + undone / 2) - np.log(scales)
         given = -undone * (residual + undone / 2) * own - np.log(scales)
-        both = (alone, given) if scorer.by_evidence else ([log_mean(alone)], [log_mean(given)])
-        found[place] = np.concatenate(both)
+        if scorer.by_evidence:
+            found[place] = np.concatenate((alone, given))
+        else:
+            found[place] = np.array([log_mean(alone), log_mean(given)])
     return found

@@ -6,7 +6,7 @@ from collections.abc import Container, Mapping, Sequence
 from typing import Any
 
 from netsim.detect.center import Center
-from netsim.detect.finding import Witness
+from netsim.detect.finding import LookBack
 from netsim.detect.memory import read_state, restoring, write_state
 from netsim.detect.policy import Policy
 from netsim.errors import InputError, listing
@@ -16,7 +16,7 @@ Told = Sequence[float | None] | Mapping[Any, float | None]
 
 
 def readings_of(told: Told, asked: list[SensorId], everyone: Container[str]) -> list[float]:
-    """What a user told of the `asked` sensors, in their order, with NaN for a missing reading."""
+    """Return the readings that a user gave for the `asked` sensors, in their order, with NaN for a missing one."""
     if isinstance(told, Mapping):
         known = {str(name): reading for name, reading in told.items()}
         told = [told.get(name, known.get(str(name))) for name in asked]
@@ -45,18 +45,18 @@ class Detector:
 
     def __init__(self, policy: Policy, threshold: float) -> None:
         self._center = Center(policy, threshold)
-        self._witness = Witness(policy.setting, policy.most_read(policy.setting))
+        self._look_back = LookBack(policy.setting, policy.most_read(policy.setting))
         self.finding: dict[str, Any] | None = None
         self.alarm_unit: list[SensorId] | None = None
 
     @property
     def statistic(self) -> float:
-        """The policy's evidence of a change."""
+        """Return the policy's evidence of a change. The detector alarms when it reaches `threshold`."""
         return self._center.policy.statistic
 
     @property
     def threshold(self) -> float:
-        """The statistic at which it alarms."""
+        """Return the statistic at which it alarms."""
         return self._center.threshold
 
     @threshold.setter
@@ -64,7 +64,7 @@ class Detector:
         self._center.threshold = value
 
     def ask(self) -> list[SensorId]:
-        """The ids of the sensors to read next. It stays the same until `tell`."""
+        """Return the ids of the sensors to read next. It stays the same until `tell`."""
         if self.alarm_unit is not None:
             raise InputError("The detector has raised its alarm. Call reset() to go on watching.")
         return self._center.policy.setting.topology.ids(self._center.ask())
@@ -77,29 +77,30 @@ class Detector:
         center = self._center
         topology = center.policy.setting.topology
         values = readings_of(readings, self.ask(), topology.position_of)
-        self._witness.seen.append((center.step + 1, center.ask(), values))
+        self._look_back.seen.append((center.step + 1, center.ask(), values))
         for alarm in center.tell(values):
             self.alarm_unit = topology.ids(alarm.finding.unit)
-            self.finding = self._witness.finding(alarm.finding.unit)
+            self.finding = self._look_back.finding(alarm.finding.unit)
         return self.alarm_unit is not None
 
     def reset(self) -> None:
         """Forget the evidence and the alarm."""
         self._center.restart()
-        self._witness.seen.clear()
-        self.alarm_unit = self.finding = None
+        self._look_back.seen.clear()
+        self.alarm_unit = None
+        self.finding = None
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the evidence to a file."""
         state = {"threshold": self.threshold, "finding": self.finding, "alarm_unit": self.alarm_unit}
-        write_state(path, self._owner, state | {"center": self._center.state(), "seen": self._witness.seen})
+        write_state(path, self._owner, state | {"center": self._center.state(), "seen": self._look_back.seen})
 
     def restore(self, path: str | os.PathLike[str]) -> None:
         """Go on from where a detector of the same scenario was saved."""
         state = read_state(path, self._owner, _from_format_1)
         with restoring(path):
             self._center.restore(state["center"])
-            self._witness.seen = state["seen"]
+            self._look_back.seen = state["seen"]
             self.threshold = state["threshold"]
             self.finding = state["finding"]
             self.alarm_unit = state["alarm_unit"]

@@ -18,11 +18,12 @@ from netsim.detect.policy import Policy
 from netsim.errors import InputError, in_file
 
 STATE_FORMAT = 2
+_OPENING = b'{"netsim_state"'  # of every file of a state
 Migration = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def encoded(value: Any) -> Any:
-    """Whatever JSON lacks becomes {its kind: its content}."""
+    """Return `value` as data that JSON can hold. Whatever JSON lacks becomes {its kind: its content}."""
     match value:
         case np.generic():
             return value.item()
@@ -70,6 +71,7 @@ _MAKERS: dict[str, Callable[[Any], Any]] = {
 
 
 def decoded(value: Any) -> Any:
+    """Return the value that `encoded` turned into this data."""
     if isinstance(value, list):
         return [decoded(item) for item in value]
     if isinstance(value, dict):
@@ -79,16 +81,16 @@ def decoded(value: Any) -> Any:
 
 
 def evidence_of(policy: Policy) -> dict[str, Any]:
-    """All that it holds but its setting, which a scenario builds again."""
+    """Return all of a policy's attributes but its setting, which a scenario builds again."""
     return {name: value for name, value in vars(policy).items() if value is not policy.setting}
 
 
 def write_state(
     path: str | os.PathLike[str], owner: str, state: dict[str, Any], durable: bool = False
 ) -> None:
-    """A kill at any moment leaves either the old file or the new one, and if `durable` so does a power cut.
+    """Write a detector's state to `path`. `owner` identifies the detector.
 
-    `owner` identifies the detector.
+    A kill at any moment leaves either the old file or the new one, and if `durable` so does a power cut.
     """
     path = Path(path)
     with in_file(path):
@@ -113,16 +115,16 @@ def _checksum(content: str) -> int:
 
 
 def is_saved(path: str | os.PathLike[str]) -> bool:
-    """Whether there is something to go on from."""
+    """Return whether there is a state at `path` to go on from. An empty file holds none."""
     return Path(path).exists() and Path(path).stat().st_size > 0
 
 
 def _is_a_state(path: Path) -> bool:
-    """An empty file, as mktemp leaves one, holds nothing to lose."""
+    """Return whether the file may be replaced: it is a state, or it is empty, as mktemp leaves one."""
     if not path.is_file():
         return False
     with path.open("rb") as file:
-        return file.read(15) in (b"", b'{"netsim_state"')
+        return file.read(len(_OPENING)) in (b"", _OPENING)
 
 
 @contextmanager
@@ -140,7 +142,7 @@ def restoring(path: str | os.PathLike[str]) -> Iterator[None]:
 
 
 def read_state(path: str | os.PathLike[str], owner: str, from_format_1: Migration) -> dict[str, Any]:
-    """The state that `owner` saved, in the present format."""
+    """Return the state that `owner` saved, in the present format."""
     with restoring(path):
         try:
             saved = json.loads(Path(path).read_bytes())

@@ -44,7 +44,7 @@ class Regression:
     predicted: np.ndarray  # whether the others predict it well enough for a residual to say anything new
 
     def filled(self, centred: np.ndarray, unknown: Sequence[int]) -> np.ndarray:
-        """The values, with those at the `unknown` places replaced by what the rest predict."""
+        """Return the centred values, with those at the `unknown` places replaced by what the rest predict."""
         if not len(unknown):
             return centred
         places = np.array(unknown)
@@ -55,7 +55,9 @@ class Regression:
         return values
 
     def without(self, unknown: Sequence[int], place: int) -> tuple[np.ndarray, np.ndarray]:
-        """One row of the weights, and their diagonal, once the `unknown` places are filled in from the rest."""
+        """Return the weights' row for `place`, and their diagonal, once the `unknown` places are filled in from the
+        rest.
+        """
         places = np.array(unknown, int)
         rows = self.weights[places]
         through = _solved(rows, places, rows)
@@ -86,7 +88,7 @@ class Comparison:
         self.suspected: list[int] = []  # the places that were blamed at the last comparison, and their rivals
 
     def _update(self, centred: np.ndarray, missing: list[int], blamed: list[int]) -> _Update:
-        """The average after these values, with the blamed sensors left out of the others' measures."""
+        """Return the average after these values, with the blamed sensors left out of the others' measures."""
         regression = self.regression
         if missing:
             centred = centred.copy()
@@ -124,25 +126,32 @@ class Comparison:
             suspected += suspects
             when_blamed.append(memory[first])
             if first not in missing and regression.predicted[[first, worst]].any():
-                excess = float(excesses[worst])
                 miss = centred[first] - regression.filled(centred, list({*missing, *blamed}))[first]
-                unit = tuple(regression.sensors[suspects].tolist())
-                reading = float(readings[unit[0]])
-                limit = abs(float(measures[first])) / excess
-                expected = reading - float(miss)
-                found.append(Finding(unit, regression.kind, excess, excess, 0, reading, expected, limit))
+                found.append(self._finding(suspects, readings, miss, measures[first], float(excesses[worst])))
         if blamed:
             memory[blamed] = when_blamed
         self.memory = memory
         self.suspected = suspected
         return found, blamed
 
+    def _finding(
+        self, suspects: list[int], readings: np.ndarray, miss: float, measure: float, excess: float
+    ) -> Finding:
+        """Return the finding against these places. The first is `miss` above its prediction, and has this `measure`."""
+        unit = tuple(self.regression.sensors[suspects].tolist())
+        reading = float(readings[unit[0]])
+        expected = reading - float(miss)
+        limit = abs(float(measure)) / excess
+        return Finding(unit, self.regression.kind, excess, excess, 0, reading, expected, limit)
+
     def _explanations(
         self, worst: int, measures: np.ndarray, missing: list[int], blamed: list[int]
     ) -> tuple[np.ndarray, np.ndarray]:
-        """By place: whether putting it right would explain the residual of `worst`, and the evidence against it.
+        """Return, by place, whether putting it right would explain the residual of `worst`, and the evidence
+        against it.
 
-        The evidence is twice a log-likelihood ratio. A sensor that was wrong before it went missing may still explain.
+        The evidence is twice a log-likelihood ratio. A sensor that was wrong before it went missing may still
+        explain.
         """
         regression = self.regression
         needed = _EXPLAINS * abs(measures[worst])
@@ -155,7 +164,7 @@ class Comparison:
         return explains, measures**2 * regression.precision / diagonal
 
     def _suspects(self, worst: int, explains: np.ndarray, evidence: np.ndarray, hints: Hints) -> list[int]:
-        """The places that could be behind the residual of `worst`, if the readings cannot tell them apart.
+        """Return the places that could be behind the residual of `worst`, if the readings cannot tell them apart.
 
         They go by the evidence against them, except that `worst` is first if it is among them.
         """
@@ -214,17 +223,21 @@ class Peers:
         return found
 
     def state(self) -> dict[str, Any]:
-        """All that is remembered between snapshots. It is not a copy."""
+        """Return all that is remembered between snapshots. It is not a copy."""
         comparisons = [(one.memory, one.suspected) for one in (*self.offsets, *self.moves)]
         return {"earlier": self.earlier, "comparisons": comparisons}
 
     def restore(self, state: dict[str, Any]) -> None:
+        """Go on from a `state` of comparisons with the same regressions."""
         self.earlier = state["earlier"]
         for comparison, saved in zip((*self.offsets, *self.moves), state["comparisons"]):
             comparison.memory, comparison.suspected = saved
 
     def _evidence(self, moves: np.ndarray) -> np.ndarray:
-        """The evidence that each sensor has just moved by itself. Of a lone pair, it tells which one has left."""
+        """Return the evidence that each sensor has just moved by itself.
+
+        Of a lone pair, it tells which one has left.
+        """
         hints = np.zeros(len(moves))
         for comparison in self.moves:
             regression = comparison.regression

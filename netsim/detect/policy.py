@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import networkx as nx
 import numpy as np
 
-from netsim.detect.families import cores_within
 from netsim.detect.family import Family, Listed
 from netsim.detect.scores import Mixture, Scorer
 from netsim.errors import PolicyError
@@ -17,7 +16,7 @@ from netsim.world.topology import Topology, Unit
 
 
 class Origin(NamedTuple):
-    """Of a setting: a digest of its scenario, and a function that builds it again."""
+    """Where a setting came from: a digest of its scenario, and a function that builds it again."""
 
     digest: str
     build: Callable[[], "Setting"]
@@ -41,18 +40,19 @@ class Setting:
     parameters: Mapping[str, Any] = field(default_factory=dict)  # that the scenario gives the policy
 
     def __reduce__(self) -> tuple[Callable[[], "Setting"], tuple[()]]:
-        """It is full of caches and solvers, so a pickle holds the way to build it again."""
+        """Return the way to build it again, which is all that a pickle holds: it is full of caches and solvers."""
         if self.origin is None:
             raise TypeError("only the setting of a scenario can be pickled")
         return self.origin.build, ()
 
     @property
     def sensors(self) -> list[int | str]:
+        """Return the sensors' ids, by position."""
         return self.topology.names
 
     @cached_property
     def graph(self) -> nx.Graph:
-        """The links between the sensors. A node has the attribute `pos` where positions are known."""
+        """Return the links between the sensors. A node has the attribute `pos` where positions are known."""
         graph = nx.Graph(self.topology.graph)
         if self.topology.positions is not None:
             nx.set_node_attributes(graph, dict(enumerate(map(tuple, self.topology.positions))), "pos")
@@ -60,44 +60,45 @@ class Setting:
 
     @property
     def mean(self) -> np.ndarray:
-        """Each sensor's mean under the baseline."""
+        """Return each sensor's mean under the baseline."""
         return np.array(self.scorer.baseline.mean, float)
 
     @property
     def deviation(self) -> np.ndarray:
-        """Each sensor's standard deviation under the baseline."""
+        """Return each sensor's standard deviation under the baseline."""
         return np.array(self.scorer.baseline.deviation, float)
 
     def correlation(self, sensors: Sequence[int]) -> np.ndarray:
-        """The matrix of these sensors' correlations under the baseline."""
-        unit, dependence = self._as_unit(sensors), self.scorer.baseline.dependence
+        """Return the matrix of these sensors' correlations under the baseline."""
+        unit = self._as_unit(sensors)
+        dependence = self.scorer.baseline.dependence
         return dependence.correlation(unit) if dependence else np.eye(len(unit))
 
     @property
     def weights(self) -> np.ndarray:
-        """How likely each sensor is believed to fail, as a share of the likeliest."""
+        """Return how likely each sensor is believed to fail, as a share of the likeliest."""
         return np.array(self.likelihoods or [1.0] * self.topology.size)
 
     @property
     def mixing(self) -> str:
-        """How a policy that `weighs_evidence` is to mix the hypotheses: over the "evidence", or at each "step"."""
+        """Return how a policy that `weighs_evidence` is to mix hypotheses: over the "evidence", or at each "step"."""
         return "evidence" if self.scorer.by_evidence else "step"
 
     def hypotheses(self, unit: Sequence[int]) -> tuple[np.ndarray, np.ndarray]:
-        """The means and the covariances of these sensors under each hypothesis, in standard units."""
+        """Return the means and the covariances of these sensors under each hypothesis, in standard units."""
         covariances, means = self.scorer.mixture(self._as_unit(unit)).moments
         return means[1:].copy(), covariances[1:].copy()
 
     def scores(self, unit: Sequence[int], readings: Sequence[float]) -> np.ndarray | None:
-        """The log-likelihood ratio of each hypothesis for these sensors' readings; None if too many are NaN."""
+        """Return the log-likelihood ratio of each hypothesis for these sensors' readings; None if too many are NaN."""
         return self.scorer.each(self._as_unit(unit), readings)
 
     def patience_of(self, unit: Unit) -> int:
-        """The empty steps in a row after which to give these sensors up."""
+        """Return the empty steps in a row after which to give these sensors up."""
         return self.own_patience(unit) if self.own_patience else self.patience
 
     def score(self, unit: Unit, readings: Sequence[float]) -> float | None:
-        """The log-likelihood ratio of these sensors' readings; None if too many of them are NaN."""
+        """Return the log-likelihood ratio of these sensors' readings; None if too many of them are NaN."""
         if type(unit) is not tuple:
             unit = self._as_unit(unit)
         return self.scorer.score(unit, readings)
@@ -113,9 +114,10 @@ class Setting:
 
     @cached_property
     def cores(self) -> Family:
-        """The pairs inside the units for a correlation watch, otherwise the sensors in them."""
-        watch, baseline = self.scorer.watch, self.scorer.baseline
-        cores = cores_within(self.units, watch.core_size)
+        """Return the pairs inside the units for a correlation watch, otherwise the sensors in them."""
+        watch = self.scorer.watch
+        baseline = self.scorer.baseline
+        cores = self.units.cores(watch.core_size)
         if not watch.needs_dependence:
             return cores
         return Listed([core for core in cores if watch.could_show(baseline, core)])
@@ -136,14 +138,14 @@ class Policy(ABC):
     adapts = True  # whether what it asks for depends on what it was told. If not, the sensors can push
     weighs_evidence = False  # whether it heeds `mixing`
     reads_whole_units = True  # so no unit may be larger than the budget
-    keeps_directions_apart = (
-        False  # whether a rise and a fall have statistics of their own, whatever `mixing` says
-    )
+    # Whether a rise and a fall have statistics of their own, whatever `mixing` says.
+    keeps_directions_apart = False
     cost_of_choosing = 0  # the steps of round robin in Python that `ask` takes as long as
     kept_on_reset: tuple[str, ...] = ()  # the attributes that are meant to outlast an alarm
 
     def __init__(self, setting: Setting, rng: np.random.Generator) -> None:
-        self.setting, self.rng = setting, rng
+        self.setting = setting
+        self.rng = rng
         vars(self).update(setting.parameters)
         self.reset()
 
@@ -153,7 +155,7 @@ class Policy(ABC):
 
     @abstractmethod
     def ask(self) -> Sequence[int]:
-        """The sensors to read next, at most `setting.budget` of them."""
+        """Return the sensors to read next, at most `setting.budget` of them."""
 
     @abstractmethod
     def tell(self, readings: Sequence[float]) -> None:
@@ -165,19 +167,19 @@ class Policy(ABC):
 
     @classmethod
     def scores_jointly(cls, setting: Setting) -> bool:
-        """Whether it scores each sensor by `joint.views`, and not by itself alone."""
+        """Return whether it scores each sensor by `joint.views`, and not by itself alone."""
         return False
 
     @classmethod
     def watched(cls, setting: Setting) -> Family:
-        """The sets of sensors that are scored together: a change that affects none of them goes unseen."""
+        """Return the sets of sensors that are scored together: a change that affects none of them goes unseen."""
         return setting.units
 
     @classmethod
     def has_a_mixture(cls, setting: Setting) -> bool:
-        """Whether the two ways of mixing make different detectors."""
-        watched, scorer = cls.watched(setting), setting.scorer
-        tried = [watched[0]] if scorer.uniform and len(watched.sizes) == 1 else watched
+        """Return whether the two ways of mixing make different detectors."""
+        scorer = setting.scorer
+        tried = scorer.unlike(cls.watched(setting))
         return cls.weighs_evidence and any(cls._mixes(scorer.mixture(cell)) for cell in tried)
 
     @staticmethod
@@ -186,26 +188,27 @@ class Policy(ABC):
 
     @classmethod
     def most_read(cls, setting: Setting) -> int:
-        """In one step."""
+        """Return the most sensors that it reads in one step."""
         return setting.budget if cls.within_budget else setting.topology.size
 
     @classmethod
     def most_suspects(cls, setting: Setting) -> int:
-        """The most sensors that one alarm can name."""
+        """Return the most sensors that one alarm can name."""
         return cls.most_read(setting)
 
     @classmethod
     def round_steps(cls, setting: Setting) -> int:
-        """On a fixed rota, the steps after which it reads the same sensors again. Otherwise 1."""
+        """Return the steps after which a policy on a fixed rota reads the same sensors again, and 1 for any other."""
         return 1
 
     @classmethod
     def scored_per_step(cls, setting: Setting) -> int:
+        """Return the most watched sets that it scores in one step."""
         return 1
 
     @classmethod
     def safe_threshold(cls, setting: Setting, gamma: float) -> float | None:
-        """A threshold proved to keep the ARL at `gamma` or more. With None it is found by simulation."""
+        """Return a threshold that is proved to keep the ARL at `gamma` steps or more, or None to have it simulated."""
         return None
 
 
@@ -213,13 +216,15 @@ class Referee:
     """Holds a policy to the budget, whoever wrote it."""
 
     def __init__(self, policy: Policy, setting: Setting) -> None:
-        self._policy, self._sensors = policy, setting.topology.size
+        self._policy = policy
+        self._sensors = setting.topology.size
         self._most = policy.most_read(setting)
         self._approved: Unit | None = None
 
     def ask(self) -> Unit:
+        """Return the sensors that the policy asks for. Raise `PolicyError` if they are no sensors, or too many."""
         asked = self._policy.ask()
-        if asked is self._approved:
+        if asked is self._approved:  # for speed: a policy often stays with one tuple for many steps
             return self._approved
         try:
             unit = tuple(asked)
@@ -243,6 +248,7 @@ class Referee:
         """Pass the readings on and return the statistic."""
         self._policy.tell(readings)
         statistic = self._policy.statistic
+        # NaN alone differs from itself. Unlike math.isnan, this leaves a statistic of the wrong type to the caller.
         if statistic != statistic:
             raise PolicyError(f"{type(self._policy).__name__}.statistic is NaN, so it could never alarm.")
         return statistic

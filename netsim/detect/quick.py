@@ -29,7 +29,7 @@ BAD_COUNT, BAD_SET, OVER_BUDGET, BAD_SUSPECT, NOT_A_NUMBER, RAISED = range(1, le
 
 
 def fault_of(policy: type[Policy], code: int) -> PolicyError:
-    """The error for one of the `FAULTS`."""
+    """Return the error for one of the `FAULTS`."""
     return PolicyError(f"{policy.__name__}.{FAULTS[code - 1]}.")
 
 
@@ -57,11 +57,12 @@ class QuickPolicy(Policy):
 
     @property
     def sets(self) -> Family:
-        """The sets of sensors that it chooses among."""
+        """Return the sets of sensors that it chooses among."""
         return self.watched(self.setting)
 
     def reset(self) -> None:
-        self.statistic, self.suspect = 0.0, ()
+        self.statistic = 0.0
+        self.suspect = ()
         self._step_record = np.zeros(1, step_type(type(self), self.setting))
         self._asked: Unit | None = None
         self._empty_steps: dict[int, int] = {}
@@ -69,7 +70,8 @@ class QuickPolicy(Policy):
 
     def ask(self) -> Unit:
         if self._asked is None:
-            step, sets = self._step_record.view(np.recarray)[0], self.sets
+            step = self._step_record.view(np.recarray)[0]
+            sets = self.sets
             step.number += 1
             step.random = self.rng.random(len(step.random))
             count = self.choose(step)
@@ -83,7 +85,8 @@ class QuickPolicy(Policy):
         return self._asked
 
     def tell(self, readings: Sequence[float]) -> None:
-        step, sets = self._step_record.view(np.recarray)[0], self.sets
+        step = self._step_record.view(np.recarray)[0]
+        sets = self.sets
         read = dict(zip(self.ask(), readings))
         for place, number in enumerate(step.sets[: step.count].tolist()):
             self._fill(step, place, number, [read[sensor] for sensor in sets[number]])
@@ -100,8 +103,12 @@ class QuickPolicy(Policy):
         self._asked = None
 
     def _fill(self, step: Step, place: int, number: int, readings: list[float]) -> None:
-        """An empty step scores 0, and the last of `patience` in a row scores −∞."""
-        unit, scorer = self.sets[number], self.setting.scorer
+        """Write one chosen set's readings and scores into its row of `step`.
+
+        An empty step scores 0, and the last of `patience` in a row scores −∞.
+        """
+        unit = self.sets[number]
+        scorer = self.setting.scorer
         step.readings[place] = math.nan
         step.readings[place, : len(unit)] = scorer.standardised(unit, readings)
         scores = scorer.each(unit, readings)
@@ -149,10 +156,11 @@ class QuickPolicy(Policy):
 
 @lru_cache(maxsize=8)
 def step_type(policy: type[QuickPolicy], setting: Setting) -> np.dtype:
-    """The fields of a step. Those after `count` have a row for each set that was chosen."""
-    sets, scorer, most = policy.watched(setting), setting.scorer, policy.scored_per_step(setting)
-    kinds = [sets[0]] if scorer.uniform and len(sets.sizes) == 1 else sets
-    hypotheses = max(len(scorer.mixture(unit).hypotheses) for unit in kinds)
+    """Return the fields of a step. Those after `count` have a row for each set that was chosen."""
+    sets = policy.watched(setting)
+    scorer = setting.scorer
+    most = policy.scored_per_step(setting)
+    hypotheses = max(len(scorer.mixture(unit).hypotheses) for unit in scorer.unlike(sets))
     fields: list[Any] = [
         ("number", np.int64),  # from 1
         ("random", float, (max(policy.draws, 1),)),  # uniform from 0 to 1
@@ -168,12 +176,13 @@ def step_type(policy: type[QuickPolicy], setting: Setting) -> np.dtype:
 
 
 def parameters_of(policy: type[Policy]) -> dict[str, Any]:
-    """The plain values among the class attributes that its author added."""
-    return {
-        name: value
-        for name in dir(policy)
-        if not (
-            name.startswith("_") or hasattr(QuickPolicy if issubclass(policy, QuickPolicy) else Policy, name)
-        )
-        and isinstance(value := getattr(policy, name), int | float | str | np.number | None)
-    }
+    """Return the plain values among the class attributes that a policy's author added, by name."""
+    base = QuickPolicy if issubclass(policy, QuickPolicy) else Policy
+    parameters = {}
+    for name in dir(policy):
+        if name.startswith("_") or hasattr(base, name):
+            continue
+        value = getattr(policy, name)
+        if isinstance(value, int | float | str | np.number | None):
+            parameters[name] = value
+    return parameters

@@ -30,6 +30,8 @@ _lock = threading.Lock()
 
 
 class Form(NamedTuple):
+    """A `QuickPolicy` as machine code, with the state from which a run starts."""
+
     state: np.ndarray  # one record, as `start` leaves it
     choose: Any  # each takes the addresses of a state and of a step
     observe: Any
@@ -38,7 +40,8 @@ class Form(NamedTuple):
 
 def compiled_form(policy: type[QuickPolicy], setting: Setting) -> Form:
     """Compile the policy for this setting, unless that was done for one with arrays of the same shapes."""
-    state, step = _first_state(policy, setting), step_type(policy, setting)
+    state = _first_state(policy, setting)
+    step = step_type(policy, setting)
     key = _identity(policy.choose, ()), _identity(policy.observe, ()), state.dtype, step
     with _lock:
         if key not in _kept:
@@ -49,6 +52,7 @@ def compiled_form(policy: type[QuickPolicy], setting: Setting) -> Form:
 
 
 def _first_state(policy: type[QuickPolicy], setting: Setting) -> np.ndarray:
+    """Return one record with the numbers and arrays that the policy has after `start`."""
     rng = np.random.default_rng(0)
     unused = rng.bit_generator.state
     instance = policy(setting, rng)
@@ -91,13 +95,13 @@ def _globals_of(function: Any) -> dict[str, Any]:
 
 
 def _is_plain(value: object) -> bool:
-    """Whether it is a function of the user's, and not one of a library that Numba has its own form of."""
+    """Return whether it is a function of the user's, and not one of a library that Numba has its own form of."""
     home = getattr(value, "__module__", None) or ""
     return isinstance(value, FunctionType) and home.partition(".")[0] not in ("numpy", "numba", "random")
 
 
 def _identity(value: Any, callers: tuple[Any, ...]) -> object:
-    """Differs whenever the machine code would. Numba freezes the values that a function refers to."""
+    """Return a key that differs whenever the machine code would. Numba freezes the values that a function refers to."""
     if isinstance(value, np.ndarray):
         return value.dtype, value.shape, value.tobytes()
     if not _is_plain(value) or value in callers:
@@ -107,7 +111,7 @@ def _identity(value: Any, callers: tuple[Any, ...]) -> object:
 
 
 def _jitted(function: Any, made: dict[Any, Any]) -> Any:
-    """A compiled copy of the function, which calls compiled copies of the plain functions that it names."""
+    """Return a compiled copy of the function, which calls compiled copies of the plain functions that it names."""
     if function not in made:
         scope = dict(function.__globals__)
         cells = tuple(CellType(cell.cell_contents) for cell in function.__closure__ or ())
@@ -123,7 +127,7 @@ def _jitted(function: Any, made: dict[Any, Any]) -> Any:
 
 
 def _guarded(method: Callable[..., Any]) -> Callable[..., Any]:
-    """An error cannot pass through a C function."""
+    """Return the method wrapped so that it returns `FAILED` for an error, which cannot pass through a C function."""
 
     def call(state: Any, step: Any) -> Any:
         try:
@@ -138,13 +142,16 @@ def _compile(policy: type[QuickPolicy], state: np.dtype, step: np.dtype) -> tupl
     arguments = numba.from_dtype(state), numba.from_dtype(step)
     made: dict[Any, Any] = {}
     functions = []
-    for name, result in (("choose", types.int64), ("observe", types.float64)):
+    contracts = (
+        ("choose", types.int64, types.Integer, "how many sets it chose"),
+        ("observe", types.float64, types.Number, "the statistic"),
+    )
+    for name, result, allowed, wanted in contracts:
         method = _jitted(getattr(policy, name), made)
         try:
             method.compile(arguments)
             returned = method.nopython_signatures[0].return_type
-            if not isinstance(returned, types.Integer if name == "choose" else types.Number):
-                wanted = "how many sets it chose" if name == "choose" else "the statistic"
+            if not isinstance(returned, allowed):
                 raise PolicyError(f"{policy.__name__}.{name}() must return {wanted}, by every path.")
             functions.append(numba.cfunc(result(*arguments))(_guarded(method)))
         except KeyError as error:  # which is how Numba finds that a record lacks a field
@@ -167,13 +174,16 @@ def _not_compiled(policy: type[QuickPolicy], method: str, cause: str) -> PolicyE
 
 
 def _shortened(message: str) -> str:
-    """Without the layouts of the records, which fill a screen."""
+    """Return Numba's message without the layouts of the records, which fill a screen."""
     lines = re.sub(r"Record\(.*", "self or step", message).splitlines()
     return "\n".join(line for line in lines if line.strip() and not line.startswith(("Failed in", "During")))
 
 
 def on_records(form: Form, instance: QuickPolicy) -> dict[str, Callable[[Any], Any]]:
-    """By name, methods for `instance` that run the form on a state of their own, and on the instance's step."""
+    """Return `choose` and `observe` by name, as methods that run the compiled form on the step of `instance`.
+
+    They keep a state of their own.
+    """
     state = form.state.copy()
 
     def method(function: Any, result: Any) -> Callable[[Any], Any]:

@@ -24,7 +24,7 @@ def refuse_pitfalls(policy: str, function: Any) -> None:
 
 
 def _draws(kind: types.Type) -> bool:
-    """Whether it is a function of `random` or `np.random`, each of which is a method of one hidden generator."""
+    """Return whether it is a function of `random` or `np.random`, each of which is a method of one hidden generator."""
     owner = getattr(kind.typing_key, "__self__", None) if isinstance(kind, types.Function) else None
     return isinstance(owner, random.Random | np.random.RandomState)
 
@@ -32,15 +32,19 @@ def _draws(kind: types.Type) -> bool:
 def _refuse_rounding(policy: str, statement: ir.Stmt, kinds: dict[str, types.Type]) -> None:
     if not isinstance(statement, ir.SetAttr | ir.SetItem | ir.StaticSetItem):
         return
-    owner, value = kinds[statement.target.name], _of_entries(kinds[statement.value.name])
+    owner = kinds[statement.target.name]
+    value = _of_entries(kinds[statement.value.name])
     if isinstance(statement, ir.SetAttr) and isinstance(owner, types.Record):
-        place, held = f"self.{statement.attr}", _of_entries(owner.typeof(statement.attr))
+        place = f"self.{statement.attr}"
+        held = _of_entries(owner.typeof(statement.attr))
     elif isinstance(owner, types.Array):
-        place, held = "an array", owner.dtype
+        place = "an array"
+        held = owner.dtype
     else:
         return
     loses_fraction = isinstance(held, types.Integer) and isinstance(value, types.Float)
-    if loses_fraction or (isinstance(held, types.Boolean) and not isinstance(value, types.Boolean)):
+    becomes_flag = isinstance(held, types.Boolean) and not isinstance(value, types.Boolean)
+    if loses_fraction or becomes_flag:
         raise PolicyError(
             f"{policy}: {place} holds {held}, and line {statement.loc.line} gives it a {value}, which would be "
             "rounded. Start it as that sort of number, such as 0.0, or write int(...) where rounding is meant."
@@ -48,5 +52,5 @@ def _refuse_rounding(policy: str, statement: ir.Stmt, kinds: dict[str, types.Typ
 
 
 def _of_entries(kind: types.Type) -> types.Type:
-    """The type of a number, or of those in an array."""
+    """Return the type of a number, or of those in an array."""
     return kind.dtype if isinstance(kind, types.Array) else types.unliteral(kind)

@@ -12,7 +12,10 @@ _SHORTEST_CALM = 100  # rows; a measure that hovers at its limit seldom stays cl
 
 @dataclass(frozen=True)
 class Rota:
-    """A patrol polls `polls` of the `watched` sensors at each step, each in its turn. It may have no polls."""
+    """When a trained detector polls and compares its sensors.
+
+    A patrol polls `polls` of the `watched` sensors at each step, each in its turn. It may have no polls.
+    """
 
     watched: Unit
     polls: int
@@ -20,23 +23,26 @@ class Rota:
 
     @property
     def round_length(self) -> int:
-        """The steps in which every sensor is polled. A policy lingers, so on its own it is given twice the time."""
+        """Return the steps in which every sensor is polled.
+
+        A policy lingers, so on its own it is given twice the time.
+        """
         if self.polls:
             return math.ceil(len(self.watched) / self.polls)
         return math.ceil(2 * len(self.watched) / self.policy_polls)
 
     @property
     def stride(self) -> int:
-        """The steps from one comparison of the sensors to the next."""
+        """Return the steps from one comparison of the sensors to the next."""
         return max(math.ceil(self.round_length / SNAPSHOTS), _SHORTEST_STRIDE)
 
     @property
     def calm(self) -> int:
-        """The steps for which an incident must not show before it is over: long enough for a few polls."""
+        """Return the steps for which an incident must not show before it is over: long enough for a few polls."""
         return max(3 * self.round_length, _SHORTEST_CALM)
 
     def joined(self, unit: Unit, step: int) -> Unit:
-        """The policy's unit, followed by the other sensors whose turn it is at this step."""
+        """Return the policy's unit, followed by the other sensors whose turn it is at this step."""
         for turn in range((step - 1) * self.polls, step * self.polls):
             sensor = self.watched[turn % len(self.watched)]
             if sensor not in unit:

@@ -12,10 +12,11 @@ from netsim.world.topology import Unit
 
 
 class RoundRobin(Policy):
-    """Y ← max(Y, 0) + ξ. Stay with a unit while Y > 0, otherwise take the next one.
+    """A policy that stays with a unit while its evidence Y is above 0, and otherwise takes the next one.
 
-    An empty step changes nothing, until `patience` of them in a row end the visit. After an alarm
-    the cycle goes on with the next unit, so that one lasting fault does not hide the others.
+    Each step's score ξ gives Y ← max(Y, 0) + ξ. An empty step changes nothing, until `patience` of them in a row
+    end the visit. After an alarm the cycle goes on with the next unit, so that one lasting fault does not hide the
+    others.
 
     Mixed over the evidence, Y is the log of the mean over the hypotheses of the visit's likelihood ratio.
     """
@@ -32,10 +33,13 @@ class RoundRobin(Policy):
         self._move_on()
 
     def _move_on(self) -> None:
-        self._unit, self._evidence, self._empty_steps = self._cycle.next(self.setting.units), 0.0, 0
+        self._unit = self._cycle.next(self.setting.units)
+        self._evidence = 0.0
+        self._empty_steps = 0
         self._sums: np.ndarray | float = 0.0  # of each hypothesis's scores in this visit
 
     def _rise(self, unit: Unit, readings: Sequence[float]) -> float | None:
+        """Add the readings to each hypothesis's sum, and return by how much that raises Y; None for an empty step."""
         if (scores := self.setting.scorer.each(unit, readings)) is None:
             return None
         self._sums = sums = scores + self._sums
@@ -46,14 +50,17 @@ class RoundRobin(Policy):
 
     def tell(self, readings: Sequence[float]) -> None:
         scorer = self.setting.scorer
-        self.score = score = (self._rise if scorer.by_evidence else scorer.score)(self._unit, readings)
+        scored = self._rise if scorer.by_evidence else scorer.score
+        score = scored(self._unit, readings)
+        self.score = score
         if score is None:
             self._empty_steps += 1
             if self._empty_steps >= self.setting.patience_of(self._unit):
                 self._move_on()
             self.statistic = self._evidence
             return
-        self.statistic = self._evidence = self._evidence + score
+        self._evidence += score
+        self.statistic = self._evidence
         self._empty_steps = 0
         if self._evidence <= 0:
             self._move_on()

@@ -81,7 +81,15 @@ def _inlined(function: Any) -> Any:
 
 @_inlined
 def _class_of(gap: int) -> int:
-    return min(int(math.log2(gap) + 0.5), GAPS - 1) if gap > 1 else 0
+    """Return which of the `GAPS` classes a gap of so many rows is in: that of the nearest power of 2."""
+    if gap <= 1:
+        return 0
+    return min(int(math.log2(gap) + 0.5), GAPS - 1)
+
+
+@_inlined
+def _median_of(a: float, b: float, c: float) -> float:
+    return max(min(a, b), min(max(a, b), c))
 
 
 @_inlined
@@ -95,7 +103,10 @@ def _predict(own: Any, state: Any, reading: float, gap: int) -> None:
         return
     error = 0.0
     for lag in range(own.order, -1, -1):
-        state.past[lag] = state.past[lag - 1] if lag and started else reading - own.centre
+        if lag > 0 and started:
+            state.past[lag] = state.past[lag - 1]
+        else:  # before its first reading, a sensor is taken to have stood at that
+            state.past[lag] = reading - own.centre
         error += own.weights[lag] * state.past[lag]
     state.predicted = reading - error
     state.scaled_error = error
@@ -111,14 +122,17 @@ def _measure(own: Any, state: Any, reading: float, step: int) -> tuple[float, fl
     """Take in a reading, and return the measures in the order of `KINDS`."""
     gap = step - state.read_at
     if not state.read_at:
-        state.last = state.before_last = state.median = reading
+        state.last = reading
+        state.before_last = reading
+        state.median = reading
         gap = 1
-    median = max(min(reading, state.last), min(max(reading, state.last), state.before_last))
+    median = _median_of(reading, state.last, state.before_last)
     spike = abs(reading - state.last)
     move = abs(median - state.median)
     if gap > own.usual_gap:  # meanwhile it may have wandered, as far as a random walk would
-        spike /= math.sqrt(gap / own.usual_gap)
-        move /= math.sqrt(gap / own.usual_gap)
+        wander = math.sqrt(gap / own.usual_gap)
+        spike /= wander
+        move /= wander
     rows = min(gap, own.usual_gap)
     state.is_wild = spike > own.limits[SPIKE]
     if not state.is_wild:
@@ -133,7 +147,9 @@ def _measure(own: Any, state: Any, reading: float, step: int) -> tuple[float, fl
     state.last = reading
     state.median = median
     state.read_at = step
-    return spike, move, state.level, -state.level, float(state.flat) if state.ties >= 1 else 0.0
+    is_no_coincidence = state.ties >= 1
+    flat = float(state.flat) if is_no_coincidence else 0.0
+    return spike, move, state.level, -state.level, flat
 
 
 @_inlined
@@ -141,24 +157,25 @@ def _take(own: Any, state: Any, reading: float, step: int) -> None:
     """Go through one reading, and keep a notice of each measure that is near its limit."""
     reading = min(max(reading, -LARGEST_READING), LARGEST_READING)
     _predict(own, state, reading, step - state.read_at)
-    before = (state.last, state.median, own.centre, own.centre, own.centre)
+    expected = (state.last, state.median, own.centre, own.centre, own.centre)  # by each measure
     was_wild = state.is_wild
     measures = _measure(own, state, reading, step)
     for place in range(_MEASURES):
         if measures[place] > NEAR * own.limits[place]:
             notice = state.notices[place]
             is_return = place == SPIKE and was_wild and notice.excess > 0  # the wild one is what to report
-            if measures[place] / own.limits[place] > notice.excess and not is_return:
-                notice.excess = measures[place] / own.limits[place]
+            excess = measures[place] / own.limits[place]
+            if excess > notice.excess and not is_return:
+                notice.excess = excess
                 notice.step = step
                 notice.reading = reading
-                notice.expected = before[place]
+                notice.expected = expected[place]
                 state.noticed = True
 
 
 @_inlined
 def _score(own: Any, knots: np.ndarray, error: float) -> float:
-    """The normal score of an error, by interpolation between the sensor's knots."""
+    """Return the normal score of an error, by interpolation between the sensor's knots."""
     low = own.first_knot
     high = own.end_knot - 1
     while high - low > 1:
@@ -189,14 +206,14 @@ def catch_up_all(sensors: np.ndarray, states: np.ndarray, rows: np.ndarray, star
 
 @_inlined
 def _fresh(own: Any, state: Any, step: int) -> float:
-    """The reading that stands for this step when the sensors are compared; NaN if there is none."""
+    """Return the reading that stands for this step when the sensors are compared; NaN if there is none."""
     is_fresh = state.read_at > 0 and step - state.read_at < own.usual_gap
     return state.last if is_fresh and not state.is_wild else math.nan
 
 
 @compiled
 def snapshot_of(sensors: np.ndarray, states: np.ndarray, step: int) -> np.ndarray:
-    """Each sensor's reading for the comparison at this step, up to which the `states` have been taken."""
+    """Return each sensor's reading for the comparison at this step, up to which the `states` have been taken."""
     return np.array([_fresh(sensors[k], states[k], step) for k in range(len(sensors))])
 
 
@@ -210,7 +227,7 @@ def reply_from_board(
     k: int,
     step: int,
 ) -> tuple[float, bool]:
-    """Sensor k's score at `step`, with all its readings up to then in view, and whether it has notices."""
+    """Return sensor k's score at `step`, with all its readings up to then in view, and whether it has notices."""
     _catch_up(sensors[k], states[k], rows, start, k, step)
     return _score(sensors[k], knots, states[k].scaled_error), states[k].noticed
 
@@ -219,7 +236,7 @@ def reply_from_board(
 def reply_from_reading(
     sensors: np.ndarray, knots: np.ndarray, states: np.ndarray, reading: float, k: int, step: int
 ) -> tuple[float, bool]:
-    """The score of a plain sensor's polled reading, and whether it gave rise to notices."""
+    """Return the score of a plain sensor's polled reading, and whether it gave rise to notices."""
     _take(sensors[k], states[k], reading, step)
     return _score(sensors[k], knots, states[k].scaled_error), states[k].noticed
 

@@ -30,15 +30,18 @@ class Sensors(ABC):
 
     @abstractmethod
     def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
-        """The score of a reading that has arrived, and whether the sensor's state holds notices."""
+        """Return the score of a reading that has arrived, and whether the sensor's state holds notices."""
 
     def snapshot(self, step: int) -> np.ndarray:
-        """The reading of each sensor that stands for this step when they are compared; NaN if it has none."""
+        """Return the reading of each sensor that stands for this step when they are compared; NaN if it has none."""
         return snapshot_of(self._constants, self.states, step)
 
 
 class OnBoard(Sensors):
-    """Each goes through all its readings. A reply holds its score, its notices and its last few snapshots."""
+    """Sensors that each go through all their own readings.
+
+    A reply holds a score, notices and the last few snapshots.
+    """
 
     def __init__(self, training: Training) -> None:
         super().__init__(training)
@@ -66,15 +69,15 @@ class OnBoard(Sensors):
 
 
 class Plain(Sensors):
-    """Each only answers a poll with a raw reading. The center keeps the states, from those readings alone."""
+    """Sensors that only answer a poll with a raw reading. The center keeps their states, from those readings alone."""
 
     lag = 0
 
     def begin_rows(self, rows: np.ndarray, start: int) -> None:
-        """A plain sensor does nothing between polls."""
+        """Do nothing, as a plain sensor does between polls."""
 
     def end_rows(self) -> None:
-        """The states are up to date after each reply."""
+        """Do nothing, since the states are up to date after each reply."""
 
     def reply(self, sensor: int, reading: float, step: int) -> tuple[float, bool]:
         return reply_from_reading(self._constants, self._knots, self.states, reading, sensor, step)

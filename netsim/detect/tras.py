@@ -14,23 +14,26 @@ from netsim.world.topology import Unit
 
 @lru_cache(maxsize=4096)
 def sides(mixture: Mixture, by_evidence: bool) -> np.ndarray:
-    """For each hypothesis of a sensor, the number of the CUSUM that it feeds: that of its direction or,
-    mixed over the evidence, its own."""
+    """Return, for each hypothesis of a sensor, the number of the CUSUM that it feeds.
+
+    That is the CUSUM of its direction or, mixed over the evidence, one of its own.
+    """
     if by_evidence:
         return np.arange(len(mixture.hypotheses))
-    numbers: dict[tuple[bool, bool], int] = {}
-    ways = (
-        (law.scale[0] == 1, law.shift[0] > 0 if law.scale[0] == 1 else law.scale[0] > 1)
-        for law in mixture.hypotheses
-    )
-    return np.array([numbers.setdefault(way, len(numbers)) for way in ways])
+    numbers: dict[tuple[bool, bool], int] = {}  # of the directions, in the order first met
+    found = []
+    for law in mixture.hypotheses:
+        is_shift = law.scale[0] == 1
+        is_rise = law.shift[0] > 0 if is_shift else law.scale[0] > 1
+        found.append(numbers.setdefault((is_shift, is_rise), len(numbers)))
+    return np.array(found)
 
 
 class Tras(Policy):
-    """A sensor has a CUSUM for each direction, and stands at the highest. Read the m highest sensors, add Δ
-    to the CUSUMs of the others, and alarm on the sum of the r highest.
+    """A policy that reads the m sensors with the most evidence, and alarms on the sum of the r highest.
 
-    Ties go to the earlier sensor. Δ is no likelihood ratio, so only simulation gives a threshold.
+    A sensor has a CUSUM for each direction, and stands at the highest. Those of the sensors not read gain Δ. Ties
+    go to the earlier sensor. Δ is no likelihood ratio, so only simulation gives a threshold.
     """
 
     keeps_directions_apart = True
@@ -44,7 +47,7 @@ class Tras(Policy):
         super().__init__(setting, rng)
 
     def reset(self) -> None:
-        """A sensor with fewer CUSUMs than another has −∞ for the rest."""
+        """Set every CUSUM to 0. A sensor with fewer CUSUMs than another has −∞ for the rest."""
         counts = np.array([own.max() + 1 for own in self._sides])
         self._local = np.where(np.arange(counts.max()) < counts[:, None], 0.0, -np.inf)
         self._empty_steps = [0] * len(self._sensors)
@@ -62,22 +65,30 @@ class Tras(Policy):
         return tuple(self._sensors[place] for place in self._chosen)
 
     def _scores(self, place: int, reading: float) -> list[float] | None:
-        each, own = self.setting.scorer.each((self._sensors[place],), [reading]), self._sides[place]
-        if each is None or own[-1] == len(own) - 1:
-            return None if each is None else each.tolist()
+        """Return a score for each of one sensor's CUSUMs, or None if its reading is missing."""
+        each = self.setting.scorer.each((self._sensors[place],), [reading])
+        if each is None:
+            return None
+        own = self._sides[place]
+        has_one_per_hypothesis = own[-1] == len(own) - 1
+        if has_one_per_hypothesis:
+            return each.tolist()
         return [log_mean(each[own == side]) for side in range(own.max() + 1)]
 
     def tell(self, readings: Sequence[float]) -> None:
-        before, highest = self._local[self._chosen].tolist(), []
+        before = self._local[self._chosen].tolist()
+        highest = []
         self._local += self.setting.delta
         for place, evidence, reading in zip(self._chosen, before, readings):
             scores = self._scores(place, reading)
-            self._empty_steps[place] = self._empty_steps[place] + 1 if scores is None else 0
-            if scores is not None:
+            if scores is None:
+                self._empty_steps[place] += 1
+                if self._empty_steps[place] >= self.setting.patience_of((self._sensors[place],)):
+                    evidence = [min(old, 0.0) for old in evidence]  # to 0, and −∞ stays
+            else:
+                self._empty_steps[place] = 0
                 highest.append(max(scores))
                 evidence[: len(scores)] = [max(old + score, 0.0) for old, score in zip(evidence, scores)]
-            elif self._empty_steps[place] >= self.setting.patience_of((self._sensors[place],)):
-                evidence = [min(old, 0.0) for old in evidence]
             self._local[place] = evidence
         self.score = max(highest, default=None)
         self._rank()

@@ -6,7 +6,8 @@ import numpy as np
 
 from netsim.engines.answers import Use
 from netsim.network import ledger, usage
-from netsim.network.config import NetworkConfig, Wear
+from netsim.network.config import NetworkConfig
+from netsim.network.radio_config import Wear
 from netsim.network.routing import Routes, lasting_routes, routes
 from netsim.scenario import variants
 from netsim.scenario.setup import Setup

@@ -16,6 +16,8 @@ from netsim.world.fields import Field, OutOfRows
 
 @dataclass(frozen=True)
 class Arrival:
+    """An alarm, with the step in which it reached the center."""
+
     step: int
     alarm: Alarm
 
@@ -47,22 +49,29 @@ class Outbox:
             self._arrived.append(Arrival(step, alarm))
 
     def collect(self) -> list[Arrival]:
-        """The alarms that have arrived since the last call."""
+        """Return the alarms that have arrived since the last call."""
         arrived = self._arrived
         self._arrived = []
         return arrived
 
 
 class AlarmCenter(FusionCenter):
-    """Only waits. The `Center` that it is given stands for the sensors, each of which reads itself at every step."""
+    """A fusion center that polls nobody, and only waits for alarms.
+
+    The `Center` that it is given stands for the sensors, each of which reads itself at every step.
+    """
 
     def __init__(self, env: simpy.Environment, mesh: Mesh, field: Field) -> None:
         super().__init__(env, mesh, field)
         self._mesh = mesh
 
     def watch(self, center: Center, horizon: int, ends: Ending, observers: Iterable[Observer]) -> Process:
-        """An observer is given an alarm in the step in which it arrives."""
-        env, mesh = self.env, self._mesh
+        """Run the steps until `ends` accepts an alarm, or to the horizon.
+
+        An observer is given an alarm in the step in which it arrives.
+        """
+        env = self.env
+        mesh = self._mesh
         outbox = Outbox(env, mesh)
         for step in range(1, horizon + 1):
             self.ended = mesh.open_step(step)

@@ -6,7 +6,10 @@ _MOST_STEPS = 300_000  # along routes, which take a tenth of a second. Only thou
 
 
 class Tree:
-    """A node's load is the nodes that it relays for, plus `child_weight` for each child, over its battery."""
+    """A routing tree whose `parent` list can be changed to even out the load.
+
+    A node's load is the nodes that it relays for, plus `child_weight` for each child, over its battery.
+    """
 
     def __init__(
         self, parent: Sequence[int], hops: Sequence[float], capacity: Sequence[float], child_weight: float
@@ -61,7 +64,7 @@ class Tree:
         return self._sizes[node] + self._child_weight * self._children[node]
 
     def _gains(self, node: int, new: int) -> bool:
-        """Whether the relays that would take this node on would all end below the busiest that it leaves."""
+        """Return whether the relays that would take this node on would all end below the busiest that it leaves."""
         old = self.parent[node]
         added = self._sizes[node] + self._child_weight
         relieved = burdened = 0.0

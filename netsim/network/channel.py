@@ -11,13 +11,14 @@ def _uniforms(rng: np.random.Generator) -> Iterator[float]:
 
 
 class Channel:
-    """Every transmission is lost independently of the others."""
+    """A channel on which every transmission is lost independently of the others."""
 
     def __init__(self, rng: np.random.Generator) -> None:
         self.uniform = _uniforms(rng).__next__
         self.step = 0
 
     def arrives(self, arc: int, chance: float) -> bool:
+        """Draw whether one transmission over `arc` arrives, which in the long run it does with this `chance`."""
         return chance == 1 or self.uniform() < chance
 
 
@@ -41,7 +42,7 @@ class BurstyChannel(Channel):
             if step == self.step:
                 return up
             memory = 1 - min(1 / (self._burst * chance), 1 / (1 - chance))
-            chance += (up - chance) * memory ** (self.step - step)
+            chance += (float(up) - chance) * memory ** (self.step - step)
         up = self.uniform() < chance
         self._last[arc] = self.step, up
         return up

@@ -25,7 +25,7 @@ Ending = Callable[[Sequence[Alarm]], bool]  # whether a step's alarms end the ru
 
 
 def never(alarms: Sequence[Alarm]) -> bool:
-    """The ending of a run that goes on after every alarm."""
+    """Return False: this is the `Ending` of a run that goes on after every alarm."""
     return False
 
 
@@ -41,21 +41,24 @@ class Links(Protocol):
         """Send a request, and call `deliver` if it arrives."""
 
     def reply(self, sensor: int) -> Generator[simpy.Event, object, bool] | None:
-        """The journey of a reply, to be yielded from: True if it arrived. None means at once."""
+        """Return the journey of a sensor's reply, which ends with whether it arrived; None if it arrives at once."""
 
 
 class IdealLinks:
-    """Every packet arrives at once and costs nothing."""
+    """The `Links` of a scenario with no network: every packet arrives at once and costs nothing."""
 
     period = 1.0
 
     def open_step(self, step: int) -> None:
+        """Begin a step. These links never end a run."""
         return None
 
     def request(self, sensor: int, deliver: Deliver) -> None:
+        """Deliver the request at once."""
         deliver()
 
     def reply(self, sensor: int) -> None:
+        """Return no journey, since the reply arrives at once."""
         return None
 
 
@@ -65,11 +68,13 @@ class Sensor:
     __slots__ = ("_called", "_center", "_index", "place")
 
     def __init__(self, center: "FusionCenter", index: int) -> None:
-        self._center, self._index = center, index
+        self._center = center
+        self._index = index
         self._called: simpy.Event | None = None
         self.place = 0  # in the unit being read
 
     def call(self) -> None:
+        """Wake the sensor, as a request that has arrived does."""
         if self._called is None:
             simpy.Process(self._center.env, self._life(self._center))
         else:
@@ -79,7 +84,9 @@ class Sensor:
         while True:
             self._called = simpy.Event(center.env)
             # This step's inbox: a late reply could never land in a later one.
-            inbox, place, reading = center.inbox, self.place, center.truth[self.place]
+            inbox = center.inbox
+            place = self.place
+            reading = center.truth[self.place]
             journey = center.links.reply(self._index)
             if journey is None or (yield from journey):
                 inbox[place] = reading
@@ -90,7 +97,8 @@ class FusionCenter:
     """Carries a `Center`'s polls over the links, until an alarm or the horizon."""
 
     def __init__(self, env: simpy.Environment, links: Links, field: Field) -> None:
-        self.env, self.links = env, links
+        self.env = env
+        self.links = links
         self._field = field
         self.truth: list[float] = []
         self.inbox: list[float] = []
@@ -98,7 +106,12 @@ class FusionCenter:
         self.ended: str | None = None  # why the links or the source stopped the run
 
     def watch(self, center: Center, horizon: int, ends: Ending, observers: Iterable[Observer]) -> Process:
-        env, links = self.env, self.links
+        """Run the steps, as a SimPy process, until `ends` accepts a step's alarms or the horizon is reached.
+
+        Each observer is called after every step. If the links or the source stop the run, `ended` says why.
+        """
+        env = self.env
+        links = self.links
         sensors: dict[int, Sensor] = {}  # each starts when first called, so idle ones cost nothing
         for step in range(1, horizon + 1):
             self.ended = links.open_step(step)

@@ -1,26 +1,16 @@
 """Energy and batteries during a run. Rest is worked out when asked for, so an idle node costs nothing per step."""
 
-from typing import Protocol
-
 import numpy as np
 
 from netsim.network import ledger
 from netsim.network.config import NetworkConfig
+from netsim.network.mac.base import Accounts, Upkeep
 from netsim.network.routing import Routes
 from netsim.network.usage import resting_watts
 
 
-class Upkeep(Protocol):
-    """What a mode of access spends to hold the network together, where that turns on the traffic."""
-
-    watts: np.ndarray  # per node, at most
-
-    def joules(self, now: float) -> np.ndarray:
-        """A row for sending and one for receiving."""
-
-
-class Meter:
-    """Books what each node spends. A frame is a node's own if it is that node's request, reply or alarm."""
+class Meter(Accounts):
+    """Books what each node spends in a run, and finds when its battery runs out."""
 
     def __init__(self, config: NetworkConfig) -> None:
         self._config = config
@@ -42,28 +32,28 @@ class Meter:
         self._safe_until = -np.inf
 
     def send(self, node: int, is_own: bool, joules: float, seconds: float = 0.0) -> None:
-        """`seconds` are taken from the node's idle time."""
         self._sent[is_own][node] += joules
         self._busy[node] += seconds
 
     def receive(self, node: int, is_own: bool, joules: float, seconds: float = 0.0) -> None:
-        """As `send`. A node that is down may still be sent to, and pays nothing."""
         if node not in self._down:
             self._received[is_own][node] += joules
             self._busy[node] += seconds
 
     def reroute(self, routes: Routes, down: frozenset[int], now: float) -> None:
-        """Go on with these routes, and with these nodes down."""
+        """Go on from the second `now` with these routes, and with these nodes down."""
         self._rested += self._watts * (now - self._since)
         self._since = now
         self._down = down
         self._watts = resting_watts(self._config, routes, down)
-        self._most_watts = self._watts.sum(axis=0) + (self.upkeep.watts if self.upkeep else 0.0)
+        self._most_watts = self._watts.sum(axis=0)
+        if self.upkeep:
+            self._most_watts += self.upkeep.watts
         self._most_of_any = float(self._most_watts[np.isfinite(self._config.battery)].max(initial=0))
         self._safe_until = -np.inf
 
     def joules(self, now: float) -> np.ndarray:
-        """The ledger of the run so far."""
+        """Return the ledger of the run up to the second `now`, in joules."""
         config = self._config
         used = self._rested + self._watts * (now - self._since)
         used[ledger.SENSING] += np.array(self.readings) * config.reading_joules
@@ -77,10 +67,10 @@ class Meter:
         return np.maximum(used, 0)
 
     def exhausted(self, now: float, activity: float) -> list[int]:
-        """The nodes whose batteries will not last the step that opens `now`.
+        """Return the nodes whose batteries will not last the step that opens `now`.
 
-        `activity` is at least the joules that the whole network has used beyond resting. No single node
-        can have used more, so the batteries need a look only when it nears the smallest reserve.
+        `activity` is at least the joules that the whole network has used beyond resting. No single node can have
+        used more, so the batteries need a look only when it nears the smallest reserve.
         """
         period = self._config.period
         bound = activity + (now + period) * self._most_of_any
@@ -91,7 +81,8 @@ class Meter:
         spent = [node for node in spent if node not in self._down]
         for node in spent:
             watts = float(self._most_watts[node])
-            self.deaths[node] = now + (max(float(left[node]), 0) / watts if watts else 0)
+            seconds_left = max(float(left[node]), 0) / watts if watts else 0
+            self.deaths[node] = now + seconds_left
         self._left[spent] = left[spent] = np.inf
         self._safe_until = bound + float(left.min()) - period * self._most_of_any
         return spent

@@ -7,16 +7,22 @@ from collections import Counter
 import numpy as np
 
 from netsim.network.config import NetworkConfig
-from netsim.network.routing import Hop, Paths, routes
+from netsim.network.radio_config import link_of
+from netsim.network.route_tree import Hop, Paths
+from netsim.network.routing import routes
 
 Part = tuple[bool, int]  # whether it is a link, and its index
 
 
 class Faults:
-    """A part is down while any cause holds it down: outages may overlap. Only its next event is kept."""
+    """Which nodes and links are down in one run, by script or at random.
+
+    A part is down while any cause holds it down: outages may overlap. Only its next event is kept.
+    """
 
     def __init__(self, config: NetworkConfig, rng: np.random.Generator) -> None:
-        self._config, self._rng = config, rng
+        self._config = config
+        self._rng = rng
         self._causes: Counter[Part] = Counter()
         self._events: list[tuple[int, bool, Part, bool]] = []  # first step, fails?, part, at random?
         self._repairs: Counter[bool] = Counter()  # events to come that bring a part back, by whether random
@@ -24,30 +30,35 @@ class Faults:
             self._add(outage.time + 1, True, (outage.of_link, outage.index), False)
             if outage.until < math.inf:
                 self._add(int(outage.until) + 1, False, (outage.of_link, outage.index), False)
-        nodes = (
-            [node for node in range(len(config.names)) if node not in config.gateways]
-            if config.node_wear.failure
-            else []
-        )
-        links = range(len(config.ends) if config.link_wear.failure else 0)
-        for part in [*((False, node) for node in nodes), *((True, link) for link in links)]:
-            self._draw(0, True, part)
+        if config.node_wear.failure:
+            for node in range(len(config.names)):
+                if node not in config.gateways:
+                    self._draw(0, True, (False, node))
+        if config.link_wear.failure:
+            for link in range(len(config.ends)):
+                self._draw(0, True, (True, link))
 
     def _add(self, step: int, fails: bool, part: Part, random: bool) -> None:
         heapq.heappush(self._events, (step, fails, part, random))
-        self._repairs[random] += not fails
+        if not fails:
+            self._repairs[random] += 1
 
     def _draw(self, step: int, fails: bool, part: Part) -> None:
-        wear = self._config.link_wear if part[0] else self._config.node_wear
-        if chance := wear.failure if fails else wear.recovery:
+        """Draw when, after `step`, a part next fails or else recovers."""
+        is_link, _ = part
+        wear = self._config.link_wear if is_link else self._config.node_wear
+        chance = wear.failure if fails else wear.recovery
+        if chance:
             self._add(step + int(self._rng.geometric(chance)), fails, part, True)
 
     @property
     def repairs_pending(self) -> bool:
+        """Return whether any repair, scripted or random, is still to come."""
         return self._repairs.total() > 0
 
     @property
     def repairs_scripted(self) -> bool:
+        """Return whether a scripted repair is still to come."""
         return self._repairs[False] > 0
 
     def advance(self, step: int) -> bool:
@@ -55,8 +66,11 @@ class Faults:
         happened = False
         while self._events and self._events[0][0] <= step:
             _, fails, part, random = heapq.heappop(self._events)
-            self._causes[part] += 1 if fails else -1
-            self._repairs[random] -= not fails
+            if fails:
+                self._causes[part] += 1
+            else:
+                self._causes[part] -= 1
+                self._repairs[random] -= 1
             if not self._causes[part]:
                 del self._causes[part]
             if random:
@@ -65,11 +79,15 @@ class Faults:
         return happened
 
     def down(self, links: bool) -> frozenset[int]:
+        """Return the links that are down now, or with `links` false the nodes."""
         return frozenset(index for of_link, index in self._causes if of_link == links)
 
 
 class Healing:
-    """`routes` go round what has been down for `config.heal`, or since the start. The rest still breaks them."""
+    """The routes in use while a network heals.
+
+    `routes` go round what has been down for `config.heal` seconds, or since the start. The rest still breaks them.
+    """
 
     def __init__(self, config: NetworkConfig) -> None:
         self._config = config
@@ -90,19 +108,21 @@ class Healing:
 
     @property
     def unbroken(self) -> np.ndarray:
-        """Per node, whether its route works now."""
+        """Return, for each node, whether its route works now."""
         return self.routes.unbroken_by(self._nodes, self._links)
 
     def paths(self, sensor: int) -> Paths | None:
-        """The hops of a poll, where one that is broken has no chance. None if the poll cannot even set out."""
+        """Return the hops of a poll, where one that is broken has no chance. None if the poll cannot even set out."""
         paths = self.routes.paths(sensor)
         if paths is None or self.due == math.inf:
             return paths
         out, back = paths
-        if (out[0][0] if out else sensor) in self._nodes:
+        first_sender = out[0][0] if out else sensor
+        if first_sender in self._nodes:
             return None
         return [self._tried(hop) for hop in out], [self._tried(hop) for hop in back]
 
     def _tried(self, hop: Hop) -> Hop:
         sender, receiver, arc, _ = hop
-        return (sender, receiver, arc, 0.0) if receiver in self._nodes or arc // 2 in self._links else hop
+        is_broken = receiver in self._nodes or link_of(arc) in self._links
+        return (sender, receiver, arc, 0.0) if is_broken else hop

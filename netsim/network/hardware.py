@@ -14,12 +14,16 @@ class Charge(NamedTuple):
     per_byte: float = 0.0  # of the frame on the air
 
     def joules(self, frame_bytes: int = 0) -> float:
+        """Return the joules of one slot whose frame has so many bytes on the air."""
         return 1e-6 * VOLTS * (self.fixed + self.per_byte * frame_bytes)
 
 
 @dataclass(frozen=True)
 class Board:
-    """Each figure has the name of the key of [network] that overrides it. The manual gives their sources."""
+    """What one sort of node draws: its powers in mW, and its charge for each sort of TSCH slot.
+
+    Each figure has the name of the key of [network] that overrides it. The manual gives their sources.
+    """
 
     send_mw: float
     receive_mw: float
@@ -32,7 +36,7 @@ class Board:
 
 
 def _from_powers(send_mw: float, receive_mw: float, idle_mw: float) -> Board:
-    """A board whose slots were not measured. It pays for its radio's time in the standard slot, and no more."""
+    """Return a board whose slots were not measured. It pays for its radio's time in the standard slot, and no more."""
     guard_ms = 2.2  # for which a receiver listens; on average a frame begins halfway through
     ack_guard_ms = 0.4
     byte_ms = 0.032

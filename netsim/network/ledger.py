@@ -7,7 +7,14 @@ import numpy as np
 from netsim.network.config import NetworkConfig
 
 # Traffic has a row for sending and then one for receiving. POLLS is a node's own: its requests, replies and alarms.
-SENSING, POLLS, RELAYING, UPKEEP, LISTENING, IDLING, DISCHARGE, ROWS = 0, 1, 3, 5, 7, 8, 9, 10
+SENSING = 0
+POLLS = 1
+RELAYING = 3
+UPKEEP = 5
+LISTENING = 7
+IDLING = 8
+DISCHARGE = 9
+ROWS = 10
 # The keys of a result that say what its lifetime is of.
 LIFETIME_KEYS = (
     "hardware",
@@ -19,16 +26,17 @@ LIFETIME_KEYS = (
 
 
 def empty(config: NetworkConfig) -> np.ndarray:
+    """Return a ledger of zeros for this network."""
     return np.zeros((ROWS, len(config.names)))
 
 
 def both_ways(ledger: np.ndarray, traffic: int) -> np.ndarray:
-    """A view of the rows for sending and receiving POLLS, RELAYING or UPKEEP."""
+    """Return a view of the rows for sending and receiving POLLS, RELAYING or UPKEEP."""
     return ledger[traffic : traffic + 2]
 
 
 def by_activity(ledger: np.ndarray) -> dict[str, np.ndarray]:
-    """The whole, by what the node was doing."""
+    """Return each node's whole ledger, split by what it was doing: sensing, sending, receiving or idling."""
     sending, receiving = np.sum([both_ways(ledger, one) for one in (POLLS, RELAYING, UPKEEP)], axis=0)
     return {
         "sensing": ledger[SENSING],
@@ -39,7 +47,10 @@ def by_activity(ledger: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def by_part(config: NetworkConfig, ledger: np.ndarray) -> dict[str, np.ndarray]:
-    """The whole, by what it was for."""
+    """Return each node's whole ledger, split by what the energy was for.
+
+    A radio that never sleeps idles by listening.
+    """
     asleep = ledger[IDLING] if config.mac.sleeps else np.zeros_like(ledger[IDLING])
     return {
         "listening": ledger[LISTENING] + (ledger[IDLING] - asleep),
@@ -53,7 +64,7 @@ def by_part(config: NetworkConfig, ledger: np.ndarray) -> dict[str, np.ndarray]:
 
 
 def lifetimes(config: NetworkConfig, joules: np.ndarray, seconds: float) -> np.ndarray:
-    """Seconds per node, if it goes on using so many joules in so many seconds."""
+    """Return the seconds that each node's battery lasts, if it goes on using these `joules` every `seconds`."""
     used = joules.sum(axis=0)
     with np.errstate(divide="ignore", invalid="ignore"):
         return np.where(used > 0, config.capacity * seconds / used, np.inf)
@@ -62,7 +73,7 @@ def lifetimes(config: NetworkConfig, joules: np.ndarray, seconds: float) -> np.n
 def summary(
     config: NetworkConfig, joules: np.ndarray, seconds: float, first: int | None = None
 ) -> dict[str, Any]:
-    """The keys of a result for the energy of the nodes on batteries, and the lifetime that it projects.
+    """Return the keys of a result for the energy of the nodes on batteries, and the lifetime that it projects.
 
     `first` is the node that was seen to die first, if one was.
     """

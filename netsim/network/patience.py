@@ -24,16 +24,17 @@ _UNITS_TRIED = 2_000
 
 
 class Silences:
-    """A step is empty if fewer than `least` sensors of a watched set reply. A step makes `polls` polls."""
+    """How often a network leaves a watched set without a score, and the `patience(unit)` that this calls for.
+
+    A step is empty if fewer than `least` sensors of a watched set reply. A step makes `polls` polls.
+    """
 
     def __init__(self, config: NetworkConfig, watched: Family, least: int, polls: int, seed: int) -> None:
-        self._config, self._watched, self._least, self._polls, self._seed = (
-            config,
-            watched,
-            least,
-            polls,
-            seed,
-        )
+        self._config = config
+        self._watched = watched
+        self._least = least
+        self._polls = polls
+        self._seed = seed
         self._routes = lasting_routes(config)
         self.patience = lru_cache(50_000)(self._patience)
 
@@ -42,6 +43,7 @@ class Silences:
         return (self._routes.chance * self._routes.heard).tolist()
 
     def _by_links(self, unit: Unit) -> float:
+        """Return the chance that enough of a unit's sensors reply, as far as the links decide it."""
         fewer = [1.0] + [0.0] * (self._least - 1)  # the chances of 0, 1… replies
         for chance in (self._chances[sensor] for sensor in unit):
             fewer = [same * (1 - chance) + less * chance for same, less in zip(fewer, [0.0, *fewer])]
@@ -52,8 +54,9 @@ class Silences:
 
     @cached_property
     def _contention(self) -> float:
-        """The share of what the links allow that collisions and the deadline leave, from a short rehearsal."""
-        config, rng = self._config, stream(self._seed, "rehearsal")
+        """Return the share of what the links allow that collisions and the deadline leave, from a short rehearsal."""
+        config = self._config
+        rng = stream(self._seed, "rehearsal")
         if config.mac.undisturbed(config, self._routes, self._polls, config.retries + 1):
             return 1.0
         hops = max(self._routes.hops[self._routes.reachable].sum() / config.sensors, 1)
@@ -68,12 +71,14 @@ class Silences:
         return min((informative + 1) / (sum(map(self._by_links, units)) + 1), 1.0)
 
     def informative(self, unit: Unit) -> float:
-        """The chance that a step on `unit` is not empty."""
+        """Return the chance that a step on `unit` is not empty."""
         return self._by_links(unit) * self._contention
 
     def _recovery(self, chance: float) -> float:
-        """That an empty step is followed by one that is not. Outages start at their own rate, and in the
-        long run as many silences end as start."""
+        """Return the chance that an empty step is followed by one that is not, if a step has this `chance` to be so.
+
+        Outages start at their own rate, and in the long run as many silences end as start.
+        """
         burst = self._config.burst
         if not burst or chance == 1:
             return chance
@@ -81,7 +86,7 @@ class Silences:
 
     @cached_property
     def repeated_losses(self) -> np.ndarray:
-        """For each sensor, the chance that a poll of it is lost if the one before was."""
+        """Return, for each sensor, the chance that a poll of it is lost if the one before was."""
         config = self._config
         chances = np.array(self._chances[: config.sensors])
         if not config.mac.undisturbed(config, self._routes, self._polls, config.retries + 1):
@@ -89,11 +94,12 @@ class Silences:
         return np.array([1 - self._recovery(chance) if chance else 0.0 for chance in chances.tolist()])
 
     def _answered_on_patrol(self) -> np.ndarray:
-        """The share of its polls that each sensor answers when all are polled in turn, erring on the low side.
+        """Return the share of its polls that each sensor answers when all are polled in turn, erring on the low side.
 
         Collisions and the deadline fall unevenly, and hardest on the farthest sensors.
         """
-        size, polls = self._config.sensors, min(self._polls, self._config.sensors)
+        size = self._config.sensors
+        polls = min(self._polls, self._config.sensors)
         rounds = max(min(_PATROL_ROUNDS, _MOST_REHEARSED_POLLS // size), 2)
         turns = np.arange(math.ceil(rounds * size / polls) * polls).reshape(-1, polls) % size
         replies = _rehearse(self._config.steady, turns.tolist(), stream(self._seed, "rehearsal", 2))
@@ -101,7 +107,7 @@ class Silences:
         return (answered + 0.5) / (np.bincount(turns.ravel()) + 2)
 
     def given_up(self, unit: Unit, patience: int) -> float:
-        """The chance that `patience` empty steps come between two informative ones."""
+        """Return the chance that `patience` empty steps come between two informative ones."""
         chance = self.informative(unit)
         if not 0 < chance < 1:
             return 1 - chance
@@ -117,6 +123,7 @@ class Silences:
         return max(math.ceil(math.log(_GIVEN_UP) / math.log1p(-self._recovery(chance))), _LEAST)
 
     def most_patience(self) -> int:
+        """Return the longest patience of any watched set, in steps. Of a large family, a sample is tried."""
         few = self._watched.count <= _UNITS_TRIED
         units = self._watched if few else self._some_units(_UNITS_TRIED, stream(self._seed, "rehearsal", 1))
         return max(map(self.patience, units))
@@ -126,7 +133,8 @@ def _rehearse(
     config: NetworkConfig, reads: Sequence[Sequence[int]], rng: np.random.Generator
 ) -> list[set[int]]:
     """Poll each set in turn, and return who replied."""
-    env, replies = simpy.Environment(), []
+    env = simpy.Environment()
+    replies = []
     mesh = Mesh(env, config, Listed([(0,)]), 0, 1, (rng, rng))
     for step, read in enumerate(reads, 1):
         mesh.open_step(step)

@@ -20,25 +20,30 @@ _MEASURED_DELIVERY = (
 
 
 def _bit_errors(snr: np.ndarray | float) -> np.ndarray:
-    """(1/30) Σₖ₌₂¹⁶ (−1)ᵏ C(16, k) exp(20 s (1/k − 1)) at the linear SNR s."""
+    """Return the chance of a bit error, (1/30) Σₖ₌₂¹⁶ (−1)ᵏ C(16, k) exp(20 s (1/k − 1)), at the linear SNR s."""
     return np.clip(sum(weight * np.exp(rate * snr) for weight, rate in _TERMS), 0, 0.5)
 
 
 @lru_cache(maxsize=65_536)
 def bit_error(snr: float) -> float:
+    """Return the chance that a bit is wrong, at this linear ratio of signal to noise."""
     return float(_bit_errors(snr))
 
 
 def frame_success(snr_db: np.ndarray | float, bits: int) -> np.ndarray:
+    """Return the chance that all of a frame's bits are right, at this ratio of signal to noise in dB."""
     return (1 - _bit_errors(10 ** (np.asarray(snr_db, dtype=float) / 10))) ** bits
 
 
 def measured_delivery(received_dbm: np.ndarray) -> np.ndarray:
+    """Return the share of frames that were measured to arrive at each received power, in dBm."""
     return np.interp(received_dbm, MEASURED_DBM, _MEASURED_DELIVERY)
 
 
 @dataclass(frozen=True)
 class RadioModel:
+    """Log-distance path loss with shadowing, and delivery by the standard's bit errors. `path_loss_db` is at 1 m."""
+
     transmit_dbm: float
     sensitivity_dbm: float
     noise_dbm: float
@@ -48,22 +53,26 @@ class RadioModel:
 
     @property
     def reach(self) -> float:
-        """Metres beyond which a link would need more than three deviations of lucky shadowing."""
+        """Return the metres beyond which a link would need more than three deviations of lucky shadowing."""
         margin = self.transmit_dbm - self.path_loss_db - self.sensitivity_dbm + 3 * self.shadowing_db
         return 10 ** min(margin / (10 * self.path_loss_exponent), 9)
 
     def received_dbm(self, distance: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        """Shadowing comes from fixed obstacles, so it is drawn once per link and holds both ways."""
+        """Draw the power, in dBm, that is received over links of these lengths in metres.
+
+        Shadowing comes from fixed obstacles, so it is drawn once per link and holds both ways.
+        """
         loss = self.path_loss_db + 10 * self.path_loss_exponent * np.log10(np.maximum(distance, 1.0))
         return self.transmit_dbm - loss + self.shadowing_db * rng.standard_normal(len(distance))
 
     def delivery(self, received_dbm: np.ndarray, bits: int) -> np.ndarray:
+        """Return the chance that a frame of so many bits arrives, at each received power in dBm."""
         return frame_success(received_dbm - self.noise_dbm, bits) * (received_dbm >= self.sensitivity_dbm)
 
 
 @dataclass(frozen=True)
 class EmpiricalModel(RadioModel):
-    """The same path loss, then the measured curve, whatever the frame's length."""
+    """Log-distance path loss with shadowing, and delivery by the measured curve, whatever the frame's length."""
 
     def delivery(self, received_dbm: np.ndarray, bits: int) -> np.ndarray:
         return measured_delivery(received_dbm) * (received_dbm >= self.sensitivity_dbm)

@@ -2,18 +2,20 @@
 
 from dataclasses import dataclass
 
-DOWN, UP = 0, 1  # the ways along a route: from the gateway, and towards it
+DOWN, UP = range(2)  # the ways along a route: from the gateway, and towards it
 
 
 @dataclass(frozen=True)
 class Reporting:
+    """One value of `network.reporting`, with what it means for the frames."""
+
     name: str
     has_requests: bool  # whether the center calls for each reading, and so can adapt to what it has heard
     sends_readings: bool  # if not, each sensor watches itself
 
     @property
     def ways(self) -> tuple[int, ...]:
-        """Those that its frames take."""
+        """Return the ways that frames go along a route: UP, and before it DOWN if there are requests."""
         return (DOWN, UP) if self.has_requests else (UP,)
 
 

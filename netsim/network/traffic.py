@@ -12,6 +12,8 @@ from netsim.network.config import NetworkConfig
 
 @dataclass
 class Traffic:
+    """The totals of what a network carried, lost and spent. Those of separate runs are joined with `+`."""
+
     runs: int
     seconds: float
     counts: Counter[str]  # every requested reading ends as delivered, lost, late or unrouted
@@ -48,33 +50,64 @@ class Traffic:
         )
 
     def summary(self, config: NetworkConfig) -> dict[str, Any]:
-        """Energy counts the nodes on batteries. The first death is simulated if every run saw one;
-        otherwise it is projected from each node's mean power."""
-        counts = self.counts
-        simulated = len(self.first_deaths) == self.runs
-        first = Counter(node for _, node in self.first_deaths).most_common(1)[0][0] if simulated else None
-        energy = ledger.summary(config, self.joules, self.seconds, first)
-        if simulated:
-            energy["first_death"] = np.mean([second for second, _ in self.first_deaths])
-        common_instant = config.mac.common_instant or not config.reporting.has_requests
-        apart = self.spreads and not common_instant
-        steps = round(self.seconds / config.period) if config.reporting.sends_readings else 0
+        """Return the `network` part of a result. Times are in seconds, and a figure with no data is None."""
         return {
             "period": config.period,
             "reporting": config.reporting.name,
-            **counts,
-            "delivery_rate": counts["delivered"] / counts["requested"] if counts["requested"] else None,
-            "complete_rate": self.complete / steps if steps else None,
-            "latency_mean": self.latency / counts["delivered"] if counts["delivered"] else None,
-            "latency_max": self.worst_latency if counts["delivered"] else None,
-            "readings": "at a common instant" if common_instant else "treated as simultaneous",
-            "request_spread_mean": self.spread / self.spreads if apart else None,
-            "request_spread_max": self.worst_spread if apart else None,
-            "energy": self.joules[:, np.isfinite(config.capacity)].sum() / self.runs,
-            **energy,
-            "first_death_basis": "simulated" if simulated else "projected",
-            "runs_with_a_death": len(self.first_deaths),
+            **self.counts,
+            **self._delivery(config),
+            **self._simultaneity(config),
+            **self._energy(config),
             "observable_units": self.observable / self.runs,
             "unreachable": [config.names[node] for node in sorted(self.unreachable)],
             "down": [config.names[node] for node in sorted(self.down)],
         }
+
+    def _delivery(self, config: NetworkConfig) -> dict[str, float | None]:
+        """Return how many of the readings arrived, and how soon."""
+        delivered = self.counts["delivered"]
+        polled_steps = round(self.seconds / config.period) if config.reporting.sends_readings else 0
+        return {
+            "delivery_rate": _ratio(delivered, self.counts["requested"]),
+            "complete_rate": _ratio(self.complete, polled_steps),
+            "latency_mean": _ratio(self.latency, delivered),
+            "latency_max": self.worst_latency if delivered else None,
+        }
+
+    def _simultaneity(self, config: NetworkConfig) -> dict[str, Any]:
+        """Return whether a step's readings share one instant, and if not how far apart they were taken."""
+        common_instant = config.mac.common_instant or not config.reporting.has_requests
+        mean = None
+        worst = None
+        if self.spreads and not common_instant:
+            mean = self.spread / self.spreads
+            worst = self.worst_spread
+        return {
+            "readings": "at a common instant" if common_instant else "treated as simultaneous",
+            "request_spread_mean": mean,
+            "request_spread_max": worst,
+        }
+
+    def _energy(self, config: NetworkConfig) -> dict[str, Any]:
+        """Return the joules that the nodes on batteries use in a run, and the first death.
+
+        That is simulated if every run saw one. Otherwise it is projected from each node's mean power.
+        """
+        if len(self.first_deaths) == self.runs:
+            basis = "simulated"
+            usual_first, _ = Counter(node for _, node in self.first_deaths).most_common(1)[0]
+            energy = ledger.summary(config, self.joules, self.seconds, usual_first)
+            energy["first_death"] = np.mean([second for second, _ in self.first_deaths])
+        else:
+            basis = "projected"
+            energy = ledger.summary(config, self.joules, self.seconds)
+        return {
+            "energy": self.joules[:, np.isfinite(config.capacity)].sum() / self.runs,
+            **energy,
+            "first_death_basis": basis,
+            "runs_with_a_death": len(self.first_deaths),
+        }
+
+
+def _ratio(total: float, count: int) -> float | None:
+    return total / count if count else None

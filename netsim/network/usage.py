@@ -7,16 +7,25 @@ columns count those of the link's frames that are the node's own.
 import numpy as np
 
 from netsim.network import ledger
-from netsim.network.config import ACK, REPLY, REQUEST, NetworkConfig
+from netsim.network.config import NetworkConfig
+from netsim.network.radio_config import ACK, REPLY, REQUEST, RadioConfig, reverse
 from netsim.network.reporting import DOWN, UP
+from netsim.network.route_tree import RouteTree
 from netsim.network.routing import Routes
 from netsim.phrases import YEAR
 
-TRIES, ARRIVALS, OWN_TRIES, OWN_ARRIVALS, READINGS, KEEP_ALIVES, COLUMNS = 0, 2, 4, 6, 8, 9, 10
+# The columns. To each of the first four, add DOWN or UP.
+TRIES = 0
+ARRIVALS = 2
+OWN_TRIES = 4
+OWN_ARRIVALS = 6
+READINGS = 8
+KEEP_ALIVES = 9
+COLUMNS = 10
 
 
 def joules(config: NetworkConfig, routes: Routes, usage: np.ndarray, seconds: float) -> np.ndarray:
-    """The ledger of so much usage in so many seconds."""
+    """Return the ledger, in joules, of this table of usage and of resting for so many seconds."""
     used = resting_watts(config, routes, routes.nodes_down) * seconds + _traffic_joules(config, routes, usage)
     used[ledger.SENSING] += usage[:, READINGS] * config.reading_joules
     keep_alives = config.mac.keep_alive_joules(config, routes, usage[:, KEEP_ALIVES])
@@ -25,10 +34,13 @@ def joules(config: NetworkConfig, routes: Routes, usage: np.ndarray, seconds: fl
 
 
 def resting_watts(config: NetworkConfig, routes: Routes, down: frozenset[int]) -> np.ndarray:
-    """The ledger of a second in which nobody is read. Heartbeats are in it at their mean cost."""
+    """Return the ledger, in watts, while nobody is read. Heartbeats are in it at their mean cost."""
     working = np.ones(len(config.names), bool)
     working[list(down)] = False
-    watts = config.mac.resting_watts(config, routes, working)
+    standby = config.mac.standby(config, routes, working)
+    watts = ledger.empty(config)
+    watts[ledger.LISTENING] = standby.listening
+    ledger.both_ways(watts, ledger.UPKEEP)[:] = standby.upkeep
     watts[ledger.IDLING] += config.idle_watts
     if config.senses_always:
         watts[ledger.SENSING, : config.sensors] += config.sense_joules / config.period
@@ -41,21 +53,26 @@ def resting_watts(config: NetworkConfig, routes: Routes, down: frozenset[int]) -
 
 
 def at_rest(config: NetworkConfig) -> np.ndarray:
-    """The mean usage of a step, if no reading is ever sent."""
+    """Return the mean usage of a step, if no reading is ever sent."""
     usage = np.zeros((len(config.names), COLUMNS))
     usage[:, KEEP_ALIVES] = config.period / config.mac.keep_alive_interval(config)
     return usage
 
 
-def heartbeats(config: NetworkConfig, routes: Routes) -> np.ndarray:
-    """The mean usage of a second's heartbeats."""
+def heartbeat_rates(config: RadioConfig) -> np.ndarray:
+    """Return the heartbeats that each node sends in a second. The network must have heartbeats."""
     rates = np.zeros(len(config.names))
     rates[: config.sensors] = 1 / config.heartbeat
-    return expected(config, routes, rates)
+    return rates
+
+
+def heartbeats(config: NetworkConfig, routes: Routes) -> np.ndarray:
+    """Return the mean usage of a second's heartbeats."""
+    return expected(config, routes, heartbeat_rates(config))
 
 
 def _traffic_joules(config: NetworkConfig, routes: Routes, usage: np.ndarray) -> np.ndarray:
-    """The ledger of the frames. Its idling is negative, for the time that they took from it."""
+    """Return the ledger of the frames. Its idling is negative, for the time that they took from it."""
     linked = np.flatnonzero(routes.parent >= 0)
     own = np.zeros((len(usage), 3))  # joules sending, joules receiving, and seconds not idle
     relayed = np.zeros_like(own)
@@ -75,15 +92,23 @@ def _traffic_joules(config: NetworkConfig, routes: Routes, usage: np.ndarray) ->
 
 
 def expected(config: NetworkConfig, routes: Routes, polls: np.ndarray) -> np.ndarray:
-    """The mean usage for so many readings of each node, where losses are independent and nothing is late."""
+    """Return the mean usage for so many readings of each node, where losses are independent and nothing is late."""
+    return mean_usage(config, routes, polls, config.mac.loses_acks)
+
+
+def mean_usage(config: RadioConfig, routes: RouteTree, polls: np.ndarray, loses_acks: bool) -> np.ndarray:
+    """Return the mean usage for so many readings of each node, under a mode that `loses_acks` or does not."""
     usage = np.zeros((len(polls), COLUMNS))
     linked = np.flatnonzero(routes.parent >= 0)
-    arcs = np.column_stack([routes.arc_from_parent, routes.arc_from_parent ^ 1])[linked]
+    arcs = np.column_stack([routes.arc_from_parent, reverse(routes.arc_from_parent)])[linked]
+    # By node and way: the chance that one try arrives, that any does, and the mean number of tries.
     chance, passes, tries = np.ones((3, len(polls), 2))
     chance[linked] = config.delivery[[REQUEST, REPLY], arcs]
     passes[linked] = config.hop_success(chance[linked])
-    ends = chance[linked] * (config.delivery[ACK, arcs[:, ::-1]] if config.mac.loses_acks else 1)
-    tries[linked] = sum((1 - ends) ** made for made in range(config.retries + 1))
+    is_last = chance[linked]  # the chance that a try needs no other after it
+    if loses_acks:
+        is_last = is_last * config.delivery[ACK, reverse(arcs)]
+    tries[linked] = sum((1 - is_last) ** made for made in range(config.retries + 1))
     if not config.reporting.has_requests:
         passes[:, DOWN] = 1.0
         tries[:, DOWN] = 0.0
@@ -106,11 +131,10 @@ def expected(config: NetworkConfig, routes: Routes, polls: np.ndarray) -> np.nda
 
 
 def sure_steps(config: NetworkConfig, routes: Routes, polls: int) -> float:
-    """The steps that every battery lasts even if each poll of each step passes it and takes every try."""
+    """Return the steps that every battery lasts even if each poll of each step passes it and takes every try."""
     tariffs = np.array([config.mac.tariffs(config, way) for way in config.reporting.ways])
     tries = tariffs[..., :2].sum() * (config.retries + 1)
-    per_step = joules(config, routes, at_rest(config), config.period).sum(axis=0) + polls * (
-        tries + config.reading_joules
-    )
+    resting = joules(config, routes, at_rest(config), config.period).sum(axis=0)
+    per_step = resting + polls * (tries + config.reading_joules)
     with np.errstate(divide="ignore"):
         return float((config.battery / per_step).min())

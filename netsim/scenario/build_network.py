@@ -8,11 +8,12 @@ import numpy as np
 
 from netsim.errors import InputError, listing
 from netsim.network.air import equal_air, modelled_air
-from netsim.network.config import HOPPING, NetworkConfig, Outage, Wear
+from netsim.network.config import NetworkConfig
 from netsim.network.hardware import BOARDS, CHARGES, Board, Charge
 from netsim.network.mac.base import Mac
 from netsim.network.mac.modes import MACS
 from netsim.network.radio import MEASURED_DBM, EmpiricalModel, RadioModel
+from netsim.network.radio_config import HOPPING, Outage, Wear
 from netsim.network.reporting import REPORTINGS
 from netsim.scenario.build_world import per_sensor
 from netsim.scenario.loading import Scenario

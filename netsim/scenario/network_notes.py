@@ -8,8 +8,9 @@ from netsim.advised import advised
 from netsim.detect.policy import Policy, Setting
 from netsim.errors import InputError, listing
 from netsim.network import usage
-from netsim.network.config import ACK, NetworkConfig
+from netsim.network.config import NetworkConfig
 from netsim.network.radio import MOST_FRAME_BYTES, PREAMBLE_BYTES, measured_delivery
+from netsim.network.radio_config import ACK
 from netsim.network.reporting import UP
 from netsim.network.routing import HARDLY, Routes, routes
 from netsim.phrases import figure

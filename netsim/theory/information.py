@@ -1,7 +1,7 @@
 """Information numbers: I = KL(changed ‖ baseline), and its largest value over all sets of m sensors."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
 from itertools import combinations, islice
 
@@ -17,13 +17,15 @@ from netsim.world.topology import Topology, Unit
 
 MAX_SEARCHED = 30_000
 _BITS = 62  # groups of one change that are told apart
-_SETS_IN_THE_TIME_OF_ONE, _BATCH_COST = 40, 5  # of a batch, and what it costs to start one
+_SETS_IN_THE_TIME_OF_ONE = 40  # that a batch weighs
+_BATCH_COST = 5  # to start one, in sets weighed one by one
 _CERTAIN = 50.0  # stands for infinite information
 _MOST_BATCHED = 5_000_000  # entries of the matrices of all the sets of one core
 
 
 @lru_cache(maxsize=4096)
 def information(after: Law, before: Law) -> float:
+    """Return KL(after ‖ before), in nats a step. It is exact for Gaussian laws, and integrated for others."""
     if after == before:
         return 0.0
     if after.gaussian and before.gaussian:
@@ -35,8 +37,10 @@ def information(after: Law, before: Law) -> float:
     rows = after.from_normals(normals)
     with np.errstate(invalid="ignore"):
         ratios = after.log_density(rows) - before.log_density(rows)
+    if weights[ratios == np.inf].sum() > 1e-9:  # some changed readings could not have come before
+        return math.inf
     finite = np.isfinite(ratios)
-    return math.inf if weights[ratios == np.inf].sum() > 1e-9 else float(ratios[finite] @ weights[finite])
+    return float(ratios[finite] @ weights[finite])
 
 
 class Effects:
@@ -47,44 +51,50 @@ class Effects:
 
     def __init__(self, baseline: Baseline, changes: Sequence[Change]) -> None:
         self.rows: list[dict[int, int]] = []
+        # A row has a bit for each of the sensor's groups, its ρ, its shift and scale, and whether it decouples.
         table = [(0, math.nan, 0.0, 1.0, False)]
         for change in changes:
-            rhos, apart = [rho for _, rho in change.correlations()], bool(change.separations())
+            rhos = [rho for _, rho in change.correlations()]
+            apart = bool(change.separations())
             self.rows.append({sensor: len(table) + place for place, sensor in enumerate(change.memberships)})
             for sensor, groups in change.memberships.items():
                 mask = sum({1 << group % _BITS for group in groups})
-                moves = (
-                    (0.0, 1.0)
-                    if rhos or apart
-                    else _moves(change.law(baseline, (sensor,)), baseline.law((sensor,)))
-                )
-                table.append((mask, rhos[groups[0]] if rhos else math.nan, *moves, apart))
+                rho = rhos[groups[0]] if rhos else math.nan
+                moves = (0.0, 1.0)
+                if not (rhos or apart):
+                    moves = _moves(change.law(baseline, (sensor,)), baseline.law((sensor,)))
+                table.append((mask, rho, *moves, apart))
         self._groups, self._rho, self._shift, self._scale, self._apart = map(np.array, zip(*table))
 
     def moments(self, before: np.ndarray, rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """The mean I and the variance W of the log-likelihood ratio after the change, for each of n sets of m sensors.
+        """Return the mean I and the variance W of the log-likelihood ratio after the change, for each of n sets of
+        m sensors.
 
         `before` has their n × m × m correlations under the baseline, and `rows` their n × m rows.
         """
         size = rows.shape[1]
-        groups, rho, apart = self._groups[rows], self._rho[rows][:, :, None], self._apart[rows]
+        groups = self._groups[rows]
+        rho = self._rho[rows][:, :, None]
+        apart = self._apart[rows]
         together = (groups[:, :, None] & groups[:, None, :]) != 0
         after = np.where(together & ~np.isnan(rho), rho, before)
         after[(apart[:, :, None] | apart[:, None, :]) & ~together] = 0.0
         after[:, range(size), range(size)] = 1.0
-        shift, scale = self._shift[rows], self._scale[rows]
+        shift = self._shift[rows]
+        scale = self._scale[rows]
         after *= scale[:, :, None] * scale[:, None, :]
         precision = np.linalg.inv(before)
-        excess, pull = precision @ after - np.eye(size), np.einsum("nij,nj->ni", precision, shift)
+        excess = precision @ after - np.eye(size)
+        pull = np.einsum("nij,nj->ni", precision, shift)
         logs = np.linalg.slogdet(before)[1] - np.linalg.slogdet(after)[1]
         mean = (np.einsum("nii->n", excess) + (pull * shift).sum(axis=1) + logs) / 2
-        return mean, np.einsum("nij,nji->n", excess, excess) / 2 + np.einsum(
-            "ni,nij,nj->n", pull, after, pull
-        )
+        from_spread = np.einsum("nij,nji->n", excess, excess) / 2
+        from_shift = np.einsum("ni,nij,nj->n", pull, after, pull)
+        return mean, from_spread + from_shift
 
 
 def _moves(after: Law, before: Law) -> tuple[float, float]:
-    """One sensor's shift and scale. Other laws than the normal stand as the shift with the same information."""
+    """Return one sensor's shift and scale. Other laws than the normal stand as the shift with the same information."""
     if after.gaussian and before.gaussian:
         return after.shift[0], after.scale[0]
     return math.sqrt(2 * min(max(information(after, before), 0.0), _CERTAIN)), 1.0
@@ -93,79 +103,104 @@ def _moves(after: Law, before: Law) -> tuple[float, float]:
 def most_information(
     topology: Topology, baseline: Baseline, change: Change, budget: int
 ) -> tuple[float, bool]:
-    """The maximum of I over all m-subsets, and whether the search for it was complete."""
-
-    def best_of(sensors: list[int], size: int) -> tuple[float, bool]:
-        subsets: list[Unit] = list(islice(combinations(sensors, size), MAX_SEARCHED))
-        values = (information(change.law(baseline, unit), baseline.law(unit)) for unit in subsets)
-        return max(values), math.comb(len(sensors), size) <= MAX_SEARCHED
-
+    """Return the maximum of I over all sets of `budget` sensors, and whether the search for it was complete."""
     if baseline.dependence is not None and budget > 1:
-        return _dependent(topology, baseline, change, budget)
-    # Untouched sensors add nothing and separate clusters add up, so this is a small knapsack.
-    best, complete = [0.0] * (budget + 1), True
+        return _most_if_dependent(topology, baseline, change, budget)
+    return _most_if_independent(baseline, change, budget)
+
+
+def _most_among(units: Iterable[Unit], baseline: Baseline, change: Change) -> float:
+    return max(information(change.law(baseline, unit), baseline.law(unit)) for unit in units)
+
+
+def _most_if_independent(baseline: Baseline, change: Change, budget: int) -> tuple[float, bool]:
+    """Untouched sensors add nothing and separate clusters add up, so this is a small knapsack."""
+    best = [0.0] * (budget + 1)  # for each number of sensors, from the clusters so far
+    complete = True
     for cluster in change.clusters():
-        alike = len({number for sensor in cluster for number in change.memberships[sensor]}) == 1
-        sizes = range(1, min(budget, len(cluster)) + 1)
-        found = [best_of(list(cluster[:size] if alike else cluster), size) for size in sizes]
-        complete &= all(whole for _, whole in found)
-        best = [
-            max(
-                [
-                    best[room],
-                    *(best[room - size] + value for size, (value, _) in zip(sizes, found) if size <= room),
-                ]
-            )
-            for room in range(budget + 1)
-        ]
+        groups = {number for sensor in cluster for number in change.memberships[sensor]}
+        without = best.copy()
+        for size in range(1, min(budget, len(cluster)) + 1):
+            sensors = cluster[:size] if len(groups) == 1 else cluster  # those of one group are all alike
+            value = _most_among(islice(combinations(sensors, size), MAX_SEARCHED), baseline, change)
+            if math.comb(len(sensors), size) > MAX_SEARCHED:
+                complete = False
+            for room in range(size, budget + 1):
+                best[room] = max(best[room], without[room - size] + value)
     return best[budget], complete
 
 
-def _dependent(topology: Topology, baseline: Baseline, change: Change, budget: int) -> tuple[float, bool]:
-    """An untouched sensor helps by explaining noise. Try each core with its closest companions."""
+def _most_if_dependent(
+    topology: Topology, baseline: Baseline, change: Change, budget: int
+) -> tuple[float, bool]:
+    """An untouched sensor helps by explaining noise, so each core is tried with its closest companions."""
     cores = list(islice(change.cores(), MAX_SEARCHED + 1))
-    extra = budget - len(cores[0])
-    best, complete = 0.0, len(cores) <= MAX_SEARCHED
-    count = topology.size - len(cores[0])
-    while count > extra and len(cores) * math.comb(count, extra) > MAX_SEARCHED:
-        count, complete = max(extra, min(count - 1, count * 9 // 10)), False
-    whole = baseline.correlations if extra and topology.size <= MAX_DENSE else None
-    in_batches = _is_batched(topology, baseline, change)
-    effects, rows = Effects(baseline, [change] if in_batches else []), np.zeros(topology.size, int)
-    for own in effects.rows:
-        rows[list(own)] = list(own.values())
+    extra = budget - len(cores[0])  # the companions in one set
+    others = topology.size - len(cores[0])
+    pool_size = _affordable_pool(len(cores), others, extra)
+    complete = len(cores) <= MAX_SEARCHED and pool_size == others
+    batch = _Batch(topology, baseline, change) if extra and _is_batched(topology, baseline, change) else None
+    best = 0.0
     for core in cores:
-        near: list[int] = []
-        if whole is not None:
-            near = np.argsort(-np.abs(whole[list(core)]).max(axis=0)).tolist()
-        elif extra:
-            near = [
-                *(k for _, k in islice(nx.bfs_edges(topology.graph, core[0]), count)),
-                *range(topology.size),
-            ]
-        others = [k for k in dict.fromkeys([*change.sensors[: count // 2], *near]) if k not in core][:count]
-        units = [core + companions for companions in combinations(others, extra)]
-        if in_batches and whole is not None and len(units) * budget**2 <= _MOST_BATCHED:
-            sets = np.array(units)
-            each, _ = effects.moments(whole[sets[:, :, None], sets[:, None, :]], rows[sets])
-            best = max(best, float(each.max()))
+        pool = _companions(topology, baseline, change, core, pool_size) if extra else []
+        units = [core + companions for companions in combinations(pool, extra)]
+        if batch and len(units) * budget**2 <= _MOST_BATCHED:
+            best = max(best, batch.most_among(units))
         else:
-            best = max(best, *(information(change.law(baseline, unit), baseline.law(unit)) for unit in units))
+            best = max(best, _most_among(units, baseline, change))
     return best, complete
 
 
+def _affordable_pool(cores: int, others: int, extra: int) -> int:
+    """Return among how many of the `others` each core may choose `extra` companions, within MAX_SEARCHED sets."""
+    count = others
+    while count > extra and cores * math.comb(count, extra) > MAX_SEARCHED:
+        count = max(extra, min(count - 1, count * 9 // 10))
+    return count
+
+
+def _companions(topology: Topology, baseline: Baseline, change: Change, core: Unit, count: int) -> list[int]:
+    """Return `count` sensors to try beside a core: changed ones up to half, and then those closest to it."""
+    if topology.size <= MAX_DENSE:
+        strengths = np.abs(baseline.correlations[list(core)]).max(axis=0)
+        closest = np.argsort(-strengths).tolist()
+    else:
+        by_hops = [sensor for _, sensor in islice(nx.bfs_edges(topology.graph, core[0]), count)]
+        closest = [*by_hops, *range(topology.size)]
+    ranked = dict.fromkeys([*change.sensors[: count // 2], *closest])
+    return [sensor for sensor in ranked if sensor not in core][:count]
+
+
+class _Batch:
+    """Weighs many sets of sensors at once, for one change that `_is_batched`."""
+
+    def __init__(self, topology: Topology, baseline: Baseline, change: Change) -> None:
+        self._correlations = baseline.correlations
+        self._effects = Effects(baseline, [change])
+        self._rows = np.zeros(topology.size, int)
+        for sensor, row in self._effects.rows[0].items():
+            self._rows[sensor] = row
+
+    def most_among(self, units: list[Unit]) -> float:
+        sets = np.array(units)
+        before = self._correlations[sets[:, :, None], sets[:, None, :]]
+        each, _ = self._effects.moments(before, self._rows[sets])
+        return float(each.max())
+
+
 def _is_batched(topology: Topology, baseline: Baseline, change: Change) -> bool:
-    """Whether `Effects` gives this change's information exactly, so that many sets can be weighed at once."""
+    """Return whether `Effects` gives this change's information exactly, so that many sets can be weighed at once."""
     is_gaussian = change.gaussian and baseline.marginal is None
     has_separate_groups = all(len(groups) == 1 for groups in change.memberships.values())
     return is_gaussian and has_separate_groups and len(change.groups) <= _BITS and topology.size <= MAX_DENSE
 
 
 def search_cost(topology: Topology, baseline: Baseline, change: Change, budget: int) -> int:
-    """Roughly the work of `most_information`, in sets that are weighed one by one."""
+    """Return roughly the work of `most_information`, in sets that are weighed one by one."""
     if baseline.dependence is None:
         return 1
-    others, extra = topology.size - change.slot_size, budget - change.slot_size
+    others = topology.size - change.slot_size
+    extra = budget - change.slot_size
     cores = sum(1 for _ in islice(change.cores(), MAX_SEARCHED))
     sets = min(cores * math.comb(others, max(extra, 0)), MAX_SEARCHED)
     if _is_batched(topology, baseline, change):

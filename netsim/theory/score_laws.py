@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from scipy.special import expit, ndtr, ndtri
@@ -13,16 +13,23 @@ from netsim.world.laws import Law
 
 _REPLICAS = 4
 _BINS = 8192
+_LEAST_LUMP = (
+    3e-3  # the chance from which one value of a score counts as a lump, and not as a few sampled points
+)
 _REACH = 250.0  # scores beyond ±this end any visit at once
 
 
 class ScoreLaw(Protocol):
+    """The distribution of one step's score ξ."""
+
     def tail(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """P(ξ ≥ t) and E[(ξ − t)⁺] at each point t."""
+        """Return P(ξ ≥ t) and E[(ξ − t)⁺] at each point t."""
 
 
 @dataclass(frozen=True)
-class Normal:
+class Normal(ScoreLaw):
+    """The law of a score that is linear in Gaussian readings, as under a shift of the mean."""
+
     mean: float
     deviation: float
 
@@ -31,8 +38,11 @@ class Normal:
         return ndtr(z), self.deviation * (z * ndtr(z) + np.exp(-z * z / 2) / math.sqrt(2 * math.pi))
 
 
-class Radial:
-    """ξ = c + a·Z₁² + b·Z₂². Given the angle of (Z₁, Z₂), ξ − c is exponential; the angle is integrated."""
+class Radial(ScoreLaw):
+    """The law of ξ = c + a·Z₁² + b·Z₂², with Z₁ and Z₂ independent and standard normal.
+
+    Given the angle of (Z₁, Z₂), ξ − c is exponential. The angle is integrated.
+    """
 
     def __init__(self, constant: float, a: float, b: float) -> None:
         turn = [math.atan(math.sqrt(-a / b))] if a * b < 0 else []  # where the form changes sign
@@ -45,12 +55,18 @@ class Radial:
 
     def tail(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         gap = points - self._constant
-        survival, excess = np.empty(len(gap)), np.empty(len(gap))
-        above, rising = gap >= 0, self._means > 0
-        means, weights = self._means[rising], self._weights[rising]
+        survival = np.empty(len(gap))
+        excess = np.empty(len(gap))
+        above = gap >= 0
+        rising = self._means > 0
+        means = self._means[rising]
+        weights = self._weights[rising]
         beyond = np.exp(-gap[above, None] / means)
-        survival[above], excess[above] = beyond @ weights, beyond @ (weights * means)
-        means, weights = self._means[self._means < 0], self._weights[self._means < 0]
+        survival[above] = beyond @ weights
+        excess[above] = beyond @ (weights * means)
+        falling = self._means < 0
+        means = self._means[falling]
+        weights = self._weights[falling]
         beyond = np.exp(-gap[~above, None] / means)
         survival[~above] = 1 - beyond @ weights
         excess[~above] = self._means @ self._weights - gap[~above] - beyond @ (weights * means)
@@ -62,8 +78,8 @@ def _legendre() -> tuple[np.ndarray, np.ndarray]:
     return np.polynomial.legendre.leggauss(64)
 
 
-class Binned:
-    """A density that is constant between `edges`."""
+class Binned(ScoreLaw):
+    """The law of a sampled score, as a density that is constant between `edges`."""
 
     def __init__(self, edges: np.ndarray, masses: np.ndarray) -> None:
         self._edges = edges
@@ -75,16 +91,16 @@ class Binned:
     def tail(self, points: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         survival = np.interp(points, self._edges, self._survival)
         after = np.searchsorted(self._edges, points).clip(max=len(self._edges) - 1)
-        return survival, self._excess[after] + (self._edges[after] - points) * (
-            survival + self._survival[after]
-        ) / 2
+        to_next_edge = (self._edges[after] - points) * (survival + self._survival[after]) / 2
+        return survival, self._excess[after] + to_next_edge
 
 
 @dataclass(frozen=True)
 class ScoreModel:
-    """`tilted` is the law under the mixture, kept where the truth is the baseline.
+    """The `law` of a unit's score under one truth, with its mean and variance.
 
-    `replicas` are independent rougher copies of a sampled law: their spread is its error.
+    `tilted` is the law under the mixture, kept where the truth is the baseline. `replicas` are independent rougher
+    copies of a sampled law: their spread is its error.
     """
 
     law: ScoreLaw
@@ -95,31 +111,43 @@ class ScoreModel:
     lumpy: bool = False  # some single value of ξ has a chance of its own
 
 
-def _closed_form(mixture: Mixture, truth: Law) -> tuple[ScoreLaw, float, float] | None:
+class _ClosedForm(NamedTuple):
+    law: ScoreLaw
+    mean: float
+    variance: float
+
+
+def _closed_form(mixture: Mixture, truth: Law) -> _ClosedForm | None:
     if not (mixture.gaussian and truth.gaussian and len(mixture.hypotheses) == 1):
         return None
     form = np.zeros((truth.size + 1,) * 2)
     form[*mixture.terms] = mixture.weights[0] / 2
     form += form.T
     basis = np.eye(truth.size + 1)  # (1, x) = basis · (1, Z) with Z standard normal
-    basis[1:, 0], basis[1:, 1:] = truth.shift, np.linalg.cholesky(truth.covariance)
+    basis[1:, 0] = truth.shift
+    basis[1:, 1:] = np.linalg.cholesky(truth.covariance)
     form = basis.T @ form @ basis
-    constant, linear, curved = float(form[0, 0]), 2 * form[0, 1:], np.linalg.eigvalsh(form[1:, 1:])
+    constant = float(form[0, 0])
+    linear = 2 * form[0, 1:]
+    curved = np.linalg.eigvalsh(form[1:, 1:])
     curved = curved[np.abs(curved) > 1e-12]
     if not len(curved):
-        return Normal(constant, float(np.linalg.norm(linear))), constant, float(linear @ linear)
+        return _ClosedForm(Normal(constant, float(np.linalg.norm(linear))), constant, float(linear @ linear))
     if len(curved) <= 2 and np.abs(linear).max() < 1e-12:
-        return Radial(constant, *[*curved, 0.0][:2]), constant + curved.sum(), 2 * float(curved @ curved)
+        second = curved[1] if len(curved) == 2 else 0.0
+        law = Radial(constant, curved[0], second)
+        return _ClosedForm(law, constant + curved.sum(), 2 * float(curved @ curved))
     return None
 
 
 def has_closed_form(mixture: Mixture, truth: Law) -> bool:
+    """Return whether the law of this mixture's score under `truth` is known exactly, and need not be sampled."""
     return _closed_form(mixture, truth) is not None
 
 
 @lru_cache(maxsize=8)
 def normal_points(size: int, replica: int, power: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Rows that integrate against N(0, I), their weights, and a spare uniform coordinate."""
+    """Return 2^`power` rows that integrate against N(0, I), their weights, and a spare uniform number for each."""
     from scipy.stats import qmc
 
     if size == 1:
@@ -131,69 +159,104 @@ def normal_points(size: int, replica: int, power: int) -> tuple[np.ndarray, np.n
     return ndtri(cube[:, :-1]), np.full(len(cube), 1 / len(cube)), cube[:, -1]
 
 
-def _sample(
-    mixture: Mixture, truth: Law, replica: int, finer: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Scores, with weights under the truth and under the mixture.
+class _Sample(NamedTuple):
+    scores: np.ndarray
+    under_truth: np.ndarray  # the weight of each
+    under_mixture: np.ndarray
+
+
+def _sample(mixture: Mixture, truth: Law, replica: int, finer: int) -> _Sample:
+    """Return sampled scores, their weights under the truth, and their weights under the mixture.
 
     Half the points come from each, so both the bulk and the rare path to an alarm are covered.
     """
     count = len(mixture.hypotheses)
-    normals, weights, spare = normal_points(
-        truth.size, replica, (15 if count * truth.size <= 400 else 13) + finer
-    )
-    mixed, picks = np.empty_like(normals), (spare * count).astype(int)
+    power = 15 if count * truth.size <= 400 else 13  # fewer points where each costs more
+    normals, weights, spare = normal_points(truth.size, replica, power + finer)
+    mixed = np.empty_like(normals)
+    picks = (spare * count).astype(int)
     for number, law in enumerate(mixture.hypotheses):
         mixed[picks == number] = law.from_normals(normals[picks == number])
     rows = np.vstack([truth.from_normals(normals), mixed])
-    scores = odds = mixture.of_rows(rows)  # odds: log of the mixture's density over the truth's
+    scores = mixture.of_rows(rows)
+    odds = scores  # the log of the mixture's density over the truth's
     if truth != mixture.baseline:
         with np.errstate(invalid="ignore"):
-            density = (
-                scores + mixture.baseline.log_density(rows) if mixture.gaussian else mixture.log_density(rows)
-            )
-            odds = np.nan_to_num(density - truth.log_density(rows))
+            odds = np.nan_to_num(_log_density(mixture, rows, scores) - truth.log_density(rows))
     weights = np.tile(weights, 2)
-    return scores, weights * expit(-odds), weights * expit(odds)
+    return _Sample(scores, weights * expit(-odds), weights * expit(odds))
+
+
+def _log_density(mixture: Mixture, rows: np.ndarray, scores: np.ndarray) -> np.ndarray:
+    """Return the mixture's log density at these rows. Gaussian `scores` are never clipped, so they can give it."""
+    if mixture.gaussian:
+        return scores + mixture.baseline.log_density(rows)
+    return mixture.log_density(rows)
 
 
 @lru_cache(maxsize=256)
 def score_model(mixture: Mixture, truth: Law, finer: int = 0) -> ScoreModel:
-    """A law with no closed form is sampled, at 2^`finer` times the usual number of points."""
-    quiet = truth == mixture.baseline
+    """Return the law of this mixture's score when the readings follow `truth`.
+
+    One with no closed form is sampled, at 2^`finer` times the usual number of points.
+    """
     if closed := _closed_form(mixture, truth):
-        tilted = _closed_form(mixture, mixture.hypotheses[0]) if quiet else None
-        if tilted or not quiet:
-            return ScoreModel(closed[0], tilted and tilted[0], closed[1], closed[2])
+        if truth != mixture.baseline:
+            return ScoreModel(closed.law, None, closed.mean, closed.variance)
+        if tilted := _closed_form(mixture, mixture.hypotheses[0]):
+            return ScoreModel(closed.law, tilted.law, closed.mean, closed.variance)
+    return _sampled_model(mixture, truth, finer)
+
+
+def _sampled_model(mixture: Mixture, truth: Law, finer: int) -> ScoreModel:
     samples = [_sample(mixture, truth, replica, finer) for replica in range(_REPLICAS)]
-    scores, weights = (np.concatenate([sample[part] for sample in samples]) for part in (0, 1))
-    mean = float(np.average(scores, weights=weights))
-    variance = float(np.average((scores - mean) ** 2, weights=weights))
-    if weights[np.abs(scores) >= LARGEST_SCORE].sum() > 1e-9:  # the laws differ in support
-        mean, variance = math.copysign(math.inf, mean), math.inf
+    mean, variance = _moments(samples)
+    # The bins are narrowest near 0, and widen smoothly towards ±_REACH.
     width = max(min(math.sqrt(variance), 1.0), 1e-6)
     edges = width * np.sinh(np.linspace(-1, 1, _BINS + 1) * math.asinh(_REACH / width))
     masses = np.zeros((_REPLICAS, 2, _BINS))
-    for replica, (values, *both) in enumerate(samples):
-        bins = (np.searchsorted(edges, values) - 1).clip(0, _BINS - 1)
-        masses[replica] = [np.bincount(bins, part, _BINS) for part in both]
+    for replica, sample in enumerate(samples):
+        bins = (np.searchsorted(edges, sample.scores) - 1).clip(0, _BINS - 1)
+        masses[replica, 0] = np.bincount(bins, sample.under_truth, _BINS)
+        masses[replica, 1] = np.bincount(bins, sample.under_mixture, _BINS)
+    is_quiet = truth == mixture.baseline
 
-    def pair(mass: np.ndarray) -> tuple[ScoreLaw, ScoreLaw | None]:
-        return Binned(edges, mass[0]), Binned(edges, mass[1]) if quiet else None
+    def law_and_tilted(mass: np.ndarray) -> tuple[ScoreLaw, ScoreLaw | None]:
+        tilted = Binned(edges, mass[1]) if is_quiet else None
+        return Binned(edges, mass[0]), tilted
 
-    lumpy = False
-    if not mixture.gaussian or (truth.marginals[0] and truth.marginals[0].discrete):
-        values, groups = np.unique(samples[0][0].round(11), return_inverse=True)
-        lumpy = bool((np.bincount(groups, samples[0][1])[np.abs(values) < _REACH] > 3e-3).any())
-    return ScoreModel(*pair(masses.sum(axis=0)), mean, variance, tuple(map(pair, masses)), lumpy)
+    is_discrete = truth.marginals[0] is not None and truth.marginals[0].discrete
+    lumpy = (is_discrete or not mixture.gaussian) and _has_lumps(samples[0])
+    replicas = tuple(map(law_and_tilted, masses))
+    return ScoreModel(*law_and_tilted(masses.sum(axis=0)), mean, variance, replicas, lumpy)
+
+
+def _moments(samples: list[_Sample]) -> tuple[float, float]:
+    """Return the score's mean and variance under the truth. They are infinite if the laws differ in support."""
+    scores = np.concatenate([sample.scores for sample in samples])
+    weights = np.concatenate([sample.under_truth for sample in samples])
+    mean = float(np.average(scores, weights=weights))
+    if weights[np.abs(scores) >= LARGEST_SCORE].sum() > 1e-9:
+        return math.copysign(math.inf, mean), math.inf
+    return mean, float(np.average((scores - mean) ** 2, weights=weights))
+
+
+def _has_lumps(sample: _Sample) -> bool:
+    """Return whether some single value of the score has a chance of its own."""
+    values, groups = np.unique(sample.scores.round(11), return_inverse=True)
+    chances = np.bincount(groups, sample.under_truth)
+    return bool((chances[np.abs(values) < _REACH] > _LEAST_LUMP).any())
 
 
 @lru_cache(maxsize=256)
 def drift(mixture: Mixture, truth: Law, by_evidence: bool = False) -> float:
-    """E[ξ]. A sampled one is good to about 10⁻⁴. Mixed over the evidence, the best hypothesis sets the pace."""
+    """Return the mean score E[ξ] of one step when the readings follow `truth`.
+
+    A sampled one is good to about 10⁻⁴. Mixed over the evidence, the best hypothesis sets the pace.
+    """
     if by_evidence and len(mixture.hypotheses) > 1:
         return max(drift(Mixture(mixture.baseline, [law]), truth) for law in mixture.hypotheses)
     if closed := _closed_form(mixture, truth):
-        return closed[1]
+        return closed.mean
     normals, weights, _ = normal_points(truth.size, 0, 15 if len(mixture.hypotheses) < 100 else 11)
     return float(mixture.of_rows(truth.from_normals(normals)) @ weights)

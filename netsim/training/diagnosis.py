@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from netsim.detect.peers import Regression
 from netsim.detect.sensing import FLAT, HIGH, LOW, SPIKE, STEP
 from netsim.errors import listing
 from netsim.phrases import figure
@@ -17,8 +18,9 @@ _LEAST_SHARE = 0.1  # of the greatest partial correlation, for a peer to be name
 
 
 def findings(model: SensorModel, rows: int) -> dict[str, Any]:
-    """The row of one sensor in the diagnosis table."""
-    readings, errors = model.readings - model.readings.mean(), model.errors - model.errors.mean()
+    """Return the row of one sensor in the diagnosis table."""
+    readings = model.readings - model.readings.mean()
+    errors = model.errors - model.errors.mean()
     spread = float(errors.std()) or math.inf
     return {
         "mean": float(model.readings.mean()),
@@ -36,7 +38,10 @@ def findings(model: SensorModel, rows: int) -> dict[str, Any]:
 
 
 def limits_of(model: Model, sensor: int) -> dict[str, Any]:
-    """The rest of that row: its threshold, its peers and its limits. A check that is off has None."""
+    """Return the rest of a sensor's row in the diagnosis table: its threshold, its peers and its limits.
+
+    A check that is off has None.
+    """
     training = model.training
     own = training.sensors[sensor]
     limits = {
@@ -47,20 +52,25 @@ def limits_of(model: Model, sensor: int) -> dict[str, Any]:
         "frozen": own["limits"][FLAT],
         "offset": math.inf,
     }
-    peers: list[str] = []
+    peers: list[str] = []  # by the first regression that predicts it
     for regression in training.regressions:
-        for place in np.flatnonzero((regression.sensors == sensor) & regression.predicted):
-            strengths = np.abs(regression.weights[place]) / np.sqrt(regression.precision)
-            strengths[place] = 0
-            best = np.argsort(-strengths)[:_PEERS_NAMED]
-            best = best[strengths[best] > _LEAST_SHARE * strengths.max()]
-            peers = peers or [model.names[k] for k in regression.sensors[best]]
+        for place in np.flatnonzero((regression.sensors == sensor) & regression.predicted).tolist():
+            if not peers:
+                peers = [model.names[k] for k in _best_predictors(regression, place)]
             if regression.kind == "offset":
                 limits["offset"] = regression.limits[:, place].max()
     row = {"threshold": float(model.threshold * training.raises[sensor]), "peers": peers}
     return row | {
         f"{name}_limit": float(limit) if math.isfinite(limit) else None for name, limit in limits.items()
     }
+
+
+def _best_predictors(regression: Regression, place: int) -> np.ndarray:
+    """Return the few sensors with the greatest partial correlations with the one at `place`, strongest first."""
+    strengths = np.abs(regression.weights[place]) / np.sqrt(regression.precision)
+    strengths[place] = 0
+    best = np.argsort(-strengths)[:_PEERS_NAMED]
+    return regression.sensors[best[strengths[best] > _LEAST_SHARE * strengths.max()]]
 
 
 def limit_lines(table: Mapping[str, dict[str, Any]], nominal: float, checks: bool) -> list[str]:
@@ -85,8 +95,10 @@ def limit_lines(table: Mapping[str, dict[str, Any]], nominal: float, checks: boo
 def diagnosis(
     table: Mapping[str, dict[str, Any]], dropped: Mapping[str, str], rows: int, whiten: bool, onboard: bool
 ) -> list[str]:
-    """A line for each way in which the training rows are not independent and Gaussian, with what is done about it."""
-    noise = 4 / math.sqrt(rows)
+    """Return a line for each way in which the training rows are not independent and Gaussian, with what is done
+    about it.
+    """
+    noise = 4 / math.sqrt(rows)  # four standard errors of an autocorrelation
     dependent = (
         "each reading is scored by how far it is from what the sensor's own past predicts"
         if whiten

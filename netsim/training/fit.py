@@ -26,22 +26,25 @@ class Scoring:
 
     def __init__(self, rows: np.ndarray, trainee: Trainee) -> None:
         spec = trainee.scenario.spec
-        steady = all(
-            section.scale is section.distribution is None for section in (spec.detector, spec.change)
-        )
+        # Whether no change of spread is watched for or planted, which following the noise would hide.
+        sections = (spec.detector, spec.change)
+        steady = all(section.scale is None and section.distribution is None for section in sections)
         self.rows = rows
-        self.sensors = [
-            SensorModel(column, spec.detector.whiten, steady, trainee.onboard)
-            if (~np.isnan(column)).sum() >= FEWEST_READINGS / 2
-            else None
-            for column in rows.T
-        ]
+        self.sensors: list[SensorModel | None] = []
+        for column in rows.T:
+            model = None
+            if (~np.isnan(column)).sum() >= FEWEST_READINGS / 2:
+                model = SensorModel(column, spec.detector.whiten, steady, trainee.onboard)
+            self.sensors.append(model)
         self.scores = scores_of(self.sensors, rows)
         self.correlations = correlations(self.scores)
 
 
 class Fit:
-    """`setup` is that of the trainee's policy, whose baseline is the law of the training scores."""
+    """A trainee whose policy is ready to be told normal scores, and which lacks only its limits.
+
+    `setup` is that of the policy, whose baseline is the law of the training scores.
+    """
 
     def __init__(self, trainee: Trainee, scoring: Scoring) -> None:
         self._trainee = trainee
@@ -50,23 +53,29 @@ class Fit:
     def model(
         self, scoring: Scoring, names: list[str], nominal: float, losses: np.ndarray | None = None
     ) -> Model:
-        """With limits from the rows of `scoring`. `nominal` is the policy's threshold for the scenario's dial.
+        """Return the model whose limits are learnt from the rows of `scoring`.
 
-        `losses` has, for each sensor, the chance that a radio loses its next poll too, once it has lost one.
+        `nominal` is the policy's threshold for the scenario's dial. `losses` has, for each sensor, the chance that
+        a radio loses its next poll too, once it has lost one.
         """
         trainee = self._trainee
         section = trainee.scenario.spec.detector
         dial = section.gamma or section.arl
         # A given threshold is left alone, and the checks are set for the γ that it guarantees.
         arl = dial or math.exp(min(nominal, math.log(LARGEST_ARL)))
-        design = Design(arl, dial and nominal, trainee.onboard, section.checks, trainee.patrol, losses)
+        threshold = nominal if dial else None
+        design = Design(arl, threshold, trainee.onboard, section.checks, trainee.patrol, losses)
         training = train(scoring.rows, scoring.scores, scoring.sensors, self.setup, design)
         return Model(self.setup, names, nominal, training)
 
 
 def scoring_of(setup: Setup, path: tuple[int, ...]) -> Scoring:
-    """From quiet rows of the setup's source. `path` tells trainings apart. Sensors out of reach have no rows."""
-    world, spec = setup.world, setup.scenario.spec
+    """Return the scoring that is learnt from quiet rows of the setup's source.
+
+    `path` tells trainings apart. Sensors out of the radio's reach have no rows.
+    """
+    world = setup.world
+    spec = setup.scenario.spec
     assert setup.trainee is not None
     assert spec.detector.train is not None
     rows = world.source.training_rows(
@@ -82,7 +91,7 @@ def scoring_of(setup: Setup, path: tuple[int, ...]) -> Scoring:
 
 
 def model_of(setup: Setup, nominal: float, path: tuple[int, ...] = ()) -> Model:
-    """The setup's detector after one training, with `nominal` for its policy's threshold."""
+    """Return the setup's detector after one training, with `nominal` for its policy's threshold."""
     assert setup.trainee is not None
     scoring = scoring_of(setup, path)
     losses = setup.silences.repeated_losses if setup.silences else None

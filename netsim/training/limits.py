@@ -25,18 +25,18 @@ _FEWEST_POLLS = 2  # unanswered, since one lost reply says nothing of its sensor
 
 
 def rarity(arl: float, sensors: int, rows: int) -> float:
-    """How many times the training's length one measure must stay within its limit, for the site to reach `arl`."""
+    """Return for how many times the training's length a measure must keep its limit, for the site to reach `arl`."""
     return _MEASURES * sensors * arl / rows
 
 
 def block_maxima(measures: np.ndarray) -> np.ndarray:
-    """The greatest in each block of time, of an array by time and sensor. NaN is passed over."""
+    """Return the greatest value in each block of time, of an array by time and sensor. NaN is passed over."""
     blocks = np.array_split(measures, BLOCKS)
     return np.array([np.fmax.reduce(block, axis=0, initial=0.0) for block in blocks])
 
 
 def extrapolated(maxima: np.ndarray, rarity: float, least: np.ndarray | float = 0.0) -> np.ndarray:
-    """Each sensor's limit, from its block maxima, by block and sensor. Its worst is taken to be `least` or more.
+    """Return each sensor's limit, from its block maxima, by block and sensor. Its worst is taken to be `least` or more.
 
     So few maxima give a rough index, so each sensor's is averaged with the median of them all.
     """
@@ -54,19 +54,22 @@ def extrapolated(maxima: np.ndarray, rarity: float, least: np.ndarray | float = 
 
 
 def _run_limit(holds: np.ndarray, least: int, rarity: float) -> float:
-    """The limit of a run of rows in which something holds. Lengths tie too often to show their tail, so it is heavy."""
+    """Return the limit of a run of rows in which something holds.
+
+    Lengths tie too often to show their tail, so it is heavy.
+    """
     edges = np.flatnonzero(np.diff(holds, prepend=False, append=False))
     longest = (edges[1::2] - edges[::2]).max(initial=0)
     return max(longest + 1, least) * max(rarity, 1) ** _HEAVIEST
 
 
 def flat_limits(rows: np.ndarray, rarity: float) -> np.ndarray:
-    """Per sensor, the rows for which its reading may stay the same."""
+    """Return, for each sensor, the rows for which its reading may stay the same."""
     return np.array([_run_limit(np.diff(column[~np.isnan(column)]) == 0, 1, rarity) for column in rows.T])
 
 
 def tie_weights(rows: np.ndarray, polls: float) -> np.ndarray:
-    """By sensor and class of gap, what a repeated reading counts for, when only polled readings are seen.
+    """Return, by sensor and class of gap, what a repeated reading counts for when only polled readings are seen.
 
     Those may be equal by coincidence. Ties whose weights sum to 1 are that once in so many `polls`.
     """
@@ -81,7 +84,10 @@ def tie_weights(rows: np.ndarray, polls: float) -> np.ndarray:
 
 
 def silence_limits(rows: np.ndarray, rarity: float, radio_losses: np.ndarray | None) -> np.ndarray:
-    """Per sensor: more unanswered polls in a row than its gaps and any radio explain, and a gap longer than any yet."""
+    """Return two limits for each sensor's silence: in unanswered polls in a row, and in rows.
+
+    The first is more than its gaps and any radio explain, and the second is longer than any gap yet.
+    """
     limits = np.empty((rows.shape[1], 2))
     for k, absent in enumerate(np.isnan(rows).T):
         loss = (absent.sum() + 1) / (len(rows) + 2)

@@ -27,12 +27,13 @@ _STRAYS = ("range", "offset", "decouple")  # the kinds that shared one bar
 
 
 def model_from_format_1(facts: dict[str, Any], arrays: Mapping[str, np.ndarray], setup: Setup) -> Model:
-    """The model that model.json and model.npz of format 1 stand for."""
+    """Return the model that model.json and model.npz of format 1 stand for."""
     old = arrays["sensors"]
     sensors = np.zeros(len(old), SENSOR)
     for name in ("weights", "centre", "roughness", "quietest", "order", "first_knot", "end_knot"):
         sensors[name] = old[name]
-    sensors["usual_gap"] = sensors["ties"] = 1
+    sensors["usual_gap"] = 1
+    sensors["ties"] = 1
     limits = sensors["limits"]
     limits[:, SPIKE] = old["spike"]
     limits[:, STEP] = old["jump"]
@@ -61,7 +62,7 @@ def model_from_format_1(facts: dict[str, Any], arrays: Mapping[str, np.ndarray],
 def _regressions(
     kind: str, relations: np.ndarray, limits: np.ndarray, centre: np.ndarray, watched: np.ndarray
 ) -> Iterator[Regression]:
-    """Format 1 had a line through each of a few peers. The mean of those lines is a regression on them all."""
+    """Yield the regressions that stand for format 1's lines through each of a few peers: the mean of those lines."""
     for sensors in groups(watched):
         place_of = {k: place for place, k in enumerate(sensors.tolist())}
         weights = np.eye(len(sensors))
@@ -80,7 +81,7 @@ def _regressions(
 
 
 def center_from_format_1(old: dict[str, Any], model: Model) -> dict[str, Any]:
-    """The center's state that one of format 1 stands for. The comparisons fill again within a round or two."""
+    """Return the center's state that one of format 1 stands for. The comparisons fill again within a round or two."""
     center = model.center()
     assert center.checks
     step = old["_fed"]

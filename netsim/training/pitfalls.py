@@ -17,10 +17,12 @@ _ROUNDS_TO_COMPARE = 3  # one to begin at any point of the round, one for a move
 _ROUNDS_IF_PLAIN = 5  # a median of three polled readings must have had time to move
 _MUCH_RAISED = 2.0  # times the nominal threshold, which then doubles the policy's delay
 _PAUSE = 10  # usual intervals without a row
+_STOPPED = 0.1  # of the rows, at least, that must follow a sensor's last reading for it to count as stopped
 _SOON = 20  # rows after a pause, within which its jump has been polled
 _MISSING_CODES = (-9999.0, -999.9, -999.0, -200.0, -99.9, -99.0, 999.0, 9999.0, 65535.0, -32768.0)
 _TURNS = (360.0, 2 * math.pi, 400.0, 24.0)  # degrees, radians, gradians and hours
 _NEAR_THE_ENDS = 0.1  # of a turn
+_ROUNDED_END = 1e-3  # by which a rounded reading may lie beyond its scale
 _STRETCH = 300  # rows whose resolution is judged together
 _MOST_STRETCHES = 100  # spread over a long log
 _FEWEST_MOVES = 6  # in a stretch, to show its grid; so many seldom share a coarser one by chance
@@ -29,7 +31,7 @@ _DIGITS = 12  # of a reading that survive its parsing and subtraction
 
 
 def short_training(rows: int, arl: float, interval: float | None) -> list[str]:
-    """Say if so few rows cannot show the rate of false alarms that was asked for, and how many would.
+    """Return a warning if so few rows cannot show the rate of false alarms that was asked for, with how many would.
 
     `interval` is the seconds from one row to the next, if that is known.
     """
@@ -44,7 +46,7 @@ def short_training(rows: int, arl: float, interval: float | None) -> list[str]:
 
 
 def few_rounds(rows: int, rota: Rota, onboard: bool) -> list[str]:
-    """Say if a site is polled so slowly that the training holds too few rounds for its checks."""
+    """Return a warning if a site is polled so slowly that the training holds too few rounds for its checks."""
     enough = (_ROUNDS_TO_COMPARE if onboard else _ROUNDS_IF_PLAIN) * SNAPSHOTS * rota.stride
     if rows >= enough or len(rota.watched) < 2:
         return []
@@ -84,13 +86,16 @@ def wrapping(names: Sequence[str], values: np.ndarray) -> list[str]:
 
 
 def _turn_of(column: np.ndarray) -> float | None:
-    """The full turn of a scale that the readings fill, if they leap from end to end more often than halfway."""
+    """Return the full turn of a scale that the readings fill, if they leap from end to end more often than halfway."""
     low = np.fmin.reduce(column)
     high = np.fmax.reduce(column)
     for turn in _TURNS:
         start = 0 if low >= 0 else -turn / 2
         margin = _NEAR_THE_ENDS * turn
-        if not (start - 1e-3 <= low < start + margin and start + turn - margin < high <= start + turn + 1e-3):
+        end = start + turn
+        reaches_start = start - _ROUNDED_END <= low < start + margin
+        reaches_end = end - margin < high <= end + _ROUNDED_END
+        if not (reaches_start and reaches_end):
             continue
         readings = column[~np.isnan(column)]
         moves = np.abs(np.diff(readings))
@@ -105,31 +110,42 @@ def changed_resolution(
     names: Sequence[str], training: np.ndarray, watched: np.ndarray, first: int
 ) -> list[str]:
     """Warn of columns that are rounded otherwise than in training. `watched` starts at the step `first`."""
-    every = max(len(watched) // (_STRETCH * _MOST_STRETCHES), 1) * _STRETCH
     changes = {}
     for name, before, column in zip(names, training[-_STRETCH * _MOST_STRETCHES :].T, watched.T):
-        trained = _Grid(before)
-        for start in range(0, len(column), every):
-            later = _Grid(column[start : start + _STRETCH])
-            is_coarser = later.is_coarser_than(trained)
-            if is_coarser or trained.is_coarser_than(later):
-                moves = np.diff(column[: start + _STRETCH])
-                off = np.flatnonzero(_is_off(moves, max(trained.step, later.step))) + 1
-                row = 0 if not len(off) else off[-1] if is_coarser else off[0]
-                changes[name] = (first + int(row), trained.step, later.step)
-                break
+        if change := _change_of_grid(_Grid(before), column):
+            changes[name] = change
     if not changes:
         return []
-    step, before_step, later_step = min(changes.values())
+    row, before_step, later_step = min(changes.values())
     return [
-        f"The resolution of {listing(changes, 6)} changes after training: from about row {step:,} the readings are "
-        f"rounded to steps of {later_step:.3g}, where they had {before_step:.3g}. Alarms from there on may be of the "
-        "rounding alone. Train on rows that are rounded alike."
+        f"The resolution of {listing(changes, 6)} changes after training: from about row {first + row:,} the readings "
+        f"are rounded to steps of {later_step:.3g}, where they had {before_step:.3g}. Alarms from there on may be of "
+        "the rounding alone. Train on rows that are rounded alike."
     ]
 
 
+def _change_of_grid(trained: "_Grid", column: np.ndarray) -> tuple[int, float, float] | None:
+    """Return the row from which a column is rounded otherwise, with its steps before and after; None if it is not."""
+    every = max(len(column) // (_STRETCH * _MOST_STRETCHES), 1) * _STRETCH
+    for start in range(0, len(column), every):
+        later = _Grid(column[start : start + _STRETCH])
+        is_coarser = later.is_coarser_than(trained)
+        if not (is_coarser or trained.is_coarser_than(later)):
+            continue
+        moves = np.diff(column[: start + _STRETCH])
+        fine_rows = np.flatnonzero(_is_off(moves, max(trained.step, later.step))) + 1
+        row = 0
+        if len(fine_rows):
+            row = fine_rows[-1] if is_coarser else fine_rows[0]
+        return int(row), trained.step, later.step
+    return None
+
+
 class _Grid:
-    """`step` is the greatest of which all the moves of these readings are multiples; 0 if they are too few to say."""
+    """The rounding of some readings.
+
+    `step` is the greatest of which all their moves are multiples, or 0 if they are too few to say.
+    """
 
     def __init__(self, readings: np.ndarray) -> None:
         readings = readings[~np.isnan(readings)]
@@ -141,7 +157,7 @@ class _Grid:
             self.step = float(np.gcd.reduce(np.round(self.moves / unit).astype(np.int64)) * unit)
 
     def is_coarser_than(self, other: "_Grid") -> bool:
-        """Whether it is coarse enough to matter, and most of the other's moves are too fine for it."""
+        """Return whether it is coarse enough to matter, and most of the other's moves are too fine for it."""
         if not 0 < 2 * other.step < self.step or self.step < _HARMLESS * np.median(other.moves):
             return False
         return bool(_is_off(other.moves, self.step).mean() > 0.5)
@@ -152,7 +168,10 @@ def _is_off(moves: np.ndarray, step: float) -> np.ndarray:
 
 
 def after_pauses(alarms: Sequence[Mapping[str, Any]], times: Times | None) -> list[str]:
-    """Every row is one step, so what drifted while the log paused looks like a jump."""
+    """Warn of alarms just after a pause in the log.
+
+    Every row is one step, so what drifted meanwhile looks like a jump.
+    """
     if times is None or times.interval is None:
         return []
     gaps = np.diff(times.seconds)
@@ -170,14 +189,17 @@ def after_pauses(alarms: Sequence[Mapping[str, Any]], times: Times | None) -> li
 
 
 def silences(scores: Mapping[str, np.ndarray], first: int) -> list[str]:
-    """No alarm means nothing where there were no readings. `scores` starts at the step `first`."""
-    stopped, thin = [], []
+    """Warn of sensors that stopped, or lack most of their readings, since no alarm means nothing there.
+
+    `scores` starts at the step `first`.
+    """
+    stopped = []
+    thin = []
     for name, column in scores.items():
         present = np.flatnonzero(~np.isnan(column))
         end = present[-1] + 1 if len(present) else 0
-        if len(column) - end > max(
-            0.1 * len(column), 10 * np.median(np.diff(present)) if len(present) > 1 else 0
-        ):
+        usual_gap = np.median(np.diff(present)) if len(present) > 1 else 0
+        if len(column) - end > max(_STOPPED * len(column), _PAUSE * usual_gap):
             stopped.append(f"{name} (from row {first + end:,})")
         elif len(present) < 0.5 * len(column):
             thin.append(f"{name} ({1 - len(present) / len(column):.0%})")

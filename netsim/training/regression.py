@@ -18,20 +18,24 @@ _UNEXPLAINED = 0.5  # of its variance, at most, for a sensor to count as predict
 
 
 def groups(watched: np.ndarray) -> list[np.ndarray]:
-    """The sensors that are regressed on each other: all of them, or runs of neighbouring columns."""
+    """Return the sensors that are regressed on each other: all of them, or runs of neighbouring columns."""
     return np.array_split(watched, math.ceil(len(watched) / LARGEST_GROUP))
 
 
 def fit_regressions(
     snapshots: np.ndarray, watched: np.ndarray, resolutions: np.ndarray, rows: int, rarity: float
 ) -> Iterator[Regression]:
-    """`snapshots` goes by time, pass and sensor, and was taken from this many `rows`. NaN is a missing reading."""
+    """Yield the regressions of levels and of moves that predict any sensor, each with its limits.
+
+    `snapshots` goes by time, pass and sensor, and was taken from this many `rows`. NaN is a missing reading.
+    """
     if len(watched) < 2:
         return
     for sensors in groups(watched):
         levels = snapshots[:, :, sensors]
         ridge = max(_LEAST_RIDGE, len(sensors) / rows)
-        for kind, values in (("offset", levels), ("decouple", levels[SNAPSHOTS:] - levels[:-SNAPSHOTS])):
+        moves = levels[SNAPSHOTS:] - levels[:-SNAPSHOTS]
+        for kind, values in (("offset", levels), ("decouple", moves)):
             if len(values) < _FOLDS:
                 continue
             regression = _validated(kind, sensors, values, ridge, resolutions[sensors], rarity)
@@ -42,7 +46,7 @@ def fit_regressions(
 def _validated(
     kind: str, sensors: np.ndarray, values: np.ndarray, ridge: float, resolutions: np.ndarray, rarity: float
 ) -> Regression:
-    """The regression on all the values, with limits from the residuals of each fold under a fit to the others."""
+    """Return the regression on all the values, with limits from each fold's residuals under a fit to the others."""
     size = len(sensors)
     present = ~np.isnan(values)
     centre = np.nansum(values, axis=(0, 1)) / np.maximum(present.sum(axis=(0, 1)), 1)
@@ -52,6 +56,7 @@ def _validated(
     count = sum(map(len, folds))
     squares = sum((fold.T @ fold for fold in folds), np.zeros((size, size)))
     sums = sum(fold.sum(axis=0) for fold in folds)
+    # Each fold's residuals, under the fit to all the rows less its own.
     parts = []
     for fold, held_out in zip(folds, np.array_split(centred, _FOLDS)):
         others = count - len(fold)
@@ -78,7 +83,7 @@ def _validated(
 def _fit(
     kind: str, sensors: np.ndarray, centre: np.ndarray, covariance: np.ndarray, ridge: float
 ) -> Regression:
-    """A ridge regression of each sensor on the others, as yet with no limits."""
+    """Return a ridge regression of each sensor on the others, as yet with no limits."""
     size = len(sensors)
     variances = np.diag(covariance)
     deviations = np.sqrt(np.where(variances > 0, variances, 1))
@@ -92,7 +97,10 @@ def _fit(
 
 
 def _residuals(regression: Regression, values: np.ndarray) -> np.ndarray:
-    """By time, pass and sensor. A missing value is filled in as it would be live, so its residual is 0."""
+    """Return the residuals by time, pass and sensor.
+
+    A missing value is filled in as it would be live, so its own is 0.
+    """
     rows = (values - regression.centre).reshape(-1, values.shape[2])
     for row in np.flatnonzero(np.isnan(rows).any(axis=1)):
         rows[row] = regression.filled(rows[row], np.flatnonzero(np.isnan(rows[row])).tolist())
@@ -100,15 +108,16 @@ def _residuals(regression: Regression, values: np.ndarray) -> np.ndarray:
 
 
 def _held(centred: np.ndarray) -> np.ndarray:
-    """With each missing value replaced by the last before it, or by the centre."""
+    """Return the values with each missing one replaced by the last before it, or by the centre."""
     frame = pd.DataFrame(centred.reshape(len(centred), -1))
     return frame.ffill().fillna(0).to_numpy().reshape(centred.shape)
 
 
 def _averaged(values: np.ndarray, memory: int) -> np.ndarray:
-    """The running average along the first axis, from 0, as a `Comparison` keeps it."""
+    """Return the running average along the first axis, from 0, as a `Comparison` keeps it."""
     averages = np.empty_like(values)
     average = np.zeros(values.shape[1:])
     for time, now in enumerate(values):
-        average = averages[time] = average + (now - average) / memory
+        average = average + (now - average) / memory
+        averages[time] = average
     return averages

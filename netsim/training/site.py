@@ -17,29 +17,33 @@ from netsim.world.dependence import MAX_DENSE
 _MATRIX_FILE = "correlation.csv"
 _SMALLEST_EIGENVALUE = 1e-3  # of the fitted correlations, so that rounding them leaves a distribution
 _USUAL_GAMMA = 1000
+_MOST_SCORES = 20_000_000  # the latest, from which the correlations are taken
+_FEWEST_PAIRS = 10  # of readings, for two sensors' correlation to be estimated at all
+_BY_CHANCE = 0.005  # that any pair of independent sensors stands out, on each side
 
 
 def replay_scenario(
     given: ScenarioLike | None, overrides: Mapping[str, Any], name: str, log: Log, usable: Sequence[str]
 ) -> Scenario:
-    """With its [baseline] removed, and the defaults wherever it is silent."""
+    """Return the scenario for replaying `log`: the one given, less its [baseline], with defaults filled in."""
     parent = given if isinstance(given, Scenario) else None
     data: Mapping[str, Any]
     if isinstance(given, Scenario):
-        name, data, folder = given.name, given.data(), given.folder
+        name = given.name
+        data = given.data()
+        folder = given.folder
     elif given is None or isinstance(given, Mapping):
-        data, folder = given or {}, Path.cwd()
+        data = given or {}
+        folder = Path.cwd()
     else:
         name, data, folder = read_data(given)
 
     def complete(data: dict[str, Any]) -> dict[str, bytes]:
         data.pop("baseline", None)
         data.pop("log", None)
-        detector, change, topology = (
-            data.setdefault("detector", {}),
-            data.get("change", {}),
-            data.get("topology"),
-        )
+        detector = data.setdefault("detector", {})
+        change = data.get("change", {})
+        topology = data.get("topology")
         if not all(isinstance(section, dict) for section in (detector, change, topology or {})):
             return {}  # validation will say so
         detector.pop("train", None)
@@ -68,23 +72,29 @@ def _set_dial(data: dict[str, Any], log: Log) -> None:
 
 
 def correlations(scores: np.ndarray) -> np.ndarray | None:
-    """Of the training scores, shrunk just enough to be a distribution; None if none stands out from noise."""
+    """Return the scores' correlation matrix, shrunk just enough to be valid; None if no pair stands out from noise."""
     size = scores.shape[1]
     if not 2 <= size <= MAX_DENSE:
         return None
-    scores = scores[-(20_000_000 // size) :]
+    scores = scores[-(_MOST_SCORES // size) :]
     present = (~np.isnan(scores)).astype(float)
     filled = np.nan_to_num(scores)
-    squares, counts = (filled**2).T @ present, present.T @ present
-    matrix = np.where(counts >= 10, filled.T @ filled / np.sqrt(np.maximum(squares * squares.T, 1e-300)), 0)
+    squares = (filled**2).T @ present
+    counts = present.T @ present
+    norms = np.sqrt(np.maximum(squares * squares.T, 1e-300))  # over the rows that both of a pair have
+    matrix = np.where(counts >= _FEWEST_PAIRS, filled.T @ filled / norms, 0)
     np.fill_diagonal(matrix, 0)
-    if (np.abs(matrix) * np.sqrt(counts)).max() < -ndtri(0.005 / math.comb(size, 2)):
+    standard_errors = np.abs(matrix) * np.sqrt(counts)
+    if standard_errors.max() < -ndtri(_BY_CHANCE / math.comb(size, 2)):
         return None
     lowest = np.linalg.eigvalsh(matrix)[0]
-    return (matrix * min(1, (1 - _SMALLEST_EIGENVALUE) / -lowest) + np.eye(size)).round(7)
+    shrinkage = min(1, (1 - _SMALLEST_EIGENVALUE) / -lowest)
+    return (matrix * shrinkage + np.eye(size)).round(7)
 
 
 def with_baseline(scenario: Scenario, matrix: np.ndarray | None, overrides: Mapping[str, Any]) -> Scenario:
+    """Return the scenario with these overrides, and with `matrix`, if there is one, for its baseline's correlations."""
+
     def complete(data: dict[str, Any]) -> dict[str, bytes]:
         if matrix is None:
             return {}

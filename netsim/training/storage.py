@@ -23,7 +23,8 @@ from netsim.training.migration import model_from_format_1
 from netsim.training.model import Model
 
 MODEL_FORMAT = 2
-MODEL_FILE, _ARRAYS_FILE = "model.json", "model.npz"
+MODEL_FILE = "model.json"
+_ARRAYS_FILE = "model.npz"
 _ARRAYS = ("sensors", "knots", "raises", "silence")
 _REGRESSION_ARRAYS = [field.name for field in fields(Regression) if field.name != "kind"]
 
@@ -45,24 +46,27 @@ class Origin:
 
 
 def row_digest(row: np.ndarray) -> str:
+    """Return a short digest of one row's readings, taken in single precision."""
     with np.errstate(over="ignore"):
         return hashlib.sha256(repr(row.astype(np.float32).tolist()).encode()).hexdigest()[:16]
 
 
 def origin_of(log: Log, skipped: int) -> Origin:
-    """For a model that was trained on the first `skipped` rows."""
+    """Return what a model must remember of the log on whose first `skipped` rows it was trained."""
     first = log.values[0]
     alike = np.ones(skipped, bool)
     for column, reading in zip(log.values[:skipped].T, first.astype(np.float32)):  # as its digest has them
         alike &= np.isnan(column) if np.isnan(reading) else column.astype(np.float32) == reading
     if alike.sum() == 1:
         return Origin(log.spelling, log.names, row_digest(first), skipped)
-    timed = [float(log.times.seconds[0]), row_digest(first)] if log.times and skipped else None
+    timed = None
+    if log.times and skipped:
+        timed = [float(log.times.seconds[0]), row_digest(first)]
     return Origin(log.spelling, log.names, None, skipped, timed_opening=timed)
 
 
 def save_model(folder: Path, model: Model, origin: Origin) -> None:
-    """With the files that its scenario names."""
+    """Write the model into `folder`, with the files that its scenario names."""
     scenario = model.setup.scenario.portable()
     for name, content in scenario.files.items():
         (folder / name).parent.mkdir(exist_ok=True)
@@ -88,7 +92,7 @@ def save_model(folder: Path, model: Model, origin: Origin) -> None:
 
 
 def load_model(folder: Path, overrides: Mapping[str, Any]) -> tuple[Model, Origin, str]:
-    """The model in a replay's folder, the log that it was fitted to, and a digest that tells it from any other."""
+    """Return the model in a folder, the log that it was fitted to, and a digest that tells it from any other."""
     with in_file(folder):
         if not (folder / MODEL_FILE).is_file():
             raise InputError(

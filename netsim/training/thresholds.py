@@ -14,12 +14,14 @@ _BY_CHANCE = 3.0  # above log n. A CUSUM of n true likelihood ratios gets so hig
 
 
 def policy_raises(
-    scores: np.ndarray, watched: Family, scorer: Scorer, nominal: float, rarity: float, doubtful: np.ndarray
+    scores: np.ndarray, watched: Family, scorer: Scorer, nominal: float, rarity: float, may_streak: np.ndarray
 ) -> np.ndarray:
-    """Per sensor, the factor on the `nominal` threshold. `scores` has a column per sensor, NaN where it has none.
+    """Return, for each sensor, the factor on the `nominal` threshold. `scores` has a column per sensor, with NaN
+    for none.
 
     The nominal threshold rests on scores that are independent and normal. Where a sensor's CUSUM climbed higher in
-    training than those allow, or it is `doubtful`, its threshold is learnt from the climbs, as the limit of a check is.
+    training than those allow, or its scores `may_streak`, its threshold is learnt from the climbs, as the limit of
+    a check is.
     """
     size = scores.shape[1]
     climbs = np.zeros(scores.shape, np.float32, order="F")
@@ -32,4 +34,4 @@ def policy_raises(
             climbs[complete, k] = np.maximum(climbs[complete, k], cusum)
     maxima = block_maxima(climbs).astype(float)
     refuted = maxima.max(axis=0) > math.log(len(scores)) + _BY_CHANCE
-    return np.where(refuted | doubtful, np.maximum(extrapolated(maxima, rarity) / nominal, 1), 1.0)
+    return np.where(refuted | may_streak, np.maximum(extrapolated(maxima, rarity) / nominal, 1), 1.0)

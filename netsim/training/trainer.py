@@ -42,9 +42,10 @@ class Design(NamedTuple):
 def train(
     rows: np.ndarray, scores: np.ndarray, models: Sequence[SensorModel | None], setup: Setup, design: Design
 ) -> Training:
-    """`rows` has a column for each of the `models`, which were fitted to them and give them these `scores`.
+    """Return the training that these quiet rows give: each sensor's constants, thresholds and limits.
 
-    A sensor that is not watched has None for its model.
+    `rows` has a column for each of the `models`, which were fitted to them and give them these `scores`. A sensor
+    that is not watched has None for its model.
     """
     watched = np.flatnonzero([model is not None for model in models])
     rota = Rota(tuple(watched.tolist()), design.patrol, setup.policy.most_read(setup.setting))
@@ -55,9 +56,9 @@ def train(
     if design.threshold:
         # Rows that give each sensor more than its share of the dial would have shown any streaks that matter.
         is_short = len(rows) < len(watched) * design.arl
-        doubtful = np.array([bool(is_short and model and model.is_doubtful) for model in models])
+        may_streak = np.array([bool(is_short and model and model.may_streak) for model in models])
         raises = policy_raises(
-            scores, setup.watched, setup.setting.scorer, design.threshold, how_rare, doubtful
+            scores, setup.watched, setup.setting.scorer, design.threshold, how_rare, may_streak
         )
     unchecked = np.full((len(models), 2), math.inf)
     training = Training(design.onboard, rota, sensors, knots, raises, unchecked, (), len(rows))
@@ -76,7 +77,7 @@ def _with_checks(
     how_rare: float,
     losses: np.ndarray | None,
 ) -> Training:
-    """The training with the limits of every check. Plain sensors are seen only in the `polled` cells."""
+    """Return the training with the limits of every check. Plain sensors are seen only in the `polled` cells."""
     rota = training.rota
     watched = np.array(rota.watched)
     sensors = training.sensors.copy()
@@ -101,7 +102,7 @@ def _with_checks(
 
 
 def _programmed(models: Sequence[SensorModel | None]) -> tuple[np.ndarray, np.ndarray]:
-    """The sensors' constants, as yet with no limits, and the knots of all their scores."""
+    """Return the sensors' constants, as yet with no limits, and the knots of all their scores."""
     sensors = np.zeros(len(models), SENSOR)
     sensors["limits"] = math.inf
     knots = [np.zeros((2, 0))]
@@ -127,7 +128,7 @@ def _programmed(models: Sequence[SensorModel | None]) -> tuple[np.ndarray, np.nd
 
 
 def _schedule(setup: Setup, rota: Rota, scores: np.ndarray, design: Design) -> np.ndarray:
-    """Whether each sensor is polled at each step of the training, by step and sensor.
+    """Return whether each sensor is polled at each step of the training, by step and sensor.
 
     A policy may pass over a sensor for long, so each is taken to be polled once a round at least.
     """

@@ -30,7 +30,10 @@ _SIGNIFICANT = 4.0  # standard errors, so that among thousands of sensors chance
 
 @dataclass(frozen=True)
 class Filter:
-    """error = weights · (xₜ − centre, xₜ₋₁ − centre, …). If they sum to 0 it follows a drifting level."""
+    """Turns readings into the errors of their prediction: error = weights · (xₜ − centre, xₜ₋₁ − centre, …).
+
+    If the weights sum to 0 it follows a drifting level.
+    """
 
     weights: np.ndarray
     centre: float
@@ -38,42 +41,48 @@ class Filter:
 
     @property
     def order(self) -> int:
+        """Return how many earlier readings a prediction uses."""
         return len(self.weights) - 1
 
     def errors(self, readings: np.ndarray) -> np.ndarray:
-        """Before the first reading the sensor is taken to have stood at it."""
+        """Return the error of each reading's prediction. Before the first, the sensor is taken to have stood at it."""
         padded = np.concatenate([np.full(self.order, readings[0]), readings]) - self.centre
         return np.convolve(padded, self.weights, "valid")
 
 
 def _lags(series: np.ndarray, order: int) -> np.ndarray:
-    """Columns: the series, then its lags 1…order."""
+    """Return a table whose columns are the series, and then its lags 1…order."""
     return np.lib.stride_tricks.sliding_window_view(series, order + 1)[:, ::-1]
 
 
 def _autoregression(series: np.ndarray) -> np.ndarray:
-    """The weights of the error, by least squares, at the order with the lowest BIC."""
+    """Return the weights of the error, by least squares, at the order with the lowest BIC."""
     table = _lags(series, min(LONGEST_ORDER, len(series) // _READINGS_PER_WEIGHT))
-    gram, count = table.T @ table, len(table)
-    gram += (1e-10 * gram[0, 0] + 1e-300) * np.eye(len(gram))
+    gram = table.T @ table
+    count = len(table)
+    gram += (1e-10 * gram[0, 0] + 1e-300) * np.eye(len(gram))  # so that even a flat series can be solved
     fits = [np.append(1, -np.linalg.solve(gram[1:n, 1:n], gram[1:n, 0])) for n in range(1, len(gram) + 1)]
-    return min(
-        fits, key=lambda w: count * math.log(max(w @ gram[: len(w), 0], 1e-300)) + len(w) * math.log(count)
-    )
+
+    def bic(weights: np.ndarray) -> float:
+        squared_errors = max(weights @ gram[: len(weights), 0], 1e-300)
+        return count * math.log(squared_errors) + len(weights) * math.log(count)
+
+    return min(fits, key=bic)
 
 
 def _tamed(series: np.ndarray) -> np.ndarray:
-    """With wild values pulled in, so that one glitch does not decide the fit."""
+    """Return the series with its wild values pulled in, so that one glitch does not decide a fit."""
     low, high = np.quantile(series, [0.01, 0.99])
     return series.clip(1.5 * low - high / 2, 1.5 * high - low / 2) if high > low else series
 
 
 def _drifts(series: np.ndarray, weights: np.ndarray) -> bool:
-    """Whether it cannot be shown to return to one level, or its errors show that the level moved."""
+    """Return whether it cannot be shown to return to one level, or its errors show that the level moved."""
     if len(weights) == 1:
         return False
     table = _lags(series, len(weights) - 1)
-    errors, lags = table @ weights, table[:, 1:]
+    errors = table @ weights
+    lags = table[:, 1:]
     pull = weights.sum()  # 1 − Σφ
     spread = errors.std() * math.sqrt(max(np.linalg.pinv(lags.T @ lags).sum(), 1e-300))
     thirds = np.array([part.mean() for part in np.array_split(errors, 3)])
@@ -82,6 +91,10 @@ def _drifts(series: np.ndarray, weights: np.ndarray) -> bool:
 
 
 def fit_filter(readings: np.ndarray, whiten: bool) -> Filter:
+    """Return the autoregression that best predicts these readings: of their moves, if their level drifts.
+
+    Without `whiten`, the filter only takes off their mean.
+    """
     series = _tamed(readings[-_MOST_FITTED:])
     centre = float(series.mean())
     if not whiten:
@@ -93,12 +106,12 @@ def fit_filter(readings: np.ndarray, whiten: bool) -> Filter:
 
 
 def _roughness(errors: np.ndarray) -> np.ndarray:
-    """Of the steps between errors, which a lasting shift leaves alone. The root tames wild ones."""
+    """Return the root of each step between errors. A lasting shift leaves those alone, and the root tames wild ones."""
     return np.sqrt(np.abs(np.diff(errors, prepend=errors[0])))
 
 
 def _noise_varies(errors: np.ndarray) -> bool:
-    """Whether stretches differ in roughness by far more than chance allows."""
+    """Return whether stretches differ in roughness by far more than chance allows."""
     blocks = len(errors) // NOISE_MEMORY
     if blocks < _SIGNIFICANT:
         return False
@@ -110,7 +123,7 @@ def _noise_varies(errors: np.ndarray) -> bool:
 
 
 def _steadied(errors: np.ndarray, usual: float, quietest: float) -> np.ndarray:
-    """Each error over the noise before it, as a multiple of its `usual` size."""
+    """Return each error over the noise before it, as a multiple of its `usual` size."""
     before = pd.Series(np.append(1, _roughness(errors)[:-1] / usual))
     recent = before.ewm(alpha=1 / NOISE_MEMORY, adjust=False).mean().to_numpy()
     return errors / np.maximum(recent, quietest) ** 2
@@ -124,7 +137,7 @@ class ByGap(NamedTuple):
 
 
 def _fit_by_gap(centred: np.ndarray) -> ByGap:
-    """Over a gap that the training is too short to show, the last reading is taken to say nothing."""
+    """Return the regression over each gap. Over one that the training is too short to show, the slope is 0."""
     fitted = ByGap(np.zeros(GAPS), np.full(GAPS, np.nanstd(centred) or 1.0))
     for place in range(GAPS - 1):
         gap = 2**place
@@ -138,12 +151,12 @@ def _fit_by_gap(centred: np.ndarray) -> ByGap:
 
 
 def normal_scores(errors: np.ndarray) -> np.ndarray:
-    """Two rows, of errors and their scores, to interpolate between.
+    """Return two rows, of errors and their normal scores, to interpolate between.
 
     A value that fills the ranks from a to b gets the mean of N(0, 1) between those quantiles.
 
-    By Jensen's inequality ties then make a watch for a shift more cautious, never less. Beyond the
-    training range the score soon levels off, so one wild reading cannot raise an alarm alone.
+    By Jensen's inequality ties then make a watch for a shift more cautious, never less. Beyond the training range
+    the score soon levels off, so one wild reading cannot raise an alarm alone.
     """
     scale = float(np.std(_tamed(errors))) or 1.0
     values, counts = np.unique(np.round(errors / scale, 9) * scale, return_counts=True)
@@ -152,7 +165,8 @@ def normal_scores(errors: np.ndarray) -> np.ndarray:
     if len(values) > _MOST_KNOTS:
         wanted = np.linspace(scores[0], scores[-1], _MOST_KNOTS)
         kept = np.unique(np.searchsorted(scores, wanted).clip(max=len(scores) - 1))
-        values, scores = values[kept], scores[kept]
+        values = values[kept]
+        scores = scores[kept]
     highest = len(errors) * _density(ndtri(1 / len(errors))) + 0.5
     return np.array([[values[0] - scale, *values, values[-1] + scale], [-highest, *scores, highest]])
 
@@ -162,7 +176,7 @@ def _density(points: np.ndarray) -> np.ndarray:
 
 
 class SensorModel:
-    """Fitted to one sensor's training readings. Missing ones are passed over, here and later.
+    """Turns one sensor's readings into normal scores, as fitted to its training. Missing readings are passed over.
 
     `steady` allows the noise to be tracked, which would hide a watched change of spread. A sensor that is not
     `onboard` is predicted from its last polled reading alone, by how long ago that was.
@@ -190,19 +204,19 @@ class SensorModel:
 
     @property
     def resolution(self) -> float:
-        """The least move that it made in training."""
+        """Return the least move that the sensor made in training, in its own units."""
         moves = np.abs(np.diff(self.readings))
         return float(moves[moves > 0].min()) if moves.any() else 0.0
 
     @property
     def excess_kurtosis(self) -> float:
-        """Of the errors; 0 if they are Gaussian."""
+        """Return the excess kurtosis of the errors, which is 0 if they are Gaussian."""
         spread = float(self.errors.std()) or math.inf
         return float(np.mean(((self.errors - self.errors.mean()) / spread) ** 4) - 3)
 
     @property
-    def is_doubtful(self) -> bool:
-        """Whether its scores may run in streaks that the training rows were too few to show.
+    def may_streak(self) -> bool:
+        """Return whether its scores may run in streaks that the training rows were too few to show.
 
         With memory and heavy tails, large errors come together. On a slow sensor, a slight trend biases them all.
         """
@@ -210,7 +224,7 @@ class SensorModel:
 
     @property
     def shift_kept(self) -> float:
-        """What remains in the errors, in their deviations, of a lasting shift of one deviation."""
+        """Return what remains in the errors, in their deviations, of a lasting shift of one deviation."""
         if self.filter.drifting:
             return 0.0
         return float(self.filter.weights.sum() * self.readings.std() / (self.errors.std() or math.inf))
@@ -222,15 +236,16 @@ class SensorModel:
         return _steadied(errors, self.roughness, self.quietest) if self.quietest else errors
 
     def scores(self, readings: np.ndarray) -> np.ndarray:
-        """The score of each reading, if all are seen. Each rests on that reading and earlier ones only."""
-        present, scores = ~np.isnan(readings), np.full(len(readings), np.nan)
+        """Return the score of each reading, if all are seen. Each rests on that reading and earlier ones only."""
+        present = ~np.isnan(readings)
+        scores = np.full(len(readings), np.nan)
         if present.any():
             scores[present] = np.interp(self._errors(readings[present]), *self.knots)
         return scores
 
 
 def scores_of(models: Sequence[SensorModel | None], rows: np.ndarray) -> np.ndarray:
-    """The normal scores of these rows, with NaN for a sensor that has no model."""
+    """Return the normal scores of these rows, with NaN for a sensor that has no model."""
     scores = np.full(rows.shape, np.nan, np.float32, order="F")
     for k, model in enumerate(models):
         if model:

@@ -12,7 +12,10 @@ from netsim.world.topology import Unit
 
 
 class Baseline:
-    """Sensor k reads mean[k] + deviation[k]·Xₖ, with X standard normal unless `marginal` says otherwise."""
+    """The joint law of all the sensors' quiet readings at one step.
+
+    Sensor k reads mean[k] + deviation[k]·Xₖ, with X standard normal unless `marginal` says otherwise.
+    """
 
     def __init__(
         self,
@@ -21,25 +24,27 @@ class Baseline:
         dependence: Dependence | None = None,
         marginal: Marginal | None = None,
     ) -> None:
-        self.mean, self.deviation = list(mean), list(deviation)
-        self.dependence, self.marginal = dependence, marginal
+        self.mean = list(mean)
+        self.deviation = list(deviation)
+        self.dependence = dependence
+        self.marginal = marginal
         self.standard = not any(self.mean) and all(value == 1 for value in self.deviation)
         self._dependent_law = lru_cache(50_000)(self._look_up)
 
     @cached_property
     def correlations(self) -> np.ndarray:
-        """The whole K × K matrix, or one of 0 × 0 for independent sensors. Ask only where K² is affordable."""
+        """Return the whole K × K matrix, or one of 0 × 0 for independent sensors. Ask only where K² is affordable."""
         if self.dependence is None:
             return np.eye(0)
         return np.ascontiguousarray(self.dependence.correlation(range(len(self.mean))))
 
     def shift_of(self, offset: float, sensor: int) -> float:
-        """The shift that moves this sensor's readings by `offset`, in their own units."""
+        """Return the shift that moves this sensor's readings by `offset`, in their own units."""
         spread = self.marginal.yardstick[1] if self.marginal else 1.0
         return offset / (self.deviation[sensor] * spread)
 
     def law(self, sensors: Unit) -> Law:
-        """The joint law of these sensors, in standard units."""
+        """Return the joint law of these sensors, in standard units."""
         if self.dependence is None or len(sensors) == 1:
             return independent(len(sensors), self.marginal)
         return self._dependent_law(sensors)

@@ -21,6 +21,8 @@ _NOT_YET = -1  # stands for a sensor that the change has still to reach
 
 @dataclass(frozen=True)
 class Course:
+    """The way in which a change grows, spreads and ends. The default is there in full at once, and for good."""
+
     ramp: int = 1  # steps from a sensor's first changed one to its full size, both counted
     spread: int = 0  # steps per hop
     reach: int | None = None  # hops
@@ -28,15 +30,17 @@ class Course:
 
     @property
     def abrupt(self) -> bool:
+        """Return whether the change comes on in full at its first step, on all its sensors."""
         return self.ramp == 1 and not self.spread
 
     def extended(self, change: Change, graph: nx.Graph, baseline: Baseline) -> Change:
-        """`change` with all the sensors that it will reach. Each takes after the nearest of the first ones."""
+        """Return `change` with all the sensors that it will reach. Each takes after the nearest of the first ones."""
         if not self.spread:
             return change
         sources = {sensor: sensor for sensor in change.sensors}
         hops: dict[int, int] = {}
-        front, hop = change.sensors, 0
+        front = change.sensors
+        hop = 0
         while front and hop != self.reach:
             hop += 1
             reached = {new: sources[old] for old in front[::-1] for new in graph[old] if new not in sources}
@@ -48,8 +52,9 @@ class Course:
         try:
             whole.check(baseline)
             # On a dependent baseline, a change can be a distribution at its end and none on the way there.
-            for last in range(1, hop) if baseline.dependence and whole.correlations() else ():
-                change.joined_by({k: sources[k] for k in hops if hops[k] <= last}).check(baseline)
+            if baseline.dependence and whole.correlations():
+                for last in range(1, hop):
+                    change.joined_by({k: sources[k] for k in hops if hops[k] <= last}).check(baseline)
         except InputError as error:
             raise InputError(
                 f"{error} That is once it has spread; a smaller change.reach may do too."
@@ -57,16 +62,19 @@ class Course:
         return whole
 
     def arrival(self, change: Change, sensor: int) -> int:
-        """The age at which one of its sensors is first changed."""
+        """Return the age of the change at which this sensor of it is first changed."""
         return change.hops.get(sensor, 0) * self.spread + 1
 
     def settled(self, change: Change) -> int:
-        """The age from which nothing moves any more."""
+        """Return the age from which the change neither grows nor spreads any more."""
         return max(change.hops.values(), default=0) * self.spread + self.ramp
 
     def law(self, change: Change, baseline: Baseline, unit: Unit, age: int) -> Law:
-        """Shifts, scales and correlations are means over the stages of the spread, weighted by how far each has
-        grown. A mean of correlation matrices is one too."""
+        """Return the joint law of `unit` at this age of the change.
+
+        Shifts, scales and correlations are means over the stages of the spread, weighted by how far each has grown.
+        A mean of correlation matrices is one too.
+        """
         arrivals = {k: self.arrival(change, k) for k in unit if k in change.memberships}
         stages = sorted({arrival for arrival in arrivals.values() if arrival <= age <= self.lasts})
         before = baseline.law(unit)
@@ -78,7 +86,8 @@ class Course:
         if min(grown, default=1) == 1:
             return laws[-1]
         weights = -np.diff([1, *grown, 0])
-        shift, scale = (weights @ [getattr(law, name) for law in laws] for name in ("shift", "scale"))
+        shift = weights @ [law.shift for law in laws]
+        scale = weights @ [law.scale for law in laws]
         pairs = pairs_of(np.tensordot(weights, np.array([law.correlation for law in laws]), 1))
         return Law(tuple(shift.tolist()), tuple(scale.round(12).tolist()), before.marginals, pairs)
 

@@ -13,18 +13,24 @@ from netsim.world.laws import positive_definite
 from netsim.world.topology import Topology
 
 MAX_DENSE = 2_000  # the most sensors whose correlation matrix is ever formed unasked
-_SURROUNDING = 400
+_SURROUNDING = 400  # the nearest sensors, which stand for all the others in a larger field
+_CACHED_ENTRIES = 8_000_000  # of a Markov field's covariance, which take 64 MB
 
 
 class Dependence(ABC):
+    """How the sensors' quiet readings are correlated at one instant."""
+
     @abstractmethod
     def correlation(self, sensors: Sequence[int]) -> np.ndarray:
-        """The correlation matrix of these sensors."""
+        """Return the correlation matrix of these sensors."""
 
     @abstractmethod
     def conditional(self, sensors: Sequence[int]) -> np.ndarray:
-        """Their covariance given all the others. An edit of their correlations leaves the whole
-        matrix positive definite exactly when the same edit leaves this one so (Schur complement)."""
+        """Return the covariance of these sensors given all the others.
+
+        An edit of their correlations leaves the whole matrix positive definite exactly when the same edit leaves
+        this one so (Schur complement).
+        """
 
 
 class GivenMatrix(Dependence):
@@ -59,7 +65,8 @@ class Decay(Dependence):
     """Correlation exp(−distance / length): metres where sensors have positions, otherwise hops."""
 
     def __init__(self, topology: Topology, length: float) -> None:
-        self._topology, self._length = topology, length
+        self._topology = topology
+        self._length = length
         self._whole: GivenMatrix | None = None
         positions = topology.positions
         if positions is not None and len(np.unique(positions, axis=0)) < topology.size:
@@ -67,22 +74,8 @@ class Decay(Dependence):
                 "baseline.decay_length: two sensors share one position, so their readings would be "
                 "identical. Move one, or use baseline.coupling."
             )
-        if positions is None:  # over hops the kernel is a correlation matrix only on some graphs
-            if topology.size > MAX_DENSE:
-                raise InputError(
-                    f"baseline.decay_length: without positions the limit is {MAX_DENSE:,} sensors. "
-                    "Use baseline.coupling."
-                )
-            from scipy.sparse.csgraph import shortest_path
-
-            adjacency = nx.to_scipy_sparse_array(topology.graph, range(topology.size))
-            matrix = np.exp(-shortest_path(adjacency, unweighted=True) / length)
-            if not positive_definite(matrix):
-                raise InputError(
-                    f"baseline.decay_length: over the hops of this graph, {length:g} gives a matrix that is "
-                    "not positive definite. Use a shorter length, or baseline.coupling."
-                )
-            self._whole = GivenMatrix(matrix)
+        if positions is None:
+            self._whole = _decay_over_hops(topology, length)
 
     def correlation(self, sensors: Sequence[int]) -> np.ndarray:
         from scipy.spatial.distance import cdist
@@ -112,6 +105,25 @@ class Decay(Dependence):
         return np.linalg.inv(precision[: len(sensors), : len(sensors)])
 
 
+def _decay_over_hops(topology: Topology, length: float) -> GivenMatrix:
+    """Return exp(−hops / length), which is a correlation matrix only on some graphs."""
+    if topology.size > MAX_DENSE:
+        raise InputError(
+            f"baseline.decay_length: without positions the limit is {MAX_DENSE:,} sensors. "
+            "Use baseline.coupling."
+        )
+    from scipy.sparse.csgraph import shortest_path
+
+    adjacency = nx.to_scipy_sparse_array(topology.graph, range(topology.size))
+    matrix = np.exp(-shortest_path(adjacency, unweighted=True) / length)
+    if not positive_definite(matrix):
+        raise InputError(
+            f"baseline.decay_length: over the hops of this graph, {length:g} gives a matrix that is "
+            "not positive definite. Use a shorter length, or baseline.coupling."
+        )
+    return GivenMatrix(matrix)
+
+
 class MarkovField(Dependence):
     """A Gaussian Markov field, rescaled to unit variances. Its precision is I − coupling·D^−½ A D^−½,
     with A the adjacency matrix and D the degrees. Costs one sparse solve per sensor."""
@@ -125,7 +137,7 @@ class MarkovField(Dependence):
         norm = sparse.diags_array(np.maximum(adjacency.sum(axis=1), 1) ** -0.5)
         self._precision = (sparse.eye_array(size) - coupling * norm @ adjacency @ norm).tocsc()
         solve = splu(self._precision, permc_spec="MMD_AT_PLUS_A").solve
-        self._column = lru_cache(max(16, 8_000_000 // size))(lambda k: solve(np.eye(1, size, k)[0]))
+        self._column = lru_cache(max(16, _CACHED_ENTRIES // size))(lambda k: solve(np.eye(1, size, k)[0]))
 
     def correlation(self, sensors: Sequence[int]) -> np.ndarray:
         places = list(sensors)
@@ -150,11 +162,11 @@ class Diluted(Dependence):
         return (1 - self._noise) * self._field.correlation(sensors) + self._noise * np.eye(len(sensors))
 
     def conditional(self, sensors: Sequence[int]) -> np.ndarray:
-        """A lower bound: it is as if the others' noise were known."""
+        """Return a lower bound on these sensors' covariance given the others, as if the others' noise were known."""
         return (1 - self._noise) * self._field.conditional(sensors) + self._noise * np.eye(len(sensors))
 
 
 def pairs_of(matrix: np.ndarray) -> tuple[tuple[int, int, float], ...]:
-    """The non-zero correlations, rounded so that units alike but for rounding noise compare equal."""
+    """Return the non-zero correlations as (i, j, ρ), rounded so that units alike but for rounding compare equal."""
     rows = matrix.round(10).tolist()
     return tuple((i, j, rows[i][j]) for i, j in combinations(range(len(rows)), 2) if rows[i][j])

@@ -17,15 +17,15 @@ class OutOfRows(Exception):
 
 
 class Field(ABC):
-    """Asked once at each step, in order."""
+    """The readings of one run. It is asked once at each step, in order."""
 
     @abstractmethod
     def read(self, step: int, unit: Unit) -> list[float]:
-        """What the sensors of `unit` read at the one instant of `step`."""
+        """Return what the sensors of `unit` read at the one instant of `step`, in their own units."""
 
 
 class RowField(Field):
-    """Every sensor reads at every step. `on_rows` is shown each block of rows just before its first step."""
+    """A field in which every sensor reads at every step. `on_rows` is shown each block just before its first step."""
 
     def __init__(
         self, blocks: Iterator[np.ndarray], on_rows: Callable[[np.ndarray], None] | None = None
@@ -52,31 +52,40 @@ class DrawnField(Field):
     """Independent readings. Only the sampled sensors are drawn, from their joint marginal."""
 
     def __init__(self, baseline: Baseline, onset: Onset, rng: np.random.Generator) -> None:
-        self._baseline, self._change, self._change_time = baseline, onset.change, onset.time
+        self._baseline = baseline
+        self._change = onset.change
+        self._change_time = onset.time
         self._normals = _normals(rng)
         self._plain = baseline.dependence is None and baseline.marginal is None
         self._unit: Unit = ()
-        self._course, self._settled, self._age = onset.course, onset.course.settled(onset.change), 0
+        self._course = onset.course
+        self._settled = onset.course.settled(onset.change)
+        self._age = 0
         self._law: Law | None = None  # None: independent N(0, 1)
 
     def read(self, step: int, unit: Unit) -> list[float]:
         age = step - self._change_time
-        age = min(age, self._settled) if 0 < age <= self._course.lasts else 0
-        if unit is not self._unit or age != self._age:
-            self._unit, self._age = unit, age
-            if not age or self._change.memberships.keys().isdisjoint(unit):
-                self._law = None if self._plain else self._baseline.law(unit)
-            elif age == self._settled:
-                self._law = self._change.law(self._baseline, unit)
-            else:
-                self._law = self._course.law(self._change, self._baseline, unit, age)
+        is_changed = 0 < age <= self._course.lasts
+        age = min(age, self._settled) if is_changed else 0
+        if unit is not self._unit or age != self._age:  # for speed, the last step's law is kept
+            self._unit = unit
+            self._age = age
+            self._law = self._law_of(unit, age)
         values = list(islice(self._normals, len(unit)))
         if self._law is not None:
             values = _from_normals(self._law, values)
         if self._baseline.standard:
             return values
-        mean, deviation = self._baseline.mean, self._baseline.deviation
+        mean = self._baseline.mean
+        deviation = self._baseline.deviation
         return [mean[sensor] + deviation[sensor] * value for sensor, value in zip(unit, values)]
+
+    def _law_of(self, unit: Unit, age: int) -> Law | None:
+        if not age or self._change.memberships.keys().isdisjoint(unit):
+            return None if self._plain else self._baseline.law(unit)
+        if age == self._settled:
+            return self._change.law(self._baseline, unit)
+        return self._course.law(self._change, self._baseline, unit, age)
 
 
 def _from_normals(law: Law, normals: list[float]) -> list[float]:

@@ -22,7 +22,7 @@ def _circle(count: int) -> np.ndarray:
 
 
 def line(sensors: int, spacing: float = 1.0) -> Topology:
-    """Each sensor linked to the next. A long line is drawn folded."""
+    """Return a line, with each sensor linked to the next. A long line is drawn folded."""
     index = np.arange(sensors)
     width = sensors if sensors <= 20 else math.ceil(math.sqrt(2 * sensors))
     row, column = np.divmod(index, width)
@@ -31,7 +31,7 @@ def line(sensors: int, spacing: float = 1.0) -> Topology:
 
 
 def ring(sensors: int, spacing: float = 1.0) -> Topology:
-    """A line closed into a circle, neighbours `spacing` apart."""
+    """Return a line closed into a circle, with neighbours `spacing` metres apart."""
     if sensors < 3:
         raise InputError("topology.sensors: a ring needs at least 3 sensors. Add some, or use kind = 'line'.")
     points = _circle(sensors) * spacing / (2 * math.sin(math.pi / sensors))
@@ -39,7 +39,7 @@ def ring(sensors: int, spacing: float = 1.0) -> Topology:
 
 
 def grid(rows: int, columns: int, spacing: float = 1.0) -> Topology:
-    """A lattice numbered row by row, each sensor linked to its four neighbours."""
+    """Return a lattice numbered row by row, with each sensor linked to its four neighbours."""
     check_size("topology.rows × topology.columns", rows * columns)
     graph = nx.empty_graph(rows * columns)
     graph.add_edges_from((k, k + 1) for k in range(rows * columns) if (k + 1) % columns)
@@ -50,7 +50,7 @@ def grid(rows: int, columns: int, spacing: float = 1.0) -> Topology:
 
 
 def blocks(sensors: int, block_size: int) -> Topology:
-    """Disjoint cliques of consecutive sensors."""
+    """Return disjoint cliques of consecutive sensors."""
     if sensors % block_size:
         whole = math.ceil(sensors / block_size) * block_size
         raise InputError(
@@ -67,25 +67,29 @@ def blocks(sensors: int, block_size: int) -> Topology:
 
 
 def star(sensors: int) -> Topology:
-    """Sensor 1 linked to all the others."""
+    """Return a star, in which sensor 1 is linked to all the others."""
     return _named(nx.star_graph(sensors - 1), np.vstack([[0.0, 0.0], _circle(sensors - 1)]))
 
 
 def tree(sensors: int, branching: int = 2) -> Topology:
-    """A tree filled level by level from sensor 1."""
+    """Return a tree filled level by level from sensor 1."""
     layout = np.zeros((sensors, 2))
     branching = min(branching, sensors)
-    start, width, depth = 0, 1, 0
+    start = 0  # the first sensor of a level
+    width = 1
+    depth = 0
     while start < sensors:
         count = min(width, sensors - start)
         layout[start : start + count] = np.column_stack([(np.arange(count) + 0.5) / width, [-depth] * count])
-        start, width, depth = start + count, width * branching, depth + 1
+        start += count
+        width *= branching
+        depth += 1
     layout[:, 1] *= 0.6 / depth
     return _named(nx.full_rary_tree(branching, sensors), layout)
 
 
 def complete(sensors: int) -> Topology:
-    """Every pair linked."""
+    """Return a topology in which every pair is linked."""
     check_size("topology.sensors", sensors, math.comb(sensors, 2))
     return _named(nx.complete_graph(sensors), _circle(sensors))
 
@@ -93,7 +97,7 @@ def complete(sensors: int) -> Topology:
 def random_geometric(
     sensors: int, rng: np.random.Generator, reach: float | None = None, side: float = 1.0
 ) -> Topology:
-    """Uniform points in a square, linked within `reach`.
+    """Return uniform points in a square, linked within `reach` metres.
 
     The default reach, side·√(2 log K / πK), connects the graph more often than not.
     """

@@ -18,6 +18,7 @@ _SMALLEST_EIGENVALUE = 1e-10
 
 
 def positive_definite(matrix: np.ndarray) -> bool:
+    """Return whether a symmetric matrix is positive definite, by more than rounding could account for."""
     try:
         np.linalg.cholesky(matrix - _SMALLEST_EIGENVALUE * np.eye(len(matrix)))
     except np.linalg.LinAlgError:
@@ -34,7 +35,7 @@ class Marginal:
 
     @classmethod
     def checked(cls, table: dict[str, Any], key: str) -> "Marginal":
-        """From a table such as {name = "gamma", a = 2}."""
+        """Return the distribution that a table such as {name = "gamma", a = 2} names. An error begins with `key`."""
         from scipy import stats
 
         kinds = (stats.rv_continuous, stats.rv_discrete)
@@ -55,21 +56,23 @@ class Marginal:
 
     @property
     def discrete(self) -> bool:
+        """Return whether it takes only separate values, such as counts."""
         return hasattr(_frozen(self), "pmf")
 
     @cached_property
     def moments(self) -> tuple[float, float] | None:
-        """The mean and the standard deviation, or None if they are not finite."""
-        mean, deviation = float(_frozen(self).mean()), float(_frozen(self).std())
+        """Return the mean and the standard deviation, or None if they are not finite."""
+        mean = float(_frozen(self).mean())
+        deviation = float(_frozen(self).std())
         return (mean, deviation) if math.isfinite(mean + deviation) else None
 
     @property
     def yardstick(self) -> tuple[float, float]:
-        """What changes are measured from, and in: the moments, or failing them the median and `scale`."""
+        """Return the center and the unit that changes are measured by: the moments, or else the median and `scale`."""
         return self.moments or (float(_frozen(self).median()), float(dict(self.parameters).get("scale", 1.0)))
 
     def correlation(self, rho: float) -> float:
-        """Of two such readings whose copula has the correlation `rho`."""
+        """Return the correlation of two such readings whose Gaussian copula has the correlation `rho`."""
         nodes, weights = np.polynomial.hermite_e.hermegauss(40)
         fine = np.linspace(-8, 8, 2_001)
         value = self.from_normal(fine)
@@ -79,10 +82,11 @@ class Marginal:
         return float(density @ (value * np.average(partner, axis=1, weights=weights)) / (density @ value**2))
 
     def from_normal(self, normal: np.ndarray) -> np.ndarray:
-        """The values at the same quantiles as `normal`, taken from the nearer tail to keep precision."""
+        """Return the values at the same quantiles as `normal`, taken from the nearer tail to keep precision."""
         from scipy.special import ndtr
 
-        tail, upper = ndtr(-np.abs(normal)), normal > 0
+        tail = ndtr(-np.abs(normal))
+        upper = normal > 0
         values = np.empty(len(normal))
         for side, quantile in ((upper, _frozen(self).isf), (~upper, _frozen(self).ppf)):
             if side.any():
@@ -90,12 +94,15 @@ class Marginal:
         return values
 
     def to_normal(self, values: np.ndarray) -> np.ndarray:
+        """Return the standard normal values at the same quantiles as `values`."""
         from scipy.special import ndtri
 
-        below, above = _frozen(self).cdf(values), _frozen(self).sf(values)
+        below = _frozen(self).cdf(values)
+        above = _frozen(self).sf(values)
         return np.clip(np.where(below < above, ndtri(below), -ndtri(above)), -38, 38)
 
     def log_density(self, values: np.ndarray) -> np.ndarray:
+        """Return the log of the density at each value, or of its probability if the distribution is discrete."""
         return _frozen(self).logpmf(values.round(6)) if self.discrete else _frozen(self).logpdf(values)
 
 
@@ -108,7 +115,9 @@ def _frozen(marginal: Marginal) -> Any:
 
 @dataclass(frozen=True)
 class Law:
-    """Sensor i reads shift[i] + scale[i]·Xᵢ, where Xᵢ has marginals[i] (None is N(0, 1)).
+    """The joint law of a few sensors at one step, in standard units.
+
+    Sensor i reads shift[i] + scale[i]·Xᵢ, where Xᵢ has marginals[i] (None is N(0, 1)).
 
     The Xᵢ are joined by a Gaussian copula; `pairs` holds its non-zero correlations as (i, j, ρ), i < j.
     """
@@ -120,14 +129,17 @@ class Law:
 
     @property
     def size(self) -> int:
+        """Return the number of sensors."""
         return len(self.shift)
 
     @property
     def gaussian(self) -> bool:
+        """Return whether every sensor's reading is normal."""
         return not any(self.marginals)
 
     @property
     def correlation(self) -> np.ndarray:
+        """Return the correlation matrix of the copula. For a Gaussian law it is that of the readings."""
         matrix = np.eye(self.size)
         for i, j, rho in self.pairs:
             matrix[i, j] = matrix[j, i] = rho
@@ -135,17 +147,17 @@ class Law:
 
     @property
     def covariance(self) -> np.ndarray:
-        """Of a Gaussian law."""
+        """Return the covariance matrix of the readings. It is true only of a Gaussian law."""
         return self.correlation * np.outer(self.scale, self.scale)
 
     @cached_property
     def coupling(self) -> tuple[list[int], np.ndarray]:
-        """The sensors correlated with any other, and the Cholesky factor of their correlations."""
+        """Return the sensors correlated with any other, and the Cholesky factor of their correlations."""
         coupled = sorted({sensor for i, j, _ in self.pairs for sensor in (i, j)})
         return coupled, np.linalg.cholesky(self.of(coupled).correlation)
 
     def of(self, keep: Sequence[int]) -> "Law":
-        """The joint marginal of the sensors at the places `keep`, in that order."""
+        """Return the joint marginal of the sensors at the places `keep`, in that order."""
         place = {old: new for new, old in enumerate(keep)}
         pairs = [
             (min(place[i], place[j]), max(place[i], place[j]), rho)
@@ -160,7 +172,7 @@ class Law:
         )
 
     def yardstick(self, place: int) -> tuple[float, float]:
-        """The center and the deviation of Xᵢ."""
+        """Return the center and the deviation of the unshifted, unscaled reading at this place."""
         marginal = self.marginals[place]
         return marginal.yardstick if marginal else (0.0, 1.0)
 
@@ -176,7 +188,7 @@ class Law:
         return values * self.scale + self.shift
 
     def log_density(self, rows: np.ndarray) -> np.ndarray:
-        """At each row; −inf outside the support."""
+        """Return the log of the joint density at each row of readings, which is −inf outside the support."""
         normals = (rows - self.shift) / self.scale
         total = np.full(len(rows), -sum(map(math.log, self.scale)))
         with np.errstate(all="ignore"):
@@ -197,4 +209,5 @@ class Law:
 
 @lru_cache(maxsize=256)
 def independent(size: int, marginal: Marginal | None = None) -> Law:
+    """Return the law of so many independent sensors, each with this marginal or else N(0, 1)."""
     return Law((0.0,) * size, (1.0,) * size, (marginal,) * size)

@@ -28,15 +28,20 @@ class FixedPlacement:
         self._change = change
 
     def draw(self, rng: np.random.Generator) -> Change:
+        """Return the change of one run, which is always the same."""
         return self._change
 
     def survey(self, most: int, rng: np.random.Generator) -> list[Change]:
+        """Return the one placement that there is, in a list."""
         return [self._change]
 
 
 class RandomPlacement:
-    """One of `values` uniformly at random, on one group. That is uniform too, unless the sensors have `weights`:
-    then a group's chance is in proportion to the mean of its sensors'."""
+    """A change that is drawn for each run: one of `values`, each as likely, on one group.
+
+    The groups are as likely too, unless the sensors have `weights`. Then a group's chance is in proportion to the
+    mean of its sensors'.
+    """
 
     random = True
 
@@ -51,7 +56,8 @@ class RandomPlacement:
         course: Course,
         weights: np.ndarray | None = None,
     ) -> None:
-        self._baseline, self._kind = baseline, kind
+        self._baseline = baseline
+        self._kind = kind
         self._extended = lru_cache(_KEPT)(
             lambda group, value: course.extended(kind([group], [[value]]), topology.graph, baseline)
         )
@@ -99,6 +105,7 @@ class RandomPlacement:
 
     def _change(self, group: Unit, value: Any) -> Change:
         change = self._kind([group], [[value]])
+        # Among independent sensors, whether a change is valid turns only on how many it falls on.
         shape = (value, len(group) if self._baseline.dependence is None else group)
         if shape not in self._checked:
             change.check(self._baseline)
@@ -112,16 +119,20 @@ class RandomPlacement:
                 return self._groups[drawn]
             # One sensor by its weight and the rest evenly give each group a chance in proportion to its sum.
             others = rng.choice(self._sensors - 1, self._size - 1, replace=False)
-            return tuple(sorted([drawn, *(others + (others >= drawn)).tolist()]))
+            others[others >= drawn] += 1  # they are numbered without the one drawn
+            return tuple(sorted([drawn, *others.tolist()]))
         if self._groups is None:
             return tuple(sorted(rng.choice(self._sensors, self._size, replace=False).tolist()))
         return self._groups[rng.integers(len(self._groups))]
 
     def draw(self, rng: np.random.Generator) -> Change:
+        """Draw the change of one run."""
         return self._change(self._group(rng), self._values[rng.integers(len(self._values))])
 
     def survey(self, most: int, rng: np.random.Generator) -> list[Change]:
-        """Every placement with its weight, or if there are more than `most` a sample, with as many of each value."""
+        """Return every placement with its weight or, if there are more than `most`, a sample with as many of each
+        value.
+        """
         if self.count > most:
             each = max(most // len(self._values), 1)
             return [self._change(self._group(rng), value) for value in self._values for _ in range(each)]
@@ -135,11 +146,12 @@ class RandomPlacement:
 
 
 def pick(cumulative: np.ndarray, shares: float | np.ndarray) -> np.ndarray:
-    """The places that these shares from 0 to 1 fall on, among chances whose running sums are `cumulative`."""
+    """Return the places that these shares from 0 to 1 fall on, among chances whose running sums are `cumulative`."""
     return np.minimum(np.searchsorted(cumulative, shares, "right"), len(cumulative) - 1)
 
 
 def _groups(topology: Topology, place: str, size: int | None) -> list[Unit]:
+    """Return the edges, the blocks or the neighborhoods of a topology, as `place` says, each of `size` if given."""
     if place == "edge":
         return topology.edges
     if place == "block":

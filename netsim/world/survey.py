@@ -11,7 +11,7 @@ from netsim.world.changes.change import Change
 
 
 def weights_of(changes: Sequence[Change]) -> np.ndarray:
-    """How likely each of these placements of one survey is, up to a common factor."""
+    """Return how likely each of these placements of one survey is, up to a common factor."""
     return np.array([change.weight for change in changes])
 
 
@@ -25,7 +25,7 @@ class Stratum:
     draws: int  # that made it, if it is a sample. A likely placement may have been drawn several times
 
     def thinned(self, count: int, rng: np.random.Generator) -> "Stratum":
-        """A sample of `count` draws, each by the weights."""
+        """Return the stratum of `count` draws by the weights, or this one if it has no more placements than that."""
         if count >= len(self.changes):
             return self
         if np.ptp(self.weights):
@@ -38,17 +38,22 @@ class Stratum:
 
 @dataclass(frozen=True)
 class Survey:
-    """A sample takes from each size of change, since size moves a figure far more than place does."""
+    """The placements over which a figure is averaged. `whole` says whether they are all that there are.
+
+    A sample takes from each size of change, since size moves a figure far more than place does.
+    """
 
     strata: list[Stratum]
     whole: bool
 
     @classmethod
     def of(cls, changes: Sequence[Change], whole: bool) -> "Survey":
+        """Return the survey of these placements, sorted into one stratum for each size of change."""
         by_size: dict[Any, list[Change]] = {}
         for change in changes:
             by_size.setdefault(change.size, []).append(change)
-        total, strata = weights_of(changes).sum(), []
+        total = weights_of(changes).sum()
+        strata = []
         for own in by_size.values():
             weights = weights_of(own)
             strata.append(Stratum(own, weights, float(weights.sum() / total), len(own)))
@@ -56,10 +61,13 @@ class Survey:
 
     @property
     def changes(self) -> list[Change]:
+        """Return the placements, stratum by stratum."""
         return [change for own in self.strata for change in own.changes]
 
     def thinned(self, most: int, rng: np.random.Generator) -> "Survey":
-        """About `most` placements drawn at random, and at least two of each size, for its spread."""
+        """Return a survey of about `most` placements drawn at random, with at least two draws of each size for its
+        spread.
+        """
         if len(self.changes) <= most:
             return self
         strata = [own.thinned(max(round(most * own.share), 2), rng) for own in self.strata]
@@ -67,15 +75,17 @@ class Survey:
 
     @property
     def weights(self) -> np.ndarray:
-        """Those of `changes` in a mean."""
+        """Return the weight that each of `changes` has in a mean. They sum to 1."""
         return np.concatenate([own.share * own.weights / own.weights.sum() for own in self.strata])
 
     def mean(self, values: Sequence[float]) -> float:
-        """Over all placements, from one value for each of `changes`."""
+        """Return the mean over all placements, from one value for each of `changes`."""
         return float(self.weights @ np.asarray(values, float))
 
     def error(self, values: Sequence[float]) -> float:
-        """The standard error of that mean."""
+        """Return the standard error that sampling the placements gives the `mean` of these values; 0 if none was
+        left out.
+        """
         if self.whole or len(values) < 2:
             return 0.0
         ends = np.cumsum([len(own.changes) for own in self.strata])

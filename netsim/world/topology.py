@@ -30,16 +30,16 @@ def check_size(key: str, sensors: int, links: int = 0) -> None:
 
 
 def plain_name(name: str) -> str:
-    """Names that differ only in Unicode form, in the kind of space, or in marks of no width are one name."""
+    """Return a name in its plain form. Names that differ only in Unicode form, spaces or marks of no width are one."""
     if name.isascii():
         return name
-    return unicodedata.normalize(
-        "NFC", re.sub(r"\s", " ", re.sub("[\u200b\u2060\ufeff\u00ad]", "", name))
-    ).strip()
+    visible = re.sub("[\u200b\u2060\ufeff\u00ad]", "", name)
+    spaced = re.sub(r"\s", " ", visible)
+    return unicodedata.normalize("NFC", spaced).strip()
 
 
 def as_ids(labels: Iterable[object]) -> list[SensorId]:
-    """Labels as ids: integers if every one is written as a plain integer, otherwise text."""
+    """Return labels as ids: integers if every one is written as a plain integer, and otherwise text."""
     texts = [str(label) for label in labels]
     if all(re.fullmatch(r"0|-?[1-9][0-9]{0,14}", text) for text in texts):
         return [int(text) for text in texts]
@@ -47,7 +47,7 @@ def as_ids(labels: Iterable[object]) -> list[SensorId]:
 
 
 def links_within(positions: np.ndarray, reach: float, key: str) -> list[tuple[int, int]]:
-    """The pairs of points at most `reach` apart, in lexicographic order."""
+    """Return the pairs of points at most `reach` apart, in lexicographic order."""
     from scipy.spatial import KDTree
 
     tree = KDTree(positions)
@@ -75,19 +75,21 @@ class Topology:
 
     @property
     def size(self) -> int:
+        """Return the number of sensors."""
         return len(self.names)
 
     @cached_property
     def edges(self) -> list[Unit]:
-        """The links in lexicographic order."""
+        """Return the links in lexicographic order."""
         return sorted((a, b) if a < b else (b, a) for a, b in self.graph.edges)
 
     @cached_property
     def position_of(self) -> dict[str, int]:
+        """Return each sensor's position, by its id as text and by any alias."""
         return self.aliases | {str(name): index for index, name in enumerate(self.names)}
 
     def index(self, name: object, key: str) -> int:
-        """The position of the sensor called `name`; `7` and `"7"` are the same sensor."""
+        """Return the position of the sensor called `name`; `7` and `"7"` are the same sensor."""
         if (text := plain_name(str(name))) not in self.position_of:
             named = isinstance(self.names[0], str)
             hint = suggest(name, self.names) if named else f"Use one of {listing(self.names)}."
@@ -95,17 +97,18 @@ class Topology:
         return self.position_of[text]
 
     def indices(self, names: Sequence[object], key: str) -> Unit:
-        """The positions of several different sensors, in the order given."""
+        """Return the positions of several different sensors, in the order given."""
         found = tuple(self.index(name, key) for name in names)
         if len(set(found)) < len(found):
             raise InputError(f"{key}: {list(names)} names a sensor twice. List each once.")
         return found
 
     def ids(self, sensors: Iterable[int]) -> list[SensorId]:
+        """Return the ids of the sensors at these positions."""
         return [self.names[sensor] for sensor in sensors]
 
     def blocks_of(self, size: int) -> list[Unit]:
-        """The topology's own blocks, else runs of `size` consecutive sensors (the last may overlap)."""
+        """Return the topology's own blocks, else runs of `size` consecutive sensors (the last may overlap)."""
         if self.blocks is not None:
             return self.blocks
         starts = [min(start, self.size - size) for start in range(0, self.size, size)]

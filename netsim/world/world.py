@@ -19,7 +19,10 @@ from netsim.world.topology import Topology, Unit
 
 @dataclass(frozen=True, eq=False)
 class World:
-    """Step `change_time` + 1 (ν + 1) is the first changed one."""
+    """All that is true of a site: its sensors, their quiet readings, and the change.
+
+    Step `change_time` + 1 (ν + 1) is the first changed one.
+    """
 
     topology: Topology
     baseline: Baseline
@@ -32,55 +35,55 @@ class World:
 
     @property
     def changes(self) -> bool:
+        """Return whether any change happens."""
         return self.kind is not Change
 
     @property
     def is_independent(self) -> bool:
-        """Whether each quiet row is a new draw from the baseline."""
+        """Return whether each quiet row is a new draw from the baseline."""
         return type(self.source) is Independent
 
     @property
     def is_logged(self) -> bool:
-        """Whether the readings are a log's rows, which all runs share."""
+        """Return whether the readings are a log's rows, which all runs share."""
         return isinstance(self.source, Recorded)
 
     @property
     def may_be_missed(self) -> bool:
-        """Whether a run can end with no alarm in the ordinary way, because the change or the log is over."""
+        """Return whether a run can end with no alarm in the ordinary way, because the change or the log is over."""
         return self.changes and (self.is_logged or self.course.lasts < math.inf)
 
     @property
     def quiet(self) -> "World":
-        """The same site and readings with no change."""
+        """Return the same site and readings with no change."""
         return World(self.topology, self.baseline, source=self.source)
 
     @property
     def stated_time(self) -> int | str | None:
-        """The change time as results give it."""
+        """Return the change time as results give it."""
         if not self.changes:
             return None
         return "steady" if self.steady else self.change_time
 
     def affects(self, change: Change, unit: Unit, step: int) -> bool:
-        """Whether the readings of `unit` at this step are other than the baseline's."""
+        """Return whether the readings of `unit` at this step are other than the baseline's."""
         if not change.has_law:
             return self.has_reached(change, unit, step)
-        return self.course.law(change, self.baseline, unit, step - self.change_time) != self.baseline.law(
-            unit
-        )
+        age = step - self.change_time
+        return self.course.law(change, self.baseline, unit, age) != self.baseline.law(unit)
 
     def has_reached(self, change: Change, unit: Unit, step: int) -> bool:
-        """Whether the change is on any sensor of `unit` at this step."""
+        """Return whether the change is on any sensor of `unit` at this step."""
         age = step - self.change_time
         changed = (k for k in unit if k in change.memberships)
         return any(self.course.arrival(change, k) <= age <= self.course.lasts for k in changed)
 
     def rows(self, change: Change, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """The readings of every sensor in one run, in blocks with a row per step."""
+        """Return the readings of every sensor in one run, in blocks with a row per step."""
         return self.source.rows(self.baseline, Onset(change, self.course, self.change_time), rng)
 
     def field(self, change: Change, rng: np.random.Generator) -> Field:
-        """The readings of one run, for a center that sees only those that it polls."""
+        """Return the readings of one run, for a center that sees only those that it polls."""
         if self.is_independent and change.has_law:
             return DrawnField(self.baseline, Onset(change, self.course, self.change_time), rng)
         return RowField(self.rows(change, rng))

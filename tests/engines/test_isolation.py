@@ -7,7 +7,7 @@ import pytest
 from support import assert_share, built, scenario
 
 import netsim
-from netsim.detect.finding import Witness
+from netsim.detect.finding import LookBack
 from netsim.engines.compiled.engine import CompiledEngine, machine
 from netsim.engines.runs import Job
 
@@ -35,7 +35,7 @@ def test_the_kernel_names_the_sensor_that_a_live_alarm_would(sections, network):
         trace = np.full((2_000, 1 + 2 * width), np.nan)
         change = setup.world.placement.draw(rng)
         found = machine(setup).simulate(job, [change], rng, np.zeros(1, bool), trace=trace)
-        witness = Witness(setup.setting, width)
+        witness = LookBack(setup.setting, width)
         for step, (_, *row) in enumerate(trace[: found.steps[0]].tolist(), 1):
             read = {int(k): value for k, value in zip(row[:width], row[width:]) if not math.isnan(k)}
             witness.seen.append((step, tuple(read), list(read.values())))

@@ -10,7 +10,7 @@ from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.radio import Radio
 from netsim.errors import NotApplicable
 from netsim.network import usage
-from netsim.network.config import ACK, REPLY, REQUEST
+from netsim.network.radio_config import ACK, REPLY, REQUEST
 from netsim.network.routing import lasting_routes
 from netsim.network.traffic import Traffic
 from netsim.scenario.setup import Setup

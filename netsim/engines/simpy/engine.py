@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.detect.finding import Witness, must_look_back
+from netsim.detect.finding import LookBack, must_look_back
 from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.runs import MAIN, NEVER_STEADY, Job, Outcomes
@@ -114,7 +114,7 @@ def _run(
     suspects: Unit = ()
     world = replace(setup.world, change_time=steady_at) if steady_at else setup.world
     rng, odds = stream(setup.scenario.spec.seed, "readings", *path), None
-    witness = Witness(setup.setting, setup.polls)
+    witness = LookBack(setup.setting, setup.polls)
     looks_back = job.isolating and must_look_back(setup.policy, setup.setting)
     if tilt:
         odds = Odds(setup, sets := sets_of(setup, job.tilted))

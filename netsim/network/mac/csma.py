@@ -11,15 +11,20 @@ import numpy as np
 import simpy
 
 from netsim.network.channel import Channel
-from netsim.network.config import ACK, REPLY, REQUEST, NetworkConfig
-from netsim.network.energy import Meter
-from netsim.network.mac.base import Packet, WholeStep
+from netsim.network.mac.base import Accounts
+from netsim.network.mac.whole_step import Packet, WholeStep
 from netsim.network.radio import PREAMBLE_BYTES, bit_error
-from netsim.network.routing import Routes
+from netsim.network.radio_config import ACK, REPLY, REQUEST, RadioConfig, reverse
+from netsim.network.route_tree import RouteTree
 
 _BITS = 4  # to a symbol
-_BACKOFF, _LISTEN, _TURN = 20, 8, 12
-_SHORT_GAP, _LONG_GAP, _SHORT_FRAME_BYTES = 12, 40, 18
+# The standard's times, in symbols:
+_BACKOFF = 20  # one backoff period
+_LISTEN = 8  # to sense whether the channel is clear
+_TURN = 12  # from receiving to sending, or back
+_SHORT_GAP = 12  # after a short frame
+_LONG_GAP = 40
+_SHORT_FRAME_BYTES = 18  # at most, without the preamble
 _WINDOWS = (8, 16, 32, 32, 32)  # of backoff periods. A channel found busy after each drops the frame.
 _LOCKS_FROM = 10 ** (-5 / 10)  # the SINR below which a receiver cannot even synchronise
 
@@ -49,12 +54,17 @@ class _Radio:
         self.node = node
         self.queue: deque[tuple[Packet, int]] = deque()  # each with the place of the hop to make
         self.frame: _Frame | None = None  # the one it has locked on to
-        self.busy = self.sent = False  # with the head of its queue; and waiting for its acknowledgement
-        self.deaf_until = self.free_at = self.tries = self.backoffs = self.epoch = 0
+        self.busy = False  # with the head of its queue
+        self.sent = False  # and waiting for the acknowledgement
+        self.deaf_until = 0
+        self.free_at = 0  # when it may next back off
+        self.tries = 0
+        self.backoffs = 0
+        self.epoch = 0
 
 
 class _Frame:
-    """An acknowledgement has no packet. `sensor` is the one whose reading the frame is about."""
+    """One transmission. An acknowledgement has no packet. `sensor` is the one whose reading the frame is about."""
 
     __slots__ = (
         "arc", "chance", "end", "gains", "others", "packet", "place", "receiver", "sender", "sensor", "start",
@@ -63,8 +73,12 @@ class _Frame:
     def __init__(
         self, sender: _Radio, receiver: _Radio, arc: int, chance: float, start: int, length: int, sensor: int
     ) -> None:
-        self.sender, self.receiver, self.arc, self.chance = sender, receiver, arc, chance
-        self.start, self.end = start, start + length
+        self.sender = sender
+        self.receiver = receiver
+        self.arc = arc
+        self.chance = chance
+        self.start = start
+        self.end = start + length
         self.sensor = sensor
         self.packet: Packet | None = None
         self.place = 0
@@ -73,14 +87,18 @@ class _Frame:
 
 
 class Csma(WholeStep):
-    """A radio listens whenever it is not sending or turning round. It locks on to the first frame that it
-    can hear, whoever that is for, and keeps it if its bits survive the interference: that is capture."""
+    """Access by contention: a node backs off at random, senses the channel, and sends if it is clear.
 
-    keys = frozenset({"send_mw", "receive_mw", "ack_bytes"})
+    A radio listens whenever it is not sending or turning round. It locks on to the first frame that it can hear,
+    whoever that is for, and keeps it if its bits survive the interference: that is capture.
+    """
+
     contends = True
     sleeps = False
 
-    def __init__(self, env: simpy.Environment, config: NetworkConfig, channel: Channel, meter: Meter) -> None:
+    def __init__(
+        self, env: simpy.Environment, config: RadioConfig, channel: Channel, meter: Accounts
+    ) -> None:
         super().__init__(env, config, channel, meter)
         self._symbol = _BITS / config.bitrate
         self._closes = math.ceil(self._deadline / self._symbol)
@@ -93,13 +111,16 @@ class Csma(WholeStep):
         self._listens = 0
 
     @classmethod
-    def in_time(cls, config: NetworkConfig, routes: Routes) -> np.ndarray:
-        access = (_LISTEN + _TURN + (2 * _TURN if config.retries else 0)) * _BITS / config.bitrate
+    def in_time(cls, config: RadioConfig, routes: RouteTree) -> np.ndarray:
+        symbols = _LISTEN + _TURN
+        if config.retries:  # a radio turns round for the acknowledgement, and back
+            symbols += 2 * _TURN
+        access = symbols * _BITS / config.bitrate
         return routes.hops * (config.round_trip + len(routes.ways) * access) < config.deadline
 
     @classmethod
     def review(
-        cls, config: NetworkConfig, routes: Routes, polls: int, reads: list[tuple[int, ...]] | None
+        cls, config: RadioConfig, routes: RouteTree, polls: int, reads: list[tuple[int, ...]] | None
     ) -> list[str]:
         if config.board.idle_mw >= config.board.receive_mw:
             return []
@@ -116,9 +137,8 @@ class Csma(WholeStep):
 
     def _pay_listening(self, radio: _Radio, sensor: int, symbols: int) -> None:
         seconds = symbols * self._symbol
-        self._meter.receive(
-            radio.node, radio.node == sensor, seconds * self._config.board.receive_mw / 1e3, seconds
-        )
+        joules = seconds * self._config.board.receive_mw / 1e3
+        self._meter.receive(radio.node, radio.node == sensor, joules, seconds)
 
     def _carry(self, packets: list[Packet]) -> None:
         self._events: list[tuple[int, int, int, Callable[[int, Any], None], Any]] = []
@@ -142,7 +162,8 @@ class Csma(WholeStep):
 
     def _contend(self, radio: _Radio, now: int) -> None:
         if radio.queue and not radio.busy:
-            radio.busy, radio.backoffs = True, 0
+            radio.busy = True
+            radio.backoffs = 0
             self._back_off(radio, max(now, radio.free_at))
 
     def _back_off(self, radio: _Radio, now: int) -> None:
@@ -164,7 +185,8 @@ class Csma(WholeStep):
         if radio.frame is None and self._power_at(radio.node) < self._config.air.busy:
             _, receiver, arc, chance = packet.hops[place]
             frame = _Frame(radio, self._radios[receiver], arc, chance, now + _TURN, length, packet.sensor)
-            frame.packet, frame.place = packet, place
+            frame.packet = packet
+            frame.place = place
             self._send(frame)
         elif radio.backoffs + 1 < len(_WINDOWS):
             radio.backoffs += 1
@@ -187,22 +209,24 @@ class Csma(WholeStep):
         seconds = (frame.end - frame.start) * self._symbol
         joules = seconds * self._config.board.send_mw / 1e3
         self._meter.send(sender.node, sender.node == frame.sensor, joules, seconds)
-        self._at(
-            frame.start, _BEGINS_EARLY if self._channel.uniform() < 0.5 else _BEGINS_LATE, self._begin, frame
-        )
+        rank = _BEGINS_EARLY if self._channel.uniform() < 0.5 else _BEGINS_LATE
+        self._at(frame.start, rank, self._begin, frame)
 
     def _begin(self, now: int, frame: _Frame) -> None:
         air = self._config.air
         gains = frame.gains = air.gains(frame.sender.node)
         for node, radio in self._radios.items():
-            power, held = gains[node], radio.frame
+            power = gains[node]
+            held = radio.frame
             if power < air.faintest or radio.deaf_until > now:
                 continue
             if held is None:
                 if power > _LOCKS_FROM * (air.noise + self._power_at(node)):
                     radio.frame = frame
-            elif held.start == now and (power, radio is frame.receiver) > (held.gains[node], False):
-                radio.frame = frame  # of two that begin together it takes the stronger, or else its own
+            elif held.start == now:  # of two that begin together it takes the stronger, or else its own
+                rival = held.gains[node]
+                if power > rival or (power == rival and radio is frame.receiver):
+                    radio.frame = frame
         for other in self._on_air:
             other.others.append(frame)
             frame.others.append(other)
@@ -211,7 +235,9 @@ class Csma(WholeStep):
 
     def _end(self, now: int, frame: _Frame) -> None:
         self._on_air.remove(frame)
-        sender, receiver, locked = frame.sender, frame.receiver, frame.receiver.frame is frame
+        sender = frame.sender
+        receiver = frame.receiver
+        locked = frame.receiver.frame is frame
         for radio in self._radios.values():
             if radio.frame is frame:
                 radio.frame = None
@@ -223,30 +249,33 @@ class Csma(WholeStep):
                 self._done(receiver, now)
             return
         self.transmissions += 1
-        self.collisions += not clear
+        if not clear:
+            self.collisions += 1
         if locked and not receiver.sent:  # else it is paying for its wait
             self._pay_listening(receiver, frame.sensor, now - frame.start)
         if arrived:
             self._receive(frame, frame.packet, now)
         if self._ack_wait:
-            sender.sent, sender.tries = True, sender.tries + 1
+            sender.sent = True
+            sender.tries += 1
             self._at(now + self._ack_wait, _GIVES_UP, self._waited, (sender, sender.epoch))
         else:
             self._done(sender, now)
 
     def _survival(self, frame: _Frame) -> float:
-        """The chance that interference spoils no bit. Noise alone is already in the link's own chance."""
-        node, noise = frame.receiver.node, self._config.air.noise
+        """Return the chance that interference spoils no bit. Noise alone is already in the link's own chance."""
+        node = frame.receiver.node
+        noise = self._config.air.noise
         signal = frame.gains[node]
         alone = bit_error(signal / noise) if noise else 0.0
         edges = (edge for other in frame.others for edge in (other.start, other.end))
         cuts = sorted({frame.start, frame.end, *(edge for edge in edges if frame.start < edge < frame.end)})
         survival = 1.0
         for start, end in pairwise(cuts):
-            if rival := sum(other.gains[node] for other in frame.others if other.start <= start < other.end):
-                survival *= ((1 - bit_error(signal / (noise + rival))) / (1 - alone)) ** (
-                    _BITS * (end - start)
-                )
+            rival = sum(other.gains[node] for other in frame.others if other.start <= start < other.end)
+            if rival:
+                per_bit = (1 - bit_error(signal / (noise + rival))) / (1 - alone)
+                survival *= per_bit ** (_BITS * (end - start))
         return survival
 
     def _receive(self, frame: _Frame, packet: Packet, now: int) -> None:
@@ -260,18 +289,21 @@ class Csma(WholeStep):
         self._contend(radio, now)
 
     def _acknowledge(self, frame: _Frame, now: int) -> None:
-        """It goes out unasked and unsensed. The receiver's own backoff starts over, and its own wait fails."""
-        radio, arc = frame.receiver, frame.arc ^ 1
+        """Send the acknowledgement, without sensing. The receiver's own backoff starts over, and its own wait fails."""
+        radio = frame.receiver
+        arc = reverse(frame.arc)
         if radio.sent:
             self._stop_waiting(radio, now)
             if radio.tries > self._config.retries:
                 self._finish(radio, "lost")
-        radio.epoch, radio.busy = radio.epoch + 1, False
+        radio.epoch += 1
+        radio.busy = False
         chance = self._config.delivery.item(ACK, arc)
         self._send(_Frame(radio, frame.sender, arc, chance, now + _TURN, self._lengths[ACK], frame.sensor))
 
     def _stop_waiting(self, radio: _Radio, now: int) -> None:
-        radio.sent, radio.epoch = False, radio.epoch + 1
+        radio.sent = False
+        radio.epoch += 1
         self._pay_listening(radio, radio.queue[0][0].sensor, now - radio.deaf_until + _TURN)
 
     def _waited(self, now: int, pending: tuple[_Radio, int]) -> None:
@@ -293,6 +325,7 @@ class Csma(WholeStep):
     def _finish(self, radio: _Radio, cause: str) -> None:
         """Take the head off the queue. It counts as dropped only if no copy of it got through."""
         packet, place = radio.queue.popleft()
-        radio.busy, radio.tries = False, 0
+        radio.busy = False
+        radio.tries = 0
         if packet.place == place:
             self.dropped[cause] += 1

@@ -2,20 +2,20 @@
 
 import simpy
 
-from netsim.network.config import REPLY, REQUEST, NetworkConfig
 from netsim.network.mac.base import Journey, Mac
-from netsim.network.routing import Hop, Paths, Routes
+from netsim.network.radio_config import REPLY, REQUEST, RadioConfig
+from netsim.network.route_tree import Hop, Paths, RouteTree
 
 
 class Scheduled(Mac):
-    """A hop books both its radios, first come first served, for all its tries."""
+    """Access by an ideal schedule: a hop books both its radios, first come first served, for all its tries."""
 
-    keys = frozenset({"send_mw", "receive_mw", "ack_bytes"})
-    standard = loses_acks = False
+    standard = False
+    loses_acks = False
     lifetime_assumes = "free wake-ups"
 
     @classmethod
-    def undisturbed(cls, config: NetworkConfig, routes: Routes, polls: int, tries: int) -> bool:
+    def undisturbed(cls, config: RadioConfig, routes: RouteTree, polls: int, tries: int) -> bool:
         farthest = routes.hops[: config.sensors][routes.reachable[: config.sensors]].max(initial=0)
         return bool(polls * farthest * tries * config.round_trip < config.period)
 
@@ -35,16 +35,26 @@ class Scheduled(Mac):
         return self._carry(sensor, paths[REPLY], self._config.airtime[REPLY], clock)
 
     def _carry(self, sensor: int, hops: list[Hop], airtime: float, clock: float) -> Journey:
-        env, free_at, arrives, deadline = self._env, self._free_at, self._channel.arrives, self._deadline
-        send, receive = self._meter.send, self._meter.receive
-        sending, receiving = self._config.board.send_mw / 1e3, self._config.board.receive_mw / 1e3
-        ack, most = self._config.ack_time, self._config.retries + 1
+        # These are looked up once, for speed: the loop below runs for every hop of every poll.
+        env = self._env
+        free_at = self._free_at
+        arrives = self._channel.arrives
+        deadline = self._deadline
+        send = self._meter.send
+        receive = self._meter.receive
+        sending = self._config.board.send_mw / 1e3
+        receiving = self._config.board.receive_mw / 1e3
+        ack = self._config.ack_time
+        most = self._config.retries + 1
         slot = airtime + ack
         for sender, receiver, arc, chance in hops:
             end = max(clock, free_at.get(sender, 0.0), free_at.get(receiver, 0.0))
-            tries, arrived = 0, False
+            tries = 0
+            arrived = False
             while not arrived and tries < most and end + slot < deadline:
-                tries, end, arrived = tries + 1, end + slot, arrives(arc, chance)
+                tries += 1
+                end += slot
+                arrived = arrives(arc, chance)
             if tries:
                 free_at[sender] = free_at[receiver] = end
                 self.transmissions += tries

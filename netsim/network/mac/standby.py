@@ -6,11 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from netsim.advised import advised
-from netsim.network import ledger, usage
-from netsim.network.config import ACK, REPLY, NetworkConfig
+from netsim.network import usage
+from netsim.network.mac.base import Standby
 from netsim.network.mac.cells import SLOT, Cells
+from netsim.network.radio_config import ACK, REPLY, RadioConfig, reverse
 from netsim.network.reporting import DOWN, UP
-from netsim.network.routing import Routes
+from netsim.network.route_tree import RouteTree
 
 _KEEP_ALIVE_BYTES = 20
 _BROADCAST_BYTES = 60  # between a beacon and a routing message
@@ -21,19 +22,19 @@ _CROWDED = 0.5
 _USUAL_INTERVAL = 101 * SLOT  # between shared cells, which is not shortened for crowding
 
 
-def _listening_watts(config: NetworkConfig, routes: Routes, cells: Cells) -> np.ndarray:
-    """Per node, for every cell in which it might be sent to. A frame that does come adds the rest."""
+def _listening_watts(config: RadioConfig, routes: RouteTree, cells: Cells) -> np.ndarray:
+    """Return each node's watts for listening in every cell in which it might be sent to. A frame adds the rest."""
     children = np.bincount(routes.parent[cells.slot[UP] >= 0], minlength=len(config.names))
     return ((cells.slot[DOWN] >= 0) + children) * config.board.listen_uc.joules() / (config.slotframe * SLOT)
 
 
-def _usual_neighbours(config: NetworkConfig) -> float:
-    """How many nodes' broadcasts reach the median node, each counted by its link's delivery."""
+def _usual_neighbours(config: RadioConfig) -> float:
+    """Return how many nodes' broadcasts reach the median node, each counted by its link's delivery."""
     return float(np.median(np.bincount(config.arc_ends[:, 1], config.delivery[REPLY], len(config.names))))
 
 
-def _shared_cell_interval(config: NetworkConfig) -> float:
-    """Seconds from one shared cell to the next: a slotframe, unless the broadcasts need more cells.
+def _shared_cell_interval(config: RadioConfig) -> float:
+    """Return the seconds from one shared cell to the next: a slotframe, unless the broadcasts need more cells.
 
     A long slotframe would otherwise save energy only by letting them collide.
     """
@@ -42,13 +43,14 @@ def _shared_cell_interval(config: NetworkConfig) -> float:
     return max(min(config.slotframe * SLOT, needed), SLOT)
 
 
-def _shared_cell_watts(config: NetworkConfig, routes: Routes, working: np.ndarray) -> np.ndarray:
-    """A row for sending and one for receiving.
+def _shared_cell_watts(config: RadioConfig, routes: RouteTree, working: np.ndarray) -> np.ndarray:
+    """Return each node's watts in the shared cells: a row for sending, and one for receiving.
 
     In each shared cell a node broadcasts, or else hears a frame if any neighbour's reaches it, or else listens in
     vain. Frames that collide cost as much as one.
     """
-    size, board = len(config.names), config.board
+    size = len(config.names)
+    board = config.board
     if not config.broadcast_every:
         return np.zeros((2, size))
     joined = routes.reachable & working
@@ -63,13 +65,13 @@ def _shared_cell_watts(config: NetworkConfig, routes: Routes, working: np.ndarra
     return np.array([sends * sending, (1 - sends) * listening]) * joined / interval
 
 
-def _crowding(config: NetworkConfig) -> float:
-    """The broadcasts that reach the median node in one shared cell."""
+def _crowding(config: RadioConfig) -> float:
+    """Return the broadcasts that reach the median node in one shared cell."""
     return round(_usual_neighbours(config) * _shared_cell_interval(config) / config.broadcast_every, 2)
 
 
-def crowding_notes(config: NetworkConfig) -> list[str]:
-    """A warning if more broadcasts meet in the shared cell than on any site that was checked."""
+def crowding_notes(config: RadioConfig) -> list[str]:
+    """Return a warning if more broadcasts meet in the shared cell than on any site that was checked."""
     if not config.broadcast_every:
         return []
     usual = _crowding(config)
@@ -85,22 +87,22 @@ def crowding_notes(config: NetworkConfig) -> list[str]:
     return [advised(problem, advice, {"network.broadcast_every": config.broadcast_every})]
 
 
-def resting_watts(config: NetworkConfig, routes: Routes, cells: Cells, working: np.ndarray) -> np.ndarray:
-    """The ledger of a second of cells with no polls in them."""
-    watts = ledger.empty(config)
-    watts[ledger.LISTENING] = _listening_watts(config, routes, cells)
-    ledger.both_ways(watts, ledger.UPKEEP)[:] = _shared_cell_watts(config, routes, working)
-    return watts
+def standby_watts(config: RadioConfig, routes: RouteTree, cells: Cells, working: np.ndarray) -> Standby:
+    """Return the watts that each node spends on cells with no polls in them."""
+    return Standby(_listening_watts(config, routes, cells), _shared_cell_watts(config, routes, working))
 
 
 class KeepAlives:
-    """A node that has had no traffic with its parent for `keep_alive` sends it a frame, and sets its clock by
-    the acknowledgement. That is charged at its mean number of tries."""
+    """The account of the keep-alives of one run, which is TSCH's `Upkeep`.
 
-    def __init__(self, config: NetworkConfig) -> None:
+    A node that has had no traffic with its parent for `interval` seconds sends it a frame, and sets its clock by
+    the acknowledgement. That is charged at its mean number of tries.
+    """
+
+    def __init__(self, config: RadioConfig, interval: float) -> None:
         size = len(config.names)
         self._config = config
-        self._interval = config.mac.keep_alive_interval(config)
+        self._interval = interval
         self._settled = np.zeros((2, size))
         self._parents = np.full(size, -1)
         self._linked = np.zeros(0, int)
@@ -110,6 +112,7 @@ class KeepAlives:
         self.watts = np.zeros(size)
 
     def note_traffic(self, child: int, now: float) -> None:
+        """Note that a frame passed between `child` and its parent at the second `now`, which restarts its timer."""
         if (silence := now - self._last[child]) >= self._interval:
             self._made[child] += int(silence // self._interval)
         self._last[child] = now
@@ -118,7 +121,7 @@ class KeepAlives:
         return np.maximum(now - np.array(self._last), 0) // self._interval
 
     def cost_of(self, keep_alives: np.ndarray) -> np.ndarray:
-        """Joules sending and receiving, per node, for so many keep-alives from each."""
+        """Return each node's joules for so many keep-alives from each: a row for sending, and one for receiving."""
         size = len(self._parents)
         sending, receiving = self._costs * keep_alives[self._linked]
         parents = self._parents[self._linked]
@@ -127,10 +130,13 @@ class KeepAlives:
         )
 
     def joules(self, now: float) -> np.ndarray:
+        """Return each node's joules for all keep-alives up to the second `now`, in the rows of `cost_of`."""
         return self._settled + self.cost_of(self._made + self._due(now))
 
-    def reroute(self, routes: Routes, cells: Cells, down: frozenset[int], now: float) -> None:
-        config, size = self._config, len(self._parents)
+    def reroute(self, routes: RouteTree, cells: Cells, down: frozenset[int], now: float) -> None:
+        """Settle the keep-alives up to the second `now`, and go on with these routes and these nodes down."""
+        config = self._config
+        size = len(self._parents)
         self._settled = self.joules(now)
         last = np.full(size, now)
         if config.keep_alive:  # a node that keeps its parent keeps its timer
@@ -142,14 +148,17 @@ class KeepAlives:
         self._costs = self._mean_costs(routes, down)
         self.watts = self.cost_of(np.ones(size)).sum(axis=0) / self._interval
 
-    def _mean_costs(self, routes: Routes, down: frozenset[int]) -> np.ndarray:
-        config, board = self._config, self._config.board
-        inward = routes.arc_from_parent[self._linked]
-        arrives = config.delivery[REPLY, inward ^ 1] * ~np.isin(routes.parent[self._linked], list(down))
-        fails = 1 - arrives * config.delivery[ACK, inward]
+    def _mean_costs(self, routes: RouteTree, down: frozenset[int]) -> np.ndarray:
+        config = self._config
+        board = self._config.board
+        from_parent = routes.arc_from_parent[self._linked]
+        is_parent_up = ~np.isin(routes.parent[self._linked], list(down))
+        arrives = config.delivery[REPLY, reverse(from_parent)] * is_parent_up
+        fails = 1 - arrives * config.delivery[ACK, from_parent]
         tries = (fails ** np.arange(config.retries + 1)[:, None]).sum(axis=0)
         if config.heartbeat and config.keep_alive:  # each that crosses a link takes the place of a keep-alive
-            crossing = usage.heartbeats(config, routes)[self._linked, usage.TRIES + UP]
+            heartbeats = usage.mean_usage(config, routes, usage.heartbeat_rates(config), loses_acks=True)
+            crossing = heartbeats[self._linked, usage.TRIES + UP]
             tries = np.maximum(tries - crossing * self._interval, 0)
         receiving = board.receive_acked_uc.joules(_KEEP_ALIVE_BYTES) - board.listen_uc.joules()
         return np.array([tries * board.send_acked_uc.joules(_KEEP_ALIVE_BYTES), tries * arrives * receiving])

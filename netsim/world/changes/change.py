@@ -14,8 +14,11 @@ Edits = Mapping[Unit, Any]  # from the places of a slot within a unit to its new
 
 
 def both_ways(least: float) -> list[float]:
-    """Sizes that stand for an unknown one, falling. For any size between the least and the greatest, one of them
-    drifts at about 96% or more of the best rate. Wider steps would cost more than their fewer hypotheses save."""
+    """Return sizes that stand for an unknown one, from five times `least` or so down to as far below 0.
+
+    For any size between the least and the greatest, one of them drifts at about 96% or more of the best rate. Wider
+    steps would cost more than their fewer hypotheses save.
+    """
     rising = [least * 1.5**rung for rung in range(5)]
     return [*rising[::-1], *(-size for size in rising)]
 
@@ -35,12 +38,14 @@ class Change:
     needs_dependence: ClassVar[bool] = False  # whether it leaves independent sensors as they were
     has_law: ClassVar[bool] = True  # whether `law` says all that it does
     counts_in_deviations: ClassVar[bool] = False  # whether it moves a reading by a multiple of its spread
+    is_a_shift: ClassVar[bool] = False  # whether it only adds its size to the readings
     is_a_correlation: ClassVar[bool] = False  # whether its size is one, and so that of the Gaussian copula
     # Whether one value does the same to every sensor, in standard units.
     alike_everywhere: ClassVar[bool] = True
 
     def __init__(self, groups: Sequence[Unit] = (), values: Sequence[Sequence[Any]] = ()) -> None:
-        self.groups, self.values = list(groups), list(values)
+        self.groups = list(groups)
+        self.values = list(values)
         self.hops: Mapping[int, int] = {}  # of the sensors that it spread to, from where it began
         self.weight = 1.0  # how likely it is, beside the other placements of a survey
         self.memberships: dict[int, list[int]] = {}  # sensor → its groups
@@ -50,34 +55,33 @@ class Change:
 
     @classmethod
     def edited(cls, law: Law, edits: Edits) -> Law:
-        """`law` with these values. A detector's hypotheses are made by it too."""
+        """Return `law` with these values on these slots. A detector's hypotheses are made by it too."""
         return law
 
     @classmethod
     def neutral(cls, baseline: Baseline) -> Any:
-        """The value that changes nothing wherever it falls, or None."""
+        """Return the value that changes nothing wherever it falls, or None."""
         return None
 
     @classmethod
     def any_size(cls, law: Law, slot: Unit) -> tuple[Any, ...]:
-        """The values that stand for an unknown one on these places of a unit, falling."""
+        """Return the values that stand for an unknown one on these places of a unit, falling."""
         return ()
 
     @classmethod
     def further_hypotheses(cls, law: Law) -> Iterator[Edits]:
-        """What an unknown size covers beside single values from `any_size`."""
+        """Yield the hypotheses that an unknown size covers beside single values from `any_size`."""
         return iter(())
 
     @classmethod
     def shown_size(cls, size: Any) -> Any:
-        """As results give it: a number, a distribution's table, or None for a kind with no size."""
-        if not cls.key:
-            return None
-        return size if cls.gaussian else {"name": size.name, **dict(size.parameters)}
+        """Return a size as results give it: a number, a distribution's table, or None for a kind with no size."""
+        return size if cls.key else None
 
     def joined_by(self, sources: Mapping[int, int]) -> "Change":
-        """The change once it has spread. `sources` has each new sensor, with the first one that it came from."""
-        groups, values = [list(group) for group in self.groups], [list(own) for own in self.values]
+        """Return the change once it has spread. `sources` has each new sensor, with the first one that it came from."""
+        groups = [list(group) for group in self.groups]
+        values = [list(own) for own in self.values]
         for sensor, source in sources.items():
             number = self.memberships[source][0]
             groups[number].append(sensor)
@@ -87,38 +91,40 @@ class Change:
 
     @property
     def sensors(self) -> list[int]:
+        """Return the sensors that it falls on, in order."""
         return sorted(self.memberships)
 
     @property
     def size(self) -> Any:
-        """The one value of a change that was placed at random."""
+        """Return the one value of a change that was placed at random."""
         return self.values[0][0]
 
     @property
     def label(self) -> tuple[Unit, Any]:
-        """Where a change that was placed at random begins, and its size."""
-        return self.groups[0] if not self.hops else tuple(
-            k for k in self.sensors if k not in self.hops
-        ), self.size
+        """Return where a change that was placed at random begins, and its size."""
+        if not self.hops:
+            return self.groups[0], self.size
+        first_sensors = tuple(sensor for sensor in self.sensors if sensor not in self.hops)
+        return first_sensors, self.size
 
     def cores(self) -> Iterator[Unit]:
-        """The smallest sets that show the change: a unit is affected only if it holds one of them."""
+        """Yield the smallest sets that show the change: a unit is affected only if it holds one of them."""
         return ((sensor,) for sensor in self.sensors)
 
     def clusters(self) -> list[Unit]:
-        """The sets of changed sensors that an independent baseline leaves independent of each other."""
+        """Return the sets of changed sensors that an independent baseline leaves independent of each other."""
         return [(sensor,) for sensor in self.sensors]
 
     def correlations(self) -> list[tuple[Unit, float]]:
-        """The groups whose pairs take a new correlation, each with its value."""
+        """Return the groups whose pairs take a new correlation, each with its value."""
         return []
 
     def separations(self) -> list[Unit]:
-        """The groups that lose their correlation with all other sensors."""
+        """Return the groups that lose their correlation with all other sensors."""
         return []
 
     def places_in(self, unit: Unit) -> dict[int, list[int]]:
-        """For each group with sensors in `unit`, by its number, their places there."""
+        """Return, for each group with sensors in `unit`, their places there. The keys are the groups' numbers."""
         places: dict[int, list[int]] = {}
         for place, sensor in enumerate(unit):
             for number in self.memberships.get(sensor, ()):
@@ -126,17 +132,20 @@ class Change:
         return places
 
     def edits(self, baseline: Baseline, unit: Unit) -> Edits:
+        """Return the values that this change gives the slots of `unit`, for `edited`."""
         return {}
 
     def check(self, baseline: Baseline) -> None:
         """Refuse a change that contradicts itself or is no distribution. Nothing is repaired."""
 
     def law(self, baseline: Baseline, unit: Unit) -> Law:
-        """The joint law of `unit` after the change."""
-        before, edits = baseline.law(unit), self.edits(baseline, unit)
+        """Return the joint law of `unit` after the change."""
+        before = baseline.law(unit)
+        edits = self.edits(baseline, unit)
         return self.edited(before, edits) if edits else before
 
     def affects(self, baseline: Baseline, unit: Unit) -> bool:
+        """Return whether the change, at its full size, shows in the readings of `unit`."""
         return self.law(baseline, unit) != baseline.law(unit)
 
     def alter(

@@ -39,21 +39,25 @@ class CorrelationChange(Change):
 
     @classmethod
     def any_size(cls, law: Law, slot: Unit) -> tuple[float, ...]:
-        """Spaced in Fisher's z, in which a step is as easy to see from 0.99 as from 0."""
+        """Return correlations spaced in Fisher's z, in which a step is as easy to see from 0.99 as from 0."""
         before = math.atanh(law.correlation[slot])
         sizes = (round(math.tanh(before + step), 6) for step in both_ways(LEAST_Z))
         return tuple(rho for rho in sizes if abs(rho) <= MOST_RHO)
 
     @classmethod
     def further_hypotheses(cls, law: Law) -> Iterator[Edits]:
-        """Among three or more strongly correlated sensors, one pair alone cannot fall far and leave a
-        distribution. All the pairs of one sensor can, in proportion."""
-        for place in range(law.size if law.size > 2 else 0):
+        """Yield hypotheses in which all the pairs of one sensor weaken in proportion.
+
+        Among three or more strongly correlated sensors, one pair alone cannot fall far and leave a distribution.
+        """
+        for place in range(law.size):
             own = {(i, j): rho for i, j, rho in law.pairs if place in (i, j)}
-            if len(own) > 1:
-                strongest = max(own, key=lambda pair: abs(own[pair]))
-                factors = (rho / own[strongest] for rho in cls.any_size(law, strongest))
-                for factor in (factor for factor in factors if abs(factor) < 1):
+            if len(own) < 2:
+                continue
+            strongest = max(own, key=lambda pair: abs(own[pair]))
+            for changed in cls.any_size(law, strongest):
+                factor = changed / own[strongest]
+                if abs(factor) < 1:
                     yield {pair: round(factor * rho, 10) for pair, rho in own.items()}
 
     def cores(self) -> Iterator[Unit]:
@@ -73,7 +77,8 @@ class CorrelationChange(Change):
         return {pair: self.values[n][0] for n, inside in places.items() for pair in combinations(inside, 2)}
 
     def check(self, baseline: Baseline) -> None:
-        for sensors in self.clusters() if baseline.dependence is None else [tuple(self.sensors)]:
+        clusters = self.clusters() if baseline.dependence is None else [tuple(self.sensors)]
+        for sensors in clusters:
             if len(sensors) > MAX_DENSE:
                 raise InputError(
                     f"change.groups: {len(sensors):,} sensors are correlated together, past the limit of "
@@ -85,7 +90,8 @@ class CorrelationChange(Change):
         place = {sensor: index for index, sensor in enumerate(sensors)}
         target = np.full((len(sensors), len(sensors)), np.nan)
         for number in sorted({n for sensor in sensors for n in self.memberships[sensor]}):
-            inside, (rho,) = [place[sensor] for sensor in self.groups[number]], self.values[number]
+            inside = [place[sensor] for sensor in self.groups[number]]
+            (rho,) = self.values[number]
             block = np.ix_(inside, inside)
             if (np.abs(target[block] - rho) > 0).any():
                 raise InputError("change.rho: a pair in two groups has two different values. Give it one.")
@@ -117,7 +123,11 @@ def require_valid_rho(key: str, rest: np.ndarray, target: np.ndarray) -> None:
     if margin(inside) <= 0:
         raise InputError(f"{problem}, as does any other ρ on this baseline. Use other groups.")
     limit = brentq(margin, inside, asked) * 1000
-    limit = (math.floor(limit) if asked > inside else math.ceil(limit)) / 1000
-    word = "largest" if asked > inside else "largest negative" if limit < 0 else "smallest"
+    if asked > inside:  # either way it is rounded inward, so that the value named does work
+        limit = math.floor(limit) / 1000
+        word = "largest"
+    else:
+        limit = math.ceil(limit) / 1000
+        word = "largest negative" if limit < 0 else "smallest"
     others = ", with the other values in proportion" if len(np.unique(target[target != 0])) > 1 else ""
     raise InputError(f"{problem}. The {word} ρ that works is {limit:.3f}{others}.")

@@ -13,7 +13,9 @@ from netsim.world.topology import Unit
 class Decoupling(Change):
     """Each group becomes independent of all other sensors, and keeps the correlations within it."""
 
-    name, core_size, needs_dependence = "decouple", 2, True
+    name = "decouple"
+    core_size = 2
+    needs_dependence = True
 
     @classmethod
     def edited(cls, law: Law, edits: Edits) -> Law:
@@ -25,7 +27,9 @@ class Decoupling(Change):
         return (SIZELESS,)
 
     def joined_by(self, sources: Mapping[int, int]) -> Change:
-        """Each sensor that it reaches goes its own way. In one group they would follow each other again."""
+        """Return the change once it has spread, with each new sensor by itself: in one group they would follow each
+        other.
+        """
         groups = [*self.groups, *((sensor,) for sensor in sources)]
         return Decoupling(groups, [[SIZELESS]] * len(groups))
 

@@ -10,7 +10,7 @@ from netsim.world.topology import Unit
 
 
 class Lawless(Change):
-    """It affects every unit that holds one of its sensors."""
+    """A change with no law of its own. It affects every unit that holds one of its sensors."""
 
     has_law = False
 
@@ -37,11 +37,11 @@ class Freezing(Lawless):
 
 
 class OwnChange(Lawless):
-    """The source of the readings makes it. Its sensors say only which alarms are located."""
+    """A change that the source of the readings makes. Its sensors say only which alarms are located."""
 
     name = "own"
 
     def alter(
         self, baseline: Baseline, sensor: int, readings: np.ndarray, shares: np.ndarray, last: float
     ) -> None:
-        """The rows hold it already."""
+        """Leave the readings as they are, since the source has changed them already."""

@@ -11,11 +11,13 @@ from netsim.world.changes.change import Change, Edits, both_ways
 from netsim.world.laws import Law
 from netsim.world.topology import Unit
 
-_LEAST_SHIFT, _LEAST_LOG_SCALE = 0.5, 0.25
+# The smallest changes that are watched for when the size is unknown.
+_LEAST_SHIFT = 0.5
+_LEAST_LOG_SCALE = 0.25
 
 
 class MarginalChange(Change):
-    """Each sensor of a group takes a value."""
+    """A change that gives each sensor of a group a value of its own. A subclass says in `edited` what that does."""
 
     def __init__(self, groups: Sequence[Unit] = (), values: Sequence[Sequence[Any]] = ()) -> None:
         super().__init__(groups, values)
@@ -41,6 +43,7 @@ class MeanChange(MarginalChange):
 
     name = "mean"
     key = "shift"
+    is_a_shift = True
     counts_in_deviations = True
 
     @classmethod
@@ -80,7 +83,8 @@ class VarianceChange(MarginalChange):
 
     @classmethod
     def edited(cls, law: Law, edits: Edits) -> Law:
-        shifts, scales = list(law.shift), list(law.scale)
+        shifts = list(law.shift)
+        scales = list(law.scale)
         for (place,), scale in edits.items():
             if center := law.yardstick(place)[0]:
                 shifts[place] = (1 - scale) * center
@@ -97,7 +101,11 @@ class VarianceChange(MarginalChange):
 
 
 class DistributionChange(MarginalChange):
-    name, key, gaussian = "distribution", "distribution", False
+    """The reading takes another `distribution`, in standard units."""
+
+    name = "distribution"
+    key = "distribution"
+    gaussian = False
 
     @classmethod
     def edited(cls, law: Law, edits: Edits) -> Law:
@@ -105,3 +113,7 @@ class DistributionChange(MarginalChange):
         for (place,), marginal in edits.items():
             marginals[place] = marginal
         return replace(law, marginals=tuple(marginals))
+
+    @classmethod
+    def shown_size(cls, size: Any) -> Any:
+        return {"name": size.name, **dict(size.parameters)}

@@ -16,7 +16,10 @@ NEVER = 10**15  # the change time that a function is given when it is to make no
 
 @dataclass(frozen=True, eq=False)
 class Function(Source):
-    """`make(rng, change_time)` yields arrays of rows. It is called once for each run and each training."""
+    """A source whose `make(rng, change_time)` yields arrays of rows.
+
+    It is called once for each run and each training.
+    """
 
     name = "readings from a function"
     kinds = ("mean", "variance", "frozen", "own")
@@ -33,7 +36,7 @@ class Function(Source):
 
 
 def _checked(given: Any, sensors: int) -> np.ndarray:
-    """A copy, with NaN for whatever is not finite. A single row may come by itself."""
+    """Return what the function gave as a new array of rows, with NaN for whatever is not finite."""
     try:
         rows = np.array(given, dtype=float, order="C", ndmin=2)
     except (TypeError, ValueError):

@@ -16,7 +16,9 @@ from netsim.world.topology import Unit
 
 @dataclass(frozen=True)
 class Autoregressive(Source):
-    """A standard reading is √(1 − noise)·f + √noise·e, where e is new for each sensor and step.
+    """A source whose readings remember their past, or carry noise of their own, or both.
+
+    A standard reading is √(1 − noise)·f + √noise·e, where e is new for each sensor and step.
 
     The field follows f(t) = φ·f(t − 1) + √(1 − φ²)·w(t), with φ = exp(−1 / memory). The shocks w and f(0) have the
     baseline's correlations. A change of dependence acts on the shocks, and any other change on the reading.
@@ -29,7 +31,7 @@ class Autoregressive(Source):
 
     @property
     def persistence(self) -> float:
-        """The correlation of the field from one step to the next, φ."""
+        """Return the correlation of the field from one step to the next, φ."""
         return math.exp(-1 / self.memory) if self.memory else 0.0
 
     def rows(self, baseline: Baseline, onset: Onset, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -51,7 +53,7 @@ class Autoregressive(Source):
             done += length
 
     def _following(self, last: np.ndarray, shocks: np.ndarray) -> np.ndarray:
-        """The field at the steps of these shocks, which follow the step at which it was `last`."""
+        """Return the field at the steps of these shocks, which follow the step at which it was `last`."""
         if not self.memory:
             return shocks
         from scipy.signal import lfilter
@@ -67,7 +69,7 @@ class Independent(Autoregressive):
 
 
 def _shocks(baseline: Baseline, onset: Onset, done: int, count: int, rng: np.random.Generator) -> np.ndarray:
-    """Those of the `count` steps after `done`, with the correlations that the change leaves at each."""
+    """Return the shocks of the `count` steps after `done`, with the correlations that the change leaves at each."""
     normals = rng.standard_normal((count, len(baseline.mean)))
     change = onset.change
     if not (change.correlations() or change.separations()):
@@ -80,7 +82,7 @@ def _shocks(baseline: Baseline, onset: Onset, done: int, count: int, rng: np.ran
 
 
 def _correlated(normals: np.ndarray, baseline: Baseline, onset: Onset, age: int) -> np.ndarray:
-    """Rows of independent normals, given the correlations at this age of the change. They are edited in place."""
+    """Give rows of independent normals the correlations at this age of the change, in place, and return them."""
     if baseline.dependence is not None:
         sets: list[Unit] = [tuple(range(normals.shape[1]))]
     else:
@@ -108,18 +110,18 @@ def _changed_factor(baseline: Baseline, onset: Onset, sensors: Unit, age: int) -
 
 
 def _with_marginals(normals: np.ndarray, baseline: Baseline, onset: Onset, done: int) -> np.ndarray:
-    """Each normal turned into the value at its quantile, in the distribution that its sensor has at that step."""
+    """Return each normal as the value at its quantile, in the distribution that its sensor has at that step."""
     change = onset.change
     if baseline.marginal is None and change.gaussian:
         return normals
     values = normals.copy()
     if baseline.marginal:
         values = baseline.marginal.from_normal(normals.ravel()).reshape(normals.shape)
-    for sensor in () if change.gaussian else change.sensors:
-        changed = onset.shares(sensor, done, len(normals)) > 0
-        values[changed, sensor] = change.law(baseline, (sensor,)).from_normals(
-            normals[changed, sensor, None]
-        )[:, 0]
+    if not change.gaussian:
+        for sensor in change.sensors:
+            changed = onset.shares(sensor, done, len(normals)) > 0
+            law = change.law(baseline, (sensor,))
+            values[changed, sensor] = law.from_normals(normals[changed, sensor, None])[:, 0]
     return values
 
 

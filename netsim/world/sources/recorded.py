@@ -1,6 +1,5 @@
 """Readings that are the rows of a site's own log."""
 
-import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
@@ -14,7 +13,8 @@ _LOOKED_BACK = 16  # rows before a run's first, in which a sensor that freezes f
 
 @dataclass(frozen=True, eq=False)
 class Recorded(Source):
-    """`values` has a row per step and a column per sensor. It begins with the `training` rows.
+    """A source that reads a log. `values` has a row per step and a column per sensor, and begins with the
+    `training` rows.
 
     A run reads the rows after the first `start`, to the end.
     """
@@ -28,11 +28,11 @@ class Recorded(Source):
 
     @property
     def steps(self) -> int:
-        """The most that a run can make."""
+        """Return the most steps that a run can make before the log ends."""
         return len(self.values) - self.start
 
     def after(self, steps: int) -> "Recorded":
-        """The same log, for a run that begins so many steps later."""
+        """Return the same log, for a run that begins so many steps later."""
         return replace(self, start=self.start + steps)
 
     def rows(self, baseline: Baseline, onset: Onset, rng: np.random.Generator) -> Iterator[np.ndarray]:
@@ -61,7 +61,7 @@ class Recorded(Source):
         group: tuple[int, ...],
         rng: np.random.Generator,
     ) -> Iterator[np.ndarray]:
-        """The group reads on as it did at another time of the log, taken at random.
+        """Yield the blocks, with the group reading on as it did at another time of the log, taken at random.
 
         So that this makes no jump, a sensor keeps its distance from those readings, which fades as its memory does.
         """
@@ -81,22 +81,25 @@ class Recorded(Source):
             yield rows
 
     def _reflected(self, places: np.ndarray) -> np.ndarray:
-        """Rows past the log's end are read backwards from it, since to wrap round would make a jump."""
+        """Return these row numbers, with those past the log's end read backwards from it: to wrap round would jump."""
         last = len(self.values) - 1
         return last - np.abs(places % (2 * last) - last)
 
     def _gap(self, sensor: int, row: int, shift: int) -> float:
-        """By how much its reading exceeded the one `shift` rows on, at the latest row up to `row` that has both."""
+        """Return by how much a reading exceeded the one `shift` rows on, at the last row up to `row` with both."""
         places = np.arange(max(row - _LOOKED_BACK, 0), min(row + 1, len(self.values)))
         gaps = self.values[places, sensor] - self.values[self._reflected(places + shift), sensor]
         known = gaps[~np.isnan(gaps)]
         return float(known[-1]) if len(known) else 0.0
 
     def _persistence(self, sensor: int) -> float:
-        """The correlation of its successive training readings, or 0 if that is not positive."""
+        """Return the correlation of its successive training readings, or 0 if that is not positive."""
         readings = self.values[: self.training, sensor]
         readings = readings[~np.isnan(readings)]
         if len(readings) < 2:
             return 0.0
         squared_moves = float(np.mean(np.diff(readings) ** 2))
-        return max(1 - squared_moves / (2 * float(readings.var()) or math.inf), 0.0)
+        variance = float(readings.var())
+        if not variance:
+            return 1.0
+        return max(1 - squared_moves / (2 * variance), 0.0)

@@ -27,7 +27,9 @@ class Onset:
     time: int = 0
 
     def shares(self, sensor: int, done: int, count: int) -> np.ndarray:
-        """The share of its full size that the change has on one of its sensors, in the `count` rows after `done`."""
+        """Return the share of its full size that the change has on one of its sensors, in the `count` rows after
+        `done`.
+        """
         ages = np.arange(done + 1, done + count + 1) - self.time
         grown = (ages - self.course.arrival(self.change, sensor) + 1) / self.course.ramp
         return np.where(ages <= self.course.lasts, grown.clip(0, 1), 0.0)
@@ -43,10 +45,14 @@ class Source(ABC):
 
     @abstractmethod
     def rows(self, baseline: Baseline, onset: Onset, rng: np.random.Generator) -> Iterator[np.ndarray]:
-        """Blocks with a row per step and a column per sensor. NaN is a missing reading. They may run out."""
+        """Yield the readings of one run, in blocks with a row per step and a column per sensor.
+
+        NaN is a missing reading, and the blocks may run out. `with_change` puts a change of single sensors into
+        quiet ones.
+        """
 
     def training_rows(self, baseline: Baseline, steps: int, rng: np.random.Generator) -> np.ndarray:
-        """A new array of so many quiet rows."""
+        """Return a new array of so many quiet rows."""
         blocks, _ = cut(self.rows(baseline, Onset(), rng), steps)
         if (count := sum(map(len, blocks))) < steps:
             raise InputError(f"detector.train: the readings ran out after {count:,} rows. Train on fewer.")
@@ -54,7 +60,7 @@ class Source(ABC):
 
 
 def moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """Each sensor's mean and deviation over the readings that it has. One that does not vary is given 1."""
+    """Return each sensor's mean and deviation over the readings that it has. One that does not vary is given 1."""
     counts = (~np.isnan(rows)).sum(axis=0)
     mean = np.nansum(rows, axis=0) / np.maximum(counts, 1)
     deviation = np.sqrt(np.nansum(np.square(rows - mean), axis=0) / np.maximum(counts - 1, 1))
@@ -62,7 +68,7 @@ def moments(rows: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 
 def block_lengths(sensors: int) -> Iterator[int]:
-    """The rows in each block of a run, without end. They grow with the run."""
+    """Yield the number of rows in each block of a run, without end. They grow with the run."""
     most = max(min(_MOST_ROWS, _MOST_CELLS // sensors), 1)
     length = min(_FIRST_ROWS, most)
     while True:
@@ -71,7 +77,7 @@ def block_lengths(sensors: int) -> Iterator[int]:
 
 
 def with_change(blocks: Iterable[np.ndarray], baseline: Baseline, onset: Onset) -> Iterator[np.ndarray]:
-    """The blocks, with what the change does to each sensor by itself. They are edited in place."""
+    """Yield the blocks, with what the change does to each sensor by itself. They are edited in place."""
     change = onset.change
     last = dict.fromkeys(change.sensors, math.nan)  # the latest reading that each has given
     done = 0
@@ -88,9 +94,11 @@ def with_change(blocks: Iterable[np.ndarray], baseline: Baseline, onset: Onset) 
 
 
 def cut(blocks: Iterator[np.ndarray], count: int) -> tuple[list[np.ndarray], Iterator[np.ndarray]]:
-    """The blocks that hold the first `count` rows, or as many as there are, and those that follow them."""
-    head = []
-    for rows in blocks if count else ():
+    """Return the blocks that hold the first `count` rows, or as many as there are, and those that follow them."""
+    head: list[np.ndarray] = []
+    if not count:
+        return head, blocks
+    for rows in blocks:
         head.append(rows[:count])
         if len(rows) >= count:
             return head, _joined(rows[count:], blocks)
