@@ -90,7 +90,7 @@ class Pooled(CusumBank):
         super()._restore({"_jointly": False} | evidence)
 
     def reset(self) -> None:
-        """Forget the evidence, and send what was suspected to the back of the queue, so that it hides no other fault."""
+        """Forget the evidence, and send what was suspected to the back of the queue, lest it hide other faults."""
         for core, evidence in self.positive.items():
             each = self._filed_each.get(core)  # of many hypotheses, some always have a little evidence
             if each is None or evidence > math.log(len(each)):
