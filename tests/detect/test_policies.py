@@ -99,3 +99,14 @@ def test_the_fusion_center_stops_a_policy_that_breaks_the_rules(asked, statistic
     with pytest.raises(netsim.PolicyError, match=message):
         netsim.run(scenario(detector={"policy": Rogue, "threshold": 3}), out="out")
     assert not list(tmp_path.iterdir())
+
+
+def test_tras_drops_a_sensors_evidence_at_its_third_missing_reading():
+    """A reading of 3 scores 2.5 for a shift of 1. The sensors that are not read gain 0.1 a step."""
+    live = netsim.detector(scenario(**shifted(policy="tras", budget=1, delta=0.1, threshold=100)))
+    statistics = []
+    for reading in (3.0, None, None, None):
+        assert live.ask() == [1]
+        live.tell([reading])
+        statistics.append(live.statistic)
+    assert statistics == pytest.approx([2.5, 2.5, 2.5, 0.4])

@@ -155,3 +155,9 @@ def test_a_battery_runs_out_by_self_discharge_alone():
 
 def test_the_bundled_site_of_small_batteries_sees_one_run_out():
     assert netsim.run("battery-site").network["first_death_basis"] == "simulated"
+
+
+def test_a_node_that_fails_twice_idles_only_while_it_is_up():
+    failures = [{"sensor": 6, "time": 10, "recover": 20}, {"sensor": 6, "time": 30, "recover": 45}]
+    sleep = spent(polling([[2]], 60, routing="hops", idle_mw=1, failures=failures))["sleep"]
+    assert sleep[["5", "6"]].tolist() == pytest.approx([60e-3, (60 - 10 - 15) * 1e-3])

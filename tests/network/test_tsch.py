@@ -219,12 +219,22 @@ def test_a_plan_never_recommends_a_period_that_pins():
         "detector.budget": [1],
         "detector.policy": ["pooled"],
     }
-    assert netsim.config(keys, vary | {"network.period": [51.25, 60]}).best["period"] == 51.25
+    assert netsim.plan(keys, vary | {"network.period": [51.25, 60]}).best["period"] == 51.25
     with pytest.raises(netsim.InputError, match="few of the channels"):
-        netsim.config(keys, vary | {"network.period": [60]})
+        netsim.plan(keys, vary | {"network.period": [60]})
 
 
 def test_a_period_that_no_slotframe_could_serve_gets_a_longer_one():
     network = {"mac": "tsch", "gateways": [1], "slotframe": 11, "period": 0.11}
     found = polling([[2, 3, 4, 5, 6]], 3, **network)
     assert any("Use period =" in note and "or slotframe" not in note for note in found.warnings)
+
+
+def test_an_acknowledgement_takes_the_chance_of_the_way_back():
+    """Every pushed reading arrives at its first try. It is sent again unless the acknowledgement does too."""
+    Path("links.csv").write_text("from,to,prr\n2,1,1\n1,2,0.25\n")
+    keys = RADIO_ONLY | {"links": "links.csv", "reporting": "push", "period": 5.05, "retries": 1}
+    watch = shifted(0.001, [[2]], units=[[2]], policy="cyclic", threshold=1e5)
+    network = netsim.run(scenario(horizon=400, topology={"sensors": 2}, network=keys, **watch)).network
+    assert (network["delivered"], network["transmissions"]) == (400, 400 + network["duplicates"])
+    assert_share(network["duplicates"], 400, 0.75)

@@ -1,4 +1,5 @@
 import math
+from collections import Counter
 from itertools import combinations
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 from support import built, scenario, shifted
 
 import netsim
+from netsim.theory.bounds import UnitTheory, bounds
 from netsim.theory.information import Effects, information, most_information
 
 
@@ -100,3 +102,14 @@ def test_the_moments_of_many_sets_at_once_are_those_of_their_scores(change):
     readings = after.from_normals(rng.standard_normal((100_000, 4)))
     squares = (after.log_density(readings) - before.log_density(readings) - mean) ** 2
     assert abs(squares.mean() - variance) < 4 * squares.std() / 100_000**0.5
+
+
+def test_the_upper_bounds_by_hand_where_the_quiet_units_differ():
+    def unit(affected, never_rises):
+        return UnitTheory(affected, 1, 0.5, 0.5, 0.5, 1.0, never_rises, never_falls=0.5)
+
+    found = bounds(Counter({unit(True, 0.4): 2, unit(False, 0.5): 3, unit(False, 0.25): 1}), 10.0, most=0.5)
+    lingering = (1 + 1.0 / 0.5**2) / 0.5
+    caught = 1 - 0.5**2
+    assert found.upper == pytest.approx(20 + lingering + (3 / 0.5 + 1 / 0.25) / caught)
+    assert found.upper_simple == pytest.approx(20 + lingering + 4 / 0.25 / caught)

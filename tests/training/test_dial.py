@@ -11,7 +11,7 @@ from support import DATA, needs_data
 
 import netsim
 from netsim.commands.replay.inputs import LogFile
-from netsim.training.limits import BLOCKS, extrapolated
+from netsim.training.limits import BLOCKS, extrapolated, flat_limits
 
 LAWS = {
     "Gaussian": lambda rng, shape: rng.normal(size=shape),
@@ -137,3 +137,8 @@ def test_plain_sensors_that_a_policy_seldom_polls_have_limits_like_the_others():
     values = noise(1_000, 1, 1) + 0.3 * noise(1_000, 5)
     limits = replayed(values, overrides=PLAIN | watch).table("diagnosis")["spike_limit"]
     assert limits.min() > np.abs(np.diff(values[:900], axis=0)).mean() * 4
+
+
+def test_a_sensor_may_stay_flat_for_its_longest_flat_run_times_the_fifth_root_of_the_rarity():
+    rows = np.array([[1, 2, 2, 2, 3, 3], [1, 2, 3, 4, 5, 6]], float).T
+    assert flat_limits(rows, rarity=32).tolist() == pytest.approx([3 * 2, 1 * 2])
