@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from netsim.detect.finding import Witness, must_look_back
+from netsim.detect.finding import LookBack, must_look_back
 from netsim.detect.incidents import Alarm
 from netsim.detect.policy import Policy
 from netsim.engines.jobs import MAIN, NEVER_STEADY, Job, Pace
@@ -166,7 +166,7 @@ def _run(
 
     passages = _Passages(job.levels, steady_at + 1, odds, stop)
     observers: list[Observer] = [passages.note]
-    witness = Witness(setup.setting, setup.polls)
+    witness = LookBack(setup.setting, setup.polls)
     if job.isolating and must_look_back(setup.policy, setup.setting):
         observers.append(
             lambda step, unit, readings, policy, alarms: witness.seen.append((step, unit, readings))
