@@ -8,7 +8,6 @@ from netsim.errors import InputError, listing
 from netsim.scenario.schema import ChangeSection, Spec
 from netsim.scenario.sections import flat_values, sensor_weights, unused
 from netsim.world.changes.change import SIZELESS, Change
-from netsim.world.changes.faults import OwnChange
 from netsim.world.changes.kinds import ALL_KINDS
 from netsim.world.changes.marginal import OffsetChange
 from netsim.world.course import Course
@@ -75,7 +74,7 @@ def _course(kind: type[Change], section: ChangeSection, topology: Topology) -> C
     comes_at_once = f"a change of the kind '{kind.name}' comes at once. Remove this key."
     if ramp > 1 and not kind.has_law:
         raise InputError(f"change.ramp: {comes_at_once}")
-    if section.spread and kind is OwnChange:
+    if section.spread and kind.is_made_by_source:
         raise InputError(f"change.spread: {comes_at_once}")
     if section.reach and not section.spread:
         raise InputError(
@@ -96,9 +95,9 @@ def _placement(
     if given is None or not flat_values(given, "change"):
         otherwise = ", or change.offset" if section.kind == "mean" else ""
         raise InputError(f"change.{kind.key}: a change of {section.kind} needs this key. Add it{otherwise}.")
-    if kind is OwnChange and section.place:
+    if kind.is_made_by_source and section.place:
         raise InputError("change.place: a source is not told where to make its change. Use change.groups.")
-    if kind is OwnChange and not section.groups:
+    if kind.is_made_by_source and not section.groups:
         return FixedPlacement(kind([tuple(range(topology.size))], [[SIZELESS]]))
     if section.place:
         sizes = flat_values(given, "change")

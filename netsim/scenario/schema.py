@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
+from netsim.network.hardware import BOARDS
 from netsim.world.changes.kinds import ALL_KINDS, KINDS
 
 
@@ -42,9 +43,11 @@ LARGEST_ARL = 1e18
 if TYPE_CHECKING:
     ChangeKind = str
     WatchKind = str
+    BoardName = str
 else:
     ChangeKind = Literal[(*ALL_KINDS, "none")]
     WatchKind = Literal[(*KINDS,)]
+    BoardName = Literal[(*BOARDS,)]
 
 
 class Section(BaseModel):
@@ -395,7 +398,7 @@ class NetworkSection(SiteFile):
     self_discharge: float = _key(
         0.0, "The share of a full battery that is lost in a year, such as 0.02.", ge=0, lt=1
     )
-    hardware: Annotated[Literal["ltc5800", "cc2650", "cc2420"] | None, Word] = _key(
+    hardware: Annotated[BoardName | None, Word] = _key(
         None,
         "The [board](../background/energy.md#boards): `ltc5800`, `cc2650` or `cc2420`. Default: `ltc5800` "
         "under `tsch`, "

@@ -10,10 +10,12 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.recfunctions import repack_fields
 
 from netsim.detect.belief import Training
 from netsim.detect.peers import Regression
 from netsim.detect.rota import Rota
+from netsim.detect.sensing import SENSOR
 from netsim.errors import InputError, in_file
 from netsim.readers.logs.log import Log, Spelling
 from netsim.scenario.building import prepare
@@ -25,7 +27,7 @@ from netsim.training.model import Model
 MODEL_FORMAT = 2
 MODEL_FILE = "model.json"
 _ARRAYS_FILE = "model.npz"
-_ARRAYS = ("sensors", "knots", "raises", "silence")
+_ARRAYS = ("knots", "raises", "silence")
 _REGRESSION_ARRAYS = [field.name for field in fields(Regression) if field.name != "kind"]
 
 
@@ -73,6 +75,8 @@ def save_model(folder: Path, model: Model, origin: Origin) -> None:
         (folder / name).write_bytes(content)
     training = model.training
     arrays = {name: getattr(training, name) for name in _ARRAYS}
+    # The padding between aligned fields holds stray bytes, which would give one model several checksums.
+    arrays["sensors"] = repack_fields(training.sensors)
     for number, regression in enumerate(training.regressions):
         arrays |= {f"{name}_{number}": getattr(regression, name) for name in _REGRESSION_ARRAYS}
     np.savez_compressed(folder / _ARRAYS_FILE, **arrays)
@@ -143,6 +147,7 @@ def _model(facts: dict[str, Any], arrays: Mapping[str, np.ndarray], setup: Setup
         rota=Rota(watched, facts["patrol"], setup.policy.most_read(setup.setting)),
         regressions=regressions,
         rows=facts["rows"],
+        sensors=arrays["sensors"].astype(SENSOR),
         **{name: arrays[name] for name in _ARRAYS},
     )
     return Model(setup, facts["names"], facts["threshold"], training)

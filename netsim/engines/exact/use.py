@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from netsim.detect.family import Subsets
 from netsim.engines.exact.cycle import Solver
 from netsim.engines.use import Use
 from netsim.errors import NotApplicable
@@ -23,9 +22,10 @@ def exact_use(setup: Setup, solver: Solver, threshold: float) -> Use:
     polls = np.zeros(len(network.names))  # of each node in a step
     complete = 0.0  # the share of the steps in which every reply arrives
     all_alike = len(lengths) == 1 and np.ptp(setup.reception.arrivals or 0) == 0
-    if isinstance(units, Subsets) and all_alike:  # they may be too many to go through
-        polls[: network.sensors] = units.size / network.sensors
-        complete = routes.chance[0] ** units.size
+    if units.has_every_subset and all_alike:  # they may be too many to go through
+        (size,) = units.sizes
+        polls[: network.sensors] = size / network.sensors
+        complete = routes.chance[0] ** size
     else:
         for unit, share in zip(units, np.repeat(lengths, counts) / np.dot(lengths, counts)):
             polls[list(unit)] += share

@@ -9,7 +9,7 @@ from itertools import combinations
 import numpy as np
 
 from netsim.detect import joint
-from netsim.detect.family import Family, Subsets
+from netsim.detect.family import Family
 from netsim.detect.pooled import MOST_BOUNDED, MOST_LOG_ODDS, MOST_ODDS
 from netsim.scenario.setup import Setup
 from netsim.world.fields import DrawnField
@@ -23,7 +23,7 @@ class Sets:
     def __init__(self, family: Family) -> None:
         self.family = family
         self._by_first: dict[int, list[Unit]] = defaultdict(list)
-        if not isinstance(family, Subsets):  # which may be too many to list
+        if not family.has_every_subset:  # which may be too many to list
             for cell in family:
                 self._by_first[cell[0]].append(cell)
         self.within = lru_cache(10_000)(self._within)
@@ -31,8 +31,8 @@ class Sets:
     def _within(self, unit: Unit) -> list[tuple[Unit, list[int]]]:
         """The sets within `unit`, each with the places of its sensors there. One listed twice comes twice."""
         place = {sensor: index for index, sensor in enumerate(unit)}
-        if isinstance(self.family, Subsets):
-            cells = list(combinations(sorted(unit), self.family.size))
+        if self.family.has_every_subset:
+            cells = list(combinations(sorted(unit), max(self.family.sizes)))
         else:
             cells = [
                 cell for k in unit for cell in self._by_first.get(k, ()) if all(map(place.__contains__, cell))

@@ -40,6 +40,7 @@ class Change:
     counts_in_deviations: ClassVar[bool] = False  # whether it moves a reading by a multiple of its spread
     is_a_shift: ClassVar[bool] = False  # whether it only adds its size to the readings
     is_a_correlation: ClassVar[bool] = False  # whether its size is one, and so that of the Gaussian copula
+    is_made_by_source: ClassVar[bool] = False  # whether the source of readings makes it, wherever it likes
     # Whether one value does the same to every sensor, in standard units.
     alike_everywhere: ClassVar[bool] = True
 

@@ -40,6 +40,7 @@ class OwnChange(Lawless):
     """A change that the source of the readings makes. Its sensors say only which alarms are located."""
 
     name = "own"
+    is_made_by_source = True
 
     def alter(
         self, baseline: Baseline, sensor: int, readings: np.ndarray, shares: np.ndarray, last: float
