@@ -82,6 +82,6 @@ def test_imports_flow_one_way(package):
 @pytest.mark.parametrize("package", ["netsim/commands", "netsim/training", "netsim/cli"])
 def test_no_command_knows_which_engines_there_are(package):
     engines = {path.parent.name for path in ROOT.glob("netsim/engines/*/engine.py")}
-    assert len(engines) == 3
+    assert engines >= {"exact", "compiled", "simpy"}
     for path, module in imported(package):
         assert not any(module.startswith(f"netsim.engines.{name}") for name in engines), (path, module)

@@ -47,7 +47,11 @@ class Runner:
 
     @staticmethod
     def block(job: "Job", start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
-        """Make the runs numbered from `start`, one per change; or those that end before `stop[0]` is raised."""
+        """Make the runs numbered from `start`, one per change; or those that end before `stop[0]` is raised.
+
+        The outcomes need `passage`, `steps` and `located`. If the job is isolating they need `suspects` and
+        `faulty` too, and if it is tilted, `odds` and `excess`. An engine that cannot tilt says so in `can_tilt`.
+        """
         raise NotImplementedError
 
     @staticmethod
