@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from netsim.commands.best.recorded import write_family
-from netsim.commands.config import boards
+from netsim.commands.plan import boards
 from netsim.commands.plan.assess import Assessor, Row
 from netsim.commands.plan.premises import premises
 from netsim.commands.plan.reportings import Outcome
