@@ -1,5 +1,6 @@
 """A GIF of the sampling moving over the graph."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -11,18 +12,20 @@ from PIL import Image
 from viz import graph, style, timeline
 from viz.history import History
 
-_MOST_FRAMES, _CLOSE_UP, _OVERVIEW_FRAMES = 160, 14, 60
+_MOST_FRAMES = 160  # steps, up to which each has a frame of its own
+_OVERVIEW_FRAMES = 60  # into which a longer run is divided
+_CLOSE_UP = 14  # steps on either side of the change or an alarm, which have their own frames even then
+# Milliseconds for which a frame is shown.
+_PAUSE = 160
+_PAUSE_AT_ALARM = 900
+_PAUSE_AT_END = 2_000
 
 
 def frames(history: History) -> list[tuple[int, int]]:
-    """First and last step of each frame: single steps near the change and the alarms, stretches elsewhere."""
-    starts = set(
-        range(
-            history.first,
-            history.last + 1,
-            1 if len(history.sensors) <= _MOST_FRAMES else -(-len(history.sensors) // _OVERVIEW_FRAMES),
-        )
-    )
+    """Return each frame's first and last step: single steps near the change and the alarms, stretches elsewhere."""
+    steps = len(history.sensors)
+    stride = 1 if steps <= _MOST_FRAMES else math.ceil(steps / _OVERVIEW_FRAMES)
+    starts = set(range(history.first, history.last + 1, stride))
     for _, step in history.moments():
         starts.update(range(max(step - _CLOSE_UP, history.first), min(step + _CLOSE_UP, history.last) + 1))
     ordered = sorted(starts) or [history.first]
@@ -30,7 +33,7 @@ def frames(history: History) -> list[tuple[int, int]]:
 
 
 def save_animation(history: History, path: Path) -> Path:
-    """What stays the same is drawn once, and each frame is drawn over a copy of it."""
+    """Save the GIF at `path`, and return that. Each frame is drawn over a copy of what stays the same."""
     site = history.site
     tall = 0.6 + 5.6 * graph.proportions(site)
     figure = Figure((6.4, tall + 1.7), dpi=100, layout="constrained")
@@ -48,26 +51,21 @@ def save_animation(history: History, path: Path) -> Path:
     changed = graph.draw_pairs(site, above, site.changed, color=style.CHANGE, lw=2.5)
     affected = graph.ring(site, above, site.affected, style.CHANGE, 1.0)
     lit = above.scatter([], [], s=max(site.dot_area, 12), lw=0)
-    down, alarmed = (
-        graph.ring(site, above, [], style.INK, 0.7, "X"),
-        graph.ring(site, above, [], style.ALARM, 2.0),
-    )
+    down = graph.ring(site, above, [], style.INK, 0.7, "X")
+    alarmed = graph.ring(site, above, [], style.ALARM, 2.0)
     cursor = below.axvline(history.first, color=style.INK, lw=1.5)
-    images, pauses = [], []
+    images = []
+    pauses = []
     for start, stop in frames(history):
-        read, lost = history.sensors[history.rows(start, stop)], history.lost[history.rows(start, stop)]
+        read = history.sensors[history.rows(start, stop)]
+        lost = history.lost[history.rows(start, stop)]
         counts = np.bincount(read[read >= 0], minlength=site.size)
         colours = style.SHARES((counts / max(counts.max(), 1)) ** 0.6)
         if start == stop:
             colours[read[lost]] = to_rgba(style.LOST)
         lit.set(offsets=site.points[counts > 0], facecolor=colours[counts > 0])
-        out = [
-            k
-            for k, other, first, last, state in history.outages
-            if other < 0 and first <= stop <= last and state != "unreachable"
-        ]
-        alarms = [k for alarm in history.alarms if start <= alarm["step"] <= stop for k in alarm["sensors"]]
-        down.set_offsets(site.points[out])
+        alarms = _named_by_alarms(history, start, stop)
+        down.set_offsets(site.points[_down_at(history, stop)])
         alarmed.set_offsets(site.points[alarms])
         cursor.set_xdata([stop, stop])
         when = f"Step {start:,}" if start == stop else f"Steps {start:,} to {stop:,}, as sampling shares"
@@ -83,6 +81,19 @@ def save_animation(history: History, path: Path) -> Path:
             .convert("RGB")
             .quantize(128, Image.Quantize.FASTOCTREE)
         )
-        pauses.append(900 if alarms and start == stop else 160)
-    images[0].save(path, save_all=True, append_images=images[1:], duration=[*pauses[:-1], 2_000], loop=0)
+        pauses.append(_PAUSE_AT_ALARM if alarms and start == stop else _PAUSE)
+    images[0].save(
+        path, save_all=True, append_images=images[1:], duration=[*pauses[:-1], _PAUSE_AT_END], loop=0
+    )
     return path
+
+
+def _down_at(history: History, step: int) -> list[int]:
+    """Return the sensors that are dead or have failed at this step."""
+    now = [outage for outage in history.outages if outage.first <= step <= outage.last]
+    return [outage.node for outage in now if not outage.is_of_link and outage.state != "unreachable"]
+
+
+def _named_by_alarms(history: History, start: int, stop: int) -> list[int]:
+    alarms = [alarm for alarm in history.alarms if start <= alarm["step"] <= stop]
+    return [sensor for alarm in alarms for sensor in alarm["sensors"]]

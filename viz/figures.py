@@ -19,8 +19,9 @@ from viz.site import ResultLike, Site, opened
 
 FORMATS = ("png", "svg", "pdf")
 TRACED = ("run", "replay")  # the commands whose results hold a trace
-_MOST_FAMILIES, _MOST_SIGNALS = 12, 16
-Figures = Iterator[tuple[str, Figure]]
+_MOST_FAMILIES = 12
+_MOST_SIGNALS = 16
+Figures = Iterator[tuple[str, Figure]]  # each with the name of its file
 
 
 def plot(
@@ -30,15 +31,25 @@ def plot(
     formats: str | Sequence[str] = "png",
     animate: bool = False,
 ) -> list[Path]:
-    """Save the result's pictures in `out`, by default its own folder, and return their paths."""
-    formats = [
-        one.strip().lower().lstrip(".")
-        for one in (formats.split(",") if isinstance(formats, str) else formats)
-    ]
+    """Save every picture that suits a result.
+
+    Args:
+        result: A `Result` of any command, or its folder.
+        out: The folder to write in; by default the result's own. A result that was not saved needs one.
+        formats: Any of "png", "svg" and "pdf", as a list or between commas.
+        animate: Whether to make a GIF of the sampling too. Only a run or a replay has one.
+
+    Returns:
+        The paths of the files.
+    """
+    if isinstance(formats, str):
+        formats = formats.split(",")
+    formats = [one.strip().lower().lstrip(".") for one in formats]
     if not formats or not set(formats) <= set(FORMATS):
         raise InputError(f"--format: '{','.join(formats)}' is not known. Choose from: {listing(FORMATS)}.")
     found = opened(result, *TRACED) if animate else opened(result, *TRACED, *_FIGURES)
-    folder, files = destination(found, out), []
+    folder = destination(found, out)
+    files = []
     history = run_history(found) if found["command"] in TRACED else None
     with style.styled():
         for name, figure in _run(found, history) if history else figures(found):
@@ -53,6 +64,7 @@ def plot(
 
 
 def destination(result: Result, out: str | os.PathLike[str] | None) -> Path:
+    """Return the folder to write in, which is made if need be: `out`, or else the result's own."""
     if out is None and result.temporary:
         raise InputError(
             "this result was not saved, so its folder will vanish. Say where to write with out=."
@@ -66,13 +78,14 @@ def destination(result: Result, out: str | os.PathLike[str] | None) -> Path:
 
 
 def save(figure: Figure, target: Path | IO[bytes], suffix: str, dpi: int = 170) -> None:
+    """Write a figure in the format `suffix`. It holds no date, so the same result gives the same bytes."""
     undated: Any = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}.get(suffix)
     with style.rendering():
         figure.savefig(target, format=suffix, dpi=dpi, metadata=undated)
 
 
 def figures(result: Result) -> Figures:
-    """Of a result with no trace. Call within `style.styled()`."""
+    """Return the figures of a result that has no trace. Call it within `style.styled()`."""
     return _FIGURES[result["command"]](result) if result["command"] in _FIGURES else iter(())
 
 
@@ -87,14 +100,11 @@ def _single(draw: Callable[..., object], *arguments: object, size: tuple[float, 
 
 
 def schedule_figure(history: History) -> Figure:
-    """The whole run; and below it, if that had to be aggregated, every step around the moments that matter."""
+    """Return a figure of the whole run, and if that merges steps or sensors, close looks at its main moments."""
     long = len(history.sensors) > timeline.MOST_BINS or history.site.size > timeline.MOST_ROWS
     moments = history.moments() if long and len(history.sensors) > CLOSE_UP else []
-    tall = float(
-        np.clip(
-            0.125 * history.site.size + 0.6, 2.0, 7.0 if history.site.size <= timeline.MOST_NAMED else 4.0
-        )
-    )
+    tallest = 7.0 if history.site.size <= timeline.MOST_NAMED else 4.0
+    tall = float(np.clip(0.125 * history.site.size + 0.6, 2.0, tallest))  # inches
     figure = _figure(9, tall + 2.3 + (4.2 if moments else 0))
     panels: Any = figure.subfigures(2, 1, height_ratios=[tall + 2.3, 4.2]) if moments else [figure]
     upper, lower = panels[0].subplots(2, 1, sharex=True, height_ratios=[tall, 1.4])
@@ -106,10 +116,8 @@ def schedule_figure(history: History) -> Figure:
     if moments:
         grid = panels[1].subplots(2, len(moments), sharex="col", height_ratios=[2.6, 1], squeeze=False)
         for (name, step), (upper, lower) in zip(moments, grid.T):
-            stop = min(
-                max(step + CLOSE_UP // (2 if name == "the change" else 8), history.first + CLOSE_UP),
-                history.last,
-            )
+            steps_after = CLOSE_UP // (2 if name == "the change" else 8)
+            stop = min(max(step + steps_after, history.first + CLOSE_UP), history.last)
             timeline.draw_schedule(history, upper, (stop - CLOSE_UP, stop), scale_bar=False)
             timeline.draw_statistic(history, lower, (stop - CLOSE_UP, stop))
             upper.set_title(f"Around {name}", fontsize=9)
@@ -121,6 +129,7 @@ def schedule_figure(history: History) -> Figure:
 
 
 def signals_figure(result: Result, history: History) -> Figure:
+    """Return the figure of a replay's raw readings, with its legend."""
     figure = _figure(9, 1.2 + 0.45 * min(history.site.size, _MOST_SIGNALS))
     ax = figure.subplots()
     timeline.draw_signals(result, history, ax, _MOST_SIGNALS)
@@ -136,14 +145,12 @@ def _run(result: Result, history: History) -> Figures:
     if "signals" in result.tables:
         yield "signals", signals_figure(result, history)
     if result["command"] == "run" or len(site.links):
-        yield (
-            "topology",
-            _single(graph.draw_topology, result, site, size=(8, 0.8 + 7 * graph.proportions(site))),
-        )
+        size = 8, 0.8 + 7 * graph.proportions(site)
+        yield "topology", _single(graph.draw_topology, result, site, size=size)
 
 
 def family_figures(result: Result) -> Figures:
-    """The one that a search found, if there was one."""
+    """Yield the figure of the family that a search found, if there was a search."""
     if "units" in result.tables:
         size = 7, 0.6 + 6.4 * graph.proportions(Site(result, "places"))
         yield "family", _single(comparison.family, result, size=size)
@@ -168,33 +175,29 @@ def _compare(result: Result) -> Figures:
     yield "ranking", _single(comparison.ranking, result, size=(7.5, 1.3 + 0.3 * len(rows)))
     if len(result.table("curves")):
         yield "curves", _single(comparison.curves, result, size=(7.5, 4))
-    if (
-        sum(bool(row["delay"]) for row in rows) > 1
-        and "energy_per_step" in rows[0]
-        and not result.summary.get("equal_lifetime")
-    ):
+    differ_in_energy = "energy_per_step" in rows[0] and not result.summary.get("equal_lifetime")
+    if differ_in_energy and sum(bool(row["delay"]) for row in rows) > 1:
         yield "energy", _single(comparison.energy, result)
-    site, families = Site(result), list(result.table("units").groupby("family", sort=False))[:_MOST_FAMILIES]
+    yield "families", _families_figure(result)
+    if histories := compared_histories(result):
+        yield "schedules", _schedules_figure(result, histories)
+
+
+def _families_figure(result: Result) -> Figure:
+    site = Site(result)
+    families = list(result.table("units").groupby("family", sort=False))[:_MOST_FAMILIES]
     columns = 2 if len(families) == 4 else min(len(families), 3)
     lines = math.ceil(len(families) / columns)
     figure = _figure(3.6 * columns, lines * (0.4 + 3.4 * graph.proportions(site)))
     for place, (name, own) in enumerate(families, 1):
         comparison.draw_family(site, figure.add_subplot(lines, columns, place), name, own)
-    yield "families", figure
-    if histories := compared_histories(result):
-        yield "schedules", _schedules_figure(result, histories)
+    return figure
 
 
 def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
-    """On one axis of steps, which ends a while after the last true alarm so that a blind row does not squeeze it."""
+    """Return a figure with one run of each row, on one axis of steps."""
     runs = {run["label"]: run for run in result["schedules"]}
-    true = [run["steps"] for run in runs.values() if run.get("located")]
-    stop = max(
-        int(1.08 * max(true))
-        if true
-        else min(max(run["steps"] for run in runs.values()), result["schedule_change_time"] + 500),
-        10,
-    )
+    stop = _last_step_shown(result)
     tall = float(np.clip(0.11 * result["sensors"] + 0.5, 1.5, 2.6))
     figure = _figure(9, 0.8 + tall * len(runs))
     axes = figure.subplots(len(runs), 1, sharex=True, squeeze=False)[:, 0]
@@ -208,16 +211,30 @@ def _schedules_figure(result: Result, histories: dict[str, History]) -> Figure:
         if len(set(periods.values())) > 1:
             end += f", with a step every {duration(periods[label])}"
         ax.set(xlim=(0.5, stop + 0.5), title=f"{style.text(label, 50)}: {end}")
-    shown, stated = (
-        result["schedule_change_time"],
-        result.summary.get("change_time", result["schedule_change_time"]),
-    )
-    moved = "" if shown == stated else f"; here it comes after step {shown:,}"
-    if moved and stated != "steady":
-        moved += f", not at the scenario's time, {stated}"
-    axes[-1].set_xlabel(f"step (one run of each, on the same change{moved})")
+    axes[-1].set_xlabel(f"step (one run of each, on the same change{_moved_change(result)})")
     figure.legend(handles=timeline.legend(next(iter(histories.values()))), loc="outside upper right", ncols=5)
     return figure
+
+
+def _last_step_shown(result: Result) -> int:
+    """Return a step a while after the last true alarm, so that a blind row's long run does not squeeze the others."""
+    runs = result["schedules"]
+    if detections := [run["steps"] for run in runs if run.get("located")]:
+        stop = int(1.08 * max(detections))
+    else:
+        stop = min(max(run["steps"] for run in runs), result["schedule_change_time"] + 500)
+    return max(stop, 10)
+
+
+def _moved_change(result: Result) -> str:
+    """Return a clause on when the change of the schedules comes, if that is not when the scenario says."""
+    shown = result["schedule_change_time"]
+    stated = result.summary.get("change_time", shown)
+    if shown == stated:
+        return ""
+    if stated == "steady":
+        return f"; here it comes after step {shown:,}"
+    return f"; here it comes after step {shown:,}, not at the scenario's time, {stated}"
 
 
 _FIGURES: dict[str, Callable[[Result], Figures]] = {

@@ -1,9 +1,10 @@
 """What was read at each step of a run, and its aggregation into sampling shares."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,24 @@ from viz.site import Site
 
 CLOSE_UP = 80  # the steps in a close look
 _ROUNDING = 1e-3  # more than a trace loses of a statistic
-Outage = tuple[int, int, int, int, str]  # sensor, the link's other end or −1, first step, last step, state
+_MOST_MOMENTS = 3  # that get a close look
+_NO_OTHER_END = -1
+_NOT_PLACED = -2  # a node that the picture does not have
+
+
+class Outage(NamedTuple):
+    """The steps for which a node or a link was not working. A page's scripts read the fields in this order."""
+
+    node: int
+    other_end: int  # of a link, or −1
+    first: int
+    last: int
+    state: str  # as in the table `events`
+
+    @property
+    def is_of_link(self) -> bool:
+        """Whether it is a link that was out, and not a node."""
+        return self.other_end != _NO_OTHER_END
 
 
 @dataclass
@@ -29,12 +47,12 @@ class Shares:
 
 @dataclass
 class History:
-    """`sensors` has a row per step from `first` on, padded with −1."""
+    """What was read at each step of a run, and what came of it. Each array has a row per step from `first` on."""
 
     site: Site
     first: int
-    sensors: np.ndarray
-    lost: np.ndarray
+    sensors: np.ndarray  # those that were polled, padded with −1
+    lost: np.ndarray  # for each of those, whether its reading failed to come
     statistic: np.ndarray
     threshold: float
     change_time: int | None
@@ -56,11 +74,12 @@ class History:
 
     @property
     def level(self) -> float:
-        """Of `evidence`, at which the policy alarms."""
+        """The value of `evidence` at which the policy alarms."""
         return self.threshold if self.thresholds is None else 1.0
 
     @property
     def last(self) -> int:
+        """The last step."""
         return self.first + len(self.sensors) - 1
 
     @property
@@ -69,50 +88,58 @@ class History:
         return self.change_time is not None and self.change_time < self.last
 
     def span(self, steps: tuple[int, int] | None) -> tuple[int, int]:
-        if steps and (steps[0] > min(steps[1], self.last) or steps[1] < self.first):
+        """Return the first and the last of these steps that the history has, or with None, of all its steps."""
+        if not steps:
+            return self.first, max(self.last, self.first)
+        if steps[0] > min(steps[1], self.last) or steps[1] < self.first:
             raise InputError(
                 f"steps: {steps} holds none of the steps, which are {self.first:,} to {self.last:,}."
             )
-        start = max(steps[0], self.first) if steps else self.first
-        return start, max(min(steps[1], self.last) if steps else self.last, start)
+        start = max(steps[0], self.first)
+        return start, max(min(steps[1], self.last), start)
 
     def rows(self, start: int, stop: int) -> slice:
+        """Return the rows of the arrays that hold the steps from `start` to `stop`, both included."""
         return slice(start - self.first, stop - self.first + 1)
 
     def shares(self, start: int, stop: int, row_of: np.ndarray, most_bins: int) -> Shares:
-        """Every step counts. `row_of` gives each sensor's row, or −1 to leave it out."""
-        width = -(-(stop - start + 1) // most_bins)
+        """Count every step from `start` to `stop` into bins. `row_of` gives each sensor's row, or −1 for none."""
+        width = math.ceil((stop - start + 1) / most_bins)
         edges = np.append(np.arange(start, stop + 1, width), stop + 1)
+        rows = row_of.max() + 1
+        bins = len(edges) - 1
+        # These have an entry for each poll. The padding of `sensors` picks the −1 that is appended.
         row = np.append(row_of, -1)[self.sensors[self.rows(start, stop)]]
-        shape = (row_of.max() + 1, len(edges) - 1)
-        cell, lost = (
-            row * shape[1] + (np.arange(len(row)) // width)[:, None],
-            self.lost[self.rows(start, stop)],
-        )
-        possible = (
-            np.diff(edges) * np.minimum(np.bincount(row_of[row_of >= 0]), self.sensors.shape[1])[:, None]
-        )
-        counts = (
-            np.bincount(cell[(row >= 0) & kept], minlength=shape[0] * shape[1]) for kept in (~lost, lost)
-        )
-        return Shares(edges - 0.5, *(count.reshape(shape) / possible for count in counts))
+        is_lost = self.lost[self.rows(start, stop)]
+        cell = row * bins + (np.arange(len(row)) // width)[:, None]
+        most_per_step = np.minimum(np.bincount(row_of[row_of >= 0]), self.sensors.shape[1])
+        possible = np.diff(edges) * most_per_step[:, None]
+
+        def share(is_counted: np.ndarray) -> np.ndarray:
+            counts = np.bincount(cell[(row >= 0) & is_counted], minlength=rows * bins)
+            return counts.reshape(rows, bins) / possible
+
+        return Shares(edges - 0.5, share(~is_lost), share(is_lost))
 
     def moments(self) -> list[tuple[str, int]]:
-        """The steps that deserve a close look: the change, and the first alarms before and after it."""
+        """Return the names and steps that deserve a close look: the change, and the first alarms round it."""
         found = [("the change", (self.change_time or 0) + 1)] if self.has_changed else []
         steps = [alarm["step"] for alarm in self.alarms]
         after = [step for step in steps if step > (self.change_time or 0)]
         chosen: list[int] = []
         for step in [*steps[:1], *after[:1], *steps[1:200]]:
-            if len(found) + len(chosen) < 3 and all(abs(step - other) > CLOSE_UP for other in chosen):
+            if len(found) + len(chosen) < _MOST_MOMENTS and all(
+                abs(step - other) > CLOSE_UP for other in chosen
+            ):
                 chosen.append(step)
         found += [(f"the alarm at {step:,}", step) for step in chosen]
         return sorted(found, key=lambda moment: moment[1]) or [("the end", self.last)]
 
 
 def run_history(result: Result) -> History:
-    """Of a run or a replay."""
-    site, trace = Site(result), result.table("trace")
+    """Return the history of a run or a replay, from its trace."""
+    site = Site(result)
+    trace = result.table("trace")
     columns = [name for name in trace.columns if name.startswith("sensor_")]
     sensors = np.column_stack([_places(site, trace[name]) for name in columns])
     readings = trace[[name.replace("sensor", "reading") for name in columns]].to_numpy(float)
@@ -148,40 +175,49 @@ def run_history(result: Result) -> History:
 
 
 def _places(site: Site, names: pd.Series) -> np.ndarray:
-    """Of the sensors in a column of the trace, with −1 for an empty cell."""
+    """Return the places of the sensors in a column of the trace, with −1 for an empty cell."""
     return np.array([*map(site.place.get, names.cat.categories), -1], np.int32)[names.cat.codes.to_numpy()]
 
 
 def outages(result: Result, place: Mapping[str, int], last: int) -> list[Outage]:
-    """Of the nodes that have a `place`, and of the links between them, up to the step `last`."""
+    """Return the outages of the nodes that have a `place`, and of the links between them, up to the step `last`."""
     if "events" not in result.tables:
         return []
-    found: list[Outage] = []
-    began: dict[tuple[int, int], tuple[int, str]] = {}
+    ended = []
+    going_on: dict[tuple[int, int], Outage] = {}
     for step, state, source, target in result.table("events").itertuples(index=False):
-        part = place.get(source, -2), place.get(target, -2) if isinstance(target, str) else -1
-        if part in began:
-            since, was = began.pop(part)
-            found.append((*part, since, step - 1, was))
-        if state != "working" and -2 not in part:
-            began[part] = step, state
-    return found + [(*part, since, max(last, since), was) for part, (since, was) in began.items()]
+        node = place.get(source, _NOT_PLACED)
+        other_end = place.get(target, _NOT_PLACED) if isinstance(target, str) else _NO_OTHER_END
+        if outage := going_on.pop((node, other_end), None):
+            ended.append(outage._replace(last=step - 1))
+        if state != "working" and _NOT_PLACED not in (node, other_end):
+            going_on[node, other_end] = Outage(node, other_end, step, max(last, step), state)
+    return [*ended, *going_on.values()]
 
 
 def compared_histories(result: Result) -> dict[str, History]:
-    """The one run that a comparison keeps of each of its best rows."""
-    site, table = Site(result), result.table("schedules")
+    """Return by label the one run that a comparison keeps of each of its best rows. It has no statistic."""
+    site = Site(result)
+    table = result.table("schedules")
     histories = {}
     for run in result["schedules"]:
         own = table[table["label"] == run["label"]]
         slot = own.groupby("step").cumcount().to_numpy()
         sensors = np.full((run["steps"], slot.max(initial=0) + 1), -1)
         sensors[own["step"].to_numpy(int) - 1, slot] = own["sensor"].map(site.place).to_numpy(int)
-        alarms = (
-            [{"step": run["alarm_time"], "sensors": site.places(run["alarm_unit"]), "by_policy": True}]
-            if run["alarm_time"]
-            else []
+        alarms = []
+        if run["alarm_time"]:
+            alarms.append(
+                {"step": run["alarm_time"], "sensors": site.places(run["alarm_unit"]), "by_policy": True}
+            )
+        histories[run["label"]] = History(
+            site,
+            first=1,
+            sensors=sensors,
+            lost=np.zeros(sensors.shape, bool),
+            statistic=np.zeros(0),
+            threshold=0.0,
+            change_time=result["schedule_change_time"],
+            alarms=alarms,
         )
-        change_time, nothing = result["schedule_change_time"], np.zeros(sensors.shape, bool)
-        histories[run["label"]] = History(site, 1, sensors, nothing, np.zeros(0), 0.0, change_time, alarms)
     return histories

@@ -64,11 +64,13 @@ _IDS = ("seed", "network.gateways", "change.groups")  # whose numbers are names,
 
 
 def in_words(key: str) -> str:
+    """Return the label of an axis for a scenario key or a column, with its unit where that is known."""
     *words, last = key.rpartition(".")[2].split("_")
     return _WORDS.get(key) or " ".join([*words, _UNITS.get(last, last)])
 
 
 def is_quantity(key: str, values: list[object]) -> bool:
+    """Whether a key's values are numbers with an order and distances, and not names."""
     return key not in _IDS and all(
         isinstance(value, int | float) and not isinstance(value, bool) for value in values
     )

@@ -16,19 +16,21 @@ from viz import style
 from viz.routes import Nodes
 from viz.site import Site
 
-NO_FIGURE, BLIND = "#C8C8C8", style.INK
+NO_FIGURE = "#C8C8C8"  # the colour of a sensor on which no change was tried
+BLIND = style.INK
 _WITHIN = ["#4A9BD1", "#B5D9F0"]  # the colours up to the target
 _BEYOND = LinearSegmentedColormap.from_list("beyond", ["#FBD0A8", style.CHANGE, "#6B2F00"])
 _SLOWER = LinearSegmentedColormap.from_list("slower", ["#FDEBD0", "#F5A65B", style.CHANGE, "#6B2F00"])
 _MISSED = "share missed"
 _USUAL_CONFIDENCE = 0.95
+_SAME_DEADLINE = 0.8  # of the longest, above which deadlines differ only by how each period rounds them
 
 
 class Maps:
-    """`tables` has each design's rows of the table `maps`, by its number from 1.
+    """The maps of a result. `tables` has each design's rows of the table `maps`, by its number from 1.
 
-    The measure is the 95% delay if every design has that everywhere. Otherwise it is the share of the changes that are
-    missed, if the runs are enough to tell, and failing that the mean delay.
+    The measure is the 95% delay if every design has that everywhere. Otherwise it is the share of the changes that
+    are missed, if the runs are enough to tell, and failing that the mean delay.
     """
 
     def __init__(self, result: Result) -> None:
@@ -44,7 +46,8 @@ class Maps:
         self.nodes = Nodes(result, self.site, self._hops.drop_duplicates(["node", "next_hop"]))
         self.deadline, self.confidence = _requirement(result, table)
         self.measure = self._measure()
-        self._per_unit, self.unit = 1.0, "%" if self.measure == _MISSED else "steps"
+        self.unit = "%" if self.measure == _MISSED else "steps"
+        self._per_unit = 1.0  # the seconds in that unit, if it is one of time
         self._is_timed = bool(table["period"].notna().all())
         if self._is_timed and self.measure != _MISSED:
             seconds = (table["delay"] * table["period"]).fillna(table["delay_95"] * table["period"]).median()
@@ -78,9 +81,9 @@ class Maps:
         """The most that the requirement allows of the measure. A mean delay has none."""
         if self.confidence is None or self.measure == "delay":
             return None
-        return (
-            100 * (1 - self.confidence) if self.measure == _MISSED else (self.deadline or 0) / self._per_unit
-        )
+        if self.measure == _MISSED:
+            return 100 * (1 - self.confidence)
+        return (self.deadline or 0) / self._per_unit
 
     @property
     def target_words(self) -> str:
@@ -92,7 +95,7 @@ class Maps:
         )
 
     def values(self, table: pd.DataFrame) -> np.ndarray:
-        """The measure by sensor: infinite where some change was never found, and NaN where none was tried."""
+        """Return the measure by sensor: infinite where some change was never found, and NaN where none was tried."""
         if self.measure == _MISSED:
             values = 100 * (1 - table["detected_share"].to_numpy(float))
         else:
@@ -103,7 +106,7 @@ class Maps:
 
     @cached_property
     def edges(self) -> np.ndarray:
-        """Between the classes of colour. A value on an edge belongs to the lower class, and the last has no end."""
+        """The values between the classes of colour. One on an edge is of the lower class, and the last has no end."""
         values = self.values(self._all)
         values = values[np.isfinite(values)]
         if self.target is not None:
@@ -120,36 +123,36 @@ class Maps:
 
     @cached_property
     def colours(self) -> list[str]:
-        """One for each class, the best first."""
+        """The colour of each class, the best first."""
         count = len(self.edges) + 1
         if self.target is None:
             return [to_hex(tuple(one)) for one in _SLOWER(np.linspace(0, 1, count))]
         return [*_WITHIN, *(to_hex(tuple(one)) for one in _BEYOND(np.linspace(0, 1, count - len(_WITHIN))))]
 
     def classes(self, table: pd.DataFrame) -> np.ndarray:
-        """Each sensor's place in `colours`, or −1 if it is blind or has no figure."""
+        """Return each sensor's place in `colours`, or −1 if it is blind or has no figure."""
         values = self.values(table)
         return np.where(np.isnan(values), -1, np.searchsorted(self.edges * (1 + 1e-9), values))
 
     def hops(self, row: int) -> np.ndarray:
-        """Each node of this design with the next on its route."""
+        """Return a pair of places for each node of this design that has a route: its own, and its next hop's."""
         own = self._hops[self._hops["row"] == row]
         return self.nodes.pairs(own["node"], own["next_hop"])
 
     def gateways(self, row: int) -> list[int]:
-        """The places of this design's among the nodes."""
+        """Return the places of this design's gateways among the nodes."""
         relays = self._relays[(self._relays["row"] == row) & (self._relays["gateway"] == 1)]
         sensors = np.flatnonzero(self.tables[row]["gateway"] == 1).tolist()
         return [*sensors, *(self.nodes.place[name] for name in relays["node"])]
 
 
 def _was_tried(table: pd.DataFrame) -> pd.Series:
-    """By row, whether any change was tried on that sensor."""
+    """Return by row whether any change was tried on that sensor."""
     return table.filter(["runs", "delay", "delay_95", "detected_share"]).notna().any(axis=1)
 
 
 def _requirement(result: Result, maps: pd.DataFrame) -> tuple[float | None, float | None]:
-    """The deadline in seconds or else steps, and the share to be found in time. None if the maps do not share it."""
+    """Return the deadline in seconds or else steps, and the share to find by then; each None unless all share it."""
     owners = [result.summary, *result.summary.get("rows", [])]
     checks = [one for owner in owners for one in owner.get("requirements", []) if "within" in one]
     if len({one["required"] for one in checks}) != 1:
@@ -159,12 +162,12 @@ def _requirement(result: Result, maps: pd.DataFrame) -> tuple[float | None, floa
         deadlines = (maps["deadline"] * maps["period"].fillna(1)).dropna()
     if deadlines.empty and result["command"] != "plan":  # only faults that are not mapped have one
         return None, None
-    is_shared = deadlines.min() > 0.8 * deadlines.max()  # each period rounds a deadline in its own way
+    is_shared = deadlines.min() > _SAME_DEADLINE * deadlines.max()
     return float(deadlines.iloc[0]) if is_shared else None, checks[0]["required"]
 
 
 def faults_mapped(result: Result) -> str:
-    """Where several changes must be found, a sentence on which of them the maps are of."""
+    """Where several changes must be found, return a sentence on which of them the maps are of."""
     owners = [result.summary, *result.summary.get("rows", [])]
     if all(sum("within" in one for one in owner.get("requirements", [])) <= 1 for owner in owners):
         return ""
@@ -174,7 +177,7 @@ def faults_mapped(result: Result) -> str:
 
 
 def design_name(result: Result, row: int) -> str:
-    """What to call one of a result's rows, counted from 1."""
+    """Return what to call one of a result's rows, counted from 1."""
     command = result["command"]
     if command == "compare":
         return str(result["rows"][row - 1]["label"])

@@ -8,8 +8,9 @@ _LAST_WORD = re.compile(r"[^\W_]*$")
 
 
 def _shared_start(names: Sequence[str]) -> int:
-    """The length of the whole words that all the names begin with."""
-    first, last = min(names), max(names)
+    """Return the length of the whole words that all the names begin with."""
+    first = min(names)
+    last = max(names)
     shared = next((place for place, (a, b) in enumerate(zip(first, last)) if a != b), len(first))
     return len(_LAST_WORD.sub("", first[:shared], count=1))
 
@@ -19,7 +20,10 @@ def _cut(name: str, most: int) -> str:
 
 
 def short_names(names: Sequence[str]) -> list[str]:
-    """Long names lose the words that all of them begin or end with, and then as much of their middles as they can."""
+    """Return the names cut short, but still distinct.
+
+    Long names lose the words that all of them begin or end with, and then as much of their middles as they can.
+    """
     if max(map(len, names), default=0) <= _SHORT_ENOUGH:
         return list(names)
     if len(names) > 1:

@@ -18,7 +18,7 @@ _HEAD = 0.024  # of the picture: the longest side of an arrow's head
 
 
 def route_table(result: Result) -> pd.DataFrame:
-    """The table `routes`; an empty one if there was no network, or an earlier netsim saved none."""
+    """Return the table `routes`; an empty one if there was no network, or an earlier netsim saved none."""
     if "routes" in result.tables:
         return result.table("routes")
     return pd.DataFrame(columns=["step", "node", "next_hop"])
@@ -50,7 +50,7 @@ class Nodes:
         self._place_unknown(self.pairs(hops["node"], hops["next_hop"]))
 
     def pairs(self, senders: Iterable[object], receivers: Iterable[object]) -> np.ndarray:
-        """The hops between these names, as places. One with no receiver, or none that is known, is left out."""
+        """Return the hops between these names, as places. One with an end that is not known is left out."""
         known = [(a, b) for a, b in zip(senders, receivers) if a in self.place and b in self.place]
         return np.array([(self.place[str(a)], self.place[str(b)]) for a, b in known], int).reshape(-1, 2)
 
@@ -68,10 +68,11 @@ class Nodes:
                 self.points[node] += [0, 3 * site.dot_radius]
 
     def _middles(self, pairs: np.ndarray) -> np.ndarray:
-        """The control point of each hop's quadratic curve."""
+        """Return the control point of each hop's quadratic curve."""
         from scipy.spatial import KDTree
 
-        start, end = self.points[pairs[:, 0]], self.points[pairs[:, 1]]
+        start = self.points[pairs[:, 0]]
+        end = self.points[pairs[:, 1]]
         middles = (start + end) / 2
         if self.site.is_crowded:  # no hop could keep clear
             return middles
@@ -96,8 +97,9 @@ class Nodes:
         return middles
 
     def arrows(self, pairs: np.ndarray) -> np.ndarray:
-        """Per hop five points: its curve's start, control point and tip, and the two barbs. It goes from rim to rim."""
-        start, end = self.points[pairs[:, 0]], self.points[pairs[:, 1]]
+        """Return five points for each hop, from rim to rim: its curve's start, control point and tip, and two barbs."""
+        start = self.points[pairs[:, 0]]
+        end = self.points[pairs[:, 1]]
         middle = self._middles(pairs)
         length = np.hypot(*(end - middle).T)[:, None]  # and from the start too
         start = start + (middle - start) * np.minimum(self.site.dot_radius / np.maximum(length, 1e-12), 1)
@@ -110,6 +112,6 @@ class Nodes:
 
 
 def curves(start: np.ndarray, middle: np.ndarray, end: np.ndarray) -> np.ndarray:
-    """Points along each quadratic curve."""
+    """Return points along each quadratic curve, whose control point is `middle`."""
     t = _SAMPLES
     return (1 - t) ** 2 * start[:, None] + 2 * t * (1 - t) * middle[:, None] + t**2 * end[:, None]

@@ -12,11 +12,14 @@ from viz.names import short_names
 
 ResultLike = Result | str | os.PathLike[str]
 MOST_NAMED = 60  # sensors, up to which a picture names them all
-_MOST_SPACED = 300  # sensors
-_MOST_LINKS = 60_000
+_MOST_SPACED = 300  # sensors, up to which their dots have room between them
+_MOST_LINKS = 60_000  # that are drawn
+_SETTLING_ROUNDS = 20  # in which each sensor with no place moves to the mean of its neighbours
+_GOLDEN_ANGLE = 2.4  # radians. Turning by it again and again never repeats a direction
 
 
 def opened(result: ResultLike, *commands: str) -> Result:
+    """Return a result, loaded from its folder if need be. If `commands` are named, refuse that of any other."""
     found = result if isinstance(result, Result) else load_result(result)
     if commands and found["command"] not in commands:
         raise InputError(
@@ -27,8 +30,11 @@ def opened(result: ResultLike, *commands: str) -> Result:
 
 
 class Site:
+    """The sensors of a result's `table`, and the links between them. A sensor goes by its place in `names`."""
+
     def __init__(self, result: Result, table: str = "sensors") -> None:
-        self._result, self.table = result, result.table(table)
+        self._result = result
+        self.table = result.table(table)
         self.names: list[str] = self.table["sensor"].tolist()
         self.place = {name: index for index, name in enumerate(self.names)}
         self.size = len(self.names)
@@ -44,7 +50,7 @@ class Site:
 
     @cached_property
     def metres(self) -> float | None:
-        """The length of one unit of `points`, if the picture is to scale."""
+        """The metres in one unit of `points`, if the picture is to scale."""
         drawn = self.table[["x", "y"]].to_numpy(float)
         if np.isnan(drawn).any() or not np.ptp(drawn, axis=0).any():
             return None
@@ -73,16 +79,16 @@ class Site:
 
     @property
     def dot_area(self) -> float:
-        """Of a sensor in a picture, in square points."""
+        """The area of a sensor's dot in a picture, in square points."""
         return float(np.clip(9_000 / self.size, 3, 260))
 
     @property
     def dot_radius(self) -> float:
-        """About that dot's, in the units of `points`."""
+        """Roughly the radius of a sensor's dot, in the units of `points`."""
         return math.sqrt(self.dot_area) * self.extent / 800
 
     def scale_bar(self) -> tuple[float, str] | None:
-        """A round length near a fifth of the picture, in the units of `points` and in words. None if not to scale."""
+        """Return a round length for a scale bar, in the units of `points` and in words; None if not to scale."""
         if self.metres is None:
             return None
         wanted = self.extent * self.metres / 4
@@ -91,13 +97,15 @@ class Site:
         return length / self.metres, f"{length / 1e3:g} km" if length >= 1e3 else f"{length:g} m"
 
     def reached(self, age: float) -> np.ndarray:
-        """The sensors that have changed by this many steps after the change time."""
+        """Return by sensor whether it has changed by this many steps after the change time."""
         return self.lag < age
 
     def flag(self, column: str) -> np.ndarray:
+        """Return by sensor whether this column of the table is 1. A column that it lacks is false for all."""
         return self.table[column].to_numpy() == 1 if column in self.table else np.zeros(self.size, bool)
 
     def places(self, names: list[object] | None) -> list[int]:
+        """Return the places of the sensors with these ids."""
         return [self.place[str(name)] for name in names or []]
 
     @cached_property
@@ -108,10 +116,12 @@ class Site:
 
     @property
     def links(self) -> np.ndarray:
+        """The pairs of sensors that are neighbours, as a row of two places for each."""
         return self._pairs[self._pairs[:, 2] == 1, :2]
 
     @property
     def changed(self) -> np.ndarray:
+        """The pairs of sensors whose correlation changes, as a row of two places for each."""
         return self._pairs[self._pairs[:, 3] == 1, :2]
 
     @cached_property
@@ -121,34 +131,36 @@ class Site:
         unknown = np.isnan(points).any(axis=1)
         if unknown.mean() > 0.5:
             return _laid_out(self.size, self.links)
-        spread, arcs = (
-            np.ptp(points[~unknown], axis=0).max() or 1.0,
-            np.vstack([self.links, self.links[:, ::-1]]),
-        )
+        if not unknown.any():
+            return points
+        spread = np.ptp(points[~unknown], axis=0).max() or 1.0
+        arcs = np.vstack([self.links, self.links[:, ::-1]])
+        degrees = np.bincount(arcs[:, 0], minlength=self.size)
+        moving = unknown & (degrees > 0)
         points[unknown] = points[~unknown].mean(axis=0)
-        for _ in range(20 if unknown.any() else 0):
-            sums, degrees = np.zeros_like(points), np.bincount(arcs[:, 0], minlength=self.size)
+        for _ in range(_SETTLING_ROUNDS):
+            sums = np.zeros_like(points)
             np.add.at(sums, arcs[:, 0], points[arcs[:, 1]])
-            points[unknown & (degrees > 0)] = (sums / np.maximum(degrees, 1)[:, None])[
-                unknown & (degrees > 0)
-            ]
-        turns = 2.4 * np.arange(unknown.sum())
+            points[moving] = sums[moving] / degrees[moving, None]
+        # Each is then nudged in a direction of its own, so that none hides another.
+        turns = _GOLDEN_ANGLE * np.arange(unknown.sum())
         points[unknown] += 0.05 * spread * np.column_stack([np.cos(turns), np.sin(turns)])
         return points
 
     def paths(self, pairs: np.ndarray) -> np.ndarray:
-        """A line per pair: straight for a link, bowed for any other so that it passes no third sensor."""
+        """Return a line for each pair: straight for a link, and bowed for any other, to pass no third sensor."""
         linked = np.isin(
             np.sort(pairs, axis=1) @ [self.size, 1], np.sort(self.links, axis=1) @ [self.size, 1]
         )
-        start, end = self.points[pairs[:, 0], None], self.points[pairs[:, 1], None]
+        start = self.points[pairs[:, 0], None]
+        end = self.points[pairs[:, 1], None]
         along = np.linspace(0, 1, 2 if linked.all() else 13)[None, :, None]
         aside = (end - start)[..., ::-1] * [-1, 1] * ~linked[:, None, None]
         return start + along * (end - start) + 0.7 * along * (1 - along) * aside
 
 
 def _laid_out(size: int, links: np.ndarray) -> np.ndarray:
-    """By forces where that is quick; otherwise on a lattice, in an order that keeps neighbours near."""
+    """Return places for the sensors: by forces where that is quick, or on a lattice with neighbours near."""
     import networkx as nx
 
     graph = nx.empty_graph(size)

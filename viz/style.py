@@ -13,12 +13,21 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from netsim.errors import InputError
 
-READ, LOST, CHANGE, ALARM = "#0072B2", "#E69F00", "#D55E00", "#000000"
-AFFECTED, DOWN, CUT_OFF, FAINT, INK = "#FBE3D3", "#8C8C8C", "#DDDDDD", "#BBBBBB", "#222222"
+READ = "#0072B2"
+LOST = "#E69F00"
+CHANGE = "#D55E00"
+ALARM = "#000000"
+AFFECTED = "#FBE3D3"
+DOWN = "#8C8C8C"  # a node that is dead or has failed
+CUT_OFF = "#DDDDDD"
+FAINT = "#BBBBBB"
+INK = "#222222"
 RADIO = "#009E73"
+RUNNER_UP = "#56B4E9"
+ERRORS_IN_95 = 1.96  # the standard errors on either side of a mean that make its 95% interval
 SHARES = LinearSegmentedColormap.from_list("shares", ["#FFFFFF", READ])
 SPREAD = LinearSegmentedColormap.from_list("spread", [AFFECTED, "#E98A45"])
-_SERIES = (READ, CHANGE, "#009E73", "#CC79A7", LOST, "#56B4E9", INK)
+_SERIES = (READ, CHANGE, RADIO, "#CC79A7", LOST, RUNNER_UP, INK)
 PATCHES = _SERIES[:-1]
 _MARKERS = "osD^v"
 
@@ -50,7 +59,7 @@ _WIDER_FONTS = (
 
 
 def styled() -> Any:
-    """Letters that the default font lacks come from a wider one, if any is installed."""
+    """Return a context in which matplotlib has this look. Letters that its font lacks come from a wider one."""
     installed = {font.name for font in fontManager.ttflist}
     wider: dict[Any, Any] = {
         "font.family": ["DejaVu Sans", *(name for name in _WIDER_FONTS if name in installed)]
@@ -60,7 +69,7 @@ def styled() -> Any:
 
 @contextmanager
 def rendering() -> Iterator[None]:
-    """One warning in place of matplotlib's one for each letter that no font has."""
+    """Within this context, give one warning in place of matplotlib's one for each letter that no font has."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always")
         yield
@@ -77,6 +86,7 @@ def rendering() -> Iterator[None]:
 
 @contextmanager
 def drawing(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Iterator[Axes]:
+    """Yield the axes to draw on, in this look: `ax`, or else those of a new figure of `size` inches."""
     if ax is None:
         from matplotlib import pyplot
 
@@ -91,7 +101,7 @@ def drawing(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Iterator
 
 
 def text(name: object, most: int = 28) -> str:
-    """A user's text, shortened, and safe from being read as a formula."""
+    """Return a user's text in at most so many letters, and safe from being read as a formula."""
     plain = " ".join(str(name).split())
     if len(plain) > most:  # long names often differ only at one end
         plain = f"{plain[: most // 2]}…{plain[-((most - 1) // 2) :]}"
@@ -99,17 +109,18 @@ def text(name: object, most: int = 28) -> str:
 
 
 def series(number: int) -> dict[str, Any]:
-    """Colour and marker both differ, so the series survive printing in grey."""
+    """Return the look of a series. Colour and marker both differ, so that the series survive printing in grey."""
     return {"color": _SERIES[number % len(_SERIES)], "marker": _MARKERS[number % len(_MARKERS)]}
 
 
 def whole_numbers(axis: Any, bins: int = 7) -> None:
+    """Put an axis's ticks on whole numbers, with at most `bins` gaps between them."""
     axis.set_major_locator(MaxNLocator(bins, integer=True))
     axis.set_major_formatter(FuncFormatter(lambda value, _: f"{value:,.0f}"))
 
 
 def legend_beside(ax: Axes) -> None:
-    """Outside the axes, if the figure makes room for that."""
+    """Add the legend to the right of the axes, if the figure makes room for that, and otherwise inside them."""
     if ax.figure.get_layout_engine() is None:  # type: ignore[union-attr]
         ax.legend()
     else:
@@ -117,10 +128,13 @@ def legend_beside(ax: Axes) -> None:
 
 
 def legend_below(ax: Axes, handles: Sequence[Any], columns: int = 4) -> None:
+    """Add a legend of these handles below the axes."""
     ax.legend(handles=handles, loc="upper center", bbox_to_anchor=(0.5, 0), ncols=columns, columnspacing=1.2)
 
 
 def time_unit(seconds: float) -> tuple[int, str]:
-    """The length and the name of the longest unit of which so many seconds are two or more."""
-    units = ((86_400, "days"), (3_600, "hours"), (60, "minutes"))
-    return next((unit for unit in units if seconds >= 2 * unit[0]), (1, "seconds"))
+    """Return the length in seconds, and the name, of the longest unit of which so many seconds are two or more."""
+    for length, name in ((86_400, "days"), (3_600, "hours"), (60, "minutes")):
+        if seconds >= 2 * length:
+            return length, name
+    return 1, "seconds"

@@ -13,7 +13,16 @@ from viz.site import ResultLike, opened
 
 
 def coverage(result: ResultLike, ax: Axes | None = None, *, row: int = 1) -> Axes:
-    """Each sensor in the colour of the slowest placement that holds it. `row` counts the result's rows from 1."""
+    """Draw the map of weak spots: each sensor in the colour of the slowest placement that holds it.
+
+    Args:
+        result: A `Result` whose change is placed at random, or its folder.
+        ax: The matplotlib axes to draw on; by default those of a new figure.
+        row: Which row of a comparison, a sweep or a plan to map, counted from 1.
+
+    Returns:
+        The axes.
+    """
     found = opened(result)
     maps = Maps(found) if "maps" in found.tables else None
     if maps is None or row not in maps.tables:
@@ -26,21 +35,17 @@ def coverage(result: ResultLike, ax: Axes | None = None, *, row: int = 1) -> Axe
 
 
 def draw_coverage(maps: Maps, row: int, title: str, ax: Axes) -> None:
-    site, table = maps.site, maps.tables[row]
+    """Draw the picture of `coverage`, for a caller that has the maps and has set the style."""
+    site = maps.site
+    table = maps.tables[row]
     values = maps.values(table)
     _draw_sensors(maps, values, ax)
     blind = table["blind"].to_numpy() == 1
     dying = table["dies"].notna().to_numpy()
     life = lifetime(table["lifetime_seconds"].min(), table.iloc[0].to_dict()) if dying.any() else ""
-    keys = []
-    for label, which, colour, growth, marker in (
-        ("blind to a change there", blind, style.INK, 0.7, "X"),
-        ("gateway", table["gateway"].to_numpy() == 1, style.RADIO, 1.9, "s"),
-        (f"first batteries to die (from {life})", dying, style.INK, 1.7, "D"),
-    ):
-        if which.any():
-            graph.ring(site, ax, which, colour, growth, marker)
-            keys.append(graph.key(label, colour, marker))
+    keys = graph.mark(site, ax, "blind to a change there", blind, style.INK, 0.7, "X")
+    keys += graph.mark(site, ax, "gateway", table["gateway"].to_numpy() == 1, style.RADIO, 1.9, "s")
+    keys += graph.mark(site, ax, f"first batteries to die (from {life})", dying, style.INK, 1.7, "D")
     keys += graph.draw_radio(maps.nodes, maps.hops(row), maps.gateways(row), ax)
     if len(site.links):
         keys.append(graph.key("sensing link", style.FAINT))
@@ -54,7 +59,7 @@ def draw_coverage(maps: Maps, row: int, title: str, ax: Axes) -> None:
 
 
 def _draw_sensors(maps: Maps, values: np.ndarray, ax: Axes) -> None:
-    """In their classes of colour, with the bar that explains those."""
+    """Draw the sensors in their classes of colour, with the bar that explains those."""
     edges = maps.edges
     top = 2 * edges[-1]  # stands for all beyond the last edge
     norm = BoundaryNorm(np.r_[0, edges * (1 + 1e-9), top], len(maps.colours))

@@ -56,6 +56,7 @@ def _netsim(
 
 
 def _idle(**given: object) -> None:
+    """Warn of each of these flags that was given. Every command takes them, but this one has no use for them."""
     for name, value in given.items():
         if value is not None:
             output.warn(f"--{name} has no effect on this command.")
@@ -146,7 +147,7 @@ for _command in (
 
 
 def main(arguments: list[str] | None = None) -> None:
-    """Bad input, and a file that cannot be read or written, exit 2 with one message."""
+    """Run a command line, by default this process's. Bad input or an unusable file exits 2 with one message."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a console that lacks ρ or ± must not end the command
             stream.reconfigure(errors="backslashreplace")

@@ -42,6 +42,7 @@ def _pair(flag: str, text: str, example: str) -> tuple[str, str]:
 
 
 def overrides(settings: list[str] | None) -> dict[str, Any]:
+    """Return the scenario keys and values that the flags --set give."""
     found: dict[str, Any] = {}
     for key, text in (_pair("--set", setting, "detector.budget=3") for setting in settings or []):
         found.pop(key, None)  # the last setting of a key also comes last
@@ -50,6 +51,7 @@ def overrides(settings: list[str] | None) -> dict[str, Any]:
 
 
 def varied(settings: list[str]) -> dict[str, list[Any]]:
+    """Return each key's values from the flags --vary. A key that is named twice has the values of both."""
     found: dict[str, list[Any]] = {}
     for key, text in (_pair("--vary", setting, "change.rho=0.5,0.7") for setting in settings):
         found.setdefault(key, []).extend(parse_values(text))
@@ -57,18 +59,20 @@ def varied(settings: list[str]) -> dict[str, list[Any]]:
 
 
 def words(given: list[str] | None) -> list[str] | None:
-    """From a flag that may be repeated, or hold several values between commas."""
+    """Return the values of a flag that may be repeated or hold several between commas, or None if it has none."""
     return [word.strip() for text in given or [] for word in text.split(",") if word.strip()] or None
 
 
 def numbers(flag: str, given: list[str] | None) -> list[int] | None:
-    if not all(word.isdecimal() for word in words(given) or []):
+    """Return the whole numbers of a flag that is read as by `words`, or None if it has none."""
+    values = words(given) or []
+    if not all(word.isdecimal() for word in values):
         raise InputError(f"{flag}: '{','.join(given or [])}' does not fit. Give whole numbers, such as 2,3.")
-    return [int(word) for word in words(given) or []] or None
+    return [int(word) for word in values] or None
 
 
 def folder(out: Path | None, source: object, command: str) -> PathLike:
-    """`out`, or the first of results/NAME-COMMAND, …-2, …-3 that is free."""
+    """Return where a result goes: `out`, or the first of results/NAME-COMMAND, …-2, …-3 that is free."""
     if out is not None:
         return out
     name = Path(str(source)).name.partition(".")[0]

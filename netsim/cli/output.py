@@ -10,19 +10,25 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from netsim.results.folder import Result
 
-_MOST_ROWS = 60
+_MOST_ROWS = 60  # of a printed table
+_UNLIMITED = 1_000  # letters in a line of figures
+_PIPED = 120  # letters in a line of prose that goes to no terminal
+_VERDICT_LAST = ("compare", "plan", "paper", "sweep", "replay")  # whose long tables would scroll it away
+_INTERRUPTED = 130  # the exit status after Ctrl-C
 
 
 def warn(message: str) -> None:
+    """Print a warning on stderr."""
     print(f"warning: {message}", file=sys.stderr)
 
 
 def print_json(values: Mapping[str, Any]) -> None:
+    """Print one JSON object on one line."""
     print(json.dumps(values, allow_nan=False))
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
-    """Figures are never cut or folded, however narrow the terminal; only prose is."""
+    """Print a table. Figures are never cut or folded, however narrow the terminal; only prose is."""
     from rich.console import Console
     from rich.table import Table
     from rich.text import Text
@@ -36,7 +42,8 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
         table.add_column(Text(name), justify="right" if numeric else "left", overflow="fold")
     for row in rows[:_MOST_ROWS]:
         table.add_row(*map(Text, row))
-    console = Console(width=1_000 if figures else None if sys.stdout.isatty() else 120)
+    prose_width = None if sys.stdout.isatty() else _PIPED
+    console = Console(width=_UNLIMITED if figures else prose_width)
     with console.capture() as captured:
         console.print(table)
     print("\n".join(line.rstrip() for line in captured.get().splitlines()))
@@ -45,52 +52,60 @@ def print_table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> None:
 
 
 def show(result: "Result", as_json: bool, no_plots: bool) -> None:
-    """Draw the pictures, and print the result. A comparison ends with its verdict; the others begin with it."""
-    from netsim.results.tabulate import sections
-
+    """Draw the pictures, and print the result. If it or the drawing was interrupted, then exit as after Ctrl-C."""
     pictures: list[Path] = []
     interrupted = result.summary.get("interrupted")
     if not (no_plots or interrupted):
         try:
-            import viz
-
-            pictures = viz.plot(result)
+            pictures = _drawn(result)
         except KeyboardInterrupt:
             interrupted = True
-        except (
-            Exception
-        ) as error:  # whatever went wrong with a picture, the result is saved and must be shown
-            warn(
-                f"The result is saved, but not all its pictures are ({type(error).__name__}: {error}). "
-                f"Try again with: netsim plot {shlex.quote(str(result.folder))}"
-            )
     for note in result.summary.get("notes", []):
         print(f"note: {note}", file=sys.stderr)
     for warning in result["warnings"]:
         warn(warning)
     if as_json:
-        print_json(
-            result.summary
-            | {"out": None if result.temporary else str(result.folder), "files": list(map(str, pictures))}
-        )
+        out = None if result.temporary else str(result.folder)
+        print_json(result.summary | {"out": out, "files": list(map(str, pictures))})
     else:
-        last = result["command"] in ("compare", "plan", "paper", "sweep", "replay")
-        if not last:
-            print(result["verdict"], end="\n\n")
-        for title, header, rows in sections(result.summary):
-            print(title)
-            print_table(header, rows)
-            print()
-        if not result.temporary:
-            drawn = f", with {', '.join(path.name for path in pictures)}" if pictures else ""
-            print(f"Saved in {result.folder}{drawn}.")
-        if last:
-            print(f"\n{result['verdict']}")
+        _print_result(result, pictures)
     if interrupted:
-        sys.exit(130)
+        sys.exit(_INTERRUPTED)
+
+
+def _drawn(result: "Result") -> list[Path]:
+    """Save the pictures and return their paths. Whatever goes wrong is only a warning, for the result is saved."""
+    try:
+        import viz
+
+        return viz.plot(result)
+    except Exception as error:
+        warn(
+            f"The result is saved, but not all its pictures are ({type(error).__name__}: {error}). "
+            f"Try again with: netsim plot {shlex.quote(str(result.folder))}"
+        )
+        return []
+
+
+def _print_result(result: "Result", pictures: Sequence[Path]) -> None:
+    from netsim.results.tabulate import sections
+
+    is_verdict_last = result["command"] in _VERDICT_LAST
+    if not is_verdict_last:
+        print(result["verdict"], end="\n\n")
+    for title, header, rows in sections(result.summary):
+        print(title)
+        print_table(header, rows)
+        print()
+    if not result.temporary:
+        drawn = f", with {', '.join(path.name for path in pictures)}" if pictures else ""
+        print(f"Saved in {result.folder}{drawn}.")
+    if is_verdict_last:
+        print(f"\n{result['verdict']}")
 
 
 def show_files(files: Sequence[Path], as_json: bool) -> None:
+    """Print the paths of the files that a command wrote, one a line or as JSON."""
     if as_json:
         print_json({"files": list(map(str, files))})
     else:

@@ -155,7 +155,7 @@ def watch(
 
 
 def _seconds(flag: str, text: str | None) -> float | None:
-    """A duration, or a number of seconds."""
+    """Return the seconds that a flag gives, as a duration or as a bare number."""
     from netsim.scenario.durations import seconds_in
 
     if text is None:
@@ -168,7 +168,7 @@ def _seconds(flag: str, text: str | None) -> float | None:
 
 @contextmanager
 def _noting_signals() -> Iterator[list[int]]:
-    """A list of the requests to stop that have come. They do nothing else, so that a step is never left half done."""
+    """Yield a list of the requests to stop that have come. They do nothing else, so no step is left half done."""
     signals: list[int] = []
     before = {}
     # On Windows nothing but a signal's own handler ends a wait for input.

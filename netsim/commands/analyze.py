@@ -8,6 +8,7 @@ from typing import Any
 from netsim.commands.best.recorded import settle
 from netsim.commands.lower_bound import lower_bound
 from netsim.commands.requirements import checks, sentence, verdict_keys
+from netsim.commands.rows import in_seconds
 from netsim.commands.weak_spots import add_coverage
 from netsim.engines.answers import BOUNDS, Effort, Performance, Threshold
 from netsim.engines.choice import QUICKEST, Choice, choose
@@ -51,7 +52,21 @@ def analyze(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Result:
-    """The exact ARL and delay of round robin, and the bounds. What does not apply is None, with a warning."""
+    """Solve for round robin's exact ARL and delay, and give the paper's bounds.
+
+    Args:
+        scenario: A TOML file, a result folder, a name from `scenarios()`, a dict of the same shape, or a `Scenario`.
+        engine: "auto" or "exact", which come to the same.
+        overrides: Scenario keys to set, as in {"detector.budget": 3}. None removes a key.
+        seed: Replaces the scenario's seed.
+        out: The folder to save the result in. Without it the result lasts as long as its `Result` does.
+        overwrite: Whether to replace an earlier result in `out`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `Result` with `threshold`, and in steps `arl`, `delay`, `lower_bound` and `upper_bound`. A figure that does
+            not apply to the scenario is None, and a warning says why.
+    """
     engines = choose(engine, Engine.theory)
     loaded = load(scenario, overrides, seed)
     setup = prepare(loaded)
@@ -59,20 +74,16 @@ def analyze(
         setup = settle(record, setup, pool)
         values, warnings, found = analysed(setup, engines, pool)
         if found and found.law:
-            record.columns(
-                "delays", {"steps": found.law.steps.tolist(), "detected_share": found.law.chances[0].tolist()}
-            )
+            shares = found.law.chances[0].tolist()
+            record.columns("delays", {"steps": found.law.steps.tolist(), "detected_share": shares})
         use = None
         if setup.network and values["arl"]:
             use = QUICKEST.ask(setup, pool, lambda engine: engine.network_use(values["threshold"]))
             warnings += shelf_life_notes([use.summary])
-            values |= {
-                "network": use.summary,
-                "delay_seconds": values["delay"] and values["delay"] * setup.network.period,
-            }
-            record.columns(
-                "sensors", {"sensor": setup.network.names, **energy_columns(setup.network, use.joules)}
-            )
+            values["network"] = use.summary
+            values["delay_seconds"] = in_seconds(values["delay"], setup.network.period)
+            energy = energy_columns(setup.network, use.joules)
+            record.columns("sensors", {"sensor": setup.network.names, **energy})
         coverage = found.coverage if found else None
         if found:
             values |= add_coverage(record, setup, coverage, use.joules if use else None)
@@ -83,32 +94,34 @@ def analyze(
             warnings.append("The requirements are not checked without exact values. Use `netsim estimate`.")
         if values["kinds"]:
             record.table("rows", values["kinds"])
-        record.conclude(
-            _verdict(setup, values) + sentence(values.get("requirements", [])),
-            values,
-            warnings,
-            "scenario.toml",
-        )
+        verdict = _verdict(setup, values) + sentence(values.get("requirements", []))
+        record.conclude(verdict, values, warnings, "scenario.toml")
     return record.result
 
 
 def analysed(
     setup: Setup, engines: Choice, pool: Pool
 ) -> tuple[dict[str, Any], list[str], Performance | None]:
+    """Return the keys of `analyze`'s summary, its warnings, and the exact performance if an engine gave one."""
     threshold = stated_threshold(setup)
     with suppress(NotApplicable):
         threshold = threshold or calibrate(setup, wanted_arl(setup), pool, engines=engines)
     solver = engines.engines[-1].name
-    values = (
-        sizes(setup) | {"threshold": threshold and threshold.value, "engine": solver} | dict.fromkeys(_KEYS)
-    )
-    values |= {"blind": setup.visibility.blind, "kinds": [], "asymptotic": ["lower_bound", *BOUNDS]}
-    values["change_time"] = setup.world.stated_time
+    values = {
+        **sizes(setup),
+        "threshold": threshold.value if threshold else None,
+        "engine": solver,
+        **dict.fromkeys(_KEYS),
+        "blind": setup.visibility.blind,
+        "kinds": [],
+        "asymptotic": ["lower_bound", *BOUNDS],
+        "change_time": setup.world.stated_time,
+    }
     warnings = list(warnings_of(setup))
     most = _add_lower_bound(setup, values, warnings)
 
     def solve(engine: Engine) -> Performance:
-        """Whatever is found before a refusal stays."""
+        """Fill in `values` step by step, so that whatever is found before a refusal stays."""
         level = threshold or engine.threshold_for(wanted_arl(setup))
         quiet = engine.arl_of(level.value)
         values.update(arl=quiet.arl, numerical_error=quiet.numerical_error)
@@ -133,10 +146,11 @@ def analysed(
 
 
 def _add_lower_bound(setup: Setup, values: dict[str, Any], warnings: list[str]) -> dict[Change, float]:
-    """Returns the most information at each placement, as far as it is proved."""
+    """Add the lower bound and its warnings. Return the most information at each placement, if that is proved."""
     most = {}
     if setup.visibility.placements and setup.policy.within_budget and setup.follows_theory:
-        bound = lower_bound(setup, setup.scenario.spec.detector.threshold or math.log(wanted_arl(setup)))
+        log_gamma = setup.scenario.spec.detector.threshold or math.log(wanted_arl(setup))
+        bound = lower_bound(setup, log_gamma)
         values.update(
             lower_bound=bound.value, lower_bound_se=bound.se, max_information=max(bound.most.values())
         )

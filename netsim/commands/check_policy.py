@@ -5,7 +5,7 @@ import math
 from collections.abc import Mapping
 from dataclasses import replace
 from itertools import islice
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -21,7 +21,16 @@ from netsim.seeds import stream
 from netsim.world.changes.change import NO_CHANGE
 from netsim.world.topology import Unit
 
-Course = list[tuple[Unit, float, Unit]]  # per step: the sensors asked for, the statistic and the suspects
+
+class Step(NamedTuple):
+    """What a policy did in one step."""
+
+    asked: Unit
+    statistic: float
+    suspects: Unit
+
+
+Course = list[Step]
 _MISSING = 0.1  # the share of the readings that are withheld
 _MOST_READINGS = 20_000_000
 _FEWEST_STEPS = 10
@@ -35,10 +44,24 @@ def check_policy(
     overrides: Mapping[str, Any] | None = None,
     seed: int | None = None,
 ) -> list[str]:
-    """Try a policy on `steps` rows of a scenario's readings. Its change comes half-way, and a tenth are missing.
+    """Check that a policy keeps the rules on which every figure about it rests.
 
-    Returns a sentence for each rule that was kept, or raises `PolicyError` for the first that was broken: the budget,
-    one course for one seed, a `reset` that forgets everything, and for a `QuickPolicy` that both forms agree.
+    The rules are the budget, one course for one seed, a `reset` that forgets everything, and for a `QuickPolicy` that
+    both its forms agree. It is tried on the scenario's readings, with the change half-way and a tenth of them
+    missing.
+
+    Args:
+        policy: A subclass of `Policy`, or the name of a built-in one.
+        scenario: A TOML file, a result folder, a name from `scenarios()`, a dict of the same shape, or a `Scenario`.
+        steps: How many rows of readings to try it on.
+        overrides: Scenario keys to set, as in {"detector.budget": 3}. None removes a key.
+        seed: Replaces the scenario's seed.
+
+    Returns:
+        A sentence for each rule that was kept.
+
+    Raises:
+        PolicyError: For the first rule that was broken.
     """
     loaded = load(scenario, {**(overrides or {}), "detector.policy": policy, "detector.train": None}, seed)
     setup = prepare(loaded)
@@ -47,7 +70,8 @@ def check_policy(
         raise InputError(
             f"steps: {steps!r} does not fit. Give a whole number from {_FEWEST_STEPS} to {most:,}."
         )
-    rows, name = _rows(setup, steps), setup.policy.__name__
+    rows = _rows(setup, steps)
+    name = setup.policy.__name__
     used = _new(setup)
     course = _course(used, rows)
     kept = [f"{name} kept the budget of {setup.policy.most_read(setup.setting)} for {steps:,} steps."]
@@ -71,7 +95,7 @@ def check_policy(
 
 
 def _rows(setup: Setup, steps: int) -> np.ndarray:
-    """One placement of the change is drawn. One sensor is also silent for longer than the center waits."""
+    """Draw the readings, with one placement of the change. One sensor is silent for longer than the center waits."""
     rng = stream(setup.scenario.spec.seed, "readings")
     world = replace(setup.world, change_time=steps // 2)
     change = world.placement.draw(rng) if world.changes else NO_CHANGE
@@ -87,24 +111,25 @@ def _new(setup: Setup) -> Policy:
 
 
 def _course(policy: Policy, rows: np.ndarray) -> Course:
-    """The center holds it to the budget."""
-    center, course = Center(policy, math.nan), []  # nothing reaches NaN
+    """Return what the policy does on these rows, under a center that holds it to the budget."""
+    center = Center(policy, math.nan)  # no statistic reaches NaN, so it never alarms
+    course = []
     for row in rows:
         unit = center.ask()
         center.tell(row[list(unit)].tolist())
-        course.append((tuple(map(int, unit)), policy.statistic, tuple(map(int, center.suspects))))
+        course.append(Step(tuple(map(int, unit)), policy.statistic, tuple(map(int, center.suspects))))
     return course
 
 
 def _difference(course: Course, other: Course) -> str | None:
-    """What happened at the first step at which the two part, if they do."""
-    for step, (one, another) in enumerate(zip(course, other), 1):
-        if one[0] != another[0]:
-            return f"at step {step:,} it asked for {list(another[0])} in place of {list(one[0])}"
-        if not math.isclose(one[1], another[1], rel_tol=1e-9, abs_tol=1e-9):
-            return f"at step {step:,} its statistic was {another[1]:.10g} in place of {one[1]:.10g}"
-        if one[2] != another[2]:
-            return f"at step {step:,} it suspected {list(another[2])} in place of {list(one[2])}"
+    """Word what happened at the first step at which the two courses part, or return None if they never do."""
+    for step, (first, again) in enumerate(zip(course, other), 1):
+        if first.asked != again.asked:
+            return f"at step {step:,} it asked for {list(again.asked)} in place of {list(first.asked)}"
+        if not math.isclose(first.statistic, again.statistic, rel_tol=1e-9, abs_tol=1e-9):
+            return f"at step {step:,} its statistic was {again.statistic:.10g} in place of {first.statistic:.10g}"
+        if first.suspects != again.suspects:
+            return f"at step {step:,} it suspected {list(again.suspects)} in place of {list(first.suspects)}"
     return None
 
 

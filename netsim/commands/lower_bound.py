@@ -14,18 +14,23 @@ from netsim.world.topology import Unit
 
 _SETS_AFFORDED = 10_000  # about a second's search
 _FEWEST_PLACEMENTS = 20
+_NO_INFORMATION = 1e-12  # nats, which is what rounding leaves of none
 
 
 @dataclass(frozen=True)
 class LowerBound:
-    value: float | None  # None if some placement carries no information
+    """The least mean delay that any policy can have as false alarms become rare."""
+
+    value: float | None  # in steps; None if some placement carries no information
     se: float | None  # from a sample of the placements
     most: dict[Change, float]  # per placement searched, the most information in any m sensors
     proved: bool  # whether each search was complete
 
 
 def lower_bound(setup: Setup, log_gamma: float) -> LowerBound:
-    world, budget = setup.world, setup.setting.budget
+    """Return the mean over the placements of log γ / I, with I the most information in any m sensors."""
+    world = setup.world
+    budget = setup.setting.budget
     survey = setup.visibility.survey(setup.visibility.placements)
     alike = world.placement.random and world.baseline.dependence is None and world.kind.alike_everywhere
     if budget > world.kind.slot_size and not alike:
@@ -40,14 +45,14 @@ def lower_bound(setup: Setup, log_gamma: float) -> LowerBound:
             known[shape] = most_information(world.topology, world.baseline, change, budget)
         most[change] = known[shape][0]
     proved = all(complete for _, complete in known.values())
-    if min(most.values()) <= 1e-12:
+    if min(most.values()) <= _NO_INFORMATION:
         return LowerBound(None, None, most, proved)
     delays = [log_gamma / most[change] for change in survey.changes]
     return LowerBound(survey.mean(delays), survey.error(delays), most, proved)
 
 
 def least_wait(setup: Setup, arl: float) -> float:
-    """The least mean number of steps before any policy first reads the change, or raises a false alarm.
+    """Return the least mean number of steps before any policy first reads the change, or raises a false alarm.
 
     At best it reads the likeliest sensors or pairs first, and none twice. It is 0 where a change has several of them.
     """

@@ -1,6 +1,6 @@
 """`run`: one deployment in SimPy, with its trace."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from typing import Any
 from warnings import warn
@@ -9,6 +9,8 @@ import numpy as np
 
 from netsim.commands.best.recorded import settle
 from netsim.commands.best.search import settled
+from netsim.commands.rows import in_seconds
+from netsim.commands.run_verdict import caveats, verdict
 from netsim.detect.center import Center
 from netsim.detect.finding import FINDING, Witness
 from netsim.detect.incidents import Alarm, Finding
@@ -21,13 +23,11 @@ from netsim.engines.thresholds import threshold_of
 from netsim.errors import InputError, in_file, listing
 from netsim.network.deployment import never
 from netsim.network.routing import routes
-from netsim.phrases import counted, duration, figure
 from netsim.results.alarm_rows import MEASURED, measured
 from netsim.results.csv_tables import TableWriter
 from netsim.results.folder import PathLike, Record, Result, recording
 from netsim.results.site import (
     energy_columns,
-    network_sentence,
     relay_rows,
     shelf_life_notes,
     sizes,
@@ -41,20 +41,33 @@ from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.obstacles import warnings_of
 from netsim.scenario.setup import Setup
 from netsim.seeds import stream
-from netsim.values import typed
 from netsim.workers.pool import Pool
 from netsim.workers.progress import LONG, warn_if_long
 from netsim.world.changes.change import Change
-from netsim.world.changes.kinds import KINDS
 from netsim.world.topology import Unit
 
-_ALARMS_IN_SUMMARY = 1_000
+_ALARMS_IN_SUMMARY = 1_000  # the table `alarms` has them all
+_STEPS_PER_ADVANCE = 4096  # of the progress bar
+_FEWEST_ROUNDS = (
+    10  # of the units, and of keep-alive messages, from which a battery's life is soundly projected
+)
 
 
 def detector(
     scenario: ScenarioLike, *, overrides: Mapping[str, Any] | None = None, seed: int | None = None
 ) -> Detector:
-    """The scenario's detector with its threshold, for a loop of your own. It is told nothing of [change]."""
+    """Return the scenario's detector with its threshold, for a loop of your own.
+
+    The detector is told its baseline, and nothing of [change]. For a trained one, use `watch`.
+
+    Args:
+        scenario: A TOML file, a result folder, a name from `scenarios()`, a dict of the same shape, or a `Scenario`.
+        overrides: Scenario keys to set, as in {"detector.budget": 3}. None removes a key.
+        seed: Replaces the scenario's seed.
+
+    Returns:
+        A `Detector`, which says at each step which sensors to read, and is told their readings.
+    """
     loaded = load(scenario, overrides, seed)
     if loaded.from_replay:
         warn(
@@ -85,11 +98,26 @@ def run(
     overwrite: bool = False,
     progress: bool = False,
 ) -> Result:
-    """Simulate the deployment once, until its first alarm or, with `restart`, its horizon.
+    """Simulate the deployment once, step by step, and keep its trace.
 
-    `workers` cores share the search for its threshold and its units. The result does not depend on how many.
+    Args:
+        scenario: A TOML file, a result folder, a name from `scenarios()`, a dict of the same shape, or a `Scenario`.
+        restart: Whether to go on after each alarm until the horizon. Otherwise the run ends at its first.
+        engine: "auto" or "simpy", which come to the same.
+        workers: How many local cores share the search for its threshold and its units; by default all. The result
+            does not depend on it.
+        overrides: Scenario keys to set, as in {"detector.budget": 3}. None removes a key.
+        seed: Replaces the scenario's seed.
+        out: The folder to save the result in. Without it the result lasts as long as its `Result` does.
+        overwrite: Whether to replace an earlier result in `out`.
+        progress: Whether to show a progress bar.
+
+    Returns:
+        A `Result` with `alarm_time`, `alarm_unit`, `false_alarm`, and the `delay` in steps. Its table "trace" has
+            what was read at each step, and the statistic.
     """
-    engines, loaded = choose(engine, Engine.deployment), load(scenario, overrides, seed)
+    engines = choose(engine, Engine.deployment)
+    loaded = load(scenario, overrides, seed)
     if restart:
         loaded = loaded.with_overrides({"restart": True})
     setup = prepare(loaded)
@@ -98,16 +126,11 @@ def run(
         Pool(workers, progress=progress) as pool,
         ExitStack() as files,
     ):
-        setup = variants.for_one_run(settle(record, setup, pool))
-        world, spec, warnings = setup.world, loaded.spec, list(warnings_of(setup))
-        if world.changes and world.is_logged and spec.change.time != world.change_time:
-            warnings.append(
-                f"The change is planted after step {world.change_time:,}. change.time sets another."
-            )
-        elif spec.change.time == "steady" and world.changes:
-            warnings.append(
-                f"A single run needs a step for its steady change, and takes {world.change_time:,}."
-            )
+        setup = settle(record, setup, pool)
+        setup = variants.for_one_run(setup)
+        world = setup.world
+        spec = loaded.spec
+        warnings = [*warnings_of(setup), *_change_time_notes(setup)]
         threshold = threshold_of(setup, pool)
         change = world.placement.draw(stream(spec.seed, "placement", MAIN, 0))
         if world.placement.random and not setup.visibility.sees(change):
@@ -128,14 +151,25 @@ def run(
         files.close()
         values = sizes(setup) | threshold.summary() | _outcome(setup, change, deployment, log)
         if setup.period:
-            values["delay_seconds"] = values["delay"] and values["delay"] * setup.period
+            values["delay_seconds"] = in_seconds(values["delay"], setup.period)
         columns: dict[str, Any] = log.trace.sampling()
         if deployment.mesh is not None:
             _add_network(setup, deployment, values, columns, warnings)
-        verdict = _verdict(values, spec.restart, setup.period, warnings)
+        warnings += [*caveats(values), *threshold.warnings]
         write_site(record, world.topology, change, world.course, **columns)
-        record.conclude(verdict, values, [*warnings, *threshold.warnings], "scenario.toml")
+        record.conclude(verdict(values, spec.restart, setup.period), values, warnings, "scenario.toml")
     return record.result
+
+
+def _change_time_notes(setup: Setup) -> list[str]:
+    """Return a warning if the step of the run's change is not one that the scenario states."""
+    world = setup.world
+    stated = setup.scenario.spec.change.time
+    if world.changes and world.is_logged and stated != world.change_time:
+        return [f"The change is planted after step {world.change_time:,}. change.time sets another."]
+    if world.changes and stated == "steady":
+        return [f"A single run needs a step for its steady change, and takes {world.change_time:,}."]
+    return []
 
 
 def _warn_if_long(setup: Setup, deployment: Deployment, threshold: float) -> None:
@@ -150,9 +184,17 @@ class _Log:
     """Observes each step: streams the trace and the alarms to disk, and counts."""
 
     def __init__(
-        self, setup: Setup, change: Change, center: Center, record: Record, files: ExitStack, advance: Any
+        self,
+        setup: Setup,
+        change: Change,
+        center: Center,
+        record: Record,
+        files: ExitStack,
+        advance: Callable[[int], None],
     ) -> None:
-        self._setup, self._change, self._advance = setup, change, advance
+        self._setup = setup
+        self._change = change
+        self._advance = advance
         topology = setup.world.topology
         width = setup.polls
         suspicion = center.suspicion if setup.trainee else None
@@ -174,26 +216,28 @@ class _Log:
         self.trace.write(step, unit, readings, policy.score, policy.statistic, bool(alarms))
         if self._witness:
             self._witness.seen.append((step, unit, readings))
-        if not step % 4096:
-            self._advance(4096)
+        if step % _STEPS_PER_ADVANCE == 0:
+            self._advance(_STEPS_PER_ADVANCE)
         for alarm in alarms:
             self._alarm(step, alarm.finding)
 
     def _alarm(self, step: int, finding: Finding) -> None:
         world = self._setup.world
-        false = not (world.changes and 0 < step - world.change_time <= world.course.lasts)
+        is_false = not (world.changes and 0 < step - world.change_time <= world.course.lasts)
         located = self._setup.visibility.is_located(self._change, finding.unit, step)
         alarm = {"step": step, "unit": world.topology.ids(finding.unit), "statistic": finding.statistic}
-        alarm |= {"false_alarm": false, "located": located} | self._diagnosis(finding)
+        alarm |= {"false_alarm": is_false, "located": located} | self._diagnosis(finding)
         self._table.write(alarm)
-        self.count, self.false_count = self.count + 1, self.false_count + false
+        self.count += 1
+        if is_false:
+            self.false_count += 1
         if len(self.alarms) < _ALARMS_IN_SUMMARY:
             self.alarms.append(alarm)
-        if located or not (false or world.is_logged):  # a log has events of its own
+        if located or not (is_false or world.is_logged):  # a log has events of its own
             self.detection = self.detection or alarm
 
     def _diagnosis(self, finding: Finding) -> dict[str, Any]:
-        """The keys of `FINDING`. A trained detector has its own kinds, and says what it measured."""
+        """Return the keys of `FINDING`. A trained detector has its own kinds, and says what it measured."""
         if self._witness is None:
             return dict.fromkeys(FINDING) | {"kind": finding.kind} | measured(finding)
         found = self._witness.finding(finding.unit)
@@ -202,7 +246,9 @@ class _Log:
 
 
 def _outcome(setup: Setup, change: Change, deployment: Deployment, log: _Log) -> dict[str, Any]:
-    world, first = setup.world, log.alarms[0] if log.alarms else {}
+    """Return the keys of the summary that say how the run went."""
+    world = setup.world
+    first = log.alarms[0] if log.alarms else {}
     return {
         "engine": "simpy",
         "steps": deployment.center.steps,
@@ -224,84 +270,30 @@ def _outcome(setup: Setup, change: Change, deployment: Deployment, log: _Log) ->
     }
 
 
-def _verdict(values: dict[str, Any], restart: bool, period: float | None, warnings: list[str]) -> str:
-    steps, change_time, delay = counted(values["steps"], "step"), values["change_time"], values["delay"]
-    stopped = f" The run stopped after {steps}, because {values['ended']}." if values["ended"] else ""
-    if stopped:
-        warnings.append(stopped.strip())
-    if values["censored"]:
-        text = (
-            f"No alarm.{stopped}" if stopped else f"No alarm in {steps}: the run is censored at its horizon."
-        )
-        if change_time is not None and values["steps"] <= change_time:
-            text += " The change had not yet come."
-        return text
-    unit, late = values["alarm_unit"], _span(values["alarm_time"] - (change_time or 0), period)
-    text = f"on {'sensors' if len(unit) > 1 else 'sensor'} {listing(unit)} at step {values['alarm_time']:,}"
-    if values["false_alarm"] and change_time is None:
-        text = f"False alarm {text}: nothing changes in this scenario."
-    elif values["false_alarm"] and values["alarm_time"] > change_time:
-        text = f"Alarm {text}: the change had ended by then, so it was missed."
-    elif values["false_alarm"]:
-        text = f"False alarm {text}: the change comes only after step {change_time:,}."
-    elif values["located"]:
-        text = f"True alarm {text}: {late} after the change."
-    else:
-        text = f"Alarm {text}: {late} after the change, but by chance, for it did not affect that unit."
-        warnings.append("The alarm came from an unaffected unit, so its delay is not that of a detection.")
-    text += _found(values["finding"])
-    if restart:
-        when = "outside the change" if values["change_lasts"] else "before the change"
-        text += f" In all, {counted(values['alarm_count'], 'alarm')} in {steps}"
-        text += "." if change_time is None else f", {values['false_alarms']:,} of them {when}."
-        if delay is not None and delay != values["alarm_time"] - change_time:
-            text += f" The first one that counts as a detection came {_span(delay, period)} late."
-    return text + stopped + (network_sentence(values["network"]) if "network" in values else "")
-
-
-def _span(steps: int, period: float | None) -> str:
-    return counted(steps, "step") + (f" ({duration(steps * period)})" if period and steps > 0 else "")
-
-
-def _found(finding: dict[str, Any]) -> str:
-    if finding.get("reading") is not None:
-        read = f"it read {figure(finding['reading'])} where {figure(finding['expected'])} was expected"
-        return f" Its kind is {finding['kind']}: {read}."
-    if "reading" in finding:
-        return f" Its kind is {finding['kind']}."
-    if finding["kind"] is None:
-        return ""
-    kind, size, faulty = KINDS[finding["kind"]], finding["size"], finding["faulty"]
-    if not kind.key:
-        what = "a decoupling" if faulty is None else f"sensor {faulty} decoupling"
-    else:
-        shown = figure(size, 3) if kind.gaussian else typed(size)
-        what = f"a change of {kind.name}{'' if faulty is None else f' on sensor {faulty}'} ({kind.key} = {shown})"
-    doubt = "; the readings cannot tell of which sensor" if faulty is None and not kind.key else ""
-    when = "from about step {onset:,} ({onset_earliest:,} to {onset_latest:,})".format_map(finding)
-    return f" It looks like {what} {when}{doubt}."
-
-
 def _add_network(
     setup: Setup, deployment: Deployment, values: dict[str, Any], columns: dict[str, Any], warnings: list[str]
 ) -> None:
+    """Add what the radio did to the summary's `values`, the `columns` of the table `sensors`, and the `warnings`."""
     mesh = deployment.mesh
     assert mesh is not None
-    config, traffic = mesh.config, mesh.traffic(deployment.center.steps)
-    values["network"] = network = traffic.summary(config)
+    config = mesh.config
+    traffic = mesh.traffic(deployment.center.steps)
+    network = traffic.summary(config)
+    values["network"] = network
     warnings += shelf_life_notes([network])
     columns |= energy_columns(config, traffic.joules)
     columns["delivered"] = [mesh.delivered[sensor] for sensor in range(config.sensors)]
     columns["hops"] = [int(hops) if hops < np.inf else None for hops in mesh.routes.hops]
     keep_alive = config.mac.keep_alive_interval(config)
-    has_few_keep_alives = keep_alive < np.inf and traffic.seconds < 10 * keep_alive
-    is_short = has_few_keep_alives or values["steps"] < 10 * setup.watched.count
+    has_few_keep_alives = keep_alive < np.inf and traffic.seconds < _FEWEST_ROUNDS * keep_alive
+    is_short = has_few_keep_alives or values["steps"] < _FEWEST_ROUNDS * setup.watched.count
     if network["first_death_basis"] == "projected" and is_short:
         warnings.append(
             "The battery life is projected from a short run. `netsim estimate` gives a sounder one."
         )
-    told = {config.names[k] for k in np.flatnonzero(~routes(config).heard[: config.sensors])}
-    cut_off = [name for name in network["unreachable"] if name not in told]
+    # The scenario's own warnings have named these already.
+    never_heard = {config.names[sensor] for sensor in np.flatnonzero(~routes(config).heard[: config.sensors])}
+    cut_off = [name for name in network["unreachable"] if name not in never_heard]
     for names, state in ((network["down"], "dead or failed"), (cut_off, "cut off")):
         if names:
             warnings.append(f"At the end of the run these nodes were {state}: {listing(names)}.")

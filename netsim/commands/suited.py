@@ -12,6 +12,7 @@ from netsim.scenario.setup import Setup
 
 
 def suited_units(setup: Setup, budget: int, reads_whole_units: bool) -> str:
+    """Return the name of the family that follows the topology, for a policy at this budget."""
     topology = setup.world.topology
     if setup.setting.scorer.watch.core_size == 1:
         return "blocks" if reads_whole_units and budget > 1 and topology.blocks is None else "all"
@@ -21,18 +22,17 @@ def suited_units(setup: Setup, budget: int, reads_whole_units: bool) -> str:
 
 
 def suited_hypotheses(setup: Setup, budget: int, reads_whole_units: bool) -> dict[str, str]:
-    """The key that keeps the hypotheses few, if the units are large enough to need it."""
+    """Return the key that keeps the hypotheses few, if the units are large enough to need it and it is not set."""
     is_large = reads_whole_units and budget > setup.setting.scorer.watch.core_size
-    return (
-        {"detector.hypotheses": "single"}
-        if is_large and setup.scenario.spec.detector.hypotheses is None
-        else {}
-    )
+    if is_large and setup.scenario.spec.detector.hypotheses is None:
+        return {"detector.hypotheses": "single"}
+    return {}
 
 
 def reported(scenario: Scenario, name: str) -> Scenario:
-    """The scenario with this reporting, and with the nearest detector that can work so."""
-    reporting, section = REPORTINGS[name], scenario.spec.detector
+    """Return the scenario with this reporting, and with the nearest detector that can work so."""
+    reporting = REPORTINGS[name]
+    section = scenario.spec.detector
     policy = named("detector.policy", section.policy, POLICIES, scenario.plugins)
     keys: dict[str, Any] = {"network.reporting": name}
     if not reporting.sends_readings:
@@ -47,13 +47,16 @@ def reported(scenario: Scenario, name: str) -> Scenario:
 
 
 def _in_whole_units(setup: Setup) -> dict[str, Any]:
-    """The keys with which a rota reads all that this setup's policy pools, and as many sensors a step if it can."""
-    setting, units = setup.setting, setup.scenario.spec.detector.units
-    pools_the_site = units == ("all" if setting.scorer.watch.core_size == 1 else "edges")
-    if setup.scenario.seeks_its_family:
-        return suited_hypotheses(setup, setting.budget, True)
-    if not pools_the_site:
-        budget = max(setting.units.sizes)
-        return {"detector.budget": budget, **suited_hypotheses(setup, budget, True)}
-    keys = {"detector.units": suited_units(setup, setting.budget, True), "detector.order": None}
-    return keys | suited_hypotheses(setup, setting.budget, True)
+    """Return the keys with which a rota reads all that this setup's policy pools, at its budget if it can."""
+    setting = setup.setting
+    budget = setting.budget
+    keys: dict[str, Any] = {}
+    if not setup.scenario.seeks_its_family:
+        whole_site = "all" if setting.scorer.watch.core_size == 1 else "edges"
+        if setup.scenario.spec.detector.units == whole_site:
+            keys["detector.units"] = suited_units(setup, budget, reads_whole_units=True)
+            keys["detector.order"] = None
+        else:
+            budget = max(setting.units.sizes)
+            keys["detector.budget"] = budget
+    return keys | suited_hypotheses(setup, budget, reads_whole_units=True)

@@ -2,11 +2,12 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, TypedDict, cast
 
 import numpy as np
 
 from netsim.commands.requirements import deadline_of
+from netsim.commands.rows import SiteMap
 from netsim.engines.coverage import Coverage, Label
 from netsim.network import ledger
 from netsim.results.folder import Record
@@ -16,69 +17,76 @@ from netsim.scenario.setup import Setup
 from netsim.world.survey import weights_of
 from netsim.world.topology import SensorId, Topology
 
-Row = dict[str, Any]
+
+class PlacementRow(TypedDict):
+    """A row of the table `coverage`: how a change at one placement is detected. What is not known is None."""
+
+    placement: list[SensorId]
+    size: Any  # of the change, as the scenario states it
+    blind: int  # 1 if no unit can see it, and otherwise 0
+    reason: str | None  # why none can
+    delay: float | None  # the mean steps to its alarm
+    delay_se: float | None
+    delay_95: float | None  # the steps within which 95% of the alarms come
+    detected_share: float | None  # by the deadline
+    runs: int | None  # that were simulated there
+    chance: float  # that the change falls there
+    detected_share_se: float | None
+
+
 MOST_MAPPED = 5_000  # sensors
-_COLUMNS = (
-    "placement",
-    "size",
-    "blind",
-    "reason",
-    "delay",
-    "delay_se",
-    "delay_95",
-    "detected_share",
-    "runs",
-    "chance",
-    "detected_share_se",
-)
+_COLUMNS = tuple(PlacementRow.__annotations__)
 _DELAYS = ("delay", "delay_95")
 _SHARE = ("detected_share", "detected_share_se", "runs")
-_FIRST_TO_DIE = 3
+_FIRST_TO_DIE = 3  # batteries that a map marks
 
 
-def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[Row]:
-    """One for each placement that is blind or has figures."""
+def coverage_rows(setup: Setup, coverage: Coverage | None) -> list[PlacementRow]:
+    """Return a row for each placement of the setup's change that is blind or has figures."""
     deadline = deadline_of(setup)
-    known, seen = coverage.rows(deadline) if coverage else {}, set(setup.visibility.seen)
+    known = coverage.rows(deadline) if coverage else {}
+    placements = setup.visibility.placements
+    seen = set(setup.visibility.seen)
     chances: dict[Label, float] = defaultdict(float)  # a sample may hold a placement several times
-    total = weights_of(setup.visibility.placements).sum()
+    total = weights_of(placements).sum()
     rows = {}
-    for change in setup.visibility.placements:
+    for change in placements:
         chances[change.label] += float(change.weight / total)
-        sensors, size = change.label
-        row = dict.fromkeys(_COLUMNS) | {
-            "placement": setup.world.topology.ids(sensors),
-            "size": setup.world.kind.shown_size(size),
-            "chance": chances[change.label],
-        }
         if change not in seen:
             missed = None if deadline is None else 0.0
-            rows[change.label] = row | {
-                "blind": 1,
-                "reason": why_blind(setup, change),
-                "detected_share": missed,
-            }
+            figures = {"blind": 1, "reason": why_blind(setup, change), "detected_share": missed}
         elif change.label in known:
-            rows[change.label] = row | {"blind": 0} | known[change.label]
+            figures = {"blind": 0} | known[change.label]
+        else:
+            continue
+        sensors, size = change.label
+        row = cast(PlacementRow, dict.fromkeys(_COLUMNS) | figures)
+        row["placement"] = setup.world.topology.ids(sensors)
+        row["size"] = setup.world.kind.shown_size(size)
+        row["chance"] = chances[change.label]
+        rows[change.label] = row
     return list(rows.values())
 
 
 def lifetimes(setup: Setup, joules: np.ndarray | None) -> np.ndarray:
-    """Seconds per node, from the ledger of a step."""
+    """Return the seconds that each node's battery lasts, from the ledger of a step. With no network there are none."""
     if setup.network is None or joules is None:
         return np.zeros(0)
     return ledger.lifetimes(setup.network, joules, setup.network.period)
 
 
 def _next_hops(setup: Setup) -> list[SensorId | None]:
-    """Per node, the one to which it sends its replies at the start."""
+    """Return for each node the one to which it sends its replies at the start."""
     if (config := setup.network) is None:
         return [None] * setup.world.topology.size
     return [config.names[node] if node >= 0 else None for node in setup.reception.routes.parent.tolist()]
 
 
-def _worst_by_sensor(topology: Topology, rows: Sequence[Row]) -> dict[str, list[Any]]:
-    """Each figure at its worst over the placements that hold a sensor. The share comes with its own error and runs."""
+def _worst_by_sensor(topology: Topology, rows: Sequence[Mapping[str, Any]]) -> dict[str, list[Any]]:
+    """Return each figure by sensor, at its worst over the placements that hold that sensor.
+
+    The share comes with the error and the runs of its own placement.
+    """
     worst: dict[str, list[Any]] = {key: [None] * topology.size for key in (*_DELAYS, *_SHARE)}
     worst["blind"] = [0] * topology.size
     has_no_mean = set()  # the sensors on which some run never alarmed
@@ -100,42 +108,58 @@ def _worst_by_sensor(topology: Topology, rows: Sequence[Row]) -> dict[str, list[
 
 
 def site_map(
-    setup: Setup, rows: Sequence[Row], joules: np.ndarray | None, changes: Sequence[Setup] = ()
-) -> Row | None:
-    """The columns of `maps`, and under `relays` the rows of that table. `dies` ranks the batteries that go first.
+    setup: Setup, rows: Sequence[PlacementRow], joules: np.ndarray | None, changes: Sequence[Setup] = ()
+) -> SiteMap | None:
+    """Return the columns of the table `maps`, and under `relays` the rows of that table. A vast site has no map.
 
-    `rows` are the coverage of these `changes`, or by default of the setup's own.
+    `rows` are the coverage of these `changes`, or by default of the setup's own, and `joules` is the ledger of a step.
     """
-    changes = changes or [setup]
-    deadlines = {change.detect_within for change in changes}
-    topology, config = setup.world.topology, setup.network
+    topology = setup.world.topology
+    config = setup.network
     size = topology.size
     if size > MOST_MAPPED:
         return None
+    changes = changes or [setup]
     worst = _worst_by_sensor(topology, rows)
     if any(one.world.may_be_missed for one in changes):  # the delays of those found would flatter a sensor
         worst["delay"] = worst["delay_95"] = [None] * size
     next_hops = _next_hops(setup)
     seconds = lifetimes(setup, joules)
     lives = seconds.tolist() or [None] * len(next_hops)
-    first = [k for k in np.argsort(seconds[:size])[:_FIRST_TO_DIE].tolist() if seconds[k] < np.inf]
+    relays = relay_rows(topology, config) if config else []
+    gateways = config.gateways if config else ()
     return worst | {
-        "gateway": [int(config is not None and sensor in config.gateways) for sensor in range(size)],
+        "gateway": [int(sensor in gateways) for sensor in range(size)],
         "lifetime_seconds": lives[:size],
-        "dies": [first.index(sensor) + 1 if sensor in first else None for sensor in range(size)],
+        "dies": _order_of_dying(seconds[:size], size),
         "period": [setup.period] * size,
-        "deadline": [deadlines.pop() if len(deadlines) == 1 else None] * size,
-        "hardware": [config and config.hardware] * size,
+        "deadline": [_shared_deadline(changes)] * size,
+        "hardware": [config.hardware if config else None] * size,
         "next_hop": next_hops[:size],
         "relays": [
             relay | {"next_hop": next_hops[node], "lifetime_seconds": lives[node]}
-            for node, relay in enumerate(relay_rows(topology, config) if config else [], size)
+            for node, relay in enumerate(relays, size)
         ],
     }
 
 
+def _order_of_dying(seconds: np.ndarray, sensors: int) -> list[int | None]:
+    """Return by sensor 1, 2, … for the first few batteries to run out, and None for the others."""
+    order: list[int | None] = [None] * sensors
+    for place, sensor in enumerate(np.argsort(seconds)[:_FIRST_TO_DIE].tolist(), 1):
+        if seconds[sensor] < np.inf:
+            order[sensor] = place
+    return order
+
+
+def _shared_deadline(changes: Sequence[Setup]) -> float | None:
+    """Return the steps within which these changes must be detected, or None if they differ in that."""
+    deadlines = {change.detect_within for change in changes}
+    return deadlines.pop() if len(deadlines) == 1 else None
+
+
 def write_maps(record: Record, topology: Topology, maps: Sequence[Mapping[str, Any] | None]) -> None:
-    """places.csv and links.csv for the site; maps.csv and relays.csv, numbered as the result's rows are."""
+    """Write places.csv and links.csv for the site, and maps.csv and relays.csv numbered as the result's rows are."""
     numbered = {number: own for number, own in enumerate(maps, 1) if own}
     if not numbered:
         return
@@ -152,19 +176,24 @@ def write_maps(record: Record, topology: Topology, maps: Sequence[Mapping[str, A
     write_relays(record, [{"row": number} | one for number, own in numbered.items() for one in own["relays"]])
 
 
-def write_coverage(record: Record, rows: Sequence[Row]) -> None:
+def write_coverage(record: Record, rows: Sequence[PlacementRow]) -> None:
+    """Write coverage.csv."""
     record.table("coverage", rows, _COLUMNS)
 
 
-def weakest(rows: Sequence[Row], most: int = 8) -> list[Row]:
-    """Those to print: the blind ones, then those that miss most, then the slowest."""
-    return sorted(
-        rows, key=lambda row: (-row["blind"], row["detected_share"] or 0, -(row["delay"] or np.inf))
-    )[:most]
+def weakest(rows: Sequence[PlacementRow], most: int = 8) -> list[PlacementRow]:
+    """Return the placements to print: the blind ones, then those that miss most, then the slowest."""
+
+    def strength(row: PlacementRow) -> tuple[float, float, float]:
+        return -row["blind"], row["detected_share"] or 0, -(row["delay"] or np.inf)
+
+    return sorted(rows, key=strength)[:most]
 
 
-def add_coverage(record: Record, setup: Setup, coverage: Coverage | None, joules: np.ndarray | None) -> Row:
-    """For a change that is placed at random. Returns the keys for the summary."""
+def add_coverage(
+    record: Record, setup: Setup, coverage: Coverage | None, joules: np.ndarray | None
+) -> dict[str, Any]:
+    """Write the coverage and the map of a change that is placed at random, and return their keys for the summary."""
     if not setup.world.placement.random or not (rows := coverage_rows(setup, coverage)):
         return {}
     write_coverage(record, rows)

@@ -15,7 +15,7 @@ PEERS_SHOWN = 3  # whose readings are kept beside those of a sensor that alarmed
 
 
 def measured(finding: Finding) -> Row:
-    """The reading is as it came. What was worked out keeps nine digits."""
+    """Return the keys `MEASURED` of a finding. The reading is as it came, and what was worked out keeps nine digits."""
     worked_out = {"expected": finding.expected, "limit": finding.limit, "excess": finding.excess}
     return {"reading": finding.reading} | {
         key: None if value is None else float(f"{value:.9g}") for key, value in worked_out.items()
@@ -23,7 +23,7 @@ def measured(finding: Finding) -> Row:
 
 
 def alarm_row(alarm: Alarm, ids: Sequence[SensorId], skipped: int, time: Any) -> Row:
-    """`skipped` counts the rows that came before the detector's first step."""
+    """Return an alarm as a result has it. `skipped` counts the rows that came before the detector's first step."""
     finding = alarm.finding
     return {
         "step": skipped + alarm.step,
@@ -40,7 +40,7 @@ def alarm_row(alarm: Alarm, ids: Sequence[SensorId], skipped: int, time: Any) ->
 
 
 def _identity(alarm: Alarm, ids: Sequence[SensorId]) -> str:
-    """The same whenever the same readings raise this alarm again. It does not rest on the clock, which may be wrong."""
+    """Return an id that is the same whenever the same readings raise this alarm, whatever the clock says."""
     finding = alarm.finding
     reading = "" if finding.reading is None else f"{finding.reading:.9g}"
     facts = [
@@ -57,7 +57,10 @@ def _identity(alarm: Alarm, ids: Sequence[SensorId]) -> str:
 def incident_row(
     incident: Incident, is_open: bool, ids: Sequence[SensorId], skipped: int, time_of: Callable[[int], Any]
 ) -> Row:
-    """`time_of` gives the time of a step of the log. An incident that is still open has no end."""
+    """Return an incident as a result has it. One that is still open has no end.
+
+    `skipped` counts the rows that came before the detector's first step, and `time_of` gives the time of a row.
+    """
     worst = incident.worst
     start = skipped + incident.start
     end = None if is_open else skipped + incident.end
@@ -83,7 +86,7 @@ def incident_row(
 
 
 def expected_column(kind: str, by_policy: bool) -> str | None:
-    """The column of `closeups` with what such an alarm expected. None where that is a constant or the last reading."""
+    """Return the column of `closeups` with what such an alarm expected; None for a constant or the last reading."""
     if by_policy:
         return "from_past"
     return {"offset": "from_peers", "decouple": "from_moves"}.get(kind)

@@ -35,25 +35,30 @@ def _cell(value: Any) -> Any:
         return as_text(value)
     if isinstance(value, (list, tuple, dict)):
         return json.dumps(value, ensure_ascii=False)
-    return None if value != value else value
+    is_nan = value != value  # `math.isnan` would raise on None, and on whatever else is no number
+    return None if is_nan else value
 
 
 class TableWriter:
     """Streams rows to a file. A key that a row lacks is an empty cell."""
 
     def __init__(self, path: Path, columns: Sequence[str]) -> None:
-        self._columns, self._file = columns, path.open("w", encoding="utf-8", newline="")
+        self._columns = columns
+        self._file = path.open("w", encoding="utf-8", newline="")
         self._writer = csv.writer(self._file, lineterminator="\n")
         self._writer.writerow(map(as_text, columns))
 
     def write(self, row: Mapping[str, Any]) -> None:
+        """Add a row. Keys that are not columns are passed over."""
         self._writer.writerow([_cell(row.get(column)) for column in self._columns])
 
     def close(self) -> None:
+        """Close the file."""
         self._file.close()
 
 
 def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None) -> None:
+    """Write rows as a CSV file. By default its columns are all the rows' keys, in the order that they first come."""
     if columns is None:
         rows = list(rows)
         columns = list(dict.fromkeys(key for row in rows for key in row))
@@ -63,7 +68,7 @@ def write_table(path: Path, rows: Iterable[Mapping[str, Any]], columns: Sequence
 
 
 def write_columns(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
-    """A table given column by column, as long as the shortest. For a long one this is quicker than `write_table`."""
+    """Write a table given column by column, as long as the shortest. It is quicker than `write_table`."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file, lineterminator="\n")
         writer.writerow(map(as_text, columns))
@@ -71,7 +76,7 @@ def write_columns(path: Path, columns: Mapping[str, Iterable[Any]]) -> None:
 
 
 def _cells(values: Iterable[Any]) -> Iterator[Any]:
-    """The cells of one column. A list that several of its rows share is spelt once."""
+    """Yield the cells of one column. A list that several of its rows share is spelt once."""
     spelt: dict[int, tuple[list[Any], str]] = {}  # by id, with the list itself so that no other takes its id
     for value in values:
         if value is None or type(value) is int:
@@ -85,7 +90,7 @@ def _cells(values: Iterable[Any]) -> Iterator[Any]:
 
 
 def frame_text(frame: "pd.DataFrame") -> str:
-    """A table of numbers and text, with no lists. For a long one this is much quicker than `write_table`."""
+    """Return as CSV a table of numbers and text, with no lists. It is much quicker than `write_table`."""
     frame = frame.copy()
     for name in filter(_TEXT_COLUMN.fullmatch, frame.columns):
         frame[name] = frame[name].astype("category").map(_cell, na_action="ignore")
@@ -95,7 +100,7 @@ def frame_text(frame: "pd.DataFrame") -> str:
 
 
 def _spelt(numbers: "np.ndarray") -> "np.ndarray":
-    """As text, and empty for NaN. Readings repeat often, so each distinct one is spelt once."""
+    """Return numbers as text, which is empty for NaN. Readings repeat often, so each distinct one is spelt once."""
     import numpy as np
 
     bits, places = np.unique(numbers.view(np.int64), return_inverse=True)  # which tell −0 from 0
@@ -104,7 +109,7 @@ def _spelt(numbers: "np.ndarray") -> "np.ndarray":
 
 
 def read_table(path: Path) -> "pd.DataFrame":
-    """A table as written here. Sensor ids are always text, so '007' and 'NA' survive; a unit is a list."""
+    """Read a table that was written here. Sensor ids are always text, so '007' and 'NA' survive; a unit is a list."""
     import pandas as pd
 
     with path.open(encoding="utf-8", newline="") as file:

@@ -17,11 +17,13 @@ _LATEX = {
 
 
 def is_numeric(section: Section, column: int) -> bool:
+    """Whether a column holds only figures, and so is set to the right. No column of facts is."""
     _, header, rows = section
     return any(header) and all(row[column][:1] in "0123456789-–≥" for row in rows)
 
 
 def as_html(section: Section, heading: str, most: int = 500) -> str:
+    """Return a table as HTML, with its title in the element `heading`, and only its first `most` rows."""
     title, header, rows = section
 
     def line(texts: Sequence[str], tag: str) -> str:
@@ -34,6 +36,7 @@ def as_html(section: Section, heading: str, most: int = 500) -> str:
 
 
 def as_markdown(section: Section) -> str:
+    """Return a table in Markdown, without its title."""
     _, header, rows = section
 
     def line(texts: Sequence[str]) -> str:
@@ -48,7 +51,7 @@ def as_markdown(section: Section) -> str:
 
 
 def as_latex(section: Section) -> str:
-    """A `tabular` that needs no package."""
+    """Return a table as a LaTeX `tabular` that needs no package, without its title."""
     _, header, rows = section
 
     def line(texts: Sequence[str]) -> str:

@@ -27,10 +27,17 @@ if TYPE_CHECKING:
 
 
 class Result:
-    """What a command found. The keys of its JSON are attributes and items: `result.delay`, `result["delay"]`."""
+    """What a command found: a summary, and a folder of tables.
+
+    The keys of `summary` are attributes and items too, as in `result.delay` and `result["delay"]`. Every result has a
+    `verdict` in words, and a list of `warnings`. One that is `temporary` was not saved, and its `folder` goes with
+    it.
+    """
 
     def __init__(self, folder: Path, summary: dict[str, Any], temporary: bool = False) -> None:
-        self.folder, self.summary, self.temporary = folder, summary, temporary
+        self.folder = folder
+        self.summary = summary
+        self.temporary = temporary
 
     def __getitem__(self, key: str) -> Any:
         return self.summary[key]
@@ -41,7 +48,7 @@ class Result:
         return self.summary[key]
 
     def __fspath__(self) -> str:
-        """So that it can stand wherever its folder can."""
+        """Return its folder, so that it can stand wherever a path can."""
         return str(self.folder)
 
     def __dir__(self) -> list[str]:
@@ -49,10 +56,11 @@ class Result:
 
     @property
     def tables(self) -> list[str]:
+        """The names of the tables that `table` can give."""
         return sorted(path.stem for path in self.folder.glob("*.csv"))
 
     def table(self, name: str = "rows") -> "pd.DataFrame":
-        """One of `tables`, as a DataFrame."""
+        """Return the table of this name as a DataFrame. `tables` lists the names."""
         with in_file(self.folder / f"{name}.csv"):
             if name not in self.tables:
                 raise InputError(
@@ -64,18 +72,18 @@ class Result:
                 raise InputError(f"the table is damaged ({error}). Run the command again.") from None
 
     def save(self, out: PathLike, *, overwrite: bool = False) -> "Result":
-        """Copy the result to the folder `out`."""
+        """Copy the result to the folder `out`, and return the copy. `overwrite` lets it replace an earlier result."""
         destination = Destination(out, overwrite)
         with destination.staged() as folder:
             shutil.copytree(self.folder, folder, dirs_exist_ok=True)
         return Result(destination.path, self.summary)
 
     def to_latex(self, title: str | None = None) -> str:
-        """The main printed table, or the one whose title starts with `title`, as a LaTeX tabular."""
+        """Return the main printed table, or the one whose title starts with `title`, as a LaTeX tabular."""
         return as_latex(self._printed(title))
 
     def to_markdown(self, title: str | None = None) -> str:
-        """Likewise, in Markdown."""
+        """Return the main printed table, or the one whose title starts with `title`, in Markdown."""
         return as_markdown(self._printed(title))
 
     def _printed(self, title: str | None) -> Section:
@@ -107,7 +115,7 @@ class Result:
 
 
 def load_result(folder: PathLike) -> Result:
-    """Open a saved result."""
+    """Return the `Result` that a command saved in `folder`, in this release or an earlier one."""
     return Result(Path(folder), read_summary(Path(folder)))
 
 
@@ -130,6 +138,7 @@ class Record:
             self.scenario(scenario)
 
     def scenario(self, scenario: "Scenario") -> None:
+        """Write scenario.toml, and a copy of each file that it names. It replaces the one written before."""
         portable = scenario.portable()
         (self.folder / "scenario.toml").write_text(portable.to_toml(), encoding="utf-8")
         for name, content in portable.files.items():
@@ -139,20 +148,24 @@ class Record:
     def table(
         self, name: str, rows: Iterable[Mapping[str, Any]], columns: Sequence[str] | None = None
     ) -> None:
+        """Write the table `name` from its rows. By default its columns are all their keys."""
         write_table(self.folder / f"{name}.csv", rows, columns)
 
     def columns(self, name: str, columns: Mapping[str, Iterable[Any]]) -> None:
-        """A table given column by column, as long as the shortest."""
+        """Write the table `name` from its columns. It is as long as the shortest."""
         write_columns(self.folder / f"{name}.csv", columns)
 
     def frame(self, name: str, frame: "pd.DataFrame") -> None:
-        """A table given as a DataFrame of numbers and text."""
+        """Write the table `name` from a DataFrame of numbers and text."""
         (self.folder / f"{name}.csv").write_text(frame_text(frame), encoding="utf-8", newline="")
 
     def conclude(
         self, verdict: str, values: Mapping[str, Any], warnings: Iterable[str], *arguments: object
     ) -> None:
-        """`arguments` follow the command in the line that reproduces the result from inside its folder."""
+        """Write summary.json, with the command's own keys in `values`.
+
+        `arguments` follow the command in the line that reproduces the result from inside its folder.
+        """
         words = ["netsim", self.summary["command"], *map(str, arguments)]
         self.summary |= {
             "verdict": verdict,
@@ -181,6 +194,7 @@ def recording(
             stack.enter_context(in_file(scenario.name))
         record = Record(result.folder, command, scenario)
         yield record
-        result.summary, record.result = record.summary, result
+        result.summary = record.summary
+        record.result = result
     if destination is not None:
         result.folder = destination.path

@@ -37,19 +37,19 @@ def is_by_policy(alarm: Row) -> bool:
 
 
 def gravity(incident: Row) -> float:
-    """How many times its limit the incident was at its worst; or, where that was not saved, its count of alarms."""
+    """Return how many times its limit an incident was at its worst; or if that was not saved, its count of alarms."""
     return float(incident["worst"]["excess"] if "worst" in incident else incident["alarms"])
 
 
 def when(step: int, time: object) -> str:
-    """The log's own time, or the row if it has none."""
+    """Word a moment by the log's own time, or by its row if the log has no times."""
     if time is None:
         return f"row {step:,}"
     return time if isinstance(time, str) else f"time {time}"
 
 
 def who(incident: Row) -> str:
-    """Its sensors, or the site if most share it."""
+    """Word an incident's sensors, or say that it is of the site if most share it."""
     if incident.get("site"):
         return f"the site ({counted(len(incident['unit']), 'sensor')} past a limit)"
     names = listing(incident["unit"], 6)
@@ -57,7 +57,7 @@ def who(incident: Row) -> str:
 
 
 def deed(incident: Row) -> str:
-    """How it first showed."""
+    """Word how an incident first showed, to follow `who`."""
     kind = (incident.get("kinds") or [None])[0]
     text = DEEDS.get(kind or "", f"showed a change of {kind}" if kind else "changed")
     is_plural = len(incident["unit"]) > 1 and not incident.get("site")
@@ -65,7 +65,7 @@ def deed(incident: Row) -> str:
 
 
 def account(incident: Row) -> str:
-    """Who did what, when that was noticed, and how long the incident lasted."""
+    """Word who did what in an incident, when that was noticed, and how long it lasted."""
     noticed = f"noticed at {when(incident['step'], incident['time'])}"
     end = incident.get("end_step", incident["last_step"])
     if end is None:
@@ -76,8 +76,9 @@ def account(incident: Row) -> str:
 
 
 def headline(summary: Row) -> str:
-    """What a replay found, the gravest incident first, and how that stands against any labels."""
-    incidents, rows = summary["episodes"], counted(summary["steps"], "row")
+    """Return sentences on what a replay found, the gravest incident first, and how that stands against any labels."""
+    incidents = summary["episodes"]
+    rows = counted(summary["steps"], "row")
     if not incidents:
         return f"No incident and no alarm in {rows}.{_against_labels(summary)}"
     text = f"{counted(len(incidents), 'incident')} in {rows}, with {counted(len(summary['alarms']), 'alarm')}"
@@ -92,16 +93,15 @@ def _against_labels(summary: Row) -> str:
     if not labels:
         return ""
     late = f", {figure(labels['mean_delay'], 3)} rows late on average" if labels["found"] else ""
-    events, false = (
-        counted(len(labels["events"]), "labelled event"),
-        counted(labels["false_alarms"], "false alarm"),
-    )
+    events = counted(len(labels["events"]), "labelled event")
+    false = counted(labels["false_alarms"], "false alarm")
     return f" It found {labels['found']} of {events}{late}, with {false}."
 
 
 def _figures(alarm: Row) -> dict[str, str]:
-    """The reading and the expected value, with the digits that show two of the gap between them."""
-    reading, expected = alarm["reading"], alarm["expected"]
+    """Word the reading and the expected value, with the digits that show two of the gap between them."""
+    reading = alarm["reading"]
+    expected = alarm["expected"]
     digits = 4
     if reading and expected and reading != expected:
         size = max(abs(reading), abs(expected))
@@ -111,17 +111,18 @@ def _figures(alarm: Row) -> dict[str, str]:
 
 
 def times(excess: float) -> str:
-    """'1.7 times', or 'just past' where those digits would make it 1."""
+    """Word a multiple of a limit: "1.7 times", or "just past" where those digits would make it 1."""
     return "just past" if excess < _JUST_PAST else f"{figure(excess, 2)} times"
 
 
 def reason(alarm: Row) -> str:
-    """Why an alarm was raised, in the log's own units. It also takes the `worst` of an incident."""
+    """Return sentences on why an alarm was raised, in the log's own units. It also takes an incident's `worst`."""
     first, *others = alarm["unit"]
     name = f"Sensor {first}" if str(first)[0].isdigit() else first
     if alarm.get("excess") is None:
         return f"{name} {deed({'unit': [first], 'kinds': [alarm.get('kind')]})}."
-    excess, figures = alarm["excess"], _figures(alarm)
+    excess = alarm["excess"]
+    figures = _figures(alarm)
     if is_by_policy(alarm):
         threshold = f" of {figure(alarm['statistic'] / excess, 3)}" if "statistic" in alarm else ""
         evidence = f"evidence of a change ({alarm['kind']}) {times(excess)} its threshold{threshold}"

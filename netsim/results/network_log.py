@@ -14,7 +14,7 @@ _NOT_YET = -2  # the next hop of a node that has no row yet
 
 
 class NetworkLog:
-    """Give it to the mesh as `on_change`. Its files in `folder` stay open until `files` is closed."""
+    """Writes the two tables, as the mesh's `on_change`. Its files in `folder` stay open until `files` is closed."""
 
     def __init__(self, config: NetworkConfig, folder: Path, files: ExitStack) -> None:
         self._config = config

@@ -1,6 +1,5 @@
 """The finished parts of a long command, kept beside its folder so that it can resume after a kill."""
 
-import hashlib
 import json
 import uuid
 from collections.abc import Iterable
@@ -9,13 +8,19 @@ from pathlib import Path
 from typing import Any
 
 from netsim.errors import InputError
+from netsim.keys import key_of
 from netsim.results.staging import PathLike
 from netsim.version import __version__
 
+_KEY_LENGTH = 32  # hexadecimal digits: short enough for a file's name, and too long for two keys to meet
 
-def part_key(*grounds: object) -> str:
-    """From all that a part's figures rest on. Another release's parts have other keys."""
-    return hashlib.sha256(repr((*grounds, __version__)).encode()).hexdigest()[:32]
+
+def part_key(task: object) -> str:
+    """Return the key of the part that `task` yields, from all its fields. Another release's parts have other keys.
+
+    `task` is a frozen dataclass, and the work should read nothing else, so that all it rests on is keyed.
+    """
+    return key_of(task, __version__)[:_KEY_LENGTH]
 
 
 class Partial:
@@ -25,11 +30,16 @@ class Partial:
         self._folder = None if out is None else Path(f"{Path(out).resolve()}.partial")
 
     def get(self, key: str) -> Any:
-        with suppress(OSError, ValueError):
-            return json.loads((self._folder / f"{key}.json").read_bytes()) if self._folder else None
-        return None
+        """Return the part saved under `key`, or None if it is missing or damaged."""
+        if self._folder is None:
+            return None
+        try:
+            return json.loads((self._folder / f"{key}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
 
     def put(self, key: str, part: Any) -> None:
+        """Save a part, which must be plain JSON. A command with no `out` saves nothing."""
         if self._folder is None:
             return
         draft = self._folder / f"{uuid.uuid4().hex}.draft"
@@ -44,7 +54,7 @@ class Partial:
             ) from None
 
     def clear(self, keys: Iterable[str]) -> None:
-        """Another command's parts stay."""
+        """Remove these parts, and the folder if that leaves it empty. Another command's parts stay."""
         if self._folder:
             for key in keys:
                 (self._folder / f"{key}.json").unlink(missing_ok=True)

@@ -12,18 +12,19 @@ from netsim.values import printed
 NOT_SHOWN = "not shown"  # the outcome of a requirement that a log neither contradicts nor proves
 TOO_CLOSE = "too close to call"  # and that of one which a figure meets or misses by less than its error
 _NEGLIGIBLE = 1e-4  # of a figure, as its error
+_DESIGNS_PRINTED = 10
 _HEADINGS = {"network.period": "period (s)", "log.period": "period (s)"}
 
 
 def name_of(check: Row) -> str:
-    """That of a requirement, with the fault that it is for."""
-    return (
-        f"{check['name']} of fault {check['fault']}, {check['kind']}" if "fault" in check else check["name"]
-    )
+    """Return the name of a requirement, with the fault that it is for."""
+    if "fault" in check:
+        return f"{check['name']} of fault {check['fault']}, {check['kind']}"
+    return check["name"]
 
 
 def amount(value: float | None, unit: str) -> str:
-    """A share, or a time in seconds or steps."""
+    """Word a value whose unit is "share", "seconds" or "steps". One that is not known is a dash."""
     if value is None:
         return "–"
     if unit == "share":
@@ -32,7 +33,7 @@ def amount(value: float | None, unit: str) -> str:
 
 
 def quiet_clause(check: Row) -> str:
-    """What a count of false alarms shows, and how much longer it would have to go on to show the requirement."""
+    """Word what a count of false alarms shows, and how long it would have to go on to show the requirement."""
     bound, required, needed = (
         amount(check[key], check["unit"]) for key in ("bound", "required", "quiet_needed")
     )
@@ -48,12 +49,12 @@ def _alarms_counted(check: Row) -> str:
 
 
 def alarms_in(row: Row) -> str:
-    """A row's false alarms, and the steps in which they were counted."""
+    """Word a row's false alarms and the steps in which they were counted, if they were counted."""
     return "{alarms:,} in {steps:,}".format_map(row["quiet"]) if row.get("quiet") else ""
 
 
 def found_share(row: Row) -> str:
-    """The share of a row's changes that were found at all, if one may be missed."""
+    """Word the share of a row's changes that were found at all, if one may be missed."""
     if row.get("found_share") is None:
         return ""
     return share_with_error(row["found_share"], row["found_share_se"])
@@ -66,6 +67,7 @@ def _margin(check: Row) -> str:
 
 
 def outcomes(row: Row) -> str:
+    """Word the outcome and the margin of each of a row's requirements, for one cell."""
     return "; ".join(
         f"{name_of(one)} {one['outcome']} ({_margin(one)})" for one in row.get("requirements", [])
     )
@@ -82,12 +84,12 @@ def _needed(check: Row) -> str:
 
 
 def _has_an_error(check: Row) -> bool:
-    """One that is worth its digits, which an exact value's is not. A count of alarms has its bound instead."""
+    """Whether its error is worth printing. An exact value's is not, and a count of alarms has its bound instead."""
     return "bound" not in check and (check["se"] or 0) > _NEGLIGIBLE * (check["value"] or 0)
 
 
 def shortfalls(checks: Iterable[Row]) -> str:
-    """A sentence for each requirement that is not met, with its figures."""
+    """Return a sentence for each requirement that is not met, with its figures."""
     leads = {
         "fail": "It fails on {}",
         TOO_CLOSE: "It is too close to call on {}",
@@ -105,6 +107,7 @@ def shortfalls(checks: Iterable[Row]) -> str:
 
 
 def requirements(summary: Row) -> Section:
+    """Return the table of the requirements of a result, or of one of its rows."""
     columns: Columns = {
         "requirement": name_of,
         "at least": _needed,
@@ -119,6 +122,7 @@ def requirements(summary: Row) -> Section:
 
 
 def weak_spots(summary: Row) -> Section:
+    """Return the table of a result's weakest placements."""
     columns: Columns = {
         "change on": lambda row: listing(row["placement"], 6),
         "size": lambda row: "" if row["size"] is None else printed(row["size"]),
@@ -148,7 +152,7 @@ def _meets(row: Row) -> str:
 
 
 def designs(summary: Row) -> Section:
-    """Every row of a plan."""
+    """Return the table of every design of a plan, with the settings in which they differ."""
     rows = summary["rows"]
 
     def setting(key: str) -> Callable[[Row], str]:
@@ -173,8 +177,9 @@ def designs(summary: Row) -> Section:
 
 
 def best_designs(summary: Row) -> Iterator[Section]:
+    """Yield the table of a plan's best few designs, without the columns that are empty for those."""
     _, header, rows = designs(summary)
-    best = rows[:10]
+    best = rows[:_DESIGNS_PRINTED]
     columns = {name: itemgetter(name) for name in header}
     title = f"The best {len(best)} of {len(rows)} designs tried"
     yield cells.table(title, [dict(zip(header, row)) for row in best], columns)

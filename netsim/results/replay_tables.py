@@ -16,6 +16,7 @@ _FAULTS = {
 
 
 def replay_sections(summary: Row) -> Iterator[Section]:
+    """Yield the tables of a replay: how its file was read, its training, its incidents and its rates."""
     yield "How the file was read", [""], [["; ".join(summary["read_as"])]]
     yield "The training rows", [""], [[line] for line in summary["diagnosis"]]
     incidents: Columns = {
@@ -64,14 +65,13 @@ def _rates(summary: Row) -> Section:
     def rate(alarms: float, rows: int) -> str:
         return figure(1000 * alarms / rows, 2)
 
-    nominal, held = summary["promised_alarms"], summary.get("held_out")
-    rates = {
-        "asked for": nominal and f"{rate(nominal, summary['steps'])}, on rows like those of the training",
-        "held out": held
-        and f"{rate(held['alarms'], held['rows'])} ({counted(held['alarms'], 'alarm')} in "
-        f"{counted(held['rows'], 'training row')} that a first fit had not seen)",
-        "watched": rate(len(summary["alarms"]), summary["steps"]),
-    }
+    rates = {}
+    if promised := summary["promised_alarms"]:
+        rates["asked for"] = f"{rate(promised, summary['steps'])}, on rows like those of the training"
+    if held := summary.get("held_out"):
+        count = f"{counted(held['alarms'], 'alarm')} in {counted(held['rows'], 'training row')}"
+        rates["held out"] = f"{rate(held['alarms'], held['rows'])} ({count} that a first fit had not seen)"
+    rates["watched"] = rate(len(summary["alarms"]), summary["steps"])
     return cells.facts("Alarms per 1,000 rows; the first two are guides, not promises", rates)
 
 

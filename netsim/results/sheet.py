@@ -12,11 +12,15 @@ from netsim.phrases import YEAR, counted
 if TYPE_CHECKING:
     from netsim.results.folder import Result
 
-MEETS, MISSES, BLIND, TOO_FEW = "meets", "misses", "blind", "too few runs"
+# The values of the column `target`.
+MEETS = "meets"
+MISSES = "misses"
+BLIND = "blind"
+TOO_FEW = "too few runs"
 # A sensor's share is trusted once it has so many runs that one just on target would miss this many.
 _MISSES_EXPECTED = 5
 _BEYOND = 2.0  # standard errors
-_BY_CHANCE = 0.05
+_BY_CHANCE = 0.05  # below this chance that any sensor would miss so often by luck, a miss of few runs counts
 _FEWEST_FOR_AN_ERROR = 20  # runs
 _PLACES = ("x_m", "y_m", "latitude", "longitude")
 
@@ -27,13 +31,14 @@ def has_enough_runs(runs: float, confidence: float) -> bool:
 
 
 def _target(sensor: Mapping[str, Any], confidence: float, sensors: int) -> str | None:
-    """Whether a change on this one of so many sensors is detected in time often enough. None if none was tried there.
+    """Return how one of so many sensors stands against the target, or None if no change was tried there.
 
     Of few runs, a miss counts only if chance would hardly give it on any of the sensors.
     """
     from scipy.special import bdtr
 
-    share, runs = sensor["detected_share"], sensor["runs"]
+    share = sensor["detected_share"]
+    runs = sensor["runs"]
     if sensor["blind"]:
         return BLIND
     if math.isnan(share):
@@ -46,7 +51,7 @@ def _target(sensor: Mapping[str, Any], confidence: float, sensors: int) -> str |
 
 
 def _hops(next_hop: Mapping[str, Any], gateways: set[str]) -> list[int | None]:
-    """Per node, from it to a gateway; None if it has no route."""
+    """Return the hops from each node to a gateway, or None if it has no route."""
     known: dict[str, int | None] = dict.fromkeys(gateways, 0)
     for start in next_hop:
         node = start
@@ -61,7 +66,7 @@ def _hops(next_hop: Mapping[str, Any], gateways: set[str]) -> list[int | None]:
 
 
 def _nodes(result: "Result") -> pd.DataFrame:
-    """The first design's rows of `maps` and of `relays`, with their places."""
+    """Return the first design's rows of `maps` and of `relays`, with their places."""
     sensors = result.table("maps").query("row == 1").merge(result.table("places"), on="sensor")
     if "runs" not in sensors:  # an earlier netsim kept them by placement alone
         by_placement = result.table("coverage").explode("placement").astype({"placement": str})
@@ -77,8 +82,9 @@ def _nodes(result: "Result") -> pd.DataFrame:
 
 
 def sheet_of(result: "Result") -> pd.DataFrame:
-    """A row for each node of a plan's first design. A column that would be empty is left out."""
-    nodes, require = _nodes(result), result["require"]
+    """Return a row for each node of a plan's first design. A column that would be empty is left out."""
+    nodes = _nodes(result)
+    require = result["require"]
     is_gateway = nodes["gateway"] == 1
     period = nodes["period"].iloc[0]
     scale, unit = (1, "steps") if math.isnan(period) else (period / 60, "minutes")
@@ -105,14 +111,14 @@ def sheet_of(result: "Result") -> pd.DataFrame:
 
 
 def missing_target(sheet: pd.DataFrame) -> pd.DataFrame:
-    """The rows of the sensors that miss the target or are blind, the worst first."""
+    """Return the rows of the sensors that miss the target or are blind, the worst first."""
     if "target" not in sheet:
         return sheet[:0]
     return sheet[sheet["target"].isin([MISSES, BLIND])].sort_values("detected_share", kind="stable")
 
 
 def weak_sensors(sheet: pd.DataFrame, confidence: float) -> str:
-    """Sentences on the sensors at which a change is not detected in time as often as is required of the whole site."""
+    """Return sentences on the sensors at which a change is found in time less often than the whole site must."""
     if "target" not in sheet:
         return ""
     missing = missing_target(sheet)

@@ -16,15 +16,17 @@ from netsim.world.changes.change import NO_CHANGE, Change
 from netsim.world.course import Course
 from netsim.world.topology import Topology
 
-_MOST_CHANGED_PAIRS = 2_000
-_UNITS_DRAWN = 20_000
-_LONG_LIFE = 5 * YEAR
+_MOST_CHANGED_PAIRS = 2_000  # that are looked through for those that are no links
+_UNITS_DRAWN = 20_000  # of one family
+_LONG_LIFE = 5 * YEAR  # beyond which self-discharge is worth a warning
 _USUAL_DISCHARGE = 0.02  # of alkaline cells, in a year
 _SENT = {"poll": "requested readings", "push": "pushed readings", "alarm": "alarm messages"}
 
 
 def sizes(setup: Setup) -> dict[str, Any]:
-    topology, section = setup.world.topology, setup.scenario.spec.detector
+    """Return the keys of a summary that say how large the site is, and which detector watches it."""
+    topology = setup.world.topology
+    section = setup.scenario.spec.detector
     return {
         "sensors": topology.size,
         "links": len(topology.edges),
@@ -36,7 +38,7 @@ def sizes(setup: Setup) -> dict[str, Any]:
 
 
 def place_columns(topology: Topology) -> dict[str, Sequence[Any]]:
-    """Where each sensor is drawn, and where it stands if that is known: in degrees, or else in metres."""
+    """Return columns of where each sensor is drawn, and where it stands if that is known, in degrees or metres."""
     layout = np.full((topology.size, 2), np.nan) if topology.layout is None else topology.layout
     columns = {"x": layout[:, 0], "y": layout[:, 1]}
     if topology.degrees is not None:
@@ -47,7 +49,7 @@ def place_columns(topology: Topology) -> dict[str, Sequence[Any]]:
 
 
 def relay_rows(topology: Topology, config: NetworkConfig) -> list[dict[str, Any]]:
-    """A row for each node that is no sensor, with its place if that is known on the sensors' own axes."""
+    """Return a row for each node that is no sensor, with its place if that is known on the sensors' own axes."""
     places = np.full((len(config.names), 2), np.nan)
     if config.positions is not None and topology.positions is not None and topology.degrees is None:
         has_same_axes = np.allclose(config.positions[: config.sensors, :2], topology.positions[:, :2])
@@ -60,7 +62,7 @@ def relay_rows(topology: Topology, config: NetworkConfig) -> list[dict[str, Any]
 
 
 def write_relays(record: Record, rows: Sequence[Mapping[str, Any]]) -> None:
-    """relays.csv, if there are any."""
+    """Write relays.csv, if there are any rows."""
     if rows:
         record.table("relays", rows)
 
@@ -68,7 +70,7 @@ def write_relays(record: Record, rows: Sequence[Mapping[str, Any]]) -> None:
 def write_site(
     record: Record, topology: Topology, change: Change, course: Course, **columns: Sequence[Any]
 ) -> None:
-    """sensors.csv, with `columns` added, and links.csv."""
+    """Write sensors.csv, with `columns` added, and links.csv. Both mark where the change falls."""
     affected = [int(sensor in change.memberships) for sensor in range(topology.size)]
     table = place_columns(topology) | {"affected": affected}
     if course.spread:
@@ -80,7 +82,7 @@ def write_site(
 
 
 def write_families(record: Record, topology: Topology, families: Mapping[str, Family]) -> None:
-    """units.csv, with the first units of each family by its name."""
+    """Write units.csv, with the first units of each family by its name."""
     members = (
         {"family": name, "unit": topology.ids(unit), "unit_count": family.count}
         for name, family in families.items()
@@ -90,11 +92,12 @@ def write_families(record: Record, topology: Topology, families: Mapping[str, Fa
 
 
 def write_links(record: Record, topology: Topology, change: Change = NO_CHANGE) -> None:
+    """Write links.csv, with the pairs whose correlation the change alters marked or added."""
     record.table("links", _links(topology, change), ["source", "target", "linked", "changed"])
 
 
 def _links(topology: Topology, change: Change) -> Iterator[dict[str, Any]]:
-    """The links, then the changed pairs that are not links."""
+    """Yield the links, then the changed pairs that are not links."""
     groups = change.memberships if change.correlations() else {}
     most = 0 if change.hops else _MOST_CHANGED_PAIRS  # the pairs of a spread would hide it
     loose = (pair for pair in islice(change.cores(), most) if not topology.graph.has_edge(*pair))
@@ -110,7 +113,7 @@ def _links(topology: Topology, change: Change) -> Iterator[dict[str, Any]]:
 
 
 def energy_columns(config: NetworkConfig, joules: np.ndarray) -> dict[str, list[Any]]:
-    """Per node, from a ledger: the whole, then split by activity, and again by part."""
+    """Return columns of each node's joules from a ledger: the whole, then split by activity, and again by part."""
     gateways = [int(node in config.gateways) for node in range(len(config.names))]
     activities = {f"energy_{name}": own.tolist() for name, own in ledger.by_activity(joules).items()}
     parts = {f"spent_{name}": own.tolist() for name, own in ledger.by_part(config, joules).items()}
@@ -118,6 +121,7 @@ def energy_columns(config: NetworkConfig, joules: np.ndarray) -> dict[str, list[
 
 
 def network_sentence(network: Mapping[str, Any]) -> str:
+    """Return what a verdict says of the deliveries and the first battery, with a space before it."""
     clauses = []
     if network["delivery_rate"] is not None:
         sent = _SENT[network["reporting"]]
@@ -131,7 +135,7 @@ def network_sentence(network: Mapping[str, Any]) -> str:
 
 
 def shelf_life_notes(rows: Iterable[Mapping[str, Any] | None], key: str = "first_death") -> list[str]:
-    """A warning if the lifetime under `key` of any of these rows is long, and leaves self-discharge out."""
+    """Return a warning if the lifetime under `key` of any of these rows is long, and leaves self-discharge out."""
     lives = (
         row[key]
         for row in rows

@@ -37,18 +37,20 @@ def _holds_a_result(folder: Path) -> bool:
 
 
 class Destination:
-    """Made before the work, to refuse a folder whose content would be lost. Only a result is ever replaced.
+    """The folder for a result. Make it before the work, to refuse at once one whose content would be lost.
 
-    `path` is where the result is, once `staged` has ended.
+    Only a result is ever replaced. `path` is where the result is, once `staged` has ended.
     """
 
     def __init__(self, out: PathLike, overwrite: bool) -> None:
-        self.path, self.named = Path(out), not isinstance(out, Numbered)
+        self.path = Path(out)
+        self.named = not isinstance(out, Numbered)
         self._overwrite = overwrite and self.named
         self._target = target = self.path.resolve()
         if not self.named:
             return
-        if target.exists() and not (target.is_dir() and not any(target.iterdir())):
+        is_empty_folder = target.is_dir() and not any(target.iterdir())
+        if target.exists() and not is_empty_folder:
             if not _holds_a_result(target):
                 raise InputError(
                     f"{out}: this exists and is not a result folder. Choose a new or empty one for --out."
@@ -62,7 +64,7 @@ class Destination:
 
     @contextmanager
     def staged(self) -> Iterator[Path]:
-        """A hidden folder to fill, which is put in place by one rename if the block ends well."""
+        """Yield a hidden folder to fill, which is put in place by one rename if the block ends well."""
         draft = self._target.with_name(f".{self._target.name}.{uuid.uuid4().hex[:8]}")
         try:
             draft.mkdir(parents=True)
@@ -137,7 +139,7 @@ def _remove_abandoned(target: Path) -> None:
 
 
 def _moved(source: Path, target: Path) -> bool:
-    """False if another command was quicker, in filling the target or in moving the source."""
+    """Rename a folder. Return False if another command was quicker, in filling the target or in moving the source."""
     try:
         if os.name == "nt" and target.is_dir():  # only there does an empty folder stand in the way
             target.rmdir()

@@ -13,13 +13,16 @@ SUMMARY = "summary.json"
 
 
 def read_summary(folder: Path) -> dict[str, Any]:
+    """Return the summary of the result in `folder`. Refuse one that is damaged, or of a newer format."""
     path = folder / SUMMARY
     with in_file(folder):
         if not path.is_file():
             raise InputError(f"this is not a result folder: it has no {SUMMARY}. Name one that netsim wrote.")
         try:
             summary = json.loads(path.read_bytes())
-            version, _ = int(summary["format_version"]), summary["command"]
+            version = int(summary["format_version"])
+            if "command" not in summary:
+                raise KeyError("command")
         except (ValueError, KeyError, TypeError):
             raise InputError(f"{SUMMARY} is damaged, or not from netsim. Run the command again.") from None
         if version > FORMAT_VERSION:
@@ -30,7 +33,7 @@ def read_summary(folder: Path) -> dict[str, Any]:
 
 
 def strict(value: Any) -> Any:
-    """In the types of strict JSON: no NaN or infinity, no NumPy."""
+    """Return a value in the types of strict JSON: NumPy's become Python's, and NaN and infinity become None."""
     if isinstance(value, Mapping):
         return {str(key): strict(inner) for key, inner in value.items()}
     if isinstance(value, list | tuple):

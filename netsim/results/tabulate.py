@@ -19,6 +19,7 @@ from netsim.values import printed
 
 
 def sections(summary: Row) -> list[Section]:
+    """Return the tables to print of a result, in their order, without those that have no rows."""
     found = [
         *_SECTIONS[summary["command"]](summary),
         requirements(summary),
@@ -29,13 +30,13 @@ def sections(summary: Row) -> list[Section]:
 
 
 def main_section(summary: Row) -> Section:
-    """The first; a replay's come after the account of its file."""
+    """Return the first of a result's tables; or a replay's first after the two on its file and its training."""
     found = sections(summary)
     return found[2] if summary["command"] == "replay" and len(found) > 2 else found[0]
 
 
 def _searches(summary: Row) -> Section:
-    """Each search for the best family: what it found, and how far that is from the least that any policy needs."""
+    """Return the table of each search for the best family, and how far that is from the least that any policy needs."""
 
     def delay(row: Row) -> str:
         """An exact value's error is too small to be worth its digits."""
@@ -65,8 +66,8 @@ def _searches(summary: Row) -> Section:
 
 def _deployment(summary: Row) -> Iterator[Section]:
     counts = "{sensors:,} sensors, {links:,} links, {units:,} units; {policy} with a budget of {budget}"
-    threshold, calibration = figure(summary["threshold"]), summary.get("calibration")
-    if calibration:
+    threshold = figure(summary["threshold"])
+    if calibration := summary.get("calibration"):
         how = "exactly" if summary["threshold_basis"] == "exact" else "by simulation"
         threshold += f", calibrated {how} to an ARL of {with_error(calibration['arl'], calibration['se'])}"
     if summary.get("threshold_basis") == "dial":
@@ -83,7 +84,7 @@ def _deployment(summary: Row) -> Iterator[Section]:
 
 
 def _network(network: Row) -> dict[str, str | None]:
-    """Exact results, and early ones of format 1, lack the keys that are fetched with `get`."""
+    """Return the facts of a network. Exact results, and early ones of format 1, lack the keys fetched with `get`."""
 
     def times(name: str) -> str | None:
         if not network.get(f"{name}_max"):
@@ -91,12 +92,14 @@ def _network(network: Row) -> dict[str, str | None]:
         return f"{brief(network[f'{name}_mean'])}, at most {brief(network[f'{name}_max'])}"
 
     fates = "{delivered:,} of {requested:,} ({lost:,} lost, {late:,} late, {unrouted:,} with no route)"
-    apart, death = times("request_spread"), cells.life("first_death")(network)
+    delivered = (
+        fates.format_map(network) if "requested" in network else cells.percent(network["delivery_rate"])
+    )
+    apart = times("request_spread")
+    death = cells.life("first_death")(network)
     sent = "alarm messages" if network.get("reporting") == "alarm" else "readings"
     return {
-        f"{sent} delivered": fates.format_map(network)
-        if "requested" in network
-        else cells.percent(network["delivery_rate"]),
+        f"{sent} delivered": delivered,
         "complete steps": cells.percent(network.get("complete_rate")),
         "latency": times("latency"),
         "a unit's requests arrive apart by": apart and f"{apart}; its readings are {network['readings']}",
@@ -145,9 +148,12 @@ def _estimate(summary: Row) -> Iterator[Section]:
 
 def _analyze(summary: Row) -> Iterator[Section]:
     time = summary.get("change_time")
-    when = (
-        "in steady state" if time == "steady" else f"after step {time:,}" if time else "from the first unit"
-    )
+    if time == "steady":
+        when = "in steady state"
+    elif time:
+        when = f"after step {time:,}"
+    else:
+        when = "from the first unit"
     exact = {
         "ARL": "arl",
         f"delay, {when}": "delay",
@@ -196,8 +202,15 @@ def _compare(summary: Row) -> Iterator[Section]:
     ranks = [row["rank"] for row in summary["rows"]]
     unlike = len({row["hypotheses"] for row in summary["rows"]}) > 1
     mixed = any(row.get("mixing") == "evidence" for row in summary["rows"])
+
+    def rank(row: Row) -> str:
+        if not row["rank"]:
+            return "–"
+        is_tied = ranks.count(row["rank"]) > 1
+        return f"{row['rank']}=" if is_tied else str(row["rank"])
+
     columns: Columns = {
-        "rank": lambda row: f"{row['rank']}{'=' * (ranks.count(row['rank']) > 1)}" if row["rank"] else "–",
+        "rank": rank,
         "choice": lambda row: row["label"],
         "period": cells.time("period") if summary.get("equal_lifetime") else lambda row: "",
         "units": cells.number("unit_count"),
@@ -225,7 +238,7 @@ def _compare(summary: Row) -> Iterator[Section]:
 
 
 def _misidentified(row: Row) -> str:
-    """Early results lack it."""
+    """Word the share of a row's alarms that blame the wrong sensor. Early results lack it."""
     if row.get("misidentified") is None:
         return ""
     if not row["misidentified_se"]:
@@ -234,7 +247,7 @@ def _misidentified(row: Row) -> str:
 
 
 def _drains(rows: list[Row], names: Columns) -> Section:
-    """A line for each row that has a lifetime, which `names` tell apart."""
+    """Return the table of where each row's first battery goes. `names` are the columns that tell the rows apart."""
 
     def share(part: str) -> Callable[[Row], str]:
         return lambda row: f"{row['first_death_parts'][part]:.0%}" if row["first_death_parts"][part] else ""

@@ -18,19 +18,23 @@ def _quoted(name: object) -> str:
 
 
 class TraceWriter:
-    """Columns: step, sensor_1…, reading_1…, score, statistic, alarm. A lost reading is an empty cell.
+    """Writes a trace with the columns step, sensor_1…, reading_1…, score, statistic and alarm.
 
-    A trained detector gives its `suspicion`, for two more: suspect and threshold, wherever the statistic is above 0.
+    `width` is the most sensors in a step, and a lost reading is an empty cell. A trained detector gives its
+    `suspicion`, for two more columns: suspect and threshold, wherever the statistic is above 0.
     """
 
     def __init__(
         self, path: Path, names: Sequence[object], width: int, suspicion: Suspicion | None = None
     ) -> None:
         self._suspicion = suspicion
-        self._names, self._width = [_quoted(name) for name in names], width
+        self._names = [_quoted(name) for name in names]
+        self._width = width
+        # The last unit, with its cells as text: a policy often reads the same one many times over.
         self._unit: tuple[int, ...] | None = None
         self._sensors = self._padding = ""
-        self._reads, self._steps = [0] * len(names), 0
+        self._reads = [0] * len(names)
+        self._steps = 0
         self._file = path.open("w", encoding="utf-8", newline="")
         places = [f"{column}_{place}" for column in ("sensor", "reading") for place in range(1, width + 1)]
         columns = ["step", *places, "score", "statistic", "alarm"]
@@ -47,8 +51,10 @@ class TraceWriter:
         statistic: float,
         alarm: bool,
     ) -> None:
+        """Add a step: the sensors polled, their readings with NaN for a lost one, and what the policy made of them."""
         if unit is not self._unit:
-            self._unit, self._padding = unit, "," * (self._width - max(len(unit), 1))
+            self._unit = unit
+            self._padding = "," * (self._width - max(len(unit), 1))
             self._sensors = ",".join(map(self._names.__getitem__, unit)) + self._padding
         self._steps += 1
         for sensor in unit:
@@ -64,10 +70,11 @@ class TraceWriter:
         )
 
     def sampling(self) -> dict[str, Sequence[float]]:
-        """Per sensor: how often it was read, and in what share of the steps."""
+        """Return two columns by sensor: how often it was read, and in what share of the steps."""
         return {"reads": self._reads, "share": [count / max(self._steps, 1) for count in self._reads]}
 
     def close(self) -> None:
+        """Write whatever is waiting, and close the file."""
         self._file.close()
 
 
@@ -145,7 +152,7 @@ class RoundedTraceWriter(TraceWriter):
             waiting.clear()
 
     def _named(self, sensors: np.ndarray) -> np.ndarray:
-        """A row of UTF-8 codes for each sensor, padded with zeros. The sensor −1 has nothing else."""
+        """Return a row of UTF-8 codes for each sensor, padded with zeros. The sensor −1 has nothing else."""
         return self._spelt_names[sensors].view(np.uint8).reshape(len(sensors), -1)
 
     def close(self) -> None:
@@ -154,7 +161,7 @@ class RoundedTraceWriter(TraceWriter):
 
 
 def _spelt(numbers: np.ndarray, decimals: int) -> np.ndarray:
-    """A row of ASCII codes for each number, padded with zeros. NaN has nothing else."""
+    """Return a row of ASCII codes for each number, padded with zeros. NaN has nothing else."""
     is_known = ~np.isnan(numbers)
     sizes = np.abs(np.where(is_known, numbers, 0))
     if sizes.max() > _LARGEST_SPELT:

@@ -16,7 +16,7 @@ _SIGNIFICANT = 4.0
 
 
 def untrained(scenario: "Scenario") -> list[str]:
-    """Warnings of what a simulation of this scenario leaves out: a training, or the memory of a replayed log."""
+    """Return warnings of what a simulation of this scenario leaves out: a training, or the memory of a replayed log."""
     spec = scenario.spec
     warnings = [] if spec.detector.train else _unused_training(scenario)
     if scenario.from_replay and not (spec.log or spec.baseline.memory):
@@ -25,7 +25,7 @@ def untrained(scenario: "Scenario") -> list[str]:
 
 
 def _unused_training(scenario: "Scenario") -> list[str]:
-    """What the scenario holds that only a trained detector would use."""
+    """Return warnings of what the scenario holds that only a trained detector would use."""
     if scenario.from_replay:
         return [
             "This simulates the replay's site with the policy alone. The replay's filters, checks and raised "
@@ -39,7 +39,7 @@ def _unused_training(scenario: "Scenario") -> list[str]:
 
 
 def _forgotten_memory(scenario: "Scenario") -> list[str]:
-    """If the log of the replay in the scenario's folder had memory, which its fitted baseline lacks."""
+    """Return a warning if the replay in the scenario's folder had a log with memory, which its baseline lacks."""
     try:
         every = read_table(scenario.folder / "diagnosis.csv")["autocorrelation"]
         noise = _SIGNIFICANT / math.sqrt(read_summary(scenario.folder)["training_rows"])

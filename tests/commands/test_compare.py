@@ -5,7 +5,7 @@ import pytest
 from support import assert_agrees, scenario
 
 import netsim
-from netsim.commands.compare import judge
+from netsim.commands.compare import measuring
 from netsim.commands.compare.ranking import ranked
 from netsim.detect.round_robin import RoundRobin
 
@@ -140,11 +140,11 @@ def test_rows_tie_within_two_standard_errors_and_the_numerical_error(gap, numeri
 
 
 def test_a_stopped_comparison_resumes(monkeypatch):
-    keys, original = scenario(change={"place": "edge"}), judge.contest
+    keys, original = scenario(change={"place": "edge"}), measuring.contest
     ask = partial(netsim.compare, keys, policies=["round-robin", "pooled", "cyclic"], runs=200)
     with monkeypatch.context() as patch:
         patch.setattr(
-            judge,
+            measuring,
             "contest",
             lambda setup, *rest: original(setup, *rest) if setup.policy.__name__ != "Cyclic" else 1 / 0,
         )

@@ -87,12 +87,12 @@ def test_simpy_confirms_the_written_design_on_fresh_seeds(planned):
 
 
 def test_a_screened_design_is_not_taken_at_its_word(monkeypatch, planned):
-    honest = assess.Assessor._figures
+    honest = assess.figures_of
 
-    def flattered(self, keys, confirm):
-        return honest(self, keys, confirm) | ({} if confirm else {"detected_share": 1.0})
+    def flattered(task, pool):
+        return honest(task, pool) | ({} if task.confirm else {"detected_share": 1.0})
 
-    monkeypatch.setattr(assess.Assessor, "_figures", flattered)
+    monkeypatch.setattr(assess, "figures_of", flattered)
     found = netsim.plan(SITE, SMALL | {"detector.budget": [2], "network.retries": [1]})
     assert any(row["confirmed"] and not row["meets"] for row in found.rows)
     assert found.best["detected_share"] - 2 * found.best["detected_share_se"] >= 0.9
@@ -132,7 +132,7 @@ def test_without_a_network_it_takes_the_smallest_budget():
 
 
 def test_a_stopped_plan_resumes(monkeypatch):
-    whole, honest, calls = netsim.plan(SITE, ONE_FAMILY), assess.Assessor._figures, []
+    whole, honest, calls = netsim.plan(SITE, ONE_FAMILY), assess.figures_of, []
 
     def stopping(*given):
         calls.append(1)
@@ -141,7 +141,7 @@ def test_a_stopped_plan_resumes(monkeypatch):
         return honest(*given)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(assess.Assessor, "_figures", stopping)
+        patch.setattr(assess, "figures_of", stopping)
         netsim.plan(SITE, ONE_FAMILY, out="out")
     resumed = netsim.plan(SITE, ONE_FAMILY, out="out")
     assert (resumed.resumed, resumed.rows) == (1, whole.rows) and not Path("out.partial").exists()
@@ -149,7 +149,7 @@ def test_a_stopped_plan_resumes(monkeypatch):
 
 def test_a_killed_plan_leaves_nothing_hidden_once_it_has_resumed():
     Path("site.toml").write_text(netsim.load(SITE).to_toml())
-    killed = "import netsim, os; netsim.commands.plan.assess.Assessor._figures = lambda *given: os._exit(9)"
+    killed = "import netsim, os; netsim.commands.plan.assess.figures_of = lambda *given: os._exit(9)"
     script = f"import netsim.commands.plan.assess; {killed}; netsim.plan('site.toml', out='out')"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     assert list(Path().glob(".out.*"))
@@ -215,7 +215,7 @@ def test_an_absurd_requirement_names_its_own_key(key, value):
 
 
 def test_a_hopeless_plan_of_dear_designs_makes_one_round_of_each_search(monkeypatch):
-    monkeypatch.setattr(looks, "_SCREENING", (300, 2_500, 1))
+    monkeypatch.setattr(looks, "_SCREENING", looks._SCREENING._replace(readings=1))
     rounds, along = [], search.Search._along
     monkeypatch.setattr(search, "_FEW", 0)
     monkeypatch.setattr(search.Search, "_along", lambda *given: rounds.append(given[1]) or along(*given))

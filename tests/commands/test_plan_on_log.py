@@ -12,7 +12,8 @@ from support import scenario
 import netsim
 import viz
 from netsim.commands.plan import assess, looks
-from netsim.commands.plan.space import Axis, Space
+from netsim.commands.plan.axes import Axis
+from netsim.commands.plan.space import Space
 from netsim.commands.plan.trained import Soundest
 from netsim.commands.watch.pacing import Pacer
 from netsim.readers.logs.log import Spelling
@@ -272,15 +273,15 @@ def test_one_deadline_is_drawn_as_a_time_though_periods_round_it_differently():
 
 def test_a_killed_plan_resumes_to_the_same_answer(site, monkeypatch):
     values, plan = site
-    figures, calls = assess.Assessor._figures, []
+    figures, calls = assess.figures_of, []
 
-    def dying(self, *arguments):
+    def dying(*arguments):
         calls.append(1)
         if len(calls) == 4:
             raise KeyboardInterrupt
-        return figures(self, *arguments)
+        return figures(*arguments)
 
-    monkeypatch.setattr(assess.Assessor, "_figures", dying)
+    monkeypatch.setattr(assess, "figures_of", dying)
     with pytest.raises(KeyboardInterrupt):
         netsim.plan(asked(values), FEW, out="plan", workers=1)
     again = netsim.plan(asked(values), FEW, out="plan", workers=1)

@@ -15,7 +15,10 @@ from viz.pages.packing import listed
 
 
 def closeups_data(result: Result, history: History, tables: Mapping[str, pd.DataFrame]) -> dict[str, Any]:
-    """The `moments` are the alarms in their order, and then each incident's worst reading if it raised none."""
+    """Return the data for incidents.js.
+
+    Its `moments` are the alarms in their order, and then each incident's worst reading if that raised none.
+    """
     incidents = result["episodes"]
     moments = [_moment(alarm, alarm["episode"]) for alarm in result["alarms"]]
     told = {(moment["sensor"], moment["readAt"], moment["excess"]) for moment in moments}
@@ -25,9 +28,8 @@ def closeups_data(result: Result, history: History, tables: Mapping[str, pd.Data
             moments.append(_moment(worst, incident["episode"]) | {"isAlarm": False})
     peers = result.table("diagnosis").set_index("sensor").get("peers", {})
     for moment in moments:
-        moment["peers"] = list(dict.fromkeys([*moment["peers"], *peers.get(moment["sensor"], [])]))[
-            :PEERS_SHOWN
-        ]
+        candidates = [*moment["peers"], *peers.get(moment["sensor"], [])]
+        moment["peers"] = list(dict.fromkeys(candidates))[:PEERS_SHOWN]
     shown = {name for moment in moments for name in (moment["sensor"], *moment["peers"])}
     readings = _by_sensor(tables.get("closeups"), shown)
     return {
@@ -50,7 +52,7 @@ def _incident(incident: Row, last: int) -> dict[str, Any]:
 
 
 def _moment(alarm: Row, incident: int) -> dict[str, Any]:
-    """An earlier netsim saved none of an alarm's figures."""
+    """Return what the page shows of one alarm. An earlier netsim saved none of its figures."""
     kind, by_policy = alarm.get("kind") or "", is_by_policy(alarm)
     return {
         "incident": incident,
@@ -68,7 +70,7 @@ def _moment(alarm: Row, incident: int) -> dict[str, Any]:
 
 
 def _by_sensor(table: pd.DataFrame | None, sensors: set[str]) -> dict[str, dict[str, Any]]:
-    """The table's columns of numbers, for each of these sensors that it has."""
+    """Return the table's columns of numbers, for each of these sensors that it has."""
     if table is None:
         return {}
     found = {}
@@ -85,7 +87,7 @@ def _by_sensor(table: pd.DataFrame | None, sensors: set[str]) -> dict[str, dict[
 def _measures(
     result: Result, history: History, moments: list[dict[str, Any]], readings: Mapping[str, Any]
 ) -> list[tuple[str, dict[str, Any]]]:
-    """For each kind and sensor that alarmed: the steps, its measure over the limit, and what was needed to alarm."""
+    """Return for each kind and sensor that alarmed: the steps, its measure over the limit, and what an alarm needed."""
     if history.suspects is None:
         return []
     findings = result.table("findings").groupby(["kind", "sensor", "step"], as_index=False).max()

@@ -15,7 +15,7 @@ _FEW_RUNS = 100  # on a sensor, below which its colour owes much to chance
 
 
 class DesignMaps:
-    """Designs go by their rows, counted from 1."""
+    """The maps of a result's designs, as markup and as data. A design goes by its row, counted from 1."""
 
     def __init__(self, result: Result) -> None:
         self._result = result
@@ -26,8 +26,9 @@ class DesignMaps:
         self.arrows = self._drawing.arrows(np.array(list(self._number), int).reshape(-1, 2))
 
     def look(self, row: int) -> dict[str, Any]:
-        """All that differs between designs. `hops` are places in `arrows`, and the other lists go by node."""
-        maps, table = self.maps, self.maps.tables[row]
+        """Return all that differs between designs. `hops` are places in `arrows`, and the other lists go by node."""
+        maps = self.maps
+        table = maps.tables[row]
         relays = len(maps.nodes.names) - maps.site.size
         blind = table["blind"].to_numpy() == 1
         fills = np.where(blind, BLIND, np.array([*maps.colours, NO_FIGURE])[maps.classes(table)]).tolist()
@@ -52,8 +53,9 @@ class DesignMaps:
         return "some changes never found" if np.isinf(value) else f"{figure(value, 3)} {self.maps.unit}"
 
     def _key(self, row: int, fills: list[str], marks: list[str]) -> str:
-        """Markup: the scale that all designs share, and then what this one shows besides."""
-        maps, table = self.maps, self.maps.tables[row]
+        """Return markup of the scale that all designs share, and then of what this one shows besides."""
+        maps = self.maps
+        table = maps.tables[row]
         edges = [figure(edge, 3) for edge in maps.edges]
         ranges = [f"≤ {edge}" for edge in edges] + [f"> {edges[-1]}"]
         steps = (
@@ -86,8 +88,9 @@ class DesignMaps:
         )
 
     def figure(self, row: int, name: str) -> str:
-        """Markup of this design's map with its title and key, under the id `name`."""
-        look, names = self.look(row), self.maps.nodes.names
+        """Return markup of this design's map with its title and key, under the id `name`."""
+        look = self.look(row)
+        names = self.maps.nodes.names
         dots = {
             node: {"fill": fill, "class_": mark, "title": f"{names[node]}: {words}"}
             for node, (fill, mark, words) in enumerate(zip(look["fills"], look["marks"], look["words"]))

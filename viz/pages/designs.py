@@ -19,13 +19,13 @@ _MOST_MAPPED = 600_000  # sensors, summed over the designs
 
 
 def with_units(section: Section) -> Section:
-    """The headings of figures in steps say so."""
+    """Return the table with "(steps)" after each heading whose figures are in steps."""
     title, header, rows = section
     return title, [f"{name} (steps)" if name in _IN_STEPS else name for name in header], rows
 
 
 def _narrowed(section: Section) -> tuple[Section, str]:
-    """A table too wide for a screen loses the columns that are the same in every row, to a sentence."""
+    """Return a table that is too wide without the columns that are the same in every row, and a sentence for them."""
     title, header, rows = section
     if len(rows) < 2 or least_width(section) <= _WIDEST:
         return section, ""
@@ -39,14 +39,16 @@ def _narrowed(section: Section) -> tuple[Section, str]:
 def designs_section(
     result: Result, section: Section, chosen: int | None, maps: DesignMaps | None
 ) -> tuple[str, dict[str, Any]]:
-    """The markup, and the data for designs.js. `section` has a row for each of the result's, counted from 1."""
+    """Return the markup, and the data for designs.js.
+
+    `section` has a row for each of the result's, and `chosen` is the one that is recommended, counted from 1.
+    """
     (title, header, cells), shared = _narrowed(with_units(section))
     numbered = [[f"{n} ★" if n == chosen else str(n), *row] for n, row in enumerate(cells, 1)]
     marks = [{"data_row": n, "class_": "chosen" if n == chosen else None} for n in range(1, len(cells) + 1)]
-    facts = tag("div", id="pinned-facts", class_="scripted", aria_live="polite")
-    pinned = (
-        scatter(result, chosen) + facts + (tag("div", id="pinned-map", class_="scripted") if maps else "")
-    )
+    pinned = scatter(result, chosen) + tag("div", id="pinned-facts", class_="scripted", aria_live="polite")
+    if maps:
+        pinned += tag("div", id="pinned-map", class_="scripted")
     parts = [
         text("h2", title),
         hint("★ marks the one that is recommended." if chosen else ""),
@@ -71,7 +73,7 @@ def designs_section(
 
 
 def _facts(result: Result, number: int, row: Row, has_scenario: bool) -> str:
-    """Markup of all that is known of one row: whether it passes and why not, its threshold, and how to run it."""
+    """Return markup of one row: whether it passes and why not, its threshold, and how to run it."""
     name = design_name(result, number)
     parts = [text("h3", name if result["command"] == "plan" else f"Row {number}: {name}")]
     if row.get("skipped"):
@@ -101,12 +103,14 @@ def _facts(result: Result, number: int, row: Row, has_scenario: bool) -> str:
 
 
 def _command(result: Result, row: Row) -> str:
-    """For a point of a sweep, or a design that was saved without its scenario."""
+    """Return the command that runs a point of a sweep, or a design that was saved without its scenario."""
     if result["command"] == "compare":
         return ""
     if result["command"] == "plan":
-        file, settings = "asked.toml", row["settings"]
+        file = "asked.toml"
+        settings = row["settings"]
     else:
-        file, settings = "scenario.toml", {key: row[key] for key in result["vary"]}
+        file = "scenario.toml"
+        settings = {key: row[key] for key in result["vary"]}
     flags = [word for key, value in settings.items() for word in ("--set", f"{key}={typed(value)}")]
     return shlex.join(["netsim", "estimate", file, *flags])

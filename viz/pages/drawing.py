@@ -16,7 +16,7 @@ _LETTER = 21  # the width of one in a name, roughly
 
 
 class Drawing:
-    """`points` and `radius` are those of the nodes in the drawing's own units."""
+    """A site in the units of an SVG, whose y runs downwards. `points` and `radius` are those of its nodes."""
 
     def __init__(self, nodes: Nodes) -> None:
         self.nodes = nodes
@@ -31,7 +31,7 @@ class Drawing:
         return ((points - self._corner) * [self._scale, -self._scale]).round(1) + 0.0
 
     def arrows(self, pairs: np.ndarray) -> list[str]:
-        """The path of each hop."""
+        """Return the SVG path of each hop's arrow."""
         form = "M{0:g} {1:g}Q{2:g} {3:g} {4:g} {5:g}M{6:g} {7:g}L{4:g} {5:g} {8:g} {9:g}"
         return [form.format(*one) for one in self._placed(self.nodes.arrows(pairs)).reshape(-1, 10).tolist()]
 
@@ -65,7 +65,7 @@ class Drawing:
     def svg(
         self, title: str, layers: str, dots: Mapping[int, Mapping[str, object]], named: Iterable[int] = ()
     ) -> str:
-        """The sensing links, the markup `layers`, and a circle with the attributes in `dots` for each node there.
+        """Return an SVG of the sensing links, the markup `layers`, and a circle with its attributes for each of `dots`.
 
         Of a large site, only the relays and the sensors that are `named` show their names.
         """

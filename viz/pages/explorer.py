@@ -14,12 +14,14 @@ from viz.pages.packing import packed, packed_roughly
 from viz.routes import Nodes, route_table
 
 SCRIPTS = ("uplot/uPlot.iife.min.js", "charts.js", "trace.js", "map.js", "timeline.js", "controls.js")
-_MOST_READINGS, _MOST_CHANGED, _MOST_CIRCLES = 200_000, 60_000, 2_000
+_MOST_READINGS = 200_000  # of a run, up to which the page holds them
+_MOST_CHANGED = 60_000  # pairs that it draws
+_MOST_CIRCLES = 2_000  # nodes, beyond which the sensors are the dots of one path
 _LAYERS = ("routes", "changed", "broken", "together", "ways")
 
 
 def explorer(result: Result, history: History) -> tuple[str, dict[str, Any]]:
-    """The markup, and the data for its `SCRIPTS`."""
+    """Return the explorer's markup, and the data for its `SCRIPTS`."""
     routes = route_table(result)
     drawing = Drawing(Nodes(result, history.site, routes))
     nodes = drawing.nodes
@@ -36,8 +38,9 @@ def explorer(result: Result, history: History) -> tuple[str, dict[str, Any]]:
 
 
 def _trace(result: Result, history: History) -> dict[str, Any]:
-    """Every step goes in. The statistic keeps five digits."""
-    site, network = history.site, result.summary.get("network", {})
+    """Return the data of every step, for trace.js. The statistic keeps five digits."""
+    site = history.site
+    network = result.summary.get("network", {})
     data = {
         "labels": site.labels,
         "changed": site.changed[:_MOST_CHANGED].tolist(),
@@ -55,6 +58,7 @@ def _trace(result: Result, history: History) -> dict[str, Any]:
         "alarms": [[alarm["step"], alarm["sensors"]] for alarm in history.alarms],
         "reasons": [[alarm["step"], reason(alarm)] for alarm in history.alarms if _is_trained(result, alarm)],
         "events": [[event["step"], event["last_step"]] for event in history.events],
+        # Each poll is one number: its sensor counted from 1, and in the lowest bit whether its reading was lost.
         "reads": packed((history.sensors + 1) * 2 + history.lost, "<u4"),
         "statistic": packed_roughly(history.statistic),
     }
@@ -69,7 +73,7 @@ def _is_trained(result: Result, alarm: dict[str, Any]) -> bool:
 
 
 def _readings(result: Result, history: History) -> dict[str, Any]:
-    """Those of a short run; or a replay's raw ones, at the steps that it kept."""
+    """Return the readings of a short run; or a replay's raw ones, at the steps that it kept."""
     if result["command"] == "replay":
         if "raw" not in result.tables:
             return {}
@@ -86,7 +90,7 @@ def _readings(result: Result, history: History) -> dict[str, Any]:
 
 
 def _routes(drawing: Drawing, routes: pd.DataFrame) -> dict[str, Any]:
-    """Each change of a next hop as its step, node, next node or −1, and the place of its arrow."""
+    """Return each change of a next hop as its step, node, next node or −1, and the place of its arrow."""
     place = drawing.nodes.place
     changes = [(step, place[node], place.get(hop, -1)) for step, node, hop in routes.to_numpy().tolist()]
     hops = {hop: k for k, hop in enumerate({(node, hop) for _, node, hop in changes if hop >= 0})}
@@ -97,46 +101,59 @@ def _routes(drawing: Drawing, routes: pd.DataFrame) -> dict[str, Any]:
 
 
 def _markup(history: History, drawing: Drawing, gateways: list[int], data: dict[str, Any]) -> str:
-    site, count = history.site, len(drawing.nodes.names)
-    shown = range(count) if count <= _MOST_CIRCLES else sorted({*gateways, *range(site.size, count)})
-    dots = {
-        node: {"class_": f"{'gateway' if node in gateways else ''} {'relay' if node >= site.size else ''}"}
-        for node in shown
-    }
+    left = _map(history, drawing, gateways, data)
+    left += tag("div", id="status", aria_live="polite") + _keys(history, data, drawing.nodes)
+    right = tag("div", id="schedule") + tag("div", id="statistic") + hint(_how_to_read(history))
+    parts = [
+        tag("div", _controls(history, data), class_="controls scripted"),
+        tag("div", tag("div", left) + tag("div", right, class_="charts"), id="views"),
+        hint(_how_to_move(history), class_="help scripted"),
+    ]
+    return tag("section", "".join(parts), id="explorer", tabindex=0, aria_label="Step by step")
+
+
+def _map(history: History, drawing: Drawing, gateways: list[int], data: dict[str, Any]) -> str:
+    """Return markup of the site with its first routes, and the empty layers that map.js fills."""
+    sensors = history.site.size
+    nodes = len(drawing.nodes.names)
     paths = dict.fromkeys(_LAYERS, "")
-    if count > _MOST_CIRCLES:
+    circled = list(range(nodes))
+    if nodes > _MOST_CIRCLES:
+        circled = sorted({*gateways, *range(sensors, nodes)})
         paths["dots"] = "".join(f"M{x:g} {y:g}h0" for x, y in drawing.points.tolist())
+    dots = {}
+    for node in circled:
+        gateway = "gateway" if node in gateways else ""
+        relay = "relay" if node >= sensors else ""
+        dots[node] = {"class_": f"{gateway} {relay}"}
     first_hops = (arrow for step, _, hop, arrow in data["routes"] if step == history.first and hop >= 0)
     paths["routes"] = "".join(data["arrows"][arrow] for arrow in first_hops)
     layers = "".join(tag("path", d=path, class_=name, id=name) for name, path in paths.items())
-    picture = tag("div", drawing.svg("The sensors at the cursor", layers, dots, gateways), id="map")
-    actions = {"play": "Play", "back": "◀", "forward": "▶"}
+    return tag("div", drawing.svg("The sensors at the cursor", layers, dots, gateways), id="map")
+
+
+def _controls(history: History, data: dict[str, Any]) -> str:
     jumps = {"previous-alarm": "Previous alarm", "next-alarm": "Next alarm"} if history.alarms else {}
     if history.has_changed:
         jumps["to-change"] = "To the change"
     if any(step > history.first for step, *_ in data["routes"]):
         jumps["next-routes"] = "Next change of routes"
-    controls = (
-        buttons(actions)
+    return (
+        buttons({"play": "Play", "back": "◀", "forward": "▶"})
         + f'<label>{data["stepName"]} <input id="step" type="number"></label>'
         + '<select id="speed" aria-label="Speed"></select>'
         + buttons(jumps | {"zoom-in": "Zoom in", "zoom-out": "Zoom out", "zoom-all": "Show all"})
         + '<input id="cursor" type="range" aria-label="Time cursor">'
     )
-    left = picture + tag("div", id="status", aria_live="polite") + _keys(history, data, drawing.nodes)
-    right = tag("div", id="schedule") + tag("div", id="statistic") + hint(_how_to_read(history))
-    letters = "C goes to the change, " if history.has_changed else ""
-    letters += "N and P go to the next and previous alarm, " if history.alarms else ""
-    keyboard = (
-        "Click a chart to move the cursor, and drag to zoom. Keys: ← and → step (with Shift, ten steps), "
-        f"{letters}+ and − zoom. Once you have clicked here, space plays."
-    )
-    parts = [
-        tag("div", controls, class_="controls scripted"),
-        tag("div", tag("div", left) + tag("div", right, class_="charts"), id="views"),
-        hint(keyboard, class_="help scripted"),
-    ]
-    return tag("section", "".join(parts), id="explorer", tabindex=0, aria_label="Step by step")
+
+
+def _how_to_move(history: History) -> str:
+    words = "Click a chart to move the cursor, and drag to zoom. Keys: ← and → step (with Shift, ten steps), "
+    if history.has_changed:
+        words += "C goes to the change, "
+    if history.alarms:
+        words += "N and P go to the next and previous alarm, "
+    return words + "+ and − zoom. Once you have clicked here, space plays."
 
 
 def _how_to_read(history: History) -> str:
@@ -156,7 +173,7 @@ def _how_to_read(history: History) -> str:
 
 
 def _keys(history: History, data: dict[str, Any], nodes: Nodes) -> str:
-    states = {state for _, other, _, _, state in data["outages"] if other < 0}
+    states = {outage.state for outage in data["outages"] if not outage.is_of_link}
     return keys(
         [
             (True, "reading", "read"),
@@ -169,7 +186,7 @@ def _keys(history: History, data: dict[str, Any], nodes: Nodes) -> str:
             (len(nodes.names) > history.site.size, "relay", nodes.relay_words),
             (data["arrows"], "line way", "this step's way by radio"),
             (data["arrows"], "line route", "other radio hops in use"),
-            (any(other >= 0 for _, other, *_ in data["outages"]), "line broken", "failed radio link"),
+            (any(outage.is_of_link for outage in data["outages"]), "line broken", "failed radio link"),
             (len(history.site.links), "line link", "sensing link: neighbours"),
             (history.events, "event", "labelled event"),
         ]

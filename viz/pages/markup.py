@@ -27,7 +27,10 @@ class Page:
 
 
 def tag(name: str, markup: str = "", **attributes: object) -> str:
-    """An element round `markup`. In an attribute's name _ stands for -, and a last one is dropped, as in `class_`."""
+    """Return an element round `markup`, without the attributes that are None.
+
+    In an attribute's name _ stands for -, and a last one is dropped, as in `class_`.
+    """
     written = "".join(
         f' {key.rstrip("_").replace("_", "-")}="{escape(str(value))}"'
         for key, value in attributes.items()
@@ -37,22 +40,23 @@ def tag(name: str, markup: str = "", **attributes: object) -> str:
 
 
 def text(name: str, words: str, **attributes: object) -> str:
-    """An element round plain words; nothing if there are none."""
+    """Return an element round plain words, or nothing if there are none."""
     return tag(name, escape(words), **attributes) if words else ""
 
 
 def hint(words: str, **attributes: object) -> str:
-    """Small print."""
+    """Return a paragraph of small print, or nothing if there are no words."""
     return text("p", words, **{"class_": "help"} | attributes)
 
 
 def bullets(items: Iterable[str], kind: str) -> str:
+    """Return a list of the class `kind`, or nothing if there are no items."""
     entries = "".join(text("li", item) for item in items)
     return tag("ul", entries, class_=kind) if entries else ""
 
 
 def buttons(labels: Mapping[str, str]) -> str:
-    """One for each id."""
+    """Return a button for each of `labels`, which go by their buttons' ids."""
     return "".join(text("button", label, id=name, type="button") for name, label in labels.items())
 
 
@@ -61,30 +65,30 @@ def _emphasized(meaning: str) -> str:
 
 
 def glossary(names: Iterable[str]) -> str:
-    """The meanings of those names that need one."""
+    """Return a paragraph with the meanings of those names that `terms.py` explains."""
     entries = [f"{text('b', term)} {_emphasized(meaning)}." for term, meaning in meanings(names).items()]
     return tag("p", " ".join(entries), class_="help terms") if entries else ""
 
 
 def explained(words: str, **attributes: object) -> str:
-    """A paragraph, with the meanings of its terms beneath it."""
+    """Return a paragraph, with the meanings of its terms beneath it."""
     return text("p", words, **attributes) + glossary(terms_in(words))
 
 
 def keys(entries: Iterable[tuple[object, str, str]]) -> str:
-    """A legend. Each entry says whether the thing occurs, the class of its sample, and its name."""
+    """Return a legend. Each entry says whether the thing occurs, the class of its sample, and its name."""
     shown = (tag("span", tag("i", class_=kind) + escape(name)) for occurs, kind, name in entries if occurs)
     return tag("p", " ".join(shown), class_="help keys")
 
 
 def download(name: str, content: str, words: str) -> str:
-    """A link that saves `content` as a file."""
+    """Return a link that saves `content` as the file `name`."""
     address = f"data:application/octet-stream;base64,{base64.b64encode(content.encode()).decode()}"
     return text("a", words, href=address, download=name, class_="download")
 
 
 def least_width(section: Section) -> int:
-    """Of a table whose cells wrap between words, in the width of a digit."""
+    """Return the width of a table whose cells wrap between words, in widths of a digit."""
     _, header, rows = section
     letters = 0
     for column, name in enumerate(header):
@@ -95,7 +99,7 @@ def least_width(section: Section) -> int:
 
 
 def _facts(section: Section, name: str | None) -> str:
-    """Each with its meaning beside it."""
+    """Return a table of facts, each with its meaning beside it."""
     lines = []
     for row in section[2]:
         meaning = "".join(tag("td", _emphasized(one), class_="help") for one in meanings(row[:1]).values())
@@ -104,7 +108,10 @@ def _facts(section: Section, name: str | None) -> str:
 
 
 def table(section: Section, *, name: str | None = None, rows: Sequence[Mapping[str, object]] = ()) -> str:
-    """With its title, and the meanings of its terms. `name` is its id, and `rows` has attributes for each row."""
+    """Return a table with its title and the meanings of its terms, or nothing if it is empty.
+
+    `name` is its id, and `rows` has attributes for each row.
+    """
     title, header, cells = section
     if not cells:
         return ""
@@ -133,7 +140,7 @@ def _cell(words: str, heading: str, side: str | None) -> str:
 
 
 def card_styles(markup: str) -> str:
-    """The rules that shrink each table in `markup` where it would be cut off, or if need be make a card of each row."""
+    """Return CSS that shrinks each table in `markup` where it would be cut off, or else makes a card of each row."""
     rules = (
         "{table}, {table} thead, {table} tbody {{ display: block; }}"
         "{table} tr {{ display: flex; flex-wrap: wrap; gap: 0 1em; padding: .4em .3em; border-bottom: var(--rule); }}"

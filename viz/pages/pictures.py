@@ -34,7 +34,7 @@ _CAPTIONS = {
 
 
 def pictures(figures: Iterable[tuple[str, Figure]]) -> str:
-    """Each with its title."""
+    """Return markup of these named figures as embedded images, each with its title and how to read it."""
     parts = []
     for name, figure in figures:
         save(figure, image := io.BytesIO(), "png", 130)
@@ -45,8 +45,9 @@ def pictures(figures: Iterable[tuple[str, Figure]]) -> str:
 
 
 def inline_svg(figure: Figure) -> str:
-    """As markup, so that a script can reach the artists that have a `gid`."""
+    """Return a figure as markup, so that a script can reach the artists that have a `gid`."""
     save(figure, drawing := io.BytesIO(), "svg")
     markup = drawing.getvalue().decode()
-    start, end = markup.index("<metadata>"), markup.index("</metadata>") + len("</metadata>")
+    start = markup.index("<metadata>")
+    end = markup.index("</metadata>") + len("</metadata>")
     return markup[markup.index("<svg") : start] + markup[end:]

@@ -24,6 +24,7 @@ from viz.pages.pictures import pictures
 
 
 def plan_page(result: Result) -> Page:
+    """Return the page of a plan: the answer first, then the design, its sheet, and all the designs that were tried."""
     is_feasible = result["feasible"]
     maps = DesignMaps(result) if "maps" in result.tables else None
     sheet = sheet_of(result) if maps else None
@@ -54,30 +55,30 @@ def plan_page(result: Result) -> Page:
 
 
 def _gateways(result: Result, sheet: pd.DataFrame | None) -> list[object]:
-    """An earlier netsim kept them only on the map."""
+    """Return the ids of the design's gateways. An earlier netsim kept them only on the map."""
     if "gateways" in result.summary or sheet is None:
         return list(result.summary.get("gateways", []))
     return list(sheet["node"][sheet["role"].str.endswith("gateway")])
 
 
 def _answer(result: Result, sheet: pd.DataFrame | None) -> str:
-    best, gateways = result["best"], _gateways(result, sheet)
+    best = result["best"]
+    gateways = _gateways(result, sheet)
     site = counted(result["sensors"], "sensor")
     if gateways:
         site += f" with the {'gateway at node' if len(gateways) == 1 else 'gateways at nodes'} {listing(gateways)}"
     if result["feasible"]:
         return f"Install {site}, set as below. That meets every requirement."
-    lead = (
-        "No design that was tried meets the requirements."
-        if result.summary.get("binding")
-        else "No design is proved."
-    )
+    lead = "No design is proved."
+    if result.summary.get("binding"):
+        lead = "No design that was tried meets the requirements."
     return f"{lead} The nearest is below, for {site}. {shortfalls(best['requirements'])}"
 
 
 def _ways_out(result: Result) -> str:
-    """For a plan that fails: how near each requirement can be had, and how the changes that were tried did."""
-    reach, unit = result.summary.get("attainable", {}), "seconds" if result["best"]["period"] else "steps"
+    """Return markup of how near a plan that fails can come to each requirement, and how the changes tried did."""
+    reach = result.summary.get("attainable", {})
+    unit = "seconds" if result["best"]["period"] else "steps"
     attainable = {
         "longest life": amount(reach.get("lifetime"), "seconds"),
         "most found in time": cells.percent(reach.get("detected_share")),
@@ -113,7 +114,7 @@ def _target(result: Result) -> str:
 
 
 def _settings(result: Result, sheet: pd.DataFrame | None) -> Section:
-    """The one set that the page recommends."""
+    """Return the settings of the one design that the page recommends, or of the nearest."""
     best = result["best"]
     known = {"network.gateways": listing(_gateways(result, sheet))}
     for key, value in best["settings"].items():
@@ -138,52 +139,68 @@ def _premises(result: Result) -> str:
 
 
 def _sheet(sheet: pd.DataFrame) -> str:
-    def delay(name: str) -> cells.Cell:
-        def cell(row: Row) -> str:
-            if row.get(f"{name}_minutes"):
-                return duration(60 * row[f"{name}_minutes"])
-            return f"{figure(row[f'{name}_steps'], 3)} steps" if row.get(f"{name}_steps") else "–"
-
-        return cell
-
-    def coordinate(name: str, places: int) -> cells.Cell:
-        return lambda row: "" if row.get(name) is None else f"{row[name]:.{places}f}"
-
-    def found(row: Row) -> str:
-        share, error, runs = row.get("detected_share"), row.get("detected_share_se"), row.get("runs")
-        if share is None:
-            return "–"
-        if runs and not error:
-            return f"{round(share * runs):,} of {counted(runs, 'run')}"
-        return share_with_error(share, error or 0)
-
-    def battery(row: Row) -> str:
-        if row["role"].endswith("gateway"):
-            return "mains"
-        return duration(row["battery_years"] * YEAR) if row.get("battery_years") else "–"
-
-    extent = max(
-        (sheet[name].max() - sheet[name].min() for name in ("x_m", "y_m") if name in sheet), default=0
-    )
-    places = max(2 - math.floor(math.log10(extent or 1)), 1)
+    """Return markup of the sheet, with its weak sensors marked and a link that saves it."""
+    decimals = _decimals_of_metres(sheet)
     columns: Columns = {
         "node": lambda row: row["node"],
         "role": lambda row: "" if row["role"] == "sensor" else row["role"],
-        "x (m)": coordinate("x_m", places),
-        "y (m)": coordinate("y_m", places),
-        "latitude": coordinate("latitude", 6),
-        "longitude": coordinate("longitude", 6),
-        "next hop": lambda row: row.get("next_hop") or ("no route" if row.get("hops", 0) is None else ""),
+        "x (m)": _coordinate("x_m", decimals),
+        "y (m)": _coordinate("y_m", decimals),
+        "latitude": _coordinate("latitude", 6),
+        "longitude": _coordinate("longitude", 6),
+        "next hop": _next_hop,
         "hops": cells.number("hops"),
-        "mean delay": delay("delay"),
-        "95% delay": delay("delay_95"),
-        "found in time": found,
+        "mean delay": lambda row: _delay(row, "delay"),
+        "95% delay": lambda row: _delay(row, "delay_95"),
+        "found in time": _found_in_time,
         "target": lambda row: row.get("target") or "",
-        "battery life": battery,
+        "battery life": _battery_life,
     }
     rows = strict(sheet.astype(object).where(sheet.notna(), None).to_dict("records"))
     marks = [{"class_": "weak" if row.get("target") in (MISSES, BLIND) else None} for row in rows]
+    section = cells.table("The sheet: each node of the site", rows, columns)
     link = tag("p", download("sheet.csv", frame_text(sheet), "Save the sheet as CSV"), class_="on-screen")
-    return (
-        table(cells.table("The sheet: each node of the site", rows, columns), name="sheet", rows=marks) + link
-    )
+    return table(section, name="sheet", rows=marks) + link
+
+
+def _decimals_of_metres(sheet: pd.DataFrame) -> int:
+    """Return the decimals that give the site's extent three digits, and at least one."""
+    extents = [sheet[name].max() - sheet[name].min() for name in ("x_m", "y_m") if name in sheet]
+    return max(2 - math.floor(math.log10(max(extents, default=0) or 1)), 1)
+
+
+def _coordinate(name: str, decimals: int) -> cells.Cell:
+    return lambda row: "" if row.get(name) is None else f"{row[name]:.{decimals}f}"
+
+
+def _next_hop(row: Row) -> str:
+    if row.get("next_hop"):
+        return row["next_hop"]
+    has_no_route = "hops" in row and row["hops"] is None
+    return "no route" if has_no_route else ""
+
+
+def _delay(row: Row, name: str) -> str:
+    if minutes := row.get(f"{name}_minutes"):
+        return duration(60 * minutes)
+    if steps := row.get(f"{name}_steps"):
+        return f"{figure(steps, 3)} steps"
+    return "–"
+
+
+def _found_in_time(row: Row) -> str:
+    """Of runs too few to give an error, it is their count."""
+    share = row.get("detected_share")
+    if share is None:
+        return "–"
+    error = row.get("detected_share_se")
+    runs = row.get("runs")
+    if runs and not error:
+        return f"{round(share * runs):,} of {counted(runs, 'run')}"
+    return share_with_error(share, error or 0)
+
+
+def _battery_life(row: Row) -> str:
+    if row["role"].endswith("gateway"):
+        return "mains"
+    return duration(row["battery_years"] * YEAR) if row.get("battery_years") else "–"

@@ -13,7 +13,10 @@ _FOLDERS = rf"""(?<![\w./\\:]){_ROOT}(?=\S)(?:[^/\\\n:"]*[^/\\\s:",][\\/]+)+(?=[
 
 
 class Scrubber:
-    """Call it on text, or on plain data that holds text. A sensor's name stays, even if it looks like a path."""
+    """Takes the folders out of the paths in text, or in plain data that holds text, when it is called on that.
+
+    A sensor's name stays, even if it looks like a path.
+    """
 
     def __init__(self, result: Result) -> None:
         names = [str(name) for key in ("columns", "dropped") for name in result.summary.get(key, [])]
@@ -38,5 +41,5 @@ class Scrubber:
 
 
 def _any_of(texts: Iterable[str]) -> str:
-    """A pattern for the longest of them that is there. Of none, it never matches."""
+    """Return a pattern for the longest of these texts that is there. Of none, it never matches."""
     return "|".join(map(re.escape, sorted(set(texts), key=len, reverse=True))) or "(?!)"

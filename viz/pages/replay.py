@@ -22,6 +22,7 @@ _QUESTION = "What happened, where and when, and why do we think so?"
 
 
 def replay_page(result: Result) -> Page:
+    """Return the page of a replay: its incidents, the reason for each alarm, and then who was polled."""
     history = run_history(result)
     tables: dict[str, pd.DataFrame] = {
         name: result.table(name) for name in ("closeups", "signals", "raw") if name in result.tables
@@ -49,14 +50,14 @@ def replay_page(result: Result) -> Page:
 
 
 def _clock(result: Result, tables: list[pd.DataFrame]) -> dict[str, Any]:
-    """Every time that the folder holds, by step."""
+    """Return every time that the folder holds, with its step."""
     known = [table[["step", "time"]] for table in (*tables, result.table("alarms")) if "time" in table]
     times = pd.concat(known).dropna().drop_duplicates("step").sort_values("step")
     return {"steps": times["step"].tolist(), "times": times["time"].tolist()}
 
 
 def _watched(result: Result, tables: dict[str, pd.DataFrame]) -> str:
-    """What was watched, and what of it the page holds."""
+    """Return sentences on what was watched, and what of it the page holds."""
     first = result["first_step"]
     words = (
         f"It watched {counted(len(result['columns']), 'sensor')} in rows {first:,} to {first + result['steps'] - 1:,}, "
@@ -112,7 +113,7 @@ def _incidents(result: Result) -> str:
 
 
 def _detail() -> str:
-    """What incidents.js fills in."""
+    """Return the empty markup of one incident, which incidents.js fills in."""
     zooms = {
         "look-in": "Zoom in",
         "look-out": "Zoom out",

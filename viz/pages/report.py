@@ -31,7 +31,15 @@ _PAGES: dict[str, Callable[[Result], Page]] = {
 
 
 def report(result: ResultLike, *, out: str | os.PathLike[str] | None = None) -> Path:
-    """Write report.html in the folder `out`, by default the result's own, and return its path."""
+    """Write a result's report.html: one interactive page, which needs no network.
+
+    Args:
+        result: A `Result` of any command, or its folder.
+        out: The folder to write in; by default the result's own. A result that was not saved needs one.
+
+    Returns:
+        The path of the page.
+    """
     given = opened(result)
     path = destination(given, out) / "report.html"
     scrubbed = Scrubber(given)
@@ -54,7 +62,7 @@ def report(result: ResultLike, *, out: str | os.PathLike[str] | None = None) -> 
 
 
 def _figures_page(result: Result) -> Page:
-    """Of a result that is only figures and pictures."""
+    """Return the page of a result that is only figures and pictures."""
     parts = [
         explained(result["verdict"], id="verdict", class_="answer"),
         bullets(result["warnings"], "warnings"),

@@ -20,6 +20,7 @@ _QUESTION = "Who was read, and by which way?"
 
 
 def run_page(result: Result) -> Page:
+    """Return the page of a run: its verdict, its steps to explore, and how its network changed."""
     lead = explained(result["verdict"], id="verdict", class_="answer")
     rest = "".join(table(with_units(section)) for section in sections(result.summary))
     warnings = bullets(result["warnings"], "warnings")
@@ -32,7 +33,7 @@ def run_page(result: Result) -> Page:
 
 
 def _network_changes(result: Result) -> str:
-    """A row for each step at which a node or a link changed its state, or a route changed."""
+    """Return a table with a row for each step at which a node or a link changed its state, or a route changed."""
     if "events" not in result.tables:
         return ""
     states: dict[int, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))

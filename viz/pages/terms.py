@@ -108,7 +108,7 @@ _IN_PROSE = ("step", "unit", "budget", "ARL", "placement", "pooled", "round-robi
 
 
 def meanings(names: Iterable[str]) -> dict[str, str]:
-    """Of those headings, facts or keys that need one. A unit in brackets after a name does not matter."""
+    """Return the meanings of those headings, facts or keys that have one. A unit in brackets does not matter."""
     found = {}
     for name in names:
         bare = re.sub(r" \(.*\)$| of fault .*", "", name).rpartition(".")[2]
@@ -119,5 +119,5 @@ def meanings(names: Iterable[str]) -> dict[str, str]:
 
 
 def terms_in(text: str) -> list[str]:
-    """The terms that a sentence uses."""
+    """Return the terms that a sentence uses, of those that are explained in prose."""
     return [term for term in _IN_PROSE if re.search(rf"\b{term}s?\b", text)]

@@ -31,14 +31,17 @@ _MOST_CORES = 300  # of one placement that are looked for
 _WIDEST_BY_PATTERN = 8  # sensors. In a wider unit, a lost reading takes an even share of the information
 _BATCH = 2_000_000  # matrix entries
 
-Sums = tuple[
-    int, float, float, float
-]  # over the units that see a placement: 1, q, q², and q times the steps to alarm
+_MOST_INFORMATION = 50  # nats in a step, beyond which one reading alarms anyway
+_LEAST_SEEN = 1e-10  # nats, below which a unit does not see a placement
+
+# Sums over the units that see a placement: of 1, q, q², and q times the steps to alarm. The first is 0 if none does.
+# It is a plain tuple, because annealing makes millions.
+Sums = tuple[int, float, float, float]
 UNSEEN: Sums = (0, 0.0, 0.0, 0.0)
 
 
 class Visit(NamedTuple):
-    """Of one unit."""
+    """What happens when the policy comes to one unit."""
 
     length: float  # in steps, while nothing has changed
     # Per placement that it sees: its number, q, and q times the steps to alarm.
@@ -46,19 +49,23 @@ class Visit(NamedTuple):
 
 
 class Model:
-    """`chances` are those of the `placements`, as the detector believes."""
+    """Gives any family a rough delay at one ARL. `chances` are those of the `placements`, as the detector believes.
+
+    A placement goes by its number in that list. Its cores are the least sets of sensors in which it shows.
+    """
 
     def __init__(
         self, setup: Setup, placements: Sequence[Change], chances: Sequence[float], arl: float
     ) -> None:
-        self._setup, self._arl = setup, arl
+        self._setup = setup
+        self._arl = arl
         self._threshold = max(math.log(arl) - _OVERSHOOT, 1.0)
         self._scorer = setup.setting.scorer
         self.chances = list(chances)
         self.least = self._scorer.watch.core_size  # sensors in a unit
         self.arrivals = arrivals_of(setup)
         self.cores = [self._heard_cores(change) for change in placements]
-        self._holders: dict[Unit, list[int]] = defaultdict(list)
+        self._holders: dict[Unit, list[int]] = defaultdict(list)  # by core, the placements that have it
         self._mates: dict[int, dict[int, None]] = defaultdict(dict)  # of a sensor, those that change with it
         for number, cores in enumerate(self.cores):
             for core in cores:
@@ -76,13 +83,13 @@ class Model:
         return list(islice(heard, _MOST_CORES))
 
     def _partners(self, sensor: int) -> list[int]:
-        """The heard sensors that it is most worth reading with: its closest, and those that change with it."""
+        """Return the heard sensors most worth reading with this one: its closest, and those that change with it."""
         near = closest(self._setup.world.topology, self._scorer.baseline, sensor)
         heard = [k for k, size in near if self.arrivals[k] and size >= LEAST_COUPLING][:_PARTNERS]
         return [k for k in dict.fromkeys([*heard, *self._mates[sensor]]) if k != sensor]
 
     def _hypotheses(self, size: int) -> int:
-        """Of a unit of this size, or 0 if the scenario's would be too many or impossible."""
+        """Return how many hypotheses a unit of this size has, or 0 if they would be too many or impossible."""
         example = dict.fromkeys([*self._setup.setting.units[0], *range(size)])
         try:
             return len(self._scorer.mixture(tuple(sorted(islice(example, size)))).hypotheses)
@@ -90,7 +97,7 @@ class Model:
             return 0
 
     def visit(self, unit: Unit) -> Visit:
-        """Of a unit that has been given to `prepare`."""
+        """Return the visit to a unit, which must have been given to `prepare`."""
         return self._visits[unit]
 
     def prepare(self, units: Iterable[Unit]) -> None:
@@ -105,30 +112,33 @@ class Model:
                 self._work_out(own[start : start + batch])
 
     def _touching(self, unit: Unit) -> Iterable[int]:
+        """Return the numbers of the placements that have a core within this unit."""
         cores = (core for size in self._core_sizes for core in combinations(unit, size))
         return dict.fromkeys(number for core in cores for number in self._holders.get(core, ()))
 
     def _work_out(self, units: list[Unit]) -> None:
-        """For units of one size."""
+        """Work out the visits of units of one size, with a row for each unit and placement that it touches."""
         pairs = [(place, number) for place, unit in enumerate(units) for number in self._touching(unit)]
         self._visits.update((unit, Visit(_USUAL_VISIT, [])) for unit in units)
         if not pairs:
             return
         owners, numbers = np.array(pairs).T
-        sensors, table = np.array(units), self._effects.rows
+        sensors = np.array(units)
+        table = self._effects.rows
         rows = np.array([[table[number].get(k, 0) for k in units[place]] for place, number in pairs])
         arrivals = self.arrivals[sensors]
         heard = arrivals > 0
         before = np.where(
             heard[:, :, None] & heard[:, None, :], self._correlations(sensors), np.eye(heard.shape[1])
         )
-        before, rows = before[owners], rows * heard[owners]
+        before = before[owners]
+        rows = rows * heard[owners]
         whole, variance = self._effects.moments(before, rows)
-        seen = whole > (LEAST_COUPLING**2 if self._scorer.watch.needs_dependence else 1e-10)
+        seen = whole > (LEAST_COUPLING**2 if self._scorer.watch.needs_dependence else _LEAST_SEEN)
         owners, numbers, whole, variance = (own[seen] for own in (owners, numbers, whole, variance))
         informative = _at_least(self._scorer.watch.least, arrivals)[owners]
         kept = self._share_kept(before[seen], rows[seen], arrivals[owners], whole)
-        information = np.clip(whole * kept / informative, 1e-12, 50)
+        information = np.clip(whole * kept / informative, 1e-12, _MOST_INFORMATION)
         mean = np.bincount(owners, information)[owners] / np.bincount(owners)[owners]
         rates = self._rates(information, mean, 2 * whole / variance, informative, sensors.shape[1])
         for place, number, length, caught, climb in zip(*(own.tolist() for own in (owners, numbers, *rates))):
@@ -147,12 +157,16 @@ class Model:
     def _share_kept(
         self, before: np.ndarray, rows: np.ndarray, arrivals: np.ndarray, whole: np.ndarray
     ) -> np.ndarray:
-        """Of the information, on average over the losses. Each lost reading costs the share that it would alone."""
-        size, share = rows.shape[1], np.ones(len(rows))
+        """Return the mean share of the information that losses leave. Each costs the share that it would alone."""
+        size = rows.shape[1]
         if size > _WIDEST_BY_PATTERN:
             return arrivals.mean(axis=1)
-        for place in range(size if (arrivals < 1).any() else 0):
-            apart, others = before.copy(), rows.copy()
+        share = np.ones(len(rows))
+        if not (arrivals < 1).any():
+            return share
+        for place in range(size):
+            apart = before.copy()
+            others = rows.copy()
             apart[:, place, :] = apart[:, :, place] = np.eye(size)[place]
             others[:, place] = 0
             without = (self._effects.moments(apart, others)[0] / whole).clip(0, 1)
@@ -167,12 +181,13 @@ class Model:
         informative: np.ndarray,
         size: int,
     ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The steps of a quiet visit, q, and the steps to an alarm, for each placement in a unit of this size.
+        """Return the steps of a quiet visit, q, and the steps to an alarm, for each placement in a unit of this size.
 
         `information` is per step that is not empty, and `mean` is that of the unit's placements. `steadiness` is
         2I / W, which is 1 for a shift, and less where single readings mislead more often.
         """
-        scorer, setting = self._scorer, self._setup.setting
+        scorer = self._scorer
+        setting = self._setup.setting
         count = max(self.hypotheses(size), 1)
         # A lost correlation shows under the hypotheses of both its sensors.
         rivals = max(count / (2 if scorer.watch.needs_dependence else 1), 1)
@@ -194,14 +209,13 @@ class Model:
         return np.sqrt(1 + 1 / quiet_drift) / informative, caught, climb / informative
 
     def delay(self, family: Sequence[Unit]) -> tuple[int, float]:
-        """The number of placements that it is blind to, and its mean delay on the rest."""
+        """Return the number of placements that a family is blind to, and its mean delay on the rest, in steps."""
         self.prepare(family)
         sums = with_units({}, [UNSEEN] * len(self.chances), map(self.visit, family), 1)
         cycle = sum(self.visit(unit).length for unit in family)
         each = ((self.chances[number], *terms(own)) for number, own in sums.items())
-        return len(self.chances) - len(sums), sum(
-            chance * (cycle * cycles + steps) for chance, cycles, steps in each
-        )
+        delay = sum(chance * (cycle * cycles + steps) for chance, cycles, steps in each)
+        return len(self.chances) - len(sums), delay
 
 
 def with_units(
@@ -221,7 +235,7 @@ def with_units(
 
 
 def terms(sums: Sums) -> tuple[float, float]:
-    """For a placement that is seen: the cycles until it is caught, and then the steps to the alarm.
+    """Return the cycles until a placement that is seen is caught, and then the steps to the alarm.
 
     One unit comes after half a cycle on average. Several, at random places in the cycle, make the wait more nearly
     exponential.
@@ -233,7 +247,7 @@ def terms(sums: Sums) -> tuple[float, float]:
 
 
 def arrivals_of(setup: Setup) -> np.ndarray:
-    """The chance of each sensor's reply once the change has come, as far as its route decides it."""
+    """Return the chance of each sensor's reply once the change has come, as far as its route decides it."""
     sensors = setup.world.topology.size
     chances = np.ones(sensors)
     if setup.network:
@@ -245,8 +259,9 @@ def arrivals_of(setup: Setup) -> np.ndarray:
 
 
 def _at_least(count: int, arrivals: np.ndarray) -> np.ndarray:
-    """For each row of chances, that of `count` replies or more. `count` is 1 or 2."""
-    none, one = np.ones(len(arrivals)), np.zeros(len(arrivals))
+    """Return for each row of chances that of `count` replies or more. `count` is 1 or 2."""
+    none = np.ones(len(arrivals))
+    one = np.zeros(len(arrivals))
     for chances in arrivals.T:
         one = one * (1 - chances) + none * chances
         none = none * (1 - chances)

@@ -9,7 +9,7 @@ from netsim.workers.pool import Pool
 
 
 def settle(record: Record, setup: Setup, pool: Pool) -> Setup:
-    """The setup with its units known. If they had to be searched for, the record says what was found."""
+    """Return the setup with its units known. If they had to be searched for, record what was found."""
     found = settled(setup.scenario, pool)
     if found.search is None:
         return setup
@@ -22,7 +22,7 @@ def settle(record: Record, setup: Setup, pool: Pool) -> Setup:
 
 
 def write_family(record: Record, setup: Setup) -> None:
-    """The tables from which the searched family is drawn on its site."""
+    """Write the tables from which the searched family is drawn on its site."""
     topology = setup.world.topology
     write_families(record, topology, {f"best, m = {setup.setting.budget}": setup.setting.units})
     record.columns("places", place_columns(topology))

@@ -18,15 +18,20 @@ from netsim.scenario.setup import Setup
 from netsim.seeds import stream
 from netsim.workers.pool import Pool
 
-_MOST_VARIANTS = 14
-_SCREENING_RUNS, _CONFIRMING_RUNS = 3_000, 12_000  # at most. A slow engine makes fewer
-_CONFIRMED = 3
-_DOUBT = 2.5  # standard errors behind the leader, within which a family is confirmed too
+_MOST_VARIANTS = 14  # that are measured, beside the first family of each kind
+# These are the most runs. A slow engine makes fewer.
+_SCREENING_RUNS = 3_000
+_CONFIRMING_RUNS = 12_000
+_CONFIRMED = 3  # families at most, beside the best named one
+_CLOSE = 2.5  # standard errors behind the leader, within which a family is confirmed too
 _HOPELESS = 30  # times the least delay so far, at which a run is given up
-_LONGEST_ARL = 1e12  # that a stated threshold is taken to stand for
+_LOG_ARL_OVER_THRESHOLD = 2  # roughly, by which a stated threshold is taken to stand for an ARL
+_LONGEST_ARL = 1e12  # that it may stand for
 
 
 class Trial(NamedTuple):
+    """A candidate's measured mean delay and its standard error, in steps."""
+
     candidate: Candidate
     delay: float
     error: float
@@ -43,7 +48,7 @@ class Settled:
 
 
 def settled(scenario: Scenario, pool: Pool) -> Settled:
-    """The scenario with a list in place of units = "best". Any other is returned as it is."""
+    """Return the scenario with a list in place of units = "best". Any other is returned as it is."""
     if not scenario.seeks_its_family or prepare(scenario).is_self_watching:
         return Settled(scenario)
     with in_file(scenario.name):
@@ -65,14 +70,17 @@ def settled(scenario: Scenario, pool: Pool) -> Settled:
 
 
 def screened(scenario: Scenario, effort: float) -> dict[str, Any]:
-    """The keys that list the family which the model alone ranks first, for a caller that measures it itself."""
+    """Return the keys that list the family which the model alone ranks first, for a caller that measures it itself.
+
+    `effort` is the share of the usual annealing to make.
+    """
     with in_file(scenario.name):
         setup, arl = _searchable(scenario)
         return _keys(setup, candidates(setup, arl, effort)[0])
 
 
 def _searchable(scenario: Scenario) -> tuple[Setup, float]:
-    """The setup with its stand-in units, and the ARL at which families are compared."""
+    """Return the setup with its stand-in units, and the ARL at which families are compared."""
     setup = prepare(scenario)
     if not setup.world.kind.has_law or not setup.world.changes:
         raise InputError(
@@ -80,12 +88,15 @@ def _searchable(scenario: Scenario) -> tuple[Setup, float]:
             "the dependence. Add such a [change], or name a family."
         )
     stated = scenario.spec.detector.threshold
-    return setup, math.exp(min(stated + 2, math.log(_LONGEST_ARL))) if stated else wanted_arl(setup)
+    if not stated:
+        return setup, wanted_arl(setup)
+    return setup, math.exp(min(stated + _LOG_ARL_OVER_THRESHOLD, math.log(_LONGEST_ARL)))
 
 
 def _as_believed(setup: Setup) -> Scenario:
-    """The search knows the change's weights only as the detector believes them."""
-    scenario, weights = setup.scenario, setup.scenario.spec.detector.weights
+    """Return the scenario with the change's weights as the detector believes them, which is all a search may know."""
+    scenario = setup.scenario
+    weights = scenario.spec.detector.weights
     if weights is None or not setup.world.placement.random:
         return scenario
     change = setup.change_keys.model_dump(exclude_unset=True, exclude_none=True, exclude={"detect_within"})
@@ -93,8 +104,9 @@ def _as_believed(setup: Setup) -> Scenario:
 
 
 def _keys(setup: Setup, candidate: Candidate) -> dict[str, Any]:
-    """A named family keeps any hypotheses that its name brings."""
-    topology, section = setup.world.topology, setup.scenario.spec.detector
+    """Return the scenario keys that list a candidate. A named family keeps any hypotheses that its name brings."""
+    topology = setup.world.topology
+    section = setup.scenario.spec.detector
     keys: dict[str, Any] = {"detector.units": [topology.ids(unit) for unit in candidate.units]}
     keys["detector.budget"] = setup.setting.budget
     if isinstance(section.order, list):
@@ -114,9 +126,12 @@ def _listed(scenario: Scenario, setup: Setup, candidate: Candidate) -> Scenario:
 def _trials(
     scenario: Scenario, setup: Setup, finalists: list[Candidate], arl: float, pool: Pool, confirming: bool
 ) -> list[Trial]:
-    """Quickest first, on a seed of this round's own. One that cannot run, or is blinder than another, is left out."""
+    """Measure the finalists on a seed of this round's own, and return them quickest first.
+
+    One that cannot run, or is blinder than another, is left out.
+    """
     spec = scenario.spec
-    seed = int(stream(spec.seed, "search", 1 + confirming).integers(2**62))
+    seed = int(stream(spec.seed, "search", 2 if confirming else 1).integers(2**62))
     scenario = scenario.with_overrides({"seed": seed, "site_seed": spec.seed_of_site})
     trials: list[Trial] = []
     refusals = []
@@ -125,11 +140,10 @@ def _trials(
         effort = Effort(_CONFIRMING_RUNS if confirming else _SCREENING_RUNS, longest=longest)
         try:
             own = prepare(_listed(scenario, setup, candidate))
-            trials.append(
-                Trial(candidate, *_delay(own, arl, effort, pool, confirming), own.visibility.blind or 0.0)
-            )
-        except InputError as error:
-            refusals.append(error)
+            delay, error = _delay(own, arl, effort, pool, confirming)
+            trials.append(Trial(candidate, delay, error, own.visibility.blind or 0.0))
+        except InputError as refusal:
+            refusals.append(refusal)
     if not trials:
         raise refusals[0]
     least_blind = min(trial.blind for trial in trials)
@@ -137,11 +151,12 @@ def _trials(
 
 
 def _delay(setup: Setup, arl: float, effort: Effort, pool: Pool, confirming: bool) -> tuple[float, float]:
-    """Exact values are taken where they are cheap. Mixtures that differ from unit to unit are simulated sooner."""
-    scorer = setup.setting.scorer
-    is_cheap = not setup.policy.has_a_mixture(setup.setting) or (
-        scorer.uniform and setup.reception.as_if_ideal
-    )
+    """Return the mean delay at this ARL and its error, in steps.
+
+    Exact values are taken where they are cheap. Mixtures that differ from unit to unit are simulated sooner.
+    """
+    are_units_alike = setup.setting.scorer.uniform and setup.reception.as_if_ideal
+    is_cheap = not setup.policy.has_a_mixture(setup.setting) or are_units_alike
     engines = QUICKEST if is_cheap else choose("auto", Engine.sample)
     if not setup.visibility.seen:
         raise InputError("detector.units: no family can see this change. Bring its sensors within reach.")
@@ -153,9 +168,9 @@ def _delay(setup: Setup, arl: float, effort: Effort, pool: Pool, confirming: boo
 
 
 def _leaders(trials: list[Trial]) -> list[Candidate]:
-    """Those that may be the quickest, and the quickest of the named."""
+    """Return the candidates that may be the quickest, and the quickest of the named."""
     first = trials[0]
-    close = [one for one in trials if one.delay <= first.delay + _DOUBT * math.hypot(one.error, first.error)]
+    close = [one for one in trials if one.delay <= first.delay + _CLOSE * math.hypot(one.error, first.error)]
     named = [one for one in trials if one.candidate.name]
     return list(dict.fromkeys(trial.candidate for trial in [*close[:_CONFIRMED], *named[:1]]))
 
@@ -173,15 +188,15 @@ def _summary(setup: Setup, winner: Trial, named: Trial | None, arl: float) -> di
 
 
 def _distance(setup: Setup, delay: float, arl: float) -> dict[str, float | None]:
-    """From the least that any policy needs: the wait until it first reads the change, and then the paper's bound."""
+    """Return the keys that set a delay against the least that any policy needs.
+
+    That is the wait until it first reads the change, and then the paper's bound.
+    """
     keys: dict[str, float | None] = dict.fromkeys(
         ("lower_bound", "lower_bound_se", "least_wait", "ratio_to_least")
     )
-    if (
-        not (setup.follows_theory and setup.policy.within_budget)
-        or setup.visibility.blind
-        or setup.world.may_be_missed
-    ):
+    has_bound = setup.follows_theory and setup.policy.within_budget
+    if not has_bound or setup.visibility.blind or setup.world.may_be_missed:
         return keys
     bound = lower_bound(setup, math.log(arl))
     if bound.value is None:

@@ -2,84 +2,102 @@
 
 import math
 from contextlib import suppress
-from typing import Any
+from typing import cast
 
-from netsim.commands.figures import in_seconds, simulated_use
+from netsim.commands.compare.rows import CurvePoint, Isolation, Row, Traffic
+from netsim.commands.figures import simulated_use
 from netsim.commands.lower_bound import lower_bound
 from netsim.commands.requirements import checks, verdict_keys
+from netsim.commands.rows import FoundKeys, battery_keys, counted_keys, timed_keys
 from netsim.commands.weak_spots import coverage_rows, site_map
 from netsim.detect.finding import must_look_back
-from netsim.engines.answers import ISOLATION, NEARBY, Curve, Threshold
+from netsim.engines.answers import NEARBY, Curve, Threshold, Use
 from netsim.engines.choice import Choice
 from netsim.errors import InputError
-from netsim.network.ledger import LIFETIME_KEYS
 from netsim.scenario.obstacles import why_blind
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 
-_SHARES = (0.4, 0.55, 0.7, NEARBY, 1.0)  # of the threshold
-_TRAFFIC_KEYS = ("delivery_rate", "complete_rate", "latency_mean")
+_LEVELS = (0.4, 0.55, 0.7, NEARBY, 1.0)  # of a row's curve, as shares of its threshold
 
 
 def contest(
     setup: Setup, threshold: Threshold, runs: int | None, engines: Choice, pool: Pool
-) -> tuple[dict[str, Any], list[dict[str, float]]]:
-    """The row's figures, and its curve of delay against ARL. A row that misses changes has no delay."""
+) -> tuple[Row, list[CurvePoint]]:
+    """Return the row's figures, and its curve of delay against ARL. A row that misses changes has no delay."""
     curve = Curve("")
     if setup.visibility.seen:
-        curve = engines.ask(setup, pool, lambda engine: engine.curve(threshold, _SHARES, runs))
-    mean = curve.means[-1] if curve.means else None
-    delay = None if setup.visibility.blind or curve.censored else mean
-    has_bound = setup.policy.within_budget and setup.follows_theory and not setup.world.may_be_missed
-    bound = lower_bound(setup, math.log(threshold.arl or 1)) if has_bound else None
-    row: dict[str, Any] = {
+        curve = engines.ask(setup, pool, lambda engine: engine.curve(threshold, _LEVELS, runs))
+    delays = _delays(setup, curve)
+    row: Row = {
         "threshold": threshold.value,
         "arl": threshold.arl,
         "arl_se": threshold.arl_se,
+        **delays,
+        **_against_the_bound(setup, threshold, delays["delay"]),
+        "engine": _engine(threshold, curve),
+        "numerical_error": curve.numerical_error,
+        "runs": curve.runs,
+        "censored": curve.censored,
+        **counted_keys(threshold),
+        **cast(FoundKeys, curve.found),
+        **_isolation(setup, threshold, curve, runs, engines, pool),
+        "blind_because": _blind_because(setup),
+    }
+    use = simulated_use(setup, threshold.value, pool) if setup.network else None
+    requirements = checks(setup, threshold, curve.coverage, use.summary if use else None, pool)
+    row = {**row, **verdict_keys(requirements)}
+    row["map"] = site_map(setup, coverage_rows(setup, curve.coverage), use.joules if use else None)
+    if setup.period:
+        row = {**row, **timed_keys(row, setup.period)}
+    if use:
+        row.update(_network_keys(curve, use))
+    has_curve = delays["delay"] and not curve.found  # a mean that counts misses is no point of one
+    return row, _points(threshold, curve) if has_curve else []
+
+
+def _delays(setup: Setup, curve: Curve) -> Row:
+    """Return the figures at the threshold itself, which is the curve's last level."""
+    when_seen = curve.means[-1] if curve.means else None
+    misses_changes = setup.visibility.blind or curve.censored
+    delay = None if misses_changes else when_seen
+    return {
         "delay": delay,
         "delay_se": curve.errors[-1] if delay else None,
         "delay_95": curve.delay_95 if delay else None,
         "delay_worst": curve.worst if delay else None,
         "blind": setup.visibility.blind,
-        "delay_when_seen": mean,
+        "delay_when_seen": when_seen,
         "located": curve.located,
-        "lower_bound": bound and bound.value,
-        "lower_bound_se": bound and bound.se,
-        "ratio_to_bound": delay / bound.value if delay and bound and bound.value else None,
-        "engine": curve.engine or (None if threshold.arl_se else threshold.basis),
-        "numerical_error": curve.numerical_error,
-        "runs": curve.runs,
-        "censored": curve.censored,
     }
-    row |= threshold.counted() | curve.found | _isolation(setup, threshold, curve, runs, engines, pool)
-    row["blind_because"] = (
-        why_blind(setup, setup.visibility.placements[0]) if setup.visibility.blind == 1 else None
-    )
-    quiet = simulated_use(setup, threshold.value, pool) if setup.network else None
-    row |= verdict_keys(checks(setup, threshold, curve.coverage, quiet.summary if quiet else None, pool))
-    row["map"] = site_map(setup, coverage_rows(setup, curve.coverage), quiet.joules if quiet else None)
-    if setup.period:
-        row |= in_seconds(row, setup.period)
-    if quiet:
-        use = quiet.summary
-        row["network"] = {key: (curve.network or use).get(key) for key in _TRAFFIC_KEYS}
-        row |= row["network"] | {
-            key: use[key] for key in ("period", "reporting", "energy_per_step", *LIFETIME_KEYS)
-        }
-        row["projected_lifetime"] = use["first_death"]
-    if curve.found or not (delay and threshold.arl_at):
-        return row, []
-    levels = [share * threshold.value for share in _SHARES[-len(curve.means) :]]
-    return row, [
-        {"threshold": level, "arl": threshold.arl_at(level), "delay": delay, "delay_se": error}
-        for level, delay, error in zip(levels, curve.means, curve.errors)
-    ]
+
+
+def _against_the_bound(setup: Setup, threshold: Threshold, delay: float | None) -> Row:
+    has_bound = setup.policy.within_budget and setup.follows_theory and not setup.world.may_be_missed
+    if not has_bound:
+        return {"lower_bound": None, "lower_bound_se": None, "ratio_to_bound": None}
+    bound = lower_bound(setup, math.log(threshold.arl or 1))
+    ratio = delay / bound.value if delay and bound.value else None
+    return {"lower_bound": bound.value, "lower_bound_se": bound.se, "ratio_to_bound": ratio}
+
+
+def _engine(threshold: Threshold, curve: Curve) -> str | None:
+    """A row that sees nothing has no curve. It then gives the basis of its threshold, if that has no error."""
+    if curve.engine:
+        return curve.engine
+    return None if threshold.arl_se else threshold.basis
+
+
+def _blind_because(setup: Setup) -> str | None:
+    if setup.visibility.blind != 1:
+        return None
+    return why_blind(setup, setup.visibility.placements[0])
 
 
 def _isolation(
     setup: Setup, threshold: Threshold, curve: Curve, runs: int | None, engines: Choice, pool: Pool
-) -> dict[str, float | None]:
-    """The shares of `ISOLATION`, each with its error. An exact curve gives them only if no alarm has a choice."""
+) -> Isolation:
+    """Return whom the alarms blame. An exact curve tells that only if no alarm has a choice of sensors."""
     shares = curve.isolation
     if not shares and curve.located is not None:
         if must_look_back(setup.policy, setup.setting):
@@ -89,10 +107,44 @@ def _isolation(
             right = curve.located if setup.setting.scorer.watch.blames_sensors else 0.0
             wrong = max(1 - curve.located, 0.0)
             shares = {
-                key: {"mean": mean, "se": curve.located_se} for key, mean in zip(ISOLATION, (wrong, right))
+                "misidentified": {"mean": wrong, "se": curve.located_se},
+                "identified": {"mean": right, "se": curve.located_se},
             }
-    row = {}
-    for key in ISOLATION:
-        row[key] = shares.get(key, {}).get("mean")
-        row[f"{key}_se"] = shares.get(key, {}).get("se")
-    return row
+    misidentified = shares.get("misidentified", {})
+    identified = shares.get("identified", {})
+    return {
+        "misidentified": misidentified.get("mean"),
+        "misidentified_se": misidentified.get("se"),
+        "identified": identified.get("mean"),
+        "identified_se": identified.get("se"),
+    }
+
+
+def _network_keys(curve: Curve, use: Use) -> Row:
+    """The traffic is that of the curve's own runs, if it made any. The energy is always that of quiet steps."""
+    summary = curve.network or use.summary
+    traffic: Traffic = {
+        "delivery_rate": summary.get("delivery_rate"),
+        "complete_rate": summary.get("complete_rate"),
+        "latency_mean": summary.get("latency_mean"),
+    }
+    return {
+        "network": traffic,
+        **traffic,
+        "period": use.summary["period"],
+        "reporting": use.summary["reporting"],
+        "energy_per_step": use.summary["energy_per_step"],
+        **battery_keys(use.summary),
+        "projected_lifetime": use.summary["first_death"],
+    }
+
+
+def _points(threshold: Threshold, curve: Curve) -> list[CurvePoint]:
+    """Return a point for each of the highest levels, as many as the engine gave a delay for."""
+    if threshold.arl_at is None:
+        return []
+    levels = [share * threshold.value for share in _LEVELS[-len(curve.means) :]]
+    return [
+        {"threshold": level, "arl": threshold.arl_at(level), "delay": delay, "delay_se": error}
+        for level, delay, error in zip(levels, curve.means, curve.errors)
+    ]

@@ -12,8 +12,9 @@ from netsim.training.storage import origin_of, save_model
 
 
 def save_live(folder: Path, setup: Setup, threshold: float) -> None:
-    """The very model that was confirmed, with its sensors named as the log's columns are."""
-    scenario, topology = setup.scenario, setup.world.topology
+    """Save in `folder` the very model that was confirmed, with its sensors named as the log's columns are."""
+    scenario = setup.scenario
+    topology = setup.world.topology
     assert scenario.spec.log is not None
     log = log_of(scenario.spec.log, scenario.files)
     portions = portions_of(scenario.spec, log)

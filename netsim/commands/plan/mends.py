@@ -3,11 +3,12 @@
 import math
 from dataclasses import replace
 
-from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.assess import Assessor
+from netsim.commands.plan.axes import GATEWAYS
 from netsim.commands.plan.gateways import proposed
 from netsim.commands.plan.reportings import Outcome
+from netsim.commands.plan.rows import Settings, Tried
 from netsim.commands.plan.search import lifetime_of
-from netsim.commands.plan.space import GATEWAYS
 from netsim.commands.plan.standing import Standing, standing
 from netsim.phrases import duration, figure
 from netsim.scenario.building import prepare
@@ -20,16 +21,16 @@ _WELL_HEARD = 0.95
 
 
 class Mends:
-    """Tries each on the design of `outcome`, with all its other settings kept. `tried` has a row for each."""
+    """Tries changes on the design of `outcome`, with all its other settings kept. `tried` has a row for each."""
 
     def __init__(self, outcome: Outcome, assessor: Assessor) -> None:
         self._outcome = outcome
         self._best = outcome.best
         self._assessor = assessor
-        self.tried: list[Row] = []
+        self.tried: list[Tried] = []
 
     def warnings(self) -> list[str]:
-        """The design's own. Where one has a mend, it says how that did."""
+        """Return the design's warnings. Where one has a mend that the search did not vary, add how that did."""
         found = []
         for problem in self._best["problems"]:
             text = problem["text"]
@@ -42,50 +43,63 @@ class Mends:
         return found
 
     def sentence(self) -> str:
-        """For a design that fails: which changes to the site would help, and which would not be enough."""
+        """For a design that fails, say which changes to the site would help, and which would not be enough."""
         binds = self._outcome.values.get("binding")
         if not binds or not self._best["drain"]:
             return ""
-        clauses: dict[bool, list[str]] = {True: [], False: []}
+        helping = []
+        failing = []
         for name, settings in (self._batteries(binds) | self._gateways(binds)).items():
             if trial := self._try(settings):
-                clauses[not trial["fails"]].append(f"with {name} ({_keys(settings)}) it {_fared(trial)}")
-        leads = {True: "What would help, as tried on that design", False: "Tried, and not enough"}
-        return "".join(f" {leads[helps]}: {'; '.join(own)}." for helps, own in clauses.items() if own)
+                clause = f"with {name} ({_keys(settings)}) it {_fared(trial)}"
+                if trial["fails"]:
+                    failing.append(clause)
+                else:
+                    helping.append(clause)
+        text = ""
+        if helping:
+            text += f" What would help, as tried on that design: {'; '.join(helping)}."
+        if failing:
+            text += f" Tried, and not enough: {'; '.join(failing)}."
+        return text
 
-    def _try(self, settings: Row) -> Row | None:
-        """None if it cannot run. A trained design is only screened: its rows for confirming are for one design."""
+    def _try(self, settings: Settings) -> Tried | None:
+        """Return how the design does with these settings changed, or None if it cannot run.
+
+        A trained design is only screened, since its rows for confirming are for one design.
+        """
         design = self._best["settings"] | settings
         row = self._assessor.row(design, listed=False)
         is_trained = self._outcome.space.setup.trainee
-        if not (row["skipped"] or is_trained) and all(
-            one["outcome"] != "fail" for one in row["requirements"]
-        ):
+        may_pass = not row["skipped"] and all(one["outcome"] != "fail" for one in row["requirements"])
+        if may_pass and not is_trained:
             row = self._assessor.row(design, confirm=True, listed=False)
         if row["skipped"]:
             return None
         enough = Standing.SHOWN
         if not row["confirmed"]:
             # A told design that is left unconfirmed has failed outright, and its near misses say little.
-            enough = Standing.BARELY_MET if is_trained else Standing.DOUBTFUL
-        trial = {"settings": settings} | {
-            key: row[key] for key in ("confirmed", "detected_share", "lifetime_seconds")
+            enough = Standing.BARELY_MET if is_trained else Standing.NEAR_MISS
+        unmet = [one["name"] for one in row["requirements"] if standing(one) < enough]
+        trial: Tried = {
+            "settings": settings,
+            "confirmed": row["confirmed"],
+            "detected_share": row["detected_share"],
+            "lifetime_seconds": row["lifetime_seconds"],
+            "fails": list(dict.fromkeys(unmet)),
         }
-        trial["fails"] = list(
-            dict.fromkeys(one["name"] for one in row["requirements"] if standing(one) < enough)
-        )
         self.tried.append(trial)
         return trial
 
-    def _batteries(self, binds: list[str]) -> dict[str, Row]:
-        """By its name, the larger battery that should give the life required."""
+    def _batteries(self, binds: list[str]) -> dict[str, Settings]:
+        """Return, under a name, the larger battery that should give the life required, if that is what binds."""
         spec = self._outcome.space.scenario(self._best["settings"]).spec
         assert spec.network and spec.require
         factor = _BATTERY_MARGIN * (spec.require.lifetime or 0) / lifetime_of(self._best)
         if "lifetime" not in binds or factor <= _BATTERY_MARGIN:
             return {}
-        step = 10 ** (math.floor(math.log10(factor)) - 1)
-        factor = math.ceil(factor / step) * step
+        second_digit = 10 ** (math.floor(math.log10(factor)) - 1)
+        factor = math.ceil(factor / second_digit) * second_digit
         given = spec.network.battery
         battery: int | dict[str, int]
         if isinstance(given, dict):
@@ -95,12 +109,13 @@ class Mends:
             battery = math.ceil(given * factor)
         return {f"{figure(factor, 2)} times the battery": {"network.battery": battery}}
 
-    def _gateways(self, binds: list[str]) -> dict[str, Row]:
-        """By their names: the gateway in the place that hears the site best, unless that was varied, and one more."""
+    def _gateways(self, binds: list[str]) -> dict[str, Settings]:
+        """Return, under their names, the gateway moved to where it hears best unless that was varied, and one more."""
         best = self._best
         config = prepare(self._outcome.space.scenario(best["settings"])).network
         assert config is not None
-        is_radio_sound = "quiet" in best and "lifetime" not in binds and best["delivery_rate"] >= _WELL_HEARD
+        is_well_heard = (best["delivery_rate"] or 0) >= _WELL_HEARD
+        is_radio_sound = "quiet" in best and "lifetime" not in binds and is_well_heard
         if config.routing == "direct" or is_radio_sound or len(config.gateways) >= config.sensors:
             return {}
         found = {}
@@ -111,12 +126,12 @@ class Mends:
         return found
 
 
-def _keys(settings: Row) -> str:
+def _keys(settings: Settings) -> str:
     return " and ".join(f"{key} = {printed(value)}" for key, value in settings.items())
 
 
-def _fared(trial: Row) -> str:
-    """What a mended design does, to follow 'it'."""
+def _fared(trial: Tried) -> str:
+    """Word what a mended design does, to follow "it"."""
     figures = []
     if trial["detected_share"] is not None:
         figures.append(f"detects {trial['detected_share']:.1%} in time")

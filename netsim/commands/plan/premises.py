@@ -1,7 +1,8 @@
 """What a design's figures rest on, in sentences for someone who has not seen its scenario."""
 
-from netsim.commands.plan.assess import Row
+from netsim.commands.plan.rows import Row
 from netsim.errors import listing
+from netsim.network.config import NetworkConfig
 from netsim.phrases import board, conditions, duration, figure
 from netsim.scenario import variants
 from netsim.scenario.draws import has_shadowing
@@ -17,7 +18,7 @@ _LOSSES = {
 
 
 def premises(setup: Setup, design: Row) -> list[str]:
-    """Of the readings, each change that is to be found, the links and the batteries. `design` has its figures."""
+    """Return sentences on the readings, each change to be found, the links and the batteries of a design."""
     return [
         _readings(setup),
         *map(_change, variants.with_deadlines(setup) or [setup]),
@@ -56,23 +57,32 @@ def _change(target: Setup) -> str:
 
 
 def _radio(setup: Setup, design: Row) -> list[str]:
-    config, spec = setup.network, setup.scenario.spec
+    config = setup.network
+    spec = setup.scenario.spec
     if config is None or spec.network is None:
         return ["Every reading arrives, and costs no energy."]
-    loss = spec.network.loss
-    losses = _LOSSES[loss] if isinstance(loss, str) else _LOSSES["measured"]
-    if config.lossless:
-        losses = "lose no frames"
-    elif isinstance(loss, int | float):
-        losses = f"each lose {figure(100 * loss, 3)}% of the frames"
     drawn = " The obstacles are one random draw, and the site's will differ." if has_shadowing(spec) else ""
     failures = " No node or link fails." if config.faultless else ""
-    batteries = sorted({joules for joules in config.capacity.tolist() if joules < float("inf")})
-    discharge = f"{figure(100 * config.self_discharge, 3)}% a year" if config.self_discharge else "nothing"
-    sizes = " to ".join(dict.fromkeys(figure(joules) for joules in batteries[:1] + batteries[-1:]))
-    power = f" Batteries hold {sizes} J, and lose {discharge} by themselves." if batteries else ""
     return [
-        f"Radio links {losses}.{drawn}{failures}",
+        f"Radio links {_losses(config, spec.network.loss)}.{drawn}{failures}",
         f"Each node is {board(config.hardware)}{conditions(design)}, under mac = '{spec.network.mac}'. "
-        f"Gateways are on mains power.{power}",
+        f"Gateways are on mains power.{_batteries(config)}",
     ]
+
+
+def _losses(config: NetworkConfig, loss: object) -> str:
+    """Word what the links do, given the scenario's `network.loss`."""
+    if config.lossless:
+        return "lose no frames"
+    if isinstance(loss, int | float):
+        return f"each lose {figure(100 * loss, 3)}% of the frames"
+    return _LOSSES[loss] if isinstance(loss, str) else _LOSSES["measured"]
+
+
+def _batteries(config: NetworkConfig) -> str:
+    capacities = [joules for joules in config.capacity.tolist() if joules < float("inf")]
+    if not capacities:
+        return ""
+    sizes = " to ".join(dict.fromkeys([figure(min(capacities)), figure(max(capacities))]))
+    discharge = f"{figure(100 * config.self_discharge, 3)}% a year" if config.self_discharge else "nothing"
+    return f" Batteries hold {sizes} J, and lose {discharge} by themselves."

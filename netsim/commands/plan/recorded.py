@@ -1,13 +1,16 @@
 """What a plan's folder holds: the design to install, its sheet, and every design that was tried."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
+from typing import Any
 
 from netsim.commands.best.recorded import write_family
 from netsim.commands.plan import boards
-from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.assess import Assessor
+from netsim.commands.plan.axes import UNITS
 from netsim.commands.plan.premises import premises
 from netsim.commands.plan.reportings import Outcome
-from netsim.commands.plan.space import UNITS, Space
+from netsim.commands.plan.rows import INTERNAL, Row
+from netsim.commands.plan.space import Space
 from netsim.commands.plan.standing import standings
 from netsim.commands.weak_spots import weakest, write_coverage, write_maps
 from netsim.results.folder import Record, Result
@@ -18,11 +21,9 @@ from netsim.scenario.schema import BEST
 from netsim.workers.pool import Pool
 from netsim.world.topology import as_ids
 
-_INTERNAL = ("map", "coverage", "problems", "drain", "lead_needed", "is_dear", "shortest_period")
-
 
 def _scenario_of(space: Space, row: Row) -> Scenario:
-    """With its threshold, or if that is only rough, with the ARL to calibrate it to.
+    """Return a design's scenario with its threshold, or if that is only rough, with the ARL to calibrate it to.
 
     A trained detector keeps its dial, which sets more than the threshold.
     """
@@ -34,8 +35,11 @@ def _scenario_of(space: Space, row: Row) -> Scenario:
     return scenario.with_overrides({"detector.arl": row["arl"]})
 
 
-def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool: Pool) -> Row:
-    """scenario.toml becomes the best design, and asked.toml keeps what was asked. Returns keys for the summary."""
+def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool: Pool) -> dict[str, Any]:
+    """Write the plan's scenarios and tables, and return their keys for the summary.
+
+    scenario.toml becomes the best design, and asked.toml keeps what was asked.
+    """
     best = outcome.best
     (record.folder / "scenario.toml").rename(record.folder / "asked.toml")
     chosen = _scenario_of(outcome.space, best)
@@ -53,13 +57,8 @@ def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool
     write_maps(record, setup.world.topology, [row.get("map") for row in rows])
     write_coverage(record, best["coverage"])
     record.table("designs", _scenarios(designs, chosen), ["row", "scenario"])
-    public = [{key: value for key, value in row.items() if key not in _INTERNAL} for row in rows]
-    flat = (
-        row["settings"]
-        | {key: value for key, value in row.items() if key not in ("settings", "requirements")}
-        for row in public
-    )
-    record.table("rows", flat)
+    public = [{key: value for key, value in row.items() if key not in INTERNAL} for row in rows]
+    record.table("rows", map(_flat, public))
     config = setup.network
     return {
         "best": public[0],
@@ -74,14 +73,20 @@ def write_plan(record: Record, outcome: Outcome, assessors: list[Assessor], pool
     }
 
 
+def _flat(row: Mapping[str, Any]) -> dict[str, Any]:
+    """Return a row as rows.csv has it: with a column for each setting, and without its requirements."""
+    figures = {key: value for key, value in row.items() if key not in ("settings", "requirements")}
+    return row["settings"] | figures
+
+
 def _demerits(row: Row) -> tuple[object, ...]:
-    """Those that pass come first, then the sounder, then the longer-lived."""
-    doubts = [-one for one in standings(row)] if "quiet" in row else []
-    return not row["meets"], bool(row["skipped"]), doubts, -(row["lifetime_seconds"] or 0)
+    """Return a key by which the designs that pass come first, then the sounder, then the longer-lived."""
+    unsoundness = [-one for one in standings(row)] if "quiet" in row else []
+    return not row["meets"], bool(row["skipped"]), unsoundness, -(row["lifetime_seconds"] or 0)
 
 
-def _scenarios(designs: list[tuple[Space, Row]], chosen: Scenario) -> Iterator[Row]:
-    """The TOML of each design that ran, and that needs no file but those which the folder holds."""
+def _scenarios(designs: list[tuple[Space, Row]], chosen: Scenario) -> Iterator[dict[str, object]]:
+    """Yield the TOML of each design that ran, and that needs no file but those which the folder holds."""
     at_hand = chosen.portable().files
     for number, (space, row) in enumerate(designs, 1):
         if not row["skipped"]:
@@ -90,8 +95,11 @@ def _scenarios(designs: list[tuple[Space, Row]], chosen: Scenario) -> Iterator[R
                 yield {"row": number, "scenario": portable.to_toml()}
 
 
-def write_sheet(record: Record, values: Row) -> str:
-    """sheet.csv, from the folder's other tables. Adds `missing_target` to `values`, and returns a verdict's words."""
+def write_sheet(record: Record, values: dict[str, Any]) -> str:
+    """Write sheet.csv from the folder's other tables, and add `missing_target` to the summary's `values`.
+
+    Return what the verdict says of the sensors that miss the target.
+    """
     result = Result(record.folder, values)
     if "maps" not in result.tables:
         return ""

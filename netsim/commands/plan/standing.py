@@ -2,19 +2,22 @@
 
 from enum import IntEnum
 
-from netsim.commands.plan.assess import Row
-from netsim.commands.requirements import Check
+from netsim.commands.plan.rows import Row
+from netsim.commands.rows import Check
 
 
 class Standing(IntEnum):
+    """How well the figures bear out one requirement, from worst to best."""
+
     CONTRADICTED = 0
-    DOUBTFUL = 1  # the figure misses the requirement, but within its error
+    NEAR_MISS = 1  # the figure misses the requirement, but within its error
     BARELY_MET = 2
     LIKELY = 3  # by one standard error, or with at most half of the false alarms that are allowed
     SHOWN = 4
 
 
 def standing(check: Check) -> Standing:
+    """Return how well a check bears out its requirement."""
     if check["meets"]:
         return Standing.SHOWN
     if check["outcome"] in ("fail", "unknown"):
@@ -24,20 +27,21 @@ def standing(check: Check) -> Standing:
         is_met = check["alarms"] <= allowed
         is_likely = check["alarms"] <= allowed / 2
     else:
-        is_met = check["value"] >= check["required"]
-        is_likely = check["value"] - check["se"] >= check["required"]
+        value = check["value"] or 0
+        is_met = value >= check["required"]
+        is_likely = value - (check["se"] or 0) >= check["required"]
     if is_likely:
         return Standing.LIKELY
-    return Standing.BARELY_MET if is_met else Standing.DOUBTFUL
+    return Standing.BARELY_MET if is_met else Standing.NEAR_MISS
 
 
 def standings(row: Row) -> list[Standing]:
-    """Of all its requirements, the worst first. A design is the sounder for having the greater list."""
+    """Return the standings of a design's requirements, the worst first. The greater list is the sounder design's."""
     return sorted(map(standing, row["requirements"]))
 
 
 def worst(row: Row, name: str) -> Standing:
-    """Of the requirements with this name. Where there is none, there is nothing left to show."""
+    """Return the worst standing of the requirements with this name, or SHOWN if there is none to show."""
     return min((standing(one) for one in row["requirements"] if one["name"] == name), default=Standing.SHOWN)
 
 

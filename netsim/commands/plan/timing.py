@@ -18,8 +18,12 @@ _LASTING = (
 
 
 def in_time(scenario: Scenario) -> tuple[Scenario, RequireSection]:
-    """The scenario, and its requirements in seconds. Where a step has no length, they stay in steps."""
-    spec, require = scenario.spec, scenario.spec.require
+    """Return the scenario with its durations as times, and its requirements in seconds.
+
+    Where a step has no length, both stay in steps. A scenario that gives a plan too little to go on is refused.
+    """
+    spec = scenario.spec
+    require = spec.require
     if not (
         require and (require.false_alarm_every or require.detect_within or require.lifetime or require.faults)
     ):
@@ -53,6 +57,6 @@ def in_time(scenario: Scenario) -> tuple[Scenario, RequireSection]:
 
 
 def with_least_deadline(require: RequireSection) -> RequireSection:
-    """With the shortest of all the deadlines as `detect_within`, which sets the scale of a search."""
+    """Return the requirements with the shortest of all deadlines as `detect_within`, the scale of a search."""
     deadlines = [require.detect_within, *(fault.detect_within for fault in require.faults)]
     return require.model_copy(update={"detect_within": min(filter(None, deadlines), default=None)})

@@ -2,9 +2,11 @@
 
 import math
 
-from netsim.commands.plan.assess import Assessor, Row
+from netsim.commands.plan.assess import Assessor
+from netsim.commands.plan.axes import BUDGET
+from netsim.commands.plan.rows import Row
 from netsim.commands.plan.search import Design, LongestLived, Score, lifetime_of
-from netsim.commands.plan.space import BUDGET, DIALS, Family, Space
+from netsim.commands.plan.space import DIALS, Places, Space
 from netsim.commands.plan.standing import Standing, is_quiet_enough, standings, worst
 from netsim.scenario.schema import LARGEST_ARL, RequireSection
 
@@ -17,7 +19,7 @@ _SPARED = 0.02  # of the changes, which a dial may miss for the sake of false al
 
 
 class Soundest(LongestLived):
-    """The design whose requirements stand best on the steps that it is searched on, and of those the cheapest."""
+    """Looks for the design whose requirements stand best on the steps that are searched, and then the cheapest."""
 
     patience = 2  # a standing rises by whole degrees, so the next value on an axis seldom gains
 
@@ -26,7 +28,7 @@ class Soundest(LongestLived):
         self._dials: dict[Design, int] = {}  # the place among the factors that suits each design
 
     def run(self, start: Design | None = None) -> Design:
-        """The best of many designs passes partly by luck. So of those that are about as good, take the safest."""
+        """Return the safest of the designs that are about as good as the best, which passes partly by luck."""
         best = super().run(start)
         found = self.tried[best]
         if found["skipped"] or not found["drain"]:
@@ -41,14 +43,18 @@ class Soundest(LongestLived):
         return max(rivals, key=lambda design: (*_margins(self.tried[design]), self._score(design)))
 
     def row(self, design: Design, confirm: bool = False) -> Row:
+        """Return a design's row at the dial that suits it, which is tuned when the design is first asked for."""
         if not DIALS.isdisjoint(self.space.settings(*design)):  # the user has named the dials to try
             return super().row(design, confirm)
         if design not in self._dials:
             self._dials[design] = self._tuned_dial(design)
             self.tried[design] = self._at(design, self._dials[design])
-        return self._at(design, self._raised_dial(design), confirm=True) if confirm else self.tried[design]
+        if confirm:
+            return self._at(design, self._raised_dial(design), confirm=True)
+        return self.tried[design]
 
     def _at(self, design: Design, dial: int, confirm: bool = False) -> Row:
+        """Return a design's row with its dial at this place among the factors."""
         settings = self.space.settings(*design)
         gamma = min(max(round(self.space.false_alarm_steps(settings) * _FACTORS[dial]), 2), LARGEST_ARL)
         return self.assessor.row(settings | {"detector.gamma": gamma}, confirm)
@@ -62,7 +68,8 @@ class Soundest(LongestLived):
             if row["skipped"]:
                 break
             rows[dial] = row
-            detection, quiet = worst(row, "detect_within"), worst(row, "false_alarm_every")
+            detection = worst(row, "detect_within")
+            quiet = worst(row, "false_alarm_every")
             if not _is_allowed(dial, row) or (quiet < detection and not is_quiet_enough(row)):
                 dial += 1
             elif detection < Standing.SHOWN and (dial > _AS_REQUIRED or quiet == Standing.SHOWN):
@@ -73,18 +80,19 @@ class Soundest(LongestLived):
         )
 
     def _raised_dial(self, design: Design) -> int:
-        """The dial to confirm. If false alarms are not shown to be rare, it rises for as long as that costs little."""
-        dial, tuned = self._dials[design], self.tried[design]
-        has_room = (
-            tuned["detected_share"] is not None and worst(tuned, "detect_within") >= Standing.BARELY_MET
-        )
-        if not has_room or worst(tuned, "false_alarm_every") == Standing.SHOWN:
+        """Return the dial to confirm. If false alarms are not shown to be rare, it rises while that costs little."""
+        dial = self._dials[design]
+        tuned = self.tried[design]
+        share = tuned["detected_share"]
+        if share is None or worst(tuned, "detect_within") < Standing.BARELY_MET:  # it has nothing to spare
+            return dial
+        if worst(tuned, "false_alarm_every") == Standing.SHOWN:
             return dial
         while dial < _HIGHEST_UNNEEDED:
             row = self._at(design, dial + 1)
             if row["skipped"] or standings(row) < standings(tuned):
                 break
-            if row["detected_share"] < tuned["detected_share"] - _SPARED:
+            if (row["detected_share"] or 0) < share - _SPARED:
                 break
             dial += 1
         return dial
@@ -99,32 +107,32 @@ class Soundest(LongestLived):
         return *_soundness(row), cost, row["period"] or 0, share
 
     def _next_period(self, row: Row, period: int, best: Row | None) -> int:
-        """A family that is sounder than the best so far has its period tuned, whatever it costs."""
+        """A design that is sounder than the best so far has its period tuned, whatever it costs."""
         is_sounder = best is None or best["skipped"] or _soundness(row) > _soundness(best)
         return super()._next_period(row, period, None if is_sounder else best)
 
-    def _tuned(self, family: Family, period: int, best: Design | None) -> Design:
+    def _tuned(self, places: Places, period: int, best: Design | None) -> Design:
         """Without a network, a larger budget cannot beat a design that is as sound as these steps can show."""
         if best and self.space.setup.network is None and not (rival := self.row(best))["skipped"]:
             is_soundest = worst(rival, "detect_within") == Standing.SHOWN and is_quiet_enough(rival)
-            if is_soundest and self.space.settings(family, period)[BUDGET] > rival["budget"]:
+            if is_soundest and self.space.settings(places, period)[BUDGET] > rival["budget"]:
                 return best
-        return super()._tuned(family, period, best)
+        return super()._tuned(places, period, best)
 
 
 def _soundness(row: Row) -> Score:
-    """Its standings. But of designs that surely detect too little, the nearest is worth more than the quietest."""
+    """Return a design's standings as a score. Of those that surely detect too little, the nearest is the best."""
     if worst(row, "detect_within") == Standing.CONTRADICTED:
-        return -1, worst(row, "false_alarm_every") > Standing.CONTRADICTED, round(row["detected_share"], 2)
+        may_be_quiet = worst(row, "false_alarm_every") > Standing.CONTRADICTED
+        return -1, may_be_quiet, round(row["detected_share"] or 0, 2)
     return *standings(row), _has_dial_as_required(row)
 
 
 def _has_dial_as_required(row: Row) -> bool:
     """A lower dial rests on the luck of the rows that were searched, so it is worth only a better standing."""
     required = next(one["required"] for one in row["requirements"] if one["name"] == "false_alarm_every")
-    return bool(
-        row["settings"].get("detector.gamma", math.inf) >= math.floor(required / (row["period"] or 1))
-    )
+    steps = math.floor(required / (row["period"] or 1))
+    return row["settings"].get("detector.gamma", math.inf) >= steps
 
 
 def _margins(row: Row) -> Score:
