@@ -1,8 +1,8 @@
 """What a deployment's network does while nothing has changed, as `compare` and `sweep` report it."""
 
-from netsim.engines.answers import Use
 from netsim.engines.choice import choose
 from netsim.engines.engine import Engine
+from netsim.engines.use import Use
 from netsim.scenario.setup import Setup
 from netsim.workers.pool import Pool
 

@@ -27,8 +27,9 @@ from netsim.results.site import shelf_life_notes
 from netsim.results.staging import Destination, Numbered
 from netsim.results.summary import strict
 from netsim.scenario.building import prepare
-from netsim.scenario.loading import ScenarioLike, load, plugin_name
+from netsim.scenario.loading import ScenarioLike, load
 from netsim.scenario.objects import is_site
+from netsim.scenario.plugins import plugin_name
 from netsim.values import printed, typed
 from netsim.workers.pool import Pool
 from netsim.workers.progress import warn_if_long

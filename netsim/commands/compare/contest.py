@@ -11,8 +11,9 @@ from netsim.commands.requirements import checks, verdict_keys
 from netsim.commands.rows import FoundKeys, battery_keys, counted_keys, timed_keys
 from netsim.commands.weak_spots import coverage_rows, site_map
 from netsim.detect.finding import must_look_back
-from netsim.engines.answers import NEARBY, Curve, Threshold, Use
+from netsim.engines.answers import NEARBY, Curve, Threshold
 from netsim.engines.choice import Choice
+from netsim.engines.use import Use
 from netsim.errors import InputError
 from netsim.scenario.obstacles import why_blind
 from netsim.scenario.setup import Setup

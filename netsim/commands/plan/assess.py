@@ -8,7 +8,7 @@ from netsim.commands.plan.space import Space
 from netsim.errors import InputError
 from netsim.results.partial import Partial, part_key
 from netsim.results.summary import strict
-from netsim.scenario.loading import plugin_name
+from netsim.scenario.plugins import plugin_name
 from netsim.workers.pool import Pool
 
 

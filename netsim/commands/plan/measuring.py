@@ -11,10 +11,11 @@ from netsim.commands.plan.rows import Problem, Row
 from netsim.commands.requirements import checks, verdict_keys
 from netsim.commands.rows import Check, battery_keys, counted_keys, in_seconds
 from netsim.commands.weak_spots import coverage_rows, lifetimes, site_map
-from netsim.engines.answers import FAIR, Threshold, Use
+from netsim.engines.answers import FAIR, Threshold
 from netsim.engines.choice import QUICKEST
 from netsim.engines.coverage import Coverage
 from netsim.engines.thresholds import calibrate, rough_threshold, threshold_of, wanted_arl, with_quiet
+from netsim.engines.use import Use
 from netsim.errors import InputError
 from netsim.network import ledger, usage
 from netsim.scenario import variants
