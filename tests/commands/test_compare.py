@@ -7,6 +7,7 @@ from support import assert_agrees, scenario
 import netsim
 from netsim.commands.compare import measuring
 from netsim.commands.compare.ranking import ranked
+from netsim.commands.compare.rows import Row
 from netsim.detect.round_robin import RoundRobin
 
 
@@ -116,6 +117,7 @@ def test_a_network_adds_energy_and_lifetime(cli):
     assert {row["engine"] for row in rows.values()} == {"exact"}
     assert 5 * 1.4e-3 < rows[2]["energy_per_step"] < rows[3]["energy_per_step"]
     assert 18_720 / 1.4e-3 > rows[2]["projected_lifetime"] > rows[3]["projected_lifetime"]
+    assert rows[2].keys() <= Row.__annotations__.keys()
     assert "energy.png" in cli("plot", "out").out
 
 

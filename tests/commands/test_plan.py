@@ -8,7 +8,7 @@ import pytest
 from support import DATA, assert_agrees, needs_data, scenario, shrink_the_engine
 
 import netsim
-from netsim.commands.plan import assess, looks, search
+from netsim.commands.plan import assess, looks, rows, search
 from netsim.results.staging import Destination
 from netsim.scenario.building import prepare
 
@@ -66,6 +66,7 @@ def test_it_recommends_what_trying_every_design_does(planned, best_of_all):
     assert planned.feasible and planned.best["meets"] and planned.best["confirmed"]
     assert planned.best["lifetime_seconds"] == pytest.approx(best_of_all, rel=0.02)
     assert len(planned.rows) < 12
+    assert planned.best.keys() <= rows.Row.__annotations__.keys()
 
 
 def test_so_does_the_search_one_axis_at_a_time(best_of_all, monkeypatch):

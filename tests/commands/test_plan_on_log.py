@@ -44,7 +44,8 @@ def asked(values, path="log.csv", **require):
 @pytest.fixture(autouse=True, scope="module")
 def _with_fewer_runs():
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(looks, "_TRAINED_RUNS", (100, 300))
+        patch.setattr(looks, "_SCREENING", looks._SCREENING._replace(trained=100))
+        patch.setattr(looks, "_CONFIRMING", looks._CONFIRMING._replace(trained=300))
         yield
 
 

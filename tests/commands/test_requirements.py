@@ -1,10 +1,14 @@
 """Pass or fail, and the table of coverage."""
 
+import math
+from types import SimpleNamespace
+
 import pytest
-from support import assert_agrees, assert_share, scenario, shifted
+from support import assert_agrees, assert_share, built, scenario, shifted
 
 import netsim
-from netsim.commands.requirements import check
+from netsim.commands.requirements import check, checks
+from netsim.engines.answers import Threshold
 
 CUT_OFF = {"gateways": [1], "period": 10, "loss": 0.02, "failures": [{"link": [5, 6]}]}
 REQUIRE = {"false_alarm_every": "1 day", "detect_within": "10 min", "confidence": 0.5, "lifetime": "1 year"}
@@ -22,6 +26,24 @@ def test_a_requirement_passes_only_beyond_its_error():
         [False] * 3 + [True],
         pytest.approx(0.05),
     )
+
+
+def test_the_error_of_a_calibrated_threshold_counts_in_the_share_detected():
+    """An ARL that is 10% off moves a delay by 10% / A. The delay is taken to be exponential, with 90% in time."""
+    setup = built(require={"detect_within": 100, "confidence": 0.89})
+    coverage = SimpleNamespace(detected=lambda deadline, everywhere: (0.9, 0.003))
+
+    def detection(sought):
+        threshold = Threshold(5.0, "simulation", arl=1_000, arl_se=100, sought=sought)
+        return checks(setup, threshold, coverage, None, pool=None)[0]
+
+    def in_time(stretch):
+        return 1 - 0.1 ** (1 / stretch)
+
+    moved = (in_time(0.98) - in_time(1.02)) / 2
+    calibrated, given = detection(sought=True), detection(sought=False)
+    assert calibrated["se"] == pytest.approx(math.hypot(0.003, moved), rel=1e-3)
+    assert (calibrated["outcome"], given["outcome"], given["se"]) == ("too close to call", "pass", 0.003)
 
 
 def test_the_commands_agree_on_the_requirements_and_a_blind_placement_is_a_miss():

@@ -5,6 +5,7 @@ from pathlib import Path
 from support import scenario, wait_for
 
 import netsim
+from netsim.commands.sweep_points import PointRow
 
 RHOS = [0.5, 0.55, 0.6, 0.65, 0.7, 0.75, 0.8, 0.85]
 
@@ -34,6 +35,7 @@ def test_a_lossy_point_is_never_given_ideal_values():
     assert [row["engine"] for row in rows] == ["exact"] * 2
     assert rows[1]["delay"] > 2 * rows[0]["delay"]
     assert rows[0]["delivery_rate"] == 1 > rows[1]["delivery_rate"]
+    assert rows[1].keys() - PointRow.__annotations__.keys() == {"network.loss", "seed"}
 
 
 def test_a_killed_sweep_resumes_and_a_changed_one_starts_afresh(cli):
