@@ -54,9 +54,7 @@ def pairings(sensors):
 def test_on_a_small_site_no_partition_is_quicker(seed):
     def delay(units):
         keys = {"detector.units": units, "seed": seed}
-        return netsim.compare(SMALL, overrides=keys, policies=["round-robin"], engine="exact").rows[0][
-            "delay"
-        ]
+        return netsim.analyze(SMALL, overrides=keys).delay
 
     least = min(map(delay, pairings(list(range(1, 7)))))
     assert delay("best") <= 1.01 * least  # the numerical errors of the two

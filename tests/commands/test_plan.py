@@ -102,7 +102,8 @@ def test_a_screened_design_is_not_taken_at_its_word(monkeypatch, planned):
 ONE_FAMILY = SMALL | {"detector.budget": [4], "network.retries": [3], "network.period": [20, 40, 60, 90, 120]}
 
 
-def test_when_nothing_passes_it_says_what_binds_and_what_can_be_had(cli):
+def test_when_nothing_passes_it_says_what_binds_and_what_can_be_had(cli, monkeypatch):
+    shrink_the_engine(monkeypatch)
     site = netsim.load(SITE, {"network.idle_mw": 0})
     feasible = netsim.plan(site, ONE_FAMILY).best
     longer = f"{1.15 * feasible['lifetime_seconds']} s"
@@ -169,7 +170,8 @@ def test_it_says_how_long_the_design_lasts_on_each_board(planned):
     assert "on a CC2650, each with your idle_mw, assuming free wake-ups." in planned.verdict
 
 
-def test_a_confidence_that_the_runs_cannot_show_is_named_with_all_its_digits():
+def test_a_confidence_that_the_runs_cannot_show_is_named_with_all_its_digits(monkeypatch):
+    shrink_the_engine(monkeypatch)
     vary = ONE_FAMILY | {"network.period": [5]}
     found = netsim.plan(SITE, vary, overrides={"require.confidence": 0.999995, "require.lifetime": None})
     assert found.best["detected_share"] == 1 and found.binding == ["detect_within"]
@@ -216,6 +218,7 @@ def test_an_absurd_requirement_names_its_own_key(key, value):
 
 
 def test_a_hopeless_plan_of_dear_designs_makes_one_round_of_each_search(monkeypatch):
+    shrink_the_engine(monkeypatch)
     monkeypatch.setattr(looks, "_SCREENING", looks._SCREENING._replace(readings=1))
     rounds, along = [], search.Search._along
     monkeypatch.setattr(search, "_FEW", 0)
@@ -233,7 +236,8 @@ def test_a_blind_spot_fails_everywhere_without_the_runs_that_each_placement_woul
     assert found.binding == ["detect_within"] and set(runs) == {300, 4_000}
 
 
-def test_gateways_are_proposed_near_the_middle():
+def test_gateways_are_proposed_near_the_middle(monkeypatch):
+    shrink_the_engine(monkeypatch)
     line = SITE | {"topology": {"kind": "line", "sensors": 9}}
     found = netsim.plan(line, ONE_FAMILY | {"network.gateways": "auto", "network.period": 10})
     assert found.best["settings"]["network.gateways"] == [5]
@@ -257,7 +261,8 @@ def test_a_bad_plan_is_refused(overrides, vary, message):
 
 
 @needs_data
-def test_the_intel_lab_has_a_design_and_an_unreachable_mote():
+def test_the_intel_lab_has_a_design_and_an_unreachable_mote(monkeypatch):
+    shrink_the_engine(monkeypatch)
     keys = {"change": SITE["change"], "require": REQUIRE | {"detect_within": "10 min", "confidence": 0.95}}
     vary = {key: SMALL[key] for key in list(SMALL)[:3]} | {
         "detector.budget": 6,
