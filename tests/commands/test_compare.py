@@ -1,3 +1,4 @@
+import math
 from functools import partial
 from pathlib import Path
 
@@ -24,6 +25,9 @@ def test_edges_against_all_pairs_on_a_line(sensors, edges, everything):
     assert [row["units"] for row in rows] == ["edges", "all"]
     assert [row["delay"] for row in rows] == pytest.approx([edges, everything], rel=0.01)
     assert [row["threshold"] for row in rows] == pytest.approx([7.303] * 2, abs=1e-3)
+    bound = math.log(1e4) / (-0.5 * math.log(1 - 0.7**2))  # log ARL over the information of the pair
+    assert [row["lower_bound"] for row in rows] == pytest.approx([bound] * 2, rel=1e-3)
+    assert rows[0]["ratio_to_bound"] == pytest.approx(edges / bound, rel=0.01)
 
 
 def test_blocks_against_all_triples_with_ties():

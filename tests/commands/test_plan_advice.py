@@ -71,6 +71,10 @@ def test_the_sheet_has_the_nodes_that_are_no_sensors_and_places_in_degrees():
     assert table["hops"].dropna().to_dict() == {"a": 2, "b": 3, "mast": 0, "=r": 1}
     assert table["latitude"].dropna().tolist() == [52.1, 52.1001, 52.1002] and "x_m" not in table
     assert table["battery_years"].min() * 365.25 * 86_400 == pytest.approx(result.best["lifetime_seconds"])
+    in_steps = result.table("coverage").dropna(subset="delay")  # and a step is half a minute
+    for name in ("delay", "delay_95"):
+        assert table[f"{name}_minutes"].dropna().tolist() == pytest.approx((in_steps[name] / 2).tolist())
+    assert len(in_steps) == 2
     assert (result.gateways, result.missing_target) == (["mast"], ["c"])
     assert "1 of 3 sensors misses the target: c." in result.verdict
     assert "\n'=r," in (result.folder / "sheet.csv").read_text()
@@ -102,3 +106,15 @@ def test_a_sensor_is_weak_if_any_required_fault_is_found_too_late_there():
     shares = alone.table("coverage")["detected_share"]
     assert result.table("sheet")["detected_share"].tolist() == pytest.approx(shares.tolist(), abs=1e-3)
     assert sorted(result.missing_target) == [k for k, share in enumerate(shares, 1) if share < 0.8] != []
+
+
+def test_a_design_is_as_blind_as_it_is_to_the_fault_of_which_it_sees_least():
+    """It reads half of the six sensors. Its own change is on one of those, and the fault may fall anywhere."""
+    fault = {"kind": "mean", "shift": 1.5, "place": "anywhere"}
+    keys = scenario(
+        change={"kind": "mean", "shift": 1.5, "groups": [[1]]},
+        detector={"units": [[1], [2], [3]], "gamma": None},
+        require={"false_alarm_every": 1_000, "detect_within": 300, "faults": [fault]},
+    )
+    pinned = {"detector.policy": "round-robin", "detector.budget": 1, "detector.units": [[[1], [2], [3]]]}
+    assert netsim.plan(keys, pinned).best["blind"] == pytest.approx(0.5)

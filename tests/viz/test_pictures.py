@@ -3,6 +3,7 @@ import shutil
 import subprocess
 import sys
 from pathlib import Path
+from statistics import NormalDist
 
 import numpy as np
 import pytest
@@ -95,6 +96,14 @@ def test_the_pictures_of_many_runs_carry_their_numbers():
     swept = netsim.sweep("starter", {"detector.units": ["edges", "all"], "change.rho": [0.8, 0.6]})
     line = viz.sweep(swept, axes()).lines[0]
     assert list(zip(*line.get_data())) == [(row["change.rho"], row["delay"]) for row in swept.rows[1::-1]]
+
+
+def test_the_bars_of_a_sweep_are_95_percent_intervals():
+    swept = netsim.sweep(scenario(), {"change.rho": [0.6, 0.8]}, runs=50, engine="compiled")
+    bars = viz.sweep(swept, axes()).collections[0].get_segments()
+    for row, bar in zip(swept.rows, bars, strict=True):
+        interval = NormalDist(row["delay"], row["delay_se"])
+        assert bar[:, 1] == pytest.approx([interval.inv_cdf(0.025), interval.inv_cdf(0.975)], rel=1e-3)
 
 
 @pytest.mark.parametrize(
