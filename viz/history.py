@@ -38,7 +38,7 @@ class Outage(NamedTuple):
 
 @dataclass
 class Shares:
-    """Per row of sensors and bin of steps: the shares of the steps in which a reading came, or was lost."""
+    """The shares of the steps in which a reading came or was lost, by row of sensors and bin of steps."""
 
     edges: np.ndarray  # of the bins, half-way between steps
     arrived: np.ndarray

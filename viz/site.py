@@ -74,7 +74,7 @@ class Site:
 
     @property
     def drawn_links(self) -> np.ndarray:
-        """All the links; of very many, an even sample that shows their spread."""
+        """The links to draw: all of them, or of very many, an even sample that shows their spread."""
         return self.links[:: len(self.links) // _MOST_LINKS + 1]
 
     @property

@@ -189,7 +189,7 @@ def _delay(row: Row, name: str) -> str:
 
 
 def _found_in_time(row: Row) -> str:
-    """Of runs too few to give an error, it is their count."""
+    """Word a sensor's share with its error, or as a count where its runs are too few for an error."""
     share = row.get("detected_share")
     if share is None:
         return "–"

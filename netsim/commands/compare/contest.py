@@ -83,7 +83,7 @@ def _against_the_bound(setup: Setup, threshold: Threshold, delay: float | None) 
 
 
 def _engine(threshold: Threshold, curve: Curve) -> str | None:
-    """A row that sees nothing has no curve. It then gives the basis of its threshold, if that has no error."""
+    """Return the engine of the row's curve. A row that sees nothing has its threshold's basis, or None."""
     if curve.engine:
         return curve.engine
     return None if threshold.arl_se else threshold.basis
@@ -122,7 +122,7 @@ def _isolation(
 
 
 def _network_keys(curve: Curve, use: Use) -> Row:
-    """The traffic is that of the curve's own runs, if it made any. The energy is always that of quiet steps."""
+    """Return a row's traffic, from the curve's own runs if it made any, and its energy from quiet steps."""
     summary = curve.network or use.summary
     traffic: Traffic = {
         "delivery_rate": summary.get("delivery_rate"),

@@ -122,7 +122,7 @@ def _told_budgets(setup: Setup) -> Axis:
 
 
 def _families(setup: Setup) -> Axis:
-    """The scenario's own family if `SUITED` may not give it, that one, `all` if it is small, and last a search."""
+    """Return the families: the scenario's own if `SUITED` may not give it, that one, a small `all`, and a search."""
     section = setup.scenario.spec.detector
     is_sought = setup.scenario.seeks_its_family
     families: list[Any] = []
@@ -150,7 +150,7 @@ def _policies(setup: Setup) -> Axis:
 
 
 def _trained_budgets(setup: Setup, deadline: float) -> Axis:
-    """They start from one with which a patrol would go round about once within the deadline."""
+    """Return the budgets, starting at one with which a patrol goes round about once within the deadline."""
     sensors = setup.world.topology.size
     least = setup.setting.scorer.watch.core_size
     most = min(sensors, _MOST_TRAINED_POLLS)
@@ -178,7 +178,7 @@ def _network_axes(setup: Setup, deadline: float) -> list[Axis]:
 
 
 def _slotframes(setup: Setup, config: NetworkConfig, deadline: float) -> Axis:
-    """Those that hold every cell. They start from one that comes round often enough in the first period tried."""
+    """Return the slotframes that hold every cell, starting at one that suits the first period tried."""
     least = least_slotframe(setup.reception.routes, len(config.hopping))
     odd_least = least if least % 2 else least + 1
     lengths = [length for length in _SLOTFRAMES if length >= least] or [odd_least]

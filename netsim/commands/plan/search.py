@@ -219,6 +219,7 @@ class LongestLived(Search):
         return super()._tuned(places, period, best)
 
     def score(self, row: Row) -> Score:
+        """Return a score by which the designs that detect in time come first, and of those the cheapest."""
         life = lifetime_of(row) if row["drain"] else 0
         if self.require.detect_within is None:
             # With nothing said of detection, a design should at least see what it can.
@@ -309,6 +310,7 @@ class MostInTime(Search):
         return all(one["meets"] for one in row["requirements"] if one["name"] == "lifetime")
 
     def score(self, row: Row) -> Score:
+        """Return a score by which the designs that last come first, and of those the one that detects most."""
         if not self.lasts(row):
             return 0, lifetime_at(row, self.space.periods[-1] or 1)
         return 1, round(row["detected_share"] or 0, 2), -(row["delay_at_confidence_seconds"] or math.inf)

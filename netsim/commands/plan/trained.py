@@ -102,6 +102,7 @@ class Soundest(LongestLived):
         return min(worst(row, "detect_within"), worst(row, "false_alarm_every")) >= Standing.LIKELY
 
     def score(self, row: Row) -> Score:
+        """Return a score by which the soundest designs come first, and of those the cheapest."""
         share = 1 - row["blind"] if row["detected_share"] is None else row["detected_share"]
         cost = lifetime_of(row) if row["drain"] else -row["budget"]
         return *_soundness(row), cost, row["period"] or 0, share
