@@ -1,3 +1,4 @@
+import math
 from functools import partial
 from pathlib import Path
 
@@ -5,8 +6,9 @@ import pytest
 from support import assert_agrees, scenario
 
 import netsim
-from netsim.commands.compare import judge
+from netsim.commands.compare import measuring
 from netsim.commands.compare.ranking import ranked
+from netsim.commands.compare.rows import Row
 from netsim.detect.round_robin import RoundRobin
 
 
@@ -23,6 +25,9 @@ def test_edges_against_all_pairs_on_a_line(sensors, edges, everything):
     assert [row["units"] for row in rows] == ["edges", "all"]
     assert [row["delay"] for row in rows] == pytest.approx([edges, everything], rel=0.01)
     assert [row["threshold"] for row in rows] == pytest.approx([7.303] * 2, abs=1e-3)
+    bound = math.log(1e4) / (-0.5 * math.log(1 - 0.7**2))  # log ARL over the information of the pair
+    assert [row["lower_bound"] for row in rows] == pytest.approx([bound] * 2, rel=1e-3)
+    assert rows[0]["ratio_to_bound"] == pytest.approx(edges / bound, rel=0.01)
 
 
 def test_blocks_against_all_triples_with_ties():
@@ -116,6 +121,7 @@ def test_a_network_adds_energy_and_lifetime(cli):
     assert {row["engine"] for row in rows.values()} == {"exact"}
     assert 5 * 1.4e-3 < rows[2]["energy_per_step"] < rows[3]["energy_per_step"]
     assert 18_720 / 1.4e-3 > rows[2]["projected_lifetime"] > rows[3]["projected_lifetime"]
+    assert rows[2].keys() <= Row.__annotations__.keys()
     assert "energy.png" in cli("plot", "out").out
 
 
@@ -140,11 +146,11 @@ def test_rows_tie_within_two_standard_errors_and_the_numerical_error(gap, numeri
 
 
 def test_a_stopped_comparison_resumes(monkeypatch):
-    keys, original = scenario(change={"place": "edge"}), judge.contest
+    keys, original = scenario(change={"place": "edge"}), measuring.contest
     ask = partial(netsim.compare, keys, policies=["round-robin", "pooled", "cyclic"], runs=200)
     with monkeypatch.context() as patch:
         patch.setattr(
-            judge,
+            measuring,
             "contest",
             lambda setup, *rest: original(setup, *rest) if setup.policy.__name__ != "Cyclic" else 1 / 0,
         )

@@ -8,7 +8,7 @@ import pytest
 from support import DATA, assert_agrees, needs_data, scenario, shrink_the_engine
 
 import netsim
-from netsim.commands.plan import assess, looks, search
+from netsim.commands.plan import assess, looks, rows, search
 from netsim.results.staging import Destination
 from netsim.scenario.building import prepare
 
@@ -66,6 +66,7 @@ def test_it_recommends_what_trying_every_design_does(planned, best_of_all):
     assert planned.feasible and planned.best["meets"] and planned.best["confirmed"]
     assert planned.best["lifetime_seconds"] == pytest.approx(best_of_all, rel=0.02)
     assert len(planned.rows) < 12
+    assert planned.best.keys() <= rows.Row.__annotations__.keys()
 
 
 def test_so_does_the_search_one_axis_at_a_time(best_of_all, monkeypatch):
@@ -87,12 +88,12 @@ def test_simpy_confirms_the_written_design_on_fresh_seeds(planned):
 
 
 def test_a_screened_design_is_not_taken_at_its_word(monkeypatch, planned):
-    honest = assess.Assessor._figures
+    honest = assess.figures_of
 
-    def flattered(self, keys, confirm):
-        return honest(self, keys, confirm) | ({} if confirm else {"detected_share": 1.0})
+    def flattered(task, pool):
+        return honest(task, pool) | ({} if task.confirm else {"detected_share": 1.0})
 
-    monkeypatch.setattr(assess.Assessor, "_figures", flattered)
+    monkeypatch.setattr(assess, "figures_of", flattered)
     found = netsim.plan(SITE, SMALL | {"detector.budget": [2], "network.retries": [1]})
     assert any(row["confirmed"] and not row["meets"] for row in found.rows)
     assert found.best["detected_share"] - 2 * found.best["detected_share_se"] >= 0.9
@@ -101,7 +102,8 @@ def test_a_screened_design_is_not_taken_at_its_word(monkeypatch, planned):
 ONE_FAMILY = SMALL | {"detector.budget": [4], "network.retries": [3], "network.period": [20, 40, 60, 90, 120]}
 
 
-def test_when_nothing_passes_it_says_what_binds_and_what_can_be_had(cli):
+def test_when_nothing_passes_it_says_what_binds_and_what_can_be_had(cli, monkeypatch):
+    shrink_the_engine(monkeypatch)
     site = netsim.load(SITE, {"network.idle_mw": 0})
     feasible = netsim.plan(site, ONE_FAMILY).best
     longer = f"{1.15 * feasible['lifetime_seconds']} s"
@@ -132,7 +134,7 @@ def test_without_a_network_it_takes_the_smallest_budget():
 
 
 def test_a_stopped_plan_resumes(monkeypatch):
-    whole, honest, calls = netsim.plan(SITE, ONE_FAMILY), assess.Assessor._figures, []
+    whole, honest, calls = netsim.plan(SITE, ONE_FAMILY), assess.figures_of, []
 
     def stopping(*given):
         calls.append(1)
@@ -141,7 +143,7 @@ def test_a_stopped_plan_resumes(monkeypatch):
         return honest(*given)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(assess.Assessor, "_figures", stopping)
+        patch.setattr(assess, "figures_of", stopping)
         netsim.plan(SITE, ONE_FAMILY, out="out")
     resumed = netsim.plan(SITE, ONE_FAMILY, out="out")
     assert (resumed.resumed, resumed.rows) == (1, whole.rows) and not Path("out.partial").exists()
@@ -149,7 +151,7 @@ def test_a_stopped_plan_resumes(monkeypatch):
 
 def test_a_killed_plan_leaves_nothing_hidden_once_it_has_resumed():
     Path("site.toml").write_text(netsim.load(SITE).to_toml())
-    killed = "import netsim, os; netsim.commands.plan.assess.Assessor._figures = lambda *given: os._exit(9)"
+    killed = "import netsim, os; netsim.commands.plan.assess.figures_of = lambda *given: os._exit(9)"
     script = f"import netsim.commands.plan.assess; {killed}; netsim.plan('site.toml', out='out')"
     assert subprocess.run([sys.executable, "-c", script]).returncode == 9
     assert list(Path().glob(".out.*"))
@@ -168,7 +170,8 @@ def test_it_says_how_long_the_design_lasts_on_each_board(planned):
     assert "on a CC2650, each with your idle_mw, assuming free wake-ups." in planned.verdict
 
 
-def test_a_confidence_that_the_runs_cannot_show_is_named_with_all_its_digits():
+def test_a_confidence_that_the_runs_cannot_show_is_named_with_all_its_digits(monkeypatch):
+    shrink_the_engine(monkeypatch)
     vary = ONE_FAMILY | {"network.period": [5]}
     found = netsim.plan(SITE, vary, overrides={"require.confidence": 0.999995, "require.lifetime": None})
     assert found.best["detected_share"] == 1 and found.binding == ["detect_within"]
@@ -215,7 +218,8 @@ def test_an_absurd_requirement_names_its_own_key(key, value):
 
 
 def test_a_hopeless_plan_of_dear_designs_makes_one_round_of_each_search(monkeypatch):
-    monkeypatch.setattr(looks, "_SCREENING", (300, 2_500, 1))
+    shrink_the_engine(monkeypatch)
+    monkeypatch.setattr(looks, "_SCREENING", looks._SCREENING._replace(readings=1))
     rounds, along = [], search.Search._along
     monkeypatch.setattr(search, "_FEW", 0)
     monkeypatch.setattr(search.Search, "_along", lambda *given: rounds.append(given[1]) or along(*given))
@@ -232,7 +236,8 @@ def test_a_blind_spot_fails_everywhere_without_the_runs_that_each_placement_woul
     assert found.binding == ["detect_within"] and set(runs) == {300, 4_000}
 
 
-def test_gateways_are_proposed_near_the_middle():
+def test_gateways_are_proposed_near_the_middle(monkeypatch):
+    shrink_the_engine(monkeypatch)
     line = SITE | {"topology": {"kind": "line", "sensors": 9}}
     found = netsim.plan(line, ONE_FAMILY | {"network.gateways": "auto", "network.period": 10})
     assert found.best["settings"]["network.gateways"] == [5]
@@ -256,7 +261,8 @@ def test_a_bad_plan_is_refused(overrides, vary, message):
 
 
 @needs_data
-def test_the_intel_lab_has_a_design_and_an_unreachable_mote():
+def test_the_intel_lab_has_a_design_and_an_unreachable_mote(monkeypatch):
+    shrink_the_engine(monkeypatch)
     keys = {"change": SITE["change"], "require": REQUIRE | {"detect_within": "10 min", "confidence": 0.95}}
     vary = {key: SMALL[key] for key in list(SMALL)[:3]} | {
         "detector.budget": 6,
