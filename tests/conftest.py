@@ -9,6 +9,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 import netsim
+from netsim import compile_notice
 from netsim.cli.main import main
 
 pytest.register_assert_rewrite("streams", "support")
@@ -58,12 +59,13 @@ def _in_an_empty_folder(tmp_path, monkeypatch):
 
 @pytest.fixture
 def cli(capsys):
-    """Run the command in this process."""
+    """Run the command in this process. Which test has to compile is chance, so the notice of that is left out."""
 
     def call(*arguments):
         with pytest.raises(SystemExit) as ending:
             main([str(argument) for argument in arguments])
         out, err = capsys.readouterr()
+        err = err.replace(f"{compile_notice.ONCE}\n", "")
         parsed = json.loads(out, parse_constant=pytest.fail) if "--json" in arguments and out else None
         return SimpleNamespace(code=ending.value.code, out=out, err=err, json=parsed)
 

@@ -1,10 +1,11 @@
 """Progress bars, and notice of work that will take very long."""
 
+import itertools
 import time
 import warnings
 from contextlib import ExitStack
+from dataclasses import dataclass
 from html import escape
-from itertools import count
 from typing import Any
 
 from netsim.phrases import duration
@@ -14,9 +15,13 @@ _REDRAW = 0.25  # seconds, in a notebook
 
 
 def warn_if_long(seconds: float, work: str, mend: str) -> None:
-    """At once, since a warning in the result would come too late."""
+    """Warn if the `work` will take over `LONG` seconds, and say how to `mend` that.
+
+    It warns at once, since a warning in the result would come too late.
+    """
     if seconds > LONG:
-        warnings.warn(f"{work} will take roughly {duration(float(f'{seconds:.1g}'))}. {mend}", stacklevel=2)
+        one_digit = float(f"{seconds:.1g}")
+        warnings.warn(f"{work} will take roughly {duration(one_digit)}. {mend}", stacklevel=2)
 
 
 def open_bars(stack: ExitStack) -> Any:
@@ -27,46 +32,66 @@ def open_bars(stack: ExitStack) -> Any:
     console = Console(stderr=True)
     if console.is_jupyter:
         return _NotebookBars(stack)
-    columns = progress.TextColumn("{task.description}", markup=False), progress.BarColumn()
-    clock = progress.MofNCompleteColumn(), progress.TimeRemainingColumn()
     bars = progress.Progress(
-        *columns, *clock, console=console, transient=True, disable=not console.is_terminal
+        progress.TextColumn("{task.description}", markup=False),
+        progress.BarColumn(),
+        progress.MofNCompleteColumn(),
+        progress.TimeRemainingColumn(),
+        console=console,
+        transient=True,
+        disable=not console.is_terminal,
     )
     return stack.enter_context(bars) if console.is_terminal else bars
+
+
+@dataclass
+class _Bar:
+    label: str
+    total: int | None
+    done: int = 0
+
+    def html(self) -> str:
+        extent = ""
+        count = f"{self.done:,}"
+        if self.total:
+            extent = f"value={self.done} max={self.total}"
+            count += f"/{self.total:,}"
+        return f"<div><progress {extent}></progress> {escape(self.label)} {count}</div>"
 
 
 class _NotebookBars:
     """As much of rich's `Progress` as is used here, in plain HTML. Its own would need ipywidgets."""
 
     def __init__(self, stack: ExitStack) -> None:
-        self._tasks: dict[int, list[Any]] = {}  # label, done, total
-        self._numbers, self._drawn = count(), 0.0
+        self._bars: dict[int, _Bar] = {}
+        self._numbers = itertools.count()
+        self._drawn_at = 0.0
         self._handle: Any = None
-        stack.callback(self._draw, True)
+        stack.callback(self._draw, last=True)
 
     def add_task(self, label: str, total: int | None) -> int:
-        self._tasks[task := next(self._numbers)] = [label, 0, total]
+        """Show a new bar, and return its number."""
+        task = next(self._numbers)
+        self._bars[task] = _Bar(label, total)
         self._draw()
         return task
 
     def advance(self, task: int, steps: int) -> None:
-        self._tasks[task][1] += steps
+        """Move the bar of this number on."""
+        self._bars[task].done += steps
         self._draw()
 
     def remove_task(self, task: int) -> None:
-        del self._tasks[task]
+        """Leave the bar of this number out of the next drawing."""
+        del self._bars[task]
 
     def _draw(self, last: bool = False) -> None:
         from IPython.display import HTML, display
 
-        if not last and time.monotonic() - self._drawn < _REDRAW:
+        if not last and time.monotonic() - self._drawn_at < _REDRAW:
             return
-        bars = (
-            f"<div><progress {f'value={done} max={total}' if total else ''}></progress> {escape(label)} "
-            f"{done:,}{f'/{total:,}' if total else ''}</div>"
-            for label, done, total in self._tasks.values()
-        )
-        self._drawn, page = time.monotonic(), HTML("".join(bars))
+        self._drawn_at = time.monotonic()
+        page = HTML("".join(bar.html() for bar in self._bars.values()))
         if self._handle is None:
             self._handle = display(page, display_id=True)
         else:

@@ -12,8 +12,8 @@ from typing import Any
 from netsim.errors import InputError
 
 _ANSWER_WITHIN = 10  # seconds, for a scheduler
-_WAIT_FOR_WORKERS = 30
-_LOOK_EVERY = 1.0
+_WAIT_FOR_WORKERS = 30  # seconds
+_LOOK_EVERY = 1.0  # seconds between two counts of a cluster's workers
 
 
 class Lost(Exception):
@@ -21,10 +21,13 @@ class Lost(Exception):
 
 
 class Remote:
+    """Workers outside this process. Its methods raise `Lost` for any trouble of theirs."""
+
     executor: Executor
     slots: int  # how many tasks to keep under way
 
     def submit(self, *call: Any) -> Future[Any]:
+        """Start a function, which comes first, on the other arguments."""
         try:
             return self.executor.submit(*call)
         except (RuntimeError, OSError, CancelledError) as error:
@@ -32,10 +35,11 @@ class Remote:
 
     @property
     def loss(self) -> str:
-        """What has happened, if a task comes back broken."""
+        """The sentence that tells the user how the workers were lost."""
         raise NotImplementedError
 
     def result(self, future: Future[Any]) -> Any:
+        """The result of a task from `submit`. An error that the task itself raised is raised as it is."""
         try:
             return future.result()
         except self.failures() as error:
@@ -46,9 +50,10 @@ class Remote:
         return BrokenExecutor, CancelledError
 
     def look(self) -> None:
-        """Called while no result comes. Raises `Lost` if none ever will."""
+        """Raise `Lost` if no result will ever come. It is called while none does."""
 
     def close(self) -> None:
+        """Let the workers go, without waiting for their tasks."""
         raise NotImplementedError
 
 
@@ -65,6 +70,8 @@ def _serve(parent: int) -> None:
 
 
 class Processes(Remote):
+    """Worker processes on this machine."""
+
     loss = "A worker process was killed, perhaps for want of memory"
 
     def __init__(self, workers: int) -> None:
@@ -74,13 +81,16 @@ class Processes(Remote):
         self._processes = ProcessPoolExecutor(
             workers, initializer=_serve, initargs=(os.getpid(),), env=single
         )
-        self.executor, self.slots = self._processes, workers + 1
+        self.executor = self._processes
+        self.slots = workers + 1
 
     def close(self) -> None:
         self._processes.shutdown(kill_workers=True)
 
 
 class Cluster(Remote):
+    """The workers of the Dask scheduler at an address."""
+
     def __init__(self, address: str) -> None:
         try:
             from distributed import Client
@@ -88,7 +98,8 @@ class Cluster(Remote):
             raise InputError(
                 "--scheduler: this needs Dask. Install netsim with its extra 'cluster'."
             ) from None
-        self._address, self._client = address, None
+        self._address = address
+        self._client = None
         try:
             self._client = Client(address, timeout=_ANSWER_WITHIN, set_as_default=False)
             self._client.wait_for_workers(1, timeout=30)
@@ -113,6 +124,7 @@ class Cluster(Remote):
         return *super().failures(), KilledWorker, OSError
 
     def _count_threads(self) -> int:
+        """Ask the scheduler how many threads its workers have, and set `slots` to keep them busy."""
         client: Any = self._client
         if client.status != "running":
             raise ConnectionError("the connection is closed")

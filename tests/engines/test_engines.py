@@ -206,7 +206,7 @@ def test_the_arl_is_at_least_gamma(policy, budget, watch, gamma, baseline):
 
 def test_the_vectorised_normals_are_independent_and_normal():
     normals = np.empty(2_000_000)
-    vector.fill_normals(normals, np.array([12345, 0], np.uint64))
+    njit(lambda into, counters: vector.fill_normals(into, counters))(normals, np.array([12345, 0], np.uint64))
     assert stats.kstest(normals, "norm").pvalue > 1e-4
     tail = 2 * stats.norm.sf(4) * len(normals)
     assert abs((np.abs(normals) > 4).sum() - tail) < 4 * tail**0.5

@@ -1,6 +1,10 @@
-"""A cached kernel never outlives its sources or survives damage, and no cache is needed to run one."""
+"""A cached kernel never outlives its sources or survives damage, and no cache is needed to run one.
+
+The user is told of a wait for the compiler, and of no other.
+"""
 
 import errno
+import json
 import os
 import runpy
 import shutil
@@ -13,6 +17,9 @@ import numba
 import pytest
 from support import ROOT
 
+from netsim.cli.main import main
+from netsim.compile_notice import EVERY_TIME, ONCE
+from netsim.engines.compiled.engine import CompiledEngine
 from netsim.workers import pool
 
 PROBE = """
@@ -123,12 +130,13 @@ def test_code_for_other_arguments_is_not_taken_for_that_which_the_index_names(sc
     assert scaled(2.5) == (2.5 * FACTOR, False)
 
 
-def test_a_full_disk_costs_only_the_cache(scaled, monkeypatch):
+def test_a_full_disk_costs_only_the_cache(scaled, monkeypatch, capsys):
     def full(*_):
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setattr(os, "replace", full)
     assert scaled(2.0) == (2 * FACTOR, False)
+    assert notices(capsys, lambda: scaled(2.0))[-1] == EVERY_TIME
 
 
 def test_worker_processes_rebuild_it_too(scaled, monkeypatch):
@@ -141,3 +149,40 @@ def test_worker_processes_rebuild_it_too(scaled, monkeypatch):
     assert [found[task][0] for task in (0, 1)] == [FACTOR, 2 * FACTOR]
     assert os.getpid() not in [process for _, process in found.values()]
     assert scaled(2.0) == (2 * FACTOR, True)
+
+
+def notices(capsys, call, progress=True):
+    """The lines on stderr of a call within a pool. There must be none on stdout."""
+    with pool.Pool(progress=progress):
+        call()
+    out, err = capsys.readouterr()
+    assert out == ""
+    return err.splitlines()
+
+
+def test_compiling_is_announced_once_and_loading_is_not(scaled, capsys):
+    assert notices(capsys, lambda: (scaled(2.0), scaled(2))) == [ONCE]
+    assert notices(capsys, lambda: (scaled(2.0), scaled(2))) == []
+
+
+def test_compiling_is_announced_only_where_progress_is_shown(scaled, capsys):
+    assert notices(capsys, lambda: None) == []
+    assert notices(capsys, lambda: scaled(2.0), progress=False) == []
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="the user's cache folder is elsewhere")
+def test_code_that_cannot_be_kept_is_not_said_to_be_compiled_once(scaled, capsys, monkeypatch):
+    Path("__pycache__").touch()
+    for name in ("HOME", "XDG_CACHE_HOME"):
+        monkeypatch.setenv(name, str(Path("__pycache__/home").resolve()))
+    assert notices(capsys, lambda: scaled(2.0)) == [EVERY_TIME]
+
+
+def test_a_command_announces_compiling_beside_its_json(scaled, capsys, monkeypatch):
+    block = CompiledEngine.block
+    monkeypatch.setattr(CompiledEngine, "block", staticmethod(lambda *given: (scaled(2.0), block(*given))[1]))
+    with pytest.raises(SystemExit):
+        main(["estimate", "mean-shift", "--runs", "2", "--json", "--no-plots"])
+    out, err = capsys.readouterr()
+    assert json.loads(out)["runs"] == 2
+    assert err.splitlines().count(ONCE) == 1

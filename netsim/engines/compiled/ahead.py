@@ -12,7 +12,7 @@ import numpy as np
 
 from netsim.detect.quick_form import FAILED, Form
 from netsim.engines.compiled.core import BLOCK, POLICY, Cells
-from netsim.engines.compiled.jit import called, shared
+from netsim.engines.compiled.jit import called
 from netsim.engines.compiled.scan import quadratic
 from netsim.engines.compiled.vector import exp, fill_normals, fill_uniforms, log
 
@@ -44,7 +44,8 @@ def suits(cells: Cells) -> bool:
 
 def block_type(step: np.dtype, sets: int) -> np.dtype:
     """The fields of `Block`, for steps of this type."""
-    size, hypotheses = step["readings"].shape[1], step["scores"].shape[1]
+    size = step["readings"].shape[1]
+    hypotheses = step["scores"].shape[1]
     fields: list[Any] = [
         ("readings", float, (size * BLOCK,)),
         ("random", float, (step["random"].shape[0] * BLOCK,)),
@@ -60,13 +61,14 @@ def block_type(step: np.dtype, sets: int) -> np.dtype:
     return np.dtype(fields, align=True)
 
 
-@shared
+@called
 def refill(block: Block, weights: np.ndarray, counters: np.ndarray) -> None:
-    """`weights` has a row for each hypothesis."""
+    """Draw and score a new block of steps. `weights` has a row for each hypothesis."""
     block.used[0] = 0
     fill_normals(block.readings, counters)
     fill_uniforms(block.random, counters, POLICY)
-    highest, total = block.mixed, block.spare
+    highest = block.mixed
+    total = block.spare
     for hypothesis in range(len(block.scores)):
         scores = block.scores[hypothesis]
         quadratic(weights[hypothesis], block.readings, len(block.readings) // BLOCK, scores)
@@ -91,8 +93,11 @@ def loop_for(form: Form, step: np.dtype, block: np.dtype) -> Any:
 def _compiled_loop(choose: Any, observe: Any, *records: np.dtype) -> Any:
     @called
     def steps(state: Any, step: Any, block: Any) -> int:
-        sets, ending = np.uint64(len(block.touched_in)), AT_END
-        t, end = np.uint64(block.used), np.uint64(block.end)  # unsigned: no test for a negative index
+        # Unsigned, so that an index needs no test for being negative, and one comparison checks both its bounds.
+        sets = np.uint64(len(block.touched_in))
+        t = np.uint64(block.used)
+        end = np.uint64(block.end)
+        ending = AT_END
         while t < end and ending == AT_END:
             step.number += 1
             for place in range(len(step.random)):
@@ -107,9 +112,12 @@ def _compiled_loop(choose: Any, observe: Any, *records: np.dtype) -> Any:
                 for place in range(step.scores.shape[1]):
                     step.scores[0, place] = block.scores[place, t]
                 step.score[0] = block.mixed[t]
-                step.count, step.is_empty[0], step.suspect = 1, 0, -1
+                step.count = 1
+                step.is_empty[0] = 0
+                step.suspect = -1
                 block.statistic = observe(state, step)
-                if not (block.statistic < block.bar and np.uint64(step.suspect + 1) <= sets):
+                is_valid_suspect = np.uint64(step.suspect + 1) <= sets
+                if not (block.statistic < block.bar and is_valid_suspect):
                     ending = AT_STATISTIC
             t += np.uint64(1)
         block.used = t

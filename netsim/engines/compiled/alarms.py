@@ -26,10 +26,8 @@ def _arrive_at_once(setup: Setup) -> bool:
     """Whether the first of any alarms is certain to arrive in the step in which it is raised."""
     config = setup.network
     assert config is not None
-    sensors = config.sensors
-    return bool((config.delivery == 1).all()) and config.mac.undisturbed(
-        config, setup.reception.routes, sensors, 1
-    )
+    is_lossless = bool((config.delivery == 1).all())
+    return is_lossless and config.mac.undisturbed(config, setup.reception.routes, config.sensors, 1)
 
 
 def check(setup: Setup) -> None:
@@ -68,7 +66,7 @@ def carried(job: Job, raised: Outcomes, changes: Sequence[Change], rng: np.rando
     if raised.steps.max(initial=0) >= setup.reception.sure_steps:
         raise NotApplicable("a battery may run out within a run")
     if job.traffic and len(raised):
-        raised.traffic = mesh.traffic(max(max(raised.spent, int(raised.steps.sum())), step - 1))
+        raised.traffic = mesh.traffic(max(raised.spent, int(raised.steps.sum()), step - 1))
         raised.traffic.runs = len(raised)
         raised.traffic.observable *= len(raised)
     return raised

@@ -4,6 +4,7 @@ It goes back over the latest steps, and sums each candidate's likelihood over th
 """
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -11,7 +12,9 @@ import numpy as np
 
 from netsim.detect.finding import COMPANIONS, SURE, steps_kept
 from netsim.detect.policy import Setting
-from netsim.engines.compiled.jit import called, inlined, shared
+from netsim.engines.compiled.core import Out, Work
+from netsim.engines.compiled.jit import called, inlined, routine
+from netsim.engines.compiled.packing import link
 from netsim.engines.compiled.vector import exp, factorise
 from netsim.world.changes.change import both_ways
 from netsim.world.changes.correlation import LEAST_Z, MOST_RHO
@@ -42,8 +45,15 @@ class History(NamedTuple):
     spare: np.ndarray
 
 
+class _Dependence(NamedTuple):
+    """What only a dependent baseline needs, and so is compiled only for one."""
+
+    regress: Callable[[int, int, int], None]  # `_regress`
+
+
 @lru_cache(maxsize=2)
 def _candidates(setting: Setting) -> tuple[np.ndarray, np.ndarray, float]:
+    """`singles`, `pairs` and `most_rho` of a `History`."""
     suspicions = setting.scorer.watch.suspicions
     rows = []
     for sensor in range(setting.topology.size if any(one.per_sensor for one in suspicions) else 1):
@@ -68,50 +78,68 @@ def _candidates(setting: Setting) -> tuple[np.ndarray, np.ndarray, float]:
 
 
 def start(setting: Setting, width: int, most_suspects: int) -> History:
-    """For steps that read up to `width` sensors. With no suspects, it keeps nothing."""
-    length = 1 << (steps_kept(width) - 1).bit_length() if most_suspects else 0
-    correlations = setting.scorer.baseline.correlations if length else np.eye(0)
-    singles, pairs, most_rho = _candidates(setting) if length else (np.zeros((0, 0, 4)), np.zeros(0), 0.0)
+    """An empty history for steps that read up to `width` sensors. With no suspects, it keeps nothing."""
+    length = 0
+    correlations = np.eye(0)
+    singles = np.zeros((0, 0, 4))
+    pairs = np.zeros(0)
+    most_rho = 0.0
+    if most_suspects:
+        length = (
+            1 << (steps_kept(width) - 1).bit_length()
+        )  # a power of two, so that a mask finds a step's row
+        correlations = setting.scorer.baseline.correlations
+        singles, pairs, most_rho = _candidates(setting)
     return History(
-        np.zeros(length, np.int64),
-        np.zeros((length, width), np.int32),
-        np.zeros((length, width)),
-        correlations,
-        singles,
-        pairs,
-        most_rho,
-        np.zeros(most_suspects * singles.shape[1] + math.comb(most_suspects, 2) * len(pairs)),
-        np.zeros(most_suspects + 1),
-        np.zeros((most_suspects, COMPANIONS + 1), np.int64),
-        np.zeros((most_suspects, COMPANIONS + 1)),
-        np.zeros((COMPANIONS + 1, COMPANIONS + 1)),
+        steps=np.zeros(length, np.int64),
+        sensors=np.zeros((length, width), np.int32),
+        readings=np.zeros((length, width)),
+        correlations=correlations,
+        singles=singles,
+        pairs=pairs,
+        most_rho=most_rho,
+        sums=np.zeros(most_suspects * singles.shape[1] + math.comb(most_suspects, 2) * len(pairs)),
+        totals=np.zeros(most_suspects + 1),
+        places=np.zeros((most_suspects, COMPANIONS + 1), np.int64),
+        slopes=np.zeros((most_suspects, COMPANIONS + 1)),
+        spare=np.zeros((COMPANIONS + 1, COMPANIONS + 1)),
     )
 
 
-@shared
-def record(history: History, step: int, chosen: np.ndarray, readings: np.ndarray, count: int) -> None:
-    """Keep one step. A sensor whose reading was lost is left out."""
-    row, kept = step & (len(history.steps) - 1), 0
+@routine
+def record(history: History, work: Work, step: int, count: int) -> None:
+    """Keep one step, which read `count` sensors. A sensor whose reading was lost is left out."""
+    row = step & (len(history.steps) - 1)
     history.steps[row] = step
+    kept = 0
     for place in range(count):
-        history.sensors[row, kept], history.readings[row, kept] = chosen[place], readings[place]
-        kept += not math.isnan(readings[place])
-    for place in range(kept, len(chosen)):
+        history.sensors[row, kept] = work.chosen[place]
+        history.readings[row, kept] = work.readings[place]
+        kept += not math.isnan(work.readings[place])  # losses cannot be predicted, so this is no branch
+    for place in range(kept, len(work.chosen)):
         history.sensors[row, place] = -1
 
 
-@called
-def _regress(history: History, read: np.ndarray, suspect: int, sensor: int) -> None:
-    """Find the sensor among those `read`, and regress it on the few of them that it follows most closely."""
-    places, slopes, factor = history.places[suspect], history.slopes[suspect], history.spare
+@inlined
+def _find(history: History, row: int, suspect: int, sensor: int) -> None:
+    """Note a suspect's place among the sensors read in this row of the ring, as yet with no companions."""
+    places = history.places[suspect]
     places[:] = -1
-    for place in range(len(read)):
-        if read[place] == sensor:
+    for place in range(history.sensors.shape[1]):
+        if history.sensors[row, place] == sensor:
             places[0] = place
-    slopes[-1] = 1.0
-    if places[0] < 0 or len(history.correlations) == 0:
-        return
-    closeness, count = history.correlations[sensor], 0
+    history.slopes[suspect, -1] = 1.0
+
+
+@routine
+def _regress(history: History, row: int, suspect: int, sensor: int) -> None:
+    """Regress a suspect that was read in this row on the few other sensors there that it follows most closely."""
+    read = history.sensors[row]
+    places = history.places[suspect]
+    slopes = history.slopes[suspect]
+    factor = history.spare
+    closeness = history.correlations[sensor]
+    count = 0
     for place in range(len(read)):
         if read[place] < 0 or place == places[0]:
             continue
@@ -125,7 +153,8 @@ def _regress(history: History, read: np.ndarray, suspect: int, sensor: int) -> N
         count = min(count + 1, COMPANIONS)
     for i in range(count + 1):  # the sensor itself comes last
         for j in range(i + 1):
-            first, second = places[(i + 1) % (count + 1)], places[(j + 1) % (count + 1)]
+            first = places[(i + 1) % (count + 1)]
+            second = places[(j + 1) % (count + 1)]
             factor[i, j] = history.correlations[read[first], read[second]]
     factorise(factor, count + 1)
     slopes[-1] = factor[count, count] ** 2
@@ -139,8 +168,10 @@ def _regress(history: History, read: np.ndarray, suspect: int, sensor: int) -> N
 @inlined
 def _add_sensor(history: History, readings: np.ndarray, suspect: int, own: np.ndarray) -> None:
     """Add one step's log-likelihood ratios to the sums of a suspect's candidates."""
-    places, slopes = history.places[suspect], history.slopes[suspect]
-    reading, variance = readings[places[0]], slopes[-1]
+    places = history.places[suspect]
+    slopes = history.slopes[suspect]
+    reading = readings[places[0]]
+    variance = slopes[-1]
     residual = reading
     for k in range(COMPANIONS):
         if places[k + 1] >= 0:
@@ -157,6 +188,7 @@ def _add_sensor(history: History, readings: np.ndarray, suspect: int, own: np.nd
 
 @inlined
 def _pair_density(x: float, y: float, rho: float) -> float:
+    """The log density of two standard normals with correlation `rho`, up to a constant."""
     return -((x * x - 2 * rho * x * y + y * y) / (1 - rho * rho) + math.log1p(-rho * rho)) / 2
 
 
@@ -172,7 +204,8 @@ def _add_pairs(history: History, readings: np.ndarray, suspects: np.ndarray, fir
                 if history.most_rho and abs(rho) > history.most_rho:
                     history.sums[slot] = -math.inf
                 elif history.places[i, 0] >= 0 and history.places[j, 0] >= 0:
-                    x, y = readings[history.places[i, 0]], readings[history.places[j, 0]]
+                    x = readings[history.places[i, 0]]
+                    y = readings[history.places[j, 0]]
                     history.sums[slot] += _pair_density(x, y, rho) - _pair_density(x, y, before)
                 slot += 1
 
@@ -187,14 +220,19 @@ def _reads_any(read: np.ndarray, suspects: np.ndarray) -> bool:
 
 
 @called
-def _take_step(history: History, suspects: np.ndarray, row: int, last_row: int) -> None:
+def _take_step(
+    history: History, dependence: _Dependence, suspects: np.ndarray, row: int, last_row: int
+) -> None:
     """Add the step in this row of the ring to the sums. The regressions are those of `last_row`, unless it is −1."""
-    read, is_same = history.sensors[row], last_row >= 0
+    read = history.sensors[row]
+    is_same = last_row >= 0
     for place in range(len(read)):
         is_same &= read[place] == history.sensors[last_row, place]
     for suspect in range(len(suspects)):
         if not is_same:
-            _regress(history, read, suspect, suspects[suspect])
+            _find(history, row, suspect, suspects[suspect])
+            if history.places[suspect, 0] >= 0 and len(history.correlations):
+                dependence.regress(row, suspect, suspects[suspect])
         if history.places[suspect, 0] >= 0:
             own = history.singles[min(suspects[suspect], len(history.singles) - 1)]
             _add_sensor(history, history.readings[row], suspect, own)
@@ -202,22 +240,27 @@ def _take_step(history: History, suspects: np.ndarray, row: int, last_row: int) 
         _add_pairs(history, history.readings[row], suspects, len(suspects) * history.singles.shape[1])
 
 
-@shared
-def faulty(history: History, suspects: np.ndarray, step: int) -> int:
-    """The suspect that is surely at fault for an alarm at this step, or −1."""
-    count, each = len(suspects), history.singles.shape[1]
+@routine
+def _faulty(history: History, dependence: _Dependence, out: Out, run: int, count: int, step: int) -> int:
+    """The one of the run's `count` suspects that is surely at fault for an alarm at this step, or −1."""
+    suspects = out.suspects[run, :count]
+    each = history.singles.shape[1]
     sums = history.sums[: count * each + count * (count - 1) // 2 * len(history.pairs)]
-    totals, mask = history.totals, len(history.steps) - 1
+    totals = history.totals
+    mask = len(history.steps) - 1
     sums[:] = 0.0
     totals[:] = 0.0
     for slot in range(count * each):
         if not history.singles[min(suspects[slot // each], len(history.singles) - 1), slot % each, _SCALE]:
             sums[slot] = -math.inf
-    top, last_row = -math.inf, -1  # the totals are in units of exp(top)
+    top = -math.inf  # the totals are in units of exp(top)
+    last_row = -1
     while step > 0 and history.steps[step & mask] == step:
         if _reads_any(history.sensors[step & mask], suspects):
-            _take_step(history, suspects, step & mask, last_row)
-            last_row, later, highest = step & mask, step, -math.inf
+            _take_step(history, dependence, suspects, step & mask, last_row)
+            last_row = step & mask
+            later = step
+            highest = -math.inf
             for value in sums:
                 highest = max(highest, value)
             if highest < top - _NEGLIGIBLE:
@@ -237,6 +280,15 @@ def faulty(history: History, suspects: np.ndarray, step: int) -> int:
     for owner in range(count + 1):
         whole += totals[owner]
     for owner in range(count):
-        if totals[owner] >= SURE * whole > 0:
+        if whole > 0 and totals[owner] >= SURE * whole:
             return suspects[owner]
     return -1
+
+
+def judge(history: History, out: Out) -> Callable[[int, int, int], int]:
+    """A link that takes a run, its number of suspects and its alarm's step, and returns the faulty sensor or −1.
+
+    It must not be called for a history that keeps nothing.
+    """
+    dependence = _Dependence(link(_regress, history, needed=len(history.correlations) > 0))
+    return link(_faulty, history, dependence, out, needed=len(history.steps) > 0)

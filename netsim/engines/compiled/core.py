@@ -1,5 +1,6 @@
 """What the kernels share: their arrays, drawing readings, and noting alarms. All is in standard units."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +10,17 @@ from netsim.engines.compiled.truth import Truth, correlation, moved
 from netsim.engines.compiled.vector import factorise, fill_normals
 
 BLOCK = 512  # steps' worth of normals drawn at once
-READINGS, POLICY, CHANNEL = range(3)  # the random streams in `Work.counters`
-# In `Work.state`: normals used; sensors coupled; the step; the cell that is read whole, or −1; whether the
-# latest score was of an empty step; the steps since the last that was not; the cell with a planted change, or −1.
-USED, COUPLED, STEP, CELL, EMPTY, SILENT, TILTED = range(7)
+STREAMS = 3  # of random numbers
+READINGS, POLICY, CHANNEL = range(STREAMS)  # their places in `Work.counters`
+
+# The places in `Work.state`.
+USED = 0  # how many of the normals are used
+COUPLED = 1  # how many of the sensors being read are correlated
+STEP = 2
+CELL = 3  # the cell that is read whole, or −1
+EMPTY = 4  # whether the latest score was of an empty step,
+SILENT = 5  # and the steps since the last that was not
+TILTED = 6  # the cell whose readings are tilted, or −1
 
 
 class Cells(NamedTuple):
@@ -35,6 +43,8 @@ class Cells(NamedTuple):
 
 
 class Work(NamedTuple):
+    """The arrays in which a step is made."""
+
     counters: np.ndarray
     stop: np.ndarray  # set from outside to end the kernel
     state: np.ndarray
@@ -49,15 +59,18 @@ class Work(NamedTuple):
     scores: np.ndarray  # and its scores
     spare: np.ndarray  # room for a cell's Cholesky factor and a few vectors
     empty: np.ndarray  # per cell, its empty steps in a row
-    odds: np.ndarray  # in planted runs, per cell and score: Shiryaev–Roberts odds less the step
+    odds: np.ndarray  # in tilted runs, per cell and score: Shiryaev–Roberts odds less the step
     total: np.ndarray  # and the sum over the cells of their means
+    score_part: Callable[[int, int, int], bool]  # from `laws.part_scorer`
 
 
 class Out(NamedTuple):
+    """What a block of runs is asked for, and where it writes what it finds."""
+
     horizon: int
     levels: np.ndarray  # ascending; the last is the threshold
     passage: np.ndarray  # per run and level, the step that first reached it, or 0,
-    odds: np.ndarray  # and in planted runs the cells' mean odds at that step
+    odds: np.ndarray  # and in tilted runs the cells' mean odds at that step
     steps: np.ndarray
     located: np.ndarray
     suspects: np.ndarray  # per run, the sensors that its last step names, padded with −1,
@@ -65,6 +78,22 @@ class Out(NamedTuple):
     false_alarm: np.ndarray  # per run, the first step at which it had to go back, or 0
     spent: np.ndarray  # all the steps made
     trace: np.ndarray  # for the first steps of the first run: statistic, sensors, readings
+
+
+def first_state(normals: int) -> np.ndarray:
+    """`Work.state` before the first step. All the `normals` count as used, so that step draws a block of them."""
+    state = np.zeros(TILTED + 1, np.int64)
+    state[USED] = normals
+    state[CELL] = -1
+    state[TILTED] = -1
+    return state
+
+
+def most_scores(cells: Cells) -> int:
+    """The most scores that one cell gives a policy at a step."""
+    if cells.separate:
+        return cells.views * int(np.diff(cells.first).max())
+    return cells.views
 
 
 @inlined
@@ -99,18 +128,33 @@ def colour(truth: Truth, work: Work, count: int, age: int) -> None:
 
 
 @inlined
+def refill(work: Work) -> None:
+    """Draw a new block of normals if the last is used up."""
+    if work.state[USED] == len(work.normals):
+        fill_normals(work.normals, work.counters)
+        work.state[USED] = 0
+
+
+@inlined
+def next_normal(work: Work) -> float:
+    """Take one standard normal."""
+    refill(work)
+    normal = work.normals[work.state[USED]]
+    work.state[USED] += 1
+    return normal
+
+
+@inlined
 def draw(truth: Truth, work: Work, count: int, age: int) -> None:
+    """Put new readings of the `count` sensors aimed at in `work.readings`."""
     for place in range(count):
-        if work.state[USED] == len(work.normals):
-            fill_normals(work.normals, work.counters)
-            work.state[USED] = 0
-        work.readings[place] = work.normals[work.state[USED]]
-        work.state[USED] += 1
+        work.readings[place] = next_normal(work)
     colour(truth, work, count, age)
 
 
 @inlined
 def choose_cell(cells: Cells, work: Work, cell: int) -> int:
+    """Put the sensors of one cell in `work.chosen`, and return how many there are."""
     work.state[CELL] = cell
     for place in range(cells.size[cell]):
         work.chosen[place] = cells.sensors[cell, place]
@@ -123,14 +167,11 @@ def name_cell(sensors: np.ndarray, cell: int, suspects: np.ndarray) -> int:
     count = 0
     for sensor in sensors[cell]:
         suspects[count] = sensor
-        count += sensor >= 0
+        if sensor >= 0:
+            count += 1
         if count == len(suspects):
             break
     return count
-
-
-def most_scores(cells: Cells) -> int:
-    return cells.views * (int(np.diff(cells.first).max()) if cells.separate else 1)
 
 
 @inlined

@@ -7,10 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from netsim.detect.family import MAX_LISTED
-from netsim.detect.policies import POLICIES
-from netsim.detect.pooled import Pooled
-from netsim.detect.quick import QuickPolicy
-from netsim.detect.round_robin import RoundRobin
+from netsim.engines.compiled import registry
 from netsim.engines.jobs import Job, Pace
 from netsim.engines.outcomes import Outcomes
 from netsim.engines.simulator import Simulator
@@ -31,17 +28,16 @@ from netsim.world.sources.model import Autoregressive, Independent
 if TYPE_CHECKING:
     from netsim.engines.compiled.machine import Machine
 
-MAX_DEPENDENT = 3_000
+MAX_DEPENDENT = 3_000  # sensors of a dependent baseline, whose correlations then take 72 MB
 MAX_JOINT = 1_000  # correlated sensors with memory. To factor their correlations takes a run some 30 ms
 _JOINT_PER_STEP = 10  # of them are moved on in the time of the plainest step
-_TERMS_PER_STEP = {RoundRobin: 200, Pooled: 10}  # of a score, in the time of the plainest step
-_USUAL_TERMS_PER_STEP = 30
-_STEPS_PER_POLL = 3
-_MOST_SUMS = 20_000_000
+_STEPS_PER_POLL = 3  # plainest steps that it takes to carry one poll over the radio
+_MOST_SUMS = 20_000_000  # of evidence, over all units and hypotheses
 
 
 @lru_cache(maxsize=4)
 def machine(setup: Setup) -> "Machine":
+    """The scenario laid out in arrays. The latest few are kept, since each block of runs asks again."""
     from netsim.engines.compiled.machine import Machine
 
     return Machine(setup)
@@ -51,20 +47,56 @@ def _most_joint(setup: Setup) -> int:
     """How many sensors have correlated readings at once, before the change or after it."""
     if setup.world.baseline.dependence:
         return setup.world.topology.size
-    if setup.world.kind is not CorrelationChange:
+    if not setup.world.kind.is_a_correlation:
         return 0
     return max(len(change.memberships) for change in setup.visibility.placements)
 
 
+def _check_network(setup: Setup) -> None:
+    """Raise `NotApplicable` if the kernels cannot carry the scenario's radio."""
+    if setup.network is None:
+        return
+    if not setup.network.fixed:
+        raise NotApplicable("it keeps the routes fixed, so it takes only failures that last from the start")
+    if not setup.reception.observable:
+        raise NotApplicable("no unit can be heard")
+    if setup.is_self_watching:
+        from netsim.engines.compiled import alarms
+
+        alarms.check(setup)
+
+
+def _check_size(setup: Setup) -> None:
+    """Raise `NotApplicable` if the scenario's arrays would be too large."""
+    world = setup.world
+    scorer = setup.setting.scorer
+    if setup.watched.count > MAX_LISTED:
+        raise NotApplicable(f"it lists the units, and there are more than {MAX_LISTED:,}")
+    if scorer.by_evidence:
+        sums = setup.watched.count * len(scorer.mixture(setup.watched[0]).hypotheses)
+        if sums > _MOST_SUMS:
+            raise NotApplicable(
+                f"it keeps a sum per unit and hypothesis, and there are more than {_MOST_SUMS:,}"
+            )
+    if world.baseline.dependence and world.topology.size > MAX_DEPENDENT:
+        raise NotApplicable(
+            f"it holds a dependent baseline whole, which limits it to {MAX_DEPENDENT:,} sensors"
+        )
+    if world.source.memory and _most_joint(setup) > MAX_JOINT:
+        raise NotApplicable(
+            f"under memory it moves correlated sensors together, which limits them to {MAX_JOINT:,}"
+        )
+
+
 class CompiledEngine(Simulator):
+    """Simulates in machine code, on threads, what its `support` lists."""
+
     name = "compiled"
     support = Support(
         sources=(Independent, Autoregressive),
         changes=(CorrelationChange, MeanChange, OffsetChange, VarianceChange, Decoupling),
-        policies=tuple(
-            POLICIES[name] for name in ("round-robin", "pooled", "cyclic", "random", "full", "tras")
-        ),
-        policy_bases=(QuickPolicy,),
+        policies=tuple(registry.FOR_CLASSES),
+        policy_bases=tuple(registry.FOR_SUBCLASSES),
         macs=(Scheduled, Tsch),
         keys=COMMON_KEYS
         | keys_of("baseline", "memory noise")
@@ -89,36 +121,8 @@ class CompiledEngine(Simulator):
 
     def __init__(self, setup: Setup, pool: Pool) -> None:
         super().__init__(setup, pool)
-        world = setup.world
-        if config := setup.network:
-            if not config.fixed:
-                raise NotApplicable(
-                    "it keeps the routes fixed, so it takes only failures that last from the start"
-                )
-            if not setup.reception.observable:
-                raise NotApplicable("no unit can be heard")
-            if setup.is_self_watching:
-                from netsim.engines.compiled import alarms
-
-                alarms.check(setup)
-        if setup.watched.count > MAX_LISTED:
-            raise NotApplicable(f"it lists the units, and there are more than {MAX_LISTED:,}")
-        scorer = setup.setting.scorer
-        if (
-            scorer.by_evidence
-            and setup.watched.count * len(scorer.mixture(setup.watched[0]).hypotheses) > _MOST_SUMS
-        ):
-            raise NotApplicable(
-                f"it keeps a sum per unit and hypothesis, and there are more than {_MOST_SUMS:,}"
-            )
-        if world.baseline.dependence and world.topology.size > MAX_DEPENDENT:
-            raise NotApplicable(
-                f"it holds a dependent baseline whole, which limits it to {MAX_DEPENDENT:,} sensors"
-            )
-        if world.source.memory and _most_joint(setup) > MAX_JOINT:
-            raise NotApplicable(
-                f"under memory it moves correlated sensors together, which limits them to {MAX_JOINT:,}"
-            )
+        _check_network(setup)
+        _check_size(setup)
 
     @staticmethod
     def block(job: Job, start: int, changes: Sequence[Change], stop: np.ndarray) -> Outcomes:
@@ -133,7 +137,7 @@ class CompiledEngine(Simulator):
     @staticmethod
     def step_cost(setup: Setup) -> float:
         terms = setup.policy.scored_per_step(setup.setting) * costs.score_terms(setup)
-        cost = max(terms / _TERMS_PER_STEP.get(setup.policy, _USUAL_TERMS_PER_STEP), 1)
+        cost = max(terms / registry.compiled_policy(setup.policy).terms_per_step, 1)
         if setup.world.source.memory and setup.world.baseline.dependence:
             cost += setup.world.topology.size / _JOINT_PER_STEP
         if setup.network and not setup.is_self_watching:

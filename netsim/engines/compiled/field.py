@@ -8,15 +8,16 @@ the correlations change, u is solved for anew, so that the field itself does not
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from netsim.engines.compiled.arena import Arena
-from netsim.engines.compiled.core import USED
-from netsim.engines.compiled.jit import inlined, shared, summing
+from netsim.engines.compiled.core import USED, Work, next_normal, refill
+from netsim.engines.compiled.jit import called, inlined, never_inline, routine, summing
+from netsim.engines.compiled.packing import link
 from netsim.engines.compiled.truth import Truth, correlation, moved
-from netsim.engines.compiled.vector import fill_normals
 from netsim.world.sources.model import Autoregressive
 
 # The clock at step 0. A cleared arena thus says that each field was last drawn too long ago to matter.
@@ -55,17 +56,11 @@ class Joint(NamedTuple):
 
 
 class Field(NamedTuple):
+    """The field of all the sensors, for one block of runs."""
+
     decay: Decay
     separate: Separate
     joint: Joint
-
-
-class Normals(NamedTuple):
-    """The arrays of `Work` that give normals. To hand over all of it would lengthen the compilation."""
-
-    block: np.ndarray
-    state: np.ndarray
-    counters: np.ndarray
 
 
 def decay_of(source: Autoregressive) -> Decay:
@@ -126,23 +121,7 @@ def keep(separate: Separate, sensor: int, clock: int, value: float) -> None:
 
 
 @inlined
-def _refill(normals: Normals) -> None:
-    """Draw a new block of normals if the last is used up."""
-    if normals.state[USED] == len(normals.block):
-        fill_normals(normals.block, normals.counters)
-        normals.state[USED] = 0
-
-
-@inlined
-def _next_normal(normals: Normals) -> float:
-    """Take one standard normal."""
-    _refill(normals)
-    normals.state[USED] += 1
-    return normals.block[normals.state[USED] - 1]
-
-
-@inlined
-def _move_components(decay: Decay, joint: Joint, normals: Normals, clock: int) -> None:
+def _move_components(decay: Decay, joint: Joint, work: Work, clock: int) -> None:
     """Bring the joint field up to `clock`."""
     if joint.clock[0] == clock:
         return
@@ -150,12 +129,12 @@ def _move_components(decay: Decay, joint: Joint, normals: Normals, clock: int) -
     joint.clock[0] = clock
     done = 0
     while done < len(joint.components):
-        _refill(normals)
-        shocks = normals.block[normals.state[USED] :]
+        refill(work)
+        shocks = work.normals[work.state[USED] :]
         components = joint.components[done : done + len(shocks)]
         for k in range(len(components)):
             components[k] = kept * components[k] + fresh * shocks[k]
-        normals.state[USED] += len(components)
+        work.state[USED] += len(components)
         done += len(components)
 
 
@@ -192,23 +171,25 @@ def _factorise(truth: Truth, joint: Joint, count: int, age: int) -> None:
             if i == j:
                 factor[i, j] = math.sqrt(1 + rest)
             else:
-                factor[i, j] = (correlation(truth, joint.members[i], joint.members[j], age) + rest) / factor[
-                    j, j
-                ]
+                rho = correlation(truth, joint.members[i], joint.members[j], age)
+                factor[i, j] = (rho + rest) / factor[j, j]
     joint.factored[0] = age
 
 
-@shared
-def _recouple(field: Field, truth: Truth, normals: Normals, run: int, step: int, age: int) -> None:
+@called
+def _recouple(field: Field, truth: Truth, work: Work, run: int, step: int, age: int) -> None:
     """Give the shocks of this step, and of later ones, the correlations that the change has at `age`."""
-    decay, separate, joint = field
+    never_inline()  # it is seldom run, and its caller would fetch its arrays at every step
+    decay = field.decay
+    separate = field.separate
+    joint = field.joint
     count = _list_members(truth, joint, run)
     before = CLOCK_START + step - 1
     if age == 1 and len(joint.quiet) == 0:
         for sensor in joint.members[:count]:
-            separate.values[sensor] = field_at(decay, separate, sensor, before, _next_normal(normals))
+            separate.values[sensor] = field_at(decay, separate, sensor, before, next_normal(work))
     else:
-        _move_components(decay, joint, normals, before)
+        _move_components(decay, joint, work, before)
         factor = joint.quiet if age == 1 else joint.changed
         for row in range(count):
             separate.values[joint.members[row]] = _dot(factor[row], joint.components, row + 1)
@@ -222,33 +203,59 @@ def _recouple(field: Field, truth: Truth, normals: Normals, run: int, step: int,
 
 
 @inlined
-def read(
-    field: Field,
-    truth: Truth,
-    chosen: np.ndarray,
-    readings: np.ndarray,
-    normals: Normals,
-    run: int,
-    step: int,
-    age: int,
+def _separate_field(field: Field, work: Work, sensor: int, clock: int) -> float:
+    """Bring an independent sensor's field up to `clock`, and return it."""
+    value = field_at(field.decay, field.separate, sensor, clock, next_normal(work))
+    keep(field.separate, sensor, clock, value)
+    return value
+
+
+@inlined
+def _reading(decay: Decay, truth: Truth, work: Work, sensor: int, age: int, value: float) -> float:
+    """The reading of a sensor whose field has this value: with its noise, and moved by the change."""
+    if decay.noise:
+        value = decay.signal * value + decay.noise * next_normal(work)
+    if age > 0 and truth.marginal:
+        value = moved(truth, sensor, age, value)
+    return value
+
+
+@routine
+def _read_separately(
+    field: Field, truth: Truth, work: Work, count: int, run: int, step: int, age: int
 ) -> None:
-    """Put the readings of the `chosen` sensors in `readings`. Call it at each age until the change settles."""
-    decay, separate, joint = field
+    """Read sensors of which none ever moves with another."""
+    for place in range(count):
+        sensor = work.chosen[place]
+        value = _separate_field(field, work, sensor, CLOCK_START + step)
+        work.readings[place] = _reading(field.decay, truth, work, sensor, age, value)
+
+
+@routine
+def _read_jointly(field: Field, truth: Truth, work: Work, count: int, run: int, step: int, age: int) -> None:
+    """Read sensors of which some may move jointly."""
+    joint = field.joint
     clock = CLOCK_START + step
     recoupled = age > 0 and truth.grouped
     if recoupled and age <= truth.settled:
-        _recouple(field, truth, normals, run, step, age)
-    for place, sensor in enumerate(chosen):
+        _recouple(field, truth, work, run, step, age)
+    for place in range(count):
+        sensor = work.chosen[place]
         if len(joint.quiet) or (recoupled and truth.groups[sensor, 0] >= 0):
-            _move_components(decay, joint, normals, clock)
+            _move_components(field.decay, joint, work, clock)
             row = joint.rows[sensor]
             loadings = joint.changed[row] if recoupled else joint.quiet[row]
-            reading = _dot(loadings, joint.components, row + 1)
+            value = _dot(loadings, joint.components, row + 1)
         else:
-            reading = field_at(decay, separate, sensor, clock, _next_normal(normals))
-            keep(separate, sensor, clock, reading)
-        if decay.noise:
-            reading = decay.signal * reading + decay.noise * _next_normal(normals)
-        if age > 0 and truth.marginal:
-            reading = moved(truth, sensor, age, reading)
-        readings[place] = reading
+            value = _separate_field(field, work, sensor, clock)
+        work.readings[place] = _reading(field.decay, truth, work, sensor, age, value)
+
+
+def reader(field: Field, truth: Truth, work: Work) -> Callable[[int, int, int, int], None]:
+    """A link that puts the readings of the chosen sensors in `work.readings`, where readings have memory.
+
+    It takes their count, the run, the step and the change's age. Call it at each age until the change settles.
+    """
+    any_move_jointly = len(field.joint.quiet) > 0 or truth.grouped
+    read = _read_jointly if any_move_jointly else _read_separately
+    return link(read, field, truth, work, needed=field.decay.memory > 0)

@@ -10,14 +10,15 @@ from netsim.detect.joint import MOST_INFORMANTS, informants
 from netsim.detect.policy import Setting
 from netsim.engines.compiled import scoring
 from netsim.engines.compiled.core import EMPTY, Cells, Work
-from netsim.engines.compiled.jit import inlined, shared
+from netsim.engines.compiled.jit import inlined, routine
 from netsim.engines.compiled.vector import factorise
 
 _SHIFT, _SCALE, _LOG_SCALE = range(3)
+_NO_TABLES = np.eye(0), np.zeros((0, 0), np.int64), np.eye(0), np.zeros((0, 0, 3))
 
 
 class Joint(NamedTuple):
-    """The arrays are empty where each sensor is scored by itself."""
+    """What it takes to score each sensor given the others read. The arrays are empty where that is not done."""
 
     correlations: np.ndarray
     informants: np.ndarray  # per sensor, padded with −1,
@@ -31,34 +32,50 @@ class Joint(NamedTuple):
 
 @lru_cache(maxsize=2)
 def _tables(setting: Setting) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The first four fields of a `Joint`."""
     size = setting.topology.size
     mixtures = {sensor: setting.scorer.mixture((sensor,)) for (sensor,) in setting.cores}
-    others, gains = np.full((size, MOST_INFORMANTS), -1), np.zeros((size, MOST_INFORMANTS))
+    others = np.full((size, MOST_INFORMANTS), -1)
+    gains = np.zeros((size, MOST_INFORMANTS))
     moves = np.ones((size, max(len(mixture.hypotheses) for mixture in mixtures.values()), 3))
     for sensor, mixture in mixtures.items():
         for place, (other, gain) in enumerate(informants(setting, sensor)):
-            others[sensor, place], gains[sensor, place] = other, gain
+            others[sensor, place] = other
+            gains[sensor, place] = gain
         shifts, scales = mixture.moves
         moves[sensor, : len(shifts)] = np.column_stack([shifts, scales, np.log(scales)])
     return setting.scorer.baseline.correlations, others, gains, moves
 
 
 def start(setting: Setting, cells: Cells) -> Joint:
+    """The arrays for one block of runs."""
     width = setting.budget if cells.views > 1 else 0
-    none = np.eye(0), np.zeros((0, 0), np.int64), np.eye(0), np.zeros((0, 0, 3))
-    correlations, others, gains, moves = _tables(setting) if width else none
-    factor, arrived = np.zeros((width + 2, width)), np.zeros(width, np.int64)
-    return Joint(correlations, others, gains, moves, factor, arrived, np.zeros(width), np.zeros(width))
+    correlations, others, gains, moves = _tables(setting) if width else _NO_TABLES
+    return Joint(
+        correlations=correlations,
+        informants=others,
+        gains=gains,
+        moves=moves,
+        factor=np.zeros((width + 2, width)),
+        arrived=np.zeros(width, np.int64),
+        residuals=np.zeros(width),
+        sharpness=np.zeros(width),
+    )
 
 
-@shared
-def regress(joint: Joint, chosen: np.ndarray, readings: np.ndarray, count: int) -> None:
-    """Fill `residuals` and `sharpness` for the readings that arrived."""
-    factor, arrived, size = joint.factor, joint.arrived, 0
-    white, column = factor[-1], factor[-2]
+@routine
+def regress(joint: Joint, work: Work, count: int) -> None:
+    """Fill `residuals` and `sharpness` for those of the `count` readings that arrived."""
+    chosen = work.chosen
+    readings = work.readings
+    factor = joint.factor
+    arrived = joint.arrived
+    white = factor[-1]
+    column = factor[-2]
+    size = 0
     for place in range(count):
         arrived[size] = place
-        size += not math.isnan(readings[place])
+        size += not math.isnan(readings[place])  # losses cannot be predicted, so this is no branch
     for i in range(size):
         for j in range(i + 1):
             factor[i, j] = joint.correlations[chosen[arrived[i]], chosen[arrived[j]]]
@@ -69,7 +86,8 @@ def regress(joint: Joint, chosen: np.ndarray, readings: np.ndarray, count: int) 
             rest -= factor[i, j] * white[j]
         white[i] = rest / factor[i, i]
     for k in range(size):  # by column k of the factor's inverse
-        sharpness = product = 0.0
+        sharpness = 0.0
+        product = 0.0
         for i in range(k, size):
             rest = 1.0 if i == k else 0.0
             for j in range(k, i):
@@ -77,7 +95,8 @@ def regress(joint: Joint, chosen: np.ndarray, readings: np.ndarray, count: int) 
             column[i] = rest / factor[i, i]
             sharpness += column[i] ** 2
             product += column[i] * white[i]
-        joint.residuals[arrived[k]], joint.sharpness[arrived[k]] = product / sharpness, sharpness
+        joint.residuals[arrived[k]] = product / sharpness
+        joint.sharpness[arrived[k]] = sharpness
 
 
 @inlined
@@ -90,7 +109,9 @@ def add_view(joint: Joint, cells: Cells, work: Work, place: int, hypotheses: int
             work.scores[k] = work.scores[0]
         return count
     count = scoring.mixed(cells, work, hypotheses)
-    given, moves, reading = work.scores[count:], joint.moves[work.chosen[place]], work.readings[place]
+    given = work.scores[count:]
+    moves = joint.moves[work.chosen[place]]
+    reading = work.readings[place]
     for k in range(hypotheses):
         undone = (reading - moves[k, _SHIFT]) / moves[k, _SCALE] - reading
         given[k] = (

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.engines.compiled.core import Out, Work, name_cell
+from netsim.engines.compiled.core import Cells, Out, Work, name_cell
 from netsim.engines.compiled.field import CLOCK_START, Decay, Separate, field_at, keep
 from netsim.engines.compiled.jit import called, inlined, kernel
 from netsim.engines.compiled.stride import pair_score, single_score
@@ -100,7 +100,7 @@ def _take_turns(
             used += size * _PER_READING
             statistic = max(lanes.statistic[lane], 0.0) + score
             lanes.statistic[lane] = statistic
-            unit += statistic <= 0
+            unit += statistic <= 0  # the next unit, without a branch
             lanes.unit[lane] = unit if unit < units else 0
             reached |= statistic >= lanes.bar[lane]
     return clock
@@ -122,10 +122,10 @@ def _note(lanes: Lanes, out: Out, lane: int, clock: int) -> bool:
 
 
 @kernel
-def simulate(
-    lanes: Lanes, decay: Decay, sensors: np.ndarray, weights: np.ndarray, work: Work, out: Out
-) -> int:
+def simulate(lanes: Lanes, decay: Decay, cells: Cells, work: Work, out: Out) -> int:
     """Make `len(out.steps)` runs, and return how many of the first were finished."""
+    sensors = cells.sensors
+    weights = cells.weights[0]
     clock = CLOCK_START
     count = min(_LANES, len(out.steps))
     for lane in range(count):

@@ -1,7 +1,8 @@
 """The step loop that the compiled policies share: choose, draw, carry, score, note.
 
-A policy is a named tuple of its arrays and its functions, registered with `follows`. Numba picks the
-functions by the tuple's type as it compiles, so each policy gets a loop of its own with no call in it.
+A policy is a named tuple of its arrays, and its `Parts`. Numba picks the parts by the tuple's type as it compiles, so
+each policy gets a loop of its own with them copied in. What only some scenarios need is a routine, which the loop
+calls by its address: that is compiled once for all policies, and not before a scenario needs it.
 """
 
 import math
@@ -10,11 +11,12 @@ from typing import Any, NamedTuple
 
 from numba.extending import overload
 
-from netsim.engines.compiled import blame, core, field, laws
-from netsim.engines.compiled.core import CELL, CHANNEL, POLICY, SILENT, STEP, TILTED, Cells, Out, Work
-from netsim.engines.compiled.field import Decay, Field, Separate
-from netsim.engines.compiled.jit import INLINE, called, inlined
-from netsim.engines.compiled.radio import BY_CHANCE, BY_OUTAGE, IDEAL, Radio, carry, route_is_up
+from netsim.engines.compiled import core
+from netsim.engines.compiled.core import CELL, CHANNEL, SILENT, STEP, TILTED, Cells, Out, Work
+from netsim.engines.compiled.field import Field
+from netsim.engines.compiled.jit import INLINE, inlined, routine
+from netsim.engines.compiled.packing import link
+from netsim.engines.compiled.radio import BY_CHANCE, IDEAL, Radio
 from netsim.engines.compiled.truth import Truth
 from netsim.engines.compiled.vector import uniform
 
@@ -22,6 +24,7 @@ from netsim.engines.compiled.vector import uniform
 class Leg(NamedTuple):
     """Steps in which the correlations stay as they are and no trace is kept."""
 
+    truth: Truth
     changed: bool  # whether they come after a change
     step: int  # the last before them
     most: int
@@ -29,34 +32,38 @@ class Leg(NamedTuple):
     run: int
 
 
-def _no_stride(
-    policy: Any, cells: Cells, work: Work, given: tuple[Truth, Decay, Separate, Leg]
-) -> tuple[int, float]:
+def _no_stride(policy: Any, cells: Cells, work: Work, leg: Leg) -> tuple[int, float]:
     return 0, 0.0
 
 
 class Parts(NamedTuple):
-    """Each is called with the policy's tuple, the cells, the work, and one more argument."""
+    """A policy's functions. Each is called with the policy's tuple, the cells, the work, and one more argument."""
 
     begin: Callable[..., None]  # the run's number: set up what is not 0 at the start
     choose: Callable[..., int]  # the step: fill `work.chosen`, and return how many there are
     observe: Callable[..., float]  # the step and the count: score `work.readings`, return the statistic
     suspects: Callable[..., int]  # an array: put the sensors that an alarm names in it, and return how many
-    # The truth, the field's decay and state, and a leg: make any of the leg's first steps in a quicker loop, and
-    # return their number and the statistic.
+    # A leg: make any of its first steps in a quicker loop, and return their number and the statistic.
     stride: Callable[..., tuple[int, float]] = _no_stride
 
 
 class Model(NamedTuple):
+    """All that a block of runs works on, but for the policy's own tuple."""
+
     truth: Truth
     cells: Cells
     work: Work
     radio: Radio
     out: Out
     field: Field
-    history: blame.History
-    strides: bool  # whether the policy's `stride` suits the scenario
+    looks_back: bool  # whether the latest steps are kept, so that an alarm can name the faulty sensor
+    strides: bool  # whether the policy's `stride` suits these runs
     longest_silence: int  # after so many empty steps in a row, the kernel stops
+    read_field: Callable[[int, int, int, int], None]  # from `field.reader`
+    tilt: Callable[[int, float, int], None]  # `tilt.tilt`
+    carry: Callable[[int, int], None]  # from `radio.carrier`
+    record: Callable[[int, int], None]  # `blame.record`
+    faulty: Callable[[int, int, int], int]  # from `blame.judge`
 
 
 class Stretch(NamedTuple):
@@ -67,18 +74,34 @@ class Stretch(NamedTuple):
     until: int
     level: int  # the levels that count as reached
     change_time: int
-    tilted: int  # the cell that has a planted change, or −1,
+    tilted: int  # the cell whose readings are tilted, or −1,
     hypothesis: float  # and as a share of its hypotheses, which one
 
 
-_PARTS: dict[type, Parts] = {}
+class Calls(NamedTuple):
+    """One policy's step loop, as `driver.py` sees it."""
+
+    begin: Callable[[int], None]
+    advance: Callable[[Stretch], tuple[int, int]]
+    name_suspects: Callable[[int], int]
 
 
-def follows(state: type, parts: Parts) -> None:
-    _PARTS[state] = parts
+_PARTS: dict[type, Parts] = {}  # by the class of the policy's tuple
+
+
+def calls(parts: Parts, policy: Any, model: Model) -> Calls:
+    """The step loop with these parts, bound to the policy's tuple and the model."""
+    _PARTS[type(policy)] = parts
+    return Calls(
+        begin=link(begin, policy, model),
+        advance=link(advance, policy, model),
+        name_suspects=link(name_suspects, policy, model),
+    )
 
 
 def _of_the_policy(name: str) -> Callable[..., Any]:
+    """A function for compiled code, which stands for the part of this name of whichever policy it is given."""
+
     def part(policy: Any, cells: Any, work: Any, given: Any) -> Any:
         raise NotImplementedError("it exists in compiled code only")
 
@@ -89,39 +112,25 @@ def _of_the_policy(name: str) -> Callable[..., Any]:
     return part
 
 
-begin, _choose, _observe, suspects, _stride = map(_of_the_policy, Parts._fields)
+_begin, _choose, _observe, _suspects, _stride = map(_of_the_policy, Parts._fields)
+
+
+@routine
+def begin(policy: Any, model: Model, run: int) -> None:
+    """Set the policy up for a run, in an arena that has been cleared."""
+    _begin(policy, model.cells, model.work, run)
+
+
+@routine
+def name_suspects(policy: Any, model: Model, run: int) -> int:
+    """Put the sensors that the last step names in the run's row of `out.suspects`, and return how many they are."""
+    return _suspects(policy, model.cells, model.work, model.out.suspects[run])
 
 
 @inlined
-def _chosen_anew(work: Work, count: int) -> bool:
-    """Aiming can cost the cube of the count, and a policy often reads the same sensors again."""
-    anew = False
-    for place in range(count):
-        anew |= work.aimed[place] != work.chosen[place]
-        work.aimed[place] = work.chosen[place]
-    return anew
-
-
-@inlined
-def _tilt(truth: Truth, cells: Cells, work: Work, stretch: Stretch, count: int) -> None:
-    """A score that mixes at each step is the likelihood ratio of a hypothesis drawn afresh at each."""
-    cell, kind = stretch.tilted, cells.kind[stretch.tilted]
-    view, share = divmod(stretch.hypothesis * cells.views, 1.0)
-    if not cells.separate:
-        share = uniform(work.counters, POLICY)
-    # In the second view the other sensors stay as they are.
-    others_follow = truth.baseline[: 0 if view else len(truth.baseline)]
-    start = cells.first[kind] + kind
-    after = cells.laws[start + 1 + int(share * (cells.first[kind + 1] - cells.first[kind]))]
-    sensors = cells.sensors[cell, : cells.size[cell]]
-    laws.tilt(
-        cells.laws[start], after, sensors, others_follow, work.chosen[:count], work.readings, work.spare
-    )
-
-
-@inlined
-def _leg(truth: Truth, stretch: Stretch, step: int, bar: float) -> Leg:
+def _leg(model: Model, stretch: Stretch, step: int, bar: float) -> Leg:
     """The steps after `step` that a policy may make in a loop of its own. There may be none."""
+    truth = model.truth
     most = stretch.until - step
     changed = False
     if step < stretch.change_time:
@@ -130,56 +139,82 @@ def _leg(truth: Truth, stretch: Stretch, step: int, bar: float) -> Leg:
         most = 0
     else:
         changed = truth.grouped or truth.marginal
-    return Leg(changed, step, most, bar, stretch.run)
+    return Leg(truth, changed, step, most, bar, stretch.run)
 
 
-@called
+@inlined
+def _chosen_anew(work: Work, count: int) -> bool:
+    """Whether other sensors are chosen than at the last call."""
+    anew = False
+    for place in range(count):
+        anew |= work.aimed[place] != work.chosen[place]
+        work.aimed[place] = work.chosen[place]
+    return anew
+
+
+@inlined
+def _read(model: Model, stretch: Stretch, step: int, count: int, last_count: int) -> None:
+    """Put the readings of the `count` chosen sensors in `work.readings`. The last step read `last_count`."""
+    truth = model.truth
+    work = model.work
+    age = max(step - stretch.change_time, 0)
+    if model.field.decay.memory:
+        model.read_field(count, stretch.run, step, age)
+    else:
+        # Aiming can cost the cube of the count, and a policy often reads the same sensors again.
+        if _chosen_anew(work, count) or count != last_count or 0 < age <= truth.settled:
+            core.aim(truth, work, count, age)
+        core.draw(truth, work, count, age)
+    if stretch.tilted >= 0:
+        reads_another_cell = work.state[CELL] >= 0 and work.state[CELL] != stretch.tilted
+        if not reads_another_cell:
+            model.tilt(stretch.tilted, stretch.hypothesis, count)
+
+
+@inlined
+def _carry(model: Model, step: int, count: int) -> None:
+    """Put NaN in place of each reading that does not reach the center."""
+    work = model.work
+    if model.radio.mode == BY_CHANCE:  # too little work to be worth a call
+        for place in range(count):
+            if uniform(work.counters, CHANNEL) >= model.radio.answers[work.chosen[place]]:
+                work.readings[place] = math.nan
+    elif model.radio.mode != IDEAL:
+        model.carry(step, count)
+
+
+@routine
 def advance(policy: Any, model: Model, stretch: Stretch) -> tuple[int, int]:
-    """Make the steps, or those up to the threshold. Returns the last step and the levels reached; the step is −1
-    if the kernel is to stop."""
-    truth, cells, work, radio, out = model.truth, model.cells, model.work, model.radio, model.out
-    step, level, last_count = stretch.step, stretch.level, -1
+    """Make the steps of the stretch, or those up to the threshold.
+
+    Returns the last step and the number of levels reached. The step is −1 if the kernel is to stop.
+    """
+    cells = model.cells
+    work = model.work
+    out = model.out
+    step = stretch.step
+    level = stretch.level
+    last_count = -1
     work.state[TILTED] = stretch.tilted
-    normals = field.Normals(work.normals, work.state, work.counters)
     while step < stretch.until and level < len(out.levels):
         if work.stop[0] or work.state[SILENT] > model.longest_silence:
             return -1, level
         if model.strides:
-            leg = _leg(truth, stretch, step, out.levels[level])
-            made, statistic = _stride(
-                policy, cells, work, (truth, model.field.decay, model.field.separate, leg)
-            )
+            made, statistic = _stride(policy, cells, work, _leg(model, stretch, step, out.levels[level]))
             if made:
                 step += made
                 level = core.note(out, work, stretch.run, step, 0, statistic, level)
                 continue
         step += 1
-        age, work.state[STEP] = max(step - stretch.change_time, 0), step
+        work.state[STEP] = step
         count = _choose(policy, cells, work, step)
-        if model.field.decay.memory:
-            field.read(
-                model.field, truth, work.chosen[:count], work.readings, normals, stretch.run, step, age
-            )
-        else:
-            if _chosen_anew(work, count) or count != last_count or 0 < age <= truth.settled:
-                core.aim(truth, work, count, age)
-            core.draw(truth, work, count, age)
-        if stretch.tilted >= 0 and (work.state[CELL] < 0 or work.state[CELL] == stretch.tilted):
-            _tilt(truth, cells, work, stretch, count)
-        if radio.mode == BY_CHANCE:
-            for place in range(count):
-                if uniform(work.counters, CHANNEL) >= radio.answers[work.chosen[place]]:
-                    work.readings[place] = math.nan
-        elif radio.mode == BY_OUTAGE:
-            for place in range(count):
-                if not route_is_up(radio, work.counters, step, work.chosen[place]):
-                    work.readings[place] = math.nan
-        elif radio.mode != IDEAL:
-            carry(radio, work.counters, step, work.chosen[:count], work.readings)
-        if len(model.history.steps):
-            blame.record(model.history, step, work.chosen, work.readings, count)
-        work.state[SILENT] += 1
+        _read(model, stretch, step, count, last_count)
+        _carry(model, step, count)
+        if model.looks_back:
+            model.record(step, count)
+        work.state[SILENT] += 1  # until a cell is scored
         statistic = _observe(policy, cells, work, (step, count))
-        level, last_count = core.note(out, work, stretch.run, step, count, statistic, level), count
+        level = core.note(out, work, stretch.run, step, count, statistic, level)
+        last_count = count
     out.spent[0] += step - stretch.step
     return step, level

@@ -3,16 +3,18 @@
 Which cell or sensor wins a comparison cannot be predicted, so the inner loops select and do not branch.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from netsim.detect.policy import Setting
 from netsim.detect.pooled import CLOSE_SECOND, WINDOW
 from netsim.engines.compiled import core, joint, loop, scoring, tournament
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import EMPTY, Cells, Work
 from netsim.engines.compiled.jit import called, inlined
+from netsim.engines.compiled.packing import link
+from netsim.engines.compiled.policy import CompiledPolicy
 from netsim.engines.compiled.tournament import OUT, Tournament, leader, priority
 
 _SIGN = -(2**63)  # the bit that makes a number negative
@@ -22,6 +24,8 @@ _MOST_WALKED = (
 
 
 class Pooled(NamedTuple):
+    """The cells' evidence and odds, and the lists in which a step's sensors are chosen."""
+
     evidence: np.ndarray  # per cell and score, the CUSUM,
     odds: np.ndarray  # and the odds less the step
     tree: Tournament  # of their means
@@ -36,39 +40,31 @@ class Pooled(NamedTuple):
     found: np.ndarray  # the cells among the sensors read, and the places of their two sensors
     latest: np.ndarray  # the evidence of each of those
     joint: joint.Joint
+    regress: Callable[[int], None]  # `joint.regress`
     budget: int
-
-
-def start(setting: Setting, cells: Cells, arena: Arena) -> Pooled:
-    count, sensors, budget = len(cells.size), setting.topology.size, setting.budget
-    evidence, odds = arena.floats(2, count, core.most_scores(cells))
-    missed = arena.integers(sensors if cells.views > 1 else 0)
-    state = evidence, odds, tournament.start(setting, arena), arena.integers(1), missed
-    aside = np.zeros(count + 1, np.int64), np.zeros(count)
-    lists = np.zeros(sensors, np.uint32), np.zeros(sensors + 2, np.uint32), np.zeros(sensors + 2)
-    hidden = np.full(sensors + 2, _SIGN)
-    found = np.zeros((min(budget * budget, count) + 1, 3), np.uint32)
-    return Pooled(
-        *state, *aside, *lists, hidden, found, np.zeros(len(found)), joint.start(setting, cells), budget
-    )
 
 
 @inlined
 def _pair(cells: Cells, a: int, b: int) -> int:
     """The cell of two sensors, or −1 if it is not watched."""
-    low, high = cells.starts[a], cells.starts[a + 1]
+    low = cells.starts[a]
+    high = cells.starts[a + 1]
     if high - low == len(cells.starts) - 2:  # paired with every other sensor
         return cells.pairs[low + b - (b > a)]
     while low < high:
         middle = (low + high) // 2
         if cells.partners[middle] == b:
             return cells.pairs[middle]
-        low, high = (middle + 1, high) if cells.partners[middle] < b else (low, middle)
+        if cells.partners[middle] < b:
+            low = middle + 1
+        else:
+            high = middle
     return -1
 
 
 @inlined
 def _taken(policy: Pooled, sensor: int) -> bool:
+    """Whether the sensor is already chosen for this step."""
     return policy.slot[sensor] > 0 and policy.worth[policy.slot[sensor]] < 0
 
 
@@ -76,11 +72,15 @@ def _taken(policy: Pooled, sensor: int) -> bool:
 def _likeliest(policy: Pooled, cells: Cells, step: int) -> int:
     """The best cell with no sensor taken, or −1."""
     tree = policy.tree
-    last, passed, cell = cells.size[0] - 1, 0, leader(tree, step)
+    last = cells.size[0] - 1
+    passed = 0
+    cell = leader(tree, step)
     while _taken(policy, cells.sensors[cell, 0]) or _taken(policy, cells.sensors[cell, last]):
-        policy.passed[passed], policy.set_aside[passed] = cell, tree.filed[tree.leaf[cell]]
+        policy.passed[passed] = cell
+        policy.set_aside[passed] = tree.filed[tree.leaf[cell]]
         tournament.file(tree, cell, OUT)
-        cell, passed = leader(tree, step), passed + 1
+        cell = leader(tree, step)
+        passed += 1
         if passed == len(cells.size):
             cell = -1
             break
@@ -91,11 +91,12 @@ def _likeliest(policy: Pooled, cells: Cells, step: int) -> int:
 
 @inlined
 def _add_worth(policy: Pooled, sensor: int, worth: float, listed: int) -> int:
-    """List the sensor if it is new. Returns how many are listed."""
+    """Add to a sensor's worth, and list it if it is new. Returns how many are listed."""
     new = policy.slot[np.uint64(sensor)] == 0
     listed += new
     slot = np.uint64(policy.slot[np.uint64(sensor)] + new * listed)
-    policy.slot[np.uint64(sensor)], policy.listed[slot] = slot, sensor
+    policy.slot[np.uint64(sensor)] = slot
+    policy.listed[slot] = sensor
     policy.worth[slot] += worth
     return listed
 
@@ -106,7 +107,8 @@ def _offer(policy: Pooled, sensor: int, worth: float, listed: int) -> int:
     listed = _add_worth(policy, sensor, 0.0, listed)
     slot = policy.slot[sensor]
     if policy.hidden[slot]:
-        policy.worth[slot], policy.hidden[slot] = worth, 0
+        policy.worth[slot] = worth
+        policy.hidden[slot] = 0
     return listed
 
 
@@ -117,7 +119,7 @@ def _weigh_partners(policy: Pooled, cells: Cells, sensor: int, listed: int, step
     degree = cells.starts[sensor + 1] - start
     first = 0 if degree <= WINDOW else step * WINDOW % degree  # of its window
     for k in range(degree if degree <= _MOST_WALKED else WINDOW):
-        place = np.uint64(start + first + k - degree * (first + k >= degree))
+        place = np.uint64(start + first + k - degree * (first + k >= degree))  # wrapped round
         worth = priority(policy.tree, cells.pairs[place], step)
         listed = _add_worth(policy, cells.partners[place], worth, listed)
         if k < WINDOW:
@@ -127,7 +129,7 @@ def _weigh_partners(policy: Pooled, cells: Cells, sensor: int, listed: int, step
 
 @inlined
 def _weigh_afresh(policy: Pooled, cells: Cells, taken: np.ndarray, listed: int, step: int) -> None:
-    """For when a taken sensor has too many partners to weigh them all."""
+    """Work out each listed sensor's worth from its pairs with those `taken`, one of which has too many to walk."""
     for slot in range(1, listed + 1):
         if policy.worth[slot] >= 0:
             policy.worth[slot] = 0.0
@@ -139,12 +141,15 @@ def _weigh_afresh(policy: Pooled, cells: Cells, taken: np.ndarray, listed: int, 
 @inlined
 def _best_candidate(policy: Pooled, listed: int) -> int:
     """The lowest sensor among those of the highest worth, or −1. Numbers from 0 up order as their bits do."""
-    bits, most, none = policy.worth.view(np.int64), -1, len(policy.slot)
+    bits = policy.worth.view(np.int64)
+    none = len(policy.slot)
+    most = -1
     for slot in range(1, listed + 1):
         most = max(most, bits[slot] | policy.hidden[slot])
     best = none
     for slot in range(1, listed + 1):
-        best = min(best, policy.listed[slot] + ((bits[slot] | policy.hidden[slot]) != most) * none)
+        falls_short = (bits[slot] | policy.hidden[slot]) != most
+        best = min(best, policy.listed[slot] + falls_short * none)
     return best if best < none else -1
 
 
@@ -154,7 +159,9 @@ def _weigh_companions(policy: Pooled, cells: Cells, taken: np.ndarray, listed: i
     for sensor in taken:
         if policy.missed[sensor]:
             continue
-        others, gains, gained = policy.joint.informants[sensor], policy.joint.gains[sensor], 0.0
+        others = policy.joint.informants[sensor]
+        gains = policy.joint.gains[sensor]
+        gained = 0.0
         for k in range(len(others)):
             if others[k] >= 0 and not policy.missed[others[k]] and _taken(policy, others[k]):
                 gained = max(gained, gains[k])
@@ -163,47 +170,84 @@ def _weigh_companions(policy: Pooled, cells: Cells, taken: np.ndarray, listed: i
             if others[k] >= 0 and not (policy.missed[others[k]] or _taken(policy, others[k])):
                 others_own = priority(policy.tree, cells.holders[cells.starts[others[k]]], step)
                 listed = _offer(policy, others[k], others_own, listed)
-                policy.worth[policy.slot[others[k]]] += others_own * gains[k] + own * max(
-                    gains[k] - gained, 0.0
-                )
+                added = others_own * gains[k] + own * max(gains[k] - gained, 0.0)
+                policy.worth[policy.slot[others[k]]] += added
     return listed
 
 
+@inlined
+def _best_companion(
+    policy: Pooled, cells: Cells, taken: np.ndarray, cell: int, listed: int, step: int
+) -> tuple[int, int]:
+    """With joint scores, the sensor that adds most to those `taken`: an informant of one, or that of the `cell`.
+
+    Returns it, and how many sensors are listed.
+    """
+    for slot in range(1, listed + 1):
+        policy.hidden[slot] = _SIGN
+    listed = _offer(policy, cells.sensors[cell, 0], priority(policy.tree, cell, step), listed)
+    listed = _weigh_companions(policy, cells, taken, listed, step)
+    return _best_candidate(policy, listed), listed
+
+
+@inlined
+def _insert(chosen: np.ndarray, count: int, sensor: int) -> None:
+    """Add a sensor to the first `count` of `chosen`, and keep them in order."""
+    moving = sensor
+    for place in range(count):
+        lower = min(chosen[place], moving)
+        moving = max(chosen[place], moving)
+        chosen[place] = lower
+    chosen[count] = moving
+
+
+@inlined
+def _clear_lists(policy: Pooled, listed: int) -> None:
+    for slot in range(1, listed + 1):
+        policy.slot[policy.listed[slot]] = 0
+        policy.worth[slot] = 0.0
+        policy.hidden[slot] = _SIGN
+
+
 def _choose(policy: Pooled, cells: Cells, work: Work, step: int) -> int:
-    size, budget, chosen = cells.size[0], policy.budget, work.chosen
-    count, listed, wide, second = 0, 0, False, -1
+    """Take sensors one by one: the best partner of those taken, or else those of the likeliest cell that is free."""
+    size = cells.size[0]
+    budget = policy.budget
+    chosen = work.chosen
     if budget == size:
         cell = leader(policy.tree, step)
         for place in range(size):
             chosen[place] = cells.sensors[cell, place]
         return size
+    count = 0
+    listed = 0
+    any_unwalked = False  # whether a sensor taken has too many partners to walk
+    second = -1  # the other sensor of a pair that is half taken
     while count < budget:
-        sensor, second = second, -1
+        sensor = second
+        second = -1
         if sensor < 0 and size == 2:
-            if wide:
+            if any_unwalked:
                 _weigh_afresh(policy, cells, chosen[:count], listed, step)
             sensor = _best_candidate(policy, listed)
         if sensor < 0:
-            cell = _likeliest(policy, cells, step) if count + size <= budget else -1
+            if count + size > budget:
+                break
+            cell = _likeliest(policy, cells, step)
             if cell < 0:
                 break
-            sensor, second = cells.sensors[cell, 0], cells.sensors[cell, size - 1] if size == 2 else -1
+            sensor = cells.sensors[cell, 0]
+            if size == 2:
+                second = cells.sensors[cell, 1]
             if cells.views > 1 and count:
-                for slot in range(1, listed + 1):
-                    policy.hidden[slot] = _SIGN
-                listed = _offer(policy, sensor, priority(policy.tree, cell, step), listed)
-                listed = _weigh_companions(policy, cells, chosen[:count], listed, step)
-                sensor = _best_candidate(policy, listed)
-        listed, moving = _add_worth(policy, sensor, OUT, listed), sensor
-        for place in range(count):  # keep them in order
-            chosen[place], moving = min(chosen[place], moving), max(chosen[place], moving)
-        chosen[count], count = moving, count + 1
+                sensor, listed = _best_companion(policy, cells, chosen[:count], cell, listed, step)
+        listed = _add_worth(policy, sensor, OUT, listed)
+        _insert(chosen, count, sensor)
+        count += 1
         if size == 2 and count < budget:
             listed = _weigh_partners(policy, cells, sensor, listed, step)
-            wide |= cells.starts[sensor + 1] - cells.starts[sensor] > _MOST_WALKED
-    for slot in range(1, listed + 1):
-        policy.slot[policy.listed[slot]], policy.worth[slot] = 0, 0.0
-        policy.hidden[slot] = _SIGN
+            any_unwalked |= cells.starts[sensor + 1] - cells.starts[sensor] > _MOST_WALKED
+    _clear_lists(policy, listed)
     return count
 
 
@@ -212,27 +256,40 @@ def _begin(policy: Pooled, cells: Cells, work: Work, run: int) -> None:
 
 
 @inlined
+def _write_found(policy: Pooled, entry: int, cell: int, first: int, second: int) -> None:
+    row = np.uint64(entry)
+    policy.found[row, 0] = cell
+    policy.found[row, 1] = first
+    policy.found[row, 2] = second
+
+
+@inlined
 def _find_cells(policy: Pooled, cells: Cells, chosen: np.ndarray, count: int, step: int) -> int:
-    """Each entry is written, and kept only if its pair was read."""
-    found, total = policy.found, 0
+    """Put the cells among the `count` sensors read in `policy.found`, and return how many they are.
+
+    To spare a branch, an entry is written for each pair tried, and is counted only if that pair was read.
+    """
     if count == cells.size[0]:
-        found[0, 0], found[0, 1], found[0, 2] = leader(policy.tree, step), 0, count - 1
+        _write_found(policy, 0, leader(policy.tree, step), 0, count - 1)
         return 1
     for i in range(count):
         policy.slot[chosen[i]] = i + 1
+    total = 0
     for i in range(count):
-        start, end = cells.starts[chosen[i]], cells.starts[chosen[i] + 1]
+        start = cells.starts[chosen[i]]
+        end = cells.starts[chosen[i] + 1]
         if cells.size[0] == 1:
-            found[i, 0], found[i, 1], found[i, 2], total = cells.holders[start], i, i, i + 1
+            _write_found(policy, total, cells.holders[start], i, i)
+            total += 1
         elif end - start > WINDOW:
             for j in range(i + 1, count):
                 cell = _pair(cells, chosen[i], chosen[j])
-                found[total, 0], found[total, 1], found[total, 2] = cell, i, j
+                _write_found(policy, total, cell, i, j)
                 total += cell >= 0
         else:
             for place in range(np.uint64(start), np.uint64(end)):
-                j, row = policy.slot[np.uint64(cells.partners[place])] - 1, np.uint64(total)
-                found[row, 0], found[row, 1], found[row, 2] = cells.pairs[place], i, j
+                j = policy.slot[np.uint64(cells.partners[place])] - 1
+                _write_found(policy, total, cells.pairs[place], i, j)
                 total += j > i
     for i in range(count):
         policy.slot[chosen[i]] = 0
@@ -241,12 +298,16 @@ def _find_cells(policy: Pooled, cells: Cells, chosen: np.ndarray, count: int, st
 
 def _observe(policy: Pooled, cells: Cells, work: Work, moment: tuple[int, int]) -> float:
     step, count = moment
-    highest, suspect, found = 0.0, policy.suspect[0], policy.found
+    found = policy.found
+    highest = 0.0
+    suspect = policy.suspect[0]
     if cells.views > 1:
-        joint.regress(policy.joint, work.chosen, work.readings, count)
+        policy.regress(count)
     for entry in range(_find_cells(policy, cells, work.chosen, count, step)):
-        cell, place = np.int64(found[entry, 0]), np.int64(found[entry, 1])
-        work.point[1], work.point[-1] = work.readings[place], work.readings[found[entry, 2]]
+        cell = np.int64(found[entry, 0])
+        place = np.int64(found[entry, 1])
+        work.point[1] = work.readings[place]
+        work.point[-1] = work.readings[found[entry, 2]]
         scores = scoring.score_each(cells, work, cell)
         if cells.views > 1:
             scores = joint.add_view(policy.joint, cells, work, place, scores)
@@ -255,8 +316,12 @@ def _observe(policy: Pooled, cells: Cells, work: Work, moment: tuple[int, int]) 
             scores = scoring.mixed(cells, work, scores)
         scoring.note_odds(work, cell, scores)
         tournament.file(policy.tree, cell, scoring.multiply(policy.odds[cell], work.scores, scores, step))
-        evidence = policy.latest[entry] = scoring.climb(policy.evidence[cell], work, scores)
-        suspect, highest = suspect + (evidence > highest) * (cell - suspect), max(evidence, highest)
+        evidence = scoring.climb(policy.evidence[cell], work, scores)
+        policy.latest[entry] = evidence
+        suspect += (evidence > highest) * (
+            cell - suspect
+        )  # the cell with the most evidence, without a branch
+        highest = max(evidence, highest)
     policy.suspect[0] = suspect
     return highest
 
@@ -265,15 +330,48 @@ def _suspects(policy: Pooled, cells: Cells, work: Work, named: np.ndarray) -> in
     """With joint scores, the informants that are a close second are named too."""
     count = core.name_cell(cells.sensors, policy.suspect[0], named)
     if cells.views > 1:
-        read, highest = min(policy.budget, len(cells.size)), 0.0
+        read = min(policy.budget, len(cells.size))
+        highest = 0.0
         for place in range(read):
             highest = max(highest, policy.latest[place])
         for other in policy.joint.informants[named[0]]:
             for place in range(read):
                 is_close = policy.latest[place] > max(highest - CLOSE_SECOND, highest / 2)
                 if work.chosen[place] == other and is_close and count < len(named):
-                    named[count], count = other, count + 1
+                    named[count] = other
+                    count += 1
     return count
 
 
-loop.follows(Pooled, loop.Parts(_begin, _choose, _observe, _suspects))
+class CompiledPooled(CompiledPolicy):
+    """Its cells are all pairs or all single sensors."""
+
+    parts = loop.Parts(_begin, _choose, _observe, _suspects)
+    terms_per_step = 10
+
+    def start(self, arena: Arena, model: loop.Model) -> Pooled:
+        setting = self.setup.setting
+        count = len(self.cells.size)
+        scores = core.most_scores(self.cells)
+        sensors = setting.topology.size
+        most_found = min(setting.budget**2, count) + 1  # the last is written and not counted
+        scores_jointly = self.cells.views > 1
+        regression = joint.start(setting, self.cells)
+        return Pooled(
+            evidence=arena.floats(count, scores),
+            odds=arena.floats(count, scores),
+            tree=tournament.start(setting, arena),
+            suspect=arena.integers(1),
+            missed=arena.integers(sensors if scores_jointly else 0),
+            passed=np.zeros(count + 1, np.int64),
+            set_aside=np.zeros(count),
+            slot=np.zeros(sensors, np.uint32),
+            listed=np.zeros(sensors + 2, np.uint32),
+            worth=np.zeros(sensors + 2),
+            hidden=np.full(sensors + 2, _SIGN),
+            found=np.zeros((most_found, 3), np.uint32),
+            latest=np.zeros(most_found),
+            joint=regression,
+            regress=link(joint.regress, regression, model.work, needed=scores_jointly),
+            budget=setting.budget,
+        )

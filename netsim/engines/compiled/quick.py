@@ -10,16 +10,17 @@ from numba import types
 from numba.extending import intrinsic
 
 from netsim.detect import quick
-from netsim.detect.policy import Setting
 from netsim.detect.pooled import MOST_BOUNDED
 from netsim.detect.quick_form import FAILED, compiled_form
 from netsim.engines.compiled import ahead, core, loop, scoring
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import BLOCK, CELL, EMPTY, POLICY, SILENT, TILTED, Cells, Work
 from netsim.engines.compiled.jit import inlined
+from netsim.engines.compiled.policy import CompiledPolicy
 from netsim.engines.compiled.scan import list_affected
 from netsim.engines.compiled.truth import FULL, Truth
 from netsim.engines.compiled.vector import uniform
+from netsim.scenario.setup import Setup
 
 
 class Step(NamedTuple):
@@ -37,6 +38,8 @@ class Step(NamedTuple):
 
 
 class Quick(NamedTuple):
+    """A quick policy's records and methods, and what it takes to check its steps."""
+
     state: np.ndarray  # the policy's record, as integers
     first_state: np.ndarray
     step: Step
@@ -51,7 +54,7 @@ class Quick(NamedTuple):
     stamp: np.ndarray  # per cell, the last choice that it was part of; and last, the number of choices so far
     read: np.ndarray  # how many sensors were read
     record: np.ndarray  # the highest statistic of the run so far
-    excess: np.ndarray  # in planted runs, the most by which such a high was above the log of the odds
+    excess: np.ndarray  # in tilted runs, the most by which such a high was above the log of the odds
     fault: np.ndarray  # one of `quick.FAULTS`, or 0
     handed_over: np.ndarray  # whether `_stride` has made the next step's choice
     marked: np.ndarray  # the last run, counted from 1, for which the sets that its change touches were marked
@@ -61,42 +64,6 @@ class Quick(NamedTuple):
 def _views(record: np.ndarray) -> list[np.ndarray]:
     """Of the fields of an array of one record. A number is an array of one."""
     return [record[name][0] if record[name].ndim > 1 else record[name] for name in record.dtype.names or ()]
-
-
-def starter(policy: type[quick.QuickPolicy], setting: Setting, strides: bool) -> Callable[..., Quick]:
-    """Compile the policy, and return the function that sets it up for a block of runs."""
-    form, step_type = compiled_form(policy, setting), quick.step_type(policy, setting)
-    block_type = ahead.block_type(step_type, policy.watched(setting).count if strides else 0)
-    ahead_loop = ahead.loop_for(form, step_type, block_type) if strides else None
-
-    def start(setting: Setting, cells: Cells, arena: Arena) -> Quick:
-        first = form.state.view(np.int64)
-        state = arena.integers(len(first))
-        step, block = np.zeros(1, step_type), np.zeros(1, block_type)
-        block["used"] = BLOCK
-        return Quick(
-            state=state,
-            first_state=first,
-            step=Step(*_views(step)),
-            block=ahead.Block(*_views(block)),
-            choose=form.choose.address,
-            observe=form.observe.address,
-            loop=ahead_loop.address if ahead_loop else 0,
-            state_at=state.ctypes.data,
-            step_at=step.ctypes.data,
-            block_at=block.ctypes.data,
-            slot=np.zeros(setting.topology.size, np.int64),
-            stamp=np.zeros(len(cells.size) + 1, np.int64),
-            read=np.zeros(1, np.int64),
-            record=arena.floats(1),
-            excess=np.full(1, -math.inf),
-            fault=np.zeros(1, np.int64),
-            handed_over=np.zeros(1, np.int64),
-            marked=np.zeros(1, np.int64),
-            places=np.zeros(len(cells.size) + 1 if strides else 0, np.int64),
-        )
-
-    return start
 
 
 def _emit_call(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
@@ -127,7 +94,9 @@ def _call_loop(typing_context: Any, function: Any, state: Any, step: Any, block:
 
 @inlined
 def _fail(policy: Quick, fault: int) -> None:
-    policy.fault[0] = policy.fault[0] or fault
+    """Note that the policy broke a rule, unless it has broken one already."""
+    if policy.fault[0] == 0:
+        policy.fault[0] = fault
 
 
 def _begin(policy: Quick, cells: Cells, work: Work, run: int) -> None:
@@ -146,14 +115,16 @@ def _ask(policy: Quick, work: Work, number: int) -> int:
 
 
 def _choose(policy: Quick, cells: Cells, work: Work, number: int) -> int:
-    step, count = policy.step, 0
+    """Ask the policy for its sets, check them, and choose their sensors."""
+    step = policy.step
+    count = 0
     chosen = policy.block.chosen[0] if policy.handed_over[0] else _ask(policy, work, number)
     policy.handed_over[0] = False
     if not 0 <= chosen <= len(step.sets):
         _fail(policy, quick.RAISED if chosen == FAILED else quick.BAD_COUNT)
         chosen = 0
     policy.stamp[-1] += 1
-    work.state[CELL] = len(cells.size)  # a change is planted only on a cell that is scored
+    work.state[CELL] = len(cells.size)  # no cell: only one that is scored may be tilted
     for place in range(chosen):
         cell = step.sets[place]
         if not 0 <= cell < len(cells.size) or policy.stamp[cell] == policy.stamp[-1]:
@@ -167,7 +138,8 @@ def _choose(policy: Quick, cells: Cells, work: Work, number: int) -> int:
             if policy.slot[sensor] == 0 and count == len(work.chosen):
                 _fail(policy, quick.OVER_BUDGET)
             elif policy.slot[sensor] == 0:
-                work.chosen[count], count = sensor, count + 1
+                work.chosen[count] = sensor
+                count += 1
                 policy.slot[sensor] = count
     step.filled[0] = 0 if policy.fault[0] else chosen
     policy.read[0] = count
@@ -183,26 +155,31 @@ def _fill(policy: Quick, cells: Cells, work: Work, place: int) -> None:
         reading = math.nan
         if member < cells.size[cell]:
             reading = work.readings[policy.slot[cells.sensors[cell, member]] - 1]
-        step.readings[place, member] = work.point[member + 1] = reading
+        step.readings[place, member] = reading
+        work.point[member + 1] = reading
     count = scoring.score_each(cells, work, cell)
     for k in range(step.scores.shape[1]):
-        step.scores[place, k] = (
-            work.scores[k] if k < count and work.scores[k] > scoring.DROPPED else -math.inf
-        )
+        has_a_score = k < count and work.scores[k] > scoring.DROPPED
+        step.scores[place, k] = work.scores[k] if has_a_score else -math.inf
     step.is_empty[place] = work.state[EMPTY]
     if work.state[EMPTY]:
         step.score[place] = step.scores[place, 0]
         return
     step.score[place] = scoring.log_mean(work.scores, count)
     if not cells.separate:
-        work.scores[0], count = step.score[place], 1
+        work.scores[0] = step.score[place]
+        count = 1
     scoring.note_odds(work, cell, count)
 
 
 @inlined
 def _hold_against_odds(policy: Quick, cells: Cells, work: Work, statistic: float) -> None:
-    """Planted runs give the ARL only if the odds of the sets just read bound the statistic."""
-    step, highest = policy.step, 1e-300
+    """Note how far a new high of the statistic is above the log of the odds of the sets just read.
+
+    Tilted runs give the ARL only if those odds bound it.
+    """
+    step = policy.step
+    highest = 1e-300
     for cell in step.sets[: step.filled[0]]:
         count = cells.first[cells.kind[cell] + 1] - cells.first[cells.kind[cell]] if cells.separate else 1
         total = 0.0
@@ -251,16 +228,13 @@ def _mark_touched(policy: Quick, truth: Truth, cells: Cells, run: int) -> None:
         policy.marked[0] = run + 1
 
 
-def _stride(
-    policy: Quick, cells: Cells, work: Work, given: tuple[Truth, Any, Any, loop.Leg]
-) -> tuple[int, float]:
+def _stride(policy: Quick, cells: Cells, work: Work, leg: loop.Leg) -> tuple[int, float]:
     """Steps by `ahead.py`, up to the end of a block. A choice that it cannot serve is handed over to `_choose`."""
-    truth, _, _, leg = given
     block = policy.block
     if policy.handed_over[0] or leg.most <= 0:
         return 0, 0.0
     if leg.changed:
-        _mark_touched(policy, truth, cells, leg.run)
+        _mark_touched(policy, leg.truth, cells, leg.run)
     if block.used[0] == BLOCK:
         ahead.refill(block, cells.weights, work.counters)
     block.run[0] = leg.run + 1 if leg.changed else -1
@@ -286,4 +260,58 @@ def _suspects(policy: Quick, cells: Cells, work: Work, named: np.ndarray) -> int
     return policy.read[0]
 
 
-loop.follows(Quick, loop.Parts(_begin, _choose, _observe, _suspects, _stride))
+class CompiledQuick(CompiledPolicy):
+    """Building it compiles the two methods of the scenario's `QuickPolicy`."""
+
+    parts = loop.Parts(_begin, _choose, _observe, _suspects, _stride)
+
+    def __init__(self, setup: Setup, cells: Cells, baseline: np.ndarray) -> None:
+        super().__init__(setup, cells, baseline)
+        policy = setup.policy
+        setting = setup.setting
+        assert issubclass(policy, quick.QuickPolicy)
+        self._policy = policy
+        steps_are_independent = not (setup.network or setup.world.source.memory or len(baseline))
+        self.strides = steps_are_independent and policy.scored_per_step(setting) == 1 and ahead.suits(cells)
+        self._form = compiled_form(policy, setting)
+        self._step_type = quick.step_type(policy, setting)
+        self._block_type = ahead.block_type(
+            self._step_type, policy.watched(setting).count if self.strides else 0
+        )
+        self._loop = ahead.loop_for(self._form, self._step_type, self._block_type) if self.strides else None
+
+    def start(self, arena: Arena, model: loop.Model) -> Quick:
+        sets = len(self.cells.size)
+        first_state = self._form.state.view(np.int64)
+        state = arena.integers(len(first_state))
+        step = np.zeros(1, self._step_type)
+        block = np.zeros(1, self._block_type)
+        block["used"] = BLOCK
+        return Quick(
+            state=state,
+            first_state=first_state,
+            step=Step(*_views(step)),
+            block=ahead.Block(*_views(block)),
+            choose=self._form.choose.address,
+            observe=self._form.observe.address,
+            loop=self._loop.address if self._loop else 0,
+            state_at=state.ctypes.data,
+            step_at=step.ctypes.data,
+            block_at=block.ctypes.data,
+            slot=np.zeros(self.setup.setting.topology.size, np.int64),
+            stamp=np.zeros(sets + 1, np.int64),
+            read=np.zeros(1, np.int64),
+            record=arena.floats(1),
+            excess=np.full(1, -math.inf),
+            fault=np.zeros(1, np.int64),
+            handed_over=np.zeros(1, np.int64),
+            marked=np.zeros(1, np.int64),
+            places=np.zeros(sets + 1 if self.strides else 0, np.int64),
+        )
+
+    def check(self, state: Quick) -> None:
+        if state.fault[0]:
+            raise quick.fault_of(self._policy, state.fault[0])
+
+    def excess(self, state: Quick) -> float:
+        return float(state.excess[0])

@@ -1,4 +1,7 @@
-"""Scoring a cell, and the sums that policies keep of the scores."""
+"""Scoring a cell, and the sums that policies keep of the scores.
+
+Most cells have one score. That case is written out, since to set up a loop would cost more than its one turn.
+"""
 
 import math
 
@@ -6,15 +9,14 @@ import numpy as np
 
 from netsim.detect.pooled import MOST_LOG_ODDS, MOST_ODDS
 from netsim.engines.compiled.core import EMPTY, SILENT, STEP, Cells, Work
-from netsim.engines.compiled.jit import inlined, shared, summing
-from netsim.engines.compiled.laws import score_part
+from netsim.engines.compiled.jit import called, inlined, summing
 from netsim.engines.compiled.vector import exp
 
 DROPPED = -1e300  # the score that ends all of a cell's evidence
 _LARGE = 4  # sensors in a cell, from which its sums are long enough for SIMD
 
 
-@shared
+@called
 def _log_mean(logs: np.ndarray, count: int) -> float:
     top = logs[0]
     for k in range(1, count):
@@ -27,53 +29,77 @@ def _log_mean(logs: np.ndarray, count: int) -> float:
 
 @inlined
 def log_mean(logs: np.ndarray, count: int) -> float:
-    """Of the first `count` numbers, which are given by their logs."""
+    """The log of the mean of `count` numbers, which are given by their logs."""
     return logs[0] if count == 1 else _log_mean(logs, count)
 
 
 @inlined
+def _multiplied(odds: float, score: float, step: int) -> float:
+    """The whole odds after a score, from those that are kept less the step."""
+    return min((odds + step) * exp(min(score, MOST_LOG_ODDS)), MOST_ODDS)
+
+
+@inlined
 def multiply(odds: np.ndarray, scores: np.ndarray, count: int, step: int) -> float:
-    """Multiply a cell's odds, which are kept less the step. Returns their mean, likewise."""
+    """Multiply a cell's odds by the likelihood ratios of its scores, and return their mean.
+
+    The odds and the mean are kept less the step, since all odds grow by 1 at each.
+    """
+    if count == 1:
+        mean = _multiplied(odds[0], scores[0], step) - step
+        odds[0] = mean
+        return mean
     total = 0.0
     for k in range(count):
-        new = min((odds[k] + step) * exp(min(scores[k], MOST_LOG_ODDS)), MOST_ODDS)
-        odds[k], total = new - step, total + new
-    return (total if count == 1 else total / count) - step
+        new = _multiplied(odds[k], scores[k], step)
+        odds[k] = new - step
+        total += new
+    return total / count - step
 
 
 @summing
 def _score_large(weights: np.ndarray, point: np.ndarray, products: np.ndarray, scores: np.ndarray) -> None:
-    """Each row of `weights` is a hypothesis. They share the products of the readings."""
+    """Score the point by each row of `weights`, which is a hypothesis. They share the products of the readings."""
     terms = np.uint64(0)
     for i in range(np.uint64(len(point))):
         for j in range(i, np.uint64(len(point))):
             products[terms] = point[i] * point[j]
             terms += np.uint64(1)
     for hypothesis in range(len(weights)):
-        own, value = weights[hypothesis], 0.0
+        own = weights[hypothesis]
+        value = 0.0
         for term in range(terms):
             value += own[term] * products[term]
         scores[hypothesis] = value
 
 
 @inlined
+def _pair_score(weights: np.ndarray, x: float, y: float) -> float:
+    return weights[0] + x * (weights[1] + weights[3] * x + weights[4] * y) + y * (weights[2] + weights[5] * y)
+
+
+@inlined
 def score_whole(cells: Cells, work: Work, cell: int) -> int:
     """Score the readings in `work.point` for each hypothesis, and return how many those are."""
-    size, first = cells.size[cell], cells.first[cells.kind[cell]]
-    count = cells.first[cells.kind[cell] + 1] - first
+    size = cells.size[np.uint64(cell)]  # unsigned: no test for a negative index
+    kind = np.uint64(cells.kind[np.uint64(cell)])
+    first = cells.first[kind]
+    count = cells.first[kind + np.uint64(1)] - first
     if size == 2:  # the commonest, written out
-        x, y = work.point[1], work.point[2]
+        x = work.point[1]
+        y = work.point[2]
+        if count == 1:
+            work.scores[0] = _pair_score(cells.weights[np.uint64(first)], x, y)
+            return 1
         for hypothesis in range(count):
-            own = cells.weights[np.uint64(first + hypothesis)]
-            work.scores[hypothesis] = (
-                own[0] + x * (own[1] + own[3] * x + own[4] * y) + y * (own[2] + own[5] * y)
-            )
+            work.scores[hypothesis] = _pair_score(cells.weights[np.uint64(first + hypothesis)], x, y)
         return count
     if size >= _LARGE:
         _score_large(cells.weights[first : first + count], work.point[: size + 1], work.products, work.scores)
         return count
     for hypothesis in range(count):
-        value, term = 0.0, 0
+        value = 0.0
+        term = 0
         for i in range(size + 1):
             inner = 0.0
             for j in range(i, size + 1):
@@ -100,12 +126,13 @@ def score_each(cells: Cells, work: Work, cell: int) -> int:
 
     An empty step scores 0, and the last of `patience` in a row drops the evidence.
     """
-    count, informative = score_whole(cells, work, cell), True
+    count = score_whole(cells, work, cell)
+    informative = True
     if len(cells.patience):
-        if math.isnan(work.scores[0]):
-            start = cells.first[cells.kind[cell]] + cells.kind[cell]
-            laws = cells.laws[start : start + count + 1]
-            informative = score_part(laws, work.point, cells.size[cell], work.scores, work.spare)
+        some_are_lost = math.isnan(work.scores[0])
+        if some_are_lost:
+            first_law = cells.first[cells.kind[cell]] + cells.kind[cell]
+            informative = work.score_part(first_law, count, cells.size[cell])
         work.state[EMPTY] = not informative
         work.empty[cell] = 0 if informative else work.empty[cell] + 1
     if not informative:
@@ -121,7 +148,7 @@ def score_each(cells: Cells, work: Work, cell: int) -> int:
 
 @inlined
 def note_odds(work: Work, cell: int, count: int) -> None:
-    """In a planted run, multiply the odds of a cell by the `count` scores of a step, unless that was empty."""
+    """In a tilted run, multiply the odds of a cell by the `count` scores of a step, unless that was empty."""
     if len(work.odds) and not work.state[EMPTY]:
         before = 0.0
         for k in range(count):
@@ -139,6 +166,7 @@ def score(cells: Cells, work: Work, cell: int) -> int:
 
 @inlined
 def point_at_chosen(work: Work, size: int) -> None:
+    """Put the first `size` readings in `work.point`, to be scored."""
     for place in range(size):
         work.point[place + 1] = work.readings[place]
 
@@ -146,9 +174,13 @@ def point_at_chosen(work: Work, size: int) -> None:
 @inlined
 def climb(sums: np.ndarray, work: Work, count: int) -> float:
     """Add the scores to a cell's CUSUMs, and return its evidence."""
+    if count == 1:
+        evidence = max(sums[0] + work.scores[0], 0.0)
+        sums[0] = evidence
+        return evidence
     for k in range(count):
         sums[k] = max(sums[k] + work.scores[k], 0.0)
-    return log_mean(sums, count)
+    return _log_mean(sums, count)
 
 
 @inlined

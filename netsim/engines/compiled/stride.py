@@ -11,7 +11,7 @@ import numpy as np
 
 from netsim.engines.compiled.core import Cells
 from netsim.engines.compiled.field import Decay, Separate, field_at, keep, weights_after
-from netsim.engines.compiled.jit import inlined, shared
+from netsim.engines.compiled.jit import called, inlined
 from netsim.engines.compiled.truth import Truth, touches
 
 
@@ -57,7 +57,7 @@ def _reading(decay: Decay, value: float, normals: np.ndarray, used: int) -> floa
     return value
 
 
-@shared
+@called
 def stride(
     decay: Decay,
     separate: Separate,

@@ -19,6 +19,8 @@ _ONE = np.uint64(1)
 
 
 class Tournament(NamedTuple):
+    """A binary tree in arrays: node n has the children 2n and 2n + 1."""
+
     filed: np.ndarray  # per node, the highest odds below it, less the step; the second half are the leaves
     winner: np.ndarray  # and whose those are
     leaf: np.ndarray  # per cell, its node,
@@ -34,8 +36,10 @@ def _layout(setting: Setting) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
         (np.flatnonzero(factors == factor) for factor in np.unique(factors)), key=len, reverse=True
     )
     widths = [1 << (len(group) - 1).bit_length() for group in groups]
-    first = leaves = 1 << (sum(widths) - 1).bit_length()
-    leaf, roots = np.zeros(len(factors), np.uint64), []
+    leaves = 1 << (sum(widths) - 1).bit_length()
+    first = leaves
+    leaf = np.zeros(len(factors), np.uint64)
+    roots = []
     for group, width in zip(groups, widths):
         leaf[group] = first + np.arange(len(group))
         roots.append(first // width)
@@ -44,6 +48,7 @@ def _layout(setting: Setting) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
 
 
 def start(setting: Setting, arena: Arena) -> Tournament:
+    """An empty tree for the cores of this setting, which `begin` must fill."""
     nodes, *tables = _layout(setting)
     return Tournament(arena.floats(nodes), arena.integers(nodes), *tables)
 
@@ -51,25 +56,37 @@ def start(setting: Setting, arena: Arena) -> Tournament:
 @inlined
 def begin(tree: Tournament) -> None:
     """File every cell under 0."""
-    filed, winner, leaves = tree.filed, tree.winner, len(tree.filed) // 2
+    filed = tree.filed
+    winner = tree.winner
+    leaves = len(filed) // 2
     for node in range(leaves, 2 * leaves):
-        filed[node] = 2 * OUT
+        filed[node] = 2 * OUT  # a leaf without a cell loses even to a cell that is out
     for cell in range(len(tree.leaf)):
-        filed[tree.leaf[cell]], winner[tree.leaf[cell]] = 0.0, cell
+        filed[tree.leaf[cell]] = 0.0
+        winner[tree.leaf[cell]] = cell
     for node in range(leaves - 1, 0, -1):
-        filed[node], winner[node] = filed[2 * node], winner[2 * node]
+        filed[node] = filed[2 * node]
+        winner[node] = winner[2 * node]
 
 
 @inlined
 def file(tree: Tournament, cell: int, value: float) -> None:
-    """The earlier cell wins a tie."""
-    filed, winner, node = tree.filed, tree.winner, tree.leaf[np.uint64(cell)]
+    """File a cell under a new value, and replay its matches up to the root. The earlier cell wins a tie."""
+    filed = tree.filed
+    winner = tree.winner
+    node = tree.leaf[np.uint64(cell)]
     filed[node] = value
     while node > _ONE:
-        rival, rivals_value = winner[node ^ _ONE], filed[node ^ _ONE]
+        sibling = node ^ _ONE
+        rival = winner[sibling]
+        rivals_value = filed[sibling]
+        # Who wins cannot be predicted, so arithmetic takes the place of branches.
         beaten = (rivals_value > value) | ((rivals_value == value) & (rival < cell))
-        cell, value, node = cell + beaten * (rival - cell), max(value, rivals_value), node >> _ONE
-        filed[node], winner[node] = value, cell
+        cell += beaten * (rival - cell)
+        value = max(value, rivals_value)
+        node >>= _ONE
+        filed[node] = value
+        winner[node] = cell
 
 
 @inlined

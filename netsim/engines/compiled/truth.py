@@ -9,14 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.engines.compiled.jit import inlined, shared
+from netsim.engines.compiled.jit import called, inlined
 from netsim.world.changes.change import Change
 from netsim.world.world import World
 
 FULL = 2**62  # an age at which any change has settled
+_SHIFT, _SCALE, _LAG = range(3)  # the columns of `Truth.sensors`
 
 
 class Truth(NamedTuple):
+    """The baseline and the change of each run in a block."""
+
     change_time: int
     ramp: int
     settled: int  # the age from which nothing moves, in any run
@@ -34,6 +37,7 @@ class Truth(NamedTuple):
 
 
 def _marginal(world: World, change: Change, sensor: int) -> tuple[float, float]:
+    """The shift and the scale that the change gives a sensor."""
     law = change.law(world.baseline, (sensor,))
     return law.shift[0], law.scale[0]
 
@@ -58,45 +62,50 @@ def _values(world: World, changes: Sequence[Change], width: int, dilution: float
 
 
 def _touched(world: World, changes: Sequence[Change], grouped: bool) -> np.ndarray:
-    width, spread = max(len(change.memberships) for change in changes), world.course.spread
-    rows = (
-        [
-            (k, groups[0] if grouped else -1, change.hops.get(k, 0) * spread)
-            for k, groups in change.memberships.items()
+    """`Truth.touched` for one run per change."""
+    width = max(len(change.memberships) for change in changes)
+    spread = world.course.spread
+
+    def row_of(change: Change) -> list[tuple[int, int, int]]:
+        row = [
+            (sensor, groups[0] if grouped else -1, change.hops.get(sensor, 0) * spread)
+            for sensor, groups in change.memberships.items()
         ]
-        + [(-1, -1, 0)] * (width - len(change.memberships))
-        for change in changes
-    )
+        return row + [(-1, -1, 0)] * (width - len(row))
+
+    rows = map(row_of, changes)
     flat = np.fromiter(chain.from_iterable(chain.from_iterable(rows)), np.int64, len(changes) * width * 3)
     return flat.reshape(len(changes), width, 3)
 
 
 def laid_out(world: World, baseline: np.ndarray, changes: Sequence[Change], dilution: float) -> Truth:
-    """For one run per change. A kernel writes in it only if they differ.
+    """The truth for one run per change. A kernel writes in it only if they differ.
 
     The change's correlations are multiplied by `dilution`, as those in `baseline` must have been.
     """
-    first, size = changes[0], world.topology.size
+    first = changes[0]
+    size = world.topology.size
     moving = any(change is not first for change in changes)
     grouped = bool(first.correlations() or first.separations())
     depth = max(map(len, first.memberships.values()), default=1)
-    touched = _touched(world, changes if moving else [first], grouped)
+    distinct = changes if moving else [first]
+    touched = _touched(world, distinct, grouped)
     values = np.zeros((0, 1, 3))
     if moving:
         values = _values(world, changes, touched.shape[1], dilution)
     truth = Truth(
-        world.change_time,
-        world.course.ramp,
-        max(map(world.course.settled, changes if moving else [first])),
-        bool(first.groups) and not grouped,
-        grouped,
-        bool(first.separations()),
-        baseline,
-        np.full((size, depth), -1, np.int64),
-        np.zeros(len(first.groups) + 1),
-        np.tile([0.0, 1.0, 0.0], (size, 1)),
-        touched,
-        values,
+        change_time=world.change_time,
+        ramp=world.course.ramp,
+        settled=max(map(world.course.settled, distinct)),
+        marginal=bool(first.groups) and not grouped,
+        grouped=grouped,
+        apart=bool(first.separations()),
+        baseline=baseline,
+        groups=np.full((size, depth), -1, np.int64),
+        rho=np.zeros(len(first.groups) + 1),
+        sensors=np.tile([0.0, 1.0, 0.0], (size, 1)),
+        touched=touched,
+        values=values,
     )
     if not moving:
         truth.rho[: len(first.correlations())] = [dilution * rho for _, rho in first.correlations()]
@@ -106,24 +115,27 @@ def laid_out(world: World, baseline: np.ndarray, changes: Sequence[Change], dilu
     return truth
 
 
-@shared
+@called
 def place_change(truth: Truth, run: int) -> None:
     """Move a randomly placed change to where it falls in this run."""
     if len(truth.values) == 0:
         return
-    touched, sensors = truth.touched, truth.sensors
-    for place in range(touched.shape[1]):
+    touched = truth.touched
+    for place in range(touched.shape[1]):  # take the last run's change away
         sensor = touched[max(run - 1, 0), place, 0]
         if sensor >= 0:
-            truth.groups[sensor, 0], sensors[sensor, 0], sensors[sensor, 1] = -1, 0.0, 1.0
+            truth.groups[sensor, 0] = -1
+            truth.sensors[sensor, _SHIFT] = 0.0
+            truth.sensors[sensor, _SCALE] = 1.0
     truth.rho[0] = truth.values[run, 0, 0]
     for place in range(touched.shape[1]):
         sensor = touched[run, place, 0]
         if sensor >= 0:
-            truth.groups[sensor, 0], sensors[sensor, 2] = touched[run, place, 1], touched[run, place, 2]
             values = truth.values[run, min(place, truth.values.shape[1] - 1)]
-            sensors[sensor, 0] = values[1]
-            sensors[sensor, 1] = values[2]
+            truth.groups[sensor, 0] = touched[run, place, 1]
+            truth.sensors[sensor, _SHIFT] = values[1]
+            truth.sensors[sensor, _SCALE] = values[2]
+            truth.sensors[sensor, _LAG] = touched[run, place, 2]
 
 
 @inlined
@@ -132,7 +144,7 @@ def touches(truth: Truth, sensor: int) -> bool:
     row = np.uint64(sensor)
     if truth.grouped:
         return truth.groups[row, 0] >= 0
-    return truth.sensors[row, 0] != 0 or truth.sensors[row, 1] != 1
+    return truth.sensors[row, _SHIFT] != 0 or truth.sensors[row, _SCALE] != 1
 
 
 @inlined
@@ -140,11 +152,12 @@ def _grown(truth: Truth, sensor: int, age: int) -> float:
     """The share of its full size that the change has on one of its sensors."""
     if age >= truth.settled:
         return 1.0
-    return min(max(age - truth.sensors[sensor, 2], 0.0) / truth.ramp, 1.0)
+    return min(max(age - truth.sensors[sensor, _LAG], 0.0) / truth.ramp, 1.0)
 
 
 @inlined
 def correlation(truth: Truth, a: int, b: int, age: int) -> float:
+    """The correlation of two different sensors at this age of the change."""
     before = truth.baseline[a, b] if len(truth.baseline) else 0.0
     if age == 0 or (truth.groups[a, 0] < 0 and truth.groups[b, 0] < 0):
         return before
@@ -165,15 +178,22 @@ def correlation(truth: Truth, a: int, b: int, age: int) -> float:
 
 @inlined
 def moved(truth: Truth, sensor: int, age: int, reading: float) -> float:
+    """A sensor's baseline reading, shifted and scaled as far as the change has grown at this age."""
     share = _grown(truth, sensor, age)
-    return share * truth.sensors[sensor, 0] + (share * truth.sensors[sensor, 1] + (1 - share)) * reading
+    return (
+        share * truth.sensors[sensor, _SHIFT]
+        + (share * truth.sensors[sensor, _SCALE] + (1 - share)) * reading
+    )
 
 
-@shared
+@called
 def affected(truth: Truth, sensors: np.ndarray, count: int, age: int) -> bool:
-    for i in range(count if age > 0 else 0):
+    """Whether the joint law of the first `count` of these sensors differs from the baseline at this age."""
+    if age <= 0:
+        return False
+    for i in range(count):
         a = sensors[i]
-        if (truth.sensors[a, 0] != 0 or truth.sensors[a, 1] != 1) and _grown(truth, a, age) > 0:
+        if (truth.sensors[a, _SHIFT] != 0 or truth.sensors[a, _SCALE] != 1) and _grown(truth, a, age) > 0:
             return True
         for j in range(i):
             if abs(correlation(truth, a, sensors[j], age) - correlation(truth, a, sensors[j], 0)) > 1e-10:

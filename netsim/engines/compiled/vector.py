@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from netsim.engines.compiled.jit import inlined, shared
+from netsim.engines.compiled.jit import called, inlined
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
@@ -23,6 +23,7 @@ _COSINE = tuple((-1) ** (k // 2) / math.factorial(k) for k in range(14, -1, -2))
 
 @inlined
 def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
+    """The polynomial's value by Horner's rule. The coefficient of the highest power comes first."""
     total = coefficients[0]
     for place in range(1, len(coefficients)):
         total = total * x + coefficients[place]
@@ -31,7 +32,7 @@ def _polynomial(x: float, coefficients: tuple[float, ...]) -> float:
 
 @inlined
 def log(x: float) -> float:
-    """For normal x > 0."""
+    """The natural logarithm of an x > 0 that is not subnormal."""
     bits = np.float64(x).view(np.int64)
     exponent = (bits - _ROOT_HALF) >> 52
     mantissa = np.int64(bits - (exponent << 52)).view(np.float64)  # in [√½, √2)
@@ -41,7 +42,7 @@ def log(x: float) -> float:
 
 @inlined
 def exp(x: float) -> float:
-    """For x ≤ 700."""
+    """The exponential of an x ≤ 700. Any x below −700 counts as −700."""
     x = x if x > -700.0 else -700.0
     shifted = x * (1 / _LOG_2) + _ROUNDING
     power = np.int64((np.float64(shifted).view(np.int64) + 1023) << 52).view(np.float64)
@@ -59,29 +60,36 @@ def _bits(counter: np.uint64) -> np.uint64:
 
 @inlined
 def _one_to_two(bits: np.uint64) -> float:
+    """A float that is uniform on [1, 2), with the highest 52 of these bits as its mantissa."""
     return np.uint64((bits >> np.uint64(12)) | _ONE).view(np.float64)
 
 
 @inlined
 def uniform(counters: np.ndarray, which: int) -> float:
+    """The next number of the stream `which`, uniform on [0, 1)."""
     counters[which] += np.uint64(1)
     return _one_to_two(_bits(counters[which])) - 1.0
 
 
 @inlined
 def fill_uniforms(uniforms: np.ndarray, counters: np.ndarray, which: int) -> None:
-    """As so many calls of `uniform` would, but with SIMD."""
+    """Fill the array as so many calls of `uniform` would, but with SIMD."""
     start = counters[which] + np.uint64(1)
     for k in range(len(uniforms)):
         uniforms[k] = _one_to_two(_bits(start + np.uint64(k))) - 1.0
     counters[which] += np.uint64(len(uniforms))
 
 
-@shared
+@called
 def fill_normals(normals: np.ndarray, counters: np.ndarray) -> None:
-    """Box–Muller. The angle is drawn in one quadrant, and two spare bits turn it into any of the four."""
+    """Fill an array of even length with standard normals from the first stream, by Box and Muller's method.
+
+    The angle is drawn in one quadrant, and two spare bits turn it into any of the four.
+    """
     half = len(normals) // 2
-    first, second, start = normals[:half], normals[half:], counters[0]
+    first = normals[:half]
+    second = normals[half:]
+    start = counters[0]
     for k in range(half):
         counter = start + np.uint64(2 * k)
         radius = math.sqrt(-2.0 * log(2.0 - _one_to_two(_bits(counter))))
@@ -102,7 +110,8 @@ def factorise(matrix: np.ndarray, size: int) -> None:
 
     It goes by columns, whose entries do not wait for each other as those of a row do.
     """
-    one, end = np.uint64(1), np.uint64(size)
+    one = np.uint64(1)  # unsigned: no test for a negative index
+    end = np.uint64(size)
     for j in range(end):
         root = math.sqrt(matrix[j, j])
         matrix[j, j] = root
@@ -110,6 +119,7 @@ def factorise(matrix: np.ndarray, size: int) -> None:
             matrix[i, j] = matrix[j, i] = matrix[i, j] / root
         column = matrix[j]
         for i in range(j + one, end):
-            row, share = matrix[i], column[i]
+            row = matrix[i]
+            share = column[i]
             for k in range(j + one, i + one):
                 row[k] -= share * column[k]

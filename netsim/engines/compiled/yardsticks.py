@@ -1,15 +1,15 @@
 """`cyclic`, `random` and `full`: one CUSUM per cell."""
 
 from functools import lru_cache
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from netsim.detect.family import Family, Listed
-from netsim.detect.policy import Setting
 from netsim.engines.compiled import core, loop, scoring
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import POLICY, Cells, Work
+from netsim.engines.compiled.policy import CompiledPolicy
 from netsim.engines.compiled.vector import uniform
 from netsim.world.topology import Unit
 
@@ -17,42 +17,28 @@ _CYCLIC, _RANDOM, _FULL = range(3)
 
 
 class Bank(NamedTuple):
+    """A CUSUM for each cell and score. The three policies share this tuple, and so one compiled loop."""
+
     evidence: np.ndarray
     suspect: np.ndarray  # the cell last read, or of all the cells that with the most evidence
     turn: np.ndarray  # the place in the family that was read last
-    cell_of: np.ndarray  # each place
-    reads: int
+    cell_of: np.ndarray  # per place in the family, the cell that holds its CUSUM
+    reads: int  # _CYCLIC, _RANDOM or _FULL
 
 
 @lru_cache(maxsize=2)
 def _first_places(units: Family) -> np.ndarray:
-    """A unit that is listed several times has one CUSUM, at its first place."""
+    """Per place in the family, the first that has the same unit. A unit listed several times has one CUSUM."""
     if not isinstance(units, Listed):
         return np.arange(units.count, dtype=np.int64)
     first: dict[Unit, int] = {}
     return np.array([first.setdefault(unit, place) for place, unit in enumerate(units)], np.int64)
 
 
-def _bank(cells: Cells, arena: Arena, cell_of: np.ndarray, reads: int) -> Bank:
-    evidence = arena.floats(len(cells.size), core.most_scores(cells))
-    return Bank(evidence, arena.integers(1), arena.integers(1), cell_of, reads)
-
-
-def cyclic(setting: Setting, cells: Cells, arena: Arena) -> Bank:
-    return _bank(cells, arena, _first_places(setting.units), _CYCLIC)
-
-
-def at_random(setting: Setting, cells: Cells, arena: Arena) -> Bank:
-    return _bank(cells, arena, _first_places(setting.units), _RANDOM)
-
-
-def full(setting: Setting, cells: Cells, arena: Arena) -> Bank:
-    return _bank(cells, arena, np.zeros(0, np.int64), _FULL)
-
-
 def _begin(policy: Bank, cells: Cells, work: Work, run: int) -> None:
-    policy.suspect[0] = policy.turn[0] = -1
-    for place in range(len(work.chosen)):
+    policy.suspect[0] = -1
+    policy.turn[0] = -1
+    for place in range(len(work.chosen)):  # `full` reads these at every step
         work.chosen[place] = place
 
 
@@ -68,13 +54,20 @@ def _choose(policy: Bank, cells: Cells, work: Work, step: int) -> int:
 
 
 def _observe(policy: Bank, cells: Cells, work: Work, moment: tuple[int, int]) -> float:
-    everything, highest = policy.reads == _FULL, -1.0
-    for cell in range(len(cells.size)) if everything else range(policy.suspect[0], policy.suspect[0] + 1):
+    everything = policy.reads == _FULL
+    first = policy.suspect[0]
+    end = first + 1
+    if everything:
+        first = 0
+        end = len(cells.size)
+    highest = -1.0
+    for cell in range(first, end):
         for place in range(cells.size[cell]):
             work.point[place + 1] = work.readings[cells.sensors[cell, place] if everything else place]
         evidence = scoring.climb(policy.evidence[cell], work, scoring.score(cells, work, cell))
         if evidence > highest:
-            policy.suspect[0], highest = cell, evidence
+            policy.suspect[0] = cell
+            highest = evidence
     return highest
 
 
@@ -82,4 +75,39 @@ def _suspects(policy: Bank, cells: Cells, work: Work, named: np.ndarray) -> int:
     return core.name_cell(cells.sensors, policy.suspect[0], named)
 
 
-loop.follows(Bank, loop.Parts(_begin, _choose, _observe, _suspects))
+class _CompiledBank(CompiledPolicy):
+    parts = loop.Parts(_begin, _choose, _observe, _suspects)
+    reads: ClassVar[int]
+
+    def start(self, arena: Arena, model: loop.Model) -> Bank:
+        return Bank(
+            evidence=arena.floats(len(self.cells.size), core.most_scores(self.cells)),
+            suspect=arena.integers(1),
+            turn=arena.integers(1),
+            cell_of=self._cell_of(),
+            reads=self.reads,
+        )
+
+    def _cell_of(self) -> np.ndarray:
+        return _first_places(self.setup.setting.units)
+
+
+class CompiledCyclic(_CompiledBank):
+    """Reads the units in turn."""
+
+    reads = _CYCLIC
+
+
+class CompiledRandom(_CompiledBank):
+    """Reads a unit drawn afresh at each step."""
+
+    reads = _RANDOM
+
+
+class CompiledFull(_CompiledBank):
+    """Reads every sensor at every step."""
+
+    reads = _FULL
+
+    def _cell_of(self) -> np.ndarray:
+        return np.zeros(0, np.int64)
