@@ -7,6 +7,7 @@ from importlib import import_module
 from benchmarks import measure
 
 NAMES = (
+    "first",
     "deployment",
     "kernels",
     "plugins",

@@ -10,6 +10,7 @@ from netsim.scenario.building import prepare
 
 
 def main() -> None:
+    """Report the seconds of exact answers and of two whole commands."""
     yardstick = seconds(lambda: bare_loop(20_000)) / 20
     setting = prepare(netsim.load("no-prior-knowledge")).setting
     line = {

@@ -13,8 +13,10 @@ STEPS = 100_000
 
 
 def bare_loop(steps: int) -> None:
+    """Poll two sensors through SimPy's Stores for so many steps, and do nothing with their readings."""
     env = simpy.Environment()
-    inboxes, replies = [simpy.Store(env) for _ in range(2)], simpy.Store(env)
+    inboxes = [simpy.Store(env) for _ in range(2)]
+    replies = simpy.Store(env)
 
     def sensor(inbox: simpy.Store) -> Generator[simpy.Event, Any, None]:
         while True:
@@ -35,12 +37,13 @@ def bare_loop(steps: int) -> None:
 
 
 def one_run(sensors: int, steps: int, **detector: Any) -> Callable[[], object]:
-    """The scenario is built in the first call, so the best time leaves that out."""
+    """The work of one SimPy run with no alarm. Its first call builds the scenario, so the best time leaves that out."""
     scenario = netsim.load(quiet_line(sensors, steps, **detector))
     return lambda: netsim.estimate(scenario, runs=1, engine="simpy", workers=1)
 
 
 def main() -> None:
+    """Report the SimPy engine's speed, how its cost and memory grow, and the time of `--help`."""
     works = lambda: bare_loop(STEPS), one_run(10, STEPS), lambda: netsim.run(quiet_line(10, STEPS))
     bare, plain, traced = in_turns(*works, repeats=3)
     report("bare loop", STEPS / bare, "steps/s")

@@ -9,7 +9,7 @@ _RUNS = 10_000
 
 
 def field(sensors: int, units: str, arl: float = 1e4) -> dict[str, Any]:
-    """As densely as the 36 sensors of the manual."""
+    """A random field with a sensor that decouples, as dense as the 36 sensors of the manual."""
     return {
         "seed": 1,
         "topology": {
@@ -37,6 +37,7 @@ def _timed(sensors: int, most: float, arl: float) -> None:
 
 
 def main() -> None:
+    """Report the seconds of the search for 100 sensors and for 1,000."""
     netsim.estimate(field(12, "best"), runs=2)  # compiles the kernels
     _timed(100, 10, 1e4)
     _timed(1_000, 120, 1e5)

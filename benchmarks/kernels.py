@@ -11,13 +11,16 @@ from numba import njit
 import netsim
 from benchmarks.measure import in_turns, quiet_line, report, seconds
 
-RUNS, RHO = 4_000, 0.7
+RUNS = 4_000
+RHO = 0.7
 LEAST_WITH_MEMORY = 1 / 3  # of the speed without
 
 
 def lockstep(steps: int) -> None:
-    """The runs side by side. Under the baseline all pairs are alike, so only the statistic is kept."""
-    rng, statistic, alarms = np.random.default_rng(0), np.zeros(RUNS), 0
+    """Advance `RUNS` runs side by side in NumPy. All quiet pairs are alike, so it keeps only the statistic."""
+    rng = np.random.default_rng(0)
+    statistic = np.zeros(RUNS)
+    alarms = 0
     for _ in range(steps):
         x, y = rng.standard_normal((2, RUNS))
         score = -math.log(1 - RHO**2) / 2 - (RHO**2 * (x * x + y * y) - 2 * RHO * x * y) / (2 - 2 * RHO**2)
@@ -27,6 +30,7 @@ def lockstep(steps: int) -> None:
 
 @njit
 def draw(rng: np.random.Generator, steps: int) -> float:
+    """Draw the two normals of each step, and do no more than add them up."""
     total = 0.0
     for _ in range(steps):
         total += rng.standard_normal() + rng.standard_normal()
@@ -35,6 +39,7 @@ def draw(rng: np.random.Generator, steps: int) -> float:
 
 @njit
 def plain_triples(rng: np.random.Generator, weights: np.ndarray, steps: int) -> float:
+    """Run one CUSUM on triples, step by step, with a hypothesis for each row of `weights`."""
     statistic = 0.0
     for _ in range(steps):
         x, y, z = rng.standard_normal(), rng.standard_normal(), rng.standard_normal()
@@ -48,6 +53,7 @@ def plain_triples(rng: np.random.Generator, weights: np.ndarray, steps: int) -> 
 
 
 def speeds(gamma: float, *workers: int, **detector: object) -> list[float]:
+    """The steps per second of an estimate with no change, for each number of workers."""
     scenario = netsim.load(quiet_line(10, 10**9, units="all", **detector), {"detector.gamma": gamma})
     steps = netsim.estimate(scenario, runs=RUNS).steps
     works = (partial(netsim.estimate, scenario, runs=RUNS, workers=count) for count in workers)
@@ -55,6 +61,7 @@ def speeds(gamma: float, *workers: int, **detector: object) -> list[float]:
 
 
 def main() -> None:
+    """Report the compiled engine's speed on pairs and triples, and what mixing and memory cost it."""
     rng = np.random.default_rng(0)
     numpy = 3_000 * RUNS / seconds(lambda: lockstep(3_000))
     drawing = 3e7 / seconds(lambda: draw(rng, 30_000_000))
@@ -66,10 +73,8 @@ def main() -> None:
     )
     report("two cores against one", two / one, "×", least=1.7)
     weights = rng.normal(-0.2, 0.1, (7, 7))
-    plain, triples = (
-        3e6 / seconds(lambda: plain_triples(rng, weights, 3_000_000)),
-        speeds(3e3, 1, budget=3)[0],
-    )
+    plain = 3e6 / seconds(lambda: plain_triples(rng, weights, 3_000_000))
+    triples = speeds(3e3, 1, budget=3)[0]
     report("triples with 7 hypotheses, one core", triples / 1e6, "M steps/s")
     report(f"against a plain Numba loop ({plain / 1e6:.0f} M steps/s)", triples / plain, "×")
     _mixings()

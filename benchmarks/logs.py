@@ -12,7 +12,10 @@ BLOCK = 50_000
 
 
 def write_log(path: Path, rows: int, sensors: int = 50, common: float = 0.0) -> None:
-    """One block of noise over and over, under a running clock. The sensors share a noise of deviation `common`."""
+    """Write one block of noise over and over, under a running clock.
+
+    The sensors also share a noise of deviation `common`.
+    """
     rng = np.random.default_rng(0)
     block = min(BLOCK, rows)
     values = rng.normal(20, 2, (block, sensors)) + rng.normal(0, common, (block, 1))
@@ -36,6 +39,7 @@ def replayed(path: Path, training: int = 10_000) -> tuple[float, float, float]:
 
 
 def main() -> None:
+    """Report the time and memory of replaying long logs and a wide one."""
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder, "log.csv")
         write_log(path, 250_000)

@@ -5,15 +5,19 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-misses: list[str] = []
+ROOT = Path(__file__).parents[1]
+RELEASE = "f718784"  # the commit that some targets are set against
+
+misses: list[str] = []  # the names of the figures that have missed their targets
 
 
 def seconds(work: Callable[[], object], repeats: int = 3) -> float:
-    """The best of a few tries: whatever else the machine does can only add time."""
+    """The seconds of the quickest of a few tries. Whatever else the machine does can only add time."""
     times = []
     for _ in range(repeats):
         start = time.perf_counter()
@@ -47,6 +51,7 @@ def process(*arguments: object) -> tuple[float, float]:
 
 
 def command(name: str, scenario: dict[str, Any], *flags: object) -> tuple[float, float]:
+    """The seconds and peak megabytes of a netsim command on this scenario, in a fresh process."""
     with tempfile.NamedTemporaryFile(suffix=".toml") as file:
         tomli_w.dump(scenario, file)
         file.flush()
@@ -54,7 +59,7 @@ def command(name: str, scenario: dict[str, Any], *flags: object) -> tuple[float,
 
 
 def quiet_line(sensors: int, steps: int, **detector: Any) -> dict[str, Any]:
-    """Pairs under the baseline, for a fixed number of steps."""
+    """A scenario of pairs on a line with no change, whose runs all last `steps`."""
     return {
         "horizon": steps,
         "topology": {"kind": "line", "sensors": sensors},
@@ -62,9 +67,25 @@ def quiet_line(sensors: int, steps: int, **detector: Any) -> dict[str, Any]:
     }
 
 
+def export_release(folder: Path) -> bool:
+    """Put the files of `RELEASE` in the folder. If this clone lacks it, say so and return False."""
+    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
+    if archive.returncode:
+        print(f"  This is no clone with the release {RELEASE}, so nothing is timed against that.")
+        return False
+    folder.mkdir(exist_ok=True)
+    subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+    return True
+
+
 def report(name: str, value: float, unit: str, least: float | None = None, most: float | None = None) -> None:
+    """Print a figure with its target, and add its name to `misses` if it is under `least` or over `most`."""
     met = (least is None or value >= least) and (most is None or value <= most)
-    target = f"≥ {least:,g}" if least is not None else f"≤ {most:,g}" if most is not None else ""
+    target = ""
+    if least is not None:
+        target = f"≥ {least:,g}"
+    elif most is not None:
+        target = f"≤ {most:,g}"
     shown = f"{value:,.0f}" if value >= 100 else f"{value:.3g}"
     print(f"  {name:<58}{shown:>11} {unit:<10}{target:<9}{'' if met else 'MISSED'}".rstrip(), flush=True)
     if not met:

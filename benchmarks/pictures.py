@@ -8,6 +8,7 @@ from benchmarks.measure import process, quiet_line, report
 
 
 def main() -> None:
+    """Report the seconds of `plot` and the size of the report."""
     change = {"kind": "correlation", "time": 600_000, "rho": 0.7, "groups": [[500, 501]]}
     scenario = quiet_line(1_000, 1_000_000, threshold=11.5) | {"change": change, "restart": True}
     with tempfile.TemporaryDirectory() as folder:

@@ -11,11 +11,9 @@ from typing import Any
 import tomli_w
 
 import netsim
-from benchmarks.measure import report, seconds
+from benchmarks.measure import RELEASE, ROOT, export_release, report, seconds
 from benchmarks.sites import INTEL_LAB
 
-ROOT = Path(__file__).parents[1]
-RELEASE = "f718784"
 _PATIENCE = 5  # times as long, after which the release is not waited for
 REQUIRE = {"false_alarm_every": "30 days", "detect_within": "10 min", "lifetime": "2 years"}
 DECOUPLING = {"kind": "decouple", "time": "steady", "place": "anywhere"}
@@ -30,6 +28,7 @@ FIELD: dict[str, Any] = {
 
 
 def timed(name: str, most: float | None, scenario: Any, **vary: Any) -> None:
+    """Report the seconds of one plan against the target `most`, with whether it found a design."""
     results = []
     taken = seconds(lambda: results.append(netsim.plan(scenario, vary)), 1)
     outcome = "a design" if results[0].feasible else "none"
@@ -37,7 +36,10 @@ def timed(name: str, most: float | None, scenario: Any, **vary: Any) -> None:
 
 
 def _field_seconds(source: str | Path, limit: float | None = None) -> float:
-    """Of the command with the code in this folder, after two short ones that compile its kernels; or the limit."""
+    """The seconds of a plan for `FIELD` by the code in the folder `source`, or `limit` if it takes longer.
+
+    Two short commands first compile its kernels.
+    """
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "field.toml").write_text(tomli_w.dumps(FIELD))
 
@@ -53,25 +55,24 @@ def _field_seconds(source: str | Path, limit: float | None = None) -> float:
 
 
 def against_release() -> None:
+    """Report the seconds of a plan for `FIELD`, and how much quicker that is than the release."""
     taken = _field_seconds(ROOT)
     report("a field of 1,000 sensors", taken, "s", most=600)
-    archive = subprocess.run(["git", "archive", RELEASE], cwd=ROOT, capture_output=True)
-    if archive.returncode:
-        print(f"  This is no clone with the release {RELEASE}, so nothing is timed against that.")
-        return
     with tempfile.TemporaryDirectory() as folder:
-        subprocess.run(["tar", "-x", "-C", folder], input=archive.stdout, check=True)
+        if not export_release(Path(folder)):
+            return
         before = _field_seconds(folder, _PATIENCE * taken)
     report(f"quicker than release {RELEASE}, which is stopped at {_PATIENCE}", before / taken, "×", least=3)
 
 
 def warehouse(sensors: int, **keys: Any) -> Any:
-    """As densely as the bundled one, and with its one gateway."""
+    """The bundled warehouse with so many sensors, at the same density and with its one gateway."""
     site = {"topology.sensors": sensors, "topology.side": round(90 * (sensors / 30) ** 0.5)}
     return netsim.load("warehouse", site | keys)
 
 
 def main() -> None:
+    """Report the seconds of plans for sites of 50 to 1,000 sensors."""
     for policy in ("pooled", "round-robin"):
         netsim.estimate("warehouse", runs=2, overrides={"detector.policy": policy})
     if INTEL_LAB.exists():

@@ -87,6 +87,7 @@ def _compare(name: str, built_in: str, copy: type[netsim.QuickPolicy], most: int
 
 
 def main() -> None:
+    """Report the cost of each copy, in steps of the built-in policy."""
     pairs: dict[str, Any] = {"detector.units": "edges", "detector.rho": 0.7}
     _compare("cyclic", "cyclic", InTurn, _MOST, **pairs)
     _compare("tras, m = 3", "tras", Highest, _MOST, **{"detector.shift": 1, "detector.budget": 3})

@@ -20,6 +20,8 @@ _FAULTS_EACH = 26  # and how many at each
 
 
 class Site(NamedTuple):
+    """A public log, and how a plan is made on it."""
+
     file: str
     interval: int  # seconds
     training_days: int
@@ -38,6 +40,7 @@ SITES = (
 
 
 def scenario_of(site: Site) -> dict[str, Any]:
+    """The scenario that plans on the site's first days."""
     log = {"path": LOGS / site.file, "interval": site.interval, "until": f"{site.planned_days} days"}
     if site.file == "datatraining.txt":
         log["ignore"] = "Occupancy"
@@ -55,7 +58,8 @@ def outcome(site: Site, folder: Path) -> tuple[float, int]:
     monitor = netsim.watch(folder)
     table = pd.read_csv(LOGS / site.file, **site.reading)
     values = (table if site.reading else table[monitor.sensors]).to_numpy(float)
-    day, window = _DAY // site.interval, _DEADLINE // site.interval
+    day = _DAY // site.interval
+    window = _DEADLINE // site.interval
     ((key, sizes),) = site.size.items()
     units = values[: site.training_days * day].std(axis=0) if key == "shift" else np.ones(values.shape[1])
     rows = values[site.planned_days * day :][:day]
@@ -75,6 +79,7 @@ def outcome(site: Site, folder: Path) -> tuple[float, int]:
 
 
 def main() -> None:
+    """Report each plan's promise beside the outcome, if the public logs are there."""
     for site in SITES if LOGS.is_dir() else ():
         with tempfile.TemporaryDirectory() as home:
             started = time.perf_counter()

@@ -17,12 +17,16 @@ CSMA_TARGET = 0.16  # 70% of what CSMA made without acknowledgements on the air 
 
 
 def field(side: int, steps: int, **network: Any) -> dict[str, Any]:
+    """A square grid with no change, polled over this network for so many steps."""
     topology = {"kind": "grid", "rows": side, "columns": side}
     return quiet_line(0, steps) | {"topology": topology, "network": {"routing": "hops"} | network}
 
 
 def poll_with_wsnsimpy(units: list[list[int]]) -> int:
-    """It forwards each request and reply, and models no airtime, loss or energy. Returns the hops made."""
+    """Poll one unit a step with wsnsimpy, and return the hops made.
+
+    It forwards each request and reply, and models no airtime, loss or energy.
+    """
     hops = 0
 
     class Node(wsnsimpy.Node):
@@ -50,6 +54,7 @@ def poll_with_wsnsimpy(units: list[list[int]]) -> int:
 
 
 def main() -> None:
+    """Report the speed of polling, how it scales, and the cost of each medium access."""
     result = netsim.run(field(SIDE, STEPS))
     units = (result.table("trace")[["sensor_1", "sensor_2"]].astype(int) - 1).to_numpy().tolist()
     hops = result.network["transmissions"]

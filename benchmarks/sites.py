@@ -18,6 +18,8 @@ POOLED_TARGET = 0.0057  # five times what it made when it summed each candidate'
 
 
 class RandomRestart(netsim.Policy):
+    """A plain Python policy: round robin, but it draws each next unit at random."""
+
     def reset(self) -> None:
         self.statistic = 0.0
         self.unit = self.setting.units[int(self.rng.integers(self.setting.units.count))]
@@ -41,13 +43,13 @@ def quiet_run(steps: int, engine: str = "compiled", **keys: Any) -> tuple[int, C
 
 
 def speeds(*runs: tuple[int, Callable[[], object]]) -> list[float]:
-    """Steps per second."""
+    """The steps per second of each `quiet_run`, timed in turns."""
     steps, works = zip(*runs)
     return [made / taken for made, taken in zip(steps, in_turns(*works))]
 
 
 def calibrated(arl: float, policy: Any) -> float:
-    """Returns the relative error."""
+    """Calibrate the starter scenario to this ARL, and return the ARL's relative error."""
     with Pool() as pool:
         return calibrate(
             prepare(netsim.load("starter", {"detector.policy": policy}, next(SEEDS))), arl, pool
@@ -55,6 +57,7 @@ def calibrated(arl: float, policy: Any) -> float:
 
 
 def compared(name: str, scenario: Any, **overrides: Any) -> None:
+    """Report the seconds that it takes to compare round robin with `pooled`, and the larger error of their ARLs."""
     results = []
     ask = partial(netsim.compare, scenario, policies=["round-robin", "pooled"], overrides=overrides)
     report(
@@ -69,6 +72,7 @@ def compared(name: str, scenario: Any, **overrides: Any) -> None:
 
 
 def main() -> None:
+    """Report the compiled engine's speed on a lossy site, and the cost of calibrating."""
     compiled, simpy = speeds(quiet_run(4_000_000), quiet_run(20_000, "simpy"))
     report(
         f"compiled ({compiled / 1e6:.1f} M steps/s) against SimPy on lossy-field",
