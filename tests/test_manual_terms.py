@@ -6,6 +6,8 @@ from collections.abc import Iterator
 
 from support import ROOT
 
+from viz.pages.terms import meanings
+
 VARIES = "…"  # stands in a quotation for the part of a warning that is filled in
 
 
@@ -36,3 +38,10 @@ def test_the_glossary_has_each_term_once_and_in_order():
 
     assert {"arl", "cusum"} <= set(terms)
     assert terms == sorted(set(terms))
+
+
+def test_a_report_explains_the_two_chances_of_the_bounds_as_the_manual_does():
+    method = (ROOT / "docs/background/method.md").read_text(encoding="utf-8")
+    in_the_manual = dict(re.findall(r"^\| (q.) \| The (.*) \|$", method, re.MULTILINE))
+
+    assert meanings(["q₊", "q₋"]) == {symbol: f"the {words}" for symbol, words in in_the_manual.items()}

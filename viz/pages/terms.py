@@ -82,8 +82,8 @@ _MEANINGS = {
     "J₀": "the mean rise of the evidence in a step after the change",
     "J∞": "its mean fall in a step before the change",
     "W": "the variance of one step's evidence",
-    "q₊": "the chance that the evidence never falls to 0 after the change",
-    "q₋": "the chance that it never rises above 0 before the change",
+    "q₊": "the chance that the sum of the scores never rises above 0, before the change",
+    "q₋": "the chance that it never falls to 0, after the change",
     "incident": "one fault, however long it lasts. It alarms again only if it grows three times worse, or shows in a "
     "new way",
     "peers": "the other sensors, from which a sensor's reading is predicted",
