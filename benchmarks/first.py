@@ -13,9 +13,8 @@ from typing import NamedTuple
 from benchmarks.measure import RELEASE, ROOT, export_release, report
 
 _MOST_LOST = 0.5  # of the time that the release loses
-_LEAST_SPEED = (
-    0.9  # of the release's. Two builds of the same code can differ by a tenth, as their loops happen to lie
-)
+# Of the release's speed. Two builds of the same code can differ by a tenth, as their loops happen to lie in memory.
+_LEAST_SPEED = 0.9
 _ROUNDS = 15  # of timing each speed
 
 

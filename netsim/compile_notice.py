@@ -7,12 +7,13 @@ from contextlib import contextmanager
 ONCE = "Compiling, once: the machine code is kept for later commands."
 EVERY_TIME = "Compiling, every time: the machine code cannot be kept. Set NUMBA_CACHE_DIR to a folder that can hold it."
 
-_listeners: list[set[str]] = []  # for each open `compile_notices`, the lines that were printed within it
+# A set for each open `compile_notices`. The outermost holds the lines that were printed, so none comes twice.
+_listeners: list[set[str]] = []
 
 
 @contextmanager
 def compile_notices() -> Iterator[None]:
-    """Within this, the first compilation prints a line on stderr. Loading from the cache prints nothing."""
+    """Within this, the first of netsim's own functions that is not in the cache prints a line on stderr."""
     _listeners.append(set())
     try:
         yield
@@ -21,8 +22,9 @@ def compile_notices() -> Iterator[None]:
 
 
 def announce(line: str) -> None:
-    """Print the line if anyone listens, unless the outermost listener has had it."""
-    for printed in _listeners[:1]:
-        if line not in printed and sys.stderr is not None:
-            printed.add(line)
-            print(line, file=sys.stderr, flush=True)
+    """Print the line if anyone listens, unless it has been printed already."""
+    printed = next(iter(_listeners), None)
+    if printed is None or line in printed or sys.stderr is None:
+        return
+    printed.add(line)
+    print(line, file=sys.stderr, flush=True)

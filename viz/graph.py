@@ -84,9 +84,8 @@ def crowded_from_above(site: Site) -> np.ndarray:
 def name_sensors(site: Site, ax: Axes, always: np.ndarray, scale: float = 1.0) -> None:
     """Write the names of a few sensors, or of many, only some of those in `always`. `scale` is that of their dots."""
     few = site.size <= MOST_NAMED
-    lift = (
-        np.sqrt(max(site.dot_area * scale, 25)) * 0.85 + 2
-    )  # points, from a dot's centre to clear of its ring
+    # In points, from a dot's centre to clear of its ring.
+    lift = np.sqrt(max(site.dot_area * scale, 25)) * 0.85 + 2
     named = np.arange(site.size) if few else np.flatnonzero(always)[:8]
     lowered = crowded_from_above(site) if few else np.arange(len(named)) % 2 == 1
     for sensor, below in zip(named, lowered):

@@ -107,9 +107,8 @@ def draw_schedule(history: History, ax: Axes, steps: Steps = None, scale_bar: bo
     start, stop = history.span(steps)
     row_of, names = _rows(history, start, stop)
     shares = history.shares(start, stop, row_of, MOST_BINS)
-    is_exact = (
-        stop - start < MOST_BINS and len(names) == (row_of >= 0).sum()
-    )  # a cell is one sensor at one step
+    # Whether a cell is one sensor at one step.
+    is_exact = stop - start < MOST_BINS and len(names) == (row_of >= 0).sum()
     norm = PowerNorm(0.6, 0, 1 if is_exact else _darkest_share(shares), clip=True)
     background = _background(history, shares, row_of)
     image = _painted(background, norm(shares.arrived), style.READ)

@@ -102,7 +102,7 @@ def run(
 
     Args:
         scenario: A TOML file, a result folder, a name from `scenarios()`, a dict of the same shape, or a `Scenario`.
-        restart: Whether to go on after each alarm until the horizon. Otherwise the run ends at its first.
+        restart: Whether to go on after each alarm until the horizon, as the scenario's own `restart` also asks.
         engine: "auto" or "simpy", which come to the same.
         workers: How many local cores share the search for its threshold and its units; by default all. The result
             does not depend on it.

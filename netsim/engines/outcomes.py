@@ -40,9 +40,8 @@ class Outcomes:
     excess: float = -math.inf  # the most by which the statistic rose above the log odds of the sets just read
 
     # Of a trained detector:
-    block: np.ndarray = field(
-        default_factory=_no_integers
-    )  # the training, or stretch of a log, that runs share
+    # The training, or the stretch of a log, that runs share.
+    block: np.ndarray = field(default_factory=_no_integers)
     alarms: np.ndarray = field(default_factory=_no_integers)  # how many the run raised
     # On a log, the step at which an alarm named a sensor of the change when it was not planted, or 0.
     unplanted: np.ndarray = field(default_factory=_no_integers)

@@ -207,9 +207,8 @@ class Simulator(Engine, Runner):
     def _quiet_use(self, level: float, rough: bool) -> Use:
         setup = self.setup
         assert setup.network is not None
-        visits = setup.watched.count / min(
-            setup.policy.scored_per_step(setup.setting), setup.polls
-        )  # in a cycle
+        read_per_step = min(setup.policy.scored_per_step(setup.setting), setup.polls)
+        visits = setup.watched.count / read_per_step  # in a cycle
         usual = self.pace.use_steps / self.step_cost(setup)
         if rough:
             runs = _ROUGH_RUNS

@@ -19,9 +19,8 @@ class Layout:
 
     nodes: Topology
     links: list[tuple[int, ...]]
-    measured: (
-        dict[tuple[int, int], float] | None
-    )  # the delivery from one node to another, where a file gives it
+    # The delivery from one node to another, where a file gives it.
+    measured: dict[tuple[int, int], float] | None
     channels: dict[tuple[int, int], dict[int, float]]  # that delivery by channel
     notes: tuple[str, ...] = ()  # how its file was read
 

@@ -49,9 +49,8 @@ class _Queue(Generic[Task, Done]):
         self.pending: dict[Future[Done], _Pending] = {}
         self._work = work
         self._unseen = enumerate(tasks)
-        self._ready: deque[tuple[int, Task]] = (
-            deque()
-        )  # the next task, and any that were lost with their workers
+        # The next task, and any that were lost with their workers.
+        self._ready: deque[tuple[int, Task]] = deque()
 
     def fill(self, slots: int, remote: Remote | None, here: Callable[[], Executor]) -> None:
         """Start tasks until `slots` are under way or none is left: on `remote`, or without one `here`."""

@@ -9,6 +9,8 @@ from support import DATA, assert_agrees, needs_data, scenario, shrink_the_engine
 
 import netsim
 from netsim.commands.plan import assess, looks, rows, search
+from netsim.commands.plan.space import Space
+from netsim.detect.pooled import Pooled
 from netsim.results.staging import Destination
 from netsim.scenario.building import prepare
 
@@ -272,3 +274,17 @@ def test_the_intel_lab_has_a_design_and_an_unreachable_mote(monkeypatch):
     found = netsim.plan(DATA.parent / "cases" / "intel-lab.toml", vary, overrides=keys)
     assert found.feasible and "5 (unreachable)" in found.verdict
     assert math.isclose(found.best["blind"], 1 / 54)
+
+
+class OwnPooled(Pooled):
+    pass
+
+
+@pytest.mark.parametrize(
+    ("policy", "units"),
+    [("round-robin", "cover"), ("pooled", "edges"), ("Pooled", "edges"), (OwnPooled, "edges")],
+)
+def test_a_policy_gets_the_family_that_suits_it_however_it_is_named(policy, units):
+    keys = scenario(topology={"sensors": 12}, require={"detect_within": 100, "false_alarm_every": 1_000})
+    space = Space(prepare(netsim.load(keys)), {"detector.budget": [4], "detector.policy": [policy]})
+    assert space.settings((0,) * len(space.axes), 0)["detector.units"] == units

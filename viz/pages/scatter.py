@@ -19,9 +19,8 @@ _CHOSEN = "#009E73"
 _MOST_NUMBERED = 25  # points, up to which each has its row's number beside it
 _MOST_POINTS = 500
 _LEAST_SPREAD = 1.01  # of the costs, as the greatest over the least, that is worth a picture
-Points = dict[
-    int, tuple[float, float]
-]  # the cost and the delay of each row that has both, by its number from 1
+# The cost and the delay of each row that has both, by its number from 1.
+Points = dict[int, tuple[float, float]]
 
 
 @dataclass

@@ -17,9 +17,8 @@ from netsim.detect.incidents import Alarm, Finding, Incident
 from netsim.detect.rota import SNAPSHOTS
 from netsim.results.alarm_rows import PEERS_SHOWN, expected_column
 
-_STAYS_BLAMED = (
-    3 * SNAPSHOTS
-)  # comparisons for which a sensor with a finding is left out of what its peers give
+# Comparisons for which a sensor with a finding is left out of what its peers give.
+_STAYS_BLAMED = 3 * SNAPSHOTS
 _USUAL_READINGS = 100_000  # the stretches are narrowed until they hold no more
 _LEAST_REACH = 100  # rows before and after an alarm
 _MOST_MOMENTS = 750  # stretches, where even the narrowest hold too many readings

@@ -21,9 +21,8 @@ class Outbox:
     def __init__(self, stream: IO[str]) -> None:
         self._stream = stream
         self._unwritten: deque[Event] = deque()
-        self._unread: deque[tuple[int, AlarmRow]] = (
-            deque()
-        )  # alarms, each with the bytes written up to its end
+        # Alarms, each with the bytes written up to its end.
+        self._unread: deque[tuple[int, AlarmRow]] = deque()
         self._written = 0
         try:
             self._descriptor: int | None = stream.fileno()

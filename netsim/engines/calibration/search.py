@@ -171,9 +171,8 @@ def _threshold_on(ladder: Ladder, arl: float) -> Threshold:
     """Interpolate between the two rungs round this ARL; or take the upper one, if the ARL jumps between them."""
     above = int(np.searchsorted(ladder.arl, arl))
     gap = ladder.levels[above] - ladder.levels[above - 1]
-    smooth_rise = max(
-        1.25, math.exp(2.5 * gap)
-    )  # the ARL rises about as e^level, and this allows for its noise
+    # The ARL rises about as e^level, and this allows for its noise.
+    smooth_rise = max(1.25, math.exp(2.5 * gap))
     if above and ladder.arl[above] < smooth_rise * ladder.arl[above - 1]:
         return ladder.read_off(ladder.level_for(arl))
     found = ladder.read_off(float(ladder.levels[above]))

@@ -85,9 +85,8 @@ def start(setting: Setting, width: int, most_suspects: int) -> History:
     pairs = np.zeros(0)
     most_rho = 0.0
     if most_suspects:
-        length = (
-            1 << (steps_kept(width) - 1).bit_length()
-        )  # a power of two, so that a mask finds a step's row
+        # A power of two, so that a mask finds a step's row.
+        length = 1 << (steps_kept(width) - 1).bit_length()
         correlations = setting.scorer.baseline.correlations
         singles, pairs, most_rho = _candidates(setting)
     return History(

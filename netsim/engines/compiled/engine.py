@@ -1,4 +1,4 @@
-"""The compiled engine. Numba is not loaded until it has runs to make."""
+"""The compiled engine. Numba is not loaded until it is asked to simulate."""
 
 from collections.abc import Sequence
 from functools import lru_cache

@@ -18,9 +18,8 @@ from netsim.engines.compiled.policy import CompiledPolicy
 from netsim.engines.compiled.tournament import OUT, Tournament, leader, priority
 
 _SIGN = -(2**63)  # the bit that makes a number negative
-_MOST_WALKED = (
-    8 * WINDOW
-)  # partners of one sensor. With more, it is quicker to look up each candidate's pairs
+# Partners of one sensor. With more, it is quicker to look up each candidate's pairs.
+_MOST_WALKED = 8 * WINDOW
 
 
 class Pooled(NamedTuple):
@@ -318,9 +317,8 @@ def _observe(policy: Pooled, cells: Cells, work: Work, moment: tuple[int, int]) 
         tournament.file(policy.tree, cell, scoring.multiply(policy.odds[cell], work.scores, scores, step))
         evidence = scoring.climb(policy.evidence[cell], work, scores)
         policy.latest[entry] = evidence
-        suspect += (evidence > highest) * (
-            cell - suspect
-        )  # the cell with the most evidence, without a branch
+        # The suspect is the cell with the most evidence. This arithmetic spares a branch.
+        suspect += (evidence > highest) * (cell - suspect)
         highest = max(evidence, highest)
     policy.suspect[0] = suspect
     return highest
