@@ -11,6 +11,7 @@ from support import assert_agrees, built, scenario
 
 import netsim
 from netsim.detect import joint
+from netsim.engines.calibration.search import Calibration
 
 GRID = {
     "seed": 1,
@@ -70,10 +71,11 @@ def test_the_guarantee_holds(mixing, network):
     assert length["mean"] - 4 * length["se"] > 50
 
 
-def test_a_threshold_from_planted_runs_gives_the_arl_that_waiting_does():
-    detector = FIELD["detector"] | {"watch": "mean", "shift": 1.0, "arl": 20_000}
+def test_a_threshold_from_tilted_runs_gives_the_arl_that_waiting_does(monkeypatch):
+    monkeypatch.delattr(Calibration, "_by_waiting")
+    detector = FIELD["detector"] | {"watch": "mean", "shift": 1.0, "arl": 4_000}
     found = netsim.estimate(scenario(**FIELD | {"change": {"kind": "none"}, "detector": detector}), runs=800)
-    assert_agrees(found.run_length, 20_000)
+    assert_agrees(found.run_length, 4_000)
 
 
 def test_the_simulating_engines_agree():

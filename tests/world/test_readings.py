@@ -11,11 +11,29 @@ import netsim
 STEPS = 3_000
 
 
+class ReadsAll(netsim.Policy):
+    """Scores nothing, since a score under other marginals takes longer than the readings do."""
+
+    def reset(self):
+        pass
+
+    def ask(self):
+        return (0, 1, 2, 3)
+
+    def tell(self, readings):
+        pass
+
+
 def recorded(baseline, change):
     """All four sensors at every step: before the change, and after it."""
-    detector = {"policy": "full", "units": "all", "watch": "mean", "shift": 0.001, "threshold": 1e5}
-    if "distribution" in baseline:
-        detector = {"policy": "full", "units": "all", "watch": "variance", "scale": 1.001, "threshold": 1e5}
+    detector = {
+        "policy": ReadsAll,
+        "budget": 4,
+        "units": "all",
+        "watch": "variance",
+        "scale": 2,
+        "threshold": 1,
+    }
     keys = scenario(
         topology={"kind": "line", "sensors": 4}, baseline=baseline, change=change | {"time": STEPS}
     )
