@@ -169,6 +169,14 @@ def test_a_period_that_is_too_short_names_values_that_work(period):
         assert not any("too short" in warning for warning in mended.warnings)
 
 
+def test_the_period_that_is_offered_holds_the_retries_too():
+    keys = RADIO_ONLY | {"period": 1.5, "loss": 0.1, "retries": 2}
+    (message,) = (warning for warning in polling([[4, 5, 6]], 3, **keys).warnings if "too short" in warning)
+    period = float(re.search(r"period = ([\d.]*\d)", message)[1])
+    mended = polling([[4, 5, 6]], 3, **keys | {"period": period})
+    assert not any("slotframe" in warning for warning in mended.warnings)
+
+
 def write_k7(good_channels):
     rows = (
         f"2020-01-01T00:00:00.0,{a},{b},{channel},-70,{int(channel in good_channels)},100\n"

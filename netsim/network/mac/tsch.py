@@ -235,22 +235,22 @@ def _period_notes(config: RadioConfig, routes: RouteTree, turns: int) -> list[st
         return []
     schedule = _cells(config, routes)
     length = config.slotframe
+    tries = turns if config.lossless else turns + config.retries
     if not _answers(config.period, length, turns, schedule):
         problem = (
             f"network.period: a slotframe lasts {length * SLOT:g} s and carries one poll over a link, so "
             f"{config.period:g} s is too short to answer every step, even with no loss."
         )
-        problem = advised(problem, _mend(config, routes, turns))
+        problem = advised(problem, _mend(config, routes, tries))
         if config.period < length * SLOT * (1 - ROUNDING):
             raise InputError(problem)
         return [problem]
-    may_retry = config.retries and not config.lossless
-    if may_retry and not _answers(config.period, length, turns + config.retries, schedule):
+    if not _answers(config.period, length, tries, schedule):
         problem = (
             f"A retry waits for the next slotframe, so a period of {config.period:g} s cannot always hold "
             f"{config.retries} of them; the figures count late replies as lost."
         )
-        return [advised(problem, _mend(config, routes, turns + config.retries))]
+        return [advised(problem, _mend(config, routes, tries))]
     return []
 
 
