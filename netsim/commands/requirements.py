@@ -178,8 +178,11 @@ def sentence(found: Sequence[Check]) -> str:
         return ""
     if all(one["meets"] for one in found):
         return " It meets the requirements."
-    missed = [_missed(one) for one in found if one["outcome"] not in ("pass", NOT_SHOWN)]
-    text = f" It does not meet: {', '.join(missed)}." if missed else ""
+    text = ""
+    if missed := [_missed(one) for one in found if one["outcome"] not in ("pass", TOO_CLOSE, NOT_SHOWN)]:
+        text += f" It does not meet: {', '.join(missed)}."
+    if close := [name_of(one) for one in found if one["outcome"] == TOO_CLOSE]:
+        text += f" It is too close to call on {' and '.join(close)}."
     return text + not_shown(found)
 
 

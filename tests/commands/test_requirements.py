@@ -7,7 +7,7 @@ import pytest
 from support import assert_agrees, assert_share, built, scenario, shifted
 
 import netsim
-from netsim.commands.requirements import check, checks
+from netsim.commands.requirements import check, checks, sentence
 from netsim.engines.answers import Threshold
 
 CUT_OFF = {"gateways": [1], "period": 10, "loss": 0.02, "failures": [{"link": [5, 6]}]}
@@ -26,6 +26,11 @@ def test_a_requirement_passes_only_beyond_its_error():
         [False] * 3 + [True],
         pytest.approx(0.05),
     )
+
+
+def test_a_verdict_does_not_call_a_requirement_unmet_that_is_too_close_to_call():
+    found = [check("lifetime", 100, 90, 2, "seconds"), check("detect_within", 0.95, 0.959, 0.006, "share")]
+    assert sentence(found) == " It does not meet: lifetime (fail). It is too close to call on detect_within."
 
 
 def test_the_error_of_a_calibrated_threshold_counts_in_the_share_detected():
