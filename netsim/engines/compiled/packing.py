@@ -18,7 +18,7 @@ import inspect
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_args, get_origin
 
 import numpy as np
 from llvmlite import ir
@@ -127,6 +127,8 @@ def _annotated_type(annotation: Any) -> Any:
     if hasattr(annotation, "_fields"):
         members = [as_numba_type(member) for member in annotation.__annotations__.values()]
         return types.BaseTuple.from_types(members, annotation)
+    if get_origin(annotation) is tuple:  # Numba 0.60 does not know `tuple[int, float]`
+        return types.BaseTuple.from_types([as_numba_type(member) for member in get_args(annotation)])
     return as_numba_type(annotation)
 
 
