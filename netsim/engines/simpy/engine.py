@@ -166,10 +166,10 @@ def _run(
 
     passages = _Passages(job.levels, steady_at + 1, odds, stop)
     observers: list[Observer] = [passages.note]
-    witness = LookBack(setup.setting, setup.polls)
+    look_back = LookBack(setup.setting, setup.polls)
     if job.isolating and must_look_back(setup.policy, setup.setting):
         observers.append(
-            lambda step, unit, readings, policy, alarms: witness.seen.append((step, unit, readings))
+            lambda step, unit, readings, policy, alarms: look_back.seen.append((step, unit, readings))
         )
     deployment = Deployment(setup, path, told_center(setup, path, job.levels[-1]), field, job.horizon)
     deployment.run(observers)
@@ -187,7 +187,7 @@ def _run(
     if job.isolating:
         has_detected = found.alarmed[0] and steps > steady_at
         found.suspects = [tuple(sorted(suspects))]
-        found.faulty = np.array([witness.faulty(suspects) if has_detected else -1])
+        found.faulty = np.array([look_back.faulty(suspects) if has_detected else -1])
     if odds:
         found.odds = np.array([[*passages.mean_odds, *not_reached]])
         found.excess = odds.excess
