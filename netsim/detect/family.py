@@ -24,6 +24,7 @@ class Family(ABC):
     count: int
     sizes: frozenset[int]
     has_every_subset = False  # whether it is known to hold every set of its size, without being listed
+    may_repeat = False  # whether one unit can stand at several places
 
     @abstractmethod
     def __getitem__(self, index: int) -> Unit: ...
@@ -62,6 +63,8 @@ class Family(ABC):
 
 class Listed(Family):
     """A family that is given as a list of its units."""
+
+    may_repeat = True
 
     def __init__(self, units: Sequence[Unit]) -> None:
         self._units = units

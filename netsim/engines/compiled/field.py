@@ -15,9 +15,10 @@ import numpy as np
 
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import USED, Work, next_normal, refill
-from netsim.engines.compiled.jit import called, inlined, never_inline, routine, summing
+from netsim.engines.compiled.jit import called, inlined, never_inline, routine
 from netsim.engines.compiled.packing import link
 from netsim.engines.compiled.truth import Truth, correlation, moved
+from netsim.engines.compiled.vector import dot
 from netsim.world.sources.model import Autoregressive
 
 # The clock at step 0. A cleared arena thus says that each field was last drawn too long ago to matter.
@@ -138,15 +139,6 @@ def _move_components(decay: Decay, joint: Joint, work: Work, clock: int) -> None
         done += len(components)
 
 
-@summing
-def _dot(first: np.ndarray, second: np.ndarray, count: int) -> float:
-    """The inner product of the first `count` entries of two vectors."""
-    total = 0.0
-    for k in range(count):
-        total += first[k] * second[k]
-    return total
-
-
 @inlined
 def _list_members(truth: Truth, joint: Joint, run: int) -> int:
     """Note which sensors move jointly after this run's change, and return how many they are."""
@@ -167,7 +159,7 @@ def _factorise(truth: Truth, joint: Joint, count: int, age: int) -> None:
     factor = joint.changed
     for i in range(count):
         for j in range(i + 1):
-            rest = -_dot(factor[i], factor[j], j)
+            rest = -dot(factor[i], factor[j], j)
             if i == j:
                 factor[i, j] = math.sqrt(1 + rest)
             else:
@@ -192,12 +184,12 @@ def _recouple(field: Field, truth: Truth, work: Work, run: int, step: int, age: 
         _move_components(decay, joint, work, before)
         factor = joint.quiet if age == 1 else joint.changed
         for row in range(count):
-            separate.values[joint.members[row]] = _dot(factor[row], joint.components, row + 1)
+            separate.values[joint.members[row]] = dot(factor[row], joint.components, row + 1)
     placed_anew = len(truth.values) > 0
     if placed_anew or joint.factored[0] != age:
         _factorise(truth, joint, count, age)
     for row in range(count):
-        rest = separate.values[joint.members[row]] - _dot(joint.changed[row], joint.components, row)
+        rest = separate.values[joint.members[row]] - dot(joint.changed[row], joint.components, row)
         joint.components[row] = rest / joint.changed[row, row]
     joint.clock[0] = before
 
@@ -245,7 +237,7 @@ def _read_jointly(field: Field, truth: Truth, work: Work, count: int, run: int, 
             _move_components(field.decay, joint, work, clock)
             row = joint.rows[sensor]
             loadings = joint.changed[row] if recoupled else joint.quiet[row]
-            value = _dot(loadings, joint.components, row + 1)
+            value = dot(loadings, joint.components, row + 1)
         else:
             value = _separate_field(field, work, sensor, clock)
         work.readings[place] = _reading(field.decay, truth, work, sensor, age, value)

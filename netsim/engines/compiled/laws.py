@@ -11,9 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from netsim.engines.compiled.jit import called, inlined, routine, summing
+from netsim.engines.compiled.jit import called, inlined, routine
 from netsim.engines.compiled.packing import link
-from netsim.engines.compiled.vector import factorise
+from netsim.engines.compiled.vector import dot, factorise
 
 SPARE_ROWS = 4
 PLACES, VALUES, WHITE, CENTRED = -1, -2, -3, -4
@@ -57,14 +57,6 @@ def whiten(law: np.ndarray, count: int, spare: np.ndarray) -> float:
     return -0.5 * squares - math.log(determinant)
 
 
-@summing
-def _dot(left: np.ndarray, right: np.ndarray, size: int) -> float:
-    total = 0.0
-    for k in range(np.uint64(size)):
-        total += left[k] * right[k]
-    return total
-
-
 @called
 def _density_without_lost(law: np.ndarray, point: np.ndarray, size: int, spare: np.ndarray) -> float:
     """The log density of the readings in `point` that are not NaN, up to the constant that all laws share.
@@ -80,13 +72,13 @@ def _density_without_lost(law: np.ndarray, point: np.ndarray, size: int, spare: 
     squares = 0.0
     lost = 0
     for place in range(size):
-        product = _dot(inverse[place], centred, size)
+        product = dot(inverse[place], centred, size)
         squares += centred[place] * product
         if math.isnan(point[place + 1]):
             spare[PLACES, lost] = place
             spare[VALUES, lost] = product + mean[place]  # which whitening takes off again
             lost += 1
-    of_the_lost = whiten(inverse, lost, spare) + _dot(spare[WHITE], spare[WHITE], lost)
+    of_the_lost = whiten(inverse, lost, spare) + dot(spare[WHITE], spare[WHITE], lost)
     return of_the_lost - 0.5 * (squares + law[LOG_DETERMINANT, 0])
 
 

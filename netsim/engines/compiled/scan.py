@@ -36,9 +36,8 @@ def start(cells: Cells) -> Scan:
     """The arrays for one block of runs."""
     scores = core.most_scores(cells)
     return Scan(
-        quiet=np.zeros(
-            (scores, BLOCK + 8)
-        ),  # rows a power of two apart would evict each other from the cache
+        # Rows a power of two apart would evict each other from the cache.
+        quiet=np.zeros((scores, BLOCK + 8)),
         total=np.zeros(BLOCK),
         value=np.zeros(BLOCK),
         sums=np.zeros(scores),

@@ -11,7 +11,7 @@ from netsim.engines.compiled.radio import Radio
 from netsim.errors import NotApplicable
 from netsim.network import usage
 from netsim.network.config import NetworkConfig
-from netsim.network.radio_config import ACK, REPLY, REQUEST
+from netsim.network.radio_config import ACK, REPLY, REQUEST, reverse
 from netsim.network.routing import lasting_routes
 from netsim.network.traffic import Traffic
 from netsim.scenario.setup import Setup
@@ -77,7 +77,7 @@ class SiteRadio:
         """Per node, direction and channel, the chances of a frame and of an acknowledgement on its link."""
         linked = self._routes.parent >= 0
         down = self._routes.arc_from_parent
-        arcs = np.column_stack([down, down ^ 1])[linked]  # an arc and its reverse differ in the last bit
+        arcs = np.column_stack([down, reverse(down)])[linked]
         if self._slotted and config.by_channel is not None:
             of_links = config.by_channel[arcs][..., None].repeat(2, axis=-1)
         else:

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from netsim.engines.compiled.jit import called, inlined
+from netsim.engines.compiled.jit import called, inlined, summing
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _ONE = np.uint64(0x3FF0000000000000)  # the bits of 1.0
@@ -123,3 +123,12 @@ def factorise(matrix: np.ndarray, size: int) -> None:
             share = column[i]
             for k in range(j + one, i + one):
                 row[k] -= share * column[k]
+
+
+@summing
+def dot(first: np.ndarray, second: np.ndarray, count: int) -> float:
+    """The inner product of the first `count` entries of two vectors."""
+    total = 0.0
+    for k in range(np.uint64(count)):
+        total += first[k] * second[k]
+    return total

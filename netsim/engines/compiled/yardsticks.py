@@ -5,7 +5,7 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from netsim.detect.family import Family, Listed
+from netsim.detect.family import Family
 from netsim.engines.compiled import core, loop, scoring
 from netsim.engines.compiled.arena import Arena
 from netsim.engines.compiled.core import POLICY, Cells, Work
@@ -29,7 +29,7 @@ class Bank(NamedTuple):
 @lru_cache(maxsize=2)
 def _first_places(units: Family) -> np.ndarray:
     """Per place in the family, the first that has the same unit. A unit listed several times has one CUSUM."""
-    if not isinstance(units, Listed):
+    if not units.may_repeat:
         return np.arange(units.count, dtype=np.int64)
     first: dict[Unit, int] = {}
     return np.array([first.setdefault(unit, place) for place, unit in enumerate(units)], np.int64)
